@@ -1,0 +1,44 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: all install test lint papers validate bench docs lock
+
+all: $(INSTALLED)
+	$(BIN)/ecosweep run config/config.yaml --out results --cores $(CORES)
+
+install: $(INSTALLED)
+
+$(INSTALLED): requirements.lock pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	touch $@
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+papers: $(INSTALLED)
+	$(BIN)/ecosweep run config/papers.yaml --out results/papers --cores $(CORES)
+
+validate: $(INSTALLED)
+	$(BIN)/pytest -m slow -n 2 --dist worksteal -rP
+
+bench: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps -r benchmarks/requirements.lock
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: $(INSTALLED)
+	$(BIN)/python -m tools.write_docs
+
+# Needs uv. Both files hold versions only, so they install from any package index.
+LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock:
+	$(LOCK) --extra dev -o requirements.lock
+	$(LOCK) --extra bench --constraint requirements.lock -o benchmarks/requirements.lock

@@ -1,0 +1,33 @@
+"""Extinction probabilities and persistence phase diagrams for stochastic population models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ecosweep.errors import EcosweepWarning, InputError, ResultsError
+
+if TYPE_CHECKING:
+    from ecosweep.api import open_results, plot, predict, sweep
+    from ecosweep.model.load import load_model
+
+__version__ = "0.1.0"
+__all__ = [
+    "EcosweepWarning",
+    "InputError",
+    "ResultsError",
+    "load_model",
+    "open_results",
+    "plot",
+    "predict",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `--help`, the Snakefile and simulation jobs start quickly.
+    if name not in __all__:
+        raise AttributeError(f"module 'ecosweep' has no attribute {name!r}")
+    return getattr(import_module("ecosweep.model.load" if name == "load_model" else "ecosweep.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

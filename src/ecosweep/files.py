@@ -1,0 +1,87 @@
+"""Hashing, and writing that is either complete or absent."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+PACKAGE = Path(__file__).parent
+PARTIAL = ".partial-"
+
+
+def digest(*parts: Any) -> str:
+    """A short name for some bytes or JSON-like content."""
+    hashed = hashlib.sha256()
+    for part in parts:
+        content = part if isinstance(part, bytes) else json.dumps(part).encode()
+        hashed.update(len(content).to_bytes(8, "little") + content)
+    return hashed.hexdigest()[:24]
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@cache
+def code_digest(*folders: str) -> str:
+    """Changes whenever the code in these folders of the package does, so nothing stale is reused."""
+    files = (path for folder in folders for path in sorted((PACKAGE / folder).rglob("*")))
+    return digest(
+        *(path.read_bytes() for path in files if path.is_file() and "__pycache__" not in path.parts)
+    )
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def partial_name(path: Path) -> Path:
+    return path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}")
+
+
+def move_into_place(source: Path, target: Path) -> None:
+    """Renames `source` over `target`. A folder cannot be renamed over, so an old one steps aside first."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    old = partial_name(source)
+    if target.is_dir():
+        target.rename(old)
+    source.replace(target)
+    remove(old)
+
+
+@contextmanager
+def atomically(path: Path) -> Iterator[Path]:
+    """Yields a scratch path, which becomes `path` (a file or a folder) only if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = partial_name(path)
+    try:
+        yield scratch
+        if scratch.is_file():
+            with scratch.open("rb+") as stream:
+                os.fsync(stream.fileno())
+        move_into_place(scratch, path)
+    finally:
+        remove(scratch)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomically(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_bytes())

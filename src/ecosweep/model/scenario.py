@@ -1,0 +1,267 @@
+"""A model with a sweep's parameters, starts and axes applied: its equations, and its values at any point."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from ecosweep import limits
+from ecosweep.errors import Place, shorten, suggest
+from ecosweep.model.schema import ModelSpec
+from ecosweep.model.scope import TIME, Scope, Text, start_name
+from ecosweep.model.system import Species, System
+from ecosweep.reading.evaluate import Floats, evaluate
+from ecosweep.reading.expressions import size_and_depth
+
+
+@dataclass(frozen=True)
+class Points:
+    """Some points in parameter space. Every array has one row per point."""
+
+    constants: Mapping[str, Floats]
+    start: Floats
+    period: Floats
+    """NaN where the model declares none."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Any) -> "Points":
+        constants = {name: values[rows] for name, values in self.constants.items()}
+        return Points(constants, self.start[rows], self.period[rows])
+
+    def evaluate(self, expression: Expr, portable: bool = False, **more: Any) -> Floats:
+        return np.broadcast_to(evaluate(expression, {**self.constants, **more}, portable), len(self))
+
+    def spread(self, dimensions: int = 1) -> dict[str, Floats]:
+        """The constants, shaped to broadcast against arrays with further dimensions after the point's."""
+        return {name: values.reshape(-1, *[1] * dimensions) for name, values in self.constants.items()}
+
+    def table(self, names: Iterable[str], *more: Floats) -> Floats:
+        """Some constants and further columns, side by side. NaN and minus zero become zero."""
+        columns = np.column_stack([np.zeros(len(self)), *(self.constants[name] for name in names), *more])
+        return np.nan_to_num(columns) + 0.0
+
+    def distinct(self, names: Iterable[str], *more: Floats) -> tuple["Points", Any]:
+        """One point for each combination of these constants and columns, and which of them each point is."""
+        _, first, which = np.unique(self.table(names, *more), axis=0, return_index=True, return_inverse=True)
+        return self[first], which.ravel()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    system: System
+    noiseless: System
+    """The drift as it was written, whatever the calculus, and no noise."""
+    scope: Scope
+    starts: tuple[Expr, ...]
+    period: Expr | None
+    places: Mapping[str, Place]
+    """Where each variable's start (`x(0)`), each equation (`x`) and the period were written."""
+
+    def points(self, axes: Mapping[str, Floats], checked: bool = False) -> Points:
+        """The points spanned by arrays of axis values, which broadcast together and are then flattened."""
+        shape = np.broadcast_shapes(*(np.shape(values) for values in axes.values()))
+        values = self.scope.values(axes)
+
+        def flat(value: Floats) -> Floats:
+            if np.size(value) == 1:
+                return np.broadcast_to(np.ravel(value), int(np.prod(shape)))
+            return np.broadcast_to(value, shape).ravel()
+
+        points = Points(
+            {name: flat(value) for name, value in values.items()},
+            np.stack([flat(evaluate(start, values, portable=True)) for start in self.starts], axis=1),
+            flat(evaluate(sympy.nan if self.period is None else self.period, values, portable=True)),
+        )
+        if checked:
+            self._check(points)
+        return points
+
+    def require(self, holds: Any, points: Points, place: Place, cause: str, fix: str) -> None:
+        """Raises an error that names the first point where something does not hold."""
+        if not np.all(holds):
+            row = int(np.argmin(holds))
+            keys = {
+                name: start_name(name) if name in self.scope.variables else name for name in self.scope.axes
+            }
+            cell = ", ".join(f"{name} = {points.constants[key][row]:g}" for name, key in keys.items())
+            raise place.error(f"{cause} at {cell}." if cell else f"{cause}.", fix)
+
+    def _check(self, points: Points) -> None:
+        undefined = "look for a division by zero, an overflow, or a root or log of a negative number."
+        for name in self.scope.constants:
+            place = self.scope.parameters[name].place
+            self.require(
+                np.isfinite(points.constants[name]), points, place, f"'{name}' is not finite", undefined
+            )
+        if self.period is not None:
+            positive = np.isfinite(points.period) & (points.period > 0)
+            self.require(positive, points, self.places["period"], "the period is not positive", "make it so.")
+        for index, variable in enumerate(self.system.variables):
+            start, place = points.start[:, index], self.places[start_name(variable.name)]
+            self.require(
+                np.abs(start) < 1e290, points, place, f"the start of '{variable}' is not finite", undefined
+            )
+            if index not in self.system.environment:
+                fix = "start it at zero or above; a variable that may be negative belongs to no `species`."
+                self.require(start >= 0, points, place, f"the start of '{variable}' is negative", fix)
+        # An absent species is tried at 1, since x*log(x) is no mistake.
+        state = np.where(points.start == 0, 1.0, points.start)
+        state[:, list(self.system.environment)] = points.start[:, list(self.system.environment)]
+        values = {
+            **points.constants,
+            **{x.name: state[:, i] for i, x in enumerate(self.system.variables)},
+            "t": 0.0,
+        }
+        for index, variable in enumerate(self.system.variables):
+            for term in self.system.terms([index]):
+                cause = f"the equation of '{variable}' is not finite at the start"
+                self.require(
+                    np.isfinite(evaluate(term, values)), points, self.places[variable.name], cause, undefined
+                )
+
+    def check_in_time(self, points: Points, horizon: float) -> None:
+        """Tries each parameter that varies in time at some moments of the run."""
+        for name, written in self.scope.parameters.items():
+            if (formula := self.scope.lookup(name)) is not None and formula.has(TIME):
+                sample = points[:: max(1, len(points) // 5000)]
+                for moment in horizon * (np.arange(64) * 0.6180339887 % 1):
+                    cause = f"'{name}' is not finite at t = {moment:.4g}" + (
+                        ", and" if self.scope.axes else ""
+                    )
+                    fix = "look for a division by zero, or a root or log of a negative number."
+                    self.require(
+                        np.isfinite(sample.evaluate(formula, t=moment)), sample, written.place, cause, fix
+                    )
+
+
+def build_scenario(
+    spec: ModelSpec,
+    place: Place,
+    parameters: Mapping[str, Text] | None = None,
+    initial: Mapping[str, Text] | None = None,
+    axes: Mapping[str, Place] | None = None,
+) -> Scenario:
+    _check_declarations(spec, place)
+    species = _species(spec, place)
+    living = {stage for each in species for stage in each.stages}
+    variables = {
+        name: Symbol(name, positive=True) if index in living else Symbol(name, real=True)
+        for index, name in enumerate(spec.state)
+    }
+    axes = axes or {}
+    written = _texts(spec.parameters, place / "parameters") | dict(parameters or {})
+    scope = Scope(
+        variables,
+        {name: text for name, text in written.items() if name not in axes},
+        _texts(spec.definitions, place / "definitions"),
+        axes,
+    )
+    for name in [*scope.parameters, *scope.definitions]:
+        scope.lookup(name)
+    equations = equation_texts(spec, place)
+    system = _system(scope, species, equations, place / "equations")
+    starts = _texts(spec.state, place / "state") | dict(initial or {})
+    starts |= {name: Text(name, where) for name, where in axes.items() if name in variables}
+    return Scenario(
+        system=system.in_ito_form() if spec.calculus == "stratonovich" else system,
+        noiseless=replace(system, noise=tuple(() for _ in variables), brownians=()),
+        scope=scope,
+        starts=tuple(scope.parse_coefficient(starts[name]) for name in variables),
+        period=None if spec.period is None else scope.parse_coefficient(Text(spec.period, place / "period")),
+        places={"period": place / "period"}
+        | {name: text.place for name, text in equations.items()}
+        | {start_name(name): text.place for name, text in starts.items()},
+    )
+
+
+def _texts(section: Mapping[str, str], place: Place) -> dict[str, Text]:
+    return {name: Text(text, place / name) for name, text in section.items()}
+
+
+def _check_declarations(spec: ModelSpec, place: Place) -> None:
+    declared: dict[str, str] = {}
+    for section in ("state", "parameters", "definitions"):
+        for name in getattr(spec, section):
+            if name in ("t", "dt"):
+                raise (place / section / name).error(
+                    f"'{name}' always stands for time.", "choose another name."
+                )
+            if name in declared:
+                cause = f"'{name}' is repeated; it is also under `{declared[name]}`."
+                raise (place / section / name).error(cause, "rename one of them.")
+            declared[name] = section
+    for name in spec.meanings:
+        if name not in declared:
+            raise (place / "meanings" / name).error(f"unknown name '{name}'.", suggest(name, declared))
+
+
+def _species(spec: ModelSpec, place: Place) -> tuple[Species, ...]:
+    names = list(spec.state)
+    if spec.species is None:
+        return tuple(Species(name, (index,)) for index, name in enumerate(names))
+    if not spec.species:
+        raise (place / "species").error("no species is listed.", "name one, or leave the key out.")
+    taken: set[str] = set()
+    for species, stages in spec.species.items():
+        here = place / "species" / species
+        if not stages or not species.strip() or len(species) > 64 or not species.isprintable():
+            raise here.error(
+                "a species needs a name of up to 64 characters, and a variable.", "write `prey: [x]`."
+            )
+        for stage in stages:
+            if stage not in names:
+                raise here.error(f"'{stage}' is not under `state`.", suggest(stage, names))
+            if stage in taken:
+                raise here.error(f"'{stage}' is repeated among the species.", "list each variable once.")
+            taken.add(stage)
+    return tuple(Species(name, tuple(map(names.index, stages))) for name, stages in spec.species.items())
+
+
+def equation_texts(spec: ModelSpec, place: Place) -> dict[str, Text]:
+    """Each variable's equation, whether its key is `x` or `dx`."""
+    found: dict[str, Text] = {}
+    for key, text in spec.equations.items():
+        here = place / "equations" / key
+        name = key if key in spec.state else key.removeprefix("d")
+        if name not in spec.state:
+            raise here.error(f"'{shorten(key)}' is not under `state`.", suggest(key, spec.state))
+        if name in found:
+            raise here.error(f"the equation of '{name}' is repeated.", "keep one of them.")
+        found[name] = Text(text, here)
+    for name in spec.state:
+        if name not in found:
+            raise (place / "equations").error(f"'{name}' has no equation.", f"add `{name}: …*dt`.")
+    return {name: found[name] for name in spec.state}
+
+
+def _system(
+    scope: Scope, species: tuple[Species, ...], equations: Mapping[str, Text], place: Place
+) -> System:
+    parts = [scope.split(text) for text in equations.values()]
+    brownians = _in_natural_order({name for part in parts for name in part} - {"dt"})
+    if len(brownians) > limits.NOISES:
+        raise place.error(
+            f"the number of Brownian motions passes the limit of {limits.NOISES}.", "use fewer."
+        )
+    if sum(size_and_depth(term)[0] for part in parts for term in part.values()) > limits.MODEL_SIZE:
+        cause = f"written out, the equations pass the limit of {limits.MODEL_SIZE:,} terms."
+        raise place.error(cause, "simplify them.")
+    return System(
+        variables=tuple(scope.variables.values()),
+        species=species,
+        drift=tuple(part.get("dt", sympy.S.Zero) for part in parts),
+        noise=tuple(tuple(part.get(name, sympy.S.Zero) for name in brownians) for part in parts),
+        brownians=brownians,
+    )
+
+
+def _in_natural_order(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(
+        sorted(names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name))
+    )

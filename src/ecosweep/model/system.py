@@ -1,0 +1,260 @@
+"""A system of Itô equations, and its per-capita form."""
+
+import zlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import sympy
+from sympy import Expr, Symbol
+
+from ecosweep.model.scope import TIME
+from ecosweep.reading.evaluate import evaluate
+from ecosweep.reading.functions import Below, Larger
+
+# Under this abundance, a quotient such as (1 - exp(-x))/x is taken from the derivative.
+_CANCELLATION = sympy.Rational(1, 10**6)
+
+
+@dataclass(frozen=True)
+class Species:
+    name: str
+    stages: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class System:
+    """dX_i = drift[i] dt + Σ_k noise[i][k] dW_k, in Itô's sense."""
+
+    variables: tuple[Symbol, ...]
+    species: tuple[Species, ...]
+    drift: tuple[Expr, ...]
+    noise: tuple[tuple[Expr, ...], ...]
+    brownians: tuple[str, ...]
+
+    @cached_property
+    def environment(self) -> tuple[int, ...]:
+        living = {stage for species in self.species for stage in species.stages}
+        return tuple(index for index in range(len(self.variables)) if index not in living)
+
+    @cached_property
+    def seasonal(self) -> bool:
+        return any(term.has(TIME) for term in self.terms())
+
+    def terms(self, indices: Iterable[int] | None = None) -> list[Expr]:
+        chosen = range(len(self.variables)) if indices is None else indices
+        return [term for index in chosen for term in (self.drift[index], *self.noise[index])]
+
+    def constants_in(self, expressions: Iterable[Expr]) -> list[str]:
+        symbols = set().union(*(expression.free_symbols for expression in expressions))
+        return sorted(symbol.name for symbol in symbols - {TIME, *self.variables})
+
+    @cached_property
+    def growth(self) -> tuple[Expr, ...]:
+        """Drift per capita; for the environment, the drift itself."""
+        return tuple(self._relative(term, index) for index, term in enumerate(self.drift))
+
+    @cached_property
+    def volatility(self) -> tuple[tuple[Expr, ...], ...]:
+        """Noise per capita; for the environment, the noise itself."""
+        return tuple(
+            tuple(self._relative(term, index) for term in row) for index, row in enumerate(self.noise)
+        )
+
+    @cached_property
+    def log_drift(self) -> tuple[Expr, ...]:
+        """The drift of each log abundance; for the environment, the drift itself."""
+        return tuple(
+            growth if index in self.environment else growth - sum(term**2 for term in row) / sympy.Integer(2)
+            for index, (growth, row) in enumerate(zip(self.growth, self.volatility, strict=True))
+        )
+
+    def _relative(self, term: Expr, index: int) -> Expr:
+        return term if index in self.environment else per_capita(term, self.variables[index])
+
+    @cached_property
+    def reaches_zero(self) -> tuple[bool, ...]:
+        """For each species, whether its drift or noise fails to vanish with it, so that zero matters."""
+        return tuple(
+            not all(
+                self.stays_bounded(self.growth[stage], species.stages)
+                and all(self.stays_bounded(term, [stage]) for term in self.volatility[stage])
+                for stage in species.stages
+            )
+            for species in self.species
+        )
+
+    def stays_bounded(self, rate: Expr, vanishing: Iterable[int]) -> bool:
+        """Tried at arbitrary values, because symbolic limits can take for ever. A logarithm passes."""
+        for attempt in range(20):
+            point = arbitrary_point(rate, attempt)
+            for index in vanishing:
+                name = self.variables[index].name
+                point[name] = point.get(name, 1.0) * np.array([1e-3, 1e-5, 1e-140])
+            *small, tiny = np.abs(np.broadcast_to(evaluate(rate, point), 3))
+            if np.isfinite(small).all():
+                return bool(tiny < 100 * (1 + max(small)))
+        return False
+
+    @cached_property
+    def ratio_groups(self) -> tuple[tuple[int, ...], ...]:
+        """Variables whose ratios matter however small they all get: stages, and ratio-dependent species."""
+        regular = [
+            species for species, reaches in zip(self.species, self.reaches_zero, strict=True) if not reaches
+        ]
+        groups = [set(species.stages) for species in regular if len(species.stages) > 1]
+        zero = {self.variables[stage].name: 0.0 for species in regular for stage in species.stages}
+        rates = [*self.growth, *(term for row in self.volatility for term in row)]
+        for power in set().union(*(rate.atoms(sympy.Pow) for rate in rates)):
+            names = {symbol.name for symbol in power.base.free_symbols}
+            if power.exp.is_negative and evaluate(power.base, arbitrary_point(power.base) | zero) == 0:
+                involved = (
+                    s for s in regular if any(self.variables[stage].name in names for stage in s.stages)
+                )
+                joined = {stage for species in involved for stage in species.stages}
+                # In x/y, the numerator belongs to the ratio too.
+                for product in set().union(*(rate.atoms(sympy.Mul) for rate in rates)):
+                    if power in product.args and joined and not power.base.is_Add:
+                        joined |= {
+                            i for i, x in enumerate(self.variables) if x in product.args and x.name in zero
+                        }
+                touching = [group for group in groups if group & joined]
+                groups = [group for group in groups if group not in touching] + [joined.union(*touching)]
+        return tuple(sorted(tuple(sorted(group)) for group in groups if group))
+
+    def substituted(self, values: Mapping[Expr, Expr]) -> "System":
+        return replace(
+            self,
+            drift=tuple(term.xreplace(values) for term in self.drift),
+            noise=tuple(tuple(term.xreplace(values) for term in row) for row in self.noise),
+        )
+
+    def stages_of(self, species: Iterable[int]) -> list[int]:
+        return [stage for index in species for stage in self.species[index].stages]
+
+    def without(self, species: Iterable[int]) -> dict[Expr, Expr]:
+        """The substitution that takes these species away."""
+        return {self.variables[stage]: sympy.S.Zero for stage in self.stages_of(species)}
+
+    def closure(self, expressions: Iterable[Expr]) -> list[int]:
+        """The variables that these expressions depend on, directly or through the equations."""
+        found: set[int] = set()
+        while True:
+            symbols = set().union(*(expression.free_symbols for expression in expressions))
+            new = {index for index, variable in enumerate(self.variables) if variable in symbols} - found
+            new |= {
+                stage for species in self.species if new & set(species.stages) for stage in species.stages
+            }
+            if not new:
+                return sorted(found)
+            found |= new
+            expressions = self.terms(new)
+
+    def part(self, indices: list[int]) -> "System":
+        """The system of some variables, which depend on no others."""
+        noises = [
+            k for k in range(len(self.brownians)) if any(self.noise[index][k] != 0 for index in indices)
+        ]
+        return System(
+            tuple(self.variables[index] for index in indices),
+            tuple(
+                Species(species.name, tuple(map(indices.index, species.stages)))
+                for species in self.species
+                if species.stages[0] in indices
+            ),
+            tuple(self.drift[index] for index in indices),
+            tuple(tuple(self.noise[index][k] for k in noises) for index in indices),
+            tuple(self.brownians[k] for k in noises),
+        )
+
+    def total_log_drift(self, species: int) -> Expr:
+        """The drift of the log of a species' total over its stages."""
+        stages = self.species[species].stages
+        total = sympy.Add(*(self.variables[stage] for stage in stages))
+
+        def weighted(rates: Iterable[Expr]) -> Expr:
+            return sympy.Add(
+                *(self.variables[stage] / total * rate for stage, rate in zip(stages, rates, strict=True))
+            )
+
+        shakes = (
+            weighted(column) for column in zip(*(self.volatility[stage] for stage in stages), strict=True)
+        )
+        return (
+            weighted(self.growth[stage] for stage in stages) - sympy.Add(*(shake**2 for shake in shakes)) / 2
+        )
+
+    def in_ito_form(self) -> "System":
+        """Reads the equations as Stratonovich's and adds the drift that the difference makes."""
+        corrections = [
+            sympy.Add(
+                *(
+                    other[k] * term.diff(variable) / 2
+                    for k, term in enumerate(row)
+                    for variable, other in zip(self.variables, self.noise, strict=True)
+                    if other[k] != 0 and term.has(variable)
+                )
+            )
+            for row in self.noise
+        ]
+        return replace(self, drift=tuple(a + b for a, b in zip(self.drift, corrections, strict=True)))
+
+
+def arbitrary_point(expression: Expr, attempt: int = 0) -> dict[str, np.ndarray | float]:
+    """A value in (0.3, 0.9) for each symbol, the same in every process."""
+    return {
+        symbol.name: 0.3 + 0.6 * np.random.default_rng([zlib.crc32(symbol.name.encode()), attempt]).random()
+        for symbol in expression.free_symbols
+    }
+
+
+def per_capita(term: Expr, abundance: Symbol) -> Expr:
+    """`term / abundance`, in a form that stays accurate when the abundance is 1e-300."""
+    if (cancelled := _cancelled(term, abundance)) is not None:
+        return cancelled
+    if term.is_Add and any(_cancelled(part, abundance) is not None for part in term.args):
+        hard = sympy.Add(*(part for part in term.args if _cancelled(part, abundance) is None))
+        return _cancelled(term - hard, abundance) + per_capita(hard, abundance)
+    if _vanishes_smoothly(term, abundance):
+        slope = term.diff(abundance).xreplace({abundance: abundance / 2})
+        return Below(abundance, _CANCELLATION, slope, term / abundance)
+    if term.is_Add:
+        return sympy.Add(*(per_capita(part, abundance) for part in term.args))
+    return term / abundance
+
+
+def _vanishes_smoothly(term: Expr, abundance: Symbol) -> bool:
+    origin = arbitrary_point(term) | {abundance.name: 0.0}
+    return bool(abs(evaluate(term, origin)) < 1e-14 and np.isfinite(evaluate(term.diff(abundance), origin)))
+
+
+def _cancelled(term: Expr, abundance: Symbol) -> Expr | None:
+    """The quotient, where a factor of the abundance is there to be struck out."""
+    base, exponent = term.as_base_exp()
+    if term == 0 or (base == abundance and not exponent.is_negative):
+        return term / abundance if exponent.is_Number else abundance ** (exponent - 1)
+    if term.is_Add:
+        parts = [_cancelled(part, abundance) for part in term.args]
+        return None if any(part is None for part in parts) else sympy.Add(*parts)
+    if term.is_Mul:
+        for position, factor in enumerate(term.args):
+            if (part := _cancelled(factor, abundance)) is not None:
+                return sympy.Mul(*term.args[:position], part, *term.args[position + 1 :])
+    if term.is_Pow and exponent.is_positive and (part := _cancelled(base, abundance)) is not None:
+        return part**exponent * abundance ** (exponent - 1)
+    return None
+
+
+def with_real_roots(noise: Expr, variables: Iterable[Symbol]) -> Expr:
+    """A variance that a step has carried just under zero counts as zero, as in sqrt(z) or sqrt(x*(1 - x))."""
+    state = set(variables)
+    return noise.replace(
+        lambda node: (
+            node.is_Pow
+            and node.exp == sympy.S.Half
+            and node.base.free_symbols & state
+            and not node.base.is_positive
+        ),
+        lambda node: sympy.sqrt(Larger(node.base, 0)),
+    )

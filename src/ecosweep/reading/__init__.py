@@ -1,0 +1,1 @@
+"""From bytes on disk to checked values and symbolic expressions, with the line of every mistake."""

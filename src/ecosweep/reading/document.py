@@ -1,0 +1,163 @@
+"""YAML or JSON as plain dictionaries, lists and strings, with the line of every key.
+
+Scalars stay strings: the schema knows what each one should be, so `no` and `1e-3` are never guessed at.
+"""
+
+import re
+import warnings
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from ecosweep import limits
+from ecosweep.errors import InputError, Keys, Place, shorten
+from ecosweep.reading.text import plain, read_text
+
+_COMMA_FIX = "write decimals with a point, as in 0.5, and put a space after each comma between items."
+
+
+def read_document(path: Path) -> tuple[Any, Place]:
+    return parse_document(read_text(path), str(path))
+
+
+def parse_document(text: str, file: str) -> tuple[Any, Place]:
+    builder = _Builder(_without_tabs(text, file), file)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return builder.document(), Place(file, (), builder.lines)
+    except MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
+        raise _at_line(file, mark.line + 1).error(
+            f"this is not valid YAML: {shorten(str(error.problem), 200)}{opened}.",
+            "check the indentation and brackets, and put quotes around text that holds ':', '#' or '{'.",
+        ) from None
+    except InputError:
+        raise
+    except (YAMLError, ValueError, OverflowError, AssertionError) as error:
+        cause = str(error).splitlines()[0]
+        raise Place(file).error(f"this is not valid YAML: {cause}.", "save it as plain UTF-8 text.") from None
+
+
+def _at_line(file: str, line: int, keys: Keys = ()) -> Place:
+    return Place(file, keys, {(): line})
+
+
+def _without_tabs(text: str, file: str) -> str:
+    """Tabs are spaces, except in YAML's indentation, where their width would be a guess."""
+    indented = re.search(r"^ *\t[ \t]*[^#\s]", text, re.MULTILINE)
+    if indented and not text.lstrip().startswith("{"):
+        line = text.count("\n", 0, indented.start()) + 1
+        raise _at_line(file, line).error("this line is indented with a tab.", "indent with spaces.")
+    return text.replace("\t", " ")
+
+
+class _Builder:
+    def __init__(self, text: str, file: str) -> None:
+        self.text, self.file = text, file
+        self.events = YAML(typ="safe", pure=True).parse(text)
+        self.lines: dict[Keys, int] = {}
+        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.values = self.characters = 0
+
+    def document(self) -> Any:
+        documents = []
+        for event in self.events:
+            if isinstance(event, events.NodeEvent) and (content := self.node(event, ())) is not None:
+                documents.append(content)
+                if len(documents) > 1:
+                    raise self.error(event, (), "a second document starts here.", "remove the '---' above.")
+        if not documents:
+            raise Place(self.file).error("the file is empty.", "`ecosweep init` writes one to start from.")
+        return documents[0]
+
+    def error(self, event: Any, keys: Keys, cause: str, fix: str) -> InputError:
+        return _at_line(self.file, event.start_mark.line + 1, keys).error(cause, fix)
+
+    def count(self, event: Any, values: int, characters: int) -> None:
+        self.values += values
+        self.characters += characters
+        if self.values > limits.YAML_VALUES or self.characters > limits.YAML_CHARACTERS:
+            limit = f"{limits.YAML_VALUES:,} values or {limits.YAML_CHARACTERS:,} characters"
+            raise self.error(
+                event, (), f"with its aliases expanded, the file passes the limit of {limit}.", "split it."
+            )
+
+    def node(self, event: Any, keys: Keys) -> Any:
+        self.lines.setdefault(keys, event.start_mark.line + 1)
+        if len(keys) > limits.YAML_DEPTH:
+            raise self.error(
+                event, (), f"nesting passes the limit of {limits.YAML_DEPTH} levels.", "flatten it."
+            )
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self.anchors:
+                fix = "define it above with &, or quote text that starts with *."
+                raise self.error(event, keys, f"*{shorten(event.anchor)} refers to no finished anchor.", fix)
+            content, values, characters = self.anchors[event.anchor]
+            self.count(event, values, characters)
+            return content
+        if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|bool|map|seq)", str(event.tag)):
+            raise self.error(
+                event, keys, f"YAML tags are not allowed: {shorten(str(event.tag))}.", "remove the tag."
+            )
+        values, characters = self.values, self.characters
+        self.count(event, 1, len(getattr(event, "value", "")))
+        if isinstance(event, events.ScalarEvent):
+            is_null = not event.style and event.value in ("", "~", "null")
+            content = None if is_null else event.value.encode("utf-16", "surrogatepass").decode("utf-16")
+        else:
+            content = (
+                self.mapping(keys) if isinstance(event, events.MappingStartEvent) else self.sequence(keys)
+            )
+        if event.anchor:
+            self.anchors[event.anchor] = (content, self.values - values, self.characters - characters)
+        return content
+
+    def mapping(self, keys: Keys) -> dict[str, Any]:
+        content: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        while not isinstance(event := next(self.events), events.MappingEndEvent):
+            if not isinstance(event, events.ScalarEvent):
+                raise self.error(event, keys, "a key must be a name.", "write `name: value`.")
+            key = event.value
+            if key in content:
+                cause = f"'{shorten(key)}' is repeated; it is also on line {self.lines[*keys, key]}."
+                raise self.error(event, keys, cause, "keep one of them.")
+            self.lines[*keys, key] = self.lines[*keys, plain(key)] = event.start_mark.line + 1
+            value = self.node(next(self.events), (*keys, key))
+            if value is None and re.match(r"\d+([eE][-+]?\d+)?($|[-+*/ ])", key):
+                raise self.error(event, keys, f"',{shorten(key)}' looks like a decimal comma.", _COMMA_FIX)
+            if key.count(")") > key.count("(") and value is None:
+                cause = "inside { }, a comma ends the value, even between brackets."
+                raise self.error(event, keys, cause, "put quotes around the expression.")
+            if key == "<<":
+                for parent in value if isinstance(value, list) else [value]:
+                    if not isinstance(parent, dict):
+                        raise self.error(event, keys, "<< merges mappings only.", "point it at a mapping.")
+                    inherited = parent | inherited
+            else:
+                content[key] = value
+        return inherited | content
+
+    def sequence(self, keys: Keys) -> list[Any]:
+        content: list[Any] = []
+        items = []
+        while not isinstance(event := next(self.events), events.SequenceEndEvent):
+            content.append(self.node(event, (*keys, len(content))))
+            items.append(event)
+        gaps = [
+            self.text[left.end_mark.index - 1 : right.start_mark.index + 2] for left, right in pairwise(items)
+        ]
+        tight = [gap for gap in gaps if re.match(r"\d,\d", gap)]
+        # [0,5, 1,5] and [0,05] are decimal commas; [0,1,2] and [0.1,0.2, 0.3] are not.
+        has_points = any("." in item for item in content if isinstance(item, str))
+        if (
+            tight
+            and not has_points
+            and (len(tight) < len(gaps) or any(re.match(r"\d,0\d", gap) for gap in tight))
+        ):
+            raise self.error(items[0], keys, "this list looks like it has decimal commas.", _COMMA_FIX)
+        return content

@@ -1,0 +1,95 @@
+"""The value of an expression over arrays, by walking its tree."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+from sympy import Expr
+
+from ecosweep.reading.functions import Below, Larger, Magnitude, Smaller
+
+Floats = NDArray[np.float64]
+Values = Mapping[str, Any]
+
+_EXACT: dict[type, Callable[..., Any]] = {
+    Smaller: np.minimum,
+    Larger: np.maximum,
+    Magnitude: np.abs,
+    sympy.Abs: np.abs,
+    Below: lambda left, right, then, otherwise: np.where(left < right, then, otherwise),
+}
+_TRANSCENDENTAL = {
+    sympy.exp: "exp",
+    sympy.log: "log",
+    sympy.sin: "sin",
+    sympy.cos: "cos",
+    sympy.tanh: "tanh",
+    sympy.Pow: "power",
+}
+_PRECISE = mpmath.mp.clone()
+_PRECISE.prec = 100
+
+
+def evaluate(expression: Expr, values: Values, portable: bool = False) -> Any:
+    """`values` maps symbols' names to numbers or arrays. What is undefined comes back as NaN or infinite.
+
+    NumPy's exp and sin differ in the last bit between processors. `portable` is slower and does not.
+    """
+    with np.errstate(all="ignore"):
+        return _walk(expression, values, portable)
+
+
+def _walk(node: Expr, values: Values, portable: bool) -> Any:
+    if node.is_Symbol:
+        return np.asarray(values[node.name], dtype=np.float64)
+    if not node.args:
+        return np.float64(_constant(node))
+    if node.is_Mul:
+        return _product(node, values, portable)
+    arguments = [_walk(argument, values, portable) for argument in node.args]
+    if node.is_Add:
+        return sum(arguments[1:], arguments[0])
+    if node.is_Pow and node.exp.is_Rational and node.exp.q <= 2 and abs(node.exp.p) <= 8:
+        base = np.sqrt(arguments[0]) if node.exp.q == 2 else arguments[0]
+        power = math.prod([base] * abs(node.exp.p), start=np.float64(1))
+        return 1 / power if node.exp.p < 0 else power
+    if node.func in _EXACT:
+        return _EXACT[node.func](*arguments)
+    name = _TRANSCENDENTAL[node.func]
+    return _correctly_rounded(name, arguments) if portable else getattr(np, name)(*arguments)
+
+
+def _constant(node: Expr) -> float:
+    try:
+        return node.p / node.q if node.is_Rational else float(node)
+    except OverflowError:
+        return math.inf if node.p > 0 else -math.inf
+    except TypeError:
+        return math.nan
+
+
+def _product(node: Expr, values: Values, portable: bool) -> Any:
+    """Divides once at the end, so that `a/3` is the quotient and not `a` times a rounded third."""
+    above = below = np.float64(1)
+    for factor in node.args:
+        if factor.is_Rational and abs(factor.p) == 1 and factor.q < 2**53:
+            below = below * (factor.p * factor.q)
+        elif factor.is_Pow and factor.exp == -1:
+            below = below * _walk(factor.base, values, portable)
+        else:
+            above = above * _walk(factor, values, portable)
+    return above / below
+
+
+def _correctly_rounded(name: str, arguments: list[Any]) -> Floats:
+    rough = np.array(getattr(np, name)(*arguments))
+    ordinary = np.isfinite(rough) & (rough != 0)
+    points = np.stack([array[ordinary] for array in np.broadcast_arrays(*arguments)], axis=-1)
+    distinct, position = np.unique(points, axis=0, return_inverse=True)
+    precise = [float(getattr(_PRECISE, name)(*point)) for point in distinct.tolist()]
+    rough[ordinary] = np.array(precise)[position.ravel()]
+    return rough

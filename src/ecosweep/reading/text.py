@@ -1,0 +1,77 @@
+"""Text as people save and paste it."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+from ecosweep import limits
+from ecosweep.errors import Place
+
+_SPELLINGS = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+GREEK = dict(zip(_SPELLINGS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
+
+_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u2002\u2003\u3000", " "))
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u2060")
+_OPERATORS = dict.fromkeys("−–‐‑", "-") | dict.fromkeys("·×⋅∙∗•", "*") | dict.fromkeys("÷∕⁄", "/")
+_PLAIN = str.maketrans(
+    {letter: name for name, letter in GREEK.items()}
+    | _OPERATORS
+    | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt"}
+)
+_SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_FRACTIONS = re.compile("[¼-¾⅐-⅞]")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    place = Place(str(path))
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise place.error(f"cannot be read: {error.strerror}.", "check the file's name and folder.") from None
+    if len(content) > limits.FILE_BYTES:
+        raise place.error(
+            f"is larger than the limit of {limits.FILE_BYTES:,} bytes.",
+            "write long axes as {from, to, points}, or split the file.",
+        )
+    for encoding in _encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return re.sub("\r+\n|\r", "\n", text).translate(_SPACES).translate(_INVISIBLE).rstrip("\x1a")
+    raise place.error("is not text in a known encoding.", "save it as UTF-8.")
+
+
+def _encodings(content: bytes) -> list[str]:
+    if marked := [encoding for mark, encoding in _MARKS if content.startswith(mark)]:
+        return marked[:1]
+    if b"\0" in content[:200]:
+        return ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252"]
+
+
+def plain(text: str) -> str:
+    """Spells typeset mathematics in ASCII: `σ₁·x²` becomes `sigma1*x^(2)`."""
+    text = _SUPERSCRIPTS.sub(lambda power: f"^({power[0]})", text)
+    text = _FRACTIONS.sub(lambda fraction: f"({fraction[0]})", text)
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN).strip().strip("“”‘’")
+
+
+def typeset(name: str) -> str:
+    """The reverse, for labels: `sigma1` becomes `σ₁`."""
+    match = re.fullmatch(r"([A-Za-z]+)_?(\d*)", name)
+    if not match or (match[1] not in GREEK and len(match[1]) > 1):
+        return name
+    return GREEK.get(match[1], match[1]) + match[2].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
