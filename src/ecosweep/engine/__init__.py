@@ -1,0 +1,1 @@
+"""The numba core: equations in, sample paths out."""

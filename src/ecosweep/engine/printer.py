@@ -1,0 +1,147 @@
+"""Writes sympy expressions as vector code, and lifts out of it whatever depends on parameters alone."""
+
+import re
+from collections.abc import Mapping
+from functools import reduce
+
+import sympy
+from sympy import Expr, Symbol
+
+from ecosweep.model.scope import TIME
+from ecosweep.reading.functions import Below, Larger, Magnitude, Smaller
+
+_CALLS = {sympy.exp: "exp", sympy.log: "log", sympy.sin: "sin", sympy.cos: "cos", sympy.tanh: "tanh"}
+_CHEAP_CALLS = {Smaller: "smaller", Larger: "larger", Magnitude: "abs", sympy.Abs: "abs"}
+_LONG = 60
+
+
+def identifier(name: str) -> str:
+    """All of a user's name that reaches generated source: ASCII letters, digits and underscores."""
+    return re.sub(r"[^A-Za-z0-9_]", "", name)[:24]
+
+
+class Source:
+    """Lines of code, and the coefficients that they read. Numbers are coefficients too, so that sweeps which
+    differ in numbers alone share a kernel."""
+
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.depth = 1
+        self.coefficients: list[tuple[str, Expr]] = []
+        self._count = 0
+
+    def add(self, *lines: str) -> None:
+        self.lines += ["    " * self.depth + line if line else "" for line in lines]
+
+    def named(self, code: str, stem: str = "v") -> str:
+        if code.isidentifier():
+            return code
+        self._count += 1
+        self.add(f"{stem}{self._count} = {code}")
+        return f"{stem}{self._count}"
+
+    def coefficient(self, value: Expr) -> str:
+        for name, known in self.coefficients if value.free_symbols else ():
+            if known == value:
+                return name
+        label = f"_{identifier(value.name)}" if value.is_Symbol else ""
+        label = f"_minus_{identifier((-value).name)}" if (-value).is_Symbol else label
+        self.coefficients.append((f"c{len(self.coefficients)}{label}", value))
+        return self.coefficients[-1][0]
+
+
+class Printer:
+    """Expressions at one moment of a step. `known` names what is at hand, and `logs` the abundances' logs."""
+
+    def __init__(
+        self,
+        source: Source,
+        known: Mapping[Expr, str],
+        logs: Mapping[Symbol, str] | None = None,
+        numbers: dict[tuple[Expr, Expr], str] | None = None,
+    ) -> None:
+        self.source, self.known, self.logs = source, dict(known), logs or {}
+        self.varying = {TIME, *(symbol for symbol in known if symbol.is_Symbol)}
+        self.numbers = {} if numbers is None else numbers
+
+    def __call__(self, node: Expr, parent: Expr = sympy.S.Zero) -> str:
+        if not self.varies(node):
+            if (node, parent) not in self.numbers:
+                self.numbers[node, parent] = self.source.coefficient(node)
+            return self.numbers[node, parent]
+        if node not in self.known:
+            self.known[node] = self.shortened(self.code(node))
+        return self.known[node]
+
+    def varies(self, node: Expr) -> bool:
+        return bool(node.free_symbols & self.varying)
+
+    def shortened(self, code: str) -> str:
+        return self.source.named(code) if len(code) > _LONG else code
+
+    def code(self, node: Expr) -> str:
+        if node.is_Add:
+            return self.sum(node)
+        if node.is_Mul:
+            return self.product(self.factors(node))
+        if node.is_Pow:
+            return self.power(node)
+        if node.func == sympy.log and node.args[0] in self.logs:
+            return self.logs[node.args[0]]
+        arguments = [self(argument, node) for argument in node.args]
+        if node.func == Below:
+            return "where({} < {}, {}, {})".format(*arguments)
+        if node.func in _CHEAP_CALLS:
+            return f"{_CHEAP_CALLS[node.func]}({', '.join(arguments)})"
+        return self.source.named(f"{_CALLS[node.func]}({arguments[0]})")
+
+    def factors(self, node: Expr) -> list[str]:
+        constant = sympy.Mul(*(factor for factor in node.args if not self.varies(factor)))
+        varying = [self(factor) for factor in node.args if self.varies(factor)]
+        return varying if constant == 1 else [self(constant, node), *varying]
+
+    def product(self, factors: list[str]) -> str:
+        return reduce(lambda left, right: f"({self.shortened(left)} * {right})", factors)
+
+    def sum(self, node: Expr) -> str:
+        constant = sympy.Add(*(term for term in node.args if not self.varies(term)))
+        total = "" if constant == 0 else self(constant, node)
+        for term in sorted(filter(self.varies, node.args), key=lambda term: term.is_Mul):
+            if total and term.is_Mul and term not in self.known:
+                *others, last = self.factors(term)
+                total = self.shortened(f"fma({self.product(others)}, {last}, {total})")
+            else:
+                total = self.shortened(f"({total} + {self(term)})") if total else self(term)
+        return total
+
+    def power(self, node: Expr) -> str:
+        base, exponent = node.args
+        if exponent == -1:
+            return self.source.named(f"1.0 / {self(base)}")
+        if exponent == sympy.S.Half:
+            return self.source.named(f"sqrt({self(base)})")
+        if exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= 16:
+            if exponent < 0:
+                return self.source.named(f"1.0 / {self(sympy.Pow(base, -exponent, evaluate=False))}")
+            root = [self(sympy.Pow(base, sympy.S.Half, evaluate=False))] if exponent.q == 2 else []
+            return self.product([self.source.named(self(base))] * int(exponent) + root)
+        if base in self.logs:
+            return self.source.named(f"exp({self(exponent, node)} * {self.logs[base]})")
+        return self.source.named(f"power({self(base, node)}, {self(exponent, node)})")
+
+
+def seasonal_terms(expressions: list[Expr], state: set[Symbol]) -> list[Expr]:
+    """The largest parts of some expressions that depend on time and not on the state."""
+    found: dict[Expr, None] = {}
+
+    def visit(node: Expr) -> None:
+        if TIME in node.free_symbols:
+            if node.free_symbols & state:
+                for argument in node.args:
+                    visit(argument)
+            else:
+                found[node] = None
+
+    for expression in expressions:
+        visit(expression)
+    return list(found)
