@@ -1,0 +1,40 @@
+"""An expression as a sum of constants times functions of state and time.
+
+Each function's average then serves every cell that differs in the constants alone.
+"""
+
+from functools import reduce
+
+import sympy
+from sympy import Expr, Symbol
+
+Terms = dict[Expr, Expr]
+"""Each basis function, and its coefficient."""
+
+ONE = sympy.S.One
+_MOST_TERMS = 200
+
+
+def terms_of(expression: Expr, varying: set[Symbol]) -> Terms:
+    if not expression.free_symbols & varying:
+        return {ONE: expression}
+    if expression.is_Add:
+        return _collected([pair for term in expression.args for pair in terms_of(term, varying).items()])
+    if expression.is_Mul:
+        return reduce(_product, (terms_of(factor, varying) for factor in expression.args))
+    if expression.is_Pow and expression.exp in (2, 3, 4):
+        return reduce(_product, [terms_of(expression.base, varying)] * int(expression.exp))
+    return {expression: ONE}
+
+
+def _product(left: Terms, right: Terms) -> Terms:
+    if len(left) * len(right) > _MOST_TERMS:
+        right = {sympy.Add(*(basis * weight for basis, weight in right.items())): ONE}
+    return _collected([(a * b, p * q) for a, p in left.items() for b, q in right.items()])
+
+
+def _collected(pairs: list[tuple[Expr, Expr]]) -> Terms:
+    terms: Terms = {}
+    for basis, weight in pairs:
+        terms[basis] = terms.get(basis, 0) + weight
+    return terms

@@ -1,0 +1,118 @@
+"""The theory at one point, for people to ask questions of."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ecosweep.errors import InputError, suggest
+from ecosweep.model.scenario import Points
+from ecosweep.model.system import System
+from ecosweep.theory.assess import assess
+from ecosweep.theory.estimates import IN_DOUBT, REACHABLE_ZERO, Estimates
+from ecosweep.theory.sampling import Effort
+from ecosweep.verdicts import DEPENDS, UNKNOWN
+
+
+@dataclass(frozen=True)
+class Rate:
+    """One species' invasion rate against one community."""
+
+    species: str
+    residents: tuple[str, ...]
+    value: float
+    """NaN where there is none; `reason` then says why."""
+    error: float
+    """A standard error if the method is `simulation`, and otherwise a bound."""
+    method: str
+    """`closed form`, `quadrature` or `simulation`."""
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What theory says of a model at one point."""
+
+    verdicts: dict[str, str]
+    """For each species: `persists`, `extinct`, `depends` or `unknown`."""
+    reasons: dict[str, str]
+    """Why, for the species whose verdict the rates alone do not settle."""
+    communities: list[tuple[str, ...]]
+    """The sets of species that coexist when left to themselves."""
+    attracting: list[tuple[str, ...]]
+    """Those that no missing species can invade."""
+    rates: list[Rate] = field(repr=False)
+    invasion_rates: dict[str, float]
+    """Each species' rate against the community that persists without it."""
+    equilibrium: dict[str, float] | None
+    """An interior equilibrium at which all noise vanishes."""
+    mean_square_exponent: float | None
+    """The growth rate of second moments about that equilibrium: negative where it is stable."""
+
+    def rate(self, species: str, residents: Iterable[str] | None = None) -> float:
+        """Against the residents, or by default against the community that persists without the species."""
+        if residents is None:
+            return self.invasion_rates[self._known(species)]
+        return self.estimate(species, residents).value
+
+    def estimate(self, species: str, residents: Iterable[str] = ()) -> Rate:
+        """The same rate with its method and error. NaN if the residents do not coexist."""
+        names = {self._known(name) for name in ([residents] if isinstance(residents, str) else residents)}
+        if self._known(species) in names:
+            raise InputError(f"'{species}' cannot invade itself.\n  Fix: leave it out of the residents.")
+        ordered = tuple(name for name in self.verdicts if name in names)
+        missing = Rate(species, ordered, np.nan, np.nan, "", "these residents are not known to coexist")
+        return next(
+            (rate for rate in self.rates if (rate.species, rate.residents) == (species, ordered)), missing
+        )
+
+    def _known(self, species: str) -> str:
+        if species not in self.verdicts:
+            raise InputError(f"unknown species '{species}'.\n  Fix: {suggest(str(species), self.verdicts)}")
+        return species
+
+
+def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
+    found = assess(system, point, effort)
+    names = [species.name for species in system.species]
+    present = frozenset(np.flatnonzero(found.present[0]).tolist())
+
+    def named(community: Iterable[int]) -> tuple[str, ...]:
+        return tuple(names[index] for index in sorted(community))
+
+    def rate(species: int, community: Iterable[int], one: Estimates) -> Rate:
+        reason = one.reason[0] or (REACHABLE_ZERO if np.isnan(one.value[0]) else "")
+        reason = reason or (IN_DOUBT if one.low[0] <= 0 <= one.high[0] else "")
+        return Rate(
+            names[species], named(community), float(one.value[0]), float(one.error[0]), one.method[0], reason
+        )
+
+    coexisting = {
+        community: standing for community, standing in found.standings.items() if standing.surely[0]
+    }
+    verdicts = dict(zip(names, found.verdicts[0], strict=True))
+    is_quiet = not np.isnan(found.mean_square_exponent[0])
+    return Prediction(
+        verdicts,
+        {
+            name: found.reasons[0]
+            for name in names
+            if verdicts[name] in (UNKNOWN, DEPENDS) and found.reasons[0]
+        },
+        [named(community) for community in coexisting],
+        [
+            named(community)
+            for community, standing in coexisting.items()
+            if standing.attracts(present, surely=True)[0]
+        ],
+        [
+            rate(species, community, one)
+            for community, standing in coexisting.items()
+            for species, one in standing.rates.items()
+        ],
+        {name: float(one.value[0]) for name, one in zip(names, found.invasion, strict=True)},
+        dict(zip(map(str, system.variables), found.equilibrium[0].tolist(), strict=True))
+        if is_quiet
+        else None,
+        float(found.mean_square_exponent[0]) if is_quiet else None,
+    )
