@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ecosweep.errors import EcosweepWarning, InputError, ResultsError
 
 if TYPE_CHECKING:
-    from ecosweep.api import open_results, plot, predict, sweep
+    from ecosweep.api import critical_values, open_results, plot, predict, sweep, trajectories
     from ecosweep.model.load import load_model
 
 __version__ = "0.1.0"
@@ -14,11 +14,13 @@ __all__ = [
     "EcosweepWarning",
     "InputError",
     "ResultsError",
+    "critical_values",
     "load_model",
     "open_results",
     "plot",
     "predict",
     "sweep",
+    "trajectories",
 ]
 
 

@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -45,23 +45,23 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def remove_partials(folder: Path) -> None:
+    """Each is renamed first, so that a writer which outlived its run cannot finish with half its files."""
+    for path in list(folder.glob(f"{PARTIAL}*")):
+        with suppress(OSError):
+            remove(path.rename(partial_name(path)))
+
+
 def partial_name(path: Path) -> Path:
     return path.with_name(f"{PARTIAL}{uuid.uuid4().hex}{path.suffix}")
 
 
-def move_into_place(source: Path, target: Path) -> None:
-    """Renames `source` over `target`. A folder cannot be renamed over, so an old one steps aside first."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    old = partial_name(source)
-    if target.is_dir():
-        target.rename(old)
-    source.replace(target)
-    remove(old)
-
-
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """Yields a scratch path, which becomes `path` (a file or a folder) only if the block succeeds."""
+    """Yields a scratch path, which becomes `path` only if the block succeeds.
+
+    A file replaces an older one. Folders are named by their content, so the first to be finished stays.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = partial_name(path)
     try:
@@ -69,7 +69,8 @@ def atomically(path: Path) -> Iterator[Path]:
         if scratch.is_file():
             with scratch.open("rb+") as stream:
                 os.fsync(stream.fileno())
-        move_into_place(scratch, path)
+        if not path.is_dir():
+            scratch.replace(path)
     finally:
         remove(scratch)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecosweep.engine import layout as at
 from ecosweep.engine.cache import compiled
-from ecosweep.engine.kernel import Floats, Kernel, Stepping
+from ecosweep.engine.kernel import RARE, Floats, Kernel, Stepping
 from ecosweep.engine.random import crossing_uniforms, streams
 
 _DRIVER = '''\
@@ -36,8 +36,6 @@ def convert(values, to_logs):
 entry = run, convert
 '''
 TILE_PATHS = 2048
-RARE = 1e-3
-"""A species is rare under this share of its start."""
 STEP_BUDGET = 1000
 """A path fails once it has needed this many times the steps of a path that always takes `dt`."""
 _SEEDLING = 1e-12

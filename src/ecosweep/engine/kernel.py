@@ -9,6 +9,9 @@ from ecosweep.engine.layout import Layout
 
 Floats = NDArray[np.float64]
 
+RARE = 1e-3
+"""A species is rare under this share of its start."""
+
 
 @dataclass(frozen=True)
 class Kernel:

@@ -32,13 +32,26 @@ def name_in_latex(name: str) -> str:
     return f"{stem}_{{{suffix if suffix.isdigit() else name_in_latex(suffix)}}}" if suffix else stem
 
 
+def _reading_order(total: Expr) -> list[Expr]:
+    """Gains before losses, and simple terms first, as papers write them."""
+    return sorted(
+        total.args, key=lambda term: (term.could_extract_minus_sign(), sympy.count_ops(term), str(term))
+    )
+
+
 class _Latex(LatexPrinter):
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return _reading_order(expr)
+
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         name = name_in_latex(symbol.name)
         return f"{{{name}}}" if "^" in name else name
 
 
 class _Plain(StrPrinter):
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return _reading_order(expr)
+
     def _print_Pow(self, power: Expr, rational: bool = False) -> str:
         return super()._print_Pow(power, rational).replace("**", "^")
 
@@ -52,11 +65,11 @@ def _with_decimals(expression: Expr) -> Expr:
 
 
 def in_latex(expression: Expr) -> str:
-    return _Latex({"order": "rev-lex"}).doprint(_with_decimals(expression))
+    return _Latex().doprint(_with_decimals(expression))
 
 
 def in_text(expression: Expr) -> str:
-    return _Plain({"order": "rev-lex", "full_prec": False}).doprint(_with_decimals(expression))
+    return _Plain({"full_prec": False}).doprint(_with_decimals(expression))
 
 
 def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ecosweep.errors import Place, shorten, suggest
 from ecosweep.files import PACKAGE
+from ecosweep.model.claims import read_claims
 from ecosweep.model.display import equations_in_latex
 from ecosweep.model.scenario import Scenario, build_scenario
 from ecosweep.model.schema import ModelSpec
@@ -79,4 +80,5 @@ def _yaml_files_beside(path: Path) -> list[Path]:
 def model_from(content: Any, place: Place, name: str, path: Path | None = None) -> Model:
     model = Model(name, validated(ModelSpec, content, place), place, path)
     model.scenario.points({}, checked=True)
+    read_claims(model.spec, place, model.scenario)
     return model

@@ -165,7 +165,7 @@ def build_scenario(
     for name in [*scope.parameters, *scope.definitions]:
         scope.lookup(name)
     equations = equation_texts(spec, place)
-    system = _system(scope, species, equations, place / "equations")
+    system = system_from(scope, species, equations, place / "equations")
     starts = _texts(spec.state, place / "state") | dict(initial or {})
     starts |= {name: Text(name, where) for name, where in axes.items() if name in variables}
     return Scenario(
@@ -240,7 +240,7 @@ def equation_texts(spec: ModelSpec, place: Place) -> dict[str, Text]:
     return {name: found[name] for name in spec.state}
 
 
-def _system(
+def system_from(
     scope: Scope, species: tuple[Species, ...], equations: Mapping[str, Text], place: Place
 ) -> System:
     parts = [scope.split(text) for text in equations.values()]

@@ -13,10 +13,18 @@ class ClaimSpec(Section):
 
     source: str
     """Where it is stated, such as `Theorem 2.2(i)`."""
-    when: ListOf[str] = Field(default_factory=list)
+    where: ByName[Formula] = Field(default_factory=dict, max_length=limits.CLAIM_PARTS)
+    """Names for parts of the conditions. Each may use those above it."""
+    when: ListOf[str] = Field(default_factory=list, max_length=limits.CLAIM_PARTS)
     """Conditions that must all hold."""
-    then: dict[str, str]
-    """What follows."""
+    then: dict[str, ListOf[str]] = Field(default_factory=dict)
+    """What follows, for each species or for the `system`."""
+    auxiliary: ByName[Formula] = Field(default_factory=dict)
+    """Equations that stand in for the model's own inside `average`, for a theorem's comparison system."""
+    untested: str = ""
+    """In place of `then`: why no finite run can test the statement."""
+    note: str = ""
+    """How the statement was read, where that needs saying."""
 
 
 class ModelSpec(Section):
@@ -46,5 +54,5 @@ class ModelSpec(Section):
     """How the noise terms are read."""
     period: Formula | None = None
     """The length of a year, where coefficients depend on `t`."""
-    claims: list[ClaimSpec] = Field(default_factory=list)
+    claims: list[ClaimSpec] = Field(default_factory=list, max_length=limits.CLAIMS)
     """What the source says, or you conjecture."""

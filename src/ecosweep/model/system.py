@@ -185,6 +185,21 @@ class System:
             weighted(self.growth[stage] for stage in stages) - sympy.Add(*(shake**2 for shake in shakes)) / 2
         )
 
+    def doubled(self) -> "System":
+        """Two copies under the same noise. As one system, they take the same steps."""
+        twins = {x: Symbol(f"{x.name}'", **x.assumptions0) for x in self.variables}
+        copy, shift = self.substituted(twins), len(twins)
+        return System(
+            (*self.variables, *twins.values()),
+            (
+                *self.species,
+                *(Species(f"{s.name}'", tuple(i + shift for i in s.stages)) for s in self.species),
+            ),
+            self.drift + copy.drift,
+            self.noise + copy.noise,
+            self.brownians,
+        )
+
     def in_ito_form(self) -> "System":
         """Reads the equations as Stratonovich's and adds the drift that the difference makes."""
         corrections = [

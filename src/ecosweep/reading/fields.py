@@ -46,7 +46,7 @@ def _as_integer(value: Any) -> int:
     return int(number)
 
 
-def _as_flag(value: Any) -> bool:
+def as_flag(value: Any) -> bool:
     if (answer := _ANSWERS.get(str(value).strip().lower())) is None:
         raise InputError(f"'{shorten(str(value))}' is neither true nor false.\n  Fix: write true or false.")
     return answer
@@ -92,7 +92,7 @@ Item = TypeVar("Item")
 Formula = Annotated[str, BeforeValidator(as_formula), _ANY_NUMBER]
 Number = Annotated[float, BeforeValidator(as_number), _ANY_NUMBER]
 Integer = Annotated[int, BeforeValidator(_as_integer), _ANY_NUMBER]
-Flag = Annotated[bool, BeforeValidator(_as_flag)]
+Flag = Annotated[bool, BeforeValidator(as_flag)]
 Name = Annotated[str, BeforeValidator(as_name)]
 ByName = Annotated[dict[Name, Item], BeforeValidator(_with_plain_keys)]
 ListOf = Annotated[list[Item], BeforeValidator(as_list)]

@@ -12,7 +12,7 @@ from ecosweep.reading.evaluate import Floats
 from ecosweep.theory import estimates as why
 from ecosweep.theory.averages import averages
 from ecosweep.theory.communities import Standing, Walk, fates, rate_against_the_rest, walk
-from ecosweep.theory.equilibrium import quiet_equilibrium
+from ecosweep.theory.equilibrium import mean_square_exponent, quiet_equilibrium
 from ecosweep.theory.estimates import Estimates, texts
 from ecosweep.theory.rates import Community, among, invasion_rates, rare_log_drift
 from ecosweep.theory.regimes import Regime, regimes
@@ -125,7 +125,8 @@ def _assess_regime(regime: Regime, points: Points, effort: Effort, caveats: bool
         )
     found.verdicts[~found.present] = EXTINCT
     if present == everyone:
-        found.equilibrium, found.mean_square_exponent = quiet_equilibrium(system, points)
+        found.equilibrium = quiet_equilibrium(system, points)
+        found.mean_square_exponent = mean_square_exponent(system, points, found.equilibrium)
     if regime.irregular & present:
         found.doubt(np.ones((count, 1), dtype=bool), why.REACHABLE_ZERO)
     elif caveats:

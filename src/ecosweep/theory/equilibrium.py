@@ -1,5 +1,7 @@
 """An interior equilibrium at which all noise vanishes, and its stability in mean square."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from sympy import Expr
 
@@ -29,12 +31,10 @@ class _Linearisation:
 
     def at(self, points: Points, state: Floats) -> tuple[Floats, Floats]:
         """[point, term] and [point, term, variable]"""
-        values = {x.name: state[:, index] for index, x in enumerate(self.system.variables)}
-
-        def table(expressions: list[Expr]) -> Floats:
-            return np.stack([points.evaluate(expression, **values) for expression in expressions], axis=1)
-
-        return table(self.terms), table(self.slopes).reshape(len(points), len(self.terms), len(values))
+        slopes = _table(self.system, self.slopes, points, state).reshape(
+            len(points), len(self.terms), state.shape[1]
+        )
+        return _table(self.system, self.terms, points, state), slopes
 
     def solve(self, points: Points, state: Floats) -> Floats:
         """Gauss–Newton, for a point where every term vanishes. NaN where it finds none."""
@@ -63,31 +63,54 @@ class _Linearisation:
         return found
 
 
-def quiet_equilibrium(system: System, points: Points) -> tuple[Floats, Floats]:
-    """Where it is, as [point, variable], and the growth rate of the second moments about it. NaN without one.
-
-    Linearised, dξ = Jξ dt + Σ G ξ dW, so the second moments follow J⊗I + I⊗J + Σ G⊗G.
-    """
-    size = len(system.variables)
-    found, exponent = np.full((len(points), size), np.nan), np.full(len(points), np.nan)
-    possible = np.full(len(points), not system.seasonal and size <= _MOST_VARIABLES)
+def quiet_equilibrium(system: System, points: Points) -> Floats:
+    """[point, variable]; NaN where there is none."""
+    found = np.full((len(points), len(system.variables)), np.nan)
+    possible = np.full(len(points), not system.seasonal and len(system.variables) <= _MOST_VARIABLES)
     for term in (term for row in system.volatility for term in row) if possible.any() else ():
         if not term.has(*system.variables):
             possible &= points.evaluate(term) == 0
-    if not possible.any():
-        return found, exponent
-    linear, start = _Linearisation(system), with_living_start(system, points).start
-    with np.errstate(all="ignore"):
-        for factor in (1, 10, 0.1):
-            rows = np.flatnonzero(possible & np.isnan(found[:, 0]))
-            found[rows] = linear.solve(points[rows], start[rows] * np.where(linear.living, factor, 1))
-    solved = np.flatnonzero(~np.isnan(found[:, 0]))
-    for rows in np.array_split(solved, len(solved) // 1000 + 1) if solved.size else ():
-        drift, *noises = np.split(linear.at(points[rows], found[rows])[1], len(system.brownians) + 1, axis=1)
+    if possible.any():
+        linear, start = _Linearisation(system), with_living_start(system, points).start
+        with np.errstate(all="ignore"):
+            for factor in (1, 10, 0.1):
+                rows = np.flatnonzero(possible & np.isnan(found[:, 0]))
+                found[rows] = linear.solve(points[rows], start[rows] * np.where(linear.living, factor, 1))
+    return found
+
+
+def _table(system: System, expressions: Iterable[Expr], points: Points, state: Floats) -> Floats:
+    values = {x.name: state[:, index] for index, x in enumerate(system.variables)}
+    return np.stack([points.evaluate(expression, **values, t=0.0) for expression in expressions], axis=1)
+
+
+def is_equilibrium(system: System, points: Points, state: Floats) -> Floats:
+    """Whether drift and noise both vanish there, next to their sizes nearby."""
+    here, nearby = (np.abs(_table(system, system.terms(), points, at)) for at in (state, 1.1 * state + 0.01))
+    return (here <= 1e-7 * nearby.max(axis=1, keepdims=True)).all(axis=1)
+
+
+def mean_square_exponent(system: System, points: Points, state: Floats) -> Floats:
+    """The growth rate of the second moments about an equilibrium.
+
+    Linearised, dξ = Jξ dt + Σ G ξ dW, so they follow J⊗I + I⊗J + Σ G⊗G.
+    """
+    size, exponent = len(system.variables), np.full(len(points), np.nan)
+    given = np.flatnonzero(~np.isnan(state[:, 0]))
+    if not given.size or system.seasonal or size > _MOST_VARIABLES:
+        return exponent
+    slopes = [
+        term.diff(x)
+        for column in (system.drift, *zip(*system.noise, strict=True))
+        for term in column
+        for x in system.variables
+    ]
+    for rows in np.array_split(given, len(given) // 1000 + 1):
+        table = _table(system, slopes, points[rows], state[rows]).reshape(len(rows), -1, size, size)
+        smooth = np.isfinite(table).all(axis=(1, 2, 3))
+        drift, *noises = np.moveaxis(table[smooth], 1, 0)
         identity = np.broadcast_to(np.eye(size), drift.shape)
         pairs = [(drift, identity), (identity, drift), *((noise, noise) for noise in noises)]
-        moments = sum(np.einsum("pik,pjl->pijkl", left, right) for left, right in pairs)
-        exponent[rows] = np.linalg.eigvals(np.reshape(moments, (len(rows), size**2, size**2))).real.max(
-            axis=1
-        )
-    return found, exponent
+        moments = np.sum([np.einsum("pik,pjl->pijkl", left, right) for left, right in pairs], axis=0)
+        exponent[rows[smooth]] = np.linalg.eigvals(moments.reshape(-1, size**2, size**2)).real.max(axis=1)
+    return exponent

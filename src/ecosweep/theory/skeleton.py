@@ -3,10 +3,11 @@
 Both are looked for in the flow of the log drift, from many starts. They only ever turn a verdict to unknown.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import sympy
 
 from ecosweep.engine import layout as at
 from ecosweep.engine.driver import GRACE_STEPS
@@ -15,7 +16,7 @@ from ecosweep.engine.kernel import Stepping
 from ecosweep.engine.prepare import prepare
 from ecosweep.model.scenario import Points
 from ecosweep.model.system import System
-from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.evaluate import Floats, evaluate
 from ecosweep.theory.rates import Community, among
 from ecosweep.theory.sampling import speed, with_living_start
 
@@ -24,10 +25,25 @@ _STOPS = np.array([0.5, 0.75, 1.0])
 _HUGE = 1e12
 _SPARE_STEPS = 30_000
 _AT_ONCE = 2048
+_TRACE = 1e-80
 
 
-def _flow(system: System, points: Points, factors: Floats, steps: int) -> tuple[Floats, Floats, Any]:
-    """From the start times factors[run, species]: levels and areas as [point, run, stop, species], and blow-ups."""
+@dataclass(frozen=True)
+class _Flow:
+    """Arrays of [point, run, …], from the last quarter of each run."""
+
+    levels: Floats
+    """Each species' log abundance at the end."""
+    trend: Floats
+    """The log of each species' mean over its mean a quarter before; that of its ends, if it is too rare for means."""
+    means: Floats
+    """Of each variable."""
+    quarter: Floats
+    exploded: Any
+
+
+def _flow(system: System, points: Points, factors: Floats, steps: int) -> _Flow:
+    """Runs from the start times factors[run, species]."""
     points = with_living_start(system, points)
     kernel, cells = prepare(system, points, 0.25 / speed(system, points))
     cells[:, 1] = steps * cells[:, 0]
@@ -39,11 +55,19 @@ def _flow(system: System, points: Points, factors: Floats, steps: int) -> tuple[
     state[:, at.STEPS], state[:, at.BUDGET] = GRACE_STEPS - _SPARE_STEPS, 4 / state[:, at.DT]
     kept = kernel.layout.of_species(at.LEVEL) + kernel.layout.of_variables(at.AREA)
     records, taken = integrate(kernel, state, range(1), _STEPPING, _STOPS, kept)
-    records = records.reshape(len(points), len(factors), len(_STOPS), -1)
-    levels, areas = np.split(records, [len(system.species)], axis=-1)
-    areas = np.stack([areas[..., species.stages].sum(axis=-1) for species in system.species], axis=-1)
+    levels, areas = np.split(
+        records.reshape(*cells.shape[:2], len(_STOPS), -1), [len(system.species)], axis=-1
+    )
+    totals = np.stack([areas[:, :, 1:, species.stages].sum(axis=-1) for species in system.species], axis=-1)
+    with np.errstate(all="ignore"):
+        trend = np.where(
+            totals.min(axis=2) > _TRACE,
+            np.log(totals[:, :, 1] / totals[:, :, 0]),
+            levels[:, :, 2] - levels[:, :, 1],
+        )
     exploded = np.isnan(levels[:, :, -1, 0]) & (taken.reshape(len(points), -1) < GRACE_STEPS)
-    return levels, areas, exploded
+    quarter = cells[:, :, 1:2] / 4
+    return _Flow(levels[:, :, 2], trend, areas[:, :, 2] / quarter, quarter, exploded)
 
 
 def _members(system: System, community: Community) -> Floats:
@@ -72,13 +96,13 @@ def unbounded(system: System, community: Community, points: Points) -> Any:
         members = np.ones(len(part.species))
     found = []
     for batch in _batches(points):
-        levels, areas, exploded = _flow(part, batch, np.outer([1.0, _HUGE], members), 600)
+        flow = _flow(part, batch, np.outer([1.0, _HUGE], members), 600)
         start = with_living_start(part, batch).start
         ceiling = np.log(
             np.stack([start[:, species.stages].sum(axis=1) for species in part.species], axis=1) * _HUGE
         )
-        rising = (areas[:, :, 2] > areas[:, :, 1] * (1 + 1e-6)) & (levels[:, :, 2] > ceiling[:, None])
-        found.append((exploded | rising.any(axis=-1)).any(axis=1))
+        rising = (flow.trend > 1e-6) & (flow.levels > ceiling[:, None])
+        found.append((flow.exploded | rising.any(axis=-1)).any(axis=1))
     return np.concatenate(found)[which]
 
 
@@ -91,21 +115,36 @@ def lasting_states(system: System, present: Community, points: Points) -> Any:
         [np.outer([1, 30, 1e4], np.ones(count)), 1e-3 * 1e7**alone, 1e-2 * 1e3**alone, scattered]
     )
     factors = np.vstack([1e-12**alone, np.unique(starts, axis=0)]) * members
-    found = []
+    own, found = (slice(None), np.arange(len(present)), sorted(present)), []
     for batch in _batches(points):
-        levels, areas, _ = _flow(system, batch, factors, 2000)
-        with np.errstate(all="ignore"):
-            trend = np.where(
-                areas[:, :, 1:].min(axis=2) > 1e-80,
-                np.log(areas[:, :, 2] / areas[:, :, 1]),
-                levels[:, :, 2] - levels[:, :, 1],
-            )
-        when_rare = np.zeros((len(batch), 1, count))
-        when_rare[:, 0, sorted(present)] = trend[:, np.arange(len(present)), sorted(present)]
-        trend, there = trend[:, len(present) :], areas[:, len(present) :, 2] > 1e-80
+        flow = _flow(system, batch, factors, 2000)
+        variance = _variances(system, batch, flow.means)
+        when_rare, variance_when_rare = np.zeros((2, len(batch), 1, count))
+        when_rare[:, 0, sorted(present)], variance_when_rare[:, 0, sorted(present)] = (
+            flow.trend[own],
+            variance[own],
+        )
         # A slow decline near a boundary is as fast as at rarity, and must not pass for a steady state.
         slack = np.where(when_rare < -0.05, np.minimum(-when_rare / 4, 0.25), 0.25)
-        steady = there & (np.abs(trend) < slack)
-        at_rest = (steady | (trend < 0) | (members == 0)).all(axis=-1)
-        found.append(steady & (at_rest & (steady & (when_rare < -0.05)).any(axis=-1))[..., None])
+        steady = (flow.levels > np.log(_TRACE)) & (np.abs(flow.trend) < slack)
+        at_rest = (steady | (flow.trend < 0) | (members == 0)).all(axis=-1)
+        # A state that owes its being to weaker noise is soon left through that noise, unless next to none is left.
+        handicap = -when_rare / flow.quarter
+        quiet = np.where(steady, variance, 0).max(axis=-1, keepdims=True) < 0.1 * handicap
+        trapped = steady & (when_rare < -0.05) & (quiet | (handicap > (variance_when_rare - variance) / 2))
+        found.append((steady & (at_rest & trapped.any(axis=-1))[..., None])[:, len(present) :])
     return np.concatenate(found)
+
+
+def _variances(system: System, points: Points, states: Floats) -> Floats:
+    """Per capita, for each species' first stage, as [point, run, species]."""
+    values = {
+        x.name: np.where(states[..., i] == 0, 1e-100, states[..., i]) for i, x in enumerate(system.variables)
+    }
+    variances = (
+        sympy.Add(*(term**2 for term in system.volatility[species.stages[0]])) for species in system.species
+    )
+    return np.stack(
+        [evaluate(each, {**points.spread(), **values, "t": 0.37}) + 0 * states[..., 0] for each in variances],
+        axis=-1,
+    )

@@ -1,0 +1,16 @@
+# What `make` runs. docs/files.md lists every key.
+sweeps:
+  lv_three_noise:
+    model: lv_three_noise
+    grid:
+      rho1: {from: 0, to: 1.5, points: 25}
+      rho2: {from: 0, to: 1.5, points: 25}
+    replicates: 256
+    horizon: 500
+  holling2:
+    model: holling2
+    grid:
+      sigma1: {from: 0, to: 1.2, points: 25}
+      sigma2: {from: 0, to: 1.2, points: 25}
+    replicates: 256
+    horizon: 500

@@ -1,0 +1,7 @@
+"""`python -m ecosweep`"""
+
+import sys
+
+from ecosweep.cli import main
+
+sys.exit(main())

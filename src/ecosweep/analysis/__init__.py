@@ -1,0 +1,1 @@
+"""From paths and theory to probabilities, verdicts, warnings and tested claims."""

@@ -1,0 +1,53 @@
+"""The statistics of a whole grid, chunk by chunk, with dask."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import dask
+import numpy as np
+
+from ecosweep.analysis.fates import simulated_fates
+from ecosweep.analysis.statistics import Paths, statistics
+from ecosweep.engine.kernel import RARE
+from ecosweep.engine.records import Records
+from ecosweep.plan.sweep import Sweep
+from ecosweep.store.cubes import open_cube, regions
+
+Statistics = dict[str, Any]
+"""Arrays with a row for each cell."""
+
+
+def reduce_grid(sweep: Sweep, chunks: tuple[int, ...], read: Callable[[Any, Any], Records]) -> Statistics:
+    """`read(region, cells)` gives the records of one chunk. Each task lets go of them before the next begins."""
+    kernel, starts = sweep.prepared[0], sweep.points.start
+    totals = np.stack([starts[:, stages].sum(axis=1) for stages in kernel.stages], axis=1)
+
+    def reduce_chunk(region: Any, cells: Any) -> Statistics:
+        with np.errstate(all="ignore"):
+            paths = Paths(read(region, cells))
+            fates = simulated_fates(paths, np.log(RARE * totals[cells]), kernel.reaches_zero)
+            return statistics(paths) | {"simulated": fates}
+
+    pieces = [(region, cells.ravel()) for region, cells in regions(sweep.shape, chunks)]
+    tasks = [
+        dask.delayed(lambda index: reduce_chunk(*pieces[index]), pure=False)(index)
+        for index in range(len(pieces))
+    ]
+    parts = dask.compute(*tasks, scheduler="synchronous")
+    order = np.argsort(np.concatenate([cells for _, cells in pieces]))
+    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+
+def reduce_store(sweep: Sweep, path: Path) -> Statistics:
+    axes, stored = list(sweep.axes), open_cube(path, chunks=None)
+
+    def read(region: Any, cells: Any) -> Records:
+        return {
+            str(name): (values := variable.variable[region].values).reshape(
+                len(cells), *values.shape[len(axes) :]
+            )
+            for name, variable in stored.data_vars.items()
+        }
+
+    return reduce_grid(sweep, tuple(stored["steps"].encoding["chunks"][: len(axes)]), read)

@@ -1,0 +1,110 @@
+"""The command line. Each command imports its work when it is called, so that `--help` is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from ecosweep import __version__
+from ecosweep.errors import InputError, ResultsError
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of 1 or more")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ecosweep",
+        description="Extinction probabilities and persistence phase diagrams for stochastic population models.",
+        epilog="Start with `ecosweep init`. Exit status: 0 done, 1 the run failed or results are damaged, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"ecosweep {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+
+    init = command("init", "Write a starter sweep.yaml and model.yaml.")
+    init.add_argument("folder", nargs="?", type=Path, default=Path(), help="where to (default: here)")
+
+    check = command("check", "Show how a sweep or model file was understood, and what a run would cost.")
+    check.add_argument("file", metavar="FILE", type=Path)
+
+    run = command(
+        "run", "Run a sweep file, or carry on where a run stopped.", "Arguments after -- go to Snakemake."
+    )
+    run.add_argument("file", metavar="FILE", type=Path)
+    run.add_argument(
+        "sweeps", metavar="SWEEP", nargs="*", default=[], help="which of its sweeps (default: all)"
+    )
+    run.add_argument(
+        "--out", "-o", metavar="DIR", type=Path, default=Path("results"), help="default: ./results"
+    )
+    run.add_argument(
+        "--cores",
+        "-c",
+        metavar="N",
+        type=lambda text: None if text == "all" else _count(text),
+        help="default: all",
+    )
+    run.add_argument("--profile", metavar="P", help="`slurm`, or any Snakemake profile")
+    run.add_argument("--partition", help="the Slurm partition (default: the cluster's)")
+    run.add_argument("--account", help="the Slurm account (default: yours)")
+    run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's output")
+
+    theory = command("theory", "Print invasion rates and verdicts at one point.")
+    theory.add_argument("model", metavar="MODEL", help="a catalog name or a file")
+    theory.add_argument("values", metavar="NAME=VALUE", nargs="*", default=[], help="numbers or expressions")
+    theory.add_argument(
+        "--critical", "--solve", metavar="NAME", help="find where this parameter changes a fate"
+    )
+    theory.add_argument("--between", nargs=2, metavar=("LOW", "HIGH"), help="the range to search")
+
+    models = command("models", "List the catalog, or show one model.")
+    models.add_argument("name", metavar="NAME", nargs="?")
+    models.add_argument("--yaml", action="store_true", help="print its file, to start your own from")
+
+    verify = command("verify", "Check stored results against their hashes and a fresh simulation.")
+    verify.add_argument("folder", metavar="DIR", type=Path)
+    verify.add_argument(
+        "--cells", metavar="N", type=_count, default=4, help="cells to recompute per sweep (default: 4)"
+    )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    split = given.index("--") if "--" in given and given[0] == "run" else len(given)
+    parser = _parser()
+    options, rest = parser.parse_known_args(given[:split] or ["--help"])
+    # argparse does not take a list of names that resumes after an option.
+    names = getattr(options, "sweeps", getattr(options, "values", None))
+    if rest and (names is None or any(text.startswith("-") for text in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if names is not None:
+        names += rest
+    options.snakemake = given[split + 1 :]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        module = import_module("ecosweep.cli.run" if options.command == "run" else "ecosweep.cli.commands")
+        getattr(module, options.command)(options)
+    except (InputError, ResultsError, OSError) as error:
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("Interrupted. The same command carries on from here.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def printable(text: str) -> str:
+    """Text from a file must not steer the terminal."""
+    return "".join(
+        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
+    )

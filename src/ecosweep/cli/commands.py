@@ -1,0 +1,240 @@
+"""The commands that run no workflow."""
+
+import math
+import shutil
+import textwrap
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ecosweep.cli.words import duration, say, size, table
+from ecosweep.errors import Place, ResultsError
+from ecosweep.files import PACKAGE
+
+if TYPE_CHECKING:
+    from ecosweep.model.load import Model
+    from ecosweep.model.scenario import Scenario
+
+
+def init(options: Namespace) -> None:
+    starters = sorted((PACKAGE / "starter").glob("*.yaml"))
+    for starter in starters:
+        if (options.folder / starter.name).exists():
+            raise Place(str(options.folder / starter.name)).error(
+                "this file exists.", "use an empty folder: `ecosweep init FOLDER`."
+            )
+    options.folder.mkdir(parents=True, exist_ok=True)
+    for starter in starters:
+        shutil.copyfile(starter, options.folder / starter.name)
+    say(
+        f"Wrote {' and '.join(str(options.folder / starter.name) for starter in starters)}.",
+        f"Next: ecosweep run {options.folder / 'sweep.yaml'}",
+    )
+
+
+def _describe(model: "Model", scenario: "Scenario") -> list[str]:
+    from ecosweep.model.display import in_text
+
+    system, rows = scenario.system, []
+    converted = model.spec.calculus == "stratonovich"
+    for index, variable in enumerate(system.variables):
+        rows.append((f"d{variable}", "drift", in_text(scenario.noiseless.drift[index])))
+        rows += [
+            ("", f"noise {name}", in_text(term))
+            for name, term in zip(system.brownians, system.noise[index], strict=True)
+            if term != 0
+        ]
+        rows += [("", "Itô drift", in_text(system.drift[index]))] if converted else []
+    species = (
+        f"{each.name} = {' + '.join(str(system.variables[stage]) for stage in each.stages)}"
+        + (" (can reach zero, or is fed)" if reaches else "")
+        for each, reaches in zip(system.species, system.reaches_zero, strict=True)
+    )
+    facts = {
+        "calculus": "Stratonovich, converted to Itô" if converted else "Itô",
+        "species": ", ".join(species),
+        "environment": ", ".join(str(system.variables[index]) for index in system.environment),
+        "start": ", ".join(
+            f"{x} = {in_text(start)}" for x, start in zip(system.variables, scenario.starts, strict=True)
+        ),
+        "parameters": ", ".join(
+            f"{name} = {written.text}" for name, written in scenario.scope.parameters.items()
+        ),
+        "period": model.spec.period,
+        "claims": ", ".join(claim.source for claim in model.spec.claims),
+    }
+    return table(rows) + [
+        textwrap.fill(f"{name}: {text}", 110, initial_indent="  ", subsequent_indent="    ")
+        for name, text in facts.items()
+        if text
+    ]
+
+
+def _show_model(model: "Model") -> None:
+    say(
+        model.title + (f" ({model.spec.source})" if model.spec.source else ""),
+        *_describe(model, model.scenario),
+    )
+    if model.spec.meanings:
+        say("", *table(list(model.spec.meanings.items())))
+    if model.spec.notes:
+        say("", textwrap.fill(model.spec.notes, 110))
+
+
+def models(options: Namespace) -> None:
+    from ecosweep.model.load import catalog_names, load_model
+    from ecosweep.reading.document import read_document
+    from ecosweep.reading.text import read_text
+
+    if options.name is None:
+        files = {name: read_document(PACKAGE / "catalog" / f"{name}.yaml")[0] for name in catalog_names()}
+        say(
+            *table(
+                [(name, content["title"], content["source"]) for name, content in files.items()], indent=""
+            )
+        )
+    elif options.yaml:
+        say(read_text(load_model(options.name).path or Path()).rstrip())
+    else:
+        _show_model(load_model(options.name))
+
+
+def check(options: Namespace) -> None:
+    from ecosweep.model.load import catalog_names, load_model
+    from ecosweep.plan import cost
+    from ecosweep.plan.load import load_sweeps
+    from ecosweep.reading.document import read_document
+    from ecosweep.resources import available_cores
+
+    content = {"state": {}} if str(options.file) in catalog_names() else read_document(options.file)[0]
+    if isinstance(content, dict) and "sweeps" not in content and {"state", "equations"} & content.keys():
+        return _show_model(load_model(options.file))
+    sweeps = load_sweeps(options.file).sweeps
+    for sweep in sweeps:
+        axes = " × ".join(
+            f"{name} ({len(values)} from {values.min():g} to {values.max():g})"
+            for name, values in sweep.axes.items()
+        )
+        spec = sweep.spec
+        say(
+            f"{sweep.name}: {sweep.title}",
+            *_describe(sweep.model, sweep.scenario),
+            f"  cells: {math.prod(sweep.shape):,}" + (f" = {axes}" if axes else ""),
+            f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, threshold {spec.extinction_threshold:g}, seed {spec.seed}",
+            *(f"  Warning: {warning}" for warning in sweep.idle_axes()),
+            "",
+        )
+    seconds, cores = 1.15 * sum(map(cost.simulation_seconds, sweeps)) + 3 * len(sweeps), available_cores()
+    say(
+        f"Estimated time: {duration(seconds)} of one core, or {duration(10 + seconds / cores)} on the {cores} here.",
+        f"Estimated disk: at most {size(2 * sum(map(cost.record_bytes, sweeps)) + 6e6)}.",
+    )
+
+
+def theory(options: Namespace) -> None:
+    from ecosweep import api
+    from ecosweep.reading.expressions import parse_number
+
+    values: dict[str, str] = {}
+    for text in options.values:
+        name, equals, value = text.partition("=")
+        if not equals or name in values:
+            raise Place(text).error(
+                "this name is repeated." if equals else "expected NAME=VALUE.",
+                "write each once, as in sigma1=0.5.",
+            )
+        values[name] = value
+    if options.between and not options.critical:
+        raise Place("--between").error("there is nothing to search for.", "add --critical NAME.")
+    model = api.load_model(options.model)
+    if options.critical:
+        ends = [parse_number(text, Place("--between")) for text in options.between or ()]
+        found = api.critical_values(
+            model, options.critical, values, between=(ends[0], ends[1]) if ends else None
+        )
+        for each in found:
+            rate = f"the rate of {each.species} against {_community(each.residents)} turns {'positive' if each.rising else 'negative'}"
+            stability = f"the equilibrium {'loses' if each.rising else 'gains'} mean-square stability"
+            say(
+                f"{options.critical} = {each.value:.7g} ± {each.error:.1g}: above it, {rate if each.species else stability}"
+            )
+        if not found:
+            say(
+                f"No critical value of {options.critical} was found. Try another range with --between LOW HIGH."
+            )
+        return
+    prediction = api.predict(model, values)
+    rows = [("residents", "invader", "rate", "error", "method")]
+    for each in prediction.rates:
+        known = not math.isnan(each.value)
+        numbers = (
+            (
+                f"{each.value:+.7f}" if 1e-3 < abs(each.value) < 1e4 else f"{each.value:+.6g}",
+                f"{each.error:.1g}",
+            )
+            if known
+            else ("unknown", "")
+        )
+        rows.append(
+            (
+                _community(each.residents),
+                each.species,
+                *numbers,
+                "; ".join(filter(None, [each.method, each.reason])),
+            )
+        )
+    say(model.title, "", "Invasion rates", *table(rows), "")
+    say(
+        "Communities: "
+        + "; ".join(
+            _community(each) + (" (attracts)" if each in prediction.attracting else "")
+            for each in prediction.communities
+        )
+    )
+    if prediction.equilibrium and (exponent := prediction.mean_square_exponent) is not None:
+        where = ", ".join(f"{name} = {value:.6g}" for name, value in prediction.equilibrium.items())
+        say(
+            f"All noise vanishes at {where}, which is {'' if exponent < 0 else 'not '}stable in mean square (exponent {exponent:+.6g})."
+        )
+    say(
+        "",
+        "Verdicts",
+        *table(
+            [
+                (name, verdict, prediction.reasons.get(name, ""))
+                for name, verdict in prediction.verdicts.items()
+            ]
+        ),
+    )
+
+
+def _community(names: tuple[str, ...]) -> str:
+    return " + ".join(names) or "none"
+
+
+def verify(options: Namespace) -> None:
+    from ecosweep.pipeline.verify import problems_in, result_folders
+
+    problems = []
+    for folder in result_folders(options.folder):
+        found = problems_in(folder, options.cells)
+        say(
+            f"{folder}: "
+            + (
+                "DAMAGED"
+                if found
+                else "ok; every file matches its hash, and the sampled cells came out the same"
+            )
+        )
+        problems += found
+    if problems:
+        more = [f"… and {len(problems) - 50} more"] if len(problems) > 50 else []
+        raise ResultsError(
+            "\n".join(
+                [
+                    *problems[:50],
+                    *more,
+                    "  Fix: delete the files named, and run the sweep again; finished paths are reused.",
+                ]
+            )
+        )

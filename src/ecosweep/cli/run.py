@@ -1,0 +1,94 @@
+"""`ecosweep run`"""
+
+import json
+import os
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from ecosweep.cli import printable
+from ecosweep.cli.words import say
+from ecosweep.errors import InputError, ResultsError
+from ecosweep.files import read_json
+from ecosweep.pipeline.session import Request, Session, open_session
+from ecosweep.resources import ONE_THREAD, available_cores
+from ecosweep.verdicts import CONTRADICTED, describe_agreement
+
+
+def run(options: Namespace) -> None:
+    os.environ.update(ONE_THREAD)
+    arguments, overrides = _arguments(options)
+    session = open_session(Request(options.file, options.out, options.sweeps, overrides))
+    with session.lock:
+        if session.is_done and not options.snakemake:
+            say("Nothing to be done: the results are up to date.")
+        elif not _launch(session, arguments, options.verbose):
+            return
+        _summarise(session, options.out)
+
+
+def _arguments(options: Namespace) -> tuple[list[str], list[str]]:
+    """Snakemake's arguments, and the settings among them, which are ours to read."""
+    arguments, overrides = list(options.snakemake), []
+    for flag in {"--config", "-C"} & set(arguments):
+        position = arguments.index(flag)
+        arguments.pop(position)
+        while position < len(arguments) and not arguments[position].startswith("-"):
+            overrides.append(arguments.pop(position))
+    for flag in {"--configfile", "--configfiles", "--directory", "-d", "--snakefile", "-s"} & set(arguments):
+        raise InputError(
+            f"{flag} is set by `ecosweep run` itself.\n  Fix: name the sweep file as FILE, and the folder with --out."
+        )
+    # Snakemake runs in the results folder, and the user means this one.
+    if "--report" in arguments:
+        position = arguments.index("--report") + 1
+        named = position < len(arguments) and not arguments[position].startswith("-")
+        arguments[position : position + named] = [
+            str(Path(arguments[position] if named else "report.html").absolute())
+        ]
+    slurm = {name: value for name in ("partition", "account") if (value := getattr(options, name))}
+    overrides += [f"slurm={json.dumps(slurm)}"] if slurm else []
+    own = ["--cores", str(options.cores)] if options.cores else []
+    if options.profile:
+        from ecosweep.pipeline.launch import profile_arguments
+
+        own += profile_arguments(options.profile, has_cores=bool(own))
+    elif not own:
+        own = ["--cores", str(available_cores())]
+    return own + arguments, overrides
+
+
+def _launch(session: Session, arguments: list[str], verbose: bool) -> bool:
+    """Whether results were made, which under --dry-run and its kin they are not."""
+    from ecosweep.cli.progress import showing_progress
+    from ecosweep.pipeline.launch import causes_of_failure, only_looks, output_to, run_snakemake
+
+    log = session.workspace.work / "snakemake.log"
+    with ExitStack() as stack:
+        if not verbose and not only_looks(arguments):
+            stack.enter_context(showing_progress(session))
+            stack.enter_context(output_to(log))
+        else:
+            log.unlink(missing_ok=True)
+        status = run_snakemake(session, arguments)
+    if status:
+        causes = "\n".join(causes_of_failure(session, log))
+        raise (InputError if status == 2 else ResultsError)(
+            f"the run did not finish. Finished work is kept: the same command carries on.\n{causes}"
+        )
+    return (session.workspace.run_folder(session.schedule["run"]) / "publish" / "all.done").exists()
+
+
+def _summarise(session: Session, folder: Path) -> None:
+    for name in session.schedule["sweeps"]:
+        attributes = read_json(session.workspace.results / name / "summary.zarr" / ".zattrs")
+        say(f"{name}: {describe_agreement(json.loads(attributes['agreement']))}")
+        if wrong := [
+            claim["claim"] for claim in json.loads(attributes["claims"]) if claim["status"] == CONTRADICTED
+        ]:
+            say(f"  Contradicted claims: {', '.join(wrong)}.")
+        sys.stdout.flush()
+        for warning in json.loads(attributes["warnings"]):
+            print(printable(f"  Warning ({name}): {warning}"), file=sys.stderr)
+    say(f"Report: {folder / 'report.html'}")

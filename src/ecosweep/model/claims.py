@@ -1,0 +1,216 @@
+"""Theorems and conjectures, read into symbols."""
+
+import re
+from dataclasses import dataclass, field
+
+import sympy
+from sympy import Expr, Symbol
+
+from ecosweep.errors import Place, shorten, suggest
+from ecosweep.model.scenario import Scenario, equation_texts, system_from
+from ecosweep.model.schema import ClaimSpec, ModelSpec
+from ecosweep.model.scope import TIME, Text
+from ecosweep.model.system import System
+from ecosweep.reading.expressions import Parser
+from ecosweep.reading.text import plain
+from ecosweep.verdicts import EXTINCT, PERSISTS
+
+POSITIVE, MEAN_BELOW, MEAN_ABOVE = "stays positive", "mean <=", "mean >="
+STATIONARY, STABLE, MEAN_SQUARE = "stationary distribution", "stable equilibrium", "mean-square stable"
+ATTRACTIVE, BOUNDED = "paths attract", "bounded"
+_OF_SPECIES = {PERSISTS: PERSISTS, EXTINCT: EXTINCT, POSITIVE: POSITIVE, "positive": POSITIVE}
+_OF_SYSTEM = {kind: kind for kind in (STATIONARY, STABLE, MEAN_SQUARE, ATTRACTIVE, BOUNDED)} | {
+    "stationary": STATIONARY
+}
+_SIGNS = ("<", "<=", ">", ">=", "==", "!=", "=")
+_OVER_TIME = ("mean", "sup", "inf")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A call such as `mean(r)`, which stands in expressions as a symbol and is computed beforehand."""
+
+    symbol: Symbol
+    function: str
+    argument: Expr
+    """For `invasion`, the index of the invader."""
+    residents: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    left: Expr
+    sign: str
+    right: Expr
+
+
+Condition = list[list[Comparison]]
+"""Holds if all the comparisons of any one alternative do."""
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    kind: str
+    species: int | None
+    values: tuple[Expr, ...] = ()
+    """A bound, or the coordinates of an equilibrium."""
+
+
+@dataclass
+class Claim:
+    spec: ClaimSpec
+    averaged_over: System
+    names: dict[str, Expr] = field(default_factory=dict)
+    quantities: list[Quantity] = field(default_factory=list)
+    conditions: list[Condition] = field(default_factory=list)
+    conclusions: list[Conclusion] = field(default_factory=list)
+
+
+class ClaimParser(Parser):
+    def __init__(self, text: str, place: Place, scenario: Scenario, claim: Claim) -> None:
+        scope = scenario.scope
+        super().__init__(
+            text,
+            place,
+            lambda name: claim.names.get(name, scope.lookup(name)),
+            lambda: [*scope.names(), *claim.names],
+        )
+        self.scenario, self.claim = scenario, claim
+
+    def quantity(self, function: str, argument: Expr, residents: frozenset[int] = frozenset()) -> Expr:
+        symbol = Symbol(f"{function} #{len(self.claim.quantities)}", real=True)
+        self.claim.quantities.append(Quantity(symbol, function, argument, residents))
+        return symbol
+
+    def limited_to(self, expression: Expr, time: bool = False, state: bool = False) -> Expr:
+        scope = self.scenario.scope
+        barred = {
+            *scope.differentials.values(),
+            *([] if state else scope.variables.values()),
+            *([] if time else [TIME]),
+        }
+        if used := sorted(symbol.name for symbol in expression.free_symbols & barred):
+            fix = "put what varies in time inside mean, sup or inf, and what depends on the state inside average."
+            raise self.error(f"this value cannot depend on '{used[0]}'", fix)
+        return expression
+
+    def species(self) -> int:
+        names, token = [plain(species.name) for species in self.scenario.system.species], self.take()
+        while self.peek() not in (",", ")", ""):
+            token += self.take()
+        if token.strip("'\"") not in (joined := ["".join(name.split()) for name in names]):
+            raise self.error(f"unknown species '{shorten(token)}'", suggest(token, names))
+        return joined.index(token.strip("'\""))
+
+    def call(self, name: str) -> Expr:
+        if name not in (*_OVER_TIME, "invasion", "average"):
+            return super().call(name)
+        self.take()
+        first = self.species() if name == "invasion" else self.limited_to(self.sum(), True, name == "average")
+        residents = set()
+        while self.peek() == "," and name not in _OVER_TIME:
+            self.take()
+            residents.add(self.species())
+        self.expect(")")
+        if name == "invasion" and first in residents:
+            raise self.error("a species cannot invade itself", "name the invader first, then the residents.")
+        return self.quantity(
+            name, sympy.Integer(first) if name == "invasion" else first, frozenset(residents)
+        )
+
+    def condition(self) -> Condition:
+        alternatives = [self.comparisons()]
+        while self.peek() in ("and", "or"):
+            if self.take() == "or":
+                alternatives.append([])
+            alternatives[-1] += self.comparisons()
+        self.expect("")
+        return alternatives
+
+    def comparisons(self) -> list[Comparison]:
+        left, found = self.limited_to(self.sum(), time=True), []
+        while self.peek() in _SIGNS:
+            sign, right = self.take(), self.limited_to(self.sum(), time=True)
+            found.append(self.at_all_times(Comparison(left, "==" if sign == "=" else sign, right)))
+            left = right
+        if not found:
+            self.expect("")
+            raise self.error("a condition needs a comparison", "use one of < <= > >= == !=.")
+        return found
+
+    def at_all_times(self, comparison: Comparison) -> Comparison:
+        if not (gap := comparison.left - comparison.right).has(TIME):
+            return comparison
+        if comparison.sign in ("==", "!="):
+            return Comparison(self.quantity("sup", gap**2), comparison.sign, sympy.S.Zero)
+        return Comparison(
+            self.quantity("sup" if "<" in comparison.sign else "inf", gap), comparison.sign, sympy.S.Zero
+        )
+
+    def values(self) -> tuple[Expr, ...]:
+        found = [self.limited_to(self.sum())]
+        while self.peek() == ",":
+            self.take()
+            found.append(self.limited_to(self.sum()))
+        self.expect("")
+        return tuple(found)
+
+
+def read_claims(model: ModelSpec, place: Place, scenario: Scenario) -> list[Claim]:
+    return [
+        read_claim(spec, place / "claims" / index, model, scenario) for index, spec in enumerate(model.claims)
+    ]
+
+
+def read_claim(spec: ClaimSpec, place: Place, model: ModelSpec, scenario: Scenario) -> Claim:
+    if bool(spec.then) == bool(spec.untested):
+        raise place.error(
+            "a claim needs either `then` or `untested`.", "write, say, `then: {prey: persists}`."
+        )
+    system = scenario.system
+    if spec.auxiliary:
+        for name in spec.auxiliary.keys() - model.state.keys():
+            raise (place / "auxiliary" / name).error(
+                f"'{name}' is not under `state`.", suggest(name, model.state)
+            )
+        texts = {name: Text(text, place / "auxiliary" / name) for name, text in spec.auxiliary.items()}
+        system = system_from(
+            scenario.scope, system.species, equation_texts(model, place) | texts, place / "auxiliary"
+        )
+        system = system.in_ito_form() if model.calculus == "stratonovich" else system
+    claim = Claim(spec, system)
+    for name, text in spec.where.items():
+        claim.names[name] = ClaimParser(text, place / "where" / name, scenario, claim).parse()
+    for index, text in enumerate(spec.when):
+        claim.conditions.append(ClaimParser(text, place / "when" / index, scenario, claim).condition())
+    for subject, statements in spec.then.items():
+        claim.conclusions += [
+            _conclusion(subject, text, place / "then" / subject, scenario, claim) for text in statements
+        ]
+    return claim
+
+
+def _conclusion(subject: str, text: str, place: Place, scenario: Scenario, claim: Claim) -> Conclusion:
+    names, text = [species.name for species in scenario.system.species], " ".join(plain(text).split())
+    if subject in names:
+        if bound := re.fullmatch(r"mean ?([<>])=?(.*)", text):
+            parser = ClaimParser(bound[2], place, scenario, claim)
+            value = parser.limited_to(parser.parse())
+            return Conclusion(MEAN_BELOW if bound[1] == "<" else MEAN_ABOVE, names.index(subject), (value,))
+        if text not in _OF_SPECIES:
+            raise place.error(
+                f"unknown conclusion '{shorten(text)}'.",
+                suggest(text, [*_OF_SPECIES, "mean <= …", "mean >= …"]),
+            )
+        return Conclusion(_OF_SPECIES[text], names.index(subject))
+    if subject != "system":
+        raise place.error(f"unknown species '{shorten(subject)}'.", suggest(subject, [*names, "system"]))
+    kind, _, point = text.partition(" at ")
+    if kind not in _OF_SYSTEM or (point and kind not in (STABLE, MEAN_SQUARE)):
+        raise place.error(f"unknown conclusion '{shorten(text)}'.", suggest(kind, _OF_SYSTEM))
+    values = ClaimParser(point, place, scenario, claim).values() if point else ()
+    if point and len(values) != len(scenario.system.variables):
+        raise place.error(
+            "the equilibrium needs one value for each variable.", f'write "{kind} at 1, 0", in quotes.'
+        )
+    return Conclusion(_OF_SYSTEM[kind], None, values)

@@ -1,0 +1,1 @@
+"""Between Snakemake and the other stages: what is left to do, the jobs that do it, and the results folder."""

@@ -1,0 +1,60 @@
+"""The work of the last two jobs: figures, and then the move into the results folder with the report."""
+
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from ecosweep.errors import ResultsError
+from ecosweep.files import atomically, remove, write_text
+from ecosweep.pipeline.workspace import Workspace
+from ecosweep.store.cubes import open_cube
+from ecosweep.store.manifest import read_manifest, write_manifest
+
+
+def draw(workspace: Workspace, task: dict[str, Any], _: Path) -> None:
+    from ecosweep.report.figures import save_figures
+
+    staged = workspace.staged(task["keys"]["results"])
+    if not (staged / "figures").exists():
+        traced = open_cube(staged / "trajectories.zarr").load() if task["sweep"].get("trajectories") else None
+        with atomically(staged / "figures") as folder:
+            folder.mkdir()
+            save_figures(open_cube(staged / "summary.zarr").load(), traced, folder)
+    write_manifest(staged, task["keys"]["results"], within="figures")
+
+
+def publish(workspace: Workspace, task: dict[str, Any], own_folder: Path) -> None:
+    from ecosweep.report.page import report_page
+
+    # A job can outlive a run that was killed, and must not swap folders at the same time as its successor.
+    with FileLock(workspace.work / "publishing"):
+        for name, key in task["sweeps"].items():
+            workspace.publish(name, key)
+        remove(workspace.work / "staged")
+        others = sorted(path.name for path in workspace.results.iterdir() if path.name not in task["order"])
+        folders = [
+            workspace.results / name
+            for name in [*task["order"], *others]
+            if _is_readable(workspace.results / name)
+        ]
+        workspace.require_free([])
+        write_text(workspace.report, report_page(folders))
+    _fill_gallery(workspace, list(task["sweeps"]), own_folder / "gallery")
+
+
+def _is_readable(folder: Path) -> bool:
+    try:
+        return read_manifest(folder) is not None
+    except ResultsError:
+        return False
+
+
+def _fill_gallery(workspace: Workspace, names: list[str], gallery: Path) -> None:
+    """Snakemake deletes a job's outputs before it runs, so `snakemake --report` gets copies."""
+    for name in names:
+        (folder := gallery / re.sub(r"\W", "_", name)).mkdir(parents=True, exist_ok=True)
+        for figure in (workspace.results / name / "figures").glob("*.png"):
+            shutil.copyfile(figure, folder / figure.name)

@@ -1,0 +1,152 @@
+"""The results folder, and the hidden folder in it where work in progress is kept."""
+
+import errno
+import fcntl
+import os
+import shutil
+import socket
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TextIO
+
+from ecosweep.errors import Place, ResultsError
+from ecosweep.files import partial_name, read_json, remove, remove_partials
+from ecosweep.store.manifest import MANIFEST, damage, is_ours, read_manifest
+
+REPORT_MARK = '<meta name="generator" content="ecosweep">'
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Everything under `work` is named by what it was computed from, and appears whole or not at all."""
+
+    results: Path
+
+    @property
+    def work(self) -> Path:
+        return self.results / ".ecosweep"
+
+    @property
+    def report(self) -> Path:
+        return self.results / "report.html"
+
+    def shards(self, key: str) -> Path:
+        return self.work / "shards" / key
+
+    def product(self, kind: str, key: str) -> Path:
+        return self.work / "products" / f"{kind}-{key}.zip"
+
+    def staged(self, key: str) -> Path:
+        return self.work / "staged" / key
+
+    def run_folder(self, run: str) -> Path:
+        return self.work / "runs" / run
+
+    def schedule(self) -> dict[str, Any] | None:
+        with suppress(OSError, ValueError):
+            return read_json(self.work / "schedule.json")
+        return None
+
+    def is_published(self, name: str, key: str) -> bool:
+        manifest = read_manifest(self.results / name)
+        return (
+            manifest is not None
+            and manifest.get("key") == key
+            and not damage(self.results / name, manifest, quick=True)
+        )
+
+    def require_free(self, names: Iterable[str]) -> None:
+        """Nothing that someone else made is ever overwritten."""
+        fix = "move it away, rename the sweep, or choose another folder with --out."
+        if blocking := [path for path in (self.results, *self.results.parents) if path.is_file()]:
+            raise Place(str(blocking[0])).error("this is a file, where the results need a folder.", fix)
+        for folder in (self.results / name for name in names):
+            if folder.is_symlink() or (
+                folder.exists() and (folder.is_file() or (any(folder.iterdir()) and not is_ours(folder)))
+            ):
+                raise Place(str(folder)).error("this exists, and ecosweep did not make it.", fix)
+        if self.report.exists():
+            with suppress(OSError), self.report.open("rb") as stream:
+                if REPORT_MARK.encode() in (head := stream.read(1000)) or not head:
+                    return
+            raise Place(str(self.report)).error("this exists, and ecosweep did not make it.", fix)
+
+    def lock(self) -> TextIO:
+        """Held until the file is closed. The system lets go of it when the process dies, however that happens."""
+        self.work.mkdir(parents=True, exist_ok=True)
+        stream = (self.work / "lock").open("a+")
+        stream.seek(0)
+        holder = stream.read().split()
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES) or _may_be_alive(holder):
+                stream.close()
+                who = f" (process {holder[0]} on {holder[1]})" if len(holder) == 2 else ""
+                raise ResultsError(
+                    f"another run{who} is using {self.results}.\n  Fix: wait for it, or choose another folder with --out."
+                ) from None
+        stream.truncate(0)
+        print(os.getpid(), socket.gethostname(), file=stream, flush=True)
+        return stream
+
+    def recover(self) -> None:
+        """Undoes whatever a run that died left half done. Needs the lock."""
+        for old in self.work.glob("replaced/*"):
+            if (self.results / old.name).exists():
+                remove(old)
+            else:
+                old.rename(self.results / old.name)
+        for folder in (
+            self.results,
+            self.work,
+            *self.work.glob("*/"),
+            *self.work.glob("shards/*/"),
+            *self.work.glob("staged/*/"),
+        ):
+            remove_partials(folder)
+
+    def publish(self, name: str, key: str) -> None:
+        """Swaps a finished folder in for the old one, keeping any files that the user put there."""
+        target, staged, old = self.results / name, self.staged(key), self.work / "replaced" / name
+        if not staged.exists() and self.is_published(name, key):
+            return
+        self.require_free([name])
+        if target.exists():
+            ours = {MANIFEST, *(read_manifest(target) or {"files": ()})["files"]}
+            for path in sorted(target.rglob("*")):
+                relative = path.relative_to(target)
+                in_store = relative.parts[0] in ("paths.zarr", "summary.zarr", "trajectories.zarr")
+                if (
+                    (path.is_symlink() or path.is_file())
+                    and relative.as_posix() not in ours
+                    and not in_store
+                    and not os.path.lexists(staged / relative)
+                ):
+                    (staged / relative).parent.mkdir(parents=True, exist_ok=True)
+                    _link(path, staged / relative)
+            old.parent.mkdir(exist_ok=True)
+            remove(old)
+            target.rename(old)
+        staged.rename(target)
+        remove(old)
+
+
+def _link(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except (OSError, NotImplementedError):
+        shutil.copy2(source, scratch := partial_name(target), follow_symlinks=False)
+        scratch.rename(target)
+
+
+def _may_be_alive(holder: list[str]) -> bool:
+    """For file systems without locks, where a run on another machine cannot be seen."""
+    if len(holder) != 2 or holder[1] != socket.gethostname() or not holder[0].isdigit():
+        return False
+    with suppress(OSError):
+        os.kill(int(holder[0]), 0)
+        return int(holder[0]) != os.getpid()
+    return False

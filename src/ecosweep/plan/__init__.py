@@ -1,0 +1,1 @@
+"""From a sweep file to checked grids of cells, and what they will cost."""

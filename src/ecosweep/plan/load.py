@@ -1,0 +1,106 @@
+"""Reading a sweep file."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ecosweep.errors import Place, shorten, suggest
+from ecosweep.model.load import Model, find_model, model_from
+from ecosweep.plan.schema import SweepFileSpec, SweepSpec
+from ecosweep.plan.sweep import Sweep, resolve
+from ecosweep.reading.document import parse_document, read_document
+from ecosweep.reading.fields import validated
+
+_FOLDER_NAME = re.compile(r"\w(?:[\w .,+=()-]{0,78}[\w)])?")
+
+
+@dataclass(frozen=True)
+class SweepFile:
+    spec: SweepFileSpec
+    sweeps: list[Sweep]
+
+
+def load_sweeps(
+    path: Path, chosen: Sequence[str] = (), overrides: Sequence[str] = (), is_default: bool = False
+) -> SweepFile:
+    """Checks every sweep and keeps the chosen ones. An override is `key=YAML`, as `snakemake --config` takes."""
+    content, place = read_document(path)
+    if isinstance(content, dict) and "equations" in content and "sweeps" not in content:
+        raise place.error(
+            "this is a model file.", f"name it in a sweep file: `sweeps: {{my_map: {{model: {path.name}}}}}`."
+        )
+    folder = path.parent
+    for override in overrides:
+        key, _, text = override.partition("=")
+        value = parse_document(text, f"--config {key}")[0]
+        if is_default and key == "sweeps" and _names_its_models(value):
+            content, place, folder = {"sweeps": value}, Place("--config"), Path()
+        elif key in SweepSpec.model_fields and _has_sweeps(content):
+            content["sweeps"] = {
+                name: _merged(sweep, {key: value}) for name, sweep in content["sweeps"].items()
+            }
+        else:
+            content = _merged(content, {key: value})
+    if _has_sweeps(content) and isinstance(defaults := content.get("defaults"), dict):
+        validated(SweepSpec, {"model": ""} | defaults, place / "defaults")
+        content["sweeps"] = {
+            name: defaults | (sweep or {}) if isinstance(sweep, dict | None) else sweep
+            for name, sweep in content["sweeps"].items()
+        }
+    spec = validated(SweepFileSpec, content, place)
+    _check_folder_names(spec, place / "sweeps")
+    for name in chosen:
+        if name not in spec.sweeps:
+            raise (place / "sweeps").error(
+                f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps)
+            )
+    models: dict[str, Model] = {}
+    sweeps = []
+    for name, sweep in spec.sweeps.items():
+        here = place / "sweeps" / name
+        if not isinstance(sweep.model, str):
+            model = model_from(sweep.model.as_written(), here / "model", name)
+        elif (model := models.get(sweep.model)) is None:  # type: ignore[assignment]
+            model = models[sweep.model] = find_model(sweep.model, folder, here / "model")
+        sweeps.append(resolve(name, sweep, model, here))
+    return SweepFile(spec, [sweep for sweep in sweeps if not chosen or sweep.name in chosen])
+
+
+def sweep_from(name: str, written: Mapping[str, Any]) -> Sweep:
+    """The reverse of `Sweep.as_written`."""
+    spec = validated(SweepSpec, written, Place(name))
+    return resolve(name, spec, model_from(written["model"], Place(name), name), Place(name))
+
+
+def _has_sweeps(content: Any) -> bool:
+    return isinstance(content, dict) and isinstance(content.get("sweeps"), dict)
+
+
+def _names_its_models(sweeps: Any) -> bool:
+    return isinstance(sweeps, dict) and all(
+        isinstance(sweep, dict) and "model" in sweep for sweep in sweeps.values()
+    )
+
+
+def _merged(base: Any, update: Any) -> Any:
+    if not isinstance(base, dict) or not isinstance(update, dict):
+        return update
+    return base | {key: _merged(base.get(key), value) for key, value in update.items()}
+
+
+def _check_folder_names(spec: SweepFileSpec, place: Place) -> None:
+    # Some file systems tell neither case nor the two spellings of an accent apart.
+    taken = {"report.html"}
+    for name in spec.sweeps:
+        composed = unicodedata.normalize("NFC", name)
+        if not _FOLDER_NAME.fullmatch(composed) or ".." in name or len(name.encode()) > 200:
+            raise (place / name).error(
+                f"'{shorten(name)}' cannot name a results folder.",
+                "use up to 80 letters, digits, spaces, '_', '-' and '.'.",
+            )
+        if composed.casefold() in taken:
+            raise (place / name).error(f"the name '{name}' is taken, letter case aside.", "choose another.")
+        taken.add(composed.casefold())

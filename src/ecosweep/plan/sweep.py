@@ -1,0 +1,204 @@
+"""One sweep, resolved against its model and checked on every cell."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ecosweep import limits
+from ecosweep.engine.kernel import Kernel, Stepping
+from ecosweep.engine.prepare import prepare
+from ecosweep.errors import Place, suggest
+from ecosweep.model.claims import Claim, read_claims
+from ecosweep.model.load import Model
+from ecosweep.model.scenario import Points, Scenario, build_scenario
+from ecosweep.model.scope import Text, start_name
+from ecosweep.plan.grid import axes_of
+from ecosweep.plan.schema import SweepSpec
+from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.expressions import NAME
+from ecosweep.reading.text import plain
+from ecosweep.store.columns import RESERVED
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    spec: SweepSpec
+    model: Model
+    place: Place = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    axes: dict[str, Floats] = field(repr=False)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.model.title
+
+    @property
+    def stepping(self) -> Stepping:
+        return Stepping(
+            self.spec.seed, self.spec.tolerance, self.spec.extinction_threshold, self.spec.absorbing
+        )
+
+    @cached_property
+    def points(self) -> Points:
+        """The cells, with the last axis varying fastest."""
+        return self.scenario.points(
+            dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True)), checked=True
+        )
+
+    @cached_property
+    def prepared(self) -> tuple[Kernel, Floats]:
+        return prepare(self.scenario.system, self.points, self.spec.dt)
+
+    @cached_property
+    def claims(self) -> list[Claim]:
+        return read_claims(self.model.spec, self.model.place, self.scenario)
+
+    @cached_property
+    def second_start(self) -> Floats | None:
+        if not self.spec.trajectories or not self.spec.trajectories.second_start:
+            return None
+        start, names = self.points.start.copy(), list(self.model.spec.state)
+        for name, text in self.spec.trajectories.second_start.items():
+            place = self.place / "trajectories" / "second_start" / name
+            if name not in names:
+                raise place.error(f"'{name}' is not a variable of the model.", suggest(name, names))
+            values = self.points.evaluate(
+                self.scenario.scope.parse_coefficient(Text(text, place)), portable=True
+            )
+            allowed = np.isfinite(values) & (
+                (values >= 0) | (names.index(name) in self.scenario.system.environment)
+            )
+            self.scenario.require(
+                allowed, self.points, place, "this start is negative or not finite", "start at zero or above."
+            )
+            start[:, names.index(name)] = values
+        return start
+
+    def cell(self, row: int) -> dict[str, float]:
+        position = np.unravel_index(row, self.shape)
+        return {
+            name: float(values[index])
+            for (name, values), index in zip(self.axes.items(), position, strict=True)
+        }
+
+    def describe_cell(self, row: int) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.cell(row).items()) or "the one cell"
+
+    def as_written(self) -> dict[str, Any]:
+        """Everything needed to run it again, the model included."""
+        return self.spec.as_written() | {"model": self.model.spec.as_written() | {"title": self.model.title}}
+
+    def idle_axes(self) -> list[str]:
+        """Warnings about axes along which every cell is the same."""
+        cells = self.prepared[1].reshape(*self.shape, -1)
+        return [
+            f"The axis '{name}' changes nothing in the equations or the start."
+            for axis, name in enumerate(self.axes)
+            if self.shape[axis] > 1 and (cells == cells.take([0], axis)).all()
+        ]
+
+
+def scenario_for(model: Model, spec: SweepSpec, place: Place) -> Scenario:
+    _check_names(model, spec, place)
+
+    def texts(section: str) -> dict[str, Text]:
+        return {name: Text(text, place / section / name) for name, text in getattr(spec, section).items()}
+
+    axes = {name: place / "grid" / name for name in spec.grid}
+    return build_scenario(model.spec, model.place, texts("parameters"), texts("initial"), axes)
+
+
+def resolve(name: str, spec: SweepSpec, model: Model, place: Place) -> Sweep:
+    axes = axes_of(spec.grid, place / "grid")
+    sweep = Sweep(name, spec, model, place, scenario_for(model, spec, place), axes)
+    _check_size(sweep)
+    _check_starts(sweep)
+    sweep.scenario.check_in_time(sweep.points, spec.horizon)
+    _ = sweep.claims, sweep.second_start
+    return sweep
+
+
+def _check_names(model: Model, spec: SweepSpec, place: Place) -> None:
+    state, parameters = model.spec.state, model.spec.parameters
+    used = {
+        name
+        for text in (*spec.parameters.values(), *spec.initial.values())
+        for name in NAME.findall(plain(text))
+    }
+    for name in spec.initial:
+        if name not in state:
+            raise (place / "initial" / name).error(
+                f"'{name}' is not a variable of the model.", suggest(name, state)
+            )
+    sections: Mapping[str, Mapping[str, Any]] = {"parameters": spec.parameters, "grid": spec.grid}
+    for section, entries in sections.items():
+        for name in entries:
+            here = place / section / name
+            if name in state and section == "parameters":
+                raise here.error(
+                    f"'{name}' is a variable, not a parameter.", "set its start under `initial`."
+                )
+            if name in model.spec.definitions or name in ("t", "dt"):
+                raise here.error(
+                    f"'{name}' is not a parameter, and cannot be set.", "set one of the model's `parameters`."
+                )
+            if name not in state and name not in parameters and name not in used:
+                known = [*parameters, *(state if section == "grid" else ())]
+                raise here.error(
+                    f"'{name}' is not in the model, and no expression here uses it.", suggest(name, known)
+                )
+    for name in spec.grid:
+        if name in spec.parameters or name in spec.initial:
+            raise (place / "grid" / name).error(
+                f"'{name}' is both an axis and given a value.", "keep one of them."
+            )
+        if name in RESERVED or name.removeprefix("mean_of_") in state.keys() - {name}:
+            fix = f"call the axis something else, and set `parameters: {{{name}: <that axis>}}`."
+            raise (place / "grid" / name).error(f"'{name}' is also the name of a result.", fix)
+
+
+def _check_size(sweep: Sweep) -> None:
+    spec, place, cells = sweep.spec, sweep.place, math.prod(sweep.shape)
+    if cells * spec.replicates > limits.PATHS:
+        raise (place / "replicates").error(
+            f"the paths pass the limit of {limits.PATHS:.0e}.", "use fewer replicates or cells."
+        )
+    longest = max(spec.horizon, (spec.trajectories and spec.trajectories.horizon) or 0)
+    steps = longest / sweep.prepared[1][:, 0].min()
+    if steps > limits.STEPS_PER_PATH or steps * cells * spec.replicates > limits.STEPS:
+        raise (place / "horizon").error(
+            f"{steps:.3g} steps a path pass the limit of {limits.STEPS_PER_PATH:.0e} a path or {limits.STEPS:.0e} in all.",
+            "shorten the horizon, or raise dt.",
+        )
+    if spec.trajectories:
+        values = cells * spec.trajectories.paths * spec.trajectories.points * len(sweep.model.spec.state)
+        if cells > limits.TRAJECTORY_CELLS or values > limits.TRAJECTORY_VALUES:
+            raise (place / "trajectories").error(
+                f"trajectories pass the limit of {limits.TRAJECTORY_CELLS} cells or {limits.TRAJECTORY_VALUES:,} values.",
+                "ask for them in a sweep of their own, on a few cells.",
+            )
+
+
+def _check_starts(sweep: Sweep) -> None:
+    scenario, threshold = sweep.scenario, sweep.spec.extinction_threshold
+    for species in scenario.system.species:
+        total = sweep.points.start[:, species.stages].sum(axis=1)
+        place = scenario.places[start_name(scenario.system.variables[species.stages[0]].name)]
+        if place.keys[-2:-1] == ("state",) and "extinction_threshold" in sweep.spec.model_fields_set:
+            place = sweep.place / "extinction_threshold"
+        scenario.require(
+            (total == 0) | (total > threshold),
+            sweep.points,
+            place,
+            f"'{species.name}' starts at or under the extinction threshold of {threshold:g}",
+            "start it higher, lower `extinction_threshold`, or start it at exactly 0 to leave it out.",
+        )

@@ -1,0 +1,175 @@
+"""report.html: one file with everything in it."""
+
+import base64
+import gzip
+import io
+import json
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib import rc_context
+from matplotlib.font_manager import FontProperties
+from matplotlib.mathtext import math_to_image
+
+from ecosweep.errors import Place
+from ecosweep.files import PACKAGE
+from ecosweep.model.display import equations_in_latex
+from ecosweep.model.schema import ModelSpec
+from ecosweep.plan.grid import is_logarithmic
+from ecosweep.reading.fields import validated
+from ecosweep.reading.text import typeset
+from ecosweep.report.methods import methods_paragraph
+from ecosweep.report.outcomes import outcomes
+from ecosweep.store.cubes import open_cube
+from ecosweep.store.manifest import damage, read_manifest
+from ecosweep.store.results import axes_of
+from ecosweep.verdicts import describe_agreement, disagree
+
+_TEMPLATES = PACKAGE / "report" / "templates"
+_EXACT_ROWS, _MOST_ROWS = 20_000, 700_000
+
+
+def report_page(folders: list[Path]) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+    )
+    typeset_equations: dict[str, list[dict[str, str]]] = {}
+    sections, damaged = [], []
+    for folder in folders:
+        manifest = read_manifest(folder)
+        if manifest is None or damage(folder, manifest, "summary"):
+            damaged.append(folder.name)
+        else:
+            sections.append(_section(folder, manifest, typeset_equations))
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    own = {
+        name: Markup((_TEMPLATES / f"report.{name}").read_text(encoding="utf-8")) for name in ("js", "css")
+    }
+    return environment.get_template("report.html").render(
+        sections=sections, damaged=damaged, plotly=Markup(plotly), **own
+    )
+
+
+def _packed(content: bytes) -> str:
+    return base64.b64encode(gzip.compress(content, compresslevel=5, mtime=0)).decode()
+
+
+def _section(
+    folder: Path, manifest: dict[str, Any], typeset_equations: dict[str, list[dict[str, str]]]
+) -> dict[str, Any]:
+    summary = open_cube(folder / "summary.zarr").load()
+    notes = {
+        name: json.loads(summary.attrs[name])
+        for name in ("model", "settings", "versions", "claims", "agreement", "warnings")
+    }
+    if summary.attrs["model"] not in typeset_equations:
+        lines = equations_in_latex(validated(ModelSpec, notes["model"], Place()), Place())
+        typeset_equations[summary.attrs["model"]] = [
+            {"latex": line, "image": _typeset(line)} for line in lines
+        ]
+    rows, axes = summary["theory"].size, axes_of(summary)
+    wanted = [
+        name
+        for name in manifest["files"]
+        if re.fullmatch(r"figures/\w+\.svg|(claims|boundaries)\.csv|sweep\.yaml", name)
+    ]
+    contents = {name: (folder / name).read_bytes() for name in wanted if (folder / name).is_file()}
+    if rows <= _MOST_ROWS:
+        table = (folder / "summary.csv").read_bytes()
+        contents["summary.csv"] = table if rows <= _EXACT_ROWS else _shortened(table, len(axes))
+    figures = sorted(
+        (name for name in contents if name.startswith("figures/")),
+        key=lambda name: ("phase" not in name, "claims" in name, name),
+    )
+    uncovered = np.mean(
+        summary["claims_true"].values & summary["claims_covering"].values & _about_survival(notes["claims"])
+        == 0
+    )
+    values = notes["model"]["parameters"] | notes["settings"]["parameters"]
+    starts = notes["model"]["state"] | notes["settings"]["initial"]
+    return notes | {
+        "name": folder.name,
+        "title": summary.attrs["title"],
+        "equations": typeset_equations[summary.attrs["model"]],
+        "parameters": [(typeset(name), text) for name, text in values.items() if name not in axes]
+        + [(f"{typeset(name)}(0)", text) for name, text in starts.items() if name not in axes],
+        "agreement": describe_agreement(notes["agreement"]),
+        "reasons": sorted(set(summary["theory_reason"].values.flat) - {""}),
+        "uncovered": float(uncovered),
+        "methods": methods_paragraph(summary),
+        "figures": figures,
+        "tables": [
+            name for name in ("summary.csv", "claims.csv", "boundaries.csv", "sweep.yaml") if name in contents
+        ],
+        "is_rounded": _EXACT_ROWS < rows <= _MOST_ROWS,
+        "key": manifest["key"],
+        "data": {"name": folder.name, "files": {name: _packed(content) for name, content in contents.items()}}
+        | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
+    }
+
+
+def _about_survival(claims: list[dict[str, Any]]) -> int:
+    return sum(
+        1 << bit
+        for bit, claim in enumerate(claims)
+        if re.search("persists|extinct|stationary|stable", claim["conclusion"])
+    )
+
+
+def _shortened(table: bytes, axes: int) -> bytes:
+    """Five digits keep the report of a large grid small enough to send. The axes keep all of theirs."""
+    long_number = re.compile(rb"(?<=,)-?\d+\.\d{5,}(?:e[-+]\d+)?(?=,)")
+    lines = (line.split(b",", axes) for line in io.BytesIO(table))
+    return b"".join(
+        b",".join([*parts[:-1], long_number.sub(lambda found: b"%.5g" % float(found[0]), parts[-1])])
+        for parts in lines
+    )
+
+
+def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
+    species, state = summary["species"].values.tolist(), json.loads(summary.attrs["model"])["state"]
+    codes, kinds = outcomes(species, summary["simulated"].values, summary["theory"].values)
+    return {
+        "axes": [
+            {
+                "name": axis,
+                "label": typeset(axis) + "(0)" * (axis in state),
+                "values": summary[axis].values.tolist(),
+                "log": is_logarithmic(np.sort(summary[axis].values)),
+            }
+            for axis in axes
+        ],
+        "species": species,
+        "outcomes": {
+            "simulated": np.ravel(codes[0]).tolist(),
+            "theory": np.ravel(codes[1]).tolist(),
+            "kinds": kinds,
+        },
+        "disagreeing": np.flatnonzero(
+            disagree(summary["simulated"].values, summary["theory"].values).any(axis=-1)
+        ).tolist(),
+        "boundaries": json.loads(summary.attrs["boundaries"]),
+    }
+
+
+def _typeset(latex: str) -> str:
+    """An SVG image as a data address; empty for what matplotlib cannot set."""
+    image = io.BytesIO()
+    try:
+        with rc_context({"mathtext.fontset": "cm", "svg.hashsalt": "ecosweep", "savefig.transparent": True}):
+            math_to_image(
+                "$" + latex[:1500].replace(r"\frac", r"\dfrac") + "$",
+                image,
+                FontProperties(size=14),
+                format="svg",
+            )
+    except (ValueError, RecursionError):
+        return ""
+    plain = re.sub(rb"<metadata>.*</metadata>", b"", image.getvalue(), flags=re.DOTALL)
+    return "data:image/svg+xml;base64," + base64.b64encode(plain).decode() if len(latex) <= 1500 else ""

@@ -1,0 +1,240 @@
+"use strict";
+
+const TYPES = { svg: "image/svg+xml", csv: "text/csv", yaml: "text/plain" };
+const DASHES = ["solid", "dash", "dashdot", "longdash", "longdashdot"];
+
+async function unpack(data, name) {
+  const bytes = Uint8Array.from(atob(data.files[name]), (letter) => letter.charCodeAt(0));
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Blob([await new Response(stream).arrayBuffer()], { type: TYPES[name.split(".").pop()] });
+}
+
+function element(tag, ...children) {
+  const node = document.createElement(tag);
+  node.append(...children);
+  return node;
+}
+
+// Plotly reads a subset of HTML in its labels.
+const plain = (text) => text.replace(/[&<>$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
+const number = (text) => (text === "" ? null : Number(text.replace("inf", "Infinity")));
+const digits = (value, count = 4) => (value === null ? "–" : String(Number(value.toPrecision(count))));
+
+function fields(line) {
+  if (!line.includes('"')) return line.split(",");
+  return [...line.matchAll(/(?:^|,)(?:"((?:[^"]|"")*)"|([^,]*))/g)].map((m) => m[1]?.replaceAll('""', '"') ?? m[2]);
+}
+
+async function asPng(svg) {
+  const image = new Image();
+  image.src = URL.createObjectURL(svg);
+  await image.decode();
+  const canvas = Object.assign(element("canvas"), { width: 3 * image.width, height: 3 * image.height });
+  canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+  return new Promise((resolve) => canvas.toBlob(resolve));
+}
+
+async function save(data, button) {
+  let name = button.dataset.save;
+  let blob = await unpack(data, name);
+  if ("png" in button.dataset) [blob, name] = [await asPng(blob), name.replace(/svg$/, "png")];
+  name = name === "sweep.yaml" ? name : `${data.name}_${name.split("/").pop()}`;
+  Object.assign(element("a"), { href: URL.createObjectURL(blob), download: name }).click();
+}
+
+class Explorer {
+  constructor(root, data, table) {
+    Object.assign(this, data, { root, plot: root.querySelector(".plot") });
+    [this.header, ...this.lines] = table.trimEnd().split("\n");
+    this.header = fields(this.header);
+    this.axes.reduceRight((stride, axis) => {
+      axis.stride = stride;
+      axis.order = [...axis.values.keys()].sort((a, b) => axis.values[a] - axis.values[b]);
+      axis.sorted = axis.order.map((index) => axis.values[index]);
+      axis.at = 0;
+      return stride * axis.values.length;
+    }, 1);
+    this.plane = this.axes.filter((axis) => axis.values.length > 1).slice(0, 2);
+    this.rest = this.axes.filter((axis) => !this.plane.includes(axis));
+    this.plot.classList.add(["single", "flat", "map"][this.plane.length]);
+    this.layers = this.listLayers();
+    this.layer = this.layers[0];
+    this.addControls();
+  }
+
+  listLayers() {
+    const outcomes = [{ name: "outcome in the paths", outcome: "simulated" }, { name: "outcome in theory", outcome: "theory" }];
+    const columns = ["extinction_probability", "invasion_rate", "mean"].map((column) => ({ column, name: column.replace("_", " ") }));
+    if (this.plane.length < 2) return this.plane.length ? [...columns, ...outcomes] : outcomes;
+    const each = (layer) => this.species.map((name, species) => ({ ...layer, species, name: `${layer.name}: ${name}` }));
+    return [...outcomes, ...columns.flatMap(each)];
+  }
+
+  addControls() {
+    const choose = (label, names, changed) => {
+      const select = element("select", ...names.map((name) => element("option", name)));
+      select.addEventListener("change", () => (changed(select.selectedIndex), this.draw()));
+      this.root.querySelector(".controls").append(element("label", `${label} `, select));
+    };
+    choose("Show", this.layers.map((layer) => layer.name), (index) => (this.layer = this.layers[index]));
+    for (const axis of this.rest.filter((each) => each.values.length > 1)) {
+      choose(axis.label, axis.sorted.map(String), (index) => (axis.at = index));
+    }
+  }
+
+  // The number of the cell at these positions in the plane, by default the cursor's.
+  cell(...positions) {
+    return this.axes.reduce((sum, axis) => sum + axis.stride * axis.order[positions[this.plane.indexOf(axis)] ?? axis.at], 0);
+  }
+
+  row(cell, species) {
+    const values = fields(this.lines[cell * this.species.length + species]);
+    return (name) => values[this.header.lastIndexOf(name)];
+  }
+
+  traces() {
+    const [across, up] = this.plane;
+    const x = across?.sorted ?? [0];
+    const grid = (value) => (up?.sorted ?? [0]).map((_, j) => x.map((_, i) => value(this.cell(i, j))));
+    const map = { type: "heatmap", x, y: up?.sorted ?? [0], hoverinfo: "none", hoverongaps: true };
+    const { outcome, column, species } = this.layer;
+    if (outcome) {
+      const kinds = this.outcomes.kinds;
+      const colorscale = kinds.flatMap(([, colour], i) => [[i / kinds.length, colour], [(i + 1) / kinds.length, colour]]);
+      return [{ ...map, z: grid((cell) => this.outcomes[outcome][cell]), colorscale, zmin: -0.5, zmax: kinds.length - 0.5, showscale: false }];
+    }
+    const values = (name, index) => grid((cell) => number(this.row(cell, index)(name)));
+    if (up) {
+      const scale = { extinction_probability: { zmin: 0, zmax: 1 }, invasion_rate: { colorscale: "RdBu", zmid: 0, reversescale: true } };
+      return [{ ...map, z: values(column, species), colorscale: "Cividis", colorbar: { thickness: 12 }, ...scale[column] }];
+    }
+    return this.species.map((name, index) => {
+      const y = values(column, index)[0];
+      const gaps = (end) => values(end, index)[0].map((value, i) => Math.abs(value - y[i]));
+      const error_y = column === "extinction_probability" ? { array: gaps("ci_high"), arrayminus: gaps("ci_low"), width: 0 } : undefined;
+      return { x, y, error_y, name: plain(name), mode: "lines+markers", hoverinfo: "none" };
+    });
+  }
+
+  boundaryTraces() {
+    const names = [];
+    const here = (curve) => this.rest.every((axis) => curve.fixed[axis.name] === axis.sorted[axis.at]);
+    return this.boundaries.filter(here).map((curve) => {
+      const against = curve.residents.length ? ` | ${curve.residents.join(", ")}` : "";
+      const name = plain(curve.species ? `λ(${curve.species}${against}) = 0` : "limit of mean-square stability");
+      const showlegend = !names.includes(name) && names.push(name) > 0;
+      const [x, y] = this.plane.map((axis) => curve.points[axis.name]);
+      const line = { color: "black", width: 2, dash: curve.species ? DASHES[names.indexOf(name) % DASHES.length] : "dot" };
+      const points = y ? { x, y } : { x: [x[0], x[0]], y: [0, 1], yaxis: "y2" };
+      return { ...points, name, showlegend, line, mode: "lines", hoverinfo: "skip" };
+    });
+  }
+
+  disagreements() {
+    const value = (axis, cell) => axis.values[Math.floor(cell / axis.stride) % axis.values.length];
+    const cells = this.disagreeing.filter((cell) => this.rest.every((axis) => value(axis, cell) === axis.sorted[axis.at]));
+    if (!cells.length || !this.layer.outcome) return [];
+    const [x, y] = [0, 1].map((index) => cells.map((cell) => (this.plane[index] ? value(this.plane[index], cell) : 0)));
+    return [{ x, y, name: "paths disagree with theory", mode: "markers", marker: { symbol: "x-thin-open", color: "black" }, hoverinfo: "skip" }];
+  }
+
+  async draw() {
+    const side = (axis) => (axis ? { title: { text: plain(axis.label) }, type: axis.log ? "log" : "linear", zeroline: false, automargin: true } : { visible: false });
+    const layout = {
+      xaxis: side(this.plane[0]),
+      yaxis: this.plane.length === 1 && this.layer.column ? { title: { text: this.layer.name }, automargin: true } : side(this.plane[1]),
+      yaxis2: { overlaying: "y", range: [0, 1], visible: false },
+      margin: { l: 10, r: 10, t: 10, b: 10 },
+      showlegend: true,
+      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+      hovermode: this.plane.length === 1 ? "x" : "closest",
+      uirevision: this.plane.length === 1 ? this.layer.name : "kept",
+    };
+    const buttons = this.plane.length ? [["zoom2d", "pan2d", "resetScale2d"]] : [];
+    const config = { responsive: true, displaylogo: false, modeBarButtons: buttons, displayModeBar: buttons.length ? "hover" : false };
+    await Plotly.react(this.plot, [...this.traces(), ...this.boundaryTraces(), ...this.disagreements()], layout, config);
+    const swatch = (colour) => Object.assign(element("i"), { style: `background: ${colour}` });
+    const kinds = this.layer.outcome ? this.outcomes.kinds : [];
+    this.root.querySelector(".legend").replaceChildren(...kinds.map(([name, colour]) => element("li", swatch(colour), name)));
+    this.describe();
+  }
+
+  listen() {
+    const point = ({ points: [{ x, y }] }) => {
+      this.plane.forEach((axis, index) => {
+        const distance = (at) => Math.abs(axis.sorted[at] - [x, y][index]);
+        axis.at = axis.sorted.reduce((best, _, at) => (distance(at) < distance(best) ? at : best), 0);
+      });
+      this.describe();
+    };
+    this.plot.on("plotly_hover", point);
+    this.plot.on("plotly_click", point);
+    this.plot.on("plotly_afterplot", () => this.placeCursor());
+    this.plot.addEventListener("keydown", (event) => {
+      const [index, step] = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowDown: [1, -1], ArrowUp: [1, 1] }[event.key] ?? [];
+      const axis = this.plane[index];
+      if (!axis) return;
+      event.preventDefault();
+      axis.at = Math.max(0, Math.min(axis.values.length - 1, axis.at + step * (event.shiftKey ? 10 : 1)));
+      this.describe();
+    });
+  }
+
+  // A ring over the plot, since redrawing a large map at each move of the pointer would be slow.
+  placeCursor() {
+    if (!this.plane.length) return;
+    this.cursor ??= this.plot.appendChild(Object.assign(element("div"), { className: "cursor" }));
+    const [x, y] = ["xaxis", "yaxis"].map((name, index) => {
+      const [drawn, axis] = [this.plot._fullLayout[name], this.plane[index]];
+      const offset = axis ? drawn.d2p(axis.sorted[axis.at]) : drawn._length;
+      return offset >= 0 && offset <= drawn._length ? drawn._offset + offset : NaN;
+    });
+    Object.assign(this.cursor.style, { left: `${x}px`, top: `${y}px`, display: Number.isNaN(x + y) ? "none" : "" });
+  }
+
+  describe() {
+    const rows = this.species.map((_, species) => this.row(this.cell(), species));
+    const shown = (row, name, count) => digits(number(row(name)), count);
+    const facts = {
+      "extinction probability": (row) => shown(row, "extinction_probability", 3),
+      "95% interval": (row) => `${shown(row, "ci_low", 3)} to ${shown(row, "ci_high", 3)}`,
+      "median extinction time": (row) => shown(row, "median_extinction_time"),
+      "mean abundance": (row) => shown(row, "mean"),
+      "growth when rare": (row) => shown(row, "growth_when_rare"),
+      "invasion rate": (row) => shown(row, "invasion_rate") + (row("invasion_method") === "simulation" ? ` ± ${row("invasion_error")}` : ""),
+      simulated: (row) => row("simulated"),
+      theory: (row) => row("theory") + (row("theory_reason") ? ` (${row("theory_reason")})` : ""),
+      "failed paths": (row) => `${row("failed")} of ${row("replicates")}`,
+    };
+    const line = (head, tag, texts) => element("tr", element("th", head), ...texts.map((text) => element(tag, text)));
+    const body = Object.entries(facts).map(([name, fact]) => line(name, "td", rows.map(fact)));
+    const table = element("table", element("thead", line("", "th", this.species)), element("tbody", ...body));
+    const where = this.axes.map((axis) => `${axis.label} = ${digits(axis.sorted[axis.at], 6)}`).join(", ");
+    const hint = Object.assign(element("div", this.plane.length ? "Point at a cell, or focus the map and use the arrow keys." : ""), { className: "quiet" });
+    this.root.querySelector(".readout").replaceChildren(element("p", where), table, hint);
+    this.placeCursor();
+  }
+}
+
+async function show(section, data) {
+  for (const image of section.querySelectorAll("img[data-file]")) {
+    image.src = URL.createObjectURL(await unpack(data, image.dataset.file));
+  }
+  if (data.axes) {
+    const explorer = new Explorer(section.querySelector(".explorer"), data, await (await unpack(data, "summary.csv")).text());
+    await explorer.draw();
+    explorer.listen();
+  }
+  section.dataset.ready = "";
+}
+
+// The first sweeps are drawn at once, and the others as they come into view.
+document.querySelectorAll(".sweep").forEach((section, index) => {
+  const data = JSON.parse(section.querySelector("script").textContent);
+  for (const button of section.querySelectorAll("[data-save]")) button.addEventListener("click", () => save(data, button));
+  if (index < 6) return show(section, data);
+  const watcher = new IntersectionObserver((entries) => {
+    if (entries.some((entry) => entry.isIntersecting)) watcher.disconnect(), show(section, data);
+  }, { rootMargin: "600px" });
+  watcher.observe(section);
+});

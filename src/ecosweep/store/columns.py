@@ -1,0 +1,66 @@
+"""The names in summary.zarr and summary.csv, and what each means."""
+
+from ecosweep.engine.records import RECORDS
+
+COLUMNS = {
+    "replicates": "paths simulated",
+    "failed": "paths that exploded or ran out of steps; they count in no other column",
+    "extinction_probability": "share of paths that touched the threshold by the horizon",
+    "ci_low": "lower end of its Wilson 95% interval",
+    "ci_high": "upper end",
+    "median_extinction_time": "when half the paths had touched it; empty where fewer did",
+    "mean": "abundance, averaged over paths and over the second half of the horizon",
+    "final_mean": "mean abundance at the horizon",
+    "final_sd": "its standard deviation between paths",
+    "growth_when_rare": "mean log drift while under a thousandth of the start; empty if it never was",
+    "invasion_rate": "from theory, against the community that persists without this species",
+    "simulated": "long-run verdict from the paths alone",
+    "theory": "long-run verdict from the equations alone",
+    "invasion_error": "standard error of a simulated rate; otherwise a bound",
+    "invasion_method": "`closed form`, `quadrature` or `simulation`",
+    "theory_reason": "why `theory` is `unknown`, or `depends` where the rates alone do not say so",
+}
+"""In the order of summary.csv, after the axes and `species`."""
+
+EXTRAS = {
+    "mean_error": "standard error of `mean`",
+    "growth_error": "standard error of `growth_when_rare`",
+    "late_trend": "log of the last quarter's mean abundance over the third's, averaged over paths",
+    "share_at_zero": "share of paths at exactly zero at the horizon",
+    "steps": "steps per path (one value per cell, as are the following)",
+    "smallest_rate": "size of the rate nearest zero, among all species and communities",
+    "mean_square_exponent": "growth rate of second moments about an equilibrium where all noise vanishes",
+    "claims_covering": "bit n is set where the conditions of claim n hold",
+    "claims_true": "bit n is set where its conclusion holds",
+    "claims_contradicted": "bit n is set where its conditions hold and its conclusion fails",
+}
+"""In summary.zarr only. With stages or an environment, it also has `mean_of_<variable>`."""
+
+CLAIM_COLUMNS = {
+    "claim": "its `source`",
+    "status": "`holds and is sharp`, `holds and is conservative`, `never applies`, `contradicted` or `untested`",
+    "cells": "cells in the sweep",
+    "covered": "cells where its conditions hold",
+    "true": "cells where its conclusion holds",
+    "share_of_true_region": "the share of those that it covers",
+    "contradicted": "covered cells where its conclusion fails",
+    "contradicted_by_theory": "those where theory shows it",
+    "contradicted_by_simulation": "those where only the paths do",
+    "counterexample": "one such cell, spelled out",
+    "conditions": "as written",
+    "conclusion": "as written",
+    "note": "the claim's note, or why it is untested",
+}
+
+TRAJECTORIES = {
+    "sample_path": "each variable along each path",
+    "second_path": "the same from the second start, under the same noise and steps",
+    "noiseless_path": "the solution without noise",
+    "bin_centre": "the middle of each bin, for each variable",
+    "marginal_density": "over the second half of the horizon, from 128 paths",
+    "exact_density": "the stationary density averaged over each bin, where it is known",
+    "joint_density": "of the first and last variables, on their bins",
+}
+
+DIMENSIONS = ("species", "replicate", "variable", "time", "bin", "second_bin")
+RESERVED = {*COLUMNS, *EXTRAS, *RECORDS, *TRAJECTORIES, *DIMENSIONS}

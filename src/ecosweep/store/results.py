@@ -1,0 +1,68 @@
+"""Opening stored results, and saying how they were made."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from ecosweep import __version__
+from ecosweep.errors import InputError, ResultsError
+from ecosweep.store.cubes import open_cube
+from ecosweep.store.manifest import (
+    FORMAT_VERSION,
+    MANIFEST,
+    damage,
+    is_ours,
+    read_manifest,
+    require_known_stores,
+)
+
+if TYPE_CHECKING:
+    from ecosweep.plan.sweep import Sweep
+
+_PACKAGES = ("numpy", "numba", "llvmlite", "sympy", "scipy", "xarray", "zarr", "dask", "snakemake")
+
+
+def provenance(sweep: "Sweep") -> dict[str, Any]:
+    """Nested values are JSON text, which every storage format can hold. Nothing here varies between runs."""
+    settings = sweep.as_written()
+    versions = {"ecosweep": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _PACKAGES
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "ecosweep_version": __version__,
+        "name": sweep.name,
+        "title": sweep.title,
+        "seed": sweep.spec.seed,
+        "model": json.dumps(settings.pop("model")),
+        "settings": json.dumps(settings),
+        "versions": json.dumps(versions),
+    }
+
+
+def axes_of(dataset: xr.Dataset) -> list[str]:
+    return [axis for axis in json.loads(dataset.attrs["settings"])["grid"] if axis in dataset.dims]
+
+
+def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
+    if path.suffix == ".zarr" and not (path / MANIFEST).exists():
+        path, store = path.parent, path.stem
+    if (manifest := read_manifest(path)) is None:
+        if is_ours(path):
+            raise ResultsError(f"{path / MANIFEST} is missing or damaged.\n  Fix: run the sweep again.")
+        raise InputError(f"{path} holds no results.\n  Fix: name a sweep's folder, such as results/my_map.")
+    if not any(name.startswith(f"{store}.zarr/") for name in manifest["files"]):
+        raise InputError(
+            f"{path} has no {store}.zarr.\n  Fix: use summary, paths or, if the sweep asked for them, trajectories."
+        )
+    require_known_stores(path)
+    if problems := damage(path, manifest, f"{store}.zarr/"):
+        raise ResultsError(
+            "\n".join(problems[:20]) + "\n  Fix: run the sweep again; finished paths are reused."
+        )
+    dataset = open_cube(path / f"{store}.zarr")
+    return dataset if store == "paths" else dataset.load()

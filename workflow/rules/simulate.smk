@@ -1,0 +1,40 @@
+rule simulate_paths:
+    """Some shards: cells times replicates, on the numba core. The other rules are modelled on this one."""
+    input:
+        jobs.inputs("simulate"),
+    output:
+        jobs.file("simulate", "done"),
+    log:
+        jobs.file("simulate", "log"),
+    params:
+        python=jobs.python,
+    resources:
+        **jobs.resources("simulate"),
+    conda:
+        "../envs/ecosweep.yaml"
+    shell:
+        RUN_JOB
+
+
+# A few cells again, at a quarter of the step.
+use rule simulate_paths as check_step with:
+    input:
+        jobs.inputs("step_check"),
+    output:
+        jobs.file("step_check", "done"),
+    log:
+        jobs.file("step_check", "log"),
+    resources:
+        **jobs.resources("step_check"),
+
+
+# Sample paths and densities.
+use rule simulate_paths as trace_paths with:
+    input:
+        jobs.inputs("trajectories"),
+    output:
+        jobs.file("trajectories", "done"),
+    log:
+        jobs.file("trajectories", "log"),
+    resources:
+        **jobs.resources("trajectories"),
