@@ -42,9 +42,19 @@ def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: tuple[bool, 
     sliding = (
         (midway <= 0) & (overall <= 0) & (drift < -0.25 - 3 * paths.deviation(trend) / np.sqrt(paths.count))
     )
-    recovering = (midway > 0) | (overall > 0) | ((overall == 0) & (end_share < 0.01) & ~sliding)
+    # By the reflection principle, a random walk that has been rare is rare now with probability one half.
+    visitors = paths.total(paths["rare_time"] > 0)
+    stayed = paths.total(rare_at_end)
+    returning = (stayed <= visitors / 3) & (stayed <= visitors / 2 - 1.5 * np.sqrt(visitors)) & (visitors > 0)
+    recovering = (
+        (midway > 0) | (overall > 0) | ((returning | ((overall == 0) & (end_share < 0.01))) & ~sliding)
+    )
+    # Survivors may owe their luck to a rival that is rare for now, and on its way back.
+    reprieved = np.where(sinking | settled, 0, end_share).max(axis=-1, keepdims=True) > (1 - end_share) / 4
     by_growth = np.select(
-        [settled, sinking & split, sinking, recovering], [PERSISTS, DEPENDS, EXTINCT, PERSISTS], UNKNOWN
+        [settled, sinking & split & reprieved, sinking & split, sinking, recovering],
+        [PERSISTS, UNKNOWN, DEPENDS, EXTINCT, PERSISTS],
+        UNKNOWN,
     )
 
     # Where zero is reached, the log drift says nothing, and what counts is who is still there.

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from ecosweep.engine import layout as at
 from ecosweep.engine.elementary import exp, log
-from ecosweep.engine.layout import BLOCK, WIDTH
+from ecosweep.engine.layout import BATCH, BLOCK, SLOTS, WIDTH
 from ecosweep.engine.random import draw_block
 from ecosweep.engine.simd import call_kernel, fma, inlined, load, some, store, where
 
@@ -17,30 +16,43 @@ IDLE = -1
 GRACE_STEPS = 200_000
 
 
-@inlined
 def _aligned(count: int, rows: int) -> Array:
     """[count, rows, WIDTH], starting on a cache line so that no vector straddles two."""
     size = count * rows * WIDTH
     memory = np.zeros(size + 8)
-    skip = np.int64((64 - memory.ctypes.data % 64) % 64 // 8)
+    skip = -memory.ctypes.data % 64 // 8
     return memory[skip : skip + size].reshape(count, rows, WIDTH)
 
 
+def room_for(count: int, rows: int, noises: int) -> tuple[Array, ...]:
+    """The driver's working memory. It allocates none itself, and so counts no references."""
+    groups = -(-count // WIDTH)
+    numbers = (np.zeros(size, np.int64) for size in (groups, count, groups, SLOTS // WIDTH, BATCH, BATCH))
+    return (
+        _aligned(groups, rows),
+        _aligned(SLOTS // WIDTH + BATCH, BLOCK * noises),
+        np.full((groups, WIDTH), IDLE),
+        *numbers,
+    )
+
+
 @inlined
-def _advance_and_tally(kernel: int, lanes: Array, normals: Array, species: int) -> None:
-    """Rarity is judged before the block, so that what happens in it cannot bias the growth while rare."""
+def _judge_rarity(lanes: Array, species: int) -> None:
+    """Before the block, so that what happens in it cannot bias the growth while rare."""
+    store(lanes, at.LEFT_BEFORE, load(lanes, at.LEFT))
     for row in range(at.HEADER, at.HEADER + species * at.PER_SPECIES, at.PER_SPECIES):
         level = load(lanes, row + at.LEVEL)
         rare = (level < load(lanes, row + at.RARE_BELOW)) & (level > at.ABSENT)
         store(lanes, row + at.RARE, where(rare, 1.0, 0.0))
-    left = load(lanes, at.LEFT)
-    call_kernel(kernel, lanes, normals)
-    elapsed = left - load(lanes, at.LEFT)
+
+
+@inlined
+def _tally(lanes: Array, species: int) -> None:
+    elapsed = load(lanes, at.LEFT_BEFORE) - load(lanes, at.LEFT)
     for row in range(at.HEADER, at.HEADER + species * at.PER_SPECIES, at.PER_SPECIES):
         gain, rare = load(lanes, row + at.GAIN), load(lanes, row + at.RARE)
         spell = rare * load(lanes, row + at.SPELL)
         store(lanes, row + at.SPELL, spell)
-        store(lanes, row + at.TOTAL_GAIN, load(lanes, row + at.TOTAL_GAIN) + gain)
         store(lanes, row + at.RARE_GAIN, load(lanes, row + at.RARE_GAIN) + where(rare > 0.0, gain, 0.0))
         store(lanes, row + at.RARE_TIME, fma(rare, elapsed, load(lanes, row + at.RARE_TIME)))
         store(lanes, row + at.SPELL_GAIN, load(lanes, row + at.SPELL_GAIN) + where(spell > 0.0, gain, 0.0))
@@ -57,7 +69,7 @@ def _mark_failures(lanes: Array) -> bool:
     return some((stop > 0.0) & ~(sound & (left > 0.0)))
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@inlined
 def _compact(lanes: Array, paths: Array, busy: Array) -> None:
     """Empties the emptiest groups into the gaps of the fullest."""
     while True:
@@ -133,21 +145,15 @@ def drive(
     kept: Array,
     records: Array,
     steps: Array,
+    room: Any,
 ) -> None:
     """Fills records[path, stop] with the `kept` rows. A failed path leaves its remaining records alone.
 
     Every path takes its n-th block of normals in the n-th round, whatever the other paths do.
     """
     species, variables, quiet = shape
-    count, groups = len(starts), (len(starts) + WIDTH - 1) // WIDTH
-    lanes = _aligned(groups, starts.shape[1])
-    normals = _aligned(len(streams) + 1, BLOCK * streams.shape[1])
-    paths, busy = np.full((groups, WIDTH), IDLE), np.zeros(groups, np.int64)
-    legs, vectors, wanted = (
-        np.zeros(count, np.int64),
-        np.zeros(groups, np.int64),
-        np.zeros(len(streams), np.bool_),
-    )
+    lanes, normals, paths, busy, legs, vectors, wanted, batch, their_normals = room
+    count, groups = len(starts), len(lanes)
     for path in range(count):
         group, lane = path // WIDTH, path % WIDTH
         for row in range(starts.shape[1]):
@@ -168,13 +174,23 @@ def drive(
         for vector in range(len(streams)):
             if wanted[vector] and not quiet:
                 draw_block(streams[vector], normals[vector])
+        filled = 0
         for group in range(groups):
+            if busy[group] > 0:
+                source = vectors[group] if vectors[group] >= 0 else len(streams) + filled
+                if vectors[group] < 0 and not quiet:
+                    _gather(normals, paths[group], slots, normals[source])
+                _judge_rarity(lanes[group], species)
+                batch[filled], their_normals[filled] = lanes[group].ctypes.data, normals[source].ctypes.data
+                filled += 1
+            if filled == BATCH or (filled > 0 and group == groups - 1):
+                call_kernel(kernel, batch, their_normals, filled)
+                filled = 0
+        for group in range(groups):
+            mine = lanes[group]
             if busy[group] == 0:
                 continue
-            mine = lanes[group]
-            if vectors[group] < 0 and not quiet:
-                _gather(normals, paths[group], slots, normals[-1])
-            _advance_and_tally(kernel, mine, normals[vectors[group]], species)
+            _tally(mine, species)
             if not _mark_failures(mine):
                 continue
             for lane in range(WIDTH):

@@ -8,6 +8,8 @@ from ecosweep.engine.simd import every, fma, inlined, larger, recast, smaller, w
 
 Reals = Any
 
+SLIGHT = 1 / 32
+
 # Adding this rounds to a whole number, and leaves that number in the lowest bits.
 _ROUND = 1.5 * 2.0**52
 _LOG2_E = 1.4426950408889634
@@ -40,6 +42,7 @@ def _even(series: list[Fraction], terms: int, radius: Fraction) -> tuple[float, 
 
 _EXPM1 = _economised(_inverse_factorials(range(1, 18)), 12, Fraction(35, 100))
 _QUICK_EXPM1 = _economised(_inverse_factorials(range(1, 18)), 9, Fraction(35, 100))
+_SLIGHT_EXPM1 = _economised(_inverse_factorials(range(1, 12)), 5, Fraction(SLIGHT))
 _ATANH = _even([Fraction(2, power) for power in range(3, 31, 2)], 6, Fraction(172, 1000))
 _SIN = _even(_inverse_factorials(range(3, 27, 2), -1), 7, Fraction(158, 100))
 _COS = _even(_inverse_factorials(range(2, 28, 2), -1), 7, Fraction(158, 100))
@@ -65,6 +68,12 @@ def abundance(level: Reals) -> Reals:
     rounded = fma(level, _LOG2_E, _ROUND + 1023)
     rest = fma(rounded - (_ROUND + 1023), -_LOG_2, level)
     return fma(_polynomial(rest, _QUICK_EXPM1), rest, 1.0) * recast(recast(rounded) << 52)
+
+
+@inlined
+def slight_exp(x: Reals) -> Reals:
+    """Within 1e-12 for arguments up to SLIGHT in size."""
+    return fma(_polynomial(x, _SLIGHT_EXPM1), x, 1.0)
 
 
 @inlined

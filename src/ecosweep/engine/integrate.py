@@ -7,6 +7,7 @@ import numpy as np
 
 from ecosweep.engine import layout as at
 from ecosweep.engine.cache import compiled
+from ecosweep.engine.driver import room_for
 from ecosweep.engine.kernel import RARE, Floats, Kernel, Stepping
 from ecosweep.engine.random import crossing_uniforms, streams
 
@@ -19,13 +20,14 @@ from ecosweep.engine.driver import drive, exponentiate, take_logs
 
 _SIGNATURE = (
     "void(intp, Tuple((intp, intp, boolean)), float64[:, ::1], int64[::1], uint64[:, :, :, ::1], "
-    "float64[::1], int64[::1], float64[:, :, ::1], float64[::1])"
+    "float64[::1], int64[::1], float64[:, :, ::1], float64[::1], "
+    "Tuple((float64[:, :, ::1], float64[:, :, ::1], int64[:, ::1], " + "int64[::1], " * 6 + ")))"
 )
 
 
-@njit(_SIGNATURE, cache=CACHE, nogil=True, error_model="numpy")
-def run(kernel, shape, starts, slots, streams, stops, kept, records, steps):
-    drive(kernel, shape, starts, slots, streams, stops, kept, records, steps)
+@njit(_SIGNATURE, cache=CACHE, nogil=True, error_model="numpy", _nrt=False)
+def run(kernel, shape, starts, slots, streams, stops, kept, records, steps, room):
+    drive(kernel, shape, starts, slots, streams, stops, kept, records, steps, room)
 
 
 @njit("void(float64[::1], boolean)", cache=CACHE, nogil=True)
@@ -111,17 +113,11 @@ def integrate(
             starts[:, :, kernel.layout.of_species(at.LUCK)] = luck
             slots = np.tile(np.arange(len(numbers)), len(starts))
             found, taken = np.full((len(slots), len(stops), len(rows)), np.nan), np.zeros(len(slots))
-            run(
-                address,
-                shape,
+            starts, room = (
                 starts.reshape(len(slots), -1),
-                slots,
-                generators.copy(),
-                stops,
-                rows,
-                found,
-                taken,
+                room_for(len(slots), state.shape[-1], kernel.noises),
             )
+            run(address, shape, starts, slots, generators.copy(), stops, rows, found, taken, room)
             records[tile], steps[tile] = found.reshape(records[tile].shape), taken.reshape(steps[tile].shape)
     return records, steps
 

@@ -1,9 +1,11 @@
-"""Where each number about a path is kept. A group of WIDTH paths has one row for each."""
+"""Where each number about a path is kept. A vector of WIDTH paths has one row for each."""
 
 from dataclasses import dataclass
 
-WIDTH = 16
-"""Paths to a vector: several registers' worth, so that the processor has independent work to overlap."""
+WIDTH = 8
+"""Paths to a vector: one AVX-512 register, two of AVX2, or four of NEON."""
+BATCH = 4
+"""Vectors that a kernel advances together. They fit the first-level cache."""
 BLOCK = 32
 """Steps between two looks at a path by the driver."""
 SLOTS = 64
@@ -13,13 +15,13 @@ ABSENT = -1e300
 """The log abundance of a population that is not there. Finite, so that x^0 is 1."""
 
 # The clock and the settings. A path's time is STOP - LEFT, so that it meets each stop exactly.
-LEFT, STOP, STEPS, SOUND, DT, TOLERANCE, ABSORBING, SPAN, BUDGET = range(9)
-HEADER = 9
+LEFT, LEFT_BEFORE, STOP, STEPS, SOUND, DT, TOLERANCE, ABSORBING, SPAN, BUDGET = range(10)
+HEADER = 10
 
 # For each species. GAIN is the integral of its log drift over the last block.
-LEVEL, THRESHOLD, LUCK, TOUCH_TIME, GAIN, TOTAL_GAIN = range(6)
-RARE_BELOW, RARE, RARE_GAIN, RARE_TIME, SPELL, SPELL_GAIN, SPELL_TIME = range(6, 13)
-PER_SPECIES = 13
+LEVEL, THRESHOLD, LUCK, TOUCH_TIME, GAIN = range(5)
+RARE_BELOW, RARE, RARE_GAIN, RARE_TIME, SPELL, SPELL_GAIN, SPELL_TIME = range(5, 12)
+PER_SPECIES = 12
 
 # For each variable: its log (or its value, in the environment), and its integral since the last stop.
 VALUE, AREA = range(2)

@@ -1,7 +1,8 @@
 """Writes sympy expressions as vector code, and lifts out of it whatever depends on parameters alone."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import reduce
 
 import sympy
@@ -20,18 +21,43 @@ def identifier(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]", "", name)[:24]
 
 
+def nested(function: str, codes: Iterable[str]) -> str:
+    return reduce(lambda left, right: f"{function}({left}, {right})", codes)
+
+
+def dot(pairs: Iterable[tuple[str, str]]) -> str:
+    total = ""
+    for left, right in pairs:
+        total = f"fma({left}, {right}, {total})" if total else f"{left} * {right}"
+    return total or "zero"
+
+
+def squares(codes: Iterable[str]) -> str:
+    return dot((code, code) for code in codes)
+
+
 class Source:
     """Lines of code, and the coefficients that they read. Numbers are coefficients too, so that sweeps which
     differ in numbers alone share a kernel."""
 
     def __init__(self) -> None:
-        self.lines: list[str] = []
-        self.depth = 1
+        self.passes: list[list[str]] = []
+        self.depth = 0
         self.coefficients: list[tuple[str, Expr]] = []
         self._count = 0
 
     def add(self, *lines: str) -> None:
-        self.lines += ["    " * self.depth + line if line else "" for line in lines]
+        self.passes[-1] += ["    " * self.depth + line for line in lines]
+
+    def begin_pass(self, purpose: str) -> None:
+        self.passes.append([f"# {purpose}"])
+
+    @contextmanager
+    def block(self, opening: str) -> Iterator[None]:
+        self.add(opening)
+        self.depth += 1
+        yield
+        self.depth -= 1
 
     def named(self, code: str, stem: str = "v") -> str:
         if code.isidentifier():

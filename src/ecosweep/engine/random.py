@@ -60,16 +60,25 @@ def draw_block(state: Words, normals: NDArray[np.float64]) -> None:
     for noise in range(noises):
         row = 4 * noise
         a, b, c, d = load(state, row), load(state, row + 1), load(state, row + 2), load(state, row + 3)
-        for step in range(0, BLOCK, 2):
-            first, a, b, c, d = _next(a, b, c, d)
-            second, a, b, c, d = _next(a, b, c, d)
-            radius = sqrt(-2.0 * ordinary_log(2.0 - recast((first >> 12) | _ONE_BITS)))
-            # Half a circle, and one more bit to choose the half.
-            angle = fma(recast((second >> 12) | _ONE_BITS), math.pi, -1.5 * math.pi)
-            store(normals, step * noises + noise, radius * small_sin(angle))
-            mirrored = recast(recast(radius) ^ (second << 63))
-            store(normals, (step + 1) * noises + noise, mirrored * small_cos(angle))
+        for step in range(BLOCK):
+            word, a, b, c, d = _next(a, b, c, d)
+            store(normals, step * noises + noise, recast(word))
         store(state, row, a)
         store(state, row + 1, b)
         store(state, row + 2, c)
         store(state, row + 3, d)
+    # In separate loops, which are short enough for the processor to overlap their turns.
+    for first in range(0, BLOCK * noises, 2 * noises):
+        for row in range(first, first + noises):
+            store(
+                normals,
+                row,
+                -2.0 * ordinary_log(2.0 - recast((recast(load(normals, row)) >> 12) | _ONE_BITS)),
+            )
+    for first in range(0, BLOCK * noises, 2 * noises):
+        for row in range(first, first + noises):
+            radius, word = sqrt(load(normals, row)), recast(load(normals, row + noises))
+            # Half a circle, and one more bit to choose the half.
+            angle = fma(recast((word >> 12) | _ONE_BITS), math.pi, -1.5 * math.pi)
+            store(normals, row, radius * small_sin(angle))
+            store(normals, row + noises, recast(recast(radius) ^ (word << 63)) * small_cos(angle))

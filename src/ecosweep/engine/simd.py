@@ -33,7 +33,9 @@ REAL = Lanes("Reals", ir.DoubleType(), types.float64)
 BITS = Lanes("Bits", ir.IntType(64), types.uint64)
 MASK = Lanes("Mask", ir.IntType(1), types.boolean)
 
-inlined: Callable[[Any], Any] = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+inlined: Callable[[Any], Any] = njit(
+    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
 
 
 def _kind(operands: Any) -> Lanes | None:
@@ -197,13 +199,27 @@ def store(_: Any, memory: Any, row: Any, value: Any) -> Any:
     return types.void(memory, types.intp, value), lower
 
 
+@intrinsic(prefer_literal=True)
+def scratch(_: Any, rows: Any) -> Any:
+    """Rows on the stack. Their number must be a constant."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = cgutils.alloca_once(builder, ir.ArrayType(REAL.vector, rows.literal_value))
+        return builder.bitcast(memory, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(rows), lower
+
+
 @intrinsic
-def call_kernel(_: Any, address: Any, lanes: Any, normals: Any) -> Any:
-    """Calls a model's compiled `advance` by its address, so that one driver serves every model."""
+def call_kernel(_: Any, address: Any, batch: Any, normals: Any, count: Any) -> Any:
+    """Calls a model's kernel by its address, so that one driver serves every model. The arrays hold addresses."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointers = [context.make_array(signature.args[i])(context, builder, values[i]).data for i in (1, 2)]
-        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(values[0], function.as_pointer()), pointers)
+        arguments = [
+            *(context.make_array(signature.args[i])(context, builder, values[i]).data for i in (1, 2)),
+            values[3],
+        ]
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
-    return types.void(types.intp, lanes, normals), lower
+    return types.void(types.intp, batch, normals, types.intp), lower

@@ -21,16 +21,9 @@ def urgency(level: Reals) -> Reals:
 
 
 @inlined
-def in_ratio(level: Reals, top: Reals) -> Reals:
-    """An abundance that keeps its ratio to the largest of its group, however small they both are."""
-    scaled = where(top < SHALLOW, level - top + SHALLOW, level)
-    return where(level > ABSENT, abundance(larger(scaled, -700.0)), 0.0)
-
-
-@inlined
-def unscaled(area: Reals, top: Reals) -> Reals:
-    """Takes the scaling of `in_ratio` out of an integral."""
-    return area * abundance(smaller(top - SHALLOW, 0.0))
+def lift(top: Reals) -> Reals:
+    """What is added to the logs of a group, given the largest, so that their ratios outlive an underflow."""
+    return where(top > ABSENT, larger(SHALLOW - top, 0.0), 0.0)
 
 
 @inlined

@@ -1,0 +1,87 @@
+"""The cost of a path-step, beside the alternatives.
+
+ecosweep is timed through `ecosweep.sweep`, theory, step check and claims included, and only the steps of the
+sweep itself are counted. The slower peers run fewer replicates or a shorter horizon of the same cells.
+"""
+
+import os
+import statistics
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from benchmarks.measure import interleaved, pin_to_one_core, table, timed, with_spread
+
+REPEATS = 3
+
+
+def rows(threads: int, compiling: list[list[str]]) -> Iterator[list[str]]:
+    import numpy as np
+
+    import ecosweep
+    from benchmarks.problems import PROBLEMS, Problem
+    from benchmarks.solvers import PEERS
+
+    def ours(problem: Problem) -> tuple[float, np.ndarray]:
+        summary = ecosweep.sweep(
+            problem.model, problem.grid, replicates=problem.replicates, horizon=problem.horizon, cores=threads
+        )
+        means = summary["mean_of_x1"] if "mean_of_x1" in summary else summary["mean"].isel(species=0)
+        return float(summary["steps"].sum()) * problem.replicates, means.values.ravel()
+
+    for name, problem in PROBLEMS.items():
+        few = replace(problem, replicates=problem.replicates // 32)
+        brief = replace(problem, replicates=problem.replicates // 4, horizon=25.0)
+        runs = {"ecosweep": partial(ours, problem)}
+        runs |= {
+            peer: build(few if peer == "scalar numba" else brief, threads=threads)
+            for peer, build in PEERS.items()
+        }
+        first = {peer: timed(run)[0] for peer, run in runs.items()}
+        found = interleaved(runs, REPEATS)
+        cost = {peer: [1e9 * seconds / steps for seconds, (steps, _) in each] for peer, each in found.items()}
+        # The peers must be solving the same problem.
+        for peer, same in (
+            ("scalar numba", problem),
+            ("NumPy", brief),
+            ("JAX scan", brief),
+            ("diffrax", brief),
+        ):
+            expected = (found["ecosweep"][0][1] if same is problem else ours(same))[1].mean()
+            assert abs(found[peer][0][1][1].mean() / expected - 1) < 0.1, (name, peer)
+        compiling.append(
+            [
+                name,
+                *(
+                    f"{max(first[peer] - statistics.median(t for t, _ in found[peer]), 0):.1f}"
+                    for peer in runs
+                ),
+            ]
+        )
+        ratios = (
+            statistics.median(a / b for a, b in zip(cost[peer], cost["ecosweep"], strict=True))
+            for peer in ("scalar numba", "diffrax")
+        )
+        yield [name, *map(with_spread, cost.values()), *(f"{ratio:.1f}" for ratio in ratios)]
+
+
+if __name__ == "__main__":
+    if alone := sys.argv[1] == "one":
+        pin_to_one_core()
+    warnings.simplefilter("ignore")
+    names, compiling = ["ecosweep", "scalar numba", "NumPy", "JAX scan", "diffrax"], []
+    with tempfile.TemporaryDirectory() as os.environ["ECOSWEEP_CACHE"]:
+        table(
+            f"Nanoseconds per path-step on {'one core' if alone else 'all cores'}: median (range) of {REPEATS}",
+            ["Work", *names, "× scalar numba", "× diffrax"],
+            rows(1 if alone else os.cpu_count() or 1, compiling),
+        )
+    if alone:
+        table(
+            "Seconds to compile: the first call less the median of the later ones, with an empty cache",
+            ["Work", *names],
+            compiling,
+        )

@@ -1,0 +1,98 @@
+"""A real Slurm of one node, listening on loopback, with all its files in one folder."""
+
+import getpass
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack, contextmanager
+
+from helpers import wait_for
+
+PATH = f"{os.environ['PATH']}:/usr/sbin"
+PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun")
+
+
+def is_installed():
+    return os.geteuid() == 0 and all(shutil.which(program, path=PATH) for program in PROGRAMS)
+
+
+def _settings(folder):
+    host = socket.gethostname().split(".")[0]
+    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
+        ports = {"SlurmctldPort": first.getsockname()[1], "SlurmdPort": second.getsockname()[1]}
+    files = {
+        f"{daemon}{kind}File": folder / f"{daemon}.{kind}"
+        for daemon in ("Slurmctld", "Slurmd")
+        for kind in ("Pid", "Log")
+    }
+    return (
+        ports
+        | files
+        | {
+            "ClusterName": "tests",
+            "SlurmctldHost": f"{host}(127.0.0.1)",
+            "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
+            "AuthInfo": f"socket={folder / 'auth'}",
+            "SlurmUser": getpass.getuser(),
+            "StateSaveLocation": folder,
+            "SlurmdSpoolDir": folder,
+            "ProctrackType": "proctrack/linuxproc",
+            "TaskPlugin": "task/none",
+            "MpiDefault": "none",
+            "SelectType": "select/cons_tres",
+            "SelectTypeParameters": "CR_CPU",
+            "SchedulerParameters": "batch_sched_delay=0,sched_min_interval=0",
+            "SlurmdParameters": "config_overrides",
+            "MinJobAge": 3600,
+            "NodeName": f"only NodeHostname={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000",
+            "PartitionName": "usual Nodes=only Default=YES State=UP\nPartitionName=other Nodes=only State=UP",
+        }
+    )
+
+
+@contextmanager
+def running_slurm(folder):
+    """Yields the environment variables that reach it."""
+    (folder / "slurm.conf").write_text(
+        "".join(f"{key}={value}\n" for key, value in _settings(folder).items())
+    )
+    (folder / "key").touch(mode=0o600)
+    (folder / "key").write_bytes(os.urandom(256))
+    # Inside a job, Snakemake clears every SLURM_ variable before it calls srun.
+    (folder / "srun").write_text(
+        f'#!/bin/sh\nSLURM_CONF={shlex.quote(str(folder / "slurm.conf"))} exec {shutil.which("srun")} "$@"\n'
+    )
+    (folder / "srun").chmod(0o755)
+    variables = {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": f"{folder}:{PATH}"}
+    munge = [
+        f"--{option}={folder / name}"
+        for option, name in (
+            ("key-file", "key"),
+            ("socket", "auth"),
+            ("pid-file", "pid"),
+            ("seed-file", "seed"),
+        )
+    ]
+
+    with ExitStack() as stack:
+
+        def launch(*arguments):
+            daemon = subprocess.Popen(
+                arguments, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
+            stack.callback(daemon.wait, 60)
+            stack.callback(daemon.terminate)
+
+        launch("munged", "--foreground", "--force", *munge)
+        wait_for((folder / "auth").exists, 30)
+        launch("slurmctld", "-D")
+        launch("slurmd", "-D", "-N", "only")
+        wait_for(lambda: "idle" in ask(variables, "sinfo", "-h", "-o", "%t"), 90)
+        stack.callback(ask, variables, "scancel", "--me")
+        yield variables
+
+
+def ask(variables, *arguments):
+    return subprocess.run(arguments, env=os.environ | variables, capture_output=True, text=True).stdout

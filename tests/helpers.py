@@ -1,0 +1,140 @@
+"""What several test files need."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import ecosweep
+from ecosweep.api import _resolved
+from ecosweep.engine.paths import simulate
+
+ROOT = Path(__file__).parents[1]
+ECOSWEEP = [sys.executable, "-m", "ecosweep"]
+SMALL = {
+    "model": "holling2",
+    "grid": {"sigma1": [0.1, 0.5, 1.0], "sigma2": [0.1, 0.7]},
+    "replicates": 96,
+    "horizon": 60,
+}
+
+
+def model(state, equations, parameters=None, **more):
+    return {"state": state, "equations": equations, "parameters": parameters or {}, **more}
+
+
+def logistic(**parameters):
+    return model({"x": 1}, {"x": "x*(r - b*x)*dt + s*x*dW"}, {"r": 1, "b": 1, "s": 0.5} | parameters)
+
+
+def paths_of(model, grid=None, **settings):
+    """The records of a sweep, as [cell, replicate, species]."""
+    sweep = _resolved(model, grid, settings)
+    return simulate(*sweep.prepared, range(sweep.spec.replicates), sweep.spec.horizon, sweep.stepping)
+
+
+def quietly(model, grid=None, **settings):
+    with warnings.catch_warnings(action="ignore", category=ecosweep.EcosweepWarning):
+        return ecosweep.sweep(model, grid, cores=1, **settings)
+
+
+def note(summary, name):
+    return json.loads(summary.attrs[name])
+
+
+def assert_mean(samples, expected, reference_error=0.0, bias=0.0):
+    """Within three combined standard errors. `bias` is a relative allowance, for when that is wider."""
+    samples = np.asarray(samples, dtype=float).ravel()
+    error = np.hypot(samples.std(ddof=1) / np.sqrt(len(samples)), reference_error)
+    print(f"measured {samples.mean():.5f} ± {error:.5f}, expected {expected:.5f}")
+    assert samples.mean() == pytest.approx(expected, abs=max(3 * error, bias * abs(expected)))
+
+
+def touched(records, species=0):
+    assert not records["failed"].any()
+    return ~np.isnan(records["extinction_time"][0, :, species])
+
+
+def write_sweep(folder, name="map", top=None, **changes):
+    folder.mkdir(parents=True, exist_ok=True)
+    (path := folder / "sweep.yaml").write_text(json.dumps({"sweeps": {name: SMALL | changes}} | (top or {})))
+    return path
+
+
+def command(*arguments, status=0, program=ECOSWEEP, env=None, **options):
+    done = subprocess.run(
+        [*program, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        timeout=900,
+        **options,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def start(*arguments, env=None, **options):
+    return subprocess.Popen(
+        [*ECOSWEEP, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | (env or {}),
+        start_new_session=True,
+        # A shell's background jobs ignore Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        **options,
+    )
+
+
+def stop(process, how=signal.SIGKILL):
+    """Signals a run's whole process group, and waits until none of it is left."""
+    family = []
+    with suppress(psutil.NoSuchProcess, ProcessLookupError):
+        family = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, how)
+    output = process.communicate(timeout=120)[0]
+    psutil.wait_procs(family, timeout=2)
+    return output
+
+
+def wait_for(condition, seconds=300):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def contents(folder):
+    """The bytes of a sweep's stores and tables."""
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    found = {
+        str(path.relative_to(folder)): path.read_bytes()
+        for path in files
+        if ".zarr" in str(path) or path.suffix == ".csv"
+    }
+    assert "summary.csv" in found
+    return found
+
+
+def shards(results):
+    return {path: path.stat().st_mtime_ns for path in results.glob(".ecosweep/shards/*/[!.]*.zip")}
+
+
+def required(program, found):
+    """CI sets ECOSWEEP_TEST_EVERYTHING, so that a missing program fails there."""
+    if not found:
+        (pytest.fail if os.environ.get("ECOSWEEP_TEST_EVERYTHING") else pytest.skip)(f"needs {program}")
+    return found

@@ -1,0 +1,55 @@
+import tempfile
+from pathlib import Path
+
+import pytest
+from cluster import ask, is_installed, running_slurm
+from helpers import contents, required, shards, start, wait_for, write_sweep
+
+QUICK = ["--", "--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
+
+
+@pytest.fixture
+def slurm():
+    required("Slurm and munge, and root to start them", is_installed())
+    # A socket's path must be short.
+    with tempfile.TemporaryDirectory() as folder, running_slurm(Path(folder)) as variables:
+        yield variables
+
+
+def test_a_run_on_slurm_with_a_cancelled_job_equals_the_local_run(slurm, finished, tmp_path):
+    folder = tmp_path / "sur la grappe, été"
+    write_sweep(folder, top={"shard_seconds": 0.006})
+    cold = {"ECOSWEEP_CACHE": str(tmp_path / "cache")}
+    running = start(
+        "run",
+        "sweep.yaml",
+        "--profile",
+        "slurm",
+        "--partition",
+        "other",
+        *QUICK,
+        cwd=folder,
+        env=slurm | cold,
+    )
+
+    def simulating():
+        assert running.poll() is None, running.communicate()[0]
+        jobs = ask(slurm, "squeue", "-h", "-t", "RUNNING", "-o", "%i %k").splitlines()
+        return next((line.split()[0] for line in jobs if "simulate" in line), None)
+
+    victim = wait_for(simulating)
+    ask(slurm, "scancel", victim)
+    output = running.communicate(timeout=600)[0]
+    assert running.returncode == 0, output
+    assert contents(folder / "results" / "map") == contents(finished / "results" / "map")
+    assert len(shards(folder / "results")) > 1
+
+    lines = ask(slurm, "squeue", "-h", "-t", "all", "-S", "i", "-o", "%i %k %T %l %m %C %P").splitlines()
+    jobs = {line.split()[0]: line.split()[1:] for line in lines}
+    rule, state, minutes, memory, *_ = jobs[victim]
+    (retry,) = [job for job in jobs.values() if job[0] == rule and job[1] == "COMPLETED"]
+    assert state == "CANCELLED"
+    assert int(retry[2].split(":")[0]) > int(minutes.split(":")[0])
+    assert int(retry[3].rstrip("M")) > int(memory.rstrip("M"))
+    assert {tuple(job[4:]) for job in jobs.values()} == {("1", "other")}
+    assert not any("draw" in job[0] or "publish" in job[0] for job in jobs.values())

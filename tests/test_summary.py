@@ -1,0 +1,142 @@
+"""Statistics, verdicts from the paths, and the Python interface."""
+
+import numpy as np
+import pytest
+from helpers import logistic, model, note, paths_of, quietly
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+from scipy.stats import binomtest
+
+import ecosweep
+
+
+def test_statistics_leave_out_the_failed_paths():
+    # Above 2 the drift explodes, and noise carries some paths there.
+    risky = model({"x": 1}, {"x": "x*(1 - x)*(2 - x)*0.2*dt + 0.6*x*dW"})
+    settings = {"horizon": 12, "replicates": 400, "extinction_threshold": 0.45}
+    records, summary = paths_of(risky, **settings), quietly(risky, **settings).squeeze()
+    sound = ~records["failed"][0, :, 0]
+    times, final = records["extinction_time"][0, sound, 0], records["final"][0, sound, 0]
+    hits, interval = (
+        np.isfinite(times).sum(),
+        binomtest(int(np.isfinite(times).sum()), int(sound.sum())).proportion_ci(method="wilson"),
+    )
+    assert 20 < summary["failed"] == (~sound).sum() < 380
+    assert sound.sum() / 2 < hits < sound.sum()
+    expected = {
+        "extinction_probability": hits / sound.sum(),
+        "ci_low": interval.low,
+        "ci_high": interval.high,
+        "median_extinction_time": np.quantile(np.nan_to_num(times, nan=1e99), 0.5, method="inverted_cdf"),
+        "mean": records["mean"][0, sound, 0].mean(),
+        "final_mean": final.mean(),
+        "final_sd": final.std(ddof=1),
+    }
+    assert {name: float(summary[name]) for name in expected} == pytest.approx(expected)
+
+
+def test_touching_the_threshold_is_not_dying_out():
+    prey = quietly("lv_three_noise", parameters={"rho1": 0.93}, replicates=1024).sel(species="prey")
+    assert prey["extinction_probability"] > 0.6
+    assert (prey["simulated"], prey["theory"]) == ("persists", "persists")
+
+
+def test_growth_when_rare_nears_the_invasion_rate():
+    summary = quietly(logistic(r=0.1, s=1)).squeeze()
+    assert (summary["simulated"], summary["growth_when_rare"]) == ("extinct", pytest.approx(-0.4, abs=1e-3))
+
+
+@pytest.mark.parametrize(
+    ("changes", "settings", "verdict"),
+    [
+        ({}, {"initial": {"x": 1e5}}, "persists"),
+        ({"s": 0}, {"initial": {"x": 1e5}}, "persists"),
+        ({"s": 0, "r": "1 + 3*sin(t)"}, {"initial": {"x": 1e7}}, "persists"),
+        ({"s": 0, "r": -0.008, "b": 0}, {}, "unknown"),
+        ({}, {"initial": {"x": 0}}, "extinct"),
+        ({"r": 0.1, "s": 1}, {"absorbing": True}, "extinct"),
+        ({}, {"absorbing": True}, "persists"),
+    ],
+)
+def test_verdicts_from_the_paths(changes, settings, verdict):
+    assert quietly(logistic(**changes), **settings)["simulated"].item() == verdict
+
+
+def test_chance_decides_between_equal_competitors():
+    rivals = model(
+        {"x": 0.3, "y": 0.3}, {"x": "x*(1 - x - 2*y)*dt + 0.2*x*dW1", "y": "y*(1 - y - 2*x)*dt + 0.2*y*dW2"}
+    )
+    assert quietly(rivals, horizon=200)["simulated"].values.tolist() == ["depends", "depends"]
+
+
+def test_axes_may_be_tied_parameters_and_starts():
+    summary = quietly(
+        logistic(),
+        {"k": [2, 1], "x": [0.5, 3], "s": [0]},
+        parameters={"r": "k", "b": "r/x"},
+        horizon=1,
+        replicates=2,
+    )
+    assert summary["mean"].dims == ("k", "x", "s", "species")
+    np.testing.assert_allclose(summary["final_mean"].squeeze(), [[0.5, 3], [0.5, 3]])
+    np.testing.assert_allclose(summary["invasion_rate"].squeeze(), [[2, 2], [1, 1]])
+
+
+def test_cores_do_not_change_the_summary():
+    one, two = (
+        ecosweep.sweep("holling2", {"sigma2": [0.1, 0.9]}, replicates=700, horizon=100, cores=cores)
+        for cores in (1, 2)
+    )
+    assert one.identical(two)
+    assert note(one, "step_check")["cost"] <= 0.1
+
+
+def test_an_axis_that_changes_nothing_is_warned_of():
+    with pytest.warns(ecosweep.EcosweepWarning, match="'unused' changes nothing"):
+        ecosweep.sweep(logistic(unused=1), {"unused": [1, 2]}, horizon=1, replicates=2)
+
+
+def test_the_exact_density_lies_over_the_simulated_one():
+    traced = ecosweep.trajectories(logistic()).squeeze()
+    x = traced["bin_centre"].values
+    gamma = x**6 * np.exp(-8 * x) * 8**7 / 720
+    np.testing.assert_allclose(traced["exact_density"], gamma, atol=0.005)
+    np.testing.assert_allclose(traced["marginal_density"], gamma, atol=0.08)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {},
+        {"s": {"from": 0.01, "to": 3, "points": 9, "scale": "log"}},
+        {"s": [2, 0, 1], "r": [0.1, 1]},
+        {"b": [1], "s": [0, 2], "r": [0.1, 1], "x": [1, 2]},
+    ],
+)
+def test_a_summary_plots_in_one_call(grid):
+    summary = quietly(logistic() | {"title": "Costs $5 or $\\frac"}, grid, horizon=20, replicates=16)
+    for kind in ("phase_diagram", "extinction_probability"):
+        figure = ecosweep.plot(summary, kind)
+        figure.canvas.draw()
+        assert isinstance(figure, Figure)
+        assert figure.get_suptitle() == "Costs $5 or $\\frac"
+        assert [ax.get_xlabel() for ax in figure.axes].count("s") == {0: 0, 1: 1, 2: 1, 4: 2}[len(grid)]
+        plt.close(figure)
+
+
+def test_the_boundary_is_drawn_where_it_is():
+    summary = quietly(
+        logistic(), {"s": np.linspace(0, 2, 5), "r": [0.25, 0.75, 1.25]}, horizon=1, replicates=1
+    )
+    ax = ecosweep.plot(summary).axes[0]
+    across, up = np.array(ax.lines[0].get_data())
+    np.testing.assert_allclose(up / 2, ((across - 0.5) / 2) ** 2 / 2, atol=1e-4)
+    assert ax.get_ylim() == (0, 3)
+    (line,) = ecosweep.plot(summary.sel(r=0.75), "extinction_probability").axes[0].lines[1:]
+    assert line.get_xdata()[0] == pytest.approx(np.sqrt(1.5), abs=1e-4)
+
+
+def test_a_model_shows_its_equations_in_a_notebook():
+    latex = ecosweep.load_model("holling2")._repr_latex_()
+    assert r"\sigma_{1} x\,dB_{1}" in latex
+    assert r"\frac{c x}{\beta + x} - d_{1}" in latex

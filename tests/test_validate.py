@@ -1,0 +1,214 @@
+"""The slow checks of `make validate`. Each prints what it measured."""
+
+import json
+import random
+import signal
+import time
+
+import numpy as np
+import pytest
+from helpers import (
+    ROOT,
+    assert_mean,
+    command,
+    contents,
+    logistic,
+    model,
+    note,
+    paths_of,
+    quietly,
+    start,
+    stop,
+    touched,
+    write_sweep,
+)
+from scipy import integrate, stats
+
+from ecosweep.plan.load import load_sweeps
+
+pytestmark = pytest.mark.slow
+
+FOOD_WEB = model(
+    {"x": 1, "y": 0.5, "z": 0.3},
+    {
+        "x": "x*(1.5 - x - y/(1 + 0.3*x))*dt + 0.3*x*dW1",
+        "y": "y*(1.2*x/(1 + 0.3*x) - 0.3 - 0.3*y - z/(1 + 0.3*y))*dt + s2*y*dW2",
+        "z": "z*(y/(1 + 0.3*y) - 0.2 - 0.3*z)*dt + s3*z*dW3",
+    },
+    {"s2": 0.1, "s3": 0.1},
+)
+
+
+@pytest.mark.parametrize(
+    ("equation", "law", "environment"),
+    [
+        ("x*(1 - x)*dt + 0.8*x*dW", stats.gamma(2 / 0.64 - 1, scale=0.32), False),
+        ("x*(1 - x)*dt + x^1.5*dW", stats.invgamma(4, scale=2), False),
+        ("(1 - x)*dt + 0.8*sqrt(x)*dW", stats.gamma(2 / 0.64, scale=0.32), False),
+        ("-x*dt + dW", stats.norm(0, np.sqrt(0.5)), True),
+    ],
+    ids=["logistic", "heavy tail", "square-root noise", "Ornstein-Uhlenbeck"],
+)
+def test_stationary_densities(equation, law, environment):
+    system = model(
+        {"x": 1, "n": 1}, {"x": equation, "n": "0*dt"}, **({"species": {"n": ["n"]}} if environment else {})
+    )
+    final = paths_of(system, horizon=30, replicates=20_000)["variable_final" if environment else "final"][
+        0, :, 0
+    ]
+    result = stats.kstest(final, law.cdf)
+    print(f"Kolmogorov-Smirnov distance {result.statistic:.4f}, p = {result.pvalue:.3f}")
+    assert result.pvalue > 0.0027
+
+
+def test_hitting_probability_under_demographic_noise():
+    records = paths_of(model({"x": 1}, {"x": "0.2*x*dt + 0.8*sqrt(x)*dW"}), horizon=5, replicates=400_000)
+    assert_mean(touched(records), np.exp(-2 * 0.2 / 0.64 / (1 - np.exp(-1))))
+
+
+def test_hitting_probability_under_centred_noise():
+    # x - 1 is geometric Brownian motion, and x reaches zero when 1 - x reaches 1.
+    records = paths_of(model({"x": 0.5}, {"x": "0.6*(x - 1)*dW"}), horizon=4, replicates=200_000)
+    height, drift, spread = np.log(2), 0.18, 1.2
+    exact = stats.norm.cdf((-height - 4 * drift) / spread) + 0.5 * stats.norm.cdf(
+        (4 * drift - height) / spread
+    )
+    assert_mean(touched(records), exact)
+
+
+def test_escape_from_an_allee_threshold_follows_the_scale_function():
+    allee = model({"x": 0.5}, {"x": "x*(x - 0.5)*(4 - x)*0.3*dt + 0.25*x*dW"})
+
+    def scale(u):
+        return np.exp(
+            -integrate.quad(
+                lambda v: 2 * (0.3 * (np.exp(v) - 0.5) * (4 - np.exp(v)) - 0.25**2 / 2) / 0.25**2,
+                np.log(0.5),
+                u,
+            )[0]
+        )
+
+    below, above = (integrate.quad(scale, *np.log(ends))[0] for ends in ((1e-3, 0.5), (0.5, 4)))
+    assert_mean(
+        touched(paths_of(allee, horizon=80, extinction_threshold=1e-3, replicates=100_000)),
+        above / (above + below),
+    )
+
+
+@pytest.mark.parametrize("power", [-1, 1, 2])
+def test_moments_of_geometric_brownian_motion(power):
+    final = paths_of(logistic(r=0.3, b=0, s=0.5), horizon=2, replicates=1_000_000)["final"]
+    assert_mean(final**power, np.exp(2 * (0.3 * power + 0.125 * power * (power - 1))))
+
+
+def test_the_weak_order_is_at_least_one():
+    # For Gompertz growth log x is an Ornstein-Uhlenbeck process, and the scheme's error in its variance shows plainly.
+    gompertz, steps, errors = (
+        model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}),
+        [0.5, 0.25, 0.125],
+        [],
+    )
+    for dt in steps:
+        squares = (
+            paths_of(gompertz, horizon=8, replicates=2_000_000, dt=dt, tolerance=1)["log_final"].astype(float)
+            ** 2
+            / 0.02
+        )
+        errors.append((abs(squares.mean() - 1), squares.std() / np.sqrt(squares.size)))
+    (coarse, coarse_error), (fine, fine_error) = errors[0], errors[-1]
+    order, error = (
+        np.log(coarse / fine) / np.log(4),
+        np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4),
+    )
+    print(f"constant noise: errors {errors}, order {order:.2f} ± {error:.2f}")
+    assert fine > 3 * fine_error
+    assert order > 1 - 3 * error
+
+
+def test_the_weak_order_with_noise_that_depends_on_the_state():
+    # Here 1/x has the linear drift 1.49 - 1/x, so its mean is known at every time.
+    errors = []
+    for dt in (0.25, 0.0625):
+        final = paths_of(
+            model({"x": 1}, {"x": "x*(1 - x)*dt + 0.7*x^1.5*dW"}),
+            horizon=1,
+            replicates=2_000_000,
+            dt=dt,
+            tolerance=4 * dt,
+        )["final"]
+        errors.append(
+            (abs((1 / final).mean() - (1.49 - 0.49 / np.e)), (1 / final).std() / np.sqrt(final.size))
+        )
+    (coarse, coarse_error), (fine, fine_error) = errors
+    order, error = (
+        np.log(coarse / fine) / np.log(4),
+        np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4),
+    )
+    print(f"errors {errors}, order {order:.2f} ± {error:.2f}")
+    assert fine > 3 * fine_error
+    assert order > 1 - 3 * error
+
+
+def assert_agreement(summary):
+    counts = note(summary, "agreement")
+    print(counts, note(summary, "step_check"))
+    assert not summary["failed"].any()
+    assert counts["compared"] > 0.8 * summary["theory"].size
+    assert counts["contradict"] <= 0.003 * counts["compared"]
+    assert counts["undecided"] <= 0.05 * counts["compared"]
+    assert note(summary, "step_check")["moved"] == 0
+    assert note(summary, "step_check")["cost"] <= 0.1
+
+
+@pytest.mark.parametrize("name", ["lv_three_noise", "holling2"])
+def test_the_default_maps_agree_with_theory(name):
+    (sweep,) = load_sweeps(ROOT / "config" / "config.yaml", [name]).sweeps
+    assert_agreement(quietly(**sweep.spec.as_written()))
+
+
+def test_a_map_of_three_species_agrees_with_theory():
+    summary = quietly(
+        FOOD_WEB, {"s2": {"from": 0, "to": 1.6, "points": 21}, "s3": {"from": 0, "to": 1.4, "points": 21}}
+    )
+    assert {"simulation", "quadrature"} <= set(summary["invasion_method"].values.flat)
+    assert (
+        len({tuple(cell) for cell in summary["theory"].values.reshape(-1, 3) if "unknown" not in cell}) == 3
+    )
+    assert_agreement(summary)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_kills_at_random_moments_end_in_identical_results(tmp_path, seed):
+    sweep = {
+        "replicates": 2048,
+        "horizon": 300,
+        "trajectories": 1,
+        "figures": {"dpi": 50},
+        "grid": {"sigma1": [0.1, 0.5], "sigma2": [0.7]},
+    }
+    began, chance = time.monotonic(), random.Random(seed)
+    command(
+        "run",
+        write_sweep(tmp_path / "whole", top={"shard_seconds": 0.1}, **sweep),
+        "--out",
+        tmp_path / "whole",
+        "--cores",
+        1,
+    )
+    duration, kills, attempt = time.monotonic() - began, 0, 0
+    while kills < 6:
+        attempt += 1
+        arguments = ["run", tmp_path / "whole" / "sweep.yaml", "--out", tmp_path / str(attempt), "--cores", 1]
+        running = start(*arguments)
+        time.sleep(moment := chance.uniform(0.02, 0.95) * duration)
+        if running.poll() is not None:
+            duration = moment
+            continue
+        stop(running, signal.SIGKILL)
+        kills += 1
+        receipts = sorted(
+            path.parent.name for path in (tmp_path / str(attempt)).glob(".ecosweep/runs/*/*/*.done")
+        )
+        print(f"killed after {moment:.1f} s, with these jobs done: {json.dumps(sorted(set(receipts)))}")
+        command(*arguments)
+        assert contents(tmp_path / str(attempt) / "map") == contents(tmp_path / "whole" / "map")

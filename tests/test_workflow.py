@@ -1,0 +1,298 @@
+"""Real runs of the workflow: the same bits however they are made, and no work lost."""
+
+import csv
+import json
+import resource
+import shutil
+import signal
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import (
+    ROOT,
+    SMALL,
+    command,
+    contents,
+    logistic,
+    quietly,
+    shards,
+    start,
+    stop,
+    wait_for,
+    write_sweep,
+)
+
+import ecosweep
+from ecosweep.cli import main
+from ecosweep.store.arrays import load_arrays
+
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
+# Shards of one cell, a few to a job.
+SPLIT = {"shard_seconds": 0.002}
+
+
+def run(folder, *arguments, **options):
+    return command("run", "sweep.yaml", *arguments, cwd=folder, **options)
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    """A finished run, in a folder with a space and an accent."""
+    return shutil.copytree(finished, tmp_path / "mes résultats")
+
+
+@pytest.fixture
+def expected(finished):
+    return contents(finished / "results" / "map")
+
+
+def test_the_stores_open_with_plain_xarray(finished):
+    folder = finished / "results" / "map"
+    paths, summary = xr.open_zarr(folder / "paths.zarr"), xr.open_zarr(folder / "summary.zarr").load()
+    assert dict(paths["extinction_time"].sizes) == {"sigma1": 3, "sigma2": 2, "replicate": 96, "species": 2}
+    np.testing.assert_array_equal(
+        paths["extinction_time"].notnull().mean("replicate"), summary["extinction_probability"]
+    )
+    for store in (paths, summary):
+        assert (store.attrs["format_version"], store.attrs["seed"]) == (1, 1)
+        assert "numba" in json.loads(store.attrs["versions"])
+        assert "x" in json.loads(store.attrs["model"])["equations"]
+    xr.testing.assert_equal(summary, quietly(**SMALL))
+    with (folder / "summary.csv").open() as stream:
+        rows = list(csv.DictReader(stream))
+    assert list(rows[0])[:6] == [
+        "sigma1",
+        "sigma2",
+        "species",
+        "replicates",
+        "failed",
+        "extinction_probability",
+    ]
+    assert [float(row["mean"]) for row in rows] == summary["mean"].values.ravel().tolist()
+    for name in ("phase_diagram", "extinction_probability_prey", "extinction_probability_predator"):
+        assert (folder / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert "<svg" in (folder / "figures" / f"{name}.svg").read_text()
+
+
+def test_cores_shards_processors_and_entry_points_give_the_same_bits(tmp_path, expected):
+    file = write_sweep(tmp_path, top=SPLIT)
+    command(
+        "--cores", 2, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path, env={"NUMBA_CPU_NAME": "generic"}
+    )
+    assert len(shards(tmp_path / "results")) >= 6
+    assert contents(tmp_path / "results" / "map") == expected
+    assert sorted(path.name for path in (tmp_path / "results").glob("[!.]*")) == ["map", "report.html"]
+    again = command("--cores", 1, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path)
+    assert "Nothing to be done" in again.stdout + again.stderr
+    command("--configfile", file, "--report", "snakemake.html", program=SNAKEMAKE, cwd=tmp_path)
+    assert "phase_diagram" in (tmp_path / "snakemake.html").read_text()
+    assert "good condition" in command("--configfile", file, "--lint", program=SNAKEMAKE, cwd=tmp_path).stderr
+
+
+def test_settings_through_snakemake_are_read_like_a_file(tmp_path):
+    sweeps = "sweeps={on: {model: holling2, parameters: {σ₁: 1/2}}}"
+    command("-n", "--config", sweeps, "horizon=1e-1", program=SNAKEMAKE, cwd=tmp_path)
+    (task,) = load_arrays(next(tmp_path.glob("results/.ecosweep/runs/*/aggregate/*.recipe")))["tasks"]
+    assert (task["name"], task["sweep"]["horizon"], task["sweep"]["parameters"]) == (
+        "on",
+        0.1,
+        {"sigma1": "1/2"},
+    )
+    assert (
+        "did you mean 'horizon'"
+        in command(
+            "-n", "--config", "sweeps={holling2: {horizn: 1}}", program=SNAKEMAKE, cwd=tmp_path, status=2
+        ).stderr
+    )
+
+
+def test_chunking_does_not_change_the_statistics():
+    from ecosweep.analysis.reduce import reduce_grid
+    from ecosweep.api import _resolved
+    from ecosweep.engine.paths import simulate
+
+    sweep = _resolved(SMALL["model"], SMALL["grid"], {"replicates": 300, "horizon": 60})
+    kernel, cells = sweep.prepared
+
+    def read(_, rows):
+        return simulate(kernel, cells[rows], range(300), 60, sweep.stepping)
+
+    whole, *others = (reduce_grid(sweep, chunks, read) for chunks in [(3, 2), (1, 1), (2, 1)])
+    assert all(other[name].tobytes() == whole[name].tobytes() for other in others for name in whole)
+
+
+def test_only_what_changed_is_run_again(folder, finished):
+    results = folder / "results"
+    assert "Nothing to be done" in run(finished).stdout
+    before = shards(results)
+    (results / "map" / "figures" / "mine.txt").write_text("notes")
+    write_sweep(folder, title="Another", figures={"dpi": 50})
+    run(folder)
+    assert shards(results) == before
+    assert ecosweep.open_results(results / "map").attrs["title"] == "Another"
+    assert (results / "map" / "figures" / "mine.txt").read_text() == "notes"
+
+    grown = {"grid": {"sigma1": [1.0, 0.1, 0.3, 0.5], "sigma2": [0.1, 0.7]}, "replicates": 130}
+    write_sweep(folder, **grown)
+    run(folder)
+    assert (
+        sum(load_arrays(path)["steps"].size for path in shards(results).keys() - before.keys())
+        == 8 * 130 - 6 * 96
+    )
+    xr.testing.assert_equal(ecosweep.open_results(results / "map"), quietly(**SMALL | grown))
+
+
+def test_keys_follow_what_each_product_depends_on():
+    from ecosweep.api import _resolved
+    from ecosweep.pipeline.keys import keys_of
+
+    def keys(model=None, **settings):
+        sweep = _resolved(model or logistic(), None, settings)
+        return (
+            keys_of(sweep).paths + sweep.prepared[1].tobytes().hex(),
+            keys_of(sweep).theory,
+            keys_of(sweep).results,
+        )
+
+    base = keys()
+    claimed = keys(logistic() | {"title": "T", "claims": [{"source": "A", "then": {"x": "persists"}}]})
+    assert claimed[:2] == base[:2]
+    assert claimed[2] != base[2]
+    changed = [
+        keys(logistic() | {"equations": {"x": f"x*(r - {term})*dt + s*x*dW"}}) for term in ("b*x^2", "2*b*x")
+    ]
+    changed.append(keys(logistic() | {"calculus": "stratonovich"}))
+    assert all(each[0] != base[0] and each[1] != base[1] for each in changed)
+    for name, value in {
+        "seed": 2,
+        "dt": 0.01,
+        "tolerance": 0.1,
+        "horizon": 9,
+        "absorbing": True,
+        "extinction_threshold": 0.1,
+    }.items():
+        assert keys(**{name: value})[0] != base[0]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_run_carries_on(tmp_path, expected, how):
+    write_sweep(tmp_path, top=SPLIT)
+    running = start("run", "sweep.yaml", "--cores", 1, cwd=tmp_path)
+    wait_for(lambda: shards(tmp_path / "results"))
+    if how == signal.SIGKILL:
+        assert "another run" in run(tmp_path, status=1).stderr
+    output = stop(running, how)
+    assert how == signal.SIGKILL or "Interrupted" in output
+    kept = shards(tmp_path / "results")
+    assert not (tmp_path / "results" / "map").exists()
+    run(tmp_path)
+    assert contents(tmp_path / "results" / "map") == expected
+    assert kept.items() <= shards(tmp_path / "results").items()
+
+
+def test_a_run_that_cannot_write_says_why_and_leaves_the_last_results(folder, expected):
+    write_sweep(folder, replicates=2000, horizon=5)
+    limited = run(
+        folder, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+    )
+    assert "File too large" in limited.stderr
+    assert contents(folder / "results" / "map") == expected
+    run(folder)
+    xr.testing.assert_equal(
+        ecosweep.open_results(folder / "results" / "map"),
+        quietly(**SMALL | {"replicates": 2000, "horizon": 5}),
+    )
+
+
+def test_damage_is_named_and_then_mended(folder, expected, capsys):
+    results = folder / "results"
+    assert main(["verify", str(results)]) == 0
+    missing, short, altered = (
+        results / "map" / "paths.zarr" / name / "0.0.0.0" for name in ("extinction_time", "mean", "final")
+    )
+    missing.unlink()
+    short.write_bytes(short.read_bytes()[:-9])
+    for path in (altered, *shards(results)):
+        content = bytearray(path.read_bytes())
+        content[len(content) // 2] ^= 1
+        path.write_bytes(content)
+    assert main(["verify", str(results)]) == 1
+    said = capsys.readouterr().err
+    assert all(
+        line in said for line in (f"{missing} is missing", f"{short} is truncated", f"{altered} is altered")
+    )
+    with pytest.raises(ecosweep.ResultsError, match="is missing"):
+        ecosweep.open_results(results / "map", "paths")
+    run(folder)
+    assert contents(results / "map") == expected
+
+
+def test_verify_recomputes_cells(folder, capsys):
+    import zarr
+
+    from ecosweep.store.manifest import write_manifest
+
+    zarr.open_array(folder / "results" / "map" / "paths.zarr" / "final", mode="r+")[0, 0, 5, 0] = 1.0
+    write_manifest(folder / "results" / "map", "forged")
+    assert main(["verify", str(folder / "results")]) == 1
+    assert "`final` differs when computed again" in capsys.readouterr().err
+
+
+def test_results_run_again_from_their_own_file_with_nowhere_to_cache(tmp_path, finished, expected):
+    shutil.copy(finished / "results" / "map" / "sweep.yaml", tmp_path)
+    (tmp_path / "file").touch()
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "ECOSWEEP_CACHE"], str(tmp_path / "file" / "home"))
+    run(tmp_path, env=nowhere | {"TMPDIR": str(tmp_path)})
+    assert contents(tmp_path / "results" / "map") == expected
+
+
+@pytest.mark.parametrize("foreign", ["map/thesis.tex", "report.html", "map"])
+def test_what_is_not_ours_is_never_overwritten(tmp_path, capsys, foreign):
+    (path := tmp_path / "results" / foreign).parent.mkdir(parents=True)
+    path.write_text("mine")
+    assert main(["run", str(write_sweep(tmp_path)), "--out", str(tmp_path / "results")]) == 2
+    assert "ecosweep did not make it" in capsys.readouterr().err
+    assert path.read_text() == "mine"
+    assert not (tmp_path / "results" / ".ecosweep").exists()
+
+
+def test_a_death_between_the_two_renames_loses_nothing(folder, expected):
+    from ecosweep.pipeline.workspace import Workspace
+
+    workspace = Workspace(folder / "results")
+    (workspace.work / "replaced").mkdir(exist_ok=True)
+    (workspace.results / "map").rename(workspace.work / "replaced" / "map")
+    workspace.recover()
+    assert contents(workspace.results / "map") == expected
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    shutil.unpack_archive(ROOT / "tests" / "data" / "format_1.zip", tmp_path)
+    summary, paths, traced = (
+        ecosweep.open_results(tmp_path, store) for store in ("summary", "paths", "trajectories")
+    )
+    with (tmp_path / "summary.csv").open() as stream:
+        rows = list(csv.DictReader(stream))
+    assert [row["simulated"] for row in rows] == summary["simulated"].values.ravel().tolist()
+    np.testing.assert_allclose(
+        [float(row["mean"]) for row in rows], paths["mean"].mean("replicate").values.ravel()
+    )
+    assert traced["sample_path"].isel(time=0).values[0, 0].tolist() == [2, 2, 1]
+    assert ecosweep.plot(summary).get_suptitle() == summary.attrs["title"]
+    assert main(["check", str(tmp_path / "sweep.yaml")]) == 0
+
+
+@pytest.mark.parametrize("file", ["manifest.json", "summary.zarr/.zattrs"])
+def test_a_newer_format_is_refused(folder, capsys, file):
+    path = folder / "results" / "map" / file
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
+    with pytest.raises(ecosweep.ResultsError, match="newer ecosweep"):
+        ecosweep.open_results(folder / "results" / "map")
+    for arguments in (
+        ["verify", str(folder / "results")],
+        ["run", str(folder / "sweep.yaml"), "--out", str(folder / "results")],
+    ):
+        assert main(arguments) == 1
+        assert "upgrade ecosweep" in capsys.readouterr().err
