@@ -20,12 +20,7 @@ def rows() -> Iterator[list[str]]:
     def ours(problem: Problem, dt: float, tolerance: float) -> Run:
         def run() -> tuple[float, np.ndarray]:
             summary = ecosweep.sweep(
-                MODEL,
-                replicates=problem.replicates,
-                horizon=problem.horizon,
-                dt=dt,
-                tolerance=tolerance,
-                cores=1,
+                MODEL, replicates=problem.replicates, horizon=problem.horizon, dt=dt, tolerance=tolerance, cores=1
             )
             return 0.0, summary["mean"].values
 

@@ -55,35 +55,14 @@ def operations_per_step(source: str) -> float:
 
     for name in ("add", "sub", "mul", "truediv", "radd", "rsub", "rmul", "rtruediv"):
         setattr(Counting, f"__{name}__", costing(1))
-    for name in (
-        "neg",
-        "abs",
-        "lt",
-        "le",
-        "gt",
-        "ge",
-        "eq",
-        "and",
-        "or",
-        "xor",
-        "invert",
-        "lshift",
-        "rshift",
-    ):
+    for name in ("neg", "abs", "lt", "le", "gt", "ge", "eq", "and", "or", "xor", "invert", "lshift", "rshift"):
         setattr(Counting, f"__{name}__", costing(0))
     simd = ModuleType("simd")
     vars(simd).update(dict.fromkeys(["every", "larger", "smaller", "load", "store", "where"], costing(0)))
     vars(simd).update(
-        fma=costing(2),
-        sqrt=costing(1),
-        recast=recast,
-        some=lambda mask: False,
-        inlined=lambda function: function,
+        fma=costing(2), sqrt=costing(1), recast=recast, some=lambda mask: False, inlined=lambda function: function
     )
-    modules = {
-        "ecosweep.engine.simd": simd,
-        "numba": mock.Mock(cfunc=lambda *_, **__: lambda function: function),
-    }
+    modules = {"ecosweep.engine.simd": simd, "numba": mock.Mock(cfunc=lambda *_, **__: lambda function: function)}
     with mock.patch.dict(sys.modules, modules):
         for name in ("elementary", "stepping"):
             module = sys.modules[f"ecosweep.engine.{name}"] = ModuleType(name)
@@ -108,9 +87,7 @@ def instructions(source: str) -> str:
 def rows() -> Iterator[list[str]]:
     for name, problem in PROBLEMS.items():
         sweep = _resolved(problem.model, problem.grid, {})
-        run = partial(
-            simulate, *sweep.prepared, range(problem.replicates // 4), problem.horizon, sweep.stepping
-        )
+        run = partial(simulate, *sweep.prepared, range(problem.replicates // 4), problem.horizon, sweep.stepping)
         runs = {"kernel": run, "peak": partial(_multiply_and_add, np.ones(3 * WIDTH), 10**8)}
         interleaved(runs, 1)
         found = interleaved(runs, 3)

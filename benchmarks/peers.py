@@ -37,29 +37,17 @@ def rows(threads: int, compiling: list[list[str]]) -> Iterator[list[str]]:
         brief = replace(problem, replicates=problem.replicates // 4, horizon=25.0)
         runs = {"ecosweep": partial(ours, problem)}
         runs |= {
-            peer: build(few if peer == "scalar numba" else brief, threads=threads)
-            for peer, build in PEERS.items()
+            peer: build(few if peer == "scalar numba" else brief, threads=threads) for peer, build in PEERS.items()
         }
         first = {peer: timed(run)[0] for peer, run in runs.items()}
         found = interleaved(runs, REPEATS)
         cost = {peer: [1e9 * seconds / steps for seconds, (steps, _) in each] for peer, each in found.items()}
         # The peers must be solving the same problem.
-        for peer, same in (
-            ("scalar numba", problem),
-            ("NumPy", brief),
-            ("JAX scan", brief),
-            ("diffrax", brief),
-        ):
+        for peer, same in (("scalar numba", problem), ("NumPy", brief), ("JAX scan", brief), ("diffrax", brief)):
             expected = (found["ecosweep"][0][1] if same is problem else ours(same))[1].mean()
             assert abs(found[peer][0][1][1].mean() / expected - 1) < 0.1, (name, peer)
         compiling.append(
-            [
-                name,
-                *(
-                    f"{max(first[peer] - statistics.median(t for t, _ in found[peer]), 0):.1f}"
-                    for peer in runs
-                ),
-            ]
+            [name, *(f"{max(first[peer] - statistics.median(t for t, _ in found[peer]), 0):.1f}" for peer in runs)]
         )
         ratios = (
             statistics.median(a / b for a, b in zip(cost[peer], cost["ecosweep"], strict=True))

@@ -98,13 +98,7 @@ PROBLEMS = {
         True,
     ),
     "one cell": Problem(
-        "lv_three_noise",
-        {"rho1": [0.5], "rho2": [0.5]},
-        (0.4, 0.4),
-        3,
-        _li_guo_drift,
-        _li_guo_noise,
-        replicates=16384,
+        "lv_three_noise", {"rho1": [0.5], "rho2": [0.5]}, (0.4, 0.4), 3, _li_guo_drift, _li_guo_noise, replicates=16384
     ),
 }
 
@@ -117,7 +111,5 @@ def _prey_noise(x: Any, p: Any, q: Any, seasons: Any, z: Any) -> Any:
     return (4 * x[0] * x[0],), (2 * x[0] * z[0],)
 
 
-PREY_ALONE = Problem(
-    "", {"p": [0.0], "q": [0.0]}, (0.4,), 1, _prey_drift, _prey_noise, replicates=8192, horizon=100.0
-)
+PREY_ALONE = Problem("", {"p": [0.0], "q": [0.0]}, (0.4,), 1, _prey_drift, _prey_noise, replicates=8192, horizon=100.0)
 LOG_THRESHOLD = math.log(1e-8)

@@ -23,10 +23,7 @@ class Watched:
 
 
 def write_sweep(folder: Path, points: tuple[int, int], **settings: Any) -> Path:
-    grid = {
-        axis: {"from": 0, "to": 1.5, "points": count}
-        for axis, count in zip(("rho1", "rho2"), points, strict=True)
-    }
+    grid = {axis: {"from": 0, "to": 1.5, "points": count} for axis, count in zip(("rho1", "rho2"), points, strict=True)}
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "sweep.yaml").write_text(
         json.dumps({"sweeps": {"map": {"model": "lv_three_noise", "grid": grid} | settings}})
@@ -37,17 +34,13 @@ def write_sweep(folder: Path, points: tuple[int, int], **settings: Any) -> Path:
 def run(folder: Path, *arguments: str) -> Watched:
     began, peaks = time.perf_counter(), defaultdict(float)
     process = subprocess.Popen(
-        [ECOSWEEP, "run", "sweep.yaml", *arguments],
-        cwd=folder,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+        [ECOSWEEP, "run", "sweep.yaml", *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     while True:
         with suppress(psutil.Error):
             for each in [parent := psutil.Process(process.pid), *parent.children(recursive=True)]:
                 kind = next(
-                    (Path(word).parent.name for word in each.cmdline() if word.endswith(".recipe")),
-                    "scheduler",
+                    (Path(word).parent.name for word in each.cmdline() if word.endswith(".recipe")), "scheduler"
                 )
                 peaks[kind] = max(peaks[kind], _peak_bytes(each) / 1e6)
         with suppress(subprocess.TimeoutExpired):

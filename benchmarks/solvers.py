@@ -41,19 +41,11 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
     @fast
     def escape(before: float, after: float, spread: float) -> float:
         product = (before - LOG_THRESHOLD) * (after - LOG_THRESHOLD)
-        return (
-            1.0
-            if product > 18 * spread
-            else 0.0
-            if after <= LOG_THRESHOLD
-            else 1 - math.exp(-2 * product / spread)
-        )
+        return 1.0 if product > 18 * spread else 0.0 if after <= LOG_THRESHOLD else 1 - math.exp(-2 * product / spread)
 
     # Scalars in registers, for up to three variables; the compiler drops the copies that a smaller model has.
     @fast
-    def cell(
-        generator: Any, start: Any, p: float, q: float, replicates: int, dt: float, tolerance: float
-    ) -> Any:
+    def cell(generator: Any, start: Any, p: float, q: float, replicates: int, dt: float, tolerance: float) -> Any:
         steps, means, touched = 0, np.zeros(replicates), 0
         for path in range(replicates):
             x = (start[0], start[middle], start[last])
@@ -67,9 +59,7 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
                 )
                 f, (v, s) = drift(x, p, q, seasons), noise(x, p, q, seasons, z)
                 fastest = max(
-                    pace(a, f[0], v[0]),
-                    pace(b, f[middle], v[middle]),
-                    pace(c, f[last], v[last]) if size > 2 else 0.0,
+                    pace(a, f[0], v[0]), pace(b, f[middle], v[middle]), pace(c, f[last], v[last]) if size > 2 else 0.0
                 )
                 h = min(tolerance / fastest if fastest * dt > tolerance else dt, horizon - t)
                 a1, b1, c1 = (
@@ -80,10 +70,7 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
                 t += h
                 seasons = seasons_of(t)
                 g = drift(
-                    (math.exp(a1), math.exp(b1) if size > 1 else 0.0, math.exp(c1) if size > 2 else 0.0),
-                    p,
-                    q,
-                    seasons,
+                    (math.exp(a1), math.exp(b1) if size > 1 else 0.0, math.exp(c1) if size > 2 else 0.0), p, q, seasons
                 )
                 a1, b1, c1 = (
                     a1 + (g[0] - f[0]) * h / 2,
@@ -95,10 +82,7 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
                     clear[0] * escape(a, a1, v[0] * h) if clear[0] > 0 else 0.0,
                     clear[1] * escape(final, final1, v[last] * h) if size > 1 and clear[1] > 0 else 0.0,
                 )
-                before, x = (
-                    x[0],
-                    (math.exp(a1), math.exp(b1) if size > 1 else 0.0, math.exp(c1) if size > 2 else 0.0),
-                )
+                before, x = (x[0], (math.exp(a1), math.exp(b1) if size > 1 else 0.0, math.exp(c1) if size > 2 else 0.0))
                 area += (before + x[0]) * h / 2 if t > horizon / 2 else 0.0
                 a, b, c, steps = a1, b1, c1, steps + 1
             means[path] = area / (horizon / 2)
@@ -114,9 +98,7 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
         ]
         with ThreadPoolExecutor(threads) as pool:
             done = list(
-                pool.map(
-                    lambda numbered: cell(np.random.default_rng(numbered[0]), *numbered[1]), enumerate(tasks)
-                )
+                pool.map(lambda numbered: cell(np.random.default_rng(numbered[0]), *numbered[1]), enumerate(tasks))
             )
         return sum(each[0] for each in done), np.concatenate([each[1] for each in done])
 
@@ -126,15 +108,7 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
 def _opening(xp: Any, problem: Problem) -> Any:
     zeros = xp.zeros((len(problem.cells), problem.replicates))
     x = [zeros + value for value in problem.start]
-    return (
-        [xp.log(value) for value in x],
-        x,
-        problem.seasons(xp)(zeros),
-        zeros,
-        zeros,
-        [zeros + 1 for _ in x],
-        zeros,
-    )
+    return ([xp.log(value) for value in x], x, problem.seasons(xp)(zeros), zeros, zeros, [zeros + 1 for _ in x], zeros)
 
 
 def _step(xp: Any, problem: Problem, state: Any, z: Any, dt: float, tolerance: float) -> Any:
@@ -143,8 +117,7 @@ def _step(xp: Any, problem: Problem, state: Any, z: Any, dt: float, tolerance: f
     f, (v, s) = problem.drift(x, p, q, seasons), problem.noise(x, p, q, seasons, z)
     drifts = [a - 0.5 * b for a, b in zip(f, v, strict=True)]
     pace = reduce(
-        xp.maximum,
-        ((abs(a) + b) / xp.maximum(-0.1 * c - 5, 1) for a, b, c in zip(drifts, v, logs, strict=True)),
+        xp.maximum, ((abs(a) + b) / xp.maximum(-0.1 * c - 5, 1) for a, b, c in zip(drifts, v, logs, strict=True))
     )
     h = xp.minimum(xp.minimum(tolerance / pace, dt), problem.horizon - t)
     root, t = xp.sqrt(h), t + h
@@ -153,12 +126,10 @@ def _step(xp: Any, problem: Problem, state: Any, z: Any, dt: float, tolerance: f
     g = problem.drift([xp.exp(a) for a in guess], p, q, seasons)
     new = [a + (b - c) * (0.5 * h) for a, b, c in zip(guess, g, f, strict=True)]
     heights = [
-        xp.maximum(a - LOG_THRESHOLD, 0) * xp.maximum(b - LOG_THRESHOLD, 0)
-        for a, b in zip(logs, new, strict=True)
+        xp.maximum(a - LOG_THRESHOLD, 0) * xp.maximum(b - LOG_THRESHOLD, 0) for a, b in zip(logs, new, strict=True)
     ]
     clear = [
-        a * (1 - xp.exp(xp.maximum(-2 * b / (c * h + 1e-300), -40)))
-        for a, b, c in zip(clear, heights, v, strict=True)
+        a * (1 - xp.exp(xp.maximum(-2 * b / (c * h + 1e-300), -40))) for a, b, c in zip(clear, heights, v, strict=True)
     ]
     after = [xp.exp(a) for a in new]
     return (
@@ -178,12 +149,7 @@ def vectorised_numpy(problem: Problem, dt: float = 0.02, tolerance: float = 0.05
         with np.errstate(all="ignore"):
             while state[3].min() < problem.horizon:
                 state = _step(
-                    np,
-                    problem,
-                    state,
-                    generator.standard_normal((problem.noises, problem.replicates)),
-                    dt,
-                    tolerance,
+                    np, problem, state, generator.standard_normal((problem.noises, problem.replicates)), dt, tolerance
                 )
         return state[6].sum(), state[4].ravel() / (problem.horizon / 2)
 
@@ -227,9 +193,7 @@ def diffrax_vmap(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
     def drift(t: Any, y: Any, cell: Any) -> Any:
         x, seasons = jnp.exp(y[:-1]), problem.seasons(jnp)(t)
         variances = jnp.stack(problem.noise(x, *cell, seasons, jnp.zeros(problem.noises))[0])
-        return jnp.append(
-            jnp.stack(problem.drift(x, *cell, seasons)) - variances / 2, x[0] * (t > problem.horizon / 2)
-        )
+        return jnp.append(jnp.stack(problem.drift(x, *cell, seasons)) - variances / 2, x[0] * (t > problem.horizon / 2))
 
     def diffusion(t: Any, y: Any, cell: Any) -> Any:
         shocks = problem.noise(jnp.exp(y[:-1]), *cell, problem.seasons(jnp)(t), jnp.eye(problem.noises))[1]
@@ -237,14 +201,13 @@ def diffrax_vmap(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
 
     def path(key: Any, cell: Any) -> Any:
         terms = diffrax.MultiTerm(
-            diffrax.ODETerm(drift),
-            diffrax.ControlTerm(diffusion, diffrax.UnsafeBrownianPath((problem.noises,), key)),
+            diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, diffrax.UnsafeBrownianPath((problem.noises,), key))
         )
         start = jnp.append(jnp.log(jnp.array(problem.start)), 0.0)
         options = {"adjoint": diffrax.ForwardMode(), "max_steps": steps + 10, "throw": False}
-        return diffrax.diffeqsolve(
-            terms, diffrax.Euler(), 0.0, problem.horizon, dt, start, tuple(cell), **options
-        ).ys[0, -1]
+        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, problem.horizon, dt, start, tuple(cell), **options).ys[
+            0, -1
+        ]
 
     solve = jax.jit(jax.vmap(jax.vmap(path, (0, None)), (None, 0)))
 
@@ -255,9 +218,4 @@ def diffrax_vmap(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
     return run
 
 
-PEERS = {
-    "scalar numba": scalar_numba,
-    "NumPy": vectorised_numpy,
-    "JAX scan": jax_scan,
-    "diffrax": diffrax_vmap,
-}
+PEERS = {"scalar numba": scalar_numba, "NumPy": vectorised_numpy, "JAX scan": jax_scan, "diffrax": diffrax_vmap}

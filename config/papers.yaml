@@ -18,6 +18,7 @@ sweeps:
     model: stage_structured
     parameters: {sigma21: sigma11}
     grid: {sigma11: {from: 0, to: 1.8, points: 25}, sigma31: *to_2_4}
+    horizon: 1000
   lv_centred_g1:
     model: lv_centred_g1
     grid: {sigma1: &to_0_6 {from: 0, to: 0.6, points: 25}, sigma2: *to_0_6}
@@ -33,7 +34,7 @@ sweeps:
   li_guo_rescue:
     model: lv_three_noise
     title: Noise in the predator's competition rescues the prey, in system (3.5)
-    grid: {mu2: *to_2_4, a1: {from: -0.1, to: 0.5, points: 25}}
+    grid: {mu2: *to_2_4, a1: {from: 0.02, to: 0.5, points: 25}}
   li_guo_dependent_predator:
     model: lv_three_noise
     title: A predator that needs its prey, in system (3.4)

@@ -55,9 +55,7 @@ def _settings(folder):
 @contextmanager
 def running_slurm(folder):
     """Yields the environment variables that reach it."""
-    (folder / "slurm.conf").write_text(
-        "".join(f"{key}={value}\n" for key, value in _settings(folder).items())
-    )
+    (folder / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in _settings(folder).items()))
     (folder / "key").touch(mode=0o600)
     (folder / "key").write_bytes(os.urandom(256))
     # Inside a job, Snakemake clears every SLURM_ variable before it calls srun.
@@ -68,12 +66,7 @@ def running_slurm(folder):
     variables = {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": f"{folder}:{PATH}"}
     munge = [
         f"--{option}={folder / name}"
-        for option, name in (
-            ("key-file", "key"),
-            ("socket", "auth"),
-            ("pid-file", "pid"),
-            ("seed-file", "seed"),
-        )
+        for option, name in (("key-file", "key"), ("socket", "auth"), ("pid-file", "pid"), ("seed-file", "seed"))
     ]
 
     with ExitStack() as stack:

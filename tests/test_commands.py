@@ -43,14 +43,7 @@ def test_init_and_check(tmp_path, capsys):
     text = printed(capsys, "check", tmp_path / "sweep.yaml")
     assert all(
         part in text
-        for part in (
-            "Stratonovich",
-            "noise dW2",
-            "sigma2^2*y/2",
-            "cells: 289",
-            "Estimated time",
-            "Estimated disk",
-        )
+        for part in ("Stratonovich", "noise dW2", "sigma2^2*y/2", "cells: 289", "Estimated time", "Estimated disk")
     )
     assert sorted(path.name for path in tmp_path.iterdir()) == ["model.yaml", "sweep.yaml"]
 
@@ -65,9 +58,7 @@ def test_init_and_check(tmp_path, capsys):
     ],
 )
 def test_heavy_imports_stay_out_of_what_starts_often(module, barred):
-    loaded = command(
-        "-c", f"import sys, {module}; print(*sys.modules)", program=[sys.executable]
-    ).stdout.split()
+    loaded = command("-c", f"import sys, {module}; print(*sys.modules)", program=[sys.executable]).stdout.split()
     assert module in loaded
     assert not barred & set(loaded)
 
@@ -105,9 +96,7 @@ def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
         package = f"git+{copy.as_uri()}"
     # The new environment borrows this one's libraries, but not its link to the checkout.
     command("-m", "venv", "--without-pip", tmp_path / "env", program=python)
-    (next((tmp_path / "env").glob("lib/*/site-packages")) / "borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
-    )
+    (next((tmp_path / "env").glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     command(
         "-m",
         "pip",
@@ -122,19 +111,27 @@ def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
     shutil.rmtree(copy)
 
     (empty := tmp_path / "empty").mkdir()
-    where = command(
-        "-c", "import ecosweep; print(ecosweep.__file__)", program=[tmp_path / "env/bin/python"], cwd=empty
-    )
+    where = command("-c", "import ecosweep; print(ecosweep.__file__)", program=[tmp_path / "env/bin/python"], cwd=empty)
     assert where.stdout.startswith(str(tmp_path / "env"))
     installed = {"program": [tmp_path / "env/bin/ecosweep"], "cwd": empty}
     command("init", **installed)
     assert (
         "simulate_paths"
-        in (done := command("run", "sweep.yaml", "--profile", "slurm", "--", "-n", **installed)).stdout
-        + done.stderr
+        in (done := command("run", "sweep.yaml", "--profile", "slurm", "--", "-n", **installed)).stdout + done.stderr
     )
     if source == "wheel":
         done = command("run", "sweep.yaml", **installed)
         assert "0 contradict" in done.stdout
         assert "Warning" not in done.stderr
         assert (empty / "results" / "report.html").stat().st_size > 1e6
+
+
+def test_imports_point_one_way_through_the_architecture_page():
+    order = re.findall(
+        r"^\| `(\w+)` \| ", (ROOT / "docs" / "contributing.md").read_text().split("## Architecture")[1], re.MULTILINE
+    )
+    assert {*order, "cli"} == {path.parent.name for path in ROOT.glob("src/ecosweep/*/__init__.py")}
+    for position, package in enumerate(order):
+        for path in (ROOT / "src" / "ecosweep" / package).glob("*.py"):
+            imported = set(re.findall(r"from ecosweep\.(\w+)", path.read_text()))
+            assert not imported & {*order[position + 1 :], "api", "cli"}, path

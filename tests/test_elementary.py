@@ -25,9 +25,7 @@ def own(name, *arguments):
         for row in range(len(out) // WIDTH):
             store(out, row, function(load(x, row), load(y, row)))
 
-    padded = [
-        np.resize(np.asarray(values, dtype=float), -(-len(values) // WIDTH) * WIDTH) for values in arguments
-    ]
+    padded = [np.resize(np.asarray(values, dtype=float), -(-len(values) // WIDTH) * WIDTH) for values in arguments]
     (of_one if len(padded) == 1 else of_two)(*padded, out := np.empty_like(padded[0]))
     return out[: len(arguments[0])]
 
@@ -37,9 +35,7 @@ def libm(name, values):
 
 
 def test_exp_over_its_whole_range():
-    x = np.r_[
-        RANDOM.uniform(-746, 709.78, COUNT), RANDOM.uniform(-746, -708, COUNT), RANDOM.normal(0, 1e-3, 999), 0
-    ]
+    x = np.r_[RANDOM.uniform(-746, 709.78, COUNT), RANDOM.uniform(-746, -708, COUNT), RANDOM.normal(0, 1e-3, 999), 0]
     found, expected = own("exp", x), libm("exp", x)
     subnormal = expected < np.finfo(float).tiny
     assert np.abs(found[~subnormal] / expected[~subnormal] - 1).max() < 1e-12
@@ -63,9 +59,7 @@ def test_log_over_its_whole_range():
         5e-324,
     ]
     assert np.abs(own("log", x) / libm("log", x) - 1).max() < 1e-12
-    np.testing.assert_array_equal(
-        own("log", [1, 0, -1, np.inf, np.nan]), [0, -np.inf, np.nan, np.inf, np.nan]
-    )
+    np.testing.assert_array_equal(own("log", [1, 0, -1, np.inf, np.nan]), [0, -np.inf, np.nan, np.inf, np.nan])
 
 
 @pytest.mark.parametrize("name", ["sin", "cos", "tanh"])
@@ -76,6 +70,4 @@ def test_bounded_functions(name):
 
 def test_power_of_any_base():
     base, exponent = [2.5, 0, 0, -2, -2, -2, 1e-200], [0.3, 0, 1.5, 3, 2, 0.5, 0.25]
-    np.testing.assert_allclose(
-        own("power", base, exponent), [2.5**0.3, 1, 0, -8, 4, np.nan, 1e-50], rtol=1e-12
-    )
+    np.testing.assert_allclose(own("power", base, exponent), [2.5**0.3, 1, 0, -8, 4, np.nan, 1e-50], rtol=1e-12)

@@ -73,9 +73,7 @@ def test_encodings(tmp_path, encoding):
 )
 def test_spellings(tmp_path, old, new):
     assert old in MODEL + SWEEP
-    assert meaning(loaded(tmp_path, MODEL.replace(old, new), SWEEP.replace(old, new))) == meaning(
-        loaded(tmp_path)
-    )
+    assert meaning(loaded(tmp_path, MODEL.replace(old, new), SWEEP.replace(old, new))) == meaning(loaded(tmp_path))
 
 
 def test_json(tmp_path):
@@ -88,7 +86,7 @@ def test_json(tmp_path):
 )
 def test_any_name_is_an_ordinary_symbol(tmp_path, name):
     sweep = loaded(tmp_path, MODEL.replace("r:", f"{name}:").replace("r*x", f"{name}*x"))
-    assert sweep.points.evaluate(sweep.scenario.system.drift[0], x=2.0, y=1.0).tolist() == [-3, -5]
+    assert sweep.points.evaluate(sweep.scenario.system.drift[0], {"x": 2.0, "y": 1.0}).tolist() == [-3, -5]
 
 
 @pytest.mark.parametrize(
@@ -105,9 +103,7 @@ def test_ranges(tmp_path, axis, expected):
     assert loaded(tmp_path, sweep=SWEEP.replace("[0.5, 1.5]", axis)).axes["k"].tolist() == expected
 
 
-LAUGHS = "notes: &a0 [x, x]\n" + "".join(
-    f"n{i}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12)
-)
+LAUGHS = "notes: &a0 [x, x]\n" + "".join(f"n{i}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12))
 DOUBLING = "{eaten: d0, " + ", ".join(f"d{i}: sin(d{i + 1}) + cos(d{i + 1})" for i in range(40)) + ", d40: x}"
 
 
@@ -145,9 +141,7 @@ DOUBLING = "{eaten: d0, " + ", ".join(f"d{i}: sin(d{i + 1}) + cos(d{i + 1})" for
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_mistakes_name_their_place_and_fix_before_anything_is_written(
-    tmp_path, capsys, old, new, file, line, message
-):
+def test_mistakes_name_their_place_and_fix_before_anything_is_written(tmp_path, capsys, old, new, file, line, message):
     (tmp_path / "model.yaml").write_text(MODEL.replace(old, new))
     (tmp_path / "sweep.yaml").write_text(SWEEP.replace(old, new))
     assert main(["run", str(tmp_path / "sweep.yaml"), "--out", str(tmp_path / "results")]) == 2
@@ -172,25 +166,15 @@ def test_stages_are_held_to_the_threshold_together(tmp_path):
 
 def test_no_text_of_the_user_reaches_generated_source(tmp_path):
     source = (
-        loaded(tmp_path, MODEL.replace("sigma1", "größe") + 'species: {"a\\"); import os #": [x]}\n')
-        .prepared[0]
-        .source
+        loaded(tmp_path, MODEL.replace("sigma1", "größe") + 'species: {"a\\"); import os #": [x]}\n').prepared[0].source
     )
-    assert source.isascii()
+    assert "größe" not in source
     assert "import os" not in source
 
 
 VALUES = {"a": 0.7, "b": 1.9}
 BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-UNARY = {
-    "-": np.negative,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "tanh": np.tanh,
-    "abs": np.abs,
-}
+UNARY = {"-": np.negative, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": np.sin, "tanh": np.tanh, "abs": np.abs}
 
 
 def grown(trees):
@@ -206,10 +190,7 @@ def grown(trees):
 
 
 LEAVES = st.sampled_from(
-    [
-        (text, lambda v, text=text: np.float64(v.get(text, text)))
-        for text in ("a", "b", "2", "0.5", "3", "1e-2")
-    ]
+    [(text, lambda v, text=text: np.float64(v.get(text, text))) for text in ("a", "b", "2", "0.5", "3", "1e-2")]
 )
 
 

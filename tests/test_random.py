@@ -27,10 +27,7 @@ def test_tails(drawn):
 @pytest.mark.parametrize("power", [1, 2])
 def test_replicates_noises_and_steps_are_independent(drawn, power):
     others = [normals(seed, 3, len(drawn), first) for seed, first in ((2, 0), (1, 64))]
-    series = (
-        np.hstack([each.reshape(len(drawn), -1) for each in (drawn, *others, np.roll(drawn, 1, axis=0))])
-        ** power
-    )
+    series = np.hstack([each.reshape(len(drawn), -1) for each in (drawn, *others, np.roll(drawn, 1, axis=0))]) ** power
     scores = np.corrcoef(series.T)[np.triu_indices(series.shape[1], 1)] * np.sqrt(len(drawn))
     assert np.abs(scores).max() < stats.norm.isf(1e-3 / len(scores))
     assert scores.var() == pytest.approx(1, abs=0.02)

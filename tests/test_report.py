@@ -17,8 +17,7 @@ SPECIES = '=<b>"a",b</b>'
 @contextmanager
 def opened(report, width=1280):
     browser_path = required(
-        "Chromium",
-        shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome"),
+        "Chromium", shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     )
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser_path).new_page(
@@ -29,9 +28,7 @@ def opened(report, width=1280):
         page.on("pageerror", lambda error: trouble.append(str(error)))
         page.on(
             "request",
-            lambda request: (
-                request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url)
-            ),
+            lambda request: request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url),
         )
         page.goto(report.as_uri())
         expect(page.locator(".sweep:not([data-ready])")).to_have_count(0, timeout=60_000)
@@ -78,20 +75,14 @@ def test_saving(finished):
             return download.value.path().read_bytes()
 
         assert saved("Save summary.csv") == (finished / "results" / "map" / "summary.csv").read_bytes()
-        assert (
-            saved("Save SVG") == (finished / "results" / "map" / "figures" / "phase_diagram.svg").read_bytes()
-        )
+        assert saved("Save SVG") == (finished / "results" / "map" / "figures" / "phase_diagram.svg").read_bytes()
         assert saved("Save PNG").startswith(b"\x89PNG")
 
 
 def test_every_shape_of_grid_and_hostile_text(tmp_path):
     claims = [{"source": HOSTILE, "when": "s > 1", "then": {SPECIES: "extinct"}}]
     model = logistic() | {"title": HOSTILE, "source": HOSTILE, "species": {SPECIES: ["x"]}, "claims": claims}
-    grids = {
-        "three": {"s": [0, 1, 2], "r": [0.1, 1], "b": [1, 4]},
-        "one": {"s": [0.01, 0.1, 1, 10]},
-        "none": {},
-    }
+    grids = {"three": {"s": [0, 1, 2], "r": [0.1, 1], "b": [1, 4]}, "one": {"s": [0.01, 0.1, 1, 10]}, "none": {}}
     sweeps = {name: {"grid": grid} for name, grid in grids.items()}
     (tmp_path / "sweep.json").write_text(
         json.dumps({"defaults": {"model": model, "replicates": 16, "horizon": 40}, "sweeps": sweeps})

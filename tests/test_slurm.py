@@ -21,15 +21,7 @@ def test_a_run_on_slurm_with_a_cancelled_job_equals_the_local_run(slurm, finishe
     write_sweep(folder, top={"shard_seconds": 0.006})
     cold = {"ECOSWEEP_CACHE": str(tmp_path / "cache")}
     running = start(
-        "run",
-        "sweep.yaml",
-        "--profile",
-        "slurm",
-        "--partition",
-        "other",
-        *QUICK,
-        cwd=folder,
-        env=slurm | cold,
+        "run", "sweep.yaml", "--profile", "slurm", "--partition", "other", *QUICK, cwd=folder, env=slurm | cold
     )
 
     def simulating():

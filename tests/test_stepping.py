@@ -28,18 +28,14 @@ def test_strong_quadratic_noise_gives_no_false_extinction():
 
 
 def test_a_noiseless_cycle_keeps_its_conserved_quantity():
-    final = paths_of(model({"x": 2, "y": 1}, {"x": "x*(1 - y)*dt", "y": "y*(x - 1)*dt"}), replicates=1)[
-        "final"
-    ][0, 0]
+    final = paths_of(model({"x": 2, "y": 1}, {"x": "x*(1 - y)*dt", "y": "y*(x - 1)*dt"}), replicates=1)["final"][0, 0]
     print(moved := (final - np.log(final) - 1).sum() / (1 - np.log(2)) - 1)
     assert abs(moved) < 0.01
 
 
 @pytest.mark.parametrize("step", [{}, {"dt": 1, "tolerance": 1}])
 def test_first_passage_of_geometric_brownian_motion(step):
-    records = paths_of(
-        logistic(r=0.1, b=0, s=0.6), horizon=10, extinction_threshold=0.1, replicates=100_000, **step
-    )
+    records = paths_of(logistic(r=0.1, b=0, s=0.6), horizon=10, extinction_threshold=0.1, replicates=100_000, **step)
     assert_mean(touched(records), first_passage(np.log(10), 0.1 - 0.18, 0.6, 10))
     if not step:
         assert_mean(records["extinction_time"][0, :, 0] <= 4, first_passage(np.log(10), 0.1 - 0.18, 0.6, 4))
@@ -68,9 +64,7 @@ def test_additive_noise_is_absorbed_at_zero():
 
 @pytest.mark.parametrize("start", [0, 1])
 def test_an_inflow_refills_what_has_reached_zero(start):
-    summary = quietly(
-        model({"x": start}, {"x": "(0.2 - x)*dt + sqrt(x)*dW"}), horizon=20, replicates=2000
-    ).squeeze()
+    summary = quietly(model({"x": start}, {"x": "(0.2 - x)*dt + sqrt(x)*dW"}), horizon=20, replicates=2000).squeeze()
     assert summary["extinction_probability"] > 0.9
     assert summary["mean"] == pytest.approx(0.2, abs=3 * float(summary["mean_error"]))
     assert summary["simulated"] == "persists"
@@ -78,13 +72,9 @@ def test_an_inflow_refills_what_has_reached_zero(start):
 
 def test_absorbing_removes_a_species_at_the_threshold():
     settings = {"horizon": 10, "extinction_threshold": 0.1, "replicates": 20_000}
-    free, absorbed = (
-        paths_of(logistic(r=0.1, b=0, s=0.6), absorbing=flag, **settings) for flag in (False, True)
-    )
+    free, absorbed = (paths_of(logistic(r=0.1, b=0, s=0.6), absorbing=flag, **settings) for flag in (False, True))
     np.testing.assert_array_equal(absorbed["extinction_time"], free["extinction_time"])
-    np.testing.assert_array_equal(
-        absorbed["final"][0, :, 0], np.where(touched(free), 0, free["final"][0, :, 0])
-    )
+    np.testing.assert_array_equal(absorbed["final"][0, :, 0], np.where(touched(free), 0, free["final"][0, :, 0]))
 
 
 def test_coloured_noise_may_be_negative():
@@ -114,9 +104,7 @@ def test_seasonal_drift_and_noise():
 
 def test_stages_keep_their_ratio_however_small_they_get():
     matrix = np.array([[-3.0, 0.5], [1.0, -2.5]])
-    staged = model(
-        {"j": 0, "a": 1}, {"j": "(0.5*a - 3*j)*dt", "a": "(j - 2.5*a)*dt"}, species={"all": ["j", "a"]}
-    )
+    staged = model({"j": 0, "a": 1}, {"j": "(0.5*a - 3*j)*dt", "a": "(j - 2.5*a)*dt"}, species={"all": ["j", "a"]})
     exact = np.log(expm((matrix + 2 * np.eye(2)) * 500)[:, 1].sum()) - 1000
     records = paths_of(staged, replicates=1)
     assert exact < -900
@@ -129,13 +117,9 @@ def test_every_function():
 
     def slope(t, x):
         waves = np.sin(3 * t) * np.cos(x) - np.tanh(x) * abs(x - 2)
-        return x * (
-            np.sqrt(x) + np.exp(-x) - np.log(1 + x) + waves + np.minimum(x, 1) - np.maximum(x, 1.2) ** 1.7
-        )
+        return x * (np.sqrt(x) + np.exp(-x) - np.log(1 + x) + waves + np.minimum(x, 1) - np.maximum(x, 1.2) ** 1.7)
 
-    found = paths_of(model({"x": 3}, {"x": text}, {"p": 1.7}), horizon=4, replicates=1, dt=0.001)[
-        "final"
-    ].item()
+    found = paths_of(model({"x": 3}, {"x": text}, {"p": 1.7}), horizon=4, replicates=1, dt=0.001)["final"].item()
     assert found == pytest.approx(solve_ivp(slope, (0, 4), [3.0], rtol=1e-10, atol=1e-12).y[0, -1], rel=1e-5)
 
 
@@ -144,9 +128,7 @@ def test_paths_that_explode_or_stall_fail_and_count_for_nothing(equation):
     with pytest.warns(ecosweep.EcosweepWarning, match="failed"):
         summary = ecosweep.sweep(model({"x": 1}, {"x": equation}), replicates=4, horizon=50).squeeze()
     assert (summary["failed"], summary["simulated"]) == (4, "unknown")
-    assert np.isnan(
-        [summary[name] for name in ("extinction_probability", "ci_low", "mean", "final_mean")]
-    ).all()
+    assert np.isnan([summary[name] for name in ("extinction_probability", "ci_low", "mean", "final_mean")]).all()
 
 
 def test_a_path_does_not_depend_on_its_neighbours():
@@ -161,9 +143,7 @@ def test_a_path_does_not_depend_on_its_neighbours():
 def test_two_starts_share_their_noise_and_steps():
     # Their steps would differ, but for geometric Brownian motion the ratio of two paths never changes.
     pair = model({"x": 1, "y": 1}, {"x": "x*dW", "y": "y*(20 - y)*dt"})
-    traced = ecosweep.trajectories(
-        pair, horizon=3, trajectories={"points": 10, "second_start": {"x": 2, "y": 900}}
-    )
+    traced = ecosweep.trajectories(pair, horizon=3, trajectories={"points": 10, "second_start": {"x": 2, "y": 900}})
     np.testing.assert_allclose(
         traced["second_path"].sel(variable="x") / traced["sample_path"].sel(variable="x"), 2, rtol=1e-9
     )

@@ -63,19 +63,13 @@ def test_verdicts_from_the_paths(changes, settings, verdict):
 
 
 def test_chance_decides_between_equal_competitors():
-    rivals = model(
-        {"x": 0.3, "y": 0.3}, {"x": "x*(1 - x - 2*y)*dt + 0.2*x*dW1", "y": "y*(1 - y - 2*x)*dt + 0.2*y*dW2"}
-    )
+    rivals = model({"x": 0.3, "y": 0.3}, {"x": "x*(1 - x - 2*y)*dt + 0.2*x*dW1", "y": "y*(1 - y - 2*x)*dt + 0.2*y*dW2"})
     assert quietly(rivals, horizon=200)["simulated"].values.tolist() == ["depends", "depends"]
 
 
 def test_axes_may_be_tied_parameters_and_starts():
     summary = quietly(
-        logistic(),
-        {"k": [2, 1], "x": [0.5, 3], "s": [0]},
-        parameters={"r": "k", "b": "r/x"},
-        horizon=1,
-        replicates=2,
+        logistic(), {"k": [2, 1], "x": [0.5, 3], "s": [0]}, parameters={"r": "k", "b": "r/x"}, horizon=1, replicates=2
     )
     assert summary["mean"].dims == ("k", "x", "s", "species")
     np.testing.assert_allclose(summary["final_mean"].squeeze(), [[0.5, 3], [0.5, 3]])
@@ -84,8 +78,7 @@ def test_axes_may_be_tied_parameters_and_starts():
 
 def test_cores_do_not_change_the_summary():
     one, two = (
-        ecosweep.sweep("holling2", {"sigma2": [0.1, 0.9]}, replicates=700, horizon=100, cores=cores)
-        for cores in (1, 2)
+        ecosweep.sweep("holling2", {"sigma2": [0.1, 0.9]}, replicates=700, horizon=100, cores=cores) for cores in (1, 2)
     )
     assert one.identical(two)
     assert note(one, "step_check")["cost"] <= 0.1
@@ -125,9 +118,7 @@ def test_a_summary_plots_in_one_call(grid):
 
 
 def test_the_boundary_is_drawn_where_it_is():
-    summary = quietly(
-        logistic(), {"s": np.linspace(0, 2, 5), "r": [0.25, 0.75, 1.25]}, horizon=1, replicates=1
-    )
+    summary = quietly(logistic(), {"s": np.linspace(0, 2, 5), "r": [0.25, 0.75, 1.25]}, horizon=1, replicates=1)
     ax = ecosweep.plot(summary).axes[0]
     across, up = np.array(ax.lines[0].get_data())
     np.testing.assert_allclose(up / 2, ((across - 0.5) / 2) ** 2 / 2, atol=1e-4)

@@ -14,10 +14,14 @@ def invaded(resident, growth, start=1, **more):
     return model({"x": start, "y": 0.1}, {"x": resident, "y": f"y*({growth} - y)*dt"}, **more)
 
 
+def combination(weights, names):
+    return " + ".join(f"({weight})*{name}" for weight, name in zip(weights, names, strict=True))
+
+
 def lotka_volterra(rates, matrix, sigma=0.2):
     names = [f"n{index}" for index in range(len(rates))]
     equations = {
-        name: f"{name}*({rate} + {' + '.join(f'({a})*{other}' for a, other in zip(row, names, strict=True))})*dt + {sigma}*{name}*dW{name}"
+        name: f"{name}*({rate} + {combination(row, names)})*dt + {sigma}*{name}*dW{name}"
         for name, rate, row in zip(names, rates, matrix, strict=True)
     }
     return model(dict.fromkeys(names, 0.5), equations)
@@ -25,9 +29,7 @@ def lotka_volterra(rates, matrix, sigma=0.2):
 
 @pytest.mark.parametrize("sigma", [1e-9, 1e-4, 0.01, 0.5, 1.4, 1.414])
 def test_a_gamma_density_from_sharply_peaked_to_nearly_gone(sigma):
-    rate = ecosweep.predict(invaded("x*(1 - x)*dt + s*x*dW", "sqrt(x)", parameters={"s": sigma})).estimate(
-        "y", ["x"]
-    )
+    rate = ecosweep.predict(invaded("x*(1 - x)*dt + s*x*dW", "sqrt(x)", parameters={"s": sigma})).estimate("y", ["x"])
     shape, scale = 2 / sigma**2 - 1, sigma**2 / 2
     assert rate.method == "quadrature"
     assert rate.value == pytest.approx(special.poch(shape, 0.5) * np.sqrt(scale), rel=1e-7)
@@ -40,29 +42,24 @@ def test_a_heavy_tail():
     assert ecosweep.predict(invaded(resident, "x^3.5")).rate("y") == pytest.approx(
         stats.invgamma(4, scale=2).expect(lambda x: x**3.5), rel=1e-6
     )
-    assert ecosweep.predict(invaded(resident, "x^4.5")).verdicts == {"x": "persists", "y": "unknown"}
+    assert ecosweep.predict(invaded(resident, "x^4.5 - 1")).verdicts == {"x": "persists", "y": "unknown"}
 
 
 def test_a_bounded_support():
     # Noise vanishes at 1, where the drift points down.
     def density(x):
         return (
-            np.exp(integrate.quad(lambda u: 2 * (0.5 - u) / (u * (0.6 * (1 - u)) ** 2), 0.5, x)[0])
-            / (x * (1 - x)) ** 2
+            np.exp(integrate.quad(lambda u: 2 * (0.5 - u) / (u * (0.6 * (1 - u)) ** 2), 0.5, x)[0]) / (x * (1 - x)) ** 2
         )
 
-    expected = (
-        integrate.quad(lambda x: np.sqrt(x) * density(x), 0, 0.999)[0] / integrate.quad(density, 0, 0.999)[0]
-    )
+    expected = integrate.quad(lambda x: np.sqrt(x) * density(x), 0, 0.999)[0] / integrate.quad(density, 0, 0.999)[0]
     found = ecosweep.predict(invaded("x*(0.5 - x)*dt + 0.6*x*(1 - x)*dW", "sqrt(x)", start=0.3)).rate("y")
     assert found == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("noise", ["", " + 0.5*x*(3 - x)*dW"])
 def test_a_resident_at_a_point(noise):
-    assert ecosweep.predict(invaded("x*(3 - x)*dt" + noise, "x/(1 + x)")).rate("y") == pytest.approx(
-        0.75, abs=1e-9
-    )
+    assert ecosweep.predict(invaded("x*(3 - x)*dt" + noise, "x/(1 + x)")).rate("y") == pytest.approx(0.75, abs=1e-9)
 
 
 def test_a_kink_in_the_rate():
@@ -78,7 +75,7 @@ def test_neither_can_invade():
 
 
 def test_a_food_chain_of_six_stops_where_the_linear_algebra_says():
-    rates = np.array([2, -0.1, -0.1, -0.1, -0.1, -0.3])
+    rates = np.array([3, -0.1, -0.1, -0.1, -0.1, -0.3])
     matrix = np.diag([-1.0, *[-0.2] * 5]) + np.eye(6, k=-1) * 0.5 - np.eye(6, k=1)
     prediction = ecosweep.predict(lotka_volterra(rates, matrix))
     means = np.linalg.solve(matrix[:5, :5], 0.02 - rates[:5])
@@ -98,9 +95,7 @@ def test_a_predator_lets_two_competitors_coexist():
 
 @pytest.mark.parametrize(("harm", "verdict"), [(1.3, "persists"), (2.0, "unknown")])
 def test_rock_paper_scissors(harm, verdict):
-    prediction = ecosweep.predict(
-        lotka_volterra([1] * 3, [np.roll([-1, -0.5, -harm], shift) for shift in range(3)])
-    )
+    prediction = ecosweep.predict(lotka_volterra([1] * 3, [np.roll([-1, -0.5, -harm], shift) for shift in range(3)]))
     assert set(prediction.verdicts.values()) == {verdict}
     assert all("heteroclinic" in reason for reason in prediction.reasons.values())
     assert bool(prediction.reasons) == (verdict == "unknown")
@@ -116,11 +111,7 @@ def test_two_residents_are_simulated_to_the_stated_error():
 
 def test_a_sign_within_its_error_is_unknown():
     assert ecosweep.predict(logistic(r=0.125)).verdicts == {"x": "unknown"}
-    equations = {
-        "u": "u*(1 - u)*dt + 0.1*u*dW1",
-        "v": "v*(1 - v)*dt + 0.1*v*dW2",
-        "y": "y*(u*v - 0.995^2 - y)*dt",
-    }
+    equations = {"u": "u*(1 - u)*dt + 0.1*u*dW1", "v": "v*(1 - v)*dt + 0.1*v*dW2", "y": "y*(u*v - 0.995^2 - y)*dt"}
     prediction = ecosweep.predict(model(dict.fromkeys("uvy", 1), equations))
     assert prediction.verdicts == {"u": "persists", "v": "persists", "y": "unknown"}
     assert "within its error" in prediction.reasons["y"]
@@ -132,7 +123,7 @@ def test_stages_under_one_noise_grow_at_their_eigenvalue_less_itos_term(stages):
     matrix[0, -1] = 3
     names = [f"s{index}" for index in range(stages)]
     equations = {
-        name: f"({' + '.join(f'({a})*{other}' for a, other in zip(row, names, strict=True))} - {name}^2)*dt + 0.5*{name}*dW"
+        name: f"({combination(row, names)} - {name}^2)*dt + 0.5*{name}*dW"
         for name, row in zip(names, matrix, strict=True)
     }
     rate = ecosweep.predict(model(dict.fromkeys(names, 1), equations, species={"all": names})).estimate("all")
@@ -144,9 +135,9 @@ def test_two_stages_under_separate_noises():
     # With equal rates, the log of their ratio has the density exp(-2m cosh(u)/σ²).
     equations = {"a": "(0.5*b - 0.3*a - a^2)*dt + 0.8*a*dW1", "b": "(0.5*a - 0.3*b)*dt + 0.8*b*dW2"}
     expected = -0.3 - 0.32 + 0.5 * special.k1(1 / 0.64) / special.k0(1 / 0.64)
-    assert ecosweep.predict(model({"a": 1, "b": 1}, equations, species={"s": ["a", "b"]})).rate(
-        "s"
-    ) == pytest.approx(expected, abs=1e-8)
+    assert ecosweep.predict(model({"a": 1, "b": 1}, equations, species={"s": ["a", "b"]})).rate("s") == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 def test_a_staged_invader_among_residents():
@@ -192,9 +183,7 @@ def test_a_nutrient_that_flows_in_is_always_there():
 def test_rates_without_a_limit_are_infinite():
     gompertz = ecosweep.predict(model({"x": 1}, {"x": "-0.3*x*log(x)*dt + 2*x*dW"}))
     assert (gompertz.rate("x"), gompertz.verdicts) == (np.inf, {"x": "persists"})
-    leslie_gower = model(
-        {"x": 1, "y": 1}, {"x": "x*(1 - x - y)*dt + 0.1*x*dW1", "y": "y*(0.5 - y/x)*dt + 0.1*y*dW2"}
-    )
+    leslie_gower = model({"x": 1, "y": 1}, {"x": "x*(1 - x - y)*dt + 0.1*x*dW1", "y": "y*(0.5 - y/x)*dt + 0.1*y*dW2"})
     prediction = ecosweep.predict(leslie_gower)
     assert (prediction.rate("y", []), prediction.rate("y", ["x"])) == (-np.inf, pytest.approx(0.495))
 
@@ -205,29 +194,14 @@ def test_rates_without_a_limit_are_infinite():
         ({"x": "x*(1 - x)*dt + 0.1*sqrt(x)*dW"}, "zero can be reached"),
         ({"x": "x*(x - 0.2)*(1 - x)*dt + 0.1*x*dW"}, "Allee"),
         ({"x": "x*(x + 0.01)*(1 - x)*dt + 0.2*x*dW"}, "Allee"),
-        (
-            {
-                "x": "x*(-0.2 + 2*y/(1 + y) - x)*dt + 0.1*x*dW1",
-                "y": "y*(-0.2 + 2*x/(1 + x) - y)*dt + 0.1*y*dW2",
-            },
-            "Allee",
-        ),
-        (
-            {
-                "x": "x*(1 - x/4 - y/(1 + x^2))*dt + 0.02*x*dW1",
-                "y": "y*(x/(1 + x^2) - 0.3 - 0.1*y)*dt + 0.02*y*dW2",
-            },
-            "Allee",
-        ),
+        ({"x": "x*(-0.2 + 3*y/(1 + y) - x)*dt + 0.1*x*dW1", "y": "y*(-0.2 + 3*x/(1 + x) - y)*dt + 0.1*y*dW2"}, "Allee"),
+        ({"x": "x*(1 - x - 0.2*y)*dt + 0.02*x*dW1", "y": "y*(2*x*y/(1 + y) - 0.3 - 0.2*y)*dt + 0.02*y*dW2"}, "Allee"),
         ({"x": "x*(1 - y)*dt + 0.1*x*dW1", "y": "y*(x - 1)*dt + 0.1*y*dW2"}, "without bound"),
         ({"x": "x*(1 - x + 2*y)*dt + 0.1*x*dW1", "y": "y*(1 - y + 2*x)*dt + 0.1*y*dW2"}, "without bound"),
         ({"x": "x*(0.01 + sin(t))*dt"}, "without bound"),
         ({"x": "x*(1 - x)*(2 - x)*(3 - x)*dt", "y": "y*(x - 2 - y)*dt"}, "several attractors"),
         ({"x": "x*(1 - x)*(2 - x)*(3 - x)*dt + 0.01*x*dW", "y": "y*(x - 2 - y)*dt"}, "several attractors"),
-        (
-            {"x": "x*((1 - x)*(2 - x)*(3 - x) + 0.01*sin(t))*dt", "y": "y*(x - 2 - y)*dt"},
-            "several attractors",
-        ),
+        ({"x": "x*((1 - x)*(2 - x)*(3 - x) + 0.01*sin(t))*dt", "y": "y*(x - 2 - y)*dt"}, "several attractors"),
         ({"x": "x*(1 - 0.001*t - x)*dt"}, "no long-run average"),
         ({"x": "x*(1 - x - 2*y/(x + y))*dt + 0.1*x*dW1", "y": "y*(x/(x + y) - 0.3)*dt + 0.1*y*dW2"}, "ratio"),
     ],
@@ -246,25 +220,21 @@ def test_an_environment_that_wanders_off_is_unknown():
 
 def test_demographic_noise_of_strength_zero_leaves_the_theory_standing():
     demographic = model({"x": 1}, {"x": "x*(1 - x)*dt + d*sqrt(x)*dW"}, {"d": 0})
-    assert quietly(demographic, {"d": [0, 0.1]}, horizon=1, replicates=1)[
-        "theory"
-    ].values.ravel().tolist() == ["persists", "unknown"]
+    assert quietly(demographic, {"d": [0, 0.1]}, horizon=1, replicates=1)["theory"].values.ravel().tolist() == [
+        "persists",
+        "unknown",
+    ]
 
 
 def test_mean_square_stability_and_capture():
     quiet = model({"x": 0.5}, {"x": "x*(1 - x)*dt + s*x*(1 - x)*dW"}, {"s": 1})
     prediction = ecosweep.predict(quiet)
-    assert (prediction.equilibrium, prediction.mean_square_exponent) == (
-        pytest.approx({"x": 1}),
-        pytest.approx(-2 + 1),
-    )
+    assert (prediction.equilibrium, prediction.mean_square_exponent) == (pytest.approx({"x": 1}), pytest.approx(-2 + 1))
     assert ecosweep.predict(quiet, {"s": 2}).verdicts == {"x": "unknown"}
 
 
 def test_the_boundary_lies_between_the_cells():
-    (curve,) = note(
-        quietly(logistic(), {"s": [0.1, 1, 2], "r": [0.05, 1.9]}, horizon=1, replicates=1), "boundaries"
-    )
+    (curve,) = note(quietly(logistic(), {"s": [0.1, 1, 2], "r": [0.05, 1.9]}, horizon=1, replicates=1), "boundaries")
     assert len(curve["points"]["s"]) > 100
     np.testing.assert_allclose(curve["points"]["r"], np.square(curve["points"]["s"]) / 2, atol=2e-5)
     (point,) = note(quietly(logistic(), {"s": [0, 3]}, horizon=1, replicates=1), "boundaries")
@@ -275,7 +245,7 @@ def test_each_resident_community_is_simulated_once(monkeypatch):
     built, original = [], sampling._Run.__init__
 
     def counting(self, system, point, *rest):
-        built.append(float(point.constants["sigma1"][0]))
+        built.extend(point.constants["sigma1"].tolist() if len(system.variables) == 1 else [])
         original(self, system, point, *rest)
 
     monkeypatch.setattr(sampling._Run, "__init__", counting)

@@ -76,10 +76,7 @@ def test_the_kernel_agrees_with_its_twin(name, parameters, rates, species, thres
     records, steps = integrate(kernel, state, range(64), sweep.stepping, np.array([horizon]), kept)
     logs, areas, times = np.split(records[0, :, 0].T, [kernel.variables, 2 * kernel.variables])
 
-    noise, uniforms = (
-        normals(7, kernel.noises, int(steps.max()) + 5),
-        crossing_uniforms(7, np.arange(64), 2).T,
-    )
+    noise, uniforms = (normals(7, kernel.noises, int(steps.max()) + 5), crossing_uniforms(7, np.arange(64), 2).T)
     final, mean, touched = step_all(
         rates, sweep.points.start[0], species, noise, horizon, uniforms, threshold=threshold
     )

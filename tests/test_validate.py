@@ -50,12 +50,8 @@ FOOD_WEB = model(
     ids=["logistic", "heavy tail", "square-root noise", "Ornstein-Uhlenbeck"],
 )
 def test_stationary_densities(equation, law, environment):
-    system = model(
-        {"x": 1, "n": 1}, {"x": equation, "n": "0*dt"}, **({"species": {"n": ["n"]}} if environment else {})
-    )
-    final = paths_of(system, horizon=30, replicates=20_000)["variable_final" if environment else "final"][
-        0, :, 0
-    ]
+    system = model({"x": 1, "n": 1}, {"x": equation, "n": "0*dt"}, **({"species": {"n": ["n"]}} if environment else {}))
+    final = paths_of(system, horizon=30, replicates=20_000)["variable_final" if environment else "final"][0, :, 0]
     result = stats.kstest(final, law.cdf)
     print(f"Kolmogorov-Smirnov distance {result.statistic:.4f}, p = {result.pvalue:.3f}")
     assert result.pvalue > 0.0027
@@ -70,9 +66,7 @@ def test_hitting_probability_under_centred_noise():
     # x - 1 is geometric Brownian motion, and x reaches zero when 1 - x reaches 1.
     records = paths_of(model({"x": 0.5}, {"x": "0.6*(x - 1)*dW"}), horizon=4, replicates=200_000)
     height, drift, spread = np.log(2), 0.18, 1.2
-    exact = stats.norm.cdf((-height - 4 * drift) / spread) + 0.5 * stats.norm.cdf(
-        (4 * drift - height) / spread
-    )
+    exact = stats.norm.cdf((-height - 4 * drift) / spread) + 0.5 * stats.norm.cdf((4 * drift - height) / spread)
     assert_mean(touched(records), exact)
 
 
@@ -82,16 +76,13 @@ def test_escape_from_an_allee_threshold_follows_the_scale_function():
     def scale(u):
         return np.exp(
             -integrate.quad(
-                lambda v: 2 * (0.3 * (np.exp(v) - 0.5) * (4 - np.exp(v)) - 0.25**2 / 2) / 0.25**2,
-                np.log(0.5),
-                u,
+                lambda v: 2 * (0.3 * (np.exp(v) - 0.5) * (4 - np.exp(v)) - 0.25**2 / 2) / 0.25**2, np.log(0.5), u
             )[0]
         )
 
     below, above = (integrate.quad(scale, *np.log(ends))[0] for ends in ((1e-3, 0.5), (0.5, 4)))
     assert_mean(
-        touched(paths_of(allee, horizon=80, extinction_threshold=1e-3, replicates=100_000)),
-        above / (above + below),
+        touched(paths_of(allee, horizon=80, extinction_threshold=1e-3, replicates=100_000)), above / (above + below)
     )
 
 
@@ -103,23 +94,15 @@ def test_moments_of_geometric_brownian_motion(power):
 
 def test_the_weak_order_is_at_least_one():
     # For Gompertz growth log x is an Ornstein-Uhlenbeck process, and the scheme's error in its variance shows plainly.
-    gompertz, steps, errors = (
-        model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}),
-        [0.5, 0.25, 0.125],
-        [],
-    )
+    gompertz, steps, errors = (model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}), [0.5, 0.25, 0.125], [])
     for dt in steps:
         squares = (
-            paths_of(gompertz, horizon=8, replicates=2_000_000, dt=dt, tolerance=1)["log_final"].astype(float)
-            ** 2
+            paths_of(gompertz, horizon=8, replicates=2_000_000, dt=dt, tolerance=1)["log_final"].astype(float) ** 2
             / 0.02
         )
         errors.append((abs(squares.mean() - 1), squares.std() / np.sqrt(squares.size)))
     (coarse, coarse_error), (fine, fine_error) = errors[0], errors[-1]
-    order, error = (
-        np.log(coarse / fine) / np.log(4),
-        np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4),
-    )
+    order, error = (np.log(coarse / fine) / np.log(4), np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4))
     print(f"constant noise: errors {errors}, order {order:.2f} ± {error:.2f}")
     assert fine > 3 * fine_error
     assert order > 1 - 3 * error
@@ -136,14 +119,9 @@ def test_the_weak_order_with_noise_that_depends_on_the_state():
             dt=dt,
             tolerance=4 * dt,
         )["final"]
-        errors.append(
-            (abs((1 / final).mean() - (1.49 - 0.49 / np.e)), (1 / final).std() / np.sqrt(final.size))
-        )
+        errors.append((abs((1 / final).mean() - (1.49 - 0.49 / np.e)), (1 / final).std() / np.sqrt(final.size)))
     (coarse, coarse_error), (fine, fine_error) = errors
-    order, error = (
-        np.log(coarse / fine) / np.log(4),
-        np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4),
-    )
+    order, error = (np.log(coarse / fine) / np.log(4), np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4))
     print(f"errors {errors}, order {order:.2f} ± {error:.2f}")
     assert fine > 3 * fine_error
     assert order > 1 - 3 * error
@@ -171,9 +149,7 @@ def test_a_map_of_three_species_agrees_with_theory():
         FOOD_WEB, {"s2": {"from": 0, "to": 1.6, "points": 21}, "s3": {"from": 0, "to": 1.4, "points": 21}}
     )
     assert {"simulation", "quadrature"} <= set(summary["invasion_method"].values.flat)
-    assert (
-        len({tuple(cell) for cell in summary["theory"].values.reshape(-1, 3) if "unknown" not in cell}) == 3
-    )
+    assert len({tuple(cell) for cell in summary["theory"].values.reshape(-1, 3) if "unknown" not in cell}) == 3
     assert_agreement(summary)
 
 
@@ -206,9 +182,7 @@ def test_kills_at_random_moments_end_in_identical_results(tmp_path, seed):
             continue
         stop(running, signal.SIGKILL)
         kills += 1
-        receipts = sorted(
-            path.parent.name for path in (tmp_path / str(attempt)).glob(".ecosweep/runs/*/*/*.done")
-        )
+        receipts = sorted(path.parent.name for path in (tmp_path / str(attempt)).glob(".ecosweep/runs/*/*/*.done"))
         print(f"killed after {moment:.1f} s, with these jobs done: {json.dumps(sorted(set(receipts)))}")
         command(*arguments)
         assert contents(tmp_path / str(attempt) / "map") == contents(tmp_path / "whole" / "map")

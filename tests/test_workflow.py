@@ -10,19 +10,7 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import (
-    ROOT,
-    SMALL,
-    command,
-    contents,
-    logistic,
-    quietly,
-    shards,
-    start,
-    stop,
-    wait_for,
-    write_sweep,
-)
+from helpers import ROOT, SMALL, command, contents, logistic, quietly, shards, start, stop, wait_for, write_sweep
 
 import ecosweep
 from ecosweep.cli import main
@@ -62,14 +50,7 @@ def test_the_stores_open_with_plain_xarray(finished):
     xr.testing.assert_equal(summary, quietly(**SMALL))
     with (folder / "summary.csv").open() as stream:
         rows = list(csv.DictReader(stream))
-    assert list(rows[0])[:6] == [
-        "sigma1",
-        "sigma2",
-        "species",
-        "replicates",
-        "failed",
-        "extinction_probability",
-    ]
+    assert list(rows[0])[:6] == ["sigma1", "sigma2", "species", "replicates", "failed", "extinction_probability"]
     assert [float(row["mean"]) for row in rows] == summary["mean"].values.ravel().tolist()
     for name in ("phase_diagram", "extinction_probability_prey", "extinction_probability_predator"):
         assert (folder / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
@@ -78,9 +59,7 @@ def test_the_stores_open_with_plain_xarray(finished):
 
 def test_cores_shards_processors_and_entry_points_give_the_same_bits(tmp_path, expected):
     file = write_sweep(tmp_path, top=SPLIT)
-    command(
-        "--cores", 2, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path, env={"NUMBA_CPU_NAME": "generic"}
-    )
+    command("--cores", 2, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path, env={"NUMBA_CPU_NAME": "generic"})
     assert len(shards(tmp_path / "results")) >= 6
     assert contents(tmp_path / "results" / "map") == expected
     assert sorted(path.name for path in (tmp_path / "results").glob("[!.]*")) == ["map", "report.html"]
@@ -95,16 +74,10 @@ def test_settings_through_snakemake_are_read_like_a_file(tmp_path):
     sweeps = "sweeps={on: {model: holling2, parameters: {σ₁: 1/2}}}"
     command("-n", "--config", sweeps, "horizon=1e-1", program=SNAKEMAKE, cwd=tmp_path)
     (task,) = load_arrays(next(tmp_path.glob("results/.ecosweep/runs/*/aggregate/*.recipe")))["tasks"]
-    assert (task["name"], task["sweep"]["horizon"], task["sweep"]["parameters"]) == (
-        "on",
-        0.1,
-        {"sigma1": "1/2"},
-    )
+    assert (task["name"], task["sweep"]["horizon"], task["sweep"]["parameters"]) == ("on", 0.1, {"sigma1": "1/2"})
     assert (
         "did you mean 'horizon'"
-        in command(
-            "-n", "--config", "sweeps={holling2: {horizn: 1}}", program=SNAKEMAKE, cwd=tmp_path, status=2
-        ).stderr
+        in command("-n", "--config", "sweeps={holling2: {horizn: 1}}", program=SNAKEMAKE, cwd=tmp_path, status=2).stderr
     )
 
 
@@ -137,10 +110,7 @@ def test_only_what_changed_is_run_again(folder, finished):
     grown = {"grid": {"sigma1": [1.0, 0.1, 0.3, 0.5], "sigma2": [0.1, 0.7]}, "replicates": 130}
     write_sweep(folder, **grown)
     run(folder)
-    assert (
-        sum(load_arrays(path)["steps"].size for path in shards(results).keys() - before.keys())
-        == 8 * 130 - 6 * 96
-    )
+    assert sum(load_arrays(path)["steps"].size for path in shards(results).keys() - before.keys()) == 8 * 130 - 6 * 96
     xr.testing.assert_equal(ecosweep.open_results(results / "map"), quietly(**SMALL | grown))
 
 
@@ -150,19 +120,13 @@ def test_keys_follow_what_each_product_depends_on():
 
     def keys(model=None, **settings):
         sweep = _resolved(model or logistic(), None, settings)
-        return (
-            keys_of(sweep).paths + sweep.prepared[1].tobytes().hex(),
-            keys_of(sweep).theory,
-            keys_of(sweep).results,
-        )
+        return (keys_of(sweep).paths + sweep.prepared[1].tobytes().hex(), keys_of(sweep).theory, keys_of(sweep).results)
 
     base = keys()
     claimed = keys(logistic() | {"title": "T", "claims": [{"source": "A", "then": {"x": "persists"}}]})
     assert claimed[:2] == base[:2]
     assert claimed[2] != base[2]
-    changed = [
-        keys(logistic() | {"equations": {"x": f"x*(r - {term})*dt + s*x*dW"}}) for term in ("b*x^2", "2*b*x")
-    ]
+    changed = [keys(logistic() | {"equations": {"x": f"x*(r - {term})*dt + s*x*dW"}}) for term in ("b*x^2", "2*b*x")]
     changed.append(keys(logistic() | {"calculus": "stratonovich"}))
     assert all(each[0] != base[0] and each[1] != base[1] for each in changed)
     for name, value in {
@@ -194,15 +158,12 @@ def test_an_interrupted_run_carries_on(tmp_path, expected, how):
 
 def test_a_run_that_cannot_write_says_why_and_leaves_the_last_results(folder, expected):
     write_sweep(folder, replicates=2000, horizon=5)
-    limited = run(
-        folder, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-    )
+    limited = run(folder, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)))
     assert "File too large" in limited.stderr
     assert contents(folder / "results" / "map") == expected
     run(folder)
     xr.testing.assert_equal(
-        ecosweep.open_results(folder / "results" / "map"),
-        quietly(**SMALL | {"replicates": 2000, "horizon": 5}),
+        ecosweep.open_results(folder / "results" / "map"), quietly(**SMALL | {"replicates": 2000, "horizon": 5})
     )
 
 
@@ -220,9 +181,7 @@ def test_damage_is_named_and_then_mended(folder, expected, capsys):
         path.write_bytes(content)
     assert main(["verify", str(results)]) == 1
     said = capsys.readouterr().err
-    assert all(
-        line in said for line in (f"{missing} is missing", f"{short} is truncated", f"{altered} is altered")
-    )
+    assert all(line in said for line in (f"{missing} is missing", f"{short} is truncated", f"{altered} is altered"))
     with pytest.raises(ecosweep.ResultsError, match="is missing"):
         ecosweep.open_results(results / "map", "paths")
     run(folder)
@@ -270,15 +229,11 @@ def test_a_death_between_the_two_renames_loses_nothing(folder, expected):
 
 def test_a_store_of_format_1_opens_whole(tmp_path):
     shutil.unpack_archive(ROOT / "tests" / "data" / "format_1.zip", tmp_path)
-    summary, paths, traced = (
-        ecosweep.open_results(tmp_path, store) for store in ("summary", "paths", "trajectories")
-    )
+    summary, paths, traced = (ecosweep.open_results(tmp_path, store) for store in ("summary", "paths", "trajectories"))
     with (tmp_path / "summary.csv").open() as stream:
         rows = list(csv.DictReader(stream))
     assert [row["simulated"] for row in rows] == summary["simulated"].values.ravel().tolist()
-    np.testing.assert_allclose(
-        [float(row["mean"]) for row in rows], paths["mean"].mean("replicate").values.ravel()
-    )
+    np.testing.assert_allclose([float(row["mean"]) for row in rows], paths["mean"].mean("replicate").values.ravel())
     assert traced["sample_path"].isel(time=0).values[0, 0].tolist() == [2, 2, 1]
     assert ecosweep.plot(summary).get_suptitle() == summary.attrs["title"]
     assert main(["check", str(tmp_path / "sweep.yaml")]) == 0

@@ -45,12 +45,10 @@ def step_all(rates, start, species, noise, horizon, uniforms, dt=0.02, tolerance
         area += (x + np.exp(logs)) * h / 2
         for index, stages in enumerate(species):
             before, after = (np.log(each[stages].sum(axis=0) / threshold) for each in (x, np.exp(logs)))
-            spread = (
-                ((x[stages] / x[stages].sum(axis=0))[:, None] * volatility[stages]).sum(axis=0) ** 2
-            ).sum(axis=0) * h
+            spread = (((x[stages] / x[stages].sum(axis=0))[:, None] * volatility[stages]).sum(axis=0) ** 2).sum(
+                axis=0
+            ) * h
             with np.errstate(all="ignore"):
-                escaped[index] *= np.where(
-                    (before > 0) & (after > 0), -np.expm1(-2 * before * after / spread), 0
-                )
+                escaped[index] *= np.where((before > 0) & (after > 0), -np.expm1(-2 * before * after / spread), 0)
     assert not left.any()
     return np.exp(logs), area / horizon, escaped < uniforms

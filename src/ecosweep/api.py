@@ -35,9 +35,7 @@ def _scenario(model: Model, values: Mapping[str, Any] | None, grid: Mapping[str,
     sections: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for name, value in (values or {}).items():
         sections["initial" if as_name(name) in model.spec.state else "parameters"][name] = value
-    return scenario_for(
-        model, validated(SweepSpec, {"model": model.name, "grid": grid} | sections, Place()), Place()
-    )
+    return scenario_for(model, validated(SweepSpec, {"model": model.name, "grid": grid} | sections, Place()), Place())
 
 
 def predict(
@@ -105,18 +103,13 @@ def trajectories(model: ModelLike, grid: Mapping[str, Any] | None = None, **sett
     """Sample paths and densities, as trajectories.zarr would hold them. Takes the same keys as `sweep`."""
     from ecosweep.analysis.in_memory import trace_in_memory
 
-    return trace_in_memory(
-        _resolved(model, grid, settings | {"trajectories": settings.get("trajectories") or True})
-    )
+    return trace_in_memory(_resolved(model, grid, settings | {"trajectories": settings.get("trajectories") or True}))
 
 
 def _resolved(model: ModelLike, grid: Mapping[str, Any] | None, settings: Mapping[str, Any]) -> Sweep:
     model = _as_model(model)
     return resolve(
-        model.name,
-        validated(SweepSpec, {"model": model.name, "grid": grid, **settings}, Place()),
-        model,
-        Place(),
+        model.name, validated(SweepSpec, {"model": model.name, "grid": grid, **settings}, Place()), model, Place()
     )
 
 

@@ -33,9 +33,7 @@ def file_hash(path: Path) -> str:
 def code_digest(*folders: str) -> str:
     """Changes whenever the code in these folders of the package does, so nothing stale is reused."""
     files = (path for folder in folders for path in sorted((PACKAGE / folder).rglob("*")))
-    return digest(
-        *(path.read_bytes() for path in files if path.is_file() and "__pycache__" not in path.parts)
-    )
+    return digest(*(path.read_bytes() for path in files if path.is_file() and "__pycache__" not in path.parts))
 
 
 def remove(path: Path) -> None:

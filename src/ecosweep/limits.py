@@ -23,3 +23,29 @@ STEPS = 10**15
 THEORY_SPECIES = 8
 TRAJECTORY_VALUES = 20_000_000
 TRAJECTORY_CELLS = 400
+
+MEANINGS = {
+    "FILE_BYTES": "Bytes in a file",
+    "YAML_DEPTH": "Levels of nesting in a file",
+    "YAML_VALUES": "Values in a file",
+    "YAML_CHARACTERS": "Characters in a file's values",
+    "EXPRESSION_DEPTH": "Levels in an expression",
+    "EXPRESSION_SIZE": "Terms in an expression",
+    "MODEL_SIZE": "Terms in all the equations",
+    "EXPONENT": "Size of an exponent",
+    "VARIABLES": "Variables",
+    "NOISES": "Brownian motions",
+    "PARAMETERS": "Parameters, and definitions",
+    "CLAIMS": "Claims",
+    "CLAIM_PARTS": "Conditions, and names, in a claim",
+    "SWEEPS": "Sweeps in a file",
+    "AXES": "Axes",
+    "CELLS": "Cells in a sweep",
+    "REPLICATES": "Replicates",
+    "PATHS": "Paths in a sweep",
+    "STEPS_PER_PATH": "Steps in a path, as horizon ÷ dt",
+    "STEPS": "Such steps in a sweep",
+    "TRAJECTORY_CELLS": "Cells with trajectories",
+    "TRAJECTORY_VALUES": "Values in their sample paths",
+    "THEORY_SPECIES": "Species for theory; more are simulated, with `unknown` theory",
+}

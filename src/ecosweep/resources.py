@@ -1,6 +1,10 @@
-"""How much of the machine a process may use."""
+"""The cores and cache folders that a process may use."""
 
 import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 ONE_THREAD = dict.fromkeys(
     [
@@ -18,3 +22,18 @@ ONE_THREAD = dict.fromkeys(
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def cache_homes() -> Iterator[Path]:
+    """Those that can be written: the user's own, then one in the temporary folder."""
+    with suppress(OSError, RuntimeError):
+        own = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        own.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=own).close()
+        yield own
+    # What is in a cache gets executed, so a folder in a public place must be ours alone.
+    with suppress(OSError):
+        spare = Path(tempfile.gettempdir()) / f"ecosweep-{os.getuid()}"
+        spare.mkdir(mode=0o700, exist_ok=True)
+        if spare.lstat().st_uid == os.getuid() and not spare.lstat().st_mode & 0o022:
+            yield spare

@@ -24,6 +24,4 @@ def describe_agreement(counts: dict[str, int]) -> str:
         if counts["compared"]
         else "theory has no clear case to compare the paths with"
     )
-    return text + (
-        f"; theory is unknown in {counts['theory_unknown']:,}." if counts["theory_unknown"] else "."
-    )
+    return text + (f"; theory is unknown in {counts['theory_unknown']:,}." if counts["theory_unknown"] else ".")

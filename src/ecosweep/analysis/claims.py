@@ -8,8 +8,8 @@ from ecosweep.analysis.conclusions import Judge
 from ecosweep.analysis.conditions import Quantities
 from ecosweep.analysis.reduce import Statistics
 from ecosweep.model.claims import ATTRACTIVE, MEAN_ABOVE, MEAN_BELOW, Claim
+from ecosweep.names import CLAIM_COLUMNS
 from ecosweep.plan.sweep import Sweep
-from ecosweep.store.columns import CLAIM_COLUMNS
 from ecosweep.theory.sampling import Effort
 from ecosweep.theory.table import TheoryTable
 from ecosweep.verdicts import CONSERVATIVE, CONTRADICTED, NEVER_APPLIES, SHARP, UNKNOWN, UNTESTED
@@ -17,11 +17,9 @@ from ecosweep.verdicts import CONSERVATIVE, CONTRADICTED, NEVER_APPLIES, SHARP, 
 _TIGHT = 0.05
 
 
-def try_claims(
-    sweep: Sweep, theory: TheoryTable, paths: Statistics
-) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+def try_claims(sweep: Sweep, theory: TheoryTable, paths: Statistics) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """A row of claims.csv for each claim, and the three bit masks of the summary."""
-    judge, effort = Judge(sweep, theory, paths), Effort(standard_error=3e-3, clear_at=np.inf, rounds=4)
+    judge, effort = Judge(sweep, theory, paths), Effort(rounds=3)
     rows, bits = [], np.zeros((3, len(sweep.points)), dtype=np.int64)
     for position, claim in enumerate(sweep.claims):
         row, masks = _try(claim, judge, Quantities(claim, sweep.points, theory, effort))
@@ -36,9 +34,7 @@ def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[dict[str, 
     row = {
         "claim": spec.source,
         "conditions": "; ".join(spec.when),
-        "conclusion": "; ".join(
-            f"{subject}: {', '.join(statements)}" for subject, statements in spec.then.items()
-        ),
+        "conclusion": "; ".join(f"{subject}: {', '.join(statements)}" for subject, statements in spec.then.items()),
         "cells": len(covered),
         "covered": int(covered.sum()),
         "contradicted": 0,
@@ -46,17 +42,10 @@ def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[dict[str, 
     }
     # Attraction costs a simulation, which a claim that covers nothing has not earned.
     if spec.untested or (not covered.any() and any(each.kind == ATTRACTIVE for each in claim.conclusions)):
-        return row | {"status": UNTESTED if spec.untested else NEVER_APPLIES}, [
-            covered,
-            judge.nowhere,
-            judge.nowhere,
-        ]
+        return row | {"status": UNTESTED if spec.untested else NEVER_APPLIES}, [covered, judge.nowhere, judge.nowhere]
     finding = judge.judge(claim.conclusions, quantities)
     true = finding.holds & judge.started & (covered | ~perhaps)
-    by_theory, by_paths = (
-        covered & finding.against_theory,
-        covered & finding.against_paths & ~finding.against_theory,
-    )
+    by_theory, by_paths = (covered & finding.against_theory, covered & finding.against_paths & ~finding.against_theory)
     wrong = by_theory | by_paths
     row |= {
         "true": int(true.sum()),
@@ -74,10 +63,7 @@ def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[dict[str, 
     elif not covered.any():
         row["status"] = NEVER_APPLIES
     elif not (true & covered).any():
-        row |= {
-            "status": UNTESTED,
-            "note": "Neither theory nor the paths decide it on any cell that it covers.",
-        }
+        row |= {"status": UNTESTED, "note": "Neither theory nor the paths decide it on any cell that it covers."}
     else:
         # Where only the paths speak, a cell at the boundary can fall on either side.
         decided = (judge.theory["theory"] != UNKNOWN).all(axis=1)
@@ -101,10 +87,7 @@ def _is_tight(claim: Claim, judge: Judge, quantities: Quantities, covered: Any) 
     """A bound on a time average is sharp only if it is nearly attained."""
     for each in claim.conclusions:
         if each.kind in (MEAN_BELOW, MEAN_ABOVE):
-            bound, mean = (
-                quantities.value(each.values[0])[0][covered],
-                judge.paths["mean"][covered, each.species],
-            )
+            bound, mean = (quantities.value(each.values[0])[0][covered], judge.paths["mean"][covered, each.species])
             if np.mean(np.abs(mean - bound) <= _TIGHT * np.abs(bound)) < 0.9:
                 return False
     return True

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from ecosweep.analysis.conditions import Mask, Quantities
+from ecosweep.analysis.conditions import Quantities
 from ecosweep.analysis.reduce import Statistics
 from ecosweep.analysis.trajectories import paired_paths
 from ecosweep.model import claims as kinds
 from ecosweep.model.claims import Conclusion
 from ecosweep.plan.sweep import Sweep
+from ecosweep.reading.evaluate import Mask
 from ecosweep.theory.equilibrium import is_equilibrium, mean_square_exponent
 from ecosweep.theory.estimates import SIMULATION, UNBOUNDED, texts
 from ecosweep.theory.sampling import with_living_start
@@ -38,13 +39,10 @@ class Finding:
 
 def _all_of(findings: list[Finding]) -> Finding:
     def evidence(row: int) -> str:
-        return next(
-            each.evidence(row) for each in findings if each.against_theory[row] or each.against_paths[row]
-        )
+        return next(each.evidence(row) for each in findings if each.against_theory[row] or each.against_paths[row])
 
     against = (
-        np.any([getattr(each, name) for each in findings], axis=0)
-        for name in ("against_theory", "against_paths")
+        np.any([getattr(each, name) for each in findings], axis=0) for name in ("against_theory", "against_paths")
     )
     return Finding(np.all([each.holds for each in findings], axis=0), *against, evidence)  # type: ignore[call-arg]
 
@@ -70,11 +68,7 @@ class Judge:
         if species is not None:
             if kind == kinds.POSITIVE:
                 return self.stays_positive(species)
-            return (
-                self.mean_bound(species, kind == kinds.MEAN_BELOW, values[0])
-                if values
-                else self.fate(species, kind)
-            )
+            return self.mean_bound(species, kind == kinds.MEAN_BELOW, values[0]) if values else self.fate(species, kind)
         if kind == kinds.STATIONARY:
             return self.coexistence()
         if kind in (kinds.STABLE, kinds.MEAN_SQUARE):
@@ -88,9 +82,7 @@ class Judge:
 
     def at_zero(self, species: int, row: int) -> str:
         share = self.paths["share_at_zero"][row, species]
-        return (
-            f"{self.names[species]} is at zero by t = {self.sweep.spec.horizon:g} in {share:.1%} of the paths"
-        )
+        return f"{self.names[species]} is at zero by t = {self.sweep.spec.horizon:g} in {share:.1%} of the paths"
 
     def fate(self, species: int, verdict: str) -> Finding:
         theory, simulated = self.theory["theory"][:, species], self.paths["simulated"][:, species]
@@ -112,12 +104,11 @@ class Judge:
 
         def evidence(row: int) -> str:
             if not silent[row]:
-                return f"theory finds {self.names[species]}: {theory[row]} (invasion rate {self.theory['invasion_rate'][row, species]:.5g})"
+                rate = self.theory["invasion_rate"][row, species]
+                return f"theory finds {self.names[species]}: {theory[row]} (invasion rate {rate:.5g})"
             if self.reached_zero(species)[row]:
                 return self.at_zero(species, row)
-            return (
-                f"the paths find {self.names[species]}: {simulated[row]} (growth when rare {growth[row]:.3g})"
-            )
+            return f"the paths find {self.names[species]}: {simulated[row]} (growth when rare {growth[row]:.3g})"
 
         holds = (theory == verdict) | (silent & (simulated == verdict) & ~refuted)
         return Finding(holds, ~silent & (theory != verdict) & self.firm, silent & refuted, evidence)
@@ -126,12 +117,8 @@ class Judge:
         return _all_of([self.fate(species, PERSISTS) for species in range(len(self.names))])
 
     def stays_positive(self, species: int) -> Finding:
-        holds = (self.paths["extinction_probability"][:, species] == 0) | (
-            not self.system.reaches_zero[species]
-        )
-        return Finding(
-            holds, self.nowhere, self.reached_zero(species), lambda row: self.at_zero(species, row)
-        )
+        holds = (self.paths["extinction_probability"][:, species] == 0) | (not self.system.reaches_zero[species])
+        return Finding(holds, self.nowhere, self.reached_zero(species), lambda row: self.at_zero(species, row))
 
     def bounded(self) -> Finding:
         failed, runaway = self.paths["failed"][:, 0], (self.theory["theory_reason"] == UNBOUNDED).any(axis=1)
@@ -147,9 +134,7 @@ class Judge:
         mean = np.where(extinct, 0.0, self.paths["mean"][:, species])
         excess = mean - bound if from_above else bound - mean
         # Two percent allows for the step's own bias.
-        slack = np.where(
-            extinct, 0.0, _CONVICTING_ERRORS * self.paths["mean_error"][:, species] + 0.02 * np.abs(bound)
-        )
+        slack = np.where(extinct, 0.0, _CONVICTING_ERRORS * self.paths["mean_error"][:, species] + 0.02 * np.abs(bound))
         steady = (np.abs(self.paths["late_trend"][:, species]) < 0.02) & ~(
             self.theory["smallest_rate"] * self.sweep.spec.horizon < 20
         )
@@ -158,9 +143,7 @@ class Judge:
             excess <= slack,
             extinct & (excess > 0) & self.firm,
             ~extinct & steady & (excess > slack),
-            lambda row: (
-                f"the time average of {self.names[species]} is {mean[row]:.4g}, and the bound {bound[row]:.4g}"
-            ),
+            lambda row: f"the time average of {self.names[species]} is {mean[row]:.4g}, and the bound {bound[row]:.4g}",
         )
 
     def stability(self, kind: str, state: Any) -> Finding:
@@ -168,9 +151,7 @@ class Judge:
         still = is_equilibrium(self.system, points, state)
         exponent = mean_square_exponent(self.system, points, np.where(still[:, None], state, np.nan))
         shaken = np.zeros(len(points), dtype=bool)
-        for term in (
-            term for row in self.system.volatility for term in row if not term.has(*self.system.variables)
-        ):
+        for term in (term for row in self.system.volatility for term in row if not term.has(*self.system.variables)):
             shaken |= points.evaluate(term, t=0.37) != 0
         moving = np.where(located, ~still, shaken)
         why = texts(len(points), "drift or noise does not vanish there, so the point is not an equilibrium")
@@ -180,19 +161,13 @@ class Judge:
                 moving | (exponent > 1e-9),
                 self.nowhere,
                 lambda row: (
-                    why[row]
-                    if moving[row]
-                    else f"second moments about it grow at the rate {exponent[row]:.4g}"
+                    why[row] if moving[row] else f"second moments about it grow at the rate {exponent[row]:.4g}"
                 ),
             )
         totals = np.stack([state[:, species.stages].sum(axis=1) for species in self.system.species], axis=1)
         near = 1e-3 * totals.max(axis=1, keepdims=True)
-        arrived = ((np.abs(self.paths["final_mean"] - totals) < near) & ~(self.paths["final_sd"] > near)).all(
-            axis=1
-        )
-        fates = _all_of(
-            [_where(self.fate(index, PERSISTS), totals[:, index] > 0) for index in range(len(self.names))]
-        )
+        arrived = ((np.abs(self.paths["final_mean"] - totals) < near) & ~(self.paths["final_sd"] > near)).all(axis=1)
+        fates = _all_of([_where(self.fate(index, PERSISTS), totals[:, index] > 0) for index in range(len(self.names))])
         return Finding(
             still & (arrived | ((exponent < 0) & fates.holds)),
             moving | fates.against_theory,
@@ -208,18 +183,15 @@ class Judge:
         times = self.sweep.spec.horizon * np.array([0.4, 0.45, 0.5, 0.9, 0.95, 1.0])
         first, second = paired_paths(self.sweep, start, other, _PAIRS, times)
         size = np.abs(start).max(axis=1)[:, None, None]
-        early, late = (
-            half.max(axis=-1) for half in np.split(np.abs(first - second).max(axis=-1) / size, 2, axis=-1)
-        )
-        apart = (np.mean(late > 0.05, axis=1) > 0.5) & (
-            np.median(late, axis=1) > 0.9 * np.median(early, axis=1)
-        )
+        early, late = (half.max(axis=-1) for half in np.split(np.abs(first - second).max(axis=-1) / size, 2, axis=-1))
+        apart = (np.mean(late > 0.05, axis=1) > 0.5) & (np.median(late, axis=1) > 0.9 * np.median(early, axis=1))
         return Finding(
             (late < 1e-3).all(axis=1),
             self.nowhere,
             apart & ~(self.theory["smallest_rate"] * self.sweep.spec.horizon < 20),
             lambda row: (
-                f"paths from two starts are still {np.median(late[row]) * size[row, 0, 0]:.3g} apart at the horizon, and no closer than midway"
+                f"paths from two starts are {np.median(late[row]) * size[row, 0, 0]:.3g} apart, "
+                f"and no closer than midway"
             ),
         )
 

@@ -1,14 +1,13 @@
 """Where a claim's conditions hold."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from sympy import Expr
 
 from ecosweep.model.claims import Claim, Comparison, Quantity
 from ecosweep.model.scenario import Points
-from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.evaluate import Floats, Mask
 from ecosweep.theory.averages import averages
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.rates import among, in_the_limit
@@ -16,7 +15,6 @@ from ecosweep.theory.sampling import Effort
 from ecosweep.theory.seasons import supremum, time_average, with_true_period
 from ecosweep.theory.table import TheoryTable
 
-Mask = Any
 _ROUNDING = 1e-7
 
 
@@ -25,9 +23,7 @@ class Quantities:
 
     def __init__(self, claim: Claim, points: Points, theory: TheoryTable, effort: Effort) -> None:
         self.claim, self.theory, self.effort = claim, theory, effort
-        self.points = with_true_period(
-            claim.averaged_over, points, tuple(each.argument for each in claim.quantities)
-        )
+        self.points = with_true_period(claim.averaged_over, points, tuple(each.argument for each in claim.quantities))
         self.margins: dict[str, Floats] = {}
 
     def value(self, expression: Expr) -> tuple[Floats, Floats]:
@@ -35,14 +31,12 @@ class Quantities:
         self._require(expression)
         value = self.points.evaluate(expression)
         shifted = (
-            self.points.evaluate(expression, **{name: self.points.constants[name] + margin})
+            self.points.evaluate(expression, {name: self.points.constants[name] + margin})
             for name, margin in self.margins.items()
             if name in map(str, expression.free_symbols)
         )
         with np.errstate(invalid="ignore"):
-            return value, np.nan_to_num(
-                sum((np.abs(other - value) for other in shifted), np.zeros(len(value)))
-            )
+            return value, np.nan_to_num(sum((np.abs(other - value) for other in shifted), np.zeros(len(value))))
 
     def _require(self, expression: Expr) -> None:
         for quantity in self.claim.quantities:
@@ -81,14 +75,7 @@ class Quantities:
         close = np.abs(gap) <= margin + 1e-12 * size
         in_doubt = close & (margin > _ROUNDING * np.maximum(size, 1))
         gap = np.where(close, 0.0, gap)
-        holds = {
-            "<": gap < 0,
-            "<=": gap <= 0,
-            ">": gap > 0,
-            ">=": gap >= 0,
-            "==": gap == 0,
-            "!=": np.abs(gap) > 0,
-        }
+        holds = {"<": gap < 0, "<=": gap <= 0, ">": gap > 0, ">=": gap >= 0, "==": gap == 0, "!=": np.abs(gap) > 0}
         return holds[comparison.sign] & ~in_doubt, holds[comparison.sign] | in_doubt
 
     def covered(self) -> tuple[Mask, Mask]:

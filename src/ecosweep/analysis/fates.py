@@ -16,6 +16,14 @@ def _sign(paths: Paths, kind: str) -> Floats:
     return np.where((count >= _ENOUGH_PATHS) & (np.abs(rate) > 3 * error), np.sign(rate), 0)
 
 
+def _has_rival(paths: Paths, rare: Any, sinking: Any) -> Any:
+    """Whether another species sinks too, but in the other paths."""
+    rare = (rare & paths.sound).astype(np.float64)
+    together, counts = rare @ rare.transpose(0, 2, 1), rare.sum(axis=-1)
+    by_chance = counts[:, :, None] * counts[:, None, :] / paths.count[:, :, None]
+    return (sinking[:, None, :] & (by_chance >= 4 * _ENOUGH_PATHS) & (together < by_chance / 4)).any(axis=-1)
+
+
 def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: tuple[bool, ...]) -> Any:
     """`rare_level` is the log of a thousandth of each start, as [cell, species]."""
     level = rare_level[..., None]
@@ -29,26 +37,19 @@ def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: tuple[bool, 
     untouched = paths.total(~np.isnan(paths["extinction_time"])) == 0
     drift, scatter = paths.mean(trend), np.sqrt(paths.mean(trend**2))
     settled = (
-        untouched
-        & (end_share > 0.5)
-        & (np.abs(drift) < 0.05 + 3 * scatter / np.sqrt(paths.count))
-        & (scatter < 0.5)
+        untouched & (end_share > 0.5) & (np.abs(drift) < 0.05 + 3 * scatter / np.sqrt(paths.count)) & (scatter < 0.5)
     )
 
     few_midway = paths.total(paths["spell_time"] > 0) < _ENOUGH_PATHS
     sinking = (midway < 0) | (few_midway & (overall < 0) & (end_share > 0.5))
-    split = (end_share - midway_share < 0.01) & some_never_rare
+    split = ((end_share - midway_share < 0.01) | _has_rival(paths, rare_at_end, sinking)) & some_never_rare
     # Still on the way down at the horizon, though not yet rare.
-    sliding = (
-        (midway <= 0) & (overall <= 0) & (drift < -0.25 - 3 * paths.deviation(trend) / np.sqrt(paths.count))
-    )
+    sliding = (midway <= 0) & (overall <= 0) & (drift < -0.25 - 3 * paths.deviation(trend) / np.sqrt(paths.count))
     # By the reflection principle, a random walk that has been rare is rare now with probability one half.
     visitors = paths.total(paths["rare_time"] > 0)
     stayed = paths.total(rare_at_end)
     returning = (stayed <= visitors / 3) & (stayed <= visitors / 2 - 1.5 * np.sqrt(visitors)) & (visitors > 0)
-    recovering = (
-        (midway > 0) | (overall > 0) | ((returning | ((overall == 0) & (end_share < 0.01))) & ~sliding)
-    )
+    recovering = (midway > 0) | (overall > 0) | ((returning | ((overall == 0) & (end_share < 0.01))) & ~sliding)
     # Survivors may owe their luck to a rival that is rare for now, and on its way back.
     reprieved = np.where(sinking | settled, 0, end_share).max(axis=-1, keepdims=True) > (1 - end_share) / 4
     by_growth = np.select(

@@ -29,13 +29,11 @@ def run_in_memory(sweep: Sweep, cores: int) -> xr.Dataset:
             groups = np.array_split(rows, -(-len(rows) // 32))
             tasks = [(cells[group], span) for group in groups for span in spans]
             done = list(
-                pool.map(lambda task: simulate(kernel, *task, sweep.spec.horizon, sweep.stepping), tasks)
+                pool.map(lambda task: simulate(kernel, task[0], task[1], sweep.spec.horizon, sweep.stepping), tasks)
             )
             by_group = [done[first : first + len(spans)] for first in range(0, len(done), len(spans))]
             return {
-                name: np.concatenate(
-                    [np.concatenate([part[name] for part in parts], axis=1) for parts in by_group]
-                )
+                name: np.concatenate([np.concatenate([part[name] for part in parts], axis=1) for parts in by_group])
                 for name in done[0]
             }
 

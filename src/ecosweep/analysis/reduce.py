@@ -31,8 +31,7 @@ def reduce_grid(sweep: Sweep, chunks: tuple[int, ...], read: Callable[[Any, Any]
 
     pieces = [(region, cells.ravel()) for region, cells in regions(sweep.shape, chunks)]
     tasks = [
-        dask.delayed(lambda index: reduce_chunk(*pieces[index]), pure=False)(index)
-        for index in range(len(pieces))
+        dask.delayed(lambda index: reduce_chunk(*pieces[index]), pure=False)(index) for index in range(len(pieces))
     ]
     parts = dask.compute(*tasks, scheduler="synchronous")
     order = np.argsort(np.concatenate([cells for _, cells in pieces]))
@@ -44,9 +43,7 @@ def reduce_store(sweep: Sweep, path: Path) -> Statistics:
 
     def read(region: Any, cells: Any) -> Records:
         return {
-            str(name): (values := variable.variable[region].values).reshape(
-                len(cells), *values.shape[len(axes) :]
-            )
+            str(name): (values := variable.variable[region].values).reshape(len(cells), *values.shape[len(axes) :])
             for name, variable in stored.data_vars.items()
         }
 

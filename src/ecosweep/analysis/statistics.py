@@ -33,9 +33,7 @@ class Paths:
         """Scaled, so that abundances of 1e-200 or 1e200 have one too."""
         spread = np.where(self.sound, values - self.mean(values)[..., None], 0.0)
         scale = np.maximum(np.abs(spread).max(axis=-1), 1e-300)
-        variance = ((spread / scale[..., None]) ** 2).sum(axis=-1) / np.where(
-            self.count > 1, self.count - 1, np.nan
-        )
+        variance = ((spread / scale[..., None]) ** 2).sum(axis=-1) / np.where(self.count > 1, self.count - 1, np.nan)
         return scale * np.sqrt(variance)
 
     def growth(self, kind: str) -> tuple[Floats, Floats, Any]:
@@ -61,9 +59,9 @@ def statistics(paths: Paths) -> dict[str, Any]:
     times = np.where(paths.sound & ~np.isnan(paths["extinction_time"]), paths["extinction_time"], np.inf)
     touched = paths.total(times < np.inf)
     # The first time by which half the paths have touched.
-    median = np.take_along_axis(
-        np.sort(times, axis=-1), np.maximum((paths.count[..., None] + 1) // 2 - 1, 0), -1
-    )[..., 0]
+    median = np.take_along_axis(np.sort(times, axis=-1), np.maximum((paths.count[..., None] + 1) // 2 - 1, 0), -1)[
+        ..., 0
+    ]
     low, high = wilson(touched, paths.count)
     growth, growth_error, _ = paths.growth("rare")
     found = {

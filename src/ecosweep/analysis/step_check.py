@@ -37,11 +37,7 @@ def rerun_sample(sweep: Sweep, smallest_rate: Floats) -> dict[str, Any]:
         return {"rows": rows}
     kernel, cells = sweep.prepared
     records = simulate(
-        kernel,
-        cells[rows],
-        range(replicates),
-        sweep.spec.horizon,
-        replace(sweep.stepping, refinement=REFINEMENT),
+        kernel, cells[rows], range(replicates), sweep.spec.horizon, replace(sweep.stepping, refinement=REFINEMENT)
     )
     with np.errstate(all="ignore"):
         return statistics(Paths(records)) | {"rows": rows}
@@ -52,17 +48,14 @@ def compare(sweep: Sweep, coarse: Statistics, fine: dict[str, Any]) -> tuple[dic
     rows = fine["rows"]
     if not rows.size:
         nominal = sweep.spec.horizon / sweep.prepared[1][:, 0]
-        fast = (coarse["steps"] > 3 * nominal) | (
-            speed(sweep.scenario.system, sweep.points) * sweep.spec.dt > 1
-        )
-        warning = "The model is fast for this step, and the sweep too small for a step check. Try a smaller `dt` and `tolerance`."
+        fast = (coarse["steps"] > 3 * nominal) | (speed(sweep.scenario.system, sweep.points) * sweep.spec.dt > 1)
+        warning = "The model is fast for this step, and the sweep too small for a step check. Try a smaller `dt`."
         return {"cells": 0, "replicates": 0, "cost": 0.0, "moved": 0}, [warning] if fast.any() else []
     before = {name: values[rows] for name, values in coarse.items()}
     many, few = (each["replicates"] - each["failed"] for each in (before, fine))
     with np.errstate(all="ignore"):
         touched, again = (
-            np.nan_to_num(each["extinction_probability"] * n).round()
-            for each, n in ((before, many), (fine, few))
+            np.nan_to_num(each["extinction_probability"] * n).round() for each, n in ((before, many), (fine, few))
         )
         fisher = hypergeom(many + few, touched + again, few)
         moved = {"extinction_probability": np.minimum(fisher.cdf(again), fisher.sf(again - 1)) < 1e-5}
@@ -78,29 +71,25 @@ def compare(sweep: Sweep, coarse: Statistics, fine: dict[str, Any]) -> tuple[dic
             noise = np.fmax(before[error] * np.sqrt(1 + many / few), fine[error])
             gap = np.abs(fine[name] - before[name])
             moved[name] = (
-                comparable[name]
-                & (gap > _STANDARD_ERRORS * noise)
-                & (gap > _NEGLIGIBLE * np.abs(before[name]))
+                comparable[name] & (gap > _STANDARD_ERRORS * noise) & (gap > _NEGLIGIBLE * np.abs(before[name]))
             )
     anywhere = np.any(list(moved.values()), axis=(0, 2))
     record = {
         "cells": len(rows),
         "replicates": int(fine["replicates"][0, 0]),
         "cost": round(
-            float(
-                fine["steps"].sum()
-                * fine["replicates"][0, 0]
-                / (coarse["steps"].sum() * sweep.spec.replicates)
-            ),
-            4,
+            float(fine["steps"].sum() * fine["replicates"][0, 0] / (coarse["steps"].sum() * sweep.spec.replicates)), 4
         ),
         "moved": int(anywhere.sum()),
     }
     for name, mask in moved.items():
         for cell, species in np.argwhere(mask)[:1]:
             return record, [
-                f"The step is too large: at a quarter of dt and tolerance, {anywhere.sum()} of {len(rows)} sampled cells move by "
-                f"more than sampling error. At {sweep.describe_cell(rows[cell])}, `{name}` of {sweep.model.species[species]} goes "
-                f"from {before[name][cell, species]:.4g} to {fine[name][cell, species]:.4g}. Lower `dt` and `tolerance`."
+                f"The step is too large: at a quarter of dt and tolerance, "
+                f"{anywhere.sum()} of {len(rows)} sampled cells move by "
+                f"more than sampling error. At {sweep.describe_cell(rows[cell])}, "
+                f"`{name}` of {sweep.model.species[species]} goes "
+                f"from {before[name][cell, species]:.4g} to {fine[name][cell, species]:.4g}. "
+                f"Lower `dt` and `tolerance`."
             ]
     return record, []

@@ -9,8 +9,8 @@ import xarray as xr
 from ecosweep.analysis.claims import try_claims
 from ecosweep.analysis.reduce import Statistics
 from ecosweep.analysis.step_check import compare
+from ecosweep.names import COLUMNS, EXTRAS, TRAJECTORIES
 from ecosweep.plan.sweep import Sweep
-from ecosweep.store.columns import COLUMNS, EXTRAS, TRAJECTORIES
 from ecosweep.store.results import provenance
 from ecosweep.theory.table import TheoryTable
 from ecosweep.verdicts import CLEAR_RATE, DEPENDS, UNKNOWN, disagree
@@ -69,26 +69,26 @@ def trajectory_cube(sweep: Sweep, traced: dict[str, Any]) -> xr.Dataset:
         if name in traced
     }
     replicates = np.arange(traced["sample_path"].shape[1])
-    return frame(
-        sweep, replicate=replicates, time=traced["time"], variable=list(sweep.model.spec.state)
-    ).assign(variables)
+    return frame(sweep, replicate=replicates, time=traced["time"], variable=list(sweep.model.spec.state)).assign(
+        variables
+    )
 
 
 def _failures(sweep: Sweep, paths: Statistics) -> list[str]:
     if not (failed := paths["failed"][:, 0]).any():
         return []
     return [
-        f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: they exploded or ran out of steps, most at "
-        f"{sweep.describe_cell(int(failed.argmax()))}. They count as neither extinct nor alive, so those cells describe the other paths only."
+        f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: they exploded or ran out of steps, "
+        f"most at "
+        f"{sweep.describe_cell(int(failed.argmax()))}. They count as neither extinct nor alive, "
+        f"so those cells describe the other paths only."
     ]
 
 
 def _agreement(sweep: Sweep, paths: Statistics, theory: TheoryTable) -> tuple[dict[str, int], list[str]]:
     """Counts pairs of a cell and a species, where theory is decided and the species' rate is clear of zero."""
     said, seen = theory["theory"], paths["simulated"]
-    rate = np.where(
-        np.isnan(theory["invasion_rate"]), theory["smallest_rate"][:, None], theory["invasion_rate"]
-    )
+    rate = np.where(np.isnan(theory["invasion_rate"]), theory["smallest_rate"][:, None], theory["invasion_rate"])
     counted = (said != UNKNOWN) & ~(np.abs(rate) <= CLEAR_RATE)
     wrong, undecided = counted & disagree(seen, said), counted & (seen == UNKNOWN)
     agreement = {
@@ -106,11 +106,14 @@ def _agreement(sweep: Sweep, paths: Statistics, theory: TheoryTable) -> tuple[di
             else "A transient may outlast the horizon: try a longer one."
         )
         warnings.append(
-            f"The paths contradict theory in {wrong.sum():,} of {counted.sum():,} clear cases. At {sweep.describe_cell(cell)}, "
-            f"{sweep.model.species[species]} is '{seen[cell, species]}' in the paths and '{said[cell, species]}' in theory. {cause}"
+            f"The paths contradict theory in {wrong.sum():,} of {counted.sum():,} clear cases. "
+            f"At {sweep.describe_cell(cell)}, "
+            f"{sweep.model.species[species]} is '{seen[cell, species]}' in the paths and '{said[cell, species]}' in "
+            f"theory. {cause}"
         )
     if undecided.sum() > 0.05 * counted.sum():
         warnings.append(
-            f"The paths leave {undecided.sum():,} of {counted.sum():,} clear cases undecided. A longer horizon, or more replicates, would decide more."
+            f"The paths leave {undecided.sum():,} of {counted.sum():,} clear cases undecided. A longer horizon, "
+            f"or more replicates, would decide more."
         )
     return agreement, warnings

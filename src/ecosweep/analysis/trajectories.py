@@ -25,16 +25,9 @@ _DENSITY_PATHS, _DENSITY_TIMES = 128, 500
 def _follow(sweep: Sweep, system: System, points: Points, paths: int, times: Floats) -> Floats:
     """[cell, path, time, variable]"""
     kernel, cells = prepare(system, points, sweep.spec.dt)
-    state, values = (
-        opening_state(kernel, cells, sweep.stepping, times[-1]),
-        kernel.layout.of_variables(at.VALUE),
-    )
-    found = abundances(
-        kernel, integrate(kernel, state, range(paths), sweep.stepping, times[times > 0], values)[0]
-    )
-    start = np.broadcast_to(
-        points.start[:, None, None], (len(points), paths, int(times[0] == 0), len(values))
-    )
+    state, values = (opening_state(kernel, cells, sweep.stepping, times[-1]), kernel.layout.of_variables(at.VALUE))
+    found = abundances(kernel, integrate(kernel, state, range(paths), sweep.stepping, times[times > 0], values)[0])
+    start = np.broadcast_to(points.start[:, None, None], (len(points), paths, int(times[0] == 0), len(values)))
     return np.concatenate([start, found], axis=2)
 
 
@@ -50,10 +43,7 @@ def trace(sweep: Sweep, verdicts: Any) -> dict[str, Any]:
     assert spec is not None
     horizon = spec.horizon or sweep.spec.horizon
     times = horizon * np.arange(spec.points + 1) / spec.points
-    found = {
-        "time": times,
-        "noiseless_path": _follow(sweep, sweep.scenario.noiseless, points, 1, times)[:, 0],
-    }
+    found = {"time": times, "noiseless_path": _follow(sweep, sweep.scenario.noiseless, points, 1, times)[:, 0]}
     if sweep.second_start is None:
         found["sample_path"] = _follow(sweep, system, points, spec.paths, times)
     else:
@@ -62,9 +52,7 @@ def trace(sweep: Sweep, verdicts: Any) -> dict[str, Any]:
         )
     late = max(horizon, sweep.spec.horizon) * (1 + (np.arange(_DENSITY_TIMES) + 1) / _DENSITY_TIMES) / 2
     densities = [
-        _densities(
-            system, points[[row]], _follow(sweep, system, points[[row]], _DENSITY_PATHS, late), verdicts[row]
-        )
+        _densities(system, points[[row]], _follow(sweep, system, points[[row]], _DENSITY_PATHS, late), verdicts[row])
         for row in range(len(points))
     ]
     return found | {name: np.stack([each[name] for each in densities]) for name in densities[0]}

@@ -34,22 +34,12 @@ def _parser() -> argparse.ArgumentParser:
     check = command("check", "Show how a sweep or model file was understood, and what a run would cost.")
     check.add_argument("file", metavar="FILE", type=Path)
 
-    run = command(
-        "run", "Run a sweep file, or carry on where a run stopped.", "Arguments after -- go to Snakemake."
-    )
+    run = command("run", "Run a sweep file, or carry on where a run stopped.", "Arguments after -- go to Snakemake.")
     run.add_argument("file", metavar="FILE", type=Path)
+    run.add_argument("sweeps", metavar="SWEEP", nargs="*", default=[], help="which of its sweeps (default: all)")
+    run.add_argument("--out", "-o", metavar="DIR", type=Path, default=Path("results"), help="default: ./results")
     run.add_argument(
-        "sweeps", metavar="SWEEP", nargs="*", default=[], help="which of its sweeps (default: all)"
-    )
-    run.add_argument(
-        "--out", "-o", metavar="DIR", type=Path, default=Path("results"), help="default: ./results"
-    )
-    run.add_argument(
-        "--cores",
-        "-c",
-        metavar="N",
-        type=lambda text: None if text == "all" else _count(text),
-        help="default: all",
+        "--cores", "-c", metavar="N", type=lambda text: None if text == "all" else _count(text), help="default: all"
     )
     run.add_argument("--profile", metavar="P", help="`slurm`, or any Snakemake profile")
     run.add_argument("--partition", help="the Slurm partition (default: the cluster's)")
@@ -59,9 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     theory = command("theory", "Print invasion rates and verdicts at one point.")
     theory.add_argument("model", metavar="MODEL", help="a catalog name or a file")
     theory.add_argument("values", metavar="NAME=VALUE", nargs="*", default=[], help="numbers or expressions")
-    theory.add_argument(
-        "--critical", "--solve", metavar="NAME", help="find where this parameter changes a fate"
-    )
+    theory.add_argument("--critical", "--solve", metavar="NAME", help="find where this parameter changes a fate")
     theory.add_argument("--between", nargs=2, metavar=("LOW", "HIGH"), help="the range to search")
 
     models = command("models", "List the catalog, or show one model.")
@@ -92,7 +80,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        module = import_module("ecosweep.cli.run" if options.command == "run" else "ecosweep.cli.commands")
+        module = import_module(
+            f"ecosweep.cli.{options.command if options.command in ('run', 'theory') else 'commands'}"
+        )
         getattr(module, options.command)(options)
     except (InputError, ResultsError, OSError) as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
@@ -105,6 +95,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def printable(text: str) -> str:
     """Text from a file must not steer the terminal."""
-    return "".join(
-        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text
-    )
+    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)

@@ -1,4 +1,4 @@
-"""The commands that run no workflow."""
+"""The small commands: `init`, `models`, `check` and `verify`."""
 
 import math
 import shutil
@@ -57,9 +57,7 @@ def _describe(model: "Model", scenario: "Scenario") -> list[str]:
         "start": ", ".join(
             f"{x} = {in_text(start)}" for x, start in zip(system.variables, scenario.starts, strict=True)
         ),
-        "parameters": ", ".join(
-            f"{name} = {written.text}" for name, written in scenario.scope.parameters.items()
-        ),
+        "parameters": ", ".join(f"{name} = {written.text}" for name, written in scenario.scope.parameters.items()),
         "period": model.spec.period,
         "claims": ", ".join(claim.source for claim in model.spec.claims),
     }
@@ -71,10 +69,7 @@ def _describe(model: "Model", scenario: "Scenario") -> list[str]:
 
 
 def _show_model(model: "Model") -> None:
-    say(
-        model.title + (f" ({model.spec.source})" if model.spec.source else ""),
-        *_describe(model, model.scenario),
-    )
+    say(model.title + (f" ({model.spec.source})" if model.spec.source else ""), *_describe(model, model.scenario))
     if model.spec.meanings:
         say("", *table(list(model.spec.meanings.items())))
     if model.spec.notes:
@@ -88,11 +83,7 @@ def models(options: Namespace) -> None:
 
     if options.name is None:
         files = {name: read_document(PACKAGE / "catalog" / f"{name}.yaml")[0] for name in catalog_names()}
-        say(
-            *table(
-                [(name, content["title"], content["source"]) for name, content in files.items()], indent=""
-            )
-        )
+        say(*table([(name, content["title"], content["source"]) for name, content in files.items()], indent=""))
     elif options.yaml:
         say(read_text(load_model(options.name).path or Path()).rstrip())
     else:
@@ -112,15 +103,15 @@ def check(options: Namespace) -> None:
     sweeps = load_sweeps(options.file).sweeps
     for sweep in sweeps:
         axes = " × ".join(
-            f"{name} ({len(values)} from {values.min():g} to {values.max():g})"
-            for name, values in sweep.axes.items()
+            f"{name} ({len(values)} from {values.min():g} to {values.max():g})" for name, values in sweep.axes.items()
         )
         spec = sweep.spec
         say(
             f"{sweep.name}: {sweep.title}",
             *_describe(sweep.model, sweep.scenario),
             f"  cells: {math.prod(sweep.shape):,}" + (f" = {axes}" if axes else ""),
-            f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, threshold {spec.extinction_threshold:g}, seed {spec.seed}",
+            f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, "
+            f"threshold {spec.extinction_threshold:g}, seed {spec.seed}",
             *(f"  Warning: {warning}" for warning in sweep.idle_axes()),
             "",
         )
@@ -131,87 +122,6 @@ def check(options: Namespace) -> None:
     )
 
 
-def theory(options: Namespace) -> None:
-    from ecosweep import api
-    from ecosweep.reading.expressions import parse_number
-
-    values: dict[str, str] = {}
-    for text in options.values:
-        name, equals, value = text.partition("=")
-        if not equals or name in values:
-            raise Place(text).error(
-                "this name is repeated." if equals else "expected NAME=VALUE.",
-                "write each once, as in sigma1=0.5.",
-            )
-        values[name] = value
-    if options.between and not options.critical:
-        raise Place("--between").error("there is nothing to search for.", "add --critical NAME.")
-    model = api.load_model(options.model)
-    if options.critical:
-        ends = [parse_number(text, Place("--between")) for text in options.between or ()]
-        found = api.critical_values(
-            model, options.critical, values, between=(ends[0], ends[1]) if ends else None
-        )
-        for each in found:
-            rate = f"the rate of {each.species} against {_community(each.residents)} turns {'positive' if each.rising else 'negative'}"
-            stability = f"the equilibrium {'loses' if each.rising else 'gains'} mean-square stability"
-            say(
-                f"{options.critical} = {each.value:.7g} ± {each.error:.1g}: above it, {rate if each.species else stability}"
-            )
-        if not found:
-            say(
-                f"No critical value of {options.critical} was found. Try another range with --between LOW HIGH."
-            )
-        return
-    prediction = api.predict(model, values)
-    rows = [("residents", "invader", "rate", "error", "method")]
-    for each in prediction.rates:
-        known = not math.isnan(each.value)
-        numbers = (
-            (
-                f"{each.value:+.7f}" if 1e-3 < abs(each.value) < 1e4 else f"{each.value:+.6g}",
-                f"{each.error:.1g}",
-            )
-            if known
-            else ("unknown", "")
-        )
-        rows.append(
-            (
-                _community(each.residents),
-                each.species,
-                *numbers,
-                "; ".join(filter(None, [each.method, each.reason])),
-            )
-        )
-    say(model.title, "", "Invasion rates", *table(rows), "")
-    say(
-        "Communities: "
-        + "; ".join(
-            _community(each) + (" (attracts)" if each in prediction.attracting else "")
-            for each in prediction.communities
-        )
-    )
-    if prediction.equilibrium and (exponent := prediction.mean_square_exponent) is not None:
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in prediction.equilibrium.items())
-        say(
-            f"All noise vanishes at {where}, which is {'' if exponent < 0 else 'not '}stable in mean square (exponent {exponent:+.6g})."
-        )
-    say(
-        "",
-        "Verdicts",
-        *table(
-            [
-                (name, verdict, prediction.reasons.get(name, ""))
-                for name, verdict in prediction.verdicts.items()
-            ]
-        ),
-    )
-
-
-def _community(names: tuple[str, ...]) -> str:
-    return " + ".join(names) or "none"
-
-
 def verify(options: Namespace) -> None:
     from ecosweep.pipeline.verify import problems_in, result_folders
 
@@ -220,11 +130,7 @@ def verify(options: Namespace) -> None:
         found = problems_in(folder, options.cells)
         say(
             f"{folder}: "
-            + (
-                "DAMAGED"
-                if found
-                else "ok; every file matches its hash, and the sampled cells came out the same"
-            )
+            + ("DAMAGED" if found else "ok; every file matches its hash, and the sampled cells came out the same")
         )
         problems += found
     if problems:

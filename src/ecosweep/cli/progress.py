@@ -19,9 +19,7 @@ _QUIET_SECONDS = 15
 class _Tally:
     def __init__(self, session: Session) -> None:
         self.folder = session.workspace.run_folder(session.schedule["run"])
-        self.left = {
-            job: each["seconds"] + _START_UP_SECONDS for job, each in session.schedule["jobs"].items()
-        }
+        self.left = {job: each["seconds"] + _START_UP_SECONDS for job, each in session.schedule["jobs"].items()}
         self.jobs, self.total = len(self.left), sum(self.left.values())
         self.began = self.changed = time.monotonic()
 
@@ -46,11 +44,7 @@ def showing_progress(session: Session) -> Iterator[None]:
         def as_bar() -> None:
             columns = BarColumn(), TextColumn("{task.description}")
             with Progress(
-                *columns,
-                console=Console(file=stream),
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
+                *columns, console=Console(file=stream), transient=True, redirect_stdout=False, redirect_stderr=False
             ) as bar:
                 task = bar.add_task("", total=1)
                 while not finished.wait(0.5):

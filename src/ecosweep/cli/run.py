@@ -44,9 +44,7 @@ def _arguments(options: Namespace) -> tuple[list[str], list[str]]:
     if "--report" in arguments:
         position = arguments.index("--report") + 1
         named = position < len(arguments) and not arguments[position].startswith("-")
-        arguments[position : position + named] = [
-            str(Path(arguments[position] if named else "report.html").absolute())
-        ]
+        arguments[position : position + named] = [str(Path(arguments[position] if named else "report.html").absolute())]
     slurm = {name: value for name in ("partition", "account") if (value := getattr(options, name))}
     overrides += [f"slurm={json.dumps(slurm)}"] if slurm else []
     own = ["--cores", str(options.cores)] if options.cores else []
@@ -84,9 +82,7 @@ def _summarise(session: Session, folder: Path) -> None:
     for name in session.schedule["sweeps"]:
         attributes = read_json(session.workspace.results / name / "summary.zarr" / ".zattrs")
         say(f"{name}: {describe_agreement(json.loads(attributes['agreement']))}")
-        if wrong := [
-            claim["claim"] for claim in json.loads(attributes["claims"]) if claim["status"] == CONTRADICTED
-        ]:
+        if wrong := [claim["claim"] for claim in json.loads(attributes["claims"]) if claim["status"] == CONTRADICTED]:
             say(f"  Contradicted claims: {', '.join(wrong)}.")
         sys.stdout.flush()
         for warning in json.loads(attributes["warnings"]):

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -17,6 +16,7 @@ from filelock import FileLock
 from numba.core.registry import cpu_target
 
 from ecosweep.files import code_digest, digest, write_text
+from ecosweep.resources import cache_homes
 
 # A holder that is this slow has died on a file system that keeps its lock. numba's writes are atomic anyway.
 _PATIENCE_SECONDS = 300
@@ -26,28 +26,14 @@ _ONE_THREAD = threading.Lock()
 def _homes() -> Iterator[Path]:
     if chosen := os.environ.get("ECOSWEEP_CACHE"):
         yield Path(chosen)
-    with suppress(RuntimeError):
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ecosweep"
-    # What is in the cache gets executed, so a folder in a public place must be ours alone.
-    shared = Path(tempfile.gettempdir()) / f"ecosweep-{os.getuid()}"
-    with suppress(OSError):
-        shared.mkdir(mode=0o700, exist_ok=True)
-        if (
-            shared.lstat().st_uid == os.getuid()
-            and not shared.is_symlink()
-            and not shared.stat().st_mode & 0o022
-        ):
-            yield shared
+    yield from (home / "ecosweep" for home in cache_homes())
 
 
 @cache
 def _build() -> str:
     """Differs between processors and between versions, which therefore never share a file."""
     return digest(
-        cpu_target.target_context.codegen().magic_tuple(),
-        numba.__version__,
-        sys.version,
-        code_digest("engine"),
+        cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version, code_digest("engine")
     )
 
 

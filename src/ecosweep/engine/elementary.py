@@ -22,7 +22,7 @@ def _economised(series: list[Fraction], terms: int, radius: Fraction) -> tuple[f
     """Shortens a power series on [-radius, radius] with Chebyshev polynomials. Highest power first."""
     chebyshev = [[Fraction(1)], [Fraction(0), 1 / radius]]
     while len(chebyshev) < len(series):
-        raised, before = [Fraction(0), *chebyshev[-1]], [*chebyshev[-2], 0, 0]
+        raised, before = [Fraction(0), *chebyshev[-1]], [*chebyshev[-2], Fraction(0), Fraction(0)]
         chebyshev.append([2 * a / radius - b for a, b in zip(raised, before, strict=True)])
     while len(series) > terms:
         top = chebyshev[len(series) - 1]
@@ -83,9 +83,7 @@ def exp(x: Reals) -> Reals:
     rest = fma(whole, -_LOG_2_REST, fma(whole, -_LOG_2, x))
     # In two halves, so that results under- and overflow as they should.
     half = fma(whole, 0.5, _ROUND)
-    return (
-        fma(_polynomial(rest, _EXPM1), rest, 1.0) * _two_to(half) * _two_to(whole - (half - _ROUND) + _ROUND)
-    )
+    return fma(_polynomial(rest, _EXPM1), rest, 1.0) * _two_to(half) * _two_to(whole - (half - _ROUND) + _ROUND)
 
 
 @inlined

@@ -26,34 +26,23 @@ class Equations:
         self.noise: list[dict[int, Expr]] = []
         for index in range(len(self.names)):
             # A variable that can reach zero needs its drift and noise there, so the kernel divides them itself.
-            drift, noise = (
-                (system.drift, system.noise) if index in self.fragile else (system.growth, system.volatility)
-            )
+            drift, noise = (system.drift, system.noise) if index in self.fragile else (system.growth, system.volatility)
             self.drift.append(drift[index])
             self.noise.append(
-                {
-                    k: with_real_roots(term, system.variables)
-                    for k, term in enumerate(noise[index])
-                    if term != 0
-                }
+                {k: with_real_roots(term, system.variables) for k, term in enumerate(noise[index]) if term != 0}
             )
         self.stiffness = {index: self._stiffness(index) for index in system.environment}
         self.masked = [
             index for index in self.living if index not in self.fragile and self._is_undefined_at_zero(index)
         ]
-        terms = [
-            *self.drift,
-            *(term for row in self.noise for term in row.values()),
-            *self.stiffness.values(),
-        ]
+        terms = [*self.drift, *(term for row in self.noise for term in row.values()), *self.stiffness.values()]
         self.seasons = seasonal_terms(terms, set(system.variables))
 
     def _stiffness(self, index: int) -> Expr:
         """The pace of an environment variable, which has no log to measure it by."""
         variables = self.system.variables
         slopes = [
-            sympy.Abs(self.drift[index].diff(variables[other]), evaluate=False)
-            for other in self.system.environment
+            sympy.Abs(self.drift[index].diff(variables[other]), evaluate=False) for other in self.system.environment
         ]
         own = variables[index]
         return sympy.Add(

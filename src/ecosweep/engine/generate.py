@@ -35,12 +35,8 @@ def kernel_source(system: System) -> tuple[str, tuple[Expr, ...]]:
     """The source, and the formula of each coefficient that it reads."""
     source = _Writer(system).write()
     layout = at.Layout(len(system.species), len(system.variables))
-    inputs = {
-        name: f"load(lanes, {layout.coefficient(i)})" for i, (name, _) in enumerate(source.coefficients)
-    }
-    inputs |= {"zero": "every(0.0)"} | {
-        name: f"load(lanes, {name.upper()})" for name in ("dt", "tolerance", "stop")
-    }
+    inputs = {name: f"load(lanes, {layout.coefficient(i)})" for i, (name, _) in enumerate(source.coefficients)}
+    inputs |= {"zero": "every(0.0)"} | {name: f"load(lanes, {name.upper()})" for name in ("dt", "tolerance", "stop")}
     inputs |= {
         f"normal{k}": f"load(normals[vector], step * {len(system.brownians)} + {k})"
         for k in range(len(system.brownians))
@@ -59,33 +55,23 @@ class _Writer(Equations):
         species = range(len(self.system.species))
         self.source.begin_pass("The paths as the last block left them.")
         self.begin()
-        self.source.begin_pass(
-            "Drift and noise at the start of the step (per capita for populations), and its size."
-        )
+        self.source.begin_pass("Drift and noise at the start of the step (per capita for populations), and its size.")
         self.rates()
         for index in species:
             write_total(self.source, self, index)
         self.step_size()
         self.source.begin_pass("Euler's step.")
         self.predict()
-        self.source.begin_pass(
-            "Heun's correction averages the drift. Itô's term stays with the noise that it offsets."
-        )
+        self.source.begin_pass("Heun's correction averages the drift. Itô's term stays with the noise that it offsets.")
         self.correct()
         for index in species:
             write_gain(self.source, self, index)
         far = nested("larger", (f"abs(nudge_{self.names[index]})" for index in self.living))
-        self.add(
-            f"alarm = alarm | some(({far} > SLIGHT) | {' | '.join(near(self, index) for index in species)})"
-        )
-        self.source.begin_pass(
-            "Seldom: a large correction, or a path near the threshold (which is NaN once touched)."
-        )
+        self.add(f"alarm = alarm | some(({far} > SLIGHT) | {' | '.join(near(self, index) for index in species)})")
+        self.source.begin_pass("Seldom: a large correction, or a path near the threshold (which is NaN once touched).")
         for index, x in ((index, self.names[index]) for index in self.living):
             self.add(
-                f"far = abs(nudge_{x}) > SLIGHT",
-                "if some(far):",
-                f"    {x} = where(far, {self.abundance(index)}, {x})",
+                f"far = abs(nudge_{x}) > SLIGHT", "if some(far):", f"    {x} = where(far, {self.abundance(index)}, {x})"
             )
         for index in species:
             write_crossing(self.source, self, index)
@@ -108,10 +94,7 @@ class _Writer(Equations):
                 self.add(f"season{index} = {printer(term)}")
 
     def begin(self) -> None:
-        self.add(
-            "left, idle, last_h = load(lanes, LEFT), zero, zero",
-            "root_dt, easy_pace = sqrt(dt), tolerance / dt",
-        )
+        self.add("left, idle, last_h = load(lanes, LEFT), zero, zero", "root_dt, easy_pace = sqrt(dt), tolerance / dt")
         for index, x in enumerate(self.names):
             value = f"log_{x}" if index in self.owner else x
             self.add(f"{value}, area_{x} = load(lanes, {self.layout.variable(index, at.VALUE)}), zero")
@@ -120,31 +103,19 @@ class _Writer(Equations):
             elif index in self.owner and index not in self.fragile:
                 self.add(f"urgency_{x} = urgency(log_{x})")
         for index in range(len(self.system.species)):
-            self.add(
-                f"threshold{index}, gain{index} = load(lanes, {self.layout.species(index, at.THRESHOLD)}), zero"
-            )
-        self.add(
-            *(
-                f"lift{number} = lift({self.top(group)})"
-                for number, group in enumerate(self.system.ratio_groups)
-            )
-        )
+            self.add(f"threshold{index}, gain{index} = load(lanes, {self.layout.species(index, at.THRESHOLD)}), zero")
+        self.add(*(f"lift{number} = lift({self.top(group)})" for number, group in enumerate(self.system.ratio_groups)))
         self.find_coefficients("")
 
     def rates(self) -> None:
         printer = self.printer("")
         for index, x in enumerate(self.names):
-            terms = {"drift": self.drift[index]} | {
-                f"noise{k}": term for k, term in self.noise[index].items()
-            }
+            terms = {"drift": self.drift[index]} | {f"noise{k}": term for k, term in self.noise[index].items()}
             noises = [f"noise{k}_{x}" for k in self.noise[index]]
             shock = dot(zip(noises, (f"normal{k}" for k in self.noise[index]), strict=True))
             for name, term in terms.items():
                 code = printer(term)
-                self.add(
-                    f"{name}_{x} = "
-                    + (f"where(log_{x} > ABSENT, {code}, 0.0)" if index in self.masked else code)
-                )
+                self.add(f"{name}_{x} = " + (f"where(log_{x} > ABSENT, {code}, 0.0)" if index in self.masked else code))
             if index in self.fragile:
                 self.add(
                     f"raw_drift_{x}, raw_variance_{x}, raw_shock_{x} = drift_{x}, {squares(noises)}, {shock}",
@@ -155,15 +126,12 @@ class _Writer(Equations):
             if index not in self.owner:
                 self.add(f"pace_{x} = smaller({printer(self.stiffness[index])}, 1e4 * easy_pace)")
                 continue
-            self.add(
-                f"variance_{x} = {squares(noises)}", f"log_drift_{x} = fma(variance_{x}, -0.5, drift_{x})"
-            )
+            self.add(f"variance_{x} = {squares(noises)}", f"log_drift_{x} = fma(variance_{x}, -0.5, drift_{x})")
             if index in self.fragile:
                 self.pace_near_zero(index)
             else:
                 self.add(
-                    f"pace_{x} = (abs(log_drift_{x}) + variance_{x})"
-                    + f" * urgency_{x}" * (index not in self.group)
+                    f"pace_{x} = (abs(log_drift_{x}) + variance_{x})" + f" * urgency_{x}" * (index not in self.group)
                 )
 
     def pace_near_zero(self, index: int) -> None:
@@ -203,7 +171,8 @@ class _Writer(Equations):
                 self.add(
                     f"coarse_{x} = (wish_{x} > pace_{x}) & (wish_{x} * h > tolerance)",
                     f"if some(coarse_{x}):",
-                    f"    landing = coarse_step(fma(raw_drift_{x}, h, {x}), raw_variance_{x} * h, raw_shock_{x} * root_h)",
+                    f"    mean = fma(raw_drift_{x}, h, {x})",
+                    f"    landing = coarse_step(mean, raw_variance_{x} * h, raw_shock_{x} * root_h)",
                     f"    new_log_{x} = where(coarse_{x}, landing, new_log_{x})",
                 )
         self.find_coefficients("new_")
@@ -223,15 +192,12 @@ class _Writer(Equations):
             self.add(f"nudge_{x} = {change} * (0.5 * h)")
             if index in self.owner:
                 self.add(
-                    f"old_log_{x}, log_{x} = log_{x}, new_log_{x} + nudge_{x}",
-                    f"{x} = new_{x} * slight_exp(nudge_{x})",
+                    f"old_log_{x}, log_{x} = log_{x}, new_log_{x} + nudge_{x}", f"{x} = new_{x} * slight_exp(nudge_{x})"
                 )
             else:
                 self.add(f"{x} = new_{x} + nudge_{x}")
             if index in self.fragile:
-                self.add(
-                    f"log_{x}, {x} = where(log_{x} < EMPTY, ABSENT, log_{x}), where(log_{x} < EMPTY, 0.0, {x})"
-                )
+                self.add(f"log_{x}, {x} = where(log_{x} < EMPTY, ABSENT, log_{x}), where(log_{x} < EMPTY, 0.0, {x})")
 
     def end(self) -> None:
         for index, x in enumerate(self.names):
@@ -245,21 +211,9 @@ class _Writer(Equations):
                 f"store(lanes, {row}, load(lanes, {row}) + {area})",
             )
         for index, species in enumerate(self.system.species):
-            values = {
-                at.LEVEL: self.level(species.stages),
-                at.THRESHOLD: f"threshold{index}",
-                at.GAIN: f"gain{index}",
-            }
-            self.add(
-                *(
-                    f"store(lanes, {self.layout.species(index, row)}, {value})"
-                    for row, value in values.items()
-                )
-            )
-        sound = (
-            f"(log_{x} < 690.0)" if i in self.owner else f"(abs({x}) < 1e300)"
-            for i, x in enumerate(self.names)
-        )
+            values = {at.LEVEL: self.level(species.stages), at.THRESHOLD: f"threshold{index}", at.GAIN: f"gain{index}"}
+            self.add(*(f"store(lanes, {self.layout.species(index, row)}, {value})" for row, value in values.items()))
+        sound = (f"(log_{x} < 690.0)" if i in self.owner else f"(abs({x}) < 1e300)" for i, x in enumerate(self.names))
         self.add(
             f"store(lanes, SOUND, where({' & '.join(sound)}, 1.0, 0.0))",
             "store(lanes, STEPS, load(lanes, STEPS) + (taken - idle))",

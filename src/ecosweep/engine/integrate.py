@@ -64,10 +64,7 @@ def opening_state(kernel: Kernel, cells: Floats, stepping: Stepping, duration: f
     layout, starts, coefficients = kernel.layout, kernel.starts(cells), kernel.coefficients(cells)
     state = np.zeros((len(cells), layout.coefficient(coefficients.shape[1])))
     state[:, at.DT], state[:, at.SPAN] = cells[:, 0] / stepping.refinement, cells[:, 1]
-    state[:, at.TOLERANCE], state[:, at.ABSORBING] = (
-        stepping.tolerance / stepping.refinement,
-        stepping.absorbing,
-    )
+    state[:, at.TOLERANCE], state[:, at.ABSORBING] = (stepping.tolerance / stepping.refinement, stepping.absorbing)
     # Short runs get as many steps as they could do in a moment.
     state[:, at.BUDGET] = np.maximum(STEP_BUDGET / state[:, at.DT], 1e7 / (duration * cells[:, 1]))
     state[:, layout.of_variables(at.VALUE)] = starts
@@ -75,7 +72,7 @@ def opening_state(kernel: Kernel, cells: Floats, stepping: Stepping, duration: f
     for index, stages in enumerate(kernel.stages):
         total = sum(starts[:, stage] for stage in stages)
         for stage in stages:
-            # An empty stage of a living species has no log; it starts as a trace, which the adaptive step fills at once.
+            # An empty stage has no log, so it starts as a trace, which the adaptive step fills at once.
             start = np.where(starts[:, stage] > 0, starts[:, stage], _SEEDLING * total)
             state[:, layout.variable(stage, at.VALUE)] = log(start)
         gone = total <= stepping.threshold
@@ -113,10 +110,7 @@ def integrate(
             starts[:, :, kernel.layout.of_species(at.LUCK)] = luck
             slots = np.tile(np.arange(len(numbers)), len(starts))
             found, taken = np.full((len(slots), len(stops), len(rows)), np.nan), np.zeros(len(slots))
-            starts, room = (
-                starts.reshape(len(slots), -1),
-                room_for(len(slots), state.shape[-1], kernel.noises),
-            )
+            starts, room = (starts.reshape(len(slots), -1), room_for(len(slots), state.shape[-1], kernel.noises))
             run(address, shape, starts, slots, generators.copy(), stops, rows, found, taken, room)
             records[tile], steps[tile] = found.reshape(records[tile].shape), taken.reshape(steps[tile].shape)
     return records, steps

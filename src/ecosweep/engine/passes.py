@@ -31,13 +31,9 @@ class _Pass:
     def _visit(self, nodes: list[ast.stmt], defined: set[str], position: int) -> None:
         for node in nodes:
             names = [
-                each
-                for each in ast.walk(node.test if isinstance(node, ast.If) else node)
-                if isinstance(each, ast.Name)
+                each for each in ast.walk(node.test if isinstance(node, ast.If) else node) if isinstance(each, ast.Name)
             ]
-            for name in (
-                each.id for each in names if isinstance(each.ctx, ast.Load) and each.id not in defined
-            ):
+            for name in (each.id for each in names if isinstance(each.ctx, ast.Load) and each.id not in defined):
                 self.first_need.setdefault(name, position)
             for name in (each.id for each in names if isinstance(each.ctx, ast.Store)):
                 self.last_set[name] = position
@@ -52,16 +48,13 @@ class _Pass:
         for position, statement in enumerate(statements, 1):
             for name in (name for name, first in self.first_need.items() if first == position):
                 if name in rows:
-                    body.append(
-                        f"{name} = load(parked, row + {rows[name]})" + " > 0.0" * name.startswith(_MASKS)
-                    )
+                    body.append(f"{name} = load(parked, row + {rows[name]})" + " > 0.0" * name.startswith(_MASKS))
                 elif name in inputs:
                     body.append(f"{name} = {inputs[name]}")
             body.append(statement)
             for name in (name for name, last in self.last_set.items() if last == position and name in rows):
-                body.append(
-                    f"store(parked, row + {rows[name]}, {f'where({name}, 1.0, 0.0)' if name.startswith(_MASKS) else name})"
-                )
+                value = f"where({name}, 1.0, 0.0)" if name.startswith(_MASKS) else name
+                body.append(f"store(parked, row + {rows[name]}, {value})")
         return f"{comment}\nfor vector in range(count):\n" + _indented("\n".join(body))
 
 
@@ -83,12 +76,9 @@ def laid_out(lines: Sequence[Sequence[str]], inputs: Mapping[str, str]) -> str:
     step = [
         "waiting, alarm = 0, False",
         first,
-        "if waiting == count:\n    break\ntaken += 1.0",
+        "taken += 1.0\nif waiting == count:\n    break",
         *middle,
         f"if alarm:\n{_indented(rare)}",
     ]
     loop = "for step in range(BLOCK):\n" + _indented("\n\n".join(step))
-    return (
-        _indented("\n\n".join([f"parked, taken = scratch({BATCH * len(rows)}), 0.0", opening, loop, closing]))
-        + "\n"
-    )
+    return _indented("\n\n".join([f"parked, taken = scratch({BATCH * len(rows)}), 0.0", opening, loop, closing])) + "\n"

@@ -39,9 +39,7 @@ def _measure(kernel: Kernel, state: Floats, replicates: range, horizon: float, s
     raw, steps = integrate(kernel, state, replicates, stepping, horizon * _STOPS, kept)
     failed = np.isnan(raw[:, :, -1, -1])
     raw[failed] = np.nan
-    found = dict(
-        zip(wanted, np.split(raw, np.cumsum([len(rows) for rows in wanted.values()]), axis=-1), strict=False)
-    )
+    found = dict(zip(wanted, np.split(raw, np.cumsum([len(rows) for rows in wanted.values()]), axis=-1), strict=False))
 
     def of_species(values: Floats) -> Floats:
         return np.stack([sum(values[..., stage] for stage in stages) for stages in kernel.stages], axis=-1)
@@ -61,10 +59,7 @@ def _measure(kernel: Kernel, state: Floats, replicates: range, horizon: float, s
         "late_trend": trend,
     }
     if not kernel.is_plain:
-        records |= {
-            "variable_mean": variable_mean,
-            "variable_final": abundances(kernel, found["value"][:, :, -1]),
-        }
+        records |= {"variable_mean": variable_mean, "variable_final": abundances(kernel, found["value"][:, :, -1])}
     # NaN has many bit patterns, and processors differ in which they make.
     return {
         name: np.where(values == values, values, np.nan) if name != "failed" else values

@@ -10,9 +10,7 @@ from ecosweep.model.system import System
 _STEPS_PER_SEASON = 32
 
 
-def prepare(
-    system: System, points: Points, dt: Floats | float, span: Floats | float = 1.0
-) -> tuple[Kernel, Floats]:
+def prepare(system: System, points: Points, dt: Floats | float, span: Floats | float = 1.0) -> tuple[Kernel, Floats]:
     """`span` multiplies the times at which a cell's paths are recorded."""
     source, coefficients = kernel_source(system)
     cells = np.empty((len(points), 2 + len(system.variables) + len(coefficients)))

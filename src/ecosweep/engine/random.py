@@ -68,15 +68,11 @@ def draw_block(state: Words, normals: NDArray[np.float64]) -> None:
         store(state, row + 2, c)
         store(state, row + 3, d)
     # In separate loops, which are short enough for the processor to overlap their turns.
-    for first in range(0, BLOCK * noises, 2 * noises):
-        for row in range(first, first + noises):
-            store(
-                normals,
-                row,
-                -2.0 * ordinary_log(2.0 - recast((recast(load(normals, row)) >> 12) | _ONE_BITS)),
-            )
-    for first in range(0, BLOCK * noises, 2 * noises):
-        for row in range(first, first + noises):
+    for step in range(0, BLOCK, 2):
+        for row in range(step * noises, (step + 1) * noises):
+            store(normals, row, -2.0 * ordinary_log(2.0 - recast((recast(load(normals, row)) >> 12) | _ONE_BITS)))
+    for step in range(0, BLOCK, 2):
+        for row in range(step * noises, (step + 1) * noises):
             radius, word = sqrt(load(normals, row)), recast(load(normals, row + noises))
             # Half a circle, and one more bit to choose the half.
             angle = fma(recast((word >> 12) | _ONE_BITS), math.pi, -1.5 * math.pi)

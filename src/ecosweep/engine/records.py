@@ -21,9 +21,7 @@ class Record:
 
 RECORDS = {
     "failed": Record("bool", "species", "the path exploded or ran out of steps; its other records are NaN"),
-    "extinction_time": Record(
-        "float64", "species", "when the threshold was first touched; NaN if it was not"
-    ),
+    "extinction_time": Record("float64", "species", "when the threshold was first touched; NaN if it was not"),
     "mean": Record("float64", "species", "time-averaged abundance over the second half of the horizon"),
     "final": Record("float64", "species", "abundance at the horizon"),
     "log_final": Record("float32", "species", "its natural log, which goes on under 1e-308"),
@@ -31,14 +29,10 @@ RECORDS = {
     "late_trend": Record("float32", "species", "log of the last quarter's mean over the third quarter's"),
     "rare_time": Record("float32", "species", "time spent under a thousandth of the start"),
     "rare_gain": Record("float32", "species", "integral of the log drift over that time"),
-    "spell_time": Record(
-        "float32", "species", "what was left, at half the horizon, of the rare spell then under way"
-    ),
+    "spell_time": Record("float32", "species", "what was left, at half the horizon, of the rare spell then under way"),
     "spell_gain": Record("float32", "species", "integral of the log drift over that time"),
     "steps": Record("float32", None, "steps that the path took"),
-    "variable_mean": Record(
-        "float64", "variable", "`mean` of each variable, where there are stages or an environment"
-    ),
+    "variable_mean": Record("float64", "variable", "`mean` of each variable, where there are stages or an environment"),
     "variable_final": Record("float64", "variable", "`final` of each variable, likewise"),
 }
 

@@ -8,11 +8,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba.extending
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from ecosweep.engine.layout import WIDTH
 
@@ -33,9 +34,10 @@ REAL = Lanes("Reals", ir.DoubleType(), types.float64)
 BITS = Lanes("Bits", ir.IntType(64), types.uint64)
 MASK = Lanes("Mask", ir.IntType(1), types.boolean)
 
-inlined: Callable[[Any], Any] = njit(
-    forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
-)
+# numba's type hints know neither these options nor that an intrinsic is called without its first argument.
+njit: Any = numba.njit
+intrinsic: Any = numba.extending.intrinsic
+inlined: Callable[[Any], Any] = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def _kind(operands: Any) -> Lanes | None:
@@ -55,9 +57,7 @@ def _spread(context: Any, builder: Any, kind: Lanes, values: Any, value_types: A
     return vectors
 
 
-def _define(
-    symbol: Any, emit: Callable[..., Any], takes: tuple[Lanes, ...], gives: Lanes | None = None
-) -> None:
+def _define(symbol: Any, emit: Callable[..., Any], takes: tuple[Lanes, ...], gives: Lanes | None = None) -> None:
     class Typing(AbstractTemplate):
         def generic(self, operands: Any, _: Any) -> Any:
             kind = _kind(operands)
@@ -83,9 +83,7 @@ def _comparison(sign: str) -> Callable[..., Any]:
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
     signature = ir.FunctionType(REAL.vector, [REAL.vector] * len(values))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64"), values)
 
 
 _define(operator.add, _instruction("add"), (REAL, BITS))

@@ -46,9 +46,7 @@ def coarse_step(mean: Reals, variance: Reals, shock: Reals) -> Reals:
 
 
 @inlined
-def cross(
-    lanes: Any, row: int, near: Any, before: Reals, after: Reals, variance: Reals, t: Reals, h: Reals
-) -> Any:
+def cross(lanes: Any, row: int, near: Any, before: Reals, after: Reals, variance: Reals, t: Reals, h: Reals) -> Any:
     """Which paths touched the threshold in this step, given their heights above it at both ends.
 
     A Brownian bridge dips under with probability exp(-2*before*after/variance). A path has touched once its

@@ -15,8 +15,7 @@ def write_total(source: Source, model: Equations, index: int) -> None:
     if len(names := [model.names[stage] for stage in stages]) == 1:
         return
     source.add(
-        f"per_total = 1.0 / larger({' + '.join(names)}, 1e-305)",
-        *(f"share_{x} = {x} * per_total" for x in names),
+        f"per_total = 1.0 / larger({' + '.join(names)}, 1e-305)", *(f"share_{x} = {x} * per_total" for x in names)
     )
     shakes = [
         source.named(
@@ -49,7 +48,8 @@ def near(model: Equations, index: int) -> str:
     """Where a dip under the threshold is likelier than e^-36. The largest stage is a cheap bound on the total."""
     stages = model.system.species[index].stages
     before, after = (f"({model.top(stages, moment)} - threshold{index})" for moment in ("old_", ""))
-    return f"({f'larger(0.0, {before})' if len(stages) > 1 else before} * {after} <= {_variance(model, index)} * (18.0 * h))"
+    before = f"larger(0.0, {before})" if len(stages) > 1 else before
+    return f"({before} * {after} <= {_variance(model, index)} * (18.0 * h))"
 
 
 def write_crossing(source: Source, model: Equations, index: int) -> None:
@@ -58,7 +58,8 @@ def write_crossing(source: Source, model: Equations, index: int) -> None:
     with source.block("if some(near):"):
         source.add(
             f"before, after = {model.level(stages, 'old_')} - {threshold}, {model.level(stages)} - {threshold}",
-            f"touched = cross(lanes, {model.layout.species(index, 0)}, near, before, after, {_variance(model, index)} * h, stop - left - h, h)",
+            f"spread, t = {_variance(model, index)} * h, stop - left - h",
+            f"touched = cross(lanes, {model.layout.species(index, 0)}, near, before, after, spread, t, h)",
             f"{threshold} = where(touched, nan, {threshold})",
             "absorbed = touched & (load(lanes, ABSORBING) > 0.0)",
         )

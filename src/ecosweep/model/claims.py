@@ -70,10 +70,7 @@ class ClaimParser(Parser):
     def __init__(self, text: str, place: Place, scenario: Scenario, claim: Claim) -> None:
         scope = scenario.scope
         super().__init__(
-            text,
-            place,
-            lambda name: claim.names.get(name, scope.lookup(name)),
-            lambda: [*scope.names(), *claim.names],
+            text, place, lambda name: claim.names.get(name, scope.lookup(name)), lambda: [*scope.names(), *claim.names]
         )
         self.scenario, self.claim = scenario, claim
 
@@ -114,9 +111,7 @@ class ClaimParser(Parser):
         self.expect(")")
         if name == "invasion" and first in residents:
             raise self.error("a species cannot invade itself", "name the invader first, then the residents.")
-        return self.quantity(
-            name, sympy.Integer(first) if name == "invasion" else first, frozenset(residents)
-        )
+        return self.quantity(name, sympy.Integer(first) if name == "invasion" else first, frozenset(residents))
 
     def condition(self) -> Condition:
         alternatives = [self.comparisons()]
@@ -143,9 +138,7 @@ class ClaimParser(Parser):
             return comparison
         if comparison.sign in ("==", "!="):
             return Comparison(self.quantity("sup", gap**2), comparison.sign, sympy.S.Zero)
-        return Comparison(
-            self.quantity("sup" if "<" in comparison.sign else "inf", gap), comparison.sign, sympy.S.Zero
-        )
+        return Comparison(self.quantity("sup" if "<" in comparison.sign else "inf", gap), comparison.sign, sympy.S.Zero)
 
     def values(self) -> tuple[Expr, ...]:
         found = [self.limited_to(self.sum())]
@@ -157,26 +150,18 @@ class ClaimParser(Parser):
 
 
 def read_claims(model: ModelSpec, place: Place, scenario: Scenario) -> list[Claim]:
-    return [
-        read_claim(spec, place / "claims" / index, model, scenario) for index, spec in enumerate(model.claims)
-    ]
+    return [read_claim(spec, place / "claims" / index, model, scenario) for index, spec in enumerate(model.claims)]
 
 
 def read_claim(spec: ClaimSpec, place: Place, model: ModelSpec, scenario: Scenario) -> Claim:
     if bool(spec.then) == bool(spec.untested):
-        raise place.error(
-            "a claim needs either `then` or `untested`.", "write, say, `then: {prey: persists}`."
-        )
+        raise place.error("a claim needs either `then` or `untested`.", "write, say, `then: {prey: persists}`.")
     system = scenario.system
     if spec.auxiliary:
         for name in spec.auxiliary.keys() - model.state.keys():
-            raise (place / "auxiliary" / name).error(
-                f"'{name}' is not under `state`.", suggest(name, model.state)
-            )
+            raise (place / "auxiliary" / name).error(f"'{name}' is not under `state`.", suggest(name, model.state))
         texts = {name: Text(text, place / "auxiliary" / name) for name, text in spec.auxiliary.items()}
-        system = system_from(
-            scenario.scope, system.species, equation_texts(model, place) | texts, place / "auxiliary"
-        )
+        system = system_from(scenario.scope, system.species, equation_texts(model, place) | texts, place / "auxiliary")
         system = system.in_ito_form() if model.calculus == "stratonovich" else system
     claim = Claim(spec, system)
     for name, text in spec.where.items():
@@ -199,8 +184,7 @@ def _conclusion(subject: str, text: str, place: Place, scenario: Scenario, claim
             return Conclusion(MEAN_BELOW if bound[1] == "<" else MEAN_ABOVE, names.index(subject), (value,))
         if text not in _OF_SPECIES:
             raise place.error(
-                f"unknown conclusion '{shorten(text)}'.",
-                suggest(text, [*_OF_SPECIES, "mean <= …", "mean >= …"]),
+                f"unknown conclusion '{shorten(text)}'.", suggest(text, [*_OF_SPECIES, "mean <= …", "mean >= …"])
             )
         return Conclusion(_OF_SPECIES[text], names.index(subject))
     if subject != "system":
@@ -210,7 +194,5 @@ def _conclusion(subject: str, text: str, place: Place, scenario: Scenario, claim
         raise place.error(f"unknown conclusion '{shorten(text)}'.", suggest(kind, _OF_SYSTEM))
     values = ClaimParser(point, place, scenario, claim).values() if point else ()
     if point and len(values) != len(scenario.system.variables):
-        raise place.error(
-            "the equilibrium needs one value for each variable.", f'write "{kind} at 1, 0", in quotes.'
-        )
+        raise place.error("the equilibrium needs one value for each variable.", f'write "{kind} at 1, 0", in quotes.')
     return Conclusion(_OF_SYSTEM[kind], None, values)

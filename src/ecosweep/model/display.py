@@ -34,9 +34,7 @@ def name_in_latex(name: str) -> str:
 
 def _reading_order(total: Expr) -> list[Expr]:
     """Gains before losses, and simple terms first, as papers write them."""
-    return sorted(
-        total.args, key=lambda term: (term.could_extract_minus_sign(), sympy.count_ops(term), str(term))
-    )
+    return sorted(total.args, key=lambda term: (term.could_extract_minus_sign(), sympy.count_ops(term), str(term)))
 
 
 class _Latex(LatexPrinter):
@@ -45,6 +43,8 @@ class _Latex(LatexPrinter):
 
     def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
         name = name_in_latex(symbol.name)
+        # Upright words would otherwise run into the letters beside them.
+        name = rf"{{\,{name}\,}}" if name.startswith(r"\mathrm") else name
         return f"{{{name}}}" if "^" in name else name
 
 
@@ -58,9 +58,7 @@ class _Plain(StrPrinter):
 
 def _with_decimals(expression: Expr) -> Expr:
     """0.35 was parsed as 7/20, which nobody wrote."""
-    decimals = (
-        number for number in expression.atoms(sympy.Rational) if number.q > 2 and 10**30 % number.q == 0
-    )
+    decimals = (number for number in expression.atoms(sympy.Rational) if number.q > 2 and 10**30 % number.q == 0)
     return expression.xreplace({number: sympy.Float(number, 15) for number in decimals})
 
 
@@ -80,26 +78,20 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
     definitions = {name: scope.parse(Text(text, place)) for name, text in spec.definitions.items()}
     noisy = {name for name, formula in definitions.items() if formula.has(*scope.differentials.values())}
     while (
-        more := {name for name, formula in definitions.items() if noisy & set(map(str, formula.free_symbols))}
-        - noisy
+        more := {name for name, formula in definitions.items() if noisy & set(map(str, formula.free_symbols))} - noisy
     ):
         noisy |= more
-    scope = Scope(
-        variables, {}, {name: Text(spec.definitions[name], place) for name in noisy}, set(scope.axes) - noisy
-    )
+    scope = Scope(variables, {}, {name: Text(spec.definitions[name], place) for name in noisy}, set(scope.axes) - noisy)
     product = r"\circ " if spec.calculus == "stratonovich" else r"\,"
     lines = []
     for name, text in equation_texts(spec, place).items():
         parts = sorted(scope.split(text).items(), key=lambda part: (part[0] != "dt", part[0]))
         terms = [
-            _factor(term) + (r"\,dt" if key == "dt" else f"{product}d{name_in_latex(key[1:])}")
-            for key, term in parts
+            _factor(term) + (r"\,dt" if key == "dt" else f"{product}d{name_in_latex(key[1:])}") for key, term in parts
         ]
         lines.append(f"d{name_in_latex(name)} = " + (" + ".join(terms).replace("+ -", "-") or "0"))
     return lines + [
-        f"{name_in_latex(name)} = {in_latex(formula)}"
-        for name, formula in definitions.items()
-        if name not in noisy
+        f"{name_in_latex(name)} = {in_latex(formula)}" for name, formula in definitions.items() if name not in noisy
     ]
 
 

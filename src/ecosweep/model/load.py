@@ -40,9 +40,7 @@ class Model:
         return [species.name for species in self.scenario.system.species]
 
     def _repr_latex_(self) -> str:
-        lines = r" \\ ".join(
-            line.replace(" = ", " &= ", 1) for line in equations_in_latex(self.spec, self.place)
-        )
+        lines = r" \\ ".join(line.replace(" = ", " &= ", 1) for line in equations_in_latex(self.spec, self.place))
         return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$"
 
 
@@ -63,8 +61,7 @@ def find_model(name: str, folder: Path, asked_at: Place) -> Model:
         if not os.path.isfile(path):  # noqa: PTH113 (Path's own raises on an overlong name)
             nearby = [str(Path(name).with_name(file.name)) for file in _yaml_files_beside(path)]
             raise asked_at.error(
-                f"'{shorten(name)}' is neither in the catalog nor a file.",
-                suggest(name, catalog_names() + nearby),
+                f"'{shorten(name)}' is neither in the catalog nor a file.", suggest(name, catalog_names() + nearby)
             )
     content, place = read_document(path)
     return model_from(content, place, path.stem, path)

@@ -34,8 +34,11 @@ class Points:
         constants = {name: values[rows] for name, values in self.constants.items()}
         return Points(constants, self.start[rows], self.period[rows])
 
-    def evaluate(self, expression: Expr, portable: bool = False, **more: Any) -> Floats:
-        return np.broadcast_to(evaluate(expression, {**self.constants, **more}, portable), len(self))
+    def evaluate(
+        self, expression: Expr, more: Mapping[str, Any] | None = None, t: Any = 0.0, portable: bool = False
+    ) -> Floats:
+        """`more` gives the state, or other values for some constants."""
+        return np.broadcast_to(evaluate(expression, {**self.constants, **(more or {}), "t": t}, portable), len(self))
 
     def spread(self, dimensions: int = 1) -> dict[str, Floats]:
         """The constants, shaped to broadcast against arrays with further dimensions after the point's."""
@@ -86,9 +89,7 @@ class Scenario:
         """Raises an error that names the first point where something does not hold."""
         if not np.all(holds):
             row = int(np.argmin(holds))
-            keys = {
-                name: start_name(name) if name in self.scope.variables else name for name in self.scope.axes
-            }
+            keys = {name: start_name(name) if name in self.scope.variables else name for name in self.scope.axes}
             cell = ", ".join(f"{name} = {points.constants[key][row]:g}" for name, key in keys.items())
             raise place.error(f"{cause} at {cell}." if cell else f"{cause}.", fix)
 
@@ -96,34 +97,24 @@ class Scenario:
         undefined = "look for a division by zero, an overflow, or a root or log of a negative number."
         for name in self.scope.constants:
             place = self.scope.parameters[name].place
-            self.require(
-                np.isfinite(points.constants[name]), points, place, f"'{name}' is not finite", undefined
-            )
+            self.require(np.isfinite(points.constants[name]), points, place, f"'{name}' is not finite", undefined)
         if self.period is not None:
             positive = np.isfinite(points.period) & (points.period > 0)
             self.require(positive, points, self.places["period"], "the period is not positive", "make it so.")
         for index, variable in enumerate(self.system.variables):
             start, place = points.start[:, index], self.places[start_name(variable.name)]
-            self.require(
-                np.abs(start) < 1e290, points, place, f"the start of '{variable}' is not finite", undefined
-            )
+            self.require(np.abs(start) < 1e290, points, place, f"the start of '{variable}' is not finite", undefined)
             if index not in self.system.environment:
                 fix = "start it at zero or above; a variable that may be negative belongs to no `species`."
                 self.require(start >= 0, points, place, f"the start of '{variable}' is negative", fix)
         # An absent species is tried at 1, since x*log(x) is no mistake.
         state = np.where(points.start == 0, 1.0, points.start)
         state[:, list(self.system.environment)] = points.start[:, list(self.system.environment)]
-        values = {
-            **points.constants,
-            **{x.name: state[:, i] for i, x in enumerate(self.system.variables)},
-            "t": 0.0,
-        }
+        values = {**points.constants, **{x.name: state[:, i] for i, x in enumerate(self.system.variables)}, "t": 0.0}
         for index, variable in enumerate(self.system.variables):
             for term in self.system.terms([index]):
                 cause = f"the equation of '{variable}' is not finite at the start"
-                self.require(
-                    np.isfinite(evaluate(term, values)), points, self.places[variable.name], cause, undefined
-                )
+                self.require(np.isfinite(evaluate(term, values)), points, self.places[variable.name], cause, undefined)
 
     def check_in_time(self, points: Points, horizon: float) -> None:
         """Tries each parameter that varies in time at some moments of the run."""
@@ -131,13 +122,9 @@ class Scenario:
             if (formula := self.scope.lookup(name)) is not None and formula.has(TIME):
                 sample = points[:: max(1, len(points) // 5000)]
                 for moment in horizon * (np.arange(64) * 0.6180339887 % 1):
-                    cause = f"'{name}' is not finite at t = {moment:.4g}" + (
-                        ", and" if self.scope.axes else ""
-                    )
+                    cause = f"'{name}' is not finite at t = {moment:.4g}" + (", and" if self.scope.axes else "")
                     fix = "look for a division by zero, or a root or log of a negative number."
-                    self.require(
-                        np.isfinite(sample.evaluate(formula, t=moment)), sample, written.place, cause, fix
-                    )
+                    self.require(np.isfinite(sample.evaluate(formula, t=moment)), sample, written.place, cause, fix)
 
 
 def build_scenario(
@@ -189,9 +176,7 @@ def _check_declarations(spec: ModelSpec, place: Place) -> None:
     for section in ("state", "parameters", "definitions"):
         for name in getattr(spec, section):
             if name in ("t", "dt"):
-                raise (place / section / name).error(
-                    f"'{name}' always stands for time.", "choose another name."
-                )
+                raise (place / section / name).error(f"'{name}' always stands for time.", "choose another name.")
             if name in declared:
                 cause = f"'{name}' is repeated; it is also under `{declared[name]}`."
                 raise (place / section / name).error(cause, "rename one of them.")
@@ -211,9 +196,7 @@ def _species(spec: ModelSpec, place: Place) -> tuple[Species, ...]:
     for species, stages in spec.species.items():
         here = place / "species" / species
         if not stages or not species.strip() or len(species) > 64 or not species.isprintable():
-            raise here.error(
-                "a species needs a name of up to 64 characters, and a variable.", "write `prey: [x]`."
-            )
+            raise here.error("a species needs a name of up to 64 characters, and a variable.", "write `prey: [x]`.")
         for stage in stages:
             if stage not in names:
                 raise here.error(f"'{stage}' is not under `state`.", suggest(stage, names))
@@ -240,15 +223,11 @@ def equation_texts(spec: ModelSpec, place: Place) -> dict[str, Text]:
     return {name: found[name] for name in spec.state}
 
 
-def system_from(
-    scope: Scope, species: tuple[Species, ...], equations: Mapping[str, Text], place: Place
-) -> System:
+def system_from(scope: Scope, species: tuple[Species, ...], equations: Mapping[str, Text], place: Place) -> System:
     parts = [scope.split(text) for text in equations.values()]
     brownians = _in_natural_order({name for part in parts for name in part} - {"dt"})
     if len(brownians) > limits.NOISES:
-        raise place.error(
-            f"the number of Brownian motions passes the limit of {limits.NOISES}.", "use fewer."
-        )
+        raise place.error(f"the number of Brownian motions passes the limit of {limits.NOISES}.", "use fewer.")
     if sum(size_and_depth(term)[0] for part in parts for term in part.values()) > limits.MODEL_SIZE:
         cause = f"written out, the equations pass the limit of {limits.MODEL_SIZE:,} terms."
         raise place.error(cause, "simplify them.")
@@ -262,6 +241,4 @@ def system_from(
 
 
 def _in_natural_order(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(
-        sorted(names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name))
-    )
+    return tuple(sorted(names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(12), name), name)))

@@ -63,17 +63,13 @@ class Scope:
             raise written.place.error("definitions nest past the limit of depth.", "flatten them.") from None
         self._size += size_and_depth(expression)[0]
         if self._size > 5 * limits.MODEL_SIZE:
-            raise written.place.error(
-                "written out, the definitions pass the limit of size.", "simplify them."
-            )
+            raise written.place.error("written out, the definitions pass the limit of size.", "simplify them.")
         return expression
 
     def parse_coefficient(self, written: Text, in_time: bool = False) -> Expr:
         """An expression free of the state. A variable that is an axis stands for its initial value."""
         starts = {
-            symbol: Symbol(start_name(name), real=True)
-            for name, symbol in self.variables.items()
-            if name in self.axes
+            symbol: Symbol(start_name(name), real=True) for name, symbol in self.variables.items() if name in self.axes
         }
         expression = self.parse(written).xreplace(starts)
         barred = {*self.variables.values(), *self.differentials.values(), *([] if in_time else [TIME])}

@@ -58,9 +58,7 @@ class System:
     @cached_property
     def volatility(self) -> tuple[tuple[Expr, ...], ...]:
         """Noise per capita; for the environment, the noise itself."""
-        return tuple(
-            tuple(self._relative(term, index) for term in row) for index, row in enumerate(self.noise)
-        )
+        return tuple(tuple(self._relative(term, index) for term in row) for index, row in enumerate(self.noise))
 
     @cached_property
     def log_drift(self) -> tuple[Expr, ...]:
@@ -100,25 +98,19 @@ class System:
     @cached_property
     def ratio_groups(self) -> tuple[tuple[int, ...], ...]:
         """Variables whose ratios matter however small they all get: stages, and ratio-dependent species."""
-        regular = [
-            species for species, reaches in zip(self.species, self.reaches_zero, strict=True) if not reaches
-        ]
+        regular = [species for species, reaches in zip(self.species, self.reaches_zero, strict=True) if not reaches]
         groups = [set(species.stages) for species in regular if len(species.stages) > 1]
         zero = {self.variables[stage].name: 0.0 for species in regular for stage in species.stages}
         rates = [*self.growth, *(term for row in self.volatility for term in row)]
         for power in set().union(*(rate.atoms(sympy.Pow) for rate in rates)):
             names = {symbol.name for symbol in power.base.free_symbols}
             if power.exp.is_negative and evaluate(power.base, arbitrary_point(power.base) | zero) == 0:
-                involved = (
-                    s for s in regular if any(self.variables[stage].name in names for stage in s.stages)
-                )
+                involved = (s for s in regular if any(self.variables[stage].name in names for stage in s.stages))
                 joined = {stage for species in involved for stage in species.stages}
                 # In x/y, the numerator belongs to the ratio too.
                 for product in set().union(*(rate.atoms(sympy.Mul) for rate in rates)):
                     if power in product.args and joined and not power.base.is_Add:
-                        joined |= {
-                            i for i, x in enumerate(self.variables) if x in product.args and x.name in zero
-                        }
+                        joined |= {i for i, x in enumerate(self.variables) if x in product.args and x.name in zero}
                 touching = [group for group in groups if group & joined]
                 groups = [group for group in groups if group not in touching] + [joined.union(*touching)]
         return tuple(sorted(tuple(sorted(group)) for group in groups if group))
@@ -143,9 +135,7 @@ class System:
         while True:
             symbols = set().union(*(expression.free_symbols for expression in expressions))
             new = {index for index, variable in enumerate(self.variables) if variable in symbols} - found
-            new |= {
-                stage for species in self.species if new & set(species.stages) for stage in species.stages
-            }
+            new |= {stage for species in self.species if new & set(species.stages) for stage in species.stages}
             if not new:
                 return sorted(found)
             found |= new
@@ -153,9 +143,7 @@ class System:
 
     def part(self, indices: list[int]) -> "System":
         """The system of some variables, which depend on no others."""
-        noises = [
-            k for k in range(len(self.brownians)) if any(self.noise[index][k] != 0 for index in indices)
-        ]
+        noises = [k for k in range(len(self.brownians)) if any(self.noise[index][k] != 0 for index in indices)]
         return System(
             tuple(self.variables[index] for index in indices),
             tuple(
@@ -174,16 +162,10 @@ class System:
         total = sympy.Add(*(self.variables[stage] for stage in stages))
 
         def weighted(rates: Iterable[Expr]) -> Expr:
-            return sympy.Add(
-                *(self.variables[stage] / total * rate for stage, rate in zip(stages, rates, strict=True))
-            )
+            return sympy.Add(*(self.variables[stage] / total * rate for stage, rate in zip(stages, rates, strict=True)))
 
-        shakes = (
-            weighted(column) for column in zip(*(self.volatility[stage] for stage in stages), strict=True)
-        )
-        return (
-            weighted(self.growth[stage] for stage in stages) - sympy.Add(*(shake**2 for shake in shakes)) / 2
-        )
+        shakes = (weighted(column) for column in zip(*(self.volatility[stage] for stage in stages), strict=True))
+        return weighted(self.growth[stage] for stage in stages) - sympy.Add(*(shake**2 for shake in shakes)) / 2
 
     def doubled(self) -> "System":
         """Two copies under the same noise. As one system, they take the same steps."""
@@ -191,10 +173,7 @@ class System:
         copy, shift = self.substituted(twins), len(twins)
         return System(
             (*self.variables, *twins.values()),
-            (
-                *self.species,
-                *(Species(f"{s.name}'", tuple(i + shift for i in s.stages)) for s in self.species),
-            ),
+            (*self.species, *(Species(f"{s.name}'", tuple(i + shift for i in s.stages)) for s in self.species)),
             self.drift + copy.drift,
             self.noise + copy.noise,
             self.brownians,
@@ -266,10 +245,7 @@ def with_real_roots(noise: Expr, variables: Iterable[Symbol]) -> Expr:
     state = set(variables)
     return noise.replace(
         lambda node: (
-            node.is_Pow
-            and node.exp == sympy.S.Half
-            and node.base.free_symbols & state
-            and not node.base.is_positive
+            node.is_Pow and node.exp == sympy.S.Half and node.base.free_symbols & state and not node.base.is_positive
         ),
         lambda node: sympy.sqrt(Larger(node.base, 0)),
     )

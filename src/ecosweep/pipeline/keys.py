@@ -23,20 +23,9 @@ def keys_of(sweep: Sweep) -> Keys:
     def only(section: dict[str, Any], *names: str) -> list[Any]:
         return [section.get(name) for name in names]
 
-    paths = digest(
-        asdict(sweep.prepared[0]), asdict(sweep.stepping), sweep.spec.horizon, code_digest("engine")
-    )
+    paths = digest(asdict(sweep.prepared[0]), asdict(sweep.stepping), sweep.spec.horizon, code_digest("engine"))
     theory = digest(
-        only(
-            written["model"],
-            "state",
-            "species",
-            "parameters",
-            "definitions",
-            "equations",
-            "calculus",
-            "period",
-        ),
+        only(written["model"], "state", "species", "parameters", "definitions", "equations", "calculus", "period"),
         only(written, "parameters", "initial", "grid"),
         code_digest("reading", "model", "engine", "theory"),
     )

@@ -36,9 +36,7 @@ def publish(workspace: Workspace, task: dict[str, Any], own_folder: Path) -> Non
         remove(workspace.work / "staged")
         others = sorted(path.name for path in workspace.results.iterdir() if path.name not in task["order"])
         folders = [
-            workspace.results / name
-            for name in [*task["order"], *others]
-            if _is_readable(workspace.results / name)
+            workspace.results / name for name in [*task["order"], *others] if _is_readable(workspace.results / name)
         ]
         workspace.require_free([])
         write_text(workspace.report, report_page(folders))

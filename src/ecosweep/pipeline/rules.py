@@ -39,10 +39,7 @@ class Jobs:
         return lambda wildcards: self.needs(f"{kind}/{wildcards.job}")
 
     def needs(self, job: str) -> list[str]:
-        return [
-            f"{self.folder}/{job}.recipe",
-            *(f"{self.folder}/{need}.done" for need in self.jobs[job]["needs"]),
-        ]
+        return [f"{self.folder}/{job}.recipe", *(f"{self.folder}/{need}.done" for need in self.jobs[job]["needs"])]
 
     def threads(self, kind: str) -> Callable[[Any], int]:
         return lambda wildcards: self.jobs[f"{kind}/{wildcards.job}"]["threads"]
@@ -51,9 +48,7 @@ class Jobs:
         """Estimates can be off, so a request has room to spare, and grows with each attempt."""
 
         def runtime(wildcards: Any, attempt: int) -> int:
-            return math.ceil(
-                (10 + 4 * self.jobs[f"{kind}/{wildcards.job}"]["seconds"] / 60) * 3 ** (attempt - 1)
-            )
+            return math.ceil((10 + 4 * self.jobs[f"{kind}/{wildcards.job}"]["seconds"] / 60) * 3 ** (attempt - 1))
 
         def mem_mb(wildcards: Any, attempt: int) -> int:
             return math.ceil(1.3 * self.jobs[f"{kind}/{wildcards.job}"]["megabytes"] * 2 ** (attempt - 1))
@@ -65,11 +60,7 @@ def _request(workflow: Any, results: Path) -> Request:
     """Snakemake's own reading of the settings is set aside: it follows YAML 1.1, and knows no lines."""
     files, given = workflow.config_settings.configfiles, workflow.config_settings.config_args or ()
     if len(files) > 1:
-        raise InputError(
-            "--configfile takes one sweep file.\n  Fix: put the sweeps in one file, or run each in turn."
-        )
+        raise InputError("--configfile takes one sweep file.\n  Fix: put the sweeps in one file, or run each in turn.")
     overrides = [text for text in given if text.partition("=")[0] not in _OWN_KEYS]
-    default = (
-        Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent / "config" / "config.yaml"
-    )
+    default = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent / "config" / "config.yaml"
     return Request(Path(files[0]) if files else default, results, overrides=overrides, is_default=not files)

@@ -41,9 +41,7 @@ class Task:
 
 def write_schedule(file: SweepFile, workspace: Workspace, notes: dict[str, Any]) -> dict[str, Any]:
     keys = {sweep.name: keys_of(sweep) for sweep in file.sweeps}
-    pending = [
-        sweep for sweep in file.sweeps if not workspace.is_published(sweep.name, keys[sweep.name].results)
-    ]
+    pending = [sweep for sweep in file.sweeps if not workspace.is_published(sweep.name, keys[sweep.name].results)]
     shard_seconds = file.spec.shard_seconds or max(
         _SHARD_SECONDS, sum(map(cost.simulation_seconds, pending)) / _MOST_SHARDS
     )
@@ -61,18 +59,14 @@ def write_schedule(file: SweepFile, workspace: Workspace, notes: dict[str, Any])
     run, jobs = uuid.uuid4().hex[:12], {}
     for kind, pile in tasks.items():
         batches = (
-            _simulation_batches(pile, file.spec.shard_seconds, shard_seconds)
-            if kind == "simulate"
-            else _batches(pile)
+            _simulation_batches(pile, file.spec.shard_seconds, shard_seconds) if kind == "simulate" else _batches(pile)
         )
         for number, batch in enumerate(batches, 1):
             job = f"{kind}/{'all' if kind == 'publish' else number}"
             for task in batch:
                 task.job = job
             cells = {str(index): task.cells for index, task in enumerate(batch) if task.cells is not None}
-            save_arrays(
-                workspace.run_folder(run) / f"{job}.recipe", cells, tasks=[task.recipe for task in batch]
-            )
+            save_arrays(workspace.run_folder(run) / f"{job}.recipe", cells, tasks=[task.recipe for task in batch])
             jobs[job] = {
                 "needs": list(dict.fromkeys(need.job for task in batch for need in task.needs)),
                 "seconds": sum(task.seconds for task in batch),
@@ -96,11 +90,7 @@ def _add_tasks(
         return tasks[kind][-1:]
 
     def product(kind: str, seconds: float, needs: list[Task], **more: Any) -> list[Task]:
-        return (
-            []
-            if is_whole(workspace.product(kind, getattr(keys, kind)))
-            else add(kind, seconds, needs, **more)
-        )
+        return [] if is_whole(workspace.product(kind, getattr(keys, kind))) else add(kind, seconds, needs, **more)
 
     staged, aggregated = workspace.staged(keys.results), []
     if (manifest := read_manifest(staged)) is None or damage(staged, manifest):
@@ -108,9 +98,7 @@ def _add_tasks(
         shards = list(_missing_shards(sweep, keys, workspace, shard_seconds))
         tasks["simulate"] += shards
         theory = product("theory", 1 + 2e-3 * cells + 0.05 * seconds, [], threads=8 if seconds > 3600 else 1)
-        check = product(
-            "step_check", 0.1 + seconds * min(1 / 15, 2**17 / cells / sweep.spec.replicates), theory
-        )
+        check = product("step_check", 0.1 + seconds * min(1 / 15, 2**17 / cells / sweep.spec.replicates), theory)
         traced = (
             product("trajectories", 0.5 * cells + 2 * seconds / sweep.spec.replicates * 128, theory)
             if sweep.spec.trajectories
@@ -137,17 +125,13 @@ def _missing_shards(sweep: Sweep, keys: Keys, workspace: Workspace, seconds: flo
         width = max(SLOTS, int(fitting) // SLOTS * SLOTS)
         for first in range(replicates.start, replicates.stop, width):
             count = min(width, replicates.stop - first)
-            share = np.maximum(
-                per_path[rows] * count / seconds, max(count / most_paths, 1 / _SHARD_CELLS)
-            ).cumsum()
+            share = np.maximum(per_path[rows] * count / seconds, max(count / most_paths, 1 / _SHARD_CELLS)).cumsum()
             cuts = np.searchsorted(
                 share, np.linspace(0, share[-1], min(math.ceil(share[-1]), len(rows)) + 1)[1:-1], "right"
             )
             for part in filter(len, np.split(rows, cuts)):
                 yield Task(
-                    recipe | {"replicates": [first, first + count]},
-                    per_path[part].sum() * count,
-                    cells=cells[part],
+                    recipe | {"replicates": [first, first + count]}, per_path[part].sum() * count, cells=cells[part]
                 )
 
 
@@ -166,9 +150,7 @@ def _batches(tasks: list[Task]) -> Iterator[list[Task]]:
     return _packed(tasks, [_BATCH_SECONDS] * len(tasks))
 
 
-def _simulation_batches(
-    tasks: list[Task], chosen: float | None, shard_seconds: float
-) -> Iterator[list[Task]]:
+def _simulation_batches(tasks: list[Task], chosen: float | None, shard_seconds: float) -> Iterator[list[Task]]:
     """Jobs grow with the run, and shrink towards its end so that the cores finish together."""
     left = sum(task.seconds for task in tasks)
     largest = min(2 * math.sqrt(left), 600)

@@ -47,9 +47,7 @@ def open_session(request: Request) -> Session:
     lock = workspace.lock()
     workspace.recover()
     hashes |= _hashes([sweep.model.path for sweep in file.sweeps if sweep.model.path])
-    return Session(
-        workspace, write_schedule(file, workspace, {"signature": request.signature, "read": hashes}), lock
-    )
+    return Session(workspace, write_schedule(file, workspace, {"signature": request.signature, "read": hashes}), lock)
 
 
 def _hashes(paths: list[Path]) -> dict[str, str]:

@@ -16,8 +16,5 @@ def simulate_shard(workspace: Workspace, task: dict[str, Any], cells: Floats) ->
     if not is_whole(path):
         kernel = Kernel(**task["kernel"] | {"stages": tuple(map(tuple, task["kernel"]["stages"]))})
         save_shard(
-            path,
-            cells,
-            replicates,
-            simulate(kernel, cells, replicates, task["horizon"], Stepping(**task["stepping"])),
+            path, cells, replicates, simulate(kernel, cells, replicates, task["horizon"], Stepping(**task["stepping"]))
         )

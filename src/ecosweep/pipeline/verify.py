@@ -24,9 +24,7 @@ def result_folders(path: Path) -> list[Path]:
         raise Place(str(path)).error("there is no such folder.", "name a results folder, such as `results`.")
     folders = [path] if is_ours(path) else [folder for folder in sorted(path.iterdir()) if is_ours(folder)]
     if not folders:
-        raise Place(str(path)).error(
-            "this folder holds no results.", "name the folder that `ecosweep run` wrote."
-        )
+        raise Place(str(path)).error("this folder holds no results.", "name the folder that `ecosweep run` wrote.")
     return folders
 
 
@@ -39,18 +37,13 @@ def problems_in(folder: Path, cells: int) -> list[str]:
 def _differences(folder: Path, count: int) -> Iterator[str]:
     stored, summary = (open_cube(folder / f"{name}.zarr", chunks=None) for name in ("paths", "summary"))
     sweep = sweep_from(
-        stored.attrs["name"],
-        json.loads(stored.attrs["settings"]) | {"model": json.loads(stored.attrs["model"])},
+        stored.attrs["name"], json.loads(stored.attrs["settings"]) | {"model": json.loads(stored.attrs["model"])}
     )
     (kernel, cells), replicates = sweep.prepared, min(sweep.spec.replicates, _MOST_REPLICATES)
     rows = np.unique(np.linspace(0, len(cells) - 1, count).round().astype(int))
     fresh = simulate(kernel, cells[rows], range(replicates), sweep.spec.horizon, sweep.stepping)
     made_by = stored.attrs["ecosweep_version"]
-    hint = (
-        ""
-        if made_by == __version__
-        else f" (stored by ecosweep {made_by}; bits are promised within one version)"
-    )
+    hint = "" if made_by == __version__ else f" (stored by ecosweep {made_by}; bits are promised within one version)"
     for position, row in enumerate(rows):
         cell = dict(zip(sweep.axes, np.unravel_index(row, sweep.shape), strict=True))
         records = {str(name): variable.isel(cell).values[None] for name, variable in stored.data_vars.items()}
@@ -69,5 +62,6 @@ def _differences(folder: Path, count: int) -> Iterator[str]:
             ),
         ]:
             if not np.array_equal(found, expected, equal_nan=True):
-                yield f"{folder / store}.zarr: `{name}` differs when computed again, at {sweep.describe_cell(row)}{hint}"
+                place = sweep.describe_cell(row)
+                yield f"{folder / store}.zarr: `{name}` differs when computed again, at {place}{hint}"
                 break

@@ -86,7 +86,8 @@ class Workspace:
                 stream.close()
                 who = f" (process {holder[0]} on {holder[1]})" if len(holder) == 2 else ""
                 raise ResultsError(
-                    f"another run{who} is using {self.results}.\n  Fix: wait for it, or choose another folder with --out."
+                    f"another run{who} is using {self.results}.\n  Fix: wait for it, "
+                    f"or choose another folder with --out."
                 ) from None
         stream.truncate(0)
         print(os.getpid(), socket.gethostname(), file=stream, flush=True)

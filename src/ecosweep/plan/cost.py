@@ -21,7 +21,7 @@ def seconds_per_path(sweep: Sweep) -> Floats:
         growth, variance = system.growth[index], sympy.Add(*(term**2 for term in system.volatility[index]))
         for rate, factor, weight in ((growth, 1e-3, 0.3), (variance, 1.0, 1.5)):
             state = {x.name: factor * points.start[:, column] for column, x in enumerate(system.variables)}
-            size = weight * np.abs(points.evaluate(rate, **state, t=0.0))
+            size = weight * np.abs(points.evaluate(rate, state))
             pace = np.maximum(pace, np.where(np.isfinite(size), size, 0))
     steps = sweep.spec.horizon * np.clip(pace / sweep.spec.tolerance, 1 / cells[:, 0], 200 / cells[:, 0])
     per_step = _SECONDS_PER_VARIABLE * kernel.variables + _SECONDS_PER_CHARACTER * len(kernel.source)

@@ -12,9 +12,7 @@ from ecosweep.reading.evaluate import Floats
 
 
 def axes_of(grid: Mapping[str, RangeSpec | list[float]], place: Place) -> dict[str, Floats]:
-    sizes = [
-        len(axis) if isinstance(axis, list) else _size(axis, place / name) for name, axis in grid.items()
-    ]
+    sizes = [len(axis) if isinstance(axis, list) else _size(axis, place / name) for name, axis in grid.items()]
     if (cells := math.prod(sizes)) > limits.CELLS:
         raise place.error(
             f"{cells:.3g} cells pass the limit of {limits.CELLS:,}.", "use fewer values, or several sweeps."
@@ -31,15 +29,12 @@ def axes_of(grid: Mapping[str, RangeSpec | list[float]], place: Place) -> dict[s
 def _size(axis: RangeSpec, place: Place) -> int:
     if axis.scale == "log" and (min(axis.first, axis.last) <= 0 or axis.step is not None):
         raise place.error(
-            "a log scale needs positive ends and `points`.",
-            "write {from: 0.01, to: 1, points: 9, scale: log}.",
+            "a log scale needs positive ends and `points`.", "write {from: 0.01, to: 1, points: 9, scale: log}."
         )
     if axis.step is not None and axis.points is None:
         return math.ceil(min(abs(axis.last - axis.first) / axis.step, 1e18) - 1e-9) + 1
     if axis.points is None or axis.step is not None:
-        raise place.error(
-            "a range needs either `points` or `step`.", "write, say, {from: 0, to: 1, points: 25}."
-        )
+        raise place.error("a range needs either `points` or `step`.", "write, say, {from: 0, to: 1, points: 25}.")
     if axis.points == 1 and axis.first != axis.last:
         raise (place / "points").error(
             "one point cannot include both ends.", "use more points, or a list of one value."

@@ -39,9 +39,7 @@ def load_sweeps(
         if is_default and key == "sweeps" and _names_its_models(value):
             content, place, folder = {"sweeps": value}, Place("--config"), Path()
         elif key in SweepSpec.model_fields and _has_sweeps(content):
-            content["sweeps"] = {
-                name: _merged(sweep, {key: value}) for name, sweep in content["sweeps"].items()
-            }
+            content["sweeps"] = {name: _merged(sweep, {key: value}) for name, sweep in content["sweeps"].items()}
         else:
             content = _merged(content, {key: value})
     if _has_sweeps(content) and isinstance(defaults := content.get("defaults"), dict):
@@ -54,9 +52,7 @@ def load_sweeps(
     _check_folder_names(spec, place / "sweeps")
     for name in chosen:
         if name not in spec.sweeps:
-            raise (place / "sweeps").error(
-                f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps)
-            )
+            raise (place / "sweeps").error(f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps))
     models: dict[str, Model] = {}
     sweeps = []
     for name, sweep in spec.sweeps.items():
@@ -80,9 +76,7 @@ def _has_sweeps(content: Any) -> bool:
 
 
 def _names_its_models(sweeps: Any) -> bool:
-    return isinstance(sweeps, dict) and all(
-        isinstance(sweep, dict) and "model" in sweep for sweep in sweeps.values()
-    )
+    return isinstance(sweeps, dict) and all(isinstance(sweep, dict) and "model" in sweep for sweep in sweeps.values())
 
 
 def _merged(base: Any, update: Any) -> Any:

@@ -109,7 +109,7 @@ class SweepSpec(Section):
     """Whether a species that touches the threshold is set to zero for good."""
     trajectories: Annotated[TrajectorySpec | None, BeforeValidator(_as_trajectories)] = None
     """Sample paths, phase portraits and densities."""
-    figures: FigureSpec = Field(default_factory=FigureSpec)
+    figures: FigureSpec = Field(default_factory=lambda: FigureSpec.model_validate({}))
     """Figure settings."""
 
 
@@ -122,5 +122,5 @@ class SweepFileSpec(Section):
     """Keys that every sweep takes unless it has its own."""
     shard_seconds: Number | None = Field(None, gt=0)
     """The estimated time of one simulation job. By default it grows with the run, from 8 seconds."""
-    slurm: SlurmSpec = Field(default_factory=SlurmSpec)
+    slurm: SlurmSpec = Field(default_factory=lambda: SlurmSpec.model_validate({}))
     """Cluster settings."""

@@ -11,17 +11,18 @@ import numpy as np
 from ecosweep import limits
 from ecosweep.engine.kernel import Kernel, Stepping
 from ecosweep.engine.prepare import prepare
+from ecosweep.engine.records import RECORDS
 from ecosweep.errors import Place, suggest
 from ecosweep.model.claims import Claim, read_claims
 from ecosweep.model.load import Model
 from ecosweep.model.scenario import Points, Scenario, build_scenario
 from ecosweep.model.scope import Text, start_name
+from ecosweep.names import RESERVED
 from ecosweep.plan.grid import axes_of
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.reading.evaluate import Floats
 from ecosweep.reading.expressions import NAME
 from ecosweep.reading.text import plain
-from ecosweep.store.columns import RESERVED
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,12 @@ class Sweep:
 
     @property
     def stepping(self) -> Stepping:
-        return Stepping(
-            self.spec.seed, self.spec.tolerance, self.spec.extinction_threshold, self.spec.absorbing
-        )
+        return Stepping(self.spec.seed, self.spec.tolerance, self.spec.extinction_threshold, self.spec.absorbing)
 
     @cached_property
     def points(self) -> Points:
         """The cells, with the last axis varying fastest."""
-        return self.scenario.points(
-            dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True)), checked=True
-        )
+        return self.scenario.points(dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True)), checked=True)
 
     @cached_property
     def prepared(self) -> tuple[Kernel, Floats]:
@@ -71,12 +68,8 @@ class Sweep:
             place = self.place / "trajectories" / "second_start" / name
             if name not in names:
                 raise place.error(f"'{name}' is not a variable of the model.", suggest(name, names))
-            values = self.points.evaluate(
-                self.scenario.scope.parse_coefficient(Text(text, place)), portable=True
-            )
-            allowed = np.isfinite(values) & (
-                (values >= 0) | (names.index(name) in self.scenario.system.environment)
-            )
+            values = self.points.evaluate(self.scenario.scope.parse_coefficient(Text(text, place)), portable=True)
+            allowed = np.isfinite(values) & ((values >= 0) | (names.index(name) in self.scenario.system.environment))
             self.scenario.require(
                 allowed, self.points, place, "this start is negative or not finite", "start at zero or above."
             )
@@ -85,10 +78,7 @@ class Sweep:
 
     def cell(self, row: int) -> dict[str, float]:
         position = np.unravel_index(row, self.shape)
-        return {
-            name: float(values[index])
-            for (name, values), index in zip(self.axes.items(), position, strict=True)
-        }
+        return {name: float(values[index]) for (name, values), index in zip(self.axes.items(), position, strict=True)}
 
     def describe_cell(self, row: int) -> str:
         return ", ".join(f"{name} = {value:.6g}" for name, value in self.cell(row).items()) or "the one cell"
@@ -129,39 +119,27 @@ def resolve(name: str, spec: SweepSpec, model: Model, place: Place) -> Sweep:
 
 def _check_names(model: Model, spec: SweepSpec, place: Place) -> None:
     state, parameters = model.spec.state, model.spec.parameters
-    used = {
-        name
-        for text in (*spec.parameters.values(), *spec.initial.values())
-        for name in NAME.findall(plain(text))
-    }
+    used = {name for text in (*spec.parameters.values(), *spec.initial.values()) for name in NAME.findall(plain(text))}
     for name in spec.initial:
         if name not in state:
-            raise (place / "initial" / name).error(
-                f"'{name}' is not a variable of the model.", suggest(name, state)
-            )
+            raise (place / "initial" / name).error(f"'{name}' is not a variable of the model.", suggest(name, state))
     sections: Mapping[str, Mapping[str, Any]] = {"parameters": spec.parameters, "grid": spec.grid}
     for section, entries in sections.items():
         for name in entries:
             here = place / section / name
             if name in state and section == "parameters":
-                raise here.error(
-                    f"'{name}' is a variable, not a parameter.", "set its start under `initial`."
-                )
+                raise here.error(f"'{name}' is a variable, not a parameter.", "set its start under `initial`.")
             if name in model.spec.definitions or name in ("t", "dt"):
                 raise here.error(
                     f"'{name}' is not a parameter, and cannot be set.", "set one of the model's `parameters`."
                 )
             if name not in state and name not in parameters and name not in used:
                 known = [*parameters, *(state if section == "grid" else ())]
-                raise here.error(
-                    f"'{name}' is not in the model, and no expression here uses it.", suggest(name, known)
-                )
+                raise here.error(f"'{name}' is not in the model, and no expression here uses it.", suggest(name, known))
     for name in spec.grid:
         if name in spec.parameters or name in spec.initial:
-            raise (place / "grid" / name).error(
-                f"'{name}' is both an axis and given a value.", "keep one of them."
-            )
-        if name in RESERVED or name.removeprefix("mean_of_") in state.keys() - {name}:
+            raise (place / "grid" / name).error(f"'{name}' is both an axis and given a value.", "keep one of them.")
+        if name in RESERVED or name in RECORDS or name.removeprefix("mean_of_") in state.keys() - {name}:
             fix = f"call the axis something else, and set `parameters: {{{name}: <that axis>}}`."
             raise (place / "grid" / name).error(f"'{name}' is also the name of a result.", fix)
 
@@ -176,14 +154,16 @@ def _check_size(sweep: Sweep) -> None:
     steps = longest / sweep.prepared[1][:, 0].min()
     if steps > limits.STEPS_PER_PATH or steps * cells * spec.replicates > limits.STEPS:
         raise (place / "horizon").error(
-            f"{steps:.3g} steps a path pass the limit of {limits.STEPS_PER_PATH:.0e} a path or {limits.STEPS:.0e} in all.",
+            f"{steps:.3g} steps a path pass the limit of {limits.STEPS_PER_PATH:.0e} a path or {limits.STEPS:.0e} "
+            f"in all.",
             "shorten the horizon, or raise dt.",
         )
     if spec.trajectories:
         values = cells * spec.trajectories.paths * spec.trajectories.points * len(sweep.model.spec.state)
         if cells > limits.TRAJECTORY_CELLS or values > limits.TRAJECTORY_VALUES:
             raise (place / "trajectories").error(
-                f"trajectories pass the limit of {limits.TRAJECTORY_CELLS} cells or {limits.TRAJECTORY_VALUES:,} values.",
+                f"trajectories pass the limit of {limits.TRAJECTORY_CELLS} cells or {limits.TRAJECTORY_VALUES:,} "
+                f"values.",
                 "ask for them in a sweep of their own, on a few cells.",
             )
 

@@ -89,9 +89,7 @@ class _Builder:
     def node(self, event: Any, keys: Keys) -> Any:
         self.lines.setdefault(keys, event.start_mark.line + 1)
         if len(keys) > limits.YAML_DEPTH:
-            raise self.error(
-                event, (), f"nesting passes the limit of {limits.YAML_DEPTH} levels.", "flatten it."
-            )
+            raise self.error(event, (), f"nesting passes the limit of {limits.YAML_DEPTH} levels.", "flatten it.")
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self.anchors:
                 fix = "define it above with &, or quote text that starts with *."
@@ -100,18 +98,14 @@ class _Builder:
             self.count(event, values, characters)
             return content
         if event.tag and not re.fullmatch(r"tag:yaml.org,2002:(str|int|float|bool|map|seq)", str(event.tag)):
-            raise self.error(
-                event, keys, f"YAML tags are not allowed: {shorten(str(event.tag))}.", "remove the tag."
-            )
+            raise self.error(event, keys, f"YAML tags are not allowed: {shorten(str(event.tag))}.", "remove the tag.")
         values, characters = self.values, self.characters
         self.count(event, 1, len(getattr(event, "value", "")))
         if isinstance(event, events.ScalarEvent):
             is_null = not event.style and event.value in ("", "~", "null")
             content = None if is_null else event.value.encode("utf-16", "surrogatepass").decode("utf-16")
         else:
-            content = (
-                self.mapping(keys) if isinstance(event, events.MappingStartEvent) else self.sequence(keys)
-            )
+            content = self.mapping(keys) if isinstance(event, events.MappingStartEvent) else self.sequence(keys)
         if event.anchor:
             self.anchors[event.anchor] = (content, self.values - values, self.characters - characters)
         return content
@@ -148,16 +142,10 @@ class _Builder:
         while not isinstance(event := next(self.events), events.SequenceEndEvent):
             content.append(self.node(event, (*keys, len(content))))
             items.append(event)
-        gaps = [
-            self.text[left.end_mark.index - 1 : right.start_mark.index + 2] for left, right in pairwise(items)
-        ]
+        gaps = [self.text[left.end_mark.index - 1 : right.start_mark.index + 2] for left, right in pairwise(items)]
         tight = [gap for gap in gaps if re.match(r"\d,\d", gap)]
         # [0,5, 1,5] and [0,05] are decimal commas; [0,1,2] and [0.1,0.2, 0.3] are not.
         has_points = any("." in item for item in content if isinstance(item, str))
-        if (
-            tight
-            and not has_points
-            and (len(tight) < len(gaps) or any(re.match(r"\d,0\d", gap) for gap in tight))
-        ):
+        if tight and not has_points and (len(tight) < len(gaps) or any(re.match(r"\d,0\d", gap) for gap in tight)):
             raise self.error(items[0], keys, "this list looks like it has decimal commas.", _COMMA_FIX)
         return content

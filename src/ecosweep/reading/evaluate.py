@@ -13,6 +13,8 @@ from sympy import Expr
 from ecosweep.reading.functions import Below, Larger, Magnitude, Smaller
 
 Floats = NDArray[np.float64]
+Mask = Any
+"""An array of booleans."""
 Values = Mapping[str, Any]
 
 _EXACT: dict[type, Callable[..., Any]] = {

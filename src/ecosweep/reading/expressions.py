@@ -34,9 +34,7 @@ def size_and_depth(expression: Expr) -> tuple[int, int]:
 class Parser:
     """Recursive descent over one expression. `lookup` gives a name's meaning, or None if it has none."""
 
-    def __init__(
-        self, text: str, place: Place, lookup: Lookup, known: Callable[[], list[str]] = list
-    ) -> None:
+    def __init__(self, text: str, place: Place, lookup: Lookup, known: Callable[[], list[str]] = list) -> None:
         self.text, self.place, self.lookup, self.known = text, place, lookup, known
         self.tokens = _TOKEN.findall(plain(text))
         self.position = self.depth = 0
@@ -76,9 +74,7 @@ class Parser:
             raise self.error(f"a * is missing between '{before}' and '{token}'", f"write {before}*{token}")
         if not token:
             raise self.error("a bracket is never closed", f"add the missing '{wanted}'.")
-        raise self.error(
-            f"'{token}' is not expected after '{before}'", "use + - * / ^ and matching brackets."
-        )
+        raise self.error(f"'{token}' is not expected after '{before}'", "use + - * / ^ and matching brackets.")
 
     def checked(self, expression: Expr) -> Expr:
         size, depth = size_and_depth(expression)
@@ -134,11 +130,7 @@ class Parser:
         return expression
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
-        if (
-            not base.free_symbols
-            and not exponent.free_symbols
-            and not (exponent.is_Integer and abs(exponent) < 9)
-        ):
+        if not base.free_symbols and not exponent.free_symbols and not (exponent.is_Integer and abs(exponent) < 9):
             return self.number(float(evaluate(sympy.Pow(base, exponent, evaluate=False), {}, portable=True)))
         result = base if self.is_huge(exponent) else base**exponent
         if self.is_huge(exponent) or (result.is_Pow and self.is_huge(result.exp)):
@@ -158,9 +150,7 @@ class Parser:
         if _NUMBER.fullmatch(token):
             return self.number(float(token))
         if not NAME.fullmatch(token):
-            cause = (
-                f"'{token}' stands where a number or name should" if token else "a number or name is missing"
-            )
+            cause = f"'{token}' stands where a number or name should" if token else "a number or name is missing"
             raise self.error(cause, "use numbers, names, + - * / ^ and brackets.")
         if self.peek() == "(":
             return self.call(token)
@@ -177,9 +167,7 @@ class Parser:
             return self.apply("exp", [self.signed()])
         known = self.known()
         for split in range(1, min(len(name), 40)):
-            if name[:split] in known and (
-                name[split:] in known or re.fullmatch(r"dt|d[WB]\d*", name[split:])
-            ):
+            if name[:split] in known and (name[split:] in known or re.fullmatch(r"dt|d[WB]\d*", name[split:])):
                 fix = f"if a * is missing, write {name[:split]}*{name[split:]}; otherwise {suggest(name, known)}"
                 raise self.error(f"unknown name '{name}'", fix)
         fix = f"{suggest(name, known)} A new name goes under `parameters`." if known else "write a number."

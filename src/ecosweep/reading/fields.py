@@ -20,13 +20,9 @@ def as_formula(value: Any) -> str:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         found = "nothing" if value is None else f"`{shorten(repr(value))}`"
-        raise InputError(
-            f"expected a number or an expression, and found {found}.\n  Fix: write a single value."
-        )
+        raise InputError(f"expected a number or an expression, and found {found}.\n  Fix: write a single value.")
     return (
-        value
-        if isinstance(value, str)
-        else repr(int(value) if isinstance(value, numbers.Integral) else float(value))
+        value if isinstance(value, str) else repr(int(value) if isinstance(value, numbers.Integral) else float(value))
     )
 
 
@@ -68,9 +64,7 @@ def _with_plain_keys(value: Any) -> Any:
     renamed = {}
     for key, item in value.items():
         if (name := plain(str(key))) in renamed:
-            raise InputError(
-                f"'{shorten(key)}' is repeated: it is the same as '{name}'.\n  Fix: keep one of them."
-            )
+            raise InputError(f"'{shorten(key)}' is repeated: it is the same as '{name}'.\n  Fix: keep one of them.")
         renamed[name] = item
     return renamed
 
@@ -81,11 +75,7 @@ def as_list(value: Any) -> Any:
         value = value.__array__().tolist()
     if isinstance(value, str | numbers.Real):
         return [value]
-    return (
-        list(value)
-        if isinstance(value, tuple) or (isinstance(value, range) and len(value) < 10**7)
-        else value
-    )
+    return list(value) if isinstance(value, tuple) or (isinstance(value, range) and len(value) < 10**7) else value
 
 
 Item = TypeVar("Item")

@@ -25,9 +25,7 @@ class Below(Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         left, right, then, otherwise = map(printer._print, self.args)
-        return _raised(
-            rf"\left[{then} \mathrm{{\ if\ }} {left} < {right} \mathrm{{\ else\ }} {otherwise}\right]", exp
-        )
+        return _raised(rf"\left[{then} \mathrm{{\ if\ }} {left} < {right} \mathrm{{\ else\ }} {otherwise}\right]", exp)
 
 
 class Smaller(Function):

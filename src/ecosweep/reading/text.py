@@ -19,9 +19,7 @@ _SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u2002\u2003\u300
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u2060")
 _OPERATORS = dict.fromkeys("−–‐‑", "-") | dict.fromkeys("·×⋅∙∗•", "*") | dict.fromkeys("÷∕⁄", "/")
 _PLAIN = str.maketrans(
-    {letter: name for name, letter in GREEK.items()}
-    | _OPERATORS
-    | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt"}
+    {letter: name for name, letter in GREEK.items()} | _OPERATORS | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt"}
 )
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _FRACTIONS = re.compile("[¼-¾⅐-⅞]")

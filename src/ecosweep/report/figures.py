@@ -19,8 +19,7 @@ from ecosweep.report.style import label, styled
 from ecosweep.store.results import axes_of
 
 _KINDS = {
-    each.__name__: each
-    for each in (maps.phase_diagram, maps.extinction_probability, maps.invasion_rates, maps.claims)
+    each.__name__: each for each in (maps.phase_diagram, maps.extinction_probability, maps.invasion_rates, maps.claims)
 }
 MOST_FACETS = 16
 MOST_PORTRAITS = 12
@@ -49,9 +48,7 @@ def _portraits(traced: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     cells = list(np.ndindex(*(traced.sizes[axis] for axis in axes)))
     for number, index in enumerate(cells[:MOST_PORTRAITS], 1):
         cell = traced.isel(dict(zip(axes, index, strict=True)))
-        title = ", ".join(
-            [traced.attrs["title"], *(f"{label(axis)} = {float(cell[axis]):.4g}" for axis in axes)]
-        )
+        title = ", ".join([traced.attrs["title"], *(f"{label(axis)} = {float(cell[axis]):.4g}" for axis in axes)])
         yield "trajectories" + (f"_{number:02}" if len(cells) > 1 else ""), portrait(cell, title)
 
 

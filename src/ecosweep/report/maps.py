@@ -40,7 +40,8 @@ def _curve_axes(panel: Panel, ax: Any) -> Any:
 
 
 def extinction_probability(panels: list[Panel]) -> Figure:
-    first, legend = panels[0], {}
+    first = panels[0]
+    legend: dict[str, Any] = {}
     settings, names = json.loads(first.data.attrs["settings"]), _species(first)
     meaning = f"P(touches {settings['extinction_threshold']:g} by t = {settings['horizon']:g})"
     if len(first.plane) == 2:
@@ -48,9 +49,7 @@ def extinction_probability(panels: list[Panel]) -> Figure:
         for ax, (panel, index) in zip(
             axes, ((panel, index) for panel in panels for index in range(len(names))), strict=True
         ):
-            panel.heatmap(
-                ax, panel.data["extinction_probability"].values[..., index], cmap="rocket_r", vmin=0, vmax=1
-            )
+            panel.heatmap(ax, panel.data["extinction_probability"].values[..., index], cmap="rocket_r", vmin=0, vmax=1)
             ax.set(title=": ".join(filter(None, [names[index], panel.caption])), facecolor="#BBBBBB")
             panel.draw_boundaries(ax, legend)
         figure.colorbar(axes[0].collections[0], ax=axes, label=meaning, shrink=0.9, aspect=25)
@@ -74,12 +73,7 @@ def extinction_probability(panels: list[Panel]) -> Figure:
                     errorbar=None,
                 )
                 (ax.fill_between if panel.plane else ax.vlines)(
-                    places,
-                    low,
-                    high,
-                    color=colour,
-                    alpha=0.25 if panel.plane else 1,
-                    linewidth=0 if panel.plane else 2,
+                    places, low, high, color=colour, alpha=0.25 if panel.plane else 1, linewidth=0 if panel.plane else 2
                 )
                 legend[f"{name}, with 95% interval"] = Patch(color=colour)
             panel.draw_boundaries(ax, legend, in_cells=False)
@@ -107,23 +101,15 @@ def _hatch_claims(panel: Panel, ax: Any, legend: dict[str, Any], hatches: dict[s
     regions: dict[bytes, tuple[Any, list[str]]] = {}
     for bit, claim in enumerate(json.loads(panel.data.attrs["claims"])):
         covered = panel.data["claims_covering"].values >> bit & 1
-        if (
-            covered.any()
-            and not covered.all()
-            and claim["conclusion"]
-            and "mean <" not in claim["conclusion"]
-        ):
+        if covered.any() and not covered.all() and claim["conclusion"] and "mean <" not in claim["conclusion"]:
             regions.setdefault(covered.tobytes(), (covered, []))[1].append(claim["claim"])
     for covered, names in regions.values():
         name = text(", ".join(dict.fromkeys(names)), 44)
         hatch = hatches.setdefault(name, _HATCHES[len(hatches) % len(_HATCHES)])
         edges = [
-            np.repeat(np.arange(length + 1.0), 2)[1:-1] + np.tile([1e-3, -1e-3], length)
-            for length in covered.shape
+            np.repeat(np.arange(length + 1.0), 2)[1:-1] + np.tile([1e-3, -1e-3], length) for length in covered.shape
         ]
-        region = ax.contourf(
-            *edges, np.kron(covered, np.ones((2, 2))).T, [0.5, 1.5], colors="none", hatches=[hatch]
-        )
+        region = ax.contourf(*edges, np.kron(covered, np.ones((2, 2))).T, [0.5, 1.5], colors="none", hatches=[hatch])
         region.set(edgecolor="#333333", linewidth=0.5, zorder=2)
         legend[name] = Patch(facecolor="none", edgecolor="#333333", hatch=hatch, linewidth=0.5)
 
@@ -132,22 +118,15 @@ def phase_diagram(panels: list[Panel]) -> Figure:
     first, names = panels[0], _species(panels[0])
     shown = ("simulated",) if len(first.plane) == 2 else ("theory", "simulated")
     codes, kinds = outcomes(names, *(panel.data[name].values for panel in panels for name in shown))
-    palette = {
-        "cmap": ListedColormap([colour for _, colour in kinds]),
-        "vmin": -0.5,
-        "vmax": len(kinds) - 0.5,
-    }
+    palette = {"cmap": ListedColormap([colour for _, colour in kinds]), "vmin": -0.5, "vmax": len(kinds) - 0.5}
     legend: dict[str, Any] = {
         text(name): Patch(facecolor=colour, edgecolor="#999999", linewidth=0.5) for name, colour in kinds
     }
-    beside, hatches = len(first.plane) == 2, {}
+    beside = len(first.plane) == 2
+    hatches: dict[str, str] = {}
     size = (4.3, 4.0) if beside and len(panels) == 1 else (3.6, 3.3) if beside else (5.0, 1.7)
     figure, axes = panel_grid(
-        first.data.attrs["title"],
-        len(panels),
-        *size,
-        margin=3.0 if beside else 1.0,
-        below=0.5 if beside else 1.0,
+        first.data.attrs["title"], len(panels), *size, margin=3.0 if beside else 1.0, below=0.5 if beside else 1.0
     )
     for index, (ax, panel) in enumerate(zip(axes, panels, strict=True)):
         wrong = disagree(panel.data["simulated"].values, panel.data["theory"].values).any(axis=-1)
@@ -158,9 +137,7 @@ def phase_diagram(panels: list[Panel]) -> Figure:
                 _hatch_claims(panel, ax, legend, hatches)
         else:
             panel.heatmap(
-                ax,
-                np.column_stack([np.atleast_1d(code) for code in codes[2 * index : 2 * index + 2]]),
-                **palette,
+                ax, np.column_stack([np.atleast_1d(code) for code in codes[2 * index : 2 * index + 2]]), **palette
             )
             ax.set_yticks([0.5, 1.5], shown, rotation=0)
             ax.axhline(1, color="white", linewidth=3)
@@ -180,12 +157,7 @@ def invasion_rates(panels: list[Panel]) -> Figure:
         ax.axhline(0, color="#999999", linewidth=0.8)
         for index, (name, places) in enumerate(zip(_species(panel), _curve_axes(panel, ax), strict=True)):
             colour = SPECIES_COLOURS[index % len(SPECIES_COLOURS)]
-            ax.plot(
-                places,
-                np.atleast_1d(panel.data["invasion_rate"].values[..., index]),
-                color=colour,
-                marker=".",
-            )
+            ax.plot(places, np.atleast_1d(panel.data["invasion_rate"].values[..., index]), color=colour, marker=".")
             legend[name] = Patch(color=colour)
         panel.draw_boundaries(ax, legend, in_cells=False)
         ax.set(title=panel.caption, ylabel="invasion rate λ")

@@ -7,11 +7,7 @@ import xarray as xr
 
 from ecosweep.theory.estimates import CLOSED_FORM, QUADRATURE, SIMULATION
 
-_HOW = {
-    CLOSED_FORM: "in closed form",
-    QUADRATURE: "by quadrature",
-    SIMULATION: "by simulating the resident community",
-}
+_HOW = {CLOSED_FORM: "in closed form", QUADRATURE: "by quadrature", SIMULATION: "by simulating the resident community"}
 
 
 def methods_paragraph(summary: xr.Dataset) -> str:
@@ -23,16 +19,19 @@ def methods_paragraph(summary: xr.Dataset) -> str:
     )
     used = [how for method, how in _HOW.items() if (summary["invasion_method"] == method).any()]
     failed = int(summary["failed"].isel(species=0).sum())
+    equations = "Itô equations" if model["calculus"] == "ito" else "Stratonovich equations, converted to Itô form,"
     sentences = [
-        f"We simulated the {'Stratonovich equations, converted to Itô form,' if model['calculus'] == 'stratonovich' else 'Itô equations'} "
-        f"with ecosweep {summary.attrs['ecosweep_version']}"
+        f"We simulated the {equations} with ecosweep {summary.attrs['ecosweep_version']}"
         + (f" on a grid of {cells:,} points in {grid}." if grid else "."),
-        f"At each point, {settings['replicates']:,} paths were followed to t = {settings['horizon']:g} (seed {settings['seed']}, "
+        f"At each point, {settings['replicates']:,} paths were followed to t = {settings['horizon']:g} (seed "
+        f"{settings['seed']}, "
         "with the same random numbers at every point).",
         "Log abundances were advanced by Euler–Maruyama steps with the drift averaged over each step (Heun), "
-        f"of at most {settings['dt']:g} time units, shortened so that drift and variance moved a log abundance by at most {settings['tolerance']:g} "
+        f"of at most {settings['dt']:g} time units, shortened so that drift and variance moved a log abundance by "
+        f"at most {settings['tolerance']:g} "
         "(more for a population under 1e-26).",
-        f"The extinction probability is the share of paths in which a species touched {settings['extinction_threshold']:g}, "
+        f"The extinction probability is the share of paths in which a species touched "
+        f"{settings['extinction_threshold']:g}, "
         "crossings between steps included (Brownian bridge), with Wilson 95% intervals"
         + (
             "; a species that touched it was removed."
@@ -41,7 +40,8 @@ def methods_paragraph(summary: xr.Dataset) -> str:
         ),
         f"{failed:,} paths exploded or ran out of steps, and were left out." if failed else "",
         "Long-run outcomes were judged from each species' mean log growth while rare.",
-        f"Invasion rates (Hening & Nguyen 2018, arXiv:1704.06984) were computed {' or '.join(used)}, and boundaries are their zeros."
+        f"Invasion rates (Hening & Nguyen 2018, arXiv:1704.06984) were computed {' or '.join(used)}, "
+        f"and boundaries are their zeros."
         if used
         else "",
         f"Rerunning {check['cells']} of the points with {check['replicates']} paths at a quarter of the step moved "

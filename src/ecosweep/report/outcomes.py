@@ -9,18 +9,7 @@ from ecosweep.verdicts import DEPENDS, PERSISTS, UNKNOWN
 
 # Paul Tol's light and muted schemes, which stay apart under the common kinds of colour blindness.
 _ALL, _NONE, _CHANCE, _UNDECIDED = "#44BB99", "#8C8C8C", "#FFAABB", "#F2F2F2"
-_SOME = [
-    "#EEDD88",
-    "#77AADD",
-    "#EE8866",
-    "#99DDFF",
-    "#BBCC33",
-    "#AA4499",
-    "#AAAA00",
-    "#882255",
-    "#117733",
-    "#332288",
-]
+_SOME = ["#EEDD88", "#77AADD", "#EE8866", "#99DDFF", "#BBCC33", "#AA4499", "#AAAA00", "#882255", "#117733", "#332288"]
 
 
 def outcomes(species: Sequence[str], *verdicts: Any) -> tuple[list[Any], list[tuple[str, str]]]:
@@ -31,9 +20,7 @@ def outcomes(species: Sequence[str], *verdicts: Any) -> tuple[list[Any], list[tu
             (each == UNKNOWN).any(axis=-1),
             -2,
             np.where(
-                (each == DEPENDS).any(axis=-1),
-                -1,
-                ((each == PERSISTS) * 2 ** np.arange(len(species))).sum(axis=-1),
+                (each == DEPENDS).any(axis=-1), -1, ((each == PERSISTS) * 2 ** np.arange(len(species))).sum(axis=-1)
             ),
         )
         for each in verdicts
@@ -53,6 +40,4 @@ def outcomes(species: Sequence[str], *verdicts: Any) -> tuple[list[Any], list[tu
         survivors = ", ".join(name for index, name in enumerate(species) if kind >> index & 1)
         named[kind] = (f"only {survivors}", _SOME[(kind - 1 if len(species) <= 3 else rank) % len(_SOME)])
     order = np.argsort(present)
-    return [order[np.searchsorted(np.sort(present), each)] for each in kinds], [
-        named[kind] for kind in present
-    ]
+    return [order[np.searchsorted(np.sort(present), each)] for each in kinds], [named[kind] for kind in present]

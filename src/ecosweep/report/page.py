@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
 from matplotlib import rc_context
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
@@ -48,12 +47,8 @@ def report_page(folders: list[Path]) -> str:
         else:
             sections.append(_section(folder, manifest, typeset_equations))
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    own = {
-        name: Markup((_TEMPLATES / f"report.{name}").read_text(encoding="utf-8")) for name in ("js", "css")
-    }
-    return environment.get_template("report.html").render(
-        sections=sections, damaged=damaged, plotly=Markup(plotly), **own
-    )
+    own = {name: (_TEMPLATES / f"report.{name}").read_text(encoding="utf-8") for name in ("js", "css")}
+    return environment.get_template("report.html").render(sections=sections, damaged=damaged, plotly=plotly, **own)
 
 
 def _packed(content: bytes) -> str:
@@ -70,9 +65,7 @@ def _section(
     }
     if summary.attrs["model"] not in typeset_equations:
         lines = equations_in_latex(validated(ModelSpec, notes["model"], Place()), Place())
-        typeset_equations[summary.attrs["model"]] = [
-            {"latex": line, "image": _typeset(line)} for line in lines
-        ]
+        typeset_equations[summary.attrs["model"]] = [{"latex": line, "image": _typeset(line)} for line in lines]
     rows, axes = summary["theory"].size, axes_of(summary)
     wanted = [
         name
@@ -88,8 +81,7 @@ def _section(
         key=lambda name: ("phase" not in name, "claims" in name, name),
     )
     uncovered = np.mean(
-        summary["claims_true"].values & summary["claims_covering"].values & _about_survival(notes["claims"])
-        == 0
+        summary["claims_true"].values & summary["claims_covering"].values & _about_survival(notes["claims"]) == 0
     )
     values = notes["model"]["parameters"] | notes["settings"]["parameters"]
     starts = notes["model"]["state"] | notes["settings"]["initial"]
@@ -104,9 +96,7 @@ def _section(
         "uncovered": float(uncovered),
         "methods": methods_paragraph(summary),
         "figures": figures,
-        "tables": [
-            name for name in ("summary.csv", "claims.csv", "boundaries.csv", "sweep.yaml") if name in contents
-        ],
+        "tables": [name for name in ("summary.csv", "claims.csv", "boundaries.csv", "sweep.yaml") if name in contents],
         "is_rounded": _EXACT_ROWS < rows <= _MOST_ROWS,
         "key": manifest["key"],
         "data": {"name": folder.name, "files": {name: _packed(content) for name, content in contents.items()}}
@@ -127,8 +117,7 @@ def _shortened(table: bytes, axes: int) -> bytes:
     long_number = re.compile(rb"(?<=,)-?\d+\.\d{5,}(?:e[-+]\d+)?(?=,)")
     lines = (line.split(b",", axes) for line in io.BytesIO(table))
     return b"".join(
-        b",".join([*parts[:-1], long_number.sub(lambda found: b"%.5g" % float(found[0]), parts[-1])])
-        for parts in lines
+        b",".join([*parts[:-1], long_number.sub(lambda found: b"%.5g" % float(found[0]), parts[-1])]) for parts in lines
     )
 
 
@@ -146,11 +135,7 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
             for axis in axes
         ],
         "species": species,
-        "outcomes": {
-            "simulated": np.ravel(codes[0]).tolist(),
-            "theory": np.ravel(codes[1]).tolist(),
-            "kinds": kinds,
-        },
+        "outcomes": {"simulated": np.ravel(codes[0]).tolist(), "theory": np.ravel(codes[1]).tolist(), "kinds": kinds},
         "disagreeing": np.flatnonzero(
             disagree(summary["simulated"].values, summary["theory"].values).any(axis=-1)
         ).tolist(),
@@ -164,10 +149,7 @@ def _typeset(latex: str) -> str:
     try:
         with rc_context({"mathtext.fontset": "cm", "svg.hashsalt": "ecosweep", "savefig.transparent": True}):
             math_to_image(
-                "$" + latex[:1500].replace(r"\frac", r"\dfrac") + "$",
-                image,
-                FontProperties(size=14),
-                format="svg",
+                "$" + latex[:1500].replace(r"\frac", r"\dfrac") + "$", image, FontProperties(size=14), format="svg"
             )
     except (ValueError, RecursionError):
         return ""

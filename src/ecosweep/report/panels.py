@@ -45,7 +45,7 @@ class Panel:
             cbar=False,
             xticklabels=False,
             yticklabels=False,
-            rasterized=values.size > 2500,
+            rasterized=True,
             linewidths=0,
             **options,
         )
@@ -72,8 +72,9 @@ class Panel:
                 along, gap = points[self.plane[0]], points[cut] - float(self.data.coords.get(cut, np.nan))
                 crossing = np.flatnonzero((gap[:-1] * gap[1:] <= 0) & (gap[:-1] != gap[1:]))
                 points = {
-                    self.plane[0]: along[crossing]
-                    + np.diff(along)[crossing] * gap[crossing] / -np.diff(gap)[crossing]
+                    self.plane[0]: np.unique(
+                        along[crossing] + np.diff(along)[crossing] * gap[crossing] / -np.diff(gap)[crossing]
+                    )
                 }
             if set(points) == set(self.plane):
                 found.append(curve | {"points": points})
@@ -85,8 +86,7 @@ class Panel:
         for curve in self.curves():
             if (name := curve_name(curve)) not in legend:
                 drawn = sum(
-                    isinstance(handle, Line2D) and handle.get_linestyle() != "None"
-                    for handle in legend.values()
+                    isinstance(handle, Line2D) and handle.get_linestyle() != "None" for handle in legend.values()
                 )
                 legend[name] = Line2D(
                     [],
@@ -96,14 +96,9 @@ class Panel:
                     linestyle=LINE_STYLES[drawn % len(LINE_STYLES)] if curve["species"] else ":",
                 )
             at = [
-                self.position(axis, curve["points"][axis]) if in_cells else curve["points"][axis]
-                for axis in self.plane
+                self.position(axis, curve["points"][axis]) if in_cells else curve["points"][axis] for axis in self.plane
             ]
-            lines = (
-                ax.plot(*at, scalex=False, scaley=False)
-                if len(at) == 2
-                else [ax.axvline(value) for value in at[0]]
-            )
+            lines = ax.plot(*at, scalex=False, scaley=False) if len(at) == 2 else [ax.axvline(value) for value in at[0]]
             for line in lines:
                 transform, clip = line.get_transform(), line.get_clip_box()
                 line.update_from(legend[name])
@@ -125,13 +120,11 @@ def _ticks(grid: Any) -> Any:
     steps = np.diff(np.log(grid) if logarithmic else grid)
     if len(grid) > 7 and np.ptp(steps) < 0.01 * steps.mean():
         ticks = np.asarray(
-            (
-                LogLocator(numticks=7) if logarithmic else MaxNLocator(6, steps=[1, 2, 2.5, 3, 5, 10])
-            ).tick_values(grid[0], grid[-1])
+            (LogLocator(numticks=7) if logarithmic else MaxNLocator(6, steps=[1, 2, 2.5, 3, 5, 10])).tick_values(
+                grid[0], grid[-1]
+            )
         )
-        ticks = ticks[
-            (ticks > grid[0] - 1e-9 * np.diff(grid)[0]) & (ticks < grid[-1] + 1e-9 * np.diff(grid)[-1])
-        ]
+        ticks = ticks[(ticks > grid[0] - 1e-9 * np.diff(grid)[0]) & (ticks < grid[-1] + 1e-9 * np.diff(grid)[-1])]
         if len(ticks) >= 3:
             return np.clip(ticks, grid[0], grid[-1])
     return grid[:: -(-len(grid) // 7)]
@@ -148,13 +141,9 @@ def panels_of(summary: xr.Dataset, most: int) -> list[Panel]:
     choices = list(product(*(range(summary.sizes[axis]) for axis in rest)))
     chosen = np.unique(np.linspace(0, len(choices) - 1, min(most, len(choices))).round().astype(int))
     facets = [
-        axis
-        for axis in json.loads(summary.attrs["settings"])["grid"]
-        if axis in summary.coords and axis not in plane
+        axis for axis in json.loads(summary.attrs["settings"])["grid"] if axis in summary.coords and axis not in plane
     ]
-    return [
-        Panel(summary.isel(dict(zip(rest, choices[index], strict=True))), plane, facets) for index in chosen
-    ]
+    return [Panel(summary.isel(dict(zip(rest, choices[index], strict=True))), plane, facets) for index in chosen]
 
 
 def add_legend(figure: Any, legend: dict[str, Any], beside: bool = False) -> None:

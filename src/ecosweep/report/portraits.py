@@ -20,22 +20,16 @@ def portrait(cell: xr.Dataset, title: str) -> Figure:
     names = [label(name) for name in cell["variable"].values]
     rows = min(len(names), _MOST_VARIABLES)
     figure = new_figure(title, 10.5 if len(names) > 1 else 7.5, max(2.0 * rows, 2.8) + 1.0)
-    grid = figure.add_gridspec(
-        2 * rows, 3 if len(names) > 1 else 2, width_ratios=[2.2, 1, 1.3][: 2 + (len(names) > 1)]
-    )
+    grid = figure.add_gridspec(2 * rows, 3 if len(names) > 1 else 2, width_ratios=[2.2, 1, 1.3][: 2 + (len(names) > 1)])
     legend: dict[str, Any] = {
         "sample paths": Line2D([], [], color=_FIRST),
         "without noise": Line2D([], [], color="black", linestyle="--"),
         "simulated density": Patch(color=_FIRST, alpha=0.5),
     }
     for index in range(rows):
-        over_time, density = (
-            figure.add_subplot(grid[2 * index : 2 * index + 2, column]) for column in (0, 1)
-        )
+        over_time, density = (figure.add_subplot(grid[2 * index : 2 * index + 2, column]) for column in (0, 1))
         _draw_paths(over_time, cell, lambda values, index=index: (cell["time"].values, values[:, index]))
-        over_time.set(
-            xlabel="t" if index == rows - 1 else "", ylabel=names[index], xlim=(0, float(cell["time"][-1]))
-        )
+        over_time.set(xlabel="t" if index == rows - 1 else "", ylabel=names[index], xlim=(0, float(cell["time"][-1])))
         centres, exact = cell["bin_centre"].values[index], cell["exact_density"].values[index]
         density.fill_between(
             centres, cell["marginal_density"].values[index], step="mid", color=_FIRST, alpha=0.5, linewidth=0

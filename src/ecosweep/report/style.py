@@ -14,16 +14,9 @@ from matplotlib.figure import Figure
 from ecosweep.errors import shorten
 from ecosweep.reading.text import typeset
 
-LINE_STYLES: list[Any] = [
-    "-",
-    (0, (5, 2)),
-    (0, (6, 2, 1, 2)),
-    (0, (3, 1)),
-    (0, (8, 2)),
-    (0, (3, 1, 1, 1, 1, 1)),
-]
+LINE_STYLES: list[Any] = ["-", (0, (5, 2)), (0, (6, 2, 1, 2)), (0, (3, 1)), (0, (8, 2)), (0, (3, 1, 1, 1, 1, 1))]
 SPECIES_COLOURS = sns.color_palette("colorblind").as_hex()
-_SETTINGS = {
+_SETTINGS: Any = {
     # A dollar sign in a title is a dollar sign.
     "text.parse_math": False,
     "font.family": "DejaVu Sans",
@@ -40,16 +33,14 @@ def styled() -> Iterator[None]:
         sns.plotting_context("paper", font_scale=1.15),
         mpl.rc_context(_SETTINGS),
         warnings.catch_warnings(),
-    ):  # type: ignore[arg-type]
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def text(words: str, length: int = 60) -> str:
     """A user's words on one line, without the control characters that SVG cannot hold."""
-    return shorten(
-        " ".join("".join(letter if letter.isprintable() else " " for letter in words).split()), length
-    )
+    return shorten(" ".join("".join(letter if letter.isprintable() else " " for letter in words).split()), length)
 
 
 def label(axis: str, variables: Any = ()) -> str:

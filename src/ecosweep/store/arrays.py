@@ -30,9 +30,7 @@ def save_arrays(path: Path, arrays: Mapping[str, Any], **notes: Any) -> None:
             words = sorted(set(array.flat)) if array.dtype == object else None
             if words is not None:
                 codes = {word: code for code, word in enumerate(words)}
-                array = np.fromiter((codes[word] for word in array.flat), np.int32, array.size).reshape(
-                    array.shape
-                )
+                array = np.fromiter((codes[word] for word in array.flat), np.int32, array.size).reshape(array.shape)
             index[name] = (array.dtype.str, array.shape, words)
             archive.writestr(name, CODEC.encode(np.ascontiguousarray(array).ravel()) if array.size else b"")
         archive.writestr("index.json", json.dumps({"arrays": index, "notes": notes}))
@@ -49,19 +47,9 @@ def load_arrays(path: Path, names: Iterable[str] | None = None) -> Arrays:
                 array = np.empty(shape, dtype)
                 if array.size:
                     CODEC.decode(archive.read(name), out=array.reshape(-1))
-                found[name] = (
-                    array if words is None else np.array(words, dtype=object)[array.ravel()].reshape(shape)
-                )
+                found[name] = array if words is None else np.array(words, dtype=object)[array.ravel()].reshape(shape)
             return found
-    except (
-        zipfile.BadZipFile,
-        OSError,
-        KeyError,
-        ValueError,
-        RuntimeError,
-        EOFError,
-        NotImplementedError,
-    ) as error:
+    except (zipfile.BadZipFile, OSError, KeyError, ValueError, RuntimeError, EOFError, NotImplementedError) as error:
         raise DamagedError(f"{path} cannot be read ({error})") from None
 
 

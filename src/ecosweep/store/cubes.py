@@ -43,13 +43,7 @@ def _write(dataset: xr.Dataset, path: Path, chunks: Mapping[Any, tuple[int, ...]
         for name, variable in dataset.variables.items()
     }
     dataset.to_zarr(
-        path,
-        mode="w-",
-        zarr_format=2,
-        consolidated=True,
-        encoding=encoding,
-        write_empty_chunks=True,
-        compute=compute,
+        path, mode="w-", zarr_format=2, consolidated=True, encoding=encoding, write_empty_chunks=True, compute=compute
     )  # type: ignore[call-overload]
 
 
@@ -95,12 +89,9 @@ def open_cube(path: Path, **options: Any) -> xr.Dataset:
     for key, array in described.items():
         if key.endswith("/.zarray"):
             counts = (
-                range(math.ceil(length / size))
-                for length, size in zip(array["shape"], array["chunks"], strict=True)
+                range(math.ceil(length / size)) for length, size in zip(array["shape"], array["chunks"], strict=True)
             )
             for index in product(*counts):
-                if not (
-                    chunk := path / key.removesuffix(".zarray") / (".".join(map(str, index)) or "0")
-                ).is_file():
+                if not (chunk := path / key.removesuffix(".zarray") / (".".join(map(str, index)) or "0")).is_file():
                     raise ResultsError(f"the chunk {chunk} is missing.")
     return xr.open_zarr(path, consolidated=True, zarr_format=2, **options)

@@ -23,10 +23,7 @@ def write_manifest(folder: Path, key: str, within: str = "") -> None:
     # It is written first, so it is gone if another run cleared this folder away while it was being filled.
     if SWEEP_FILE not in files:
         raise ResultsError(f"{folder} was removed while it was being written.")
-    write_json(
-        folder / MANIFEST,
-        {"made_by": "ecosweep", "format_version": FORMAT_VERSION, "key": key, "files": files},
-    )
+    write_json(folder / MANIFEST, {"made_by": "ecosweep", "format_version": FORMAT_VERSION, "key": key, "files": files})
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -86,8 +83,6 @@ def damage(folder: Path, manifest: dict[str, Any], within: str = "", quick: bool
             found.append(f"{path} is missing")
         elif (size := path.stat().st_size) < expected["bytes"]:
             found.append(f"{path} is truncated: {size} of {expected['bytes']} bytes")
-        elif size > expected["bytes"] or (
-            path.stat().st_mtime > since and file_hash(path) != expected["sha256"]
-        ):
+        elif size > expected["bytes"] or (path.stat().st_mtime > since and file_hash(path) != expected["sha256"]):
             found.append(f"{path} is altered")
     return found

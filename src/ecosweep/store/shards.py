@@ -57,7 +57,8 @@ class Shelf:
             rows = rows[np.argsort(position[rows])]
             if rows.size and header["replicates"][0] < replicates:
                 self.holdings.append(_Holding(path, range(*header["replicates"]), position[rows], rows))
-        self.load: Callable[[Path], Records] = lru_cache(maxsize=3)(load_arrays)
+        self.load = lru_cache(maxsize=3)(load_arrays)
+        self.forget = self.load.cache_clear
 
     def gaps(self) -> Iterator[tuple[Rows, range]]:
         """The cells and replicates that no shard holds. Equal cells appear once."""

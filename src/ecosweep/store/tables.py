@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ecosweep.store.columns import COLUMNS
+from ecosweep.names import COLUMNS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,9 +17,7 @@ _AT_ONCE = 20_000
 
 def _field(value: Any) -> Any:
     if isinstance(value, str):
-        return (
-            "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r") else value
-        )
+        return "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r") else value
     return "" if value != value else value
 
 

@@ -54,13 +54,16 @@ class Assessment:
 
     def absorb(self, rows: Any, part: "Assessment") -> None:
         count = len(self.reasons)
+        nowhere = np.zeros(count, dtype=bool)
         for name in ("verdicts", "reasons", "against", "present", "equilibrium", "mean_square_exponent"):
             getattr(self, name)[rows] = getattr(part, name)
         for mine, theirs in zip(self.invasion, part.invasion, strict=True):
             mine[rows] = theirs
         for community, standing in part.standings.items():
             rates = {species: Estimates.missing(count) for species in standing.rates}
-            whole = self.standings.setdefault(community, Standing(*np.zeros((3, count), dtype=bool), rates))
+            whole = self.standings.setdefault(
+                community, Standing(nowhere.copy(), nowhere.copy(), nowhere.copy(), rates)
+            )
             whole.surely[rows], whole.possibly[rows], whole.cyclic[rows] = (
                 standing.surely,
                 standing.possibly,
@@ -99,14 +102,11 @@ def _assess_regime(regime: Regime, points: Points, effort: Effort, caveats: bool
         if community & regime.irregular:
             return {}
         bounded = (
-            ~unbounded(system, community, points[rows])
-            if community and caveats
-            else np.ones(len(rows), dtype=bool)
+            ~unbounded(system, community, points[rows]) if community and caveats else np.ones(len(rows), dtype=bool)
         )
         runaway[rows[~bounded]] = True
         rates = {
-            species: Estimates.missing(len(rows), why.UNBOUNDED)
-            for species in everyone - community - regime.irregular
+            species: Estimates.missing(len(rows), why.UNBOUNDED) for species in everyone - community - regime.irregular
         }
         if bounded.any():
             for species, rate in invasion_rates(
@@ -144,15 +144,9 @@ def _look_past_rarity(system: System, present: Community, points: Points, found:
     doomed = (found.verdicts == EXTINCT) & found.present
     stable = found.mean_square_exponent < 0
     found.doubt(doomed & stable[:, None], why.QUIET_EQUILIBRIUM, DEPENDS)
-    state = {
-        x.name: np.nan_to_num(found.equilibrium[:, i]) * 1.37 + 0.01 for i, x in enumerate(system.variables)
-    }
+    state = {x.name: np.nan_to_num(found.equilibrium[:, i]) * 1.37 + 0.01 for i, x in enumerate(system.variables)}
     noisy = np.any(
-        [
-            np.zeros(len(points)),
-            *(points.evaluate(term, **state, t=0.0) for row in system.noise for term in row),
-        ],
-        axis=0,
+        [np.zeros(len(points)), *(points.evaluate(term, state) for row in system.noise for term in row)], axis=0
     )
     found.doubt(doomed & (noisy & (found.mean_square_exponent >= 0))[:, None], why.QUIET_EQUILIBRIUM)
 
@@ -165,28 +159,18 @@ def _look_past_rarity(system: System, present: Community, points: Points, found:
         states[same & standing.possibly[rows, None]] = False
     lasts, lost = np.zeros((2, *found.verdicts.shape), dtype=bool)
     lasts[rows], lost[rows] = states.any(axis=1), (states.any(axis=-1, keepdims=True) & ~states).any(axis=1)
-    found.doubt(
-        ((found.verdicts == EXTINCT) & lasts) | ((found.verdicts == PERSISTS) & lost), why.HIDDEN_ATTRACTOR
-    )
+    found.doubt(((found.verdicts == EXTINCT) & lasts) | ((found.verdicts == PERSISTS) & lost), why.HIDDEN_ATTRACTOR)
 
 
-def _check_ratios(
-    system: System, present: Community, points: Points, effort: Effort, found: Assessment
-) -> None:
+def _check_ratios(system: System, present: Community, points: Points, effort: Effort, found: Assessment) -> None:
     """A species that can invade alone may fail to when another rare species outnumbers it."""
     for community, standing in found.standings.items() if system.ratio_groups else ():
         for species, rate in standing.rates.items():
-            if (
-                species not in present
-                or present <= community | {species}
-                or len(system.species[species].stages) > 1
-            ):
+            if species not in present or present <= community | {species} or len(system.species[species].stages) > 1:
                 continue
             outnumbered = rare_log_drift(system, community, species, last=False)
             rows = np.flatnonzero(rate.low > 0)
             if rows.size and outnumbered != rare_log_drift(system, community, species):
                 unsafe = np.zeros((len(points), 1), dtype=bool)
-                unsafe[rows, 0] = (
-                    averages(among(system, community), [outnumbered], points[rows], effort)[0].low <= 0
-                )
+                unsafe[rows, 0] = averages(among(system, community), [outnumbered], points[rows], effort)[0].low <= 0
                 found.doubt(unsafe, why.RATIO_DEPENDENT)

@@ -10,7 +10,7 @@ from ecosweep.engine.printer import seasonal_terms
 from ecosweep.model.scenario import Points
 from ecosweep.model.scope import TIME
 from ecosweep.model.system import System
-from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.evaluate import Mask
 from ecosweep.theory.bases import Terms, terms_of
 from ecosweep.theory.density import Variable, stationary_averages
 from ecosweep.theory.estimates import CLOSED_FORM, QUADRATURE, UNSETTLED, Estimates, texts
@@ -36,8 +36,7 @@ def averages(
     known = {basis: time_average(basis, points) for basis in bases if not basis.has(*system.variables)}
     found = [Estimates.missing(len(points)) for _ in wanted]
     open_rows = [
-        _eliminate(terms, controls, known, points, estimates)
-        for terms, estimates in zip(wanted, found, strict=True)
+        _eliminate(terms, controls, known, points, estimates) for terms, estimates in zip(wanted, found, strict=True)
     ]
     if (rows := np.flatnonzero(np.any(open_rows, axis=0))).size:
         known = {basis: estimates[rows] for basis, estimates in known.items()}
@@ -62,7 +61,7 @@ def averages(
     return found
 
 
-def _settles(system: System, bases: list[Expr], points: Points) -> Floats:
+def _settles(system: System, bases: list[Expr], points: Points) -> Mask:
     settled = np.ones(len(points), dtype=bool)
     for term in seasonal_terms([*system.terms(), *bases], set(system.variables)):
         settled &= ~np.isnan(time_average(term, points).value + time_average(term**2, points).value)
@@ -79,9 +78,7 @@ def _by_quadrature(system: System, bases: list[Expr], points: Points) -> Known:
             by_variable.setdefault(alone[0], []).append((basis, in_time, in_state))
     known = {}
     for index, parts in by_variable.items():
-        means = stationary_averages(
-            Variable.of(system, index), [in_state for _, _, in_state in parts], points
-        )
+        means = stationary_averages(Variable.of(system, index), [in_state for _, _, in_state in parts], points)
         for (basis, in_time, _), mean in zip(parts, means, strict=True):
             season = time_average(in_time, points)
             error = mean.error * np.abs(season.value) + season.error * np.abs(mean.value)
@@ -90,7 +87,7 @@ def _by_quadrature(system: System, bases: list[Expr], points: Points) -> Known:
     return known
 
 
-def _eliminate(terms: Terms, controls: list[Terms], known: Known, points: Points, found: Estimates) -> Floats:
+def _eliminate(terms: Terms, controls: list[Terms], known: Known, points: Points, found: Estimates) -> Mask:
     """Cancels the bases that are not known against the controls. Returns where that cannot be done."""
     bases = list(dict.fromkeys(basis for each in [terms, *controls] for basis in each))
     table = np.array(
@@ -112,9 +109,7 @@ def _eliminate(terms: Terms, controls: list[Terms], known: Known, points: Points
             mean, used = known[basis], weights[:, column] != 0
             value += np.where(used, weights[:, column] * mean.value, 0)
             error += np.where(
-                used,
-                np.abs(weights[:, column]) * mean.error + 1e-12 * sizes[:, column] * np.abs(mean.value),
-                0,
+                used, np.abs(weights[:, column]) * mean.error + 1e-12 * sizes[:, column] * np.abs(mean.value), 0
             )
             method[used & (mean.method == QUADRATURE)] = QUADRATURE
             reason = np.where(used & np.isnan(mean.value), mean.reason, reason)

@@ -29,11 +29,7 @@ def deciding_rates(system: System, found: Assessment) -> dict[Quantity, tuple[Fl
     rates = {MEAN_SQUARE: (found.mean_square_exponent, np.isfinite(found.mean_square_exponent))}
     for community, standing in found.standings.items():
         for invader, rate in standing.rates.items():
-            others = [
-                (other.value < 0) | ~found.present[:, j]
-                for j, other in standing.rates.items()
-                if j != invader
-            ]
+            others = [(other.value < 0) | ~found.present[:, j] for j, other in standing.rates.items() if j != invader]
             decides = np.all([standing.surely, found.present[:, invader], *others], axis=0)
             rates[names[invader], tuple(names[j] for j in sorted(community))] = (rate.value, decides)
     return rates
@@ -64,33 +60,21 @@ def boundaries(
     shape = tuple(len(values) for values in axes.values())
     rates = [rate for standing in at_cells.standings.values() for rate in standing.rates.values()]
     simulated = any((rate.method == SIMULATION).any() for rate in rates)
-    numbers = (
-        np.arange(int(np.prod(shape)))
-        .reshape(shape)
-        .transpose([list(axes).index(name) for name in rest + plane])
-    )
-    facets, curves = list(np.ndindex(numbers.shape[: len(rest)])), []
+    numbers = np.arange(int(np.prod(shape))).reshape(shape).transpose([list(axes).index(name) for name in rest + plane])
+    facets = list(np.ndindex(numbers.shape[: len(rest)]))
+    curves: list[dict[str, Any]] = []
     known = deciding_rates(scenario.system, at_cells)
     for facet in facets:
         cells = numbers[facet][np.ix_(*(np.argsort(axes[name]) for name in plane))]
         tracer = _Tracer(
-            scenario,
-            plane,
-            {name: axes[name][index] for name, index in zip(rest, facet, strict=True)},
-            effort,
+            scenario, plane, {name: axes[name][index] for name, index in zip(rest, facet, strict=True)}, effort
         )
         grids = [np.sort(axes[name]) for name in plane]
         values = {quantity: (value[cells], decides[cells]) for quantity, (value, decides) in known.items()}
         # A coarse grid can step over a whole region, so it is first scanned more closely.
-        scan = [
-            -(-(_SCAN // 2 if simulated or len(facets) > 16 else _SCAN) // (len(grid) - 1)) for grid in grids
-        ]
+        scan = [-(-(_SCAN // 2 if simulated or len(facets) > 16 else _SCAN) // (len(grid) - 1)) for grid in grids]
         grids, values = tracer.refined(grids, values, scan, everywhere=True)
-        detail = (
-            24
-            if simulated
-            else min(_FINE * (1 if len(plane) == 2 else 16), _MOST_POINTS // 40 // len(facets) * 4)
-        )
+        detail = 24 if simulated else min(_FINE * (1 if len(plane) == 2 else 16), _MOST_POINTS // 40 // len(facets) * 4)
         grids, values = tracer.refined(
             grids, values, [max(1 + simulated, detail // (len(grid) - 1)) for grid in grids], everywhere=False
         )
@@ -105,7 +89,7 @@ class _Tracer:
     def __init__(self, scenario: Scenario, plane: list[str], fixed: dict[str, Any], effort: Effort) -> None:
         self.scenario, self.plane, self.fixed = scenario, plane, fixed
         # Every point has the same random numbers, so a modest effort already gives a smooth curve.
-        self.effort = replace(effort, rounds=min(effort.rounds, 6))
+        self.effort = replace(effort, rounds=min(effort.rounds, 7))
 
     def refined(
         self, grids: list[Floats], values: Values, parts: list[int], everywhere: bool
@@ -116,9 +100,7 @@ class _Tracer:
         crossed = np.full([len(grid) - 1 for grid in grids], everywhere)
         for value, decides in values.values():
             kinds = _corners(np.where(np.isnan(value), 2, np.sign(value)))
-            crossed |= np.any([kind != kinds[0] for kind in kinds], axis=0) & np.any(
-                _corners(decides), axis=0
-            )
+            crossed |= np.any([kind != kinds[0] for kind in kinds], axis=0) & np.any(_corners(decides), axis=0)
         finer = [_subdivided(grid, count) for grid, count in zip(grids, parts, strict=True)]
         wanted = np.zeros([len(grid) for grid in finer], dtype=bool)
         for corner in _corners(wanted):
@@ -129,16 +111,11 @@ class _Tracer:
         new: Values = {}
         if wanted.any():
             axes = {name: grid[index] for name, grid, index in zip(self.plane, finer, where, strict=True)}
-            found = assess(
-                self.scenario.system, self.scenario.points(axes | self.fixed), self.effort, caveats=False
-            )
+            found = assess(self.scenario.system, self.scenario.points(axes | self.fixed), self.effort, caveats=False)
             new = deciding_rates(self.scenario.system, found)
         merged: Values = {}
         for quantity in values | new:
-            merged[quantity] = value, decides = (
-                np.full(wanted.shape, np.nan),
-                np.zeros(wanted.shape, dtype=bool),
-            )
+            merged[quantity] = value, decides = (np.full(wanted.shape, np.nan), np.zeros(wanted.shape, dtype=bool))
             for place, source in ((old, values), (where, new)):
                 if quantity in source:
                     value[place], decides[place] = source[quantity]
@@ -151,17 +128,14 @@ class _Tracer:
                 corner |= np.any(_corners(decides), axis=0)
             value = np.where(usable & np.isfinite(value), value, np.nan)
             if len(grids) == 2:
-                lines = contour_generator(grids[0], grids[1], value.T, line_type="Separate").lines(0.0)
+                lines: Any = contour_generator(grids[0], grids[1], value.T, line_type="Separate").lines(0.0)
             else:
-                changes = np.flatnonzero(
-                    ((value[:-1] > 0) != (value[1:] > 0)) & np.isfinite(value[:-1] + value[1:])
-                )
+                changes = np.flatnonzero(((value[:-1] > 0) != (value[1:] > 0)) & np.isfinite(value[:-1] + value[1:]))
                 share = value[changes] / (value[changes] - value[changes + 1])
                 lines = (grids[0][changes] + share * np.diff(grids[0])[changes]).reshape(-1, 1, 1)
             for line in lines:
                 points = {
-                    name: [float(f"{x:.7g}") for x in np.asarray(line)[:, axis]]
-                    for axis, name in enumerate(self.plane)
+                    name: [float(f"{x:.7g}") for x in np.asarray(line)[:, axis]] for axis, name in enumerate(self.plane)
                 }
                 fixed = {name: float(x) for name, x in self.fixed.items()}
                 yield {"species": invader, "residents": list(residents), "fixed": fixed, "points": points}

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.evaluate import Floats, Mask
 from ecosweep.theory.estimates import HETEROCLINIC, IN_DOUBT, Estimates, texts
 from ecosweep.theory.rates import Community
 from ecosweep.verdicts import DEPENDS, EXTINCT, PERSISTS, UNKNOWN
-
-Mask = Any
 
 
 @dataclass(frozen=True)
@@ -58,14 +56,10 @@ def walk(
     for community in _supersets(base, present):
         parts = {part: standing for part, standing in standings.items() if part < community}
         nowhere = np.zeros(count, dtype=bool)
-        possibly = ~np.any(
-            [nowhere, *(part.attracts(community, surely=True) for part in parts.values())], axis=0
-        )
+        possibly = ~np.any([nowhere, *(part.attracts(community, surely=True) for part in parts.values())], axis=0)
         if not possibly.any():
             continue
-        repelled = ~np.any(
-            [nowhere, *(part.attracts(community, surely=False) for part in parts.values())], axis=0
-        )
+        repelled = ~np.any([nowhere, *(part.attracts(community, surely=False) for part in parts.values())], axis=0)
         surely = _has_weights(community, parts, repelled)
         rates = {species: Estimates.missing(count) for species in sorted(everyone - community)}
         if surely.any():
@@ -132,15 +126,11 @@ def fates(standings: Walk, present: Community, species: int, count: int) -> tupl
     return verdicts, reasons
 
 
-def rate_against_the_rest(
-    standings: Walk, present: Community, species: int, count: int
-) -> tuple[Estimates, Any]:
+def rate_against_the_rest(standings: Walk, present: Community, species: int, count: int) -> tuple[Estimates, Any]:
     """Against the community that persists without the species, where there is just one. Gives that too."""
     found, against = Estimates.missing(count), texts(count, None)
     others = {community: standing for community, standing in standings.items() if species not in community}
-    candidates = sum(
-        standing.attracts(present - {species}, surely=False).astype(int) for standing in others.values()
-    )
+    candidates = sum(standing.attracts(present - {species}, surely=False).astype(int) for standing in others.values())
     for community, standing in others.items():
         rows = standing.attracts(present - {species}, surely=True) & (candidates == 1)
         found[rows], against[rows] = standing.rates[species][rows], community

@@ -27,32 +27,22 @@ class CriticalValue:
 
 def find_critical_values(scenario: Scenario, name: str, low: float, high: float) -> list[CriticalValue]:
     system, effort = scenario.system, Effort()
-    scan = np.union1d(
-        np.linspace(low, high, _SCAN + 1), low + (high - low) * np.geomspace(1e-4, 1 / _SCAN, 8)
-    )
-    coarse = assess(
-        system, scenario.points({name: scan}), replace(effort, clear_at=5, rounds=6), caveats=False
-    )
+    scan = np.union1d(np.linspace(low, high, _SCAN + 1), low + (high - low) * np.geomspace(1e-4, 1 / _SCAN, 8))
+    coarse = assess(system, scenario.points({name: scan}), replace(effort, clear_at=5, rounds=8), caveats=False)
     names = [species.name for species in system.species]
 
     def rate_at(value: float, quantity: Quantity) -> tuple[float, float, bool]:
-        found = assess(
-            system, scenario.points({name: np.array([value])}), replace(effort, clear_at=30), caveats=False
-        )
+        found = assess(system, scenario.points({name: np.array([value])}), replace(effort, clear_at=30), caveats=False)
         if not quantity[0]:
             return found.mean_square_exponent[0], 1e-9, False
         standing = found.standings.get(frozenset(map(names.index, quantity[1])))
         rate = standing and standing.rates[names.index(quantity[0])]
-        return (
-            (rate.value[0], rate.error[0], rate.method[0] == SIMULATION) if rate else (np.nan, np.nan, False)
-        )
+        return (rate.value[0], rate.error[0], rate.method[0] == SIMULATION) if rate else (np.nan, np.nan, False)
 
     found = []
     for quantity, (rates, decides) in deciding_rates(system, coarse).items():
         changes = (
-            ((rates[:-1] > 0) != (rates[1:] > 0))
-            & np.isfinite(rates[:-1] + rates[1:])
-            & (decides[:-1] | decides[1:])
+            ((rates[:-1] > 0) != (rates[1:] > 0)) & np.isfinite(rates[:-1] + rates[1:]) & (decides[:-1] | decides[1:])
         )
         for left in np.flatnonzero(changes):
             slope = (rates[left + 1] - rates[left]) / (scan[left + 1] - scan[left])
@@ -69,8 +59,6 @@ def find_critical_values(scenario: Scenario, name: str, low: float, high: float)
                     rtol=1e-10,
                 )
             found.append(
-                CriticalValue(
-                    float(root), float(abs(error / slope) + 1e-10 * abs(root)), *quantity, bool(slope > 0)
-                )
+                CriticalValue(float(root), float(abs(error / slope) + 1e-10 * abs(root)), *quantity, bool(slope > 0))
             )
     return sorted(found, key=lambda critical: critical.value)

@@ -35,12 +35,8 @@ class Variable:
 
     @staticmethod
     def of(system: System, index: int) -> "Variable":
-        noise = tuple(
-            with_real_roots(term, system.variables) for term in system.volatility[index] if term != 0
-        )
-        return Variable(
-            system.variables[index], system.log_drift[index], noise, index not in system.environment
-        )
+        noise = tuple(with_real_roots(term, system.variables) for term in system.volatility[index] if term != 0)
+        return Variable(system.variables[index], system.log_drift[index], noise, index not in system.environment)
 
     def value(self, u: Any) -> Floats:
         return np.exp(u) if self.is_abundance else _ENVIRONMENT_UNIT * np.sinh(u)
@@ -138,9 +134,7 @@ class _Support:
             rough = (roughness > 1) & (height > height.max() - 45 - 4 * distance)
             if not rough.any() or len(edges) > 20_000:
                 break
-            edges = np.union1d(
-                edges, edges[:-1][rough, None] + np.diff(edges)[rough, None] * [0.25, 0.5, 0.75]
-            )
+            edges = np.union1d(edges, edges[:-1][rough, None] + np.diff(edges)[rough, None] * [0.25, 0.5, 0.75])
         if not np.isfinite(log_density).all():
             raise NoStationaryLawError(NOT_INTEGRABLE)
         wells = np.searchsorted(edges, [w for w, downward in turns if downward])
@@ -167,9 +161,7 @@ def stationary_rules(variable: Variable, constants: Mapping[str, Any]) -> tuple[
             nodes, _, log_density, _ = support.panels(edges)
             widths = np.diff(edges)[:, None] / 2 * _WEIGHTS
             density = np.exp(log_density - log_density.max()).ravel()
-            rules.append(
-                Rule(variable.value(support.point(nodes.ravel())[0]), nodes.ravel(), density, widths.ravel())
-            )
+            rules.append(Rule(variable.value(support.point(nodes.ravel())[0]), nodes.ravel(), density, widths.ravel()))
         if support.escapes() or not rules[0].integral(np.ones_like(rules[0].values)) > 0:
             raise NoStationaryLawError(UNBOUNDED)
     return rules[0], rules[1]
@@ -201,7 +193,5 @@ def stationary_averages(variable: Variable, functions: list[Expr], points: Point
                         for rule in rules
                     )
                     value = np.broadcast_to(np.where(np.isfinite(fine - coarse), fine, np.nan), len(rows))
-                    estimates[rows] = Estimates.of(
-                        value, 4 * np.abs(fine - coarse) + 1e-9 * np.abs(fine), QUADRATURE
-                    )
+                    estimates[rows] = Estimates.of(value, 4 * np.abs(fine - coarse) + 1e-9 * np.abs(fine), QUADRATURE)
     return [estimates[back] for estimates in found]

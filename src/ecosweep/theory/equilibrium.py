@@ -7,7 +7,7 @@ from sympy import Expr
 
 from ecosweep.model.scenario import Points
 from ecosweep.model.system import System
-from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.evaluate import Floats, Mask
 from ecosweep.theory.sampling import with_living_start
 
 _MOST_VARIABLES = 12
@@ -19,10 +19,7 @@ class _Linearisation:
     def __init__(self, system: System) -> None:
         self.system = system
         self.living = np.array([index not in system.environment for index in range(len(system.variables))])
-        self.terms = [
-            *system.growth,
-            *(term for column in zip(*system.volatility, strict=True) for term in column),
-        ]
+        self.terms = [*system.growth, *(term for column in zip(*system.volatility, strict=True) for term in column)]
         self.slopes = [
             term.diff(x) * (x if living else 1)
             for term in self.terms
@@ -31,9 +28,7 @@ class _Linearisation:
 
     def at(self, points: Points, state: Floats) -> tuple[Floats, Floats]:
         """[point, term] and [point, term, variable]"""
-        slopes = _table(self.system, self.slopes, points, state).reshape(
-            len(points), len(self.terms), state.shape[1]
-        )
+        slopes = _table(self.system, self.slopes, points, state).reshape(len(points), len(self.terms), state.shape[1])
         return _table(self.system, self.terms, points, state), slopes
 
     def solve(self, points: Points, state: Floats) -> Floats:
@@ -81,10 +76,10 @@ def quiet_equilibrium(system: System, points: Points) -> Floats:
 
 def _table(system: System, expressions: Iterable[Expr], points: Points, state: Floats) -> Floats:
     values = {x.name: state[:, index] for index, x in enumerate(system.variables)}
-    return np.stack([points.evaluate(expression, **values, t=0.0) for expression in expressions], axis=1)
+    return np.stack([points.evaluate(expression, values) for expression in expressions], axis=1)
 
 
-def is_equilibrium(system: System, points: Points, state: Floats) -> Floats:
+def is_equilibrium(system: System, points: Points, state: Floats) -> Mask:
     """Whether drift and noise both vanish there, next to their sizes nearby."""
     here, nearby = (np.abs(_table(system, system.terms(), points, at)) for at in (state, 1.1 * state + 0.01))
     return (here <= 1e-7 * nearby.max(axis=1, keepdims=True)).all(axis=1)

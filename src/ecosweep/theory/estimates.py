@@ -33,9 +33,7 @@ class Estimates:
 
     @staticmethod
     def missing(count: int, reason: str = "") -> "Estimates":
-        return Estimates(
-            np.full(count, np.nan), np.full(count, np.nan), texts(count, ""), texts(count, reason)
-        )
+        return Estimates(np.full(count, np.nan), np.full(count, np.nan), texts(count, ""), texts(count, reason))
 
     @staticmethod
     def of(value: Floats, error: Any, method: Any, reason: Any = NOT_INTEGRABLE) -> "Estimates":

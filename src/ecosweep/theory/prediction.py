@@ -62,9 +62,7 @@ class Prediction:
             raise InputError(f"'{species}' cannot invade itself.\n  Fix: leave it out of the residents.")
         ordered = tuple(name for name in self.verdicts if name in names)
         missing = Rate(species, ordered, np.nan, np.nan, "", "these residents are not known to coexist")
-        return next(
-            (rate for rate in self.rates if (rate.species, rate.residents) == (species, ordered)), missing
-        )
+        return next((rate for rate in self.rates if (rate.species, rate.residents) == (species, ordered)), missing)
 
     def _known(self, species: str) -> str:
         if species not in self.verdicts:
@@ -83,36 +81,22 @@ def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
     def rate(species: int, community: Iterable[int], one: Estimates) -> Rate:
         reason = one.reason[0] or (REACHABLE_ZERO if np.isnan(one.value[0]) else "")
         reason = reason or (IN_DOUBT if one.low[0] <= 0 <= one.high[0] else "")
-        return Rate(
-            names[species], named(community), float(one.value[0]), float(one.error[0]), one.method[0], reason
-        )
+        return Rate(names[species], named(community), float(one.value[0]), float(one.error[0]), one.method[0], reason)
 
-    coexisting = {
-        community: standing for community, standing in found.standings.items() if standing.surely[0]
-    }
+    coexisting = {community: standing for community, standing in found.standings.items() if standing.surely[0]}
     verdicts = dict(zip(names, found.verdicts[0], strict=True))
     is_quiet = not np.isnan(found.mean_square_exponent[0])
     return Prediction(
         verdicts,
-        {
-            name: found.reasons[0]
-            for name in names
-            if verdicts[name] in (UNKNOWN, DEPENDS) and found.reasons[0]
-        },
+        {name: found.reasons[0] for name in names if verdicts[name] in (UNKNOWN, DEPENDS) and found.reasons[0]},
         [named(community) for community in coexisting],
-        [
-            named(community)
-            for community, standing in coexisting.items()
-            if standing.attracts(present, surely=True)[0]
-        ],
+        [named(community) for community, standing in coexisting.items() if standing.attracts(present, surely=True)[0]],
         [
             rate(species, community, one)
             for community, standing in coexisting.items()
             for species, one in standing.rates.items()
         ],
         {name: float(one.value[0]) for name, one in zip(names, found.invasion, strict=True)},
-        dict(zip(map(str, system.variables), found.equilibrium[0].tolist(), strict=True))
-        if is_quiet
-        else None,
+        dict(zip(map(str, system.variables), found.equilibrium[0].tolist(), strict=True)) if is_quiet else None,
         float(found.mean_square_exponent[0]) if is_quiet else None,
     )

@@ -30,9 +30,7 @@ def in_the_limit(expression: Expr, *vanishing: Iterable[Expr], tiny: float = 1e-
         limit = limit.xreplace(dict.fromkeys(group, sympy.S.Zero))
     if not limit.has(*_UNDEFINED):
         return limit
-    sizes = {
-        x: sympy.Float(tiny) ** (len(groups) - order) for order, group in enumerate(groups) for x in group
-    }
+    sizes = {x: sympy.Float(tiny) ** (len(groups) - order) for order, group in enumerate(groups) for x in group}
     return expression.xreplace(sizes)
 
 
@@ -46,9 +44,7 @@ def among(system: System, residents: Community) -> System:
     )
 
 
-def rare_log_drift(
-    system: System, residents: Community, invader: int, last: bool = True, tiny: float = 1e-30
-) -> Expr:
+def rare_log_drift(system: System, residents: Community, invader: int, last: bool = True, tiny: float = 1e-30) -> Expr:
     """Of a species of one stage. It vanishes after the absent species, or else before them."""
     stage = system.species[invader].stages[0]
     others = system.without(set(range(len(system.species))) - residents - {invader})
@@ -61,15 +57,13 @@ def invasion_rates(
 ) -> dict[int, Estimates]:
     simple = [invader for invader in invaders if len(system.species[invader].stages) == 1]
     drifts = [rare_log_drift(system, residents, invader) for invader in simple]
-    rates = dict(
-        zip(simple, averages(among(system, residents), drifts, points, effort) if simple else [], strict=True)
-    )
+    rates = dict(zip(simple, averages(among(system, residents), drifts, points, effort) if simple else [], strict=True))
     for invader, drift in zip(simple, drifts, strict=True):
         if (rarer := rare_log_drift(system, residents, invader, tiny=1e-60)) != drift:
             # As in Gompertz growth, the rate has no limit, and its value at 1e-30 would be a wrong number.
             start = with_living_start(system, points).start
             state = {x.name: start[:, index] for index, x in enumerate(system.variables)}
-            gap = points.evaluate(rarer, **state, t=0.37) - points.evaluate(drift, **state, t=0.37)
+            gap = points.evaluate(rarer, state, t=0.37) - points.evaluate(drift, state, t=0.37)
             endless = np.abs(gap) > 1e-4
             rates[invader][endless] = Estimates.of(np.sign(gap[endless]) * np.inf, 0.0, CLOSED_FORM)
     for invader in set(invaders) - set(simple):
@@ -88,12 +82,8 @@ def _lyapunov_exponent(system: System, invader: int, points: Points, effort: Eff
         def at_rarity(expression: Expr) -> Expr:
             return in_the_limit(expression.xreplace(shape), [scale])
 
-        noise = (
-            at_rarity(a - b) for a, b in zip(system.volatility[first], system.volatility[second], strict=True)
-        )
-        variable = Variable(
-            ratio, at_rarity(system.log_drift[first] - system.log_drift[second]), tuple(noise)
-        )
+        noise = (at_rarity(a - b) for a, b in zip(system.volatility[first], system.volatility[second], strict=True))
+        variable = Variable(ratio, at_rarity(system.log_drift[first] - system.log_drift[second]), tuple(noise))
         parts = [at_rarity(growth), variable.drift, *variable.noise]
         if not any(part.has(TIME, *system.variables) for part in parts):
             found = stationary_averages(variable, parts[:1], points)[0]

@@ -35,31 +35,19 @@ def regimes(system: System, points: Points) -> Iterator[tuple[Any, Regime]]:
         terms = system.terms(system.stages_of(species))
         exponents = system.constants_in(power.exp for term in terms for power in term.atoms(sympy.Pow))
         switches = system.constants_in(terms)
-    started = np.stack(
-        [points.start[:, species.stages].sum(axis=1) > 0 for species in system.species], axis=1
-    )
+    started = np.stack([points.start[:, species.stages].sum(axis=1) > 0 for species in system.species], axis=1)
     kinds, which = points.distinct(exponents, started, *(points.constants[name] == 0 for name in switches))
     for kind in range(len(kinds)):
         rows = np.flatnonzero(which == kind)
         fixed = [*exponents, *(name for name in switches if kinds.constants[name][kind] == 0)]
-        values = {
-            Symbol(name, real=True): sympy.Rational(repr(float(kinds.constants[name][kind])))
-            for name in fixed
-        }
+        values = {Symbol(name, real=True): sympy.Rational(repr(float(kinds.constants[name][kind]))) for name in fixed}
         special = system.substituted(values) if values else system
-        inflows = np.stack(
-            [_inflow(special, index, points[rows]) for index in range(len(system.species))], axis=1
-        )
+        inflows = np.stack([_inflow(special, index, points[rows]) for index in range(len(system.species))], axis=1)
         for inflow in np.unique(inflows, axis=0):
             fed = frozenset(np.flatnonzero(inflow == _STEADY).tolist())
             present = frozenset(np.flatnonzero(started[rows[0]] | (inflow != _NONE)).tolist())
-            irregular = (
-                frozenset(index for index, reaches in enumerate(special.reaches_zero) if reaches) - fed
-            )
-            yield (
-                rows[(inflows == inflow).all(axis=1)],
-                Regime(special, present, fed, irregular, _OTHER in inflow),
-            )
+            irregular = frozenset(index for index, reaches in enumerate(special.reaches_zero) if reaches) - fed
+            yield (rows[(inflows == inflow).all(axis=1)], Regime(special, present, fed, irregular, _OTHER in inflow))
 
 
 def _inflow(system: System, species: int, points: Points) -> Any:
@@ -72,12 +60,10 @@ def _inflow(system: System, species: int, points: Points) -> Any:
     tried = []
     for attempt, scale in enumerate([0.0, 1e-3, 1.0, 1e3] * 4):
         state = {
-            name: value
-            for name, value in arbitrary_point(inflow, attempt).items()
-            if name not in points.constants
+            name: value for name, value in arbitrary_point(inflow, attempt).items() if name not in points.constants
         }
         state = {name: value * scale if name in others else 20 * value - 12 for name, value in state.items()}
-        tried.append(points.evaluate(inflow, **state))
+        tried.append(points.evaluate(inflow, state, t=state.get("t", 0.0)))
     calm = all(system.stays_bounded(term, [stage]) for stage in stages for term in system.volatility[stage])
     return np.where(
         np.all(np.greater(tried, 0), axis=0) & calm,

@@ -21,12 +21,13 @@ from ecosweep.theory.bases import Terms
 from ecosweep.theory.estimates import SEVERAL_ATTRACTORS, SIMULATION, UNBOUNDED, Estimates
 
 LANES = 32
-_SAMPLES = 127
+_SAMPLES = 31
 """To a batch. A prime, so that the samples of one batch cover the seasons evenly."""
 _STEPS_PER_SAMPLE = 62
 _DT = 0.02
 _STEPPING = Stepping(tolerance=0.025, threshold=0.0)
 _GUEST_LEVEL = -1e5
+_GOLDEN = 0.6180339887498949
 _LATE = 1e6
 """Without a period, residents start this late, when passing changes have passed."""
 
@@ -39,28 +40,26 @@ class Effort:
     """Enough for a rate under 0.2 in size; larger rates get the same relative error."""
     clear_at: float = np.inf
     """Standard errors from zero at which the sign is all that is wanted."""
-    rounds: int = 13
+    rounds: int = 15
     threads: int = 1
     runs: dict[Any, "_Run"] = field(default_factory=dict, compare=False, repr=False)
     """What has been simulated so far, so that no community is simulated twice."""
 
 
 def for_maps(threads: int = 1) -> Effort:
-    return Effort(clear_at=5, rounds=9, threads=threads)
+    return Effort(clear_at=5, rounds=11, threads=threads)
 
 
 def speed(system: System, points: Points) -> Floats:
     """A typical rate of change, as a power of two. Steps and run lengths are measured by it."""
     living = system.stages_of(range(len(system.species)))
-    state = {
-        x.name: points.start[:, i] * (1e-3 if i in living else 1) for i, x in enumerate(system.variables)
-    }
+    state = {x.name: points.start[:, i] * (1e-3 if i in living else 1) for i, x in enumerate(system.variables)}
     fastest = np.zeros(len(points))
     for index, variable in enumerate(system.variables):
         rates = [system.growth[index], *(term**2 for term in system.volatility[index])]
         for moment in (0.0, 0.37, 1.9) if system.seasonal else (0.0,):
             chosen = rates if index in living else [system.drift[index].diff(variable)]
-            size = sum(np.abs(points.evaluate(rate, **state, t=moment)) for rate in chosen)
+            size = np.sum([np.abs(points.evaluate(rate, state, t=moment)) for rate in chosen], axis=0)
             fastest = np.fmax(fastest, np.where(np.isfinite(size), size, 0))
     return np.ldexp(1.0, np.frexp(np.where(fastest > 0, np.clip(fastest, 1e-6, 1e6), 0.9))[1])
 
@@ -78,9 +77,7 @@ def with_living_start(system: System, points: Points) -> Points:
 class _Run:
     """One resident community at one point, and each basis function's mean in each round and lane."""
 
-    def __init__(
-        self, system: System, point: Points, guest: list[int], bases: list[Expr], variants: Points
-    ) -> None:
+    def __init__(self, system: System, point: Points, guest: list[int], bases: list[Expr], variants: Points) -> None:
         self.system, self.guest, self.bases, self.variants = system, guest, bases, variants
         dt = _DT / speed(system, point)
         self.spacing = float(_STEPS_PER_SAMPLE * dt[0])
@@ -91,9 +88,7 @@ class _Run:
         elif any(expression.has(TIME) for expression in [*system.terms(), *bases]):
             self.clock = _LATE
         self.kernel, cells = prepare(system, point, dt)
-        self.state = np.repeat(
-            opening_state(self.kernel, cells, _STEPPING, _SAMPLES * self.spacing)[:, None], LANES, 1
-        )
+        self.state = np.repeat(opening_state(self.kernel, cells, _STEPPING, _SAMPLES * self.spacing)[:, None], LANES, 1)
         self.values = self.kernel.layout.of_variables(at.VALUE)
         # Scattered starts show up a second attractor.
         living = [self.values[stage] for stage in system.stages_of(range(len(system.species)))]
@@ -105,16 +100,16 @@ class _Run:
         """[round, variant, lane, basis]"""
         while len(self.means) < rounds:
             count = max(1, self.batches)
-            self.means.append(
-                sum(self.advance(min(count, 8)) for _ in range(0, count, 8)) / max(1, count // 8)
-            )
+            self.means.append(np.mean([self.advance(min(count, 32)) for _ in range(0, count, 32)], axis=0))
         return np.array(self.means[:rounds])
 
     def advance(self, batches: int) -> Floats:
         guest = [self.values[stage] for stage in self.guest]
         if guest:
             self.state[..., guest] += _GUEST_LEVEL - self.state[..., guest].max(axis=-1, keepdims=True)
-        times = self.clock + self.spacing * np.arange(1, batches * _SAMPLES + 1)
+        # Each batch starts a little later than its turn, so that no two sample the same phases of the year.
+        delays = np.cumsum((self.batches + np.arange(batches)) * _GOLDEN % 1).repeat(_SAMPLES)
+        times = self.clock + self.spacing * (np.arange(1, batches * _SAMPLES + 1) + delays)
         self.state[..., at.STOP] = self.clock
         self.state[..., at.STEPS] = self.clock * self.state[..., at.BUDGET]
         stepping = replace(_STEPPING, seed=self.batches)
@@ -125,39 +120,26 @@ class _Run:
             top = levels[..., group].max(axis=-1, keepdims=True)
             levels[..., group] = np.maximum(levels[..., group] - np.minimum(top - SHALLOW, 0), -700)
         samples = np.moveaxis(abundances(self.kernel, levels), -1, 0)
-        state = {
-            x.name: np.ascontiguousarray(values)
-            for x, values in zip(self.system.variables, samples, strict=True)
-        }
+        state = {x.name: np.ascontiguousarray(values) for x, values in zip(self.system.variables, samples, strict=True)}
         means = np.empty((len(self.variants), LANES, len(self.bases)))
         for column, basis in enumerate(self.bases):
             names = [symbol.name for symbol in basis.free_symbols if symbol.name in self.variants.constants]
             distinct, which = self.variants.distinct(names)
             for variant in range(len(distinct)):
                 constants = {name: distinct.constants[name][variant] for name in names}
-                values = np.broadcast_to(
-                    evaluate(basis, {**constants, **state, "t": times}), levels.shape[:2]
-                )
+                values = np.broadcast_to(evaluate(basis, {**constants, **state, "t": times}), levels.shape[:2])
                 means[which == variant, :, column] = values.mean(axis=1)
         return means
 
 
 def simulated_averages(
-    system: System,
-    guest: list[int],
-    wanted: list[Terms],
-    controls: list[Terms],
-    points: Points,
-    effort: Effort,
+    system: System, guest: list[int], wanted: list[Terms], controls: list[Terms], points: Points, effort: Effort
 ) -> list[Estimates]:
     """`guest` lists the stages of a species that is kept rare. Each control is known to average zero."""
     points = with_living_start(system, points)
     bases = list(dict.fromkeys(basis for terms in [*wanted, *controls] for basis in terms))
     weights = np.array(
-        [
-            [points.evaluate(terms.get(basis, sympy.S.Zero)) for basis in bases]
-            for terms in [*wanted, *controls]
-        ]
+        [[points.evaluate(terms.get(basis, sympy.S.Zero)) for basis in bases] for terms in [*wanted, *controls]]
     )
     own, inside = system.constants_in(system.terms()), system.constants_in(bases)
     communities, which = points.distinct(own, points.start, points.period)
@@ -202,10 +184,8 @@ def _estimate(run: _Run, variant: int, weights: Floats, effort: Effort) -> Estim
         error = max(error, abs(change.mean()) - 4 * change.std() / np.sqrt(LANES), 1e-5 * size[0])
         # Lanes that keep their differences from one round to the next have not mixed.
         apart = later.std() > max(1e-3 * size[0], 1.6 * change.std())
-        enough = (
-            error <= effort.standard_error * max(1, abs(value) / 0.2) or abs(value) >= effort.clear_at * error
-        )
-        if (enough and not apart) or (apart and rounds >= 8):
+        enough = error <= effort.standard_error * max(1, abs(value) / 0.2) or abs(value) >= effort.clear_at * error
+        if (enough and not apart) or (apart and rounds >= 10):
             break
     return Estimates.of(np.array([np.nan if apart else value]), error, SIMULATION, SEVERAL_ATTRACTORS)
 

@@ -48,9 +48,7 @@ def _in_batches(expression: Expr, points: Points, measure: Callable[[Points], Es
 
 
 def _at(expression: Expr, points: Points, times: Floats) -> Floats:
-    return np.broadcast_to(
-        evaluate(expression, {**points.spread(), "t": times}), (len(points), times.shape[-1])
-    )
+    return np.broadcast_to(evaluate(expression, {**points.spread(), "t": times}), (len(points), times.shape[-1]))
 
 
 def time_average(expression: Expr, points: Points) -> Estimates:
@@ -69,9 +67,7 @@ def time_average(expression: Expr, points: Points) -> Estimates:
         means = np.array([(values * _TAPER).sum(axis=1) for values in windows])
         size = np.abs(_at(expression, points, 10 * _PHASES)).mean(axis=1) + np.abs(windows[0]).mean(axis=1)
         error = np.ptp(means, axis=0) + 1e-9 * size
-        return Estimates.of(
-            np.where(error <= _SETTLED * size, means[-1], np.nan), error, QUADRATURE, UNSETTLED
-        )
+        return Estimates.of(np.where(error <= _SETTLED * size, means[-1], np.nan), error, QUADRATURE, UNSETTLED)
 
     return _in_batches(expression, points, measure)
 
@@ -92,9 +88,7 @@ def supremum(expression: Expr, points: Points) -> Estimates:
         if np.isfinite(points.period[0]):
             top = peak(points, points.period)
             return Estimates.of(top, 1e-9 * np.abs(top), QUADRATURE, UNSETTLED)
-        tops = np.maximum.accumulate(
-            [peak(points, np.full(len(points), length)) for length in (10, 1e3, *_WINDOWS)]
-        )
+        tops = np.maximum.accumulate([peak(points, np.full(len(points), length)) for length in (10, 1e3, *_WINDOWS)])
         size = np.abs(tops[0]) + np.ptp(_at(expression, points, 1e3 * _PHASES), axis=1)
         settled = tops[-1] - tops[-2] <= _SETTLED * size
         return Estimates.of(np.where(settled, tops[-1], np.nan), _SETTLED * size, QUADRATURE, UNSETTLED)

@@ -55,15 +55,11 @@ def _flow(system: System, points: Points, factors: Floats, steps: int) -> _Flow:
     state[:, at.STEPS], state[:, at.BUDGET] = GRACE_STEPS - _SPARE_STEPS, 4 / state[:, at.DT]
     kept = kernel.layout.of_species(at.LEVEL) + kernel.layout.of_variables(at.AREA)
     records, taken = integrate(kernel, state, range(1), _STEPPING, _STOPS, kept)
-    levels, areas = np.split(
-        records.reshape(*cells.shape[:2], len(_STOPS), -1), [len(system.species)], axis=-1
-    )
+    levels, areas = np.split(records.reshape(*cells.shape[:2], len(_STOPS), -1), [len(system.species)], axis=-1)
     totals = np.stack([areas[:, :, 1:, species.stages].sum(axis=-1) for species in system.species], axis=-1)
     with np.errstate(all="ignore"):
         trend = np.where(
-            totals.min(axis=2) > _TRACE,
-            np.log(totals[:, :, 1] / totals[:, :, 0]),
-            levels[:, :, 2] - levels[:, :, 1],
+            totals.min(axis=2) > _TRACE, np.log(totals[:, :, 1] / totals[:, :, 0]), levels[:, :, 2] - levels[:, :, 1]
         )
     exploded = np.isnan(levels[:, :, -1, 0]) & (taken.reshape(len(points), -1) < GRACE_STEPS)
     quarter = cells[:, :, 1:2] / 4
@@ -98,9 +94,7 @@ def unbounded(system: System, community: Community, points: Points) -> Any:
     for batch in _batches(points):
         flow = _flow(part, batch, np.outer([1.0, _HUGE], members), 600)
         start = with_living_start(part, batch).start
-        ceiling = np.log(
-            np.stack([start[:, species.stages].sum(axis=1) for species in part.species], axis=1) * _HUGE
-        )
+        ceiling = np.log(np.stack([start[:, species.stages].sum(axis=1) for species in part.species], axis=1) * _HUGE)
         rising = (flow.trend > 1e-6) & (flow.levels > ceiling[:, None])
         found.append((flow.exploded | rising.any(axis=-1)).any(axis=1))
     return np.concatenate(found)[which]
@@ -111,19 +105,14 @@ def lasting_states(system: System, present: Community, points: Points) -> Any:
     count, members = len(system.species), _members(system, present)
     alone = np.eye(count)[sorted(present)]
     scattered = 30 ** np.random.default_rng(0).uniform(-1, 1, (2 * len(present), count))
-    starts = np.vstack(
-        [np.outer([1, 30, 1e4], np.ones(count)), 1e-3 * 1e7**alone, 1e-2 * 1e3**alone, scattered]
-    )
+    starts = np.vstack([np.outer([1, 30, 1e4], np.ones(count)), 1e-3 * 1e7**alone, 1e-2 * 1e3**alone, scattered])
     factors = np.vstack([1e-12**alone, np.unique(starts, axis=0)]) * members
     own, found = (slice(None), np.arange(len(present)), sorted(present)), []
     for batch in _batches(points):
         flow = _flow(system, batch, factors, 2000)
         variance = _variances(system, batch, flow.means)
         when_rare, variance_when_rare = np.zeros((2, len(batch), 1, count))
-        when_rare[:, 0, sorted(present)], variance_when_rare[:, 0, sorted(present)] = (
-            flow.trend[own],
-            variance[own],
-        )
+        when_rare[:, 0, sorted(present)], variance_when_rare[:, 0, sorted(present)] = (flow.trend[own], variance[own])
         # A slow decline near a boundary is as fast as at rarity, and must not pass for a steady state.
         slack = np.where(when_rare < -0.05, np.minimum(-when_rare / 4, 0.25), 0.25)
         steady = (flow.levels > np.log(_TRACE)) & (np.abs(flow.trend) < slack)
@@ -138,13 +127,8 @@ def lasting_states(system: System, present: Community, points: Points) -> Any:
 
 def _variances(system: System, points: Points, states: Floats) -> Floats:
     """Per capita, for each species' first stage, as [point, run, species]."""
-    values = {
-        x.name: np.where(states[..., i] == 0, 1e-100, states[..., i]) for i, x in enumerate(system.variables)
-    }
-    variances = (
-        sympy.Add(*(term**2 for term in system.volatility[species.stages[0]])) for species in system.species
-    )
+    values = {x.name: np.where(states[..., i] == 0, 1e-100, states[..., i]) for i, x in enumerate(system.variables)}
+    variances = (sympy.Add(*(term**2 for term in system.volatility[species.stages[0]])) for species in system.species)
     return np.stack(
-        [evaluate(each, {**points.spread(), **values, "t": 0.37}) + 0 * states[..., 0] for each in variances],
-        axis=-1,
+        [evaluate(each, {**points.spread(), **values, "t": 0.37}) + 0 * states[..., 0] for each in variances], axis=-1
     )

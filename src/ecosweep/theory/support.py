@@ -40,10 +40,7 @@ def roots(function: Function, grid: Floats) -> list[tuple[float, bool]]:
     values = function(grid)
     grid, signs = grid[np.abs(values) > 0], np.sign(values[np.abs(values) > 0])
     return [
-        (
-            brentq(lambda u: float(function(u)), grid[i], grid[i + 1], xtol=1e-15, disp=False),
-            bool(signs[i] > 0),
-        )
+        (brentq(lambda u: float(function(u)), grid[i], grid[i + 1], xtol=1e-15, disp=False), bool(signs[i] > 0))
         for i in np.flatnonzero(signs[1:] != signs[:-1])
     ]
 
@@ -63,15 +60,11 @@ def _silences(variance: Function, grid: Floats) -> list[tuple[float, float]]:
     silent = values == 0
     edges = [-np.inf] if silent[0] else []
     for i in np.flatnonzero(silent[1:] != silent[:-1]):
-        edges.append(
-            brentq(lambda u: 1.0 if variance(u) > 0 else -1.0, grid[i], grid[i + 1], xtol=1e-15, disp=False)
-        )
+        edges.append(brentq(lambda u: 1.0 if variance(u) > 0 else -1.0, grid[i], grid[i + 1], xtol=1e-15, disp=False))
     edges += [np.inf] if silent[-1] else []
     found = list(zip(edges[::2], edges[1::2], strict=True))
     around = np.maximum(values[:-2], values[2:])
-    dips = (
-        (values[1:-1] <= np.minimum(values[:-2], values[2:])) & (values[1:-1] < 0.6 * around) & ~silent[1:-1]
-    )
+    dips = (values[1:-1] <= np.minimum(values[:-2], values[2:])) & (values[1:-1] < 0.6 * around) & ~silent[1:-1]
     for i in np.flatnonzero(dips):
         lowest = _zoom(variance, grid[i], grid[i + 2])
         if variance(lowest) < 1e-13 * around[i]:

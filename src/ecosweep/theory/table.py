@@ -19,9 +19,7 @@ TheoryTable = dict[str, Any]
 def _rounded(values: Floats, digits: int) -> Floats:
     """Short of the last bits, in which processors' exp and log differ."""
     distinct, which = np.unique(values, return_inverse=True)
-    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in distinct.tolist()])[which].reshape(
-        values.shape
-    )
+    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in distinct.tolist()])[which].reshape(values.shape)
 
 
 def _columns(rates: list[Estimates], count: int) -> tuple[Floats, Floats, Any]:
@@ -38,15 +36,11 @@ def tabulate(scenario: Scenario, axes: Mapping[str, Floats], points: Points, thr
     count = len(points)
     effort = Effort(threads=threads) if count == 1 else for_maps(threads)
     found = assess(scenario.system, points, effort)
-    pairs = [
-        (invader, community) for community, standing in found.standings.items() for invader in standing.rates
-    ]
+    pairs = [(invader, community) for community, standing in found.standings.items() for invader in standing.rates]
     rates = [found.standings[community].rates[invader] for invader, community in pairs]
     table: TheoryTable = {"pairs": [[invader, sorted(community)] for invader, community in pairs]}
     table["rate"], table["rate_error"], table["rate_method"] = _columns(rates, count)
-    table["invasion_rate"], table["invasion_error"], table["invasion_method"] = _columns(
-        found.invasion, count
-    )
+    table["invasion_rate"], table["invasion_error"], table["invasion_method"] = _columns(found.invasion, count)
     relevant = found.present[:, [invader for invader, _ in pairs] or [0]]
     return table | {
         "theory": found.verdicts,

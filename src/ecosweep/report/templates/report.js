@@ -155,7 +155,7 @@ class Explorer {
     await Plotly.react(this.plot, [...this.traces(), ...this.boundaryTraces(), ...this.disagreements()], layout, config);
     const swatch = (colour) => Object.assign(element("i"), { style: `background: ${colour}` });
     const kinds = this.layer.outcome ? this.outcomes.kinds : [];
-    this.root.querySelector(".legend").replaceChildren(...kinds.map(([name, colour]) => element("li", swatch(colour), name)));
+    this.root.querySelector(".key").replaceChildren(...kinds.map(([name, colour]) => element("li", swatch(colour), name)));
     this.describe();
   }
 

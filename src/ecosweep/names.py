@@ -1,6 +1,4 @@
-"""The names in summary.zarr and summary.csv, and what each means."""
-
-from ecosweep.engine.records import RECORDS
+"""The names in the stores and tables, and what each means. Those of paths.zarr are in engine/records.py."""
 
 COLUMNS = {
     "replicates": "paths simulated",
@@ -63,4 +61,4 @@ TRAJECTORIES = {
 }
 
 DIMENSIONS = ("species", "replicate", "variable", "time", "bin", "second_bin")
-RESERVED = {*COLUMNS, *EXTRAS, *RECORDS, *TRAJECTORIES, *DIMENSIONS}
+RESERVED = {*COLUMNS, *EXTRAS, *TRAJECTORIES, *DIMENSIONS}

@@ -1,0 +1,111 @@
+"""The manual says what the product does."""
+
+import json
+import re
+import shlex
+
+import jsonschema
+import pytest
+from helpers import ROOT, command
+from ruamel.yaml import YAML
+
+from ecosweep.cli import main
+from ecosweep.plan.load import load_sweeps
+from tools.papers_page import PAPERS
+from tools.write_docs import pages, theorem_table
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (DOCS / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def test_the_generated_parts_are_current():
+    stale = [path.name for path, text in pages().items() if path.read_text() != text]
+    assert not stale, "run `make docs`"
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_schemas_accept_our_files_and_refuse_a_misspelling():
+    package = ROOT / "src" / "ecosweep"
+    files = {
+        "model": [*package.glob("catalog/*.yaml"), package / "starter" / "model.yaml"],
+        "sweep": [*ROOT.glob("config/*.yaml"), package / "starter" / "sweep.yaml"],
+    }
+    for kind, paths in files.items():
+        schema = json.loads((DOCS / "schemas" / f"{kind}.json").read_text())
+        for path in paths:
+            jsonschema.validate(content := YAML(typ="safe").load(path), schema)
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(content | {"titel": ""}, schema)
+
+
+def replay(page, capsys):
+    """Runs each `$ ecosweep …` of a page, and finds the lines shown under it in its output."""
+    sessions = [part.splitlines() for block in blocks(page, "console") for part in block.split("$ ecosweep ")[1:]]
+    assert sessions
+    for line, *shown in sessions:
+        if line.startswith("run"):
+            output = command(*shlex.split(line)).stdout
+        else:
+            assert main(shlex.split(line)) == 0
+            output = capsys.readouterr().out
+        for expected in shown:
+            assert " ".join(expected.strip("… ").split()) in " ".join(output.split()), output
+
+
+def test_the_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for block in blocks("tutorial.md", "yaml"):
+        (tmp_path / re.match(r"# (\S+)", block)[1]).write_text(block)
+    replay("tutorial.md", capsys)
+    for block in blocks("tutorial.md", "python"):
+        exec(block, {})
+    assert (tmp_path / "figure_2.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_counterexamples(capsys):
+    replay("papers.md", capsys)
+
+
+@pytest.mark.parametrize("page", ["python.md", "papers.md"])
+def test_python_examples_give_the_values_in_their_comments(page):
+    names, checked = {}, 0
+    for line in "".join(blocks(page, "python")).splitlines():
+        code, _, shown = line.partition("  # → ")
+        if shown:
+            checked += 1
+            assert str(eval(code, names)).startswith(shown.rstrip("…"))
+        else:
+            exec(code, names)
+    assert checked
+
+
+@pytest.mark.papers
+def test_every_sweep_of_the_papers_in_small_finds_what_the_page_says(tmp_path):
+    sweeps = {}
+    for sweep in load_sweeps(PAPERS).sweeps:
+        small = {
+            "grid": {name: values[:: len(values) // 6].tolist() for name, values in sweep.axes.items()},
+            "replicates": 32,
+        }
+        small |= {"horizon": min(sweep.spec.horizon, 1000 if sweep.spec.dt > 0.02 else 200), "figures": {"dpi": 40}}
+        small |= (
+            {"trajectories": sweep.spec.trajectories.as_written() | {"points": 50}} if sweep.spec.trajectories else {}
+        )
+        sweeps[sweep.name] = sweep.spec.as_written() | small
+    (tmp_path / "small.json").write_text(json.dumps({"sweeps": sweeps}))
+    command("run", "small.json", cwd=tmp_path)
+
+    assert theorem_table(tmp_path / "results") in (DOCS / "papers.md").read_text()
+    assert len(json.loads((tmp_path / "results" / ".ecosweep" / "schedule.json").read_text())["jobs"]) < len(sweeps) / 2
+    for name, sweep in sweeps.items():
+        assert (
+            tmp_path / "results" / name / "figures" / ("trajectories.png" if "trajectories" in sweep else "claims.png")
+        ).is_file()

@@ -1,0 +1,154 @@
+"""`make docs`: fills the generated parts of docs/ from the code and the catalog.
+
+The table of theorems is refreshed only if `make papers` has left its results in results/papers.
+"""
+
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ecosweep import limits
+from ecosweep import names as columns
+from ecosweep.engine.records import RECORDS
+from ecosweep.model.display import equations_in_latex
+from ecosweep.model.load import catalog_names, load_model
+from ecosweep.model.schema import ClaimSpec, ModelSpec
+from ecosweep.plan import schema
+from tools.papers_page import ROOT, printed_numbers, theorems
+
+_SECTIONS = {
+    "model": ModelSpec,
+    "claim": ClaimSpec,
+    "file": schema.SweepFileSpec,
+    "sweep": schema.SweepSpec,
+    "range": schema.RangeSpec,
+    "trajectories": schema.TrajectorySpec,
+    "figures": schema.FigureSpec,
+    "slurm": schema.SlurmSpec,
+}
+
+
+def table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
+    cells = (
+        [" ".join(str(cell).split()).replace("|", r"\|") for cell in row]
+        for row in [header, ["---"] * len(header), *rows]
+    )
+    return "\n".join(f"| {' | '.join(row)} |" for row in cells)
+
+
+def _keys(section: Any) -> Iterator[list[str]]:
+    for name, field in section.model_fields.items():
+        default = (
+            "required"
+            if field.is_required()
+            else ""
+            if field.default_factory or field.default in (None, "")
+            else f"`{json.dumps(field.default)}`"
+        )
+        yield [f"`{field.alias or name}`", default.replace('"', ""), field.description]
+
+
+def _meanings(meanings: Mapping[str, str]) -> str:
+    return table(["Name", "Meaning"], ((f"`{name}`", meaning) for name, meaning in meanings.items()))
+
+
+def _catalog_entry(name: str) -> str:
+    model = load_model(name)
+    spec = model.spec
+    equations = " \\\\\n".join(line.replace(" = ", " &= ", 1) for line in equations_in_latex(spec, model.place))
+    values = {key: f"starts at {value}" for key, value in spec.state.items()} | {
+        key: f"`{value}`" for key, value in spec.parameters.items()
+    }
+    claims = (
+        [
+            claim.source,
+            "; ".join(f"`{' '.join(text.split())}`" for text in claim.when) or "always",
+            "; ".join(f"{subject}: `{'`, `'.join(statements)}`" for subject, statements in claim.then.items())
+            or "untested",
+            claim.untested or claim.note,
+        ]
+        for claim in spec.claims
+    )
+    names = {key: " ".join(text.split()) for claim in spec.claims for key, text in claim.where.items()}
+    parts = [
+        f"## `{name}`",
+        f"{spec.title}. Source: {spec.source}." + (f" Period: `{spec.period}`." if spec.period else ""),
+        f"```math\n\\begin{{aligned}}\n{equations}\n\\end{{aligned}}\n```",
+        spec.notes,
+        table(
+            ["Name", "Default", "Meaning"],
+            ([f"`{key}`", values.get(key, ""), meaning] for key, meaning in spec.meanings.items()),
+        ),
+        table(["Claim", "When", "Then", "Note"], claims),
+        "\n".join(f"- `{key}` = `{text}`" for key, text in names.items()),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _editor_schema(section: Any) -> str:
+    """An editor should accept all that ecosweep does: one item for a list of one, and shorthands."""
+
+    def loosened(node: Any) -> Any:
+        if not isinstance(node, dict):
+            return [loosened(item) for item in node] if isinstance(node, list) else node
+        node = {
+            ("anyOf" if key == "oneOf" else key): loosened(value)
+            for key, value in node.items()
+            if key not in ("ge", "gt", "le", "lt")
+        }
+        if node.get("type") == "array" and "$ref" not in node["items"]:
+            node["type"] = ["array", "string", "number"]
+        if node.get("title") == "TrajectorySpec":
+            node["type"] = ["object", "integer", "boolean"]
+        if node.get("title") == "SweepSpec":
+            del node["required"]
+        return node
+
+    return json.dumps(loosened(section.model_json_schema()), indent=1, ensure_ascii=False) + "\n"
+
+
+def theorem_table(results: Path) -> str:
+    return table(["Model", "Theorem", "Result"], theorems(results))
+
+
+def pages(results: Path | None = None) -> dict[Path, str]:
+    """What each file should hold."""
+    blocks = {
+        f"{name} keys": table(["Key", "Default", "Meaning"], _keys(section)) for name, section in _SECTIONS.items()
+    }
+    blocks |= {
+        "limits": table(
+            ["Limit", "At most"], ((meaning, f"{getattr(limits, name):,}") for name, meaning in limits.MEANINGS.items())
+        ),
+        "summary": _meanings(columns.COLUMNS),
+        "extras": _meanings(columns.EXTRAS),
+        "claims": _meanings(columns.CLAIM_COLUMNS),
+        "paths": _meanings({name: record.meaning for name, record in RECORDS.items()}),
+        "trajectories": _meanings(columns.TRAJECTORIES),
+        "catalog": "\n\n".join(map(_catalog_entry, catalog_names())),
+        "numbers": table(["Quantity", "Printed", "Computed", "Agrees", "Remark"], printed_numbers()),
+    } | ({"theorems": theorem_table(results)} if results else {})
+
+    def filled(found: re.Match[str]) -> str:
+        return (
+            f"<!-- generated: {found[1]} -->\n{blocks[found[1]]}\n<!-- end -->"
+            if results or found[1] != "theorems"
+            else found[0]
+        )
+
+    marked = re.compile(r"<!-- generated: ([\w ]+) -->.*?<!-- end -->", re.DOTALL)
+    written = {
+        path: marked.sub(filled, path.read_text(encoding="utf-8")) for path in sorted((ROOT / "docs").glob("*.md"))
+    }
+    schemas = {"model": ModelSpec, "sweep": schema.SweepFileSpec}
+    return written | {
+        ROOT / "docs" / "schemas" / f"{name}.json": _editor_schema(section) for name, section in schemas.items()
+    }
+
+
+if __name__ == "__main__":
+    papers = ROOT / "results" / "papers"
+    for path, text in pages(papers if papers.is_dir() else None).items():
+        path.write_text(text, encoding="utf-8")
