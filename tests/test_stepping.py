@@ -87,8 +87,9 @@ def test_coloured_noise_may_be_negative():
 
 def test_stratonovich_with_shared_noise_follows_the_chain_rule():
     # x = exp(W/2) and d(log y) = x∘dW, so log y = 2(x - 1) on every path.
+    # That leaves so little sampling error that the step must be tiny, or its own bias would show.
     shared = model({"x": 1, "y": 1}, {"x": "x/2*dW", "y": "x*y*dW"}, calculus="stratonovich")
-    records = paths_of(shared, horizon=1, replicates=20_000, dt=0.005)
+    records = paths_of(shared, horizon=1, replicates=5000, dt=0.0002)
     assert_mean(records["log_final"][0, :, 0], 0)
     assert_mean(records["log_final"][0, :, 1] - 2 * (records["final"][0, :, 0] - 1), 0)
 

@@ -5,9 +5,10 @@ import pytest
 from helpers import logistic, model, note, paths_of, quietly
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
-from scipy.stats import binomtest
+from scipy.stats import binomtest, fisher_exact
 
 import ecosweep
+from ecosweep.analysis.step_check import _fisher
 
 
 def test_statistics_leave_out_the_failed_paths():
@@ -131,3 +132,12 @@ def test_a_model_shows_its_equations_in_a_notebook():
     latex = ecosweep.load_model("holling2")._repr_latex_()
     assert r"\sigma_{1} x\,dB_{1}" in latex
     assert r"\frac{c x}{\beta + x} - d_{1}" in latex
+
+
+@pytest.mark.parametrize("table", [(30, 256, 40, 128), (0, 256, 0, 4), (256, 256, 1, 4), (100, 2000, 1, 33)])
+def test_fishers_test_of_the_step_check(table):
+    touched, many, again, few = table
+    tails = (
+        fisher_exact([[touched, many - touched], [again, few - again]], side).pvalue for side in ("less", "greater")
+    )
+    assert _fisher(*table) == pytest.approx(min(tails))

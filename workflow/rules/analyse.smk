@@ -1,7 +1,8 @@
 # Invasion rates, verdicts and boundaries. It goes first, since the step check waits for it.
 use rule simulate_paths as derive_theory with:
     input:
-        jobs.inputs("theory"),
+        recipe=jobs.file("theory", "recipe"),
+        receipts=jobs.inputs("theory"),
     output:
         jobs.file("theory", "done"),
     log:
@@ -15,7 +16,8 @@ use rule simulate_paths as derive_theory with:
 # The zarr cubes, their summary through dask, and the claims.
 use rule simulate_paths as aggregate_results with:
     input:
-        jobs.inputs("aggregate"),
+        recipe=jobs.file("aggregate", "recipe"),
+        receipts=jobs.inputs("aggregate"),
     output:
         jobs.file("aggregate", "done"),
     log:

@@ -6,7 +6,8 @@ localrules:
 # PNG and SVG files, beside the finished cubes.
 use rule simulate_paths as draw_figures with:
     input:
-        jobs.inputs("draw"),
+        recipe=jobs.file("draw", "recipe"),
+        receipts=jobs.inputs("draw"),
     output:
         jobs.file("draw", "done"),
     log:
@@ -18,7 +19,8 @@ use rule simulate_paths as draw_figures with:
 # Moves the finished folders into place, and writes report.html.
 use rule simulate_paths as publish_results with:
     input:
-        jobs.needs("publish/all"),
+        recipe=f"{jobs.folder}/publish/all.recipe",
+        receipts=jobs.needs("publish/all"),
     output:
         f"{jobs.folder}/publish/all.done",
         report(

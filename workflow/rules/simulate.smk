@@ -1,7 +1,8 @@
 rule simulate_paths:
     """Some shards: cells times replicates, on the numba core. The other rules are modelled on this one."""
     input:
-        jobs.inputs("simulate"),
+        recipe=jobs.file("simulate", "recipe"),
+        receipts=jobs.inputs("simulate"),
     output:
         jobs.file("simulate", "done"),
     log:
@@ -19,7 +20,8 @@ rule simulate_paths:
 # A few cells again, at a quarter of the step.
 use rule simulate_paths as check_step with:
     input:
-        jobs.inputs("step_check"),
+        recipe=jobs.file("step_check", "recipe"),
+        receipts=jobs.inputs("step_check"),
     output:
         jobs.file("step_check", "done"),
     log:
@@ -31,7 +33,8 @@ use rule simulate_paths as check_step with:
 # Sample paths and densities.
 use rule simulate_paths as trace_paths with:
     input:
-        jobs.inputs("trajectories"),
+        recipe=jobs.file("trajectories", "recipe"),
+        receipts=jobs.inputs("trajectories"),
     output:
         jobs.file("trajectories", "done"),
     log:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecosweep.analysis.conclusions import Judge
 from ecosweep.analysis.conditions import Quantities
-from ecosweep.analysis.reduce import Statistics
+from ecosweep.analysis.statistics import Statistics
 from ecosweep.model.claims import ATTRACTIVE, MEAN_ABOVE, MEAN_BELOW, Claim
 from ecosweep.names import CLAIM_COLUMNS
 from ecosweep.plan.sweep import Sweep

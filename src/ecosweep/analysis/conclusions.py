@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ecosweep.analysis.conditions import Quantities
-from ecosweep.analysis.reduce import Statistics
+from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.trajectories import paired_paths
 from ecosweep.model import claims as kinds
 from ecosweep.model.claims import Conclusion

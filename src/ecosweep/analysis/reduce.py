@@ -8,14 +8,11 @@ import dask
 import numpy as np
 
 from ecosweep.analysis.fates import simulated_fates
-from ecosweep.analysis.statistics import Paths, statistics
+from ecosweep.analysis.statistics import Paths, Statistics, statistics
 from ecosweep.engine.kernel import RARE
 from ecosweep.engine.records import Records
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.cubes import open_cube, regions
-
-Statistics = dict[str, Any]
-"""Arrays with a row for each cell."""
 
 
 def reduce_grid(sweep: Sweep, chunks: tuple[int, ...], read: Callable[[Any, Any], Records]) -> Statistics:

@@ -8,6 +8,9 @@ import numpy as np
 from ecosweep.engine.kernel import Floats
 from ecosweep.engine.records import Records
 
+Statistics = dict[str, Any]
+"""Arrays with a row for each cell."""
+
 _Z = 1.959963984540054
 
 
@@ -54,7 +57,7 @@ def wilson(successes: Floats, trials: Floats) -> tuple[Floats, Floats]:
     ) * known
 
 
-def statistics(paths: Paths) -> dict[str, Any]:
+def statistics(paths: Paths) -> Statistics:
     """Each as [cell, species], except for `steps` and `variable_mean`."""
     times = np.where(paths.sound & ~np.isnan(paths["extinction_time"]), paths["extinction_time"], np.inf)
     touched = paths.total(times < np.inf)

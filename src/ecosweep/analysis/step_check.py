@@ -4,10 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import hypergeom
+from scipy.special import gammaln, softmax
 
-from ecosweep.analysis.reduce import Statistics
-from ecosweep.analysis.statistics import Paths, statistics
+from ecosweep.analysis.statistics import Paths, Statistics, statistics
 from ecosweep.engine.paths import simulate
 from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.evaluate import Floats
@@ -43,6 +42,17 @@ def rerun_sample(sweep: Sweep, smallest_rate: Floats) -> dict[str, Any]:
         return statistics(Paths(records)) | {"rows": rows}
 
 
+def _fisher(touched: float, many: float, again: float, few: float) -> float:
+    """The smaller tail of Fisher's exact test. scipy.stats has it, and takes a second to import."""
+
+    def ways(total: float, chosen: Floats) -> Floats:
+        return -gammaln(chosen + 1) - gammaln(total - chosen + 1)
+
+    counts = np.arange(max(0, touched + again - many), min(few, touched + again) + 1)
+    chances = softmax(ways(few, counts) + ways(many, touched + again - counts))
+    return float(min(chances[counts <= again].sum(), chances[counts >= again].sum()))
+
+
 def compare(sweep: Sweep, coarse: Statistics, fine: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """A record of the check, and any warnings."""
     rows = fine["rows"]
@@ -57,8 +67,7 @@ def compare(sweep: Sweep, coarse: Statistics, fine: dict[str, Any]) -> tuple[dic
         touched, again = (
             np.nan_to_num(each["extinction_probability"] * n).round() for each, n in ((before, many), (fine, few))
         )
-        fisher = hypergeom(many + few, touched + again, few)
-        moved = {"extinction_probability": np.minimum(fisher.cdf(again), fisher.sf(again - 1)) < 1e-5}
+        moved = {"extinction_probability": np.vectorize(_fisher)(touched, many, again, few) < 1e-5}
         # Means are compared where a few paths do not dominate them, and growth where every path is long rare.
         comparable = {
             "mean": (before["mean_error"] * np.sqrt(many) < 0.5 * before["mean"])

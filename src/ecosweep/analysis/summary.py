@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ecosweep.analysis.claims import try_claims
-from ecosweep.analysis.reduce import Statistics
+from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.step_check import compare
 from ecosweep.names import COLUMNS, EXTRAS, TRAJECTORIES
 from ecosweep.plan.sweep import Sweep

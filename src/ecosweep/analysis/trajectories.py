@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from ecosweep.engine import layout as at
 from ecosweep.engine.integrate import abundances, integrate, opening_state
@@ -100,8 +101,8 @@ def _exact_distribution(system: System, index: int, point: Points, verdicts: Any
         return unknown
     if len(rule.values) == 1:
         return unknown
-    mass = rule.density * rule.widths
     with np.errstate(all="ignore"):
-        total = rule.integral(np.ones_like(mass))
-    # What the nodes miss is the tail towards zero.
-    return np.interp(edges, rule.values, 1 - (np.cumsum(mass[::-1])[::-1] - mass / 2) / total, left=0.0)
+        total = rule.integral(np.ones_like(rule.density))
+    # Summed from above, since what the nodes miss is the tail towards zero.
+    above = -cumulative_trapezoid(rule.density[::-1], rule.position[::-1], initial=0)[::-1]
+    return np.interp(edges, rule.values, 1 - above / total, left=0.0)

@@ -39,7 +39,7 @@ class Jobs:
         return lambda wildcards: self.needs(f"{kind}/{wildcards.job}")
 
     def needs(self, job: str) -> list[str]:
-        return [f"{self.folder}/{job}.recipe", *(f"{self.folder}/{need}.done" for need in self.jobs[job]["needs"])]
+        return [f"{self.folder}/{need}.done" for need in self.jobs[job]["needs"]]
 
     def threads(self, kind: str) -> Callable[[Any], int]:
         return lambda wildcards: self.jobs[f"{kind}/{wildcards.job}"]["threads"]

@@ -40,14 +40,7 @@ class Panel:
 
     def heatmap(self, ax: Any, values: Any, **options: Any) -> None:
         sns.heatmap(
-            values.T,
-            ax=ax,
-            cbar=False,
-            xticklabels=False,
-            yticklabels=False,
-            rasterized=True,
-            linewidths=0,
-            **options,
+            values.T, ax=ax, cbar=False, xticklabels=False, yticklabels=False, rasterized=True, linewidths=0, **options
         )
         ax.invert_yaxis()
         sns.despine(ax=ax, top=False, right=False)
