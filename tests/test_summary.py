@@ -63,6 +63,28 @@ def test_verdicts_from_the_paths(changes, settings, verdict):
     assert quietly(logistic(**changes), **settings)["simulated"].item() == verdict
 
 
+def test_a_slow_slide_or_too_few_years_give_no_verdict():
+    assert quietly(logistic(r=-0.0015, b=0, s=0.005))["simulated"].item() == "unknown"
+    with pytest.warns(ecosweep.EcosweepWarning, match="under four periods"):
+        summary = ecosweep.sweep(logistic(r="0.01 - 0.1*cos(2*pi*t/365)", s=0.02) | {"period": 365}, replicates=8)
+    assert (summary["simulated"].item(), summary["theory"].item()) == ("unknown", "persists")
+
+
+def test_an_exponent_may_be_a_parameter():
+    written, named = (
+        model({"x": 1}, {"x": f"(x*(1 - x) - 0.5*x^{q}/(1 + x^{q}))*dt + 1.3*x*dW"}, {"q": 2}) for q in ("2", "q")
+    )
+    assert quietly(named)["simulated"].item() == quietly(written)["simulated"].item() == "persists"
+
+
+def test_a_patch_that_nothing_reaches_stays_empty():
+    equations = {"a": "(a*(-0.2 - a) + m*(b - a))*dt + 0.1*a*dW1", "b": "(b*(1 - b) + m*(a - b))*dt + 0.1*b*dW2"}
+    patches = model({"a": 1, "b": 0}, equations, {"m": 0}, species={"n": ["a", "b"]})
+    summary = quietly(patches, {"m": [0, 0.1]}, horizon=200, replicates=32).squeeze()
+    assert summary["simulated"].values.tolist() == summary["theory"].values.tolist() == ["extinct", "persists"]
+    assert (summary["mean_of_b"][0], summary["invasion_rate"][0]) == (0, pytest.approx(-0.205, abs=1e-4))
+
+
 def test_chance_decides_between_equal_competitors():
     rivals = model({"x": 0.3, "y": 0.3}, {"x": "x*(1 - x - 2*y)*dt + 0.2*x*dW1", "y": "y*(1 - y - 2*x)*dt + 0.2*y*dW2"})
     assert quietly(rivals, horizon=200)["simulated"].values.tolist() == ["depends", "depends"]
@@ -137,7 +159,6 @@ def test_a_model_shows_its_equations_in_a_notebook():
 @pytest.mark.parametrize("table", [(30, 256, 40, 128), (0, 256, 0, 4), (256, 256, 1, 4), (100, 2000, 1, 33)])
 def test_fishers_test_of_the_step_check(table):
     touched, many, again, few = table
-    tails = (
-        fisher_exact([[touched, many - touched], [again, few - again]], side).pvalue for side in ("less", "greater")
-    )
+    counts = [[touched, many - touched], [again, few - again]]
+    tails = (fisher_exact(counts, side).pvalue for side in ("less", "greater"))
     assert _fisher(*table) == pytest.approx(min(tails))

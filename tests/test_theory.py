@@ -6,7 +6,9 @@ from helpers import logistic, model, note, quietly
 from scipy import integrate, special, stats
 
 import ecosweep
+from ecosweep.api import _resolved
 from ecosweep.theory import sampling
+from ecosweep.theory.assess import assess
 
 
 def invaded(resident, growth, start=1, **more):
@@ -252,3 +254,35 @@ def test_each_resident_community_is_simulated_once(monkeypatch):
     quietly("crowley_martin", {"sigma1": [0.2, 0.4], "delta1": [0, 0.2, 0.4, 0.6]}, horizon=1, replicates=1)
     assert {0.2, 0.4} <= set(built)
     assert len(built) == len(set(built))
+
+
+@pytest.mark.parametrize("unit", [1, 1e12])
+@pytest.mark.parametrize("eaten", ["2*y*(1 - exp(-x/K))", "2*y*log(1 + x/K)", "2*y*tanh(x/K)"])
+def test_responses_that_lose_their_digits_near_zero(eaten, unit):
+    equations = {"x": f"x*(1 - x/K - ({eaten})/x)*dt + 0.1*x*dW1", "y": "y*(1 - y/K)*dt + 0.1*y*dW2"}
+    prey = quietly(model({"x": "K", "y": "K"}, equations, {"K": unit}), horizon=900, replicates=16).sel(species="x")
+    assert (prey["invasion_rate"], prey["growth_when_rare"]) == (pytest.approx(-0.995), pytest.approx(-0.995, abs=0.01))
+
+
+def test_a_quotient_that_rounding_eats_is_unknown():
+    assert ecosweep.predict(model({"x": 1}, {"x": "x*((sqrt(1 + x) - 1)/x - 0.2 - x)*dt"})).verdicts == {"x": "unknown"}
+
+
+def test_an_environment_that_has_to_be_simulated():
+    equations = {"x": "x*(0.5 - z^2 - x)*dt", "z": "(0.5*sin(t) - z)*dt + 0.3*dW"}
+    rate = ecosweep.predict(model({"x": 1, "z": 0}, equations, species={"x": ["x"]}, period="2*pi")).estimate("x")
+    assert rate.value == pytest.approx(0.5 - 0.0625 - 0.045, abs=3 * rate.error)
+
+
+def test_a_slow_environment_is_waited_for_or_left_unknown():
+    equations = {"x": "x*(exp(z) - x)*dt + 0.3*x*dW1", "y": "y*(x^2 - 3 - y)*dt", "z": "-k*z*dt + sqrt(2*k)*dW2"}
+    slow = model({"x": 1, "y": 1, "z": 0}, equations, {"k": 1}, species={"x": ["x"], "y": ["y"]})
+    sweep = _resolved(slow, {"k": [0.002, 1e-5]}, {})
+    verdicts = assess(sweep.scenario.system, sweep.points, sampling.for_maps()).verdicts
+    assert verdicts[:, 1].tolist() == ["persists", "unknown"]
+
+
+@pytest.mark.parametrize("species", [None, {"x": ["x"]}])
+def test_a_chemostat_is_bounded(species):
+    equations = {"x": "x*(R/(1 + R) - 0.3)*dt + 0.1*x*dW1", "R": "(0.3*(2 - R) - x*R/(1 + R))*dt + 0.1*R*dW2"}
+    assert set(ecosweep.predict(model({"x": 1, "R": 1}, equations, species=species)).verdicts.values()) == {"persists"}

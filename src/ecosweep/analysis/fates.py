@@ -6,6 +6,7 @@ import numpy as np
 
 from ecosweep.analysis.statistics import Paths
 from ecosweep.engine.kernel import Floats
+from ecosweep.reading.evaluate import Mask
 from ecosweep.verdicts import DEPENDS, EXTINCT, PERSISTS, UNKNOWN
 
 _ENOUGH_PATHS = 5
@@ -24,8 +25,8 @@ def _has_rival(paths: Paths, rare: Any, sinking: Any) -> Any:
     return (sinking[:, None, :] & (by_chance >= 4 * _ENOUGH_PATHS) & (together < by_chance / 4)).any(axis=-1)
 
 
-def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: tuple[bool, ...]) -> Any:
-    """`rare_level` is the log of a thousandth of each start, as [cell, species]."""
+def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: Mask) -> Any:
+    """`rare_level` is the log of a thousandth of each start. It and `reaches_zero` are [cell, species]."""
     level = rare_level[..., None]
     final, trend, average = paths["log_final"], paths["late_trend"], paths["mean"]
     rare_midway, rare_at_end = paths["log_midway"] <= level, final <= level
@@ -44,7 +45,7 @@ def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: tuple[bool, 
     sinking = (midway < 0) | (few_midway & (overall < 0) & (end_share > 0.5))
     split = ((end_share - midway_share < 0.01) | _has_rival(paths, rare_at_end, sinking)) & some_never_rare
     # Still on the way down at the horizon, though not yet rare.
-    sliding = (midway <= 0) & (overall <= 0) & (drift < -0.25 - 3 * paths.deviation(trend) / np.sqrt(paths.count))
+    sliding = (midway <= 0) & (overall <= 0) & (drift < -0.1 - 3 * paths.deviation(trend) / np.sqrt(paths.count))
     # By the reflection principle, a random walk that has been rare is rare now with probability one half.
     visitors = paths.total(paths["rare_time"] > 0)
     stayed = paths.total(rare_at_end)
@@ -68,6 +69,6 @@ def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: tuple[bool, 
         UNKNOWN,
     )
     absorbed = (paths.mean(final == -np.inf) >= 0.01) & ((by_growth != EXTINCT) | (by_presence == DEPENDS))
-    fates = np.where(np.array(reaches_zero) | absorbed, by_presence, by_growth)
+    fates = np.where(reaches_zero | absorbed, by_presence, by_growth)
     # The paths that did not fail are a biased sample.
     return np.where(paths.count >= 0.95 * paths.sound.shape[-1], fates, UNKNOWN).astype("<U8")

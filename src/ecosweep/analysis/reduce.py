@@ -13,6 +13,8 @@ from ecosweep.engine.kernel import RARE
 from ecosweep.engine.records import Records
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.cubes import open_cube, regions
+from ecosweep.theory.regimes import regimes
+from ecosweep.verdicts import UNKNOWN
 
 
 def reduce_grid(sweep: Sweep, chunks: tuple[int, ...], read: Callable[[Any, Any], Records]) -> Statistics:
@@ -20,10 +22,16 @@ def reduce_grid(sweep: Sweep, chunks: tuple[int, ...], read: Callable[[Any, Any]
     kernel, starts = sweep.prepared[0], sweep.points.start
     totals = np.stack([starts[:, stages].sum(axis=1) for stages in kernel.stages], axis=1)
 
+    reaches_zero = np.empty(totals.shape, dtype=bool)
+    for rows, regime in regimes(sweep.scenario.system, sweep.points):
+        reaches_zero[rows] = regime.system.reaches_zero
+    too_short = sweep.too_few_years()
+
     def reduce_chunk(region: Any, cells: Any) -> Statistics:
         with np.errstate(all="ignore"):
             paths = Paths(read(region, cells))
-            fates = simulated_fates(paths, np.log(RARE * totals[cells]), kernel.reaches_zero)
+            fates = simulated_fates(paths, np.log(RARE * totals[cells]), reaches_zero[cells])
+            fates[too_short[cells]] = UNKNOWN
             return statistics(paths) | {"simulated": fates}
 
     pieces = [(region, cells.ravel()) for region, cells in regions(sweep.shape, chunks)]

@@ -40,7 +40,7 @@ def summarise(sweep: Sweep, paths: Statistics, theory: TheoryTable, finer: dict[
     }
     step_check, step_warnings = compare(sweep, paths, finer)
     agreement, agreement_warnings = _agreement(sweep, paths, theory)
-    warnings = [*sweep.idle_axes(), *_failures(sweep, paths), *step_warnings, *agreement_warnings]
+    warnings = [*sweep.warnings(), *_failures(sweep, paths), *step_warnings, *agreement_warnings]
     notes = {
         "boundaries": theory["boundaries"],
         "claims": claims,

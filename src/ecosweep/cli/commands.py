@@ -112,7 +112,7 @@ def check(options: Namespace) -> None:
             f"  cells: {math.prod(sweep.shape):,}" + (f" = {axes}" if axes else ""),
             f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, "
             f"threshold {spec.extinction_threshold:g}, seed {spec.seed}",
-            *(f"  Warning: {warning}" for warning in sweep.idle_axes()),
+            *(f"  Warning: {warning}" for warning in sweep.warnings()),
             "",
         )
     seconds, cores = 1.15 * sum(map(cost.simulation_seconds, sweeps)) + 3 * len(sweeps), available_cores()

@@ -8,7 +8,8 @@ from sympy import Expr
 
 from ecosweep.engine.layout import Layout
 from ecosweep.engine.printer import identifier, nested, seasonal_terms
-from ecosweep.model.system import System, arbitrary_point, with_real_roots
+from ecosweep.model.per_capita import arbitrary_point
+from ecosweep.model.system import System, with_real_roots
 from ecosweep.reading.evaluate import evaluate
 
 

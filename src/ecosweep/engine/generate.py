@@ -66,8 +66,9 @@ class _Writer(Equations):
         self.correct()
         for index in species:
             write_gain(self.source, self, index)
-        far = nested("larger", (f"abs(nudge_{self.names[index]})" for index in self.living))
-        self.add(f"alarm = alarm | some(({far} > SLIGHT) | {' | '.join(near(self, index) for index in species)})")
+        if species:
+            far = nested("larger", (f"abs(nudge_{self.names[index]})" for index in self.living))
+            self.add(f"alarm = alarm | some(({far} > SLIGHT) | {' | '.join(near(self, index) for index in species)})")
         self.source.begin_pass("Seldom: a large correction, or a path near the threshold (which is NaN once touched).")
         for index, x in ((index, self.names[index]) for index in self.living):
             self.add(

@@ -40,7 +40,6 @@ entry = run, convert
 TILE_PATHS = 2048
 STEP_BUDGET = 1000
 """A path fails once it has needed this many times the steps of a path that always takes `dt`."""
-_SEEDLING = 1e-12
 
 
 def _converted(values: Any, to_logs: bool) -> Floats:
@@ -71,10 +70,7 @@ def opening_state(kernel: Kernel, cells: Floats, stepping: Stepping, duration: f
     state[:, layout.coefficient(0) :] = coefficients
     for index, stages in enumerate(kernel.stages):
         total = sum(starts[:, stage] for stage in stages)
-        for stage in stages:
-            # An empty stage has no log, so it starts as a trace, which the adaptive step fills at once.
-            start = np.where(starts[:, stage] > 0, starts[:, stage], _SEEDLING * total)
-            state[:, layout.variable(stage, at.VALUE)] = log(start)
+        state[:, [layout.variable(stage, at.VALUE) for stage in stages]] = log(starts[:, stages])
         gone = total <= stepping.threshold
         state[:, layout.species(index, at.LEVEL)] = log(total)
         state[:, layout.species(index, at.RARE_BELOW)] = log(RARE * total)

@@ -1,6 +1,5 @@
 """A system of Itô equations, and its per-capita form."""
 
-import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,12 +8,10 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
+from ecosweep.model.per_capita import arbitrary_point, per_capita
 from ecosweep.model.scope import TIME
 from ecosweep.reading.evaluate import evaluate
-from ecosweep.reading.functions import Below, Larger
-
-# Under this abundance, a quotient such as (1 - exp(-x))/x is taken from the derivative.
-_CANCELLATION = sympy.Rational(1, 10**6)
+from ecosweep.reading.functions import Larger
 
 
 @dataclass(frozen=True)
@@ -159,6 +156,8 @@ class System:
     def total_log_drift(self, species: int) -> Expr:
         """The drift of the log of a species' total over its stages."""
         stages = self.species[species].stages
+        if len(stages) == 1:
+            return self.log_drift[stages[0]]
         total = sympy.Add(*(self.variables[stage] for stage in stages))
 
         def weighted(rates: Iterable[Expr]) -> Expr:
@@ -193,51 +192,6 @@ class System:
             for row in self.noise
         ]
         return replace(self, drift=tuple(a + b for a, b in zip(self.drift, corrections, strict=True)))
-
-
-def arbitrary_point(expression: Expr, attempt: int = 0) -> dict[str, np.ndarray | float]:
-    """A value in (0.3, 0.9) for each symbol, the same in every process."""
-    return {
-        symbol.name: 0.3 + 0.6 * np.random.default_rng([zlib.crc32(symbol.name.encode()), attempt]).random()
-        for symbol in expression.free_symbols
-    }
-
-
-def per_capita(term: Expr, abundance: Symbol) -> Expr:
-    """`term / abundance`, in a form that stays accurate when the abundance is 1e-300."""
-    if (cancelled := _cancelled(term, abundance)) is not None:
-        return cancelled
-    if term.is_Add and any(_cancelled(part, abundance) is not None for part in term.args):
-        hard = sympy.Add(*(part for part in term.args if _cancelled(part, abundance) is None))
-        return _cancelled(term - hard, abundance) + per_capita(hard, abundance)
-    if _vanishes_smoothly(term, abundance):
-        slope = term.diff(abundance).xreplace({abundance: abundance / 2})
-        return Below(abundance, _CANCELLATION, slope, term / abundance)
-    if term.is_Add:
-        return sympy.Add(*(per_capita(part, abundance) for part in term.args))
-    return term / abundance
-
-
-def _vanishes_smoothly(term: Expr, abundance: Symbol) -> bool:
-    origin = arbitrary_point(term) | {abundance.name: 0.0}
-    return bool(abs(evaluate(term, origin)) < 1e-14 and np.isfinite(evaluate(term.diff(abundance), origin)))
-
-
-def _cancelled(term: Expr, abundance: Symbol) -> Expr | None:
-    """The quotient, where a factor of the abundance is there to be struck out."""
-    base, exponent = term.as_base_exp()
-    if term == 0 or (base == abundance and not exponent.is_negative):
-        return term / abundance if exponent.is_Number else abundance ** (exponent - 1)
-    if term.is_Add:
-        parts = [_cancelled(part, abundance) for part in term.args]
-        return None if any(part is None for part in parts) else sympy.Add(*parts)
-    if term.is_Mul:
-        for position, factor in enumerate(term.args):
-            if (part := _cancelled(factor, abundance)) is not None:
-                return sympy.Mul(*term.args[:position], part, *term.args[position + 1 :])
-    if term.is_Pow and exponent.is_positive and (part := _cancelled(base, abundance)) is not None:
-        return part**exponent * abundance ** (exponent - 1)
-    return None
 
 
 def with_real_roots(noise: Expr, variables: Iterable[Symbol]) -> Expr:

@@ -20,7 +20,7 @@ from ecosweep.model.scope import Text, start_name
 from ecosweep.names import RESERVED
 from ecosweep.plan.grid import axes_of
 from ecosweep.plan.schema import SweepSpec
-from ecosweep.reading.evaluate import Floats
+from ecosweep.reading.evaluate import Floats, Mask
 from ecosweep.reading.expressions import NAME
 from ecosweep.reading.text import plain
 
@@ -87,8 +87,17 @@ class Sweep:
         """Everything needed to run it again, the model included."""
         return self.spec.as_written() | {"model": self.model.spec.as_written() | {"title": self.model.title}}
 
-    def idle_axes(self) -> list[str]:
-        """Warnings about axes along which every cell is the same."""
+    def too_few_years(self) -> Mask:
+        """Where a season would pass for a trend."""
+        return (self.spec.horizon < 4 * self.points.period) & self.scenario.system.seasonal
+
+    def warnings(self) -> list[str]:
+        """What can be seen before any path is simulated."""
+        short = "The horizon is under four periods, which leaves `simulated` unknown. Lengthen it for a verdict."
+        return self._idle_axes() + [short] * bool(self.too_few_years().any())
+
+    def _idle_axes(self) -> list[str]:
+
         cells = self.prepared[1].reshape(*self.shape, -1)
         return [
             f"The axis '{name}' changes nothing in the equations or the start."

@@ -29,8 +29,8 @@ def averages(
     varying = {TIME, *system.variables}
     wanted = [terms_of(expression, varying) for expression in expressions]
     # A resident's log abundance neither rises nor falls for ever, so its log drift averages zero.
-    residents = [species.stages for species in system.species if species.name != guest]
-    controls = [terms_of(system.log_drift[stage], varying) for stages in residents for stage in stages]
+    residents = [index for index, species in enumerate(system.species) if species.name != guest]
+    controls = [terms_of(system.total_log_drift(index), varying) for index in residents]
     bases = list(dict.fromkeys(basis for terms in [*wanted, *controls] for basis in terms))
 
     known = {basis: time_average(basis, points) for basis in bases if not basis.has(*system.variables)}

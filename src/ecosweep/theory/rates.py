@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from ecosweep.model.scenario import Points
 from ecosweep.model.scope import TIME
+from ecosweep.model.stages import barren_stages
 from ecosweep.model.system import System
 from ecosweep.theory.averages import averages
 from ecosweep.theory.density import Variable, stationary_averages
@@ -59,13 +60,15 @@ def invasion_rates(
     drifts = [rare_log_drift(system, residents, invader) for invader in simple]
     rates = dict(zip(simple, averages(among(system, residents), drifts, points, effort) if simple else [], strict=True))
     for invader, drift in zip(simple, drifts, strict=True):
-        if (rarer := rare_log_drift(system, residents, invader, tiny=1e-60)) != drift:
-            # As in Gompertz growth, the rate has no limit, and its value at 1e-30 would be a wrong number.
+        rare, rarer = (rare_log_drift(system, residents, invader, tiny=tiny) for tiny in (1e-9, 1e-60))
+        if rare != drift or rarer != drift:
             start = with_living_start(system, points).start
             state = {x.name: start[:, index] for index, x in enumerate(system.variables)}
-            gap = points.evaluate(rarer, state, t=0.37) - points.evaluate(drift, state, t=0.37)
-            endless = np.abs(gap) > 1e-4
-            rates[invader][endless] = Estimates.of(np.sign(gap[endless]) * np.inf, 0.0, CLOSED_FORM)
+            values = [points.evaluate(each, state, t=0.37) for each in (rare, drift, rarer)]
+            # The rate may have no limit, as in Gompertz growth, or rounding may have eaten it on the way there.
+            rounded, endless = (np.abs(gap) > 1e-4 for gap in np.diff(values, axis=0))
+            rates[invader][rounded] = Estimates.missing(rounded.sum(), "the rate at rarity is lost to rounding")
+            rates[invader][endless] = Estimates.of(np.sign(values[2] - values[1])[endless] * np.inf, 0.0, CLOSED_FORM)
     for invader in set(invaders) - set(simple):
         rates[invader] = _lyapunov_exponent(among(system, residents | {invader}), invader, points, effort)
     return rates
@@ -87,6 +90,7 @@ def _lyapunov_exponent(system: System, invader: int, points: Points, effort: Eff
         parts = [at_rarity(growth), variable.drift, *variable.noise]
         if not any(part.has(TIME, *system.variables) for part in parts):
             found = stationary_averages(variable, parts[:1], points)[0]
+            found.value[barren_stages(system, points)[:, stages].any(axis=1)] = np.nan
     if (rows := np.flatnonzero(np.isnan(found.value))).size:
         found[rows] = averages(system, [growth], points[rows], effort, guest=system.species[invader].name)[0]
     return found

@@ -8,8 +8,9 @@ import numpy as np
 import sympy
 from sympy import Symbol
 
+from ecosweep.model.per_capita import arbitrary_point
 from ecosweep.model.scenario import Points
-from ecosweep.model.system import System, arbitrary_point
+from ecosweep.model.system import System
 from ecosweep.theory.rates import Community, in_the_limit
 
 _NONE, _STEADY, _OTHER = range(3)

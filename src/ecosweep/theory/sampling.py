@@ -15,6 +15,7 @@ from ecosweep.engine.prepare import prepare
 from ecosweep.engine.stepping import SHALLOW
 from ecosweep.model.scenario import Points
 from ecosweep.model.scope import TIME
+from ecosweep.model.stages import barren_stages
 from ecosweep.model.system import System
 from ecosweep.reading.evaluate import Floats, evaluate
 from ecosweep.theory.bases import Terms
@@ -52,7 +53,7 @@ def for_maps(threads: int = 1) -> Effort:
 
 def speed(system: System, points: Points) -> Floats:
     """A typical rate of change, as a power of two. Steps and run lengths are measured by it."""
-    living = system.stages_of(range(len(system.species)))
+    living = system.stages_of(index for index, reaches in enumerate(system.reaches_zero) if not reaches)
     state = {x.name: points.start[:, i] * (1e-3 if i in living else 1) for i, x in enumerate(system.variables)}
     fastest = np.zeros(len(points))
     for index, variable in enumerate(system.variables):
@@ -65,13 +66,13 @@ def speed(system: System, points: Points) -> Floats:
 
 
 def with_living_start(system: System, points: Points) -> Points:
-    """The same points, with every empty population started like the others of its species, or at 1."""
+    """The same points, with each stage that can be filled started like the others of its species, or at 1."""
     start = points.start.copy()
     for species in system.species:
         stages = start[:, species.stages]
         largest = np.where(stages.max(axis=1) > 0, stages.max(axis=1), 1.0)[:, None]
         start[:, species.stages] = np.where(stages > 1e-3 * largest, stages, largest)
-    return replace(points, start=start)
+    return replace(points, start=np.where(barren_stages(system, points), 0.0, start))
 
 
 class _Run:
@@ -93,6 +94,11 @@ class _Run:
         # Scattered starts show up a second attractor.
         living = [self.values[stage] for stage in system.stages_of(range(len(system.species)))]
         self.state[0][:, living] += np.random.default_rng(0).uniform(-3, 3, (LANES, len(living)))
+        # Lanes start with one environment, and must have time to forget it.
+        start = {x.name: value for x, value in zip(system.variables, point.start[0], strict=True)}
+        slopes = (abs(point.evaluate(system.drift[i].diff(system.variables[i]), start)[0]) for i in system.environment)
+        memory = max((1 / slope for slope in slopes if slope > 0), default=0.0)
+        self.least_rounds = 3 + int(np.ceil(np.log2(max(1.0, 8 * memory / (_SAMPLES * self.spacing)))))
         self.batches = 0
         self.means: list[Floats] = []
 
@@ -170,7 +176,9 @@ def simulated_averages(
 
 def _estimate(run: _Run, variant: int, weights: Floats, effort: Effort) -> Estimates:
     """Takes as many rounds as this cell needs, so that its value does not depend on other cells."""
-    for rounds in range(3, effort.rounds + 1):
+    if run.least_rounds > effort.rounds:
+        return Estimates.missing(1, SEVERAL_ATTRACTORS)
+    for rounds in range(run.least_rounds, effort.rounds + 1):
         with np.errstate(all="ignore"):
             parts = np.where(weights != 0, run.up_to(rounds)[:, variant, :, None, :] * weights, 0.0)
         series, size = parts.sum(axis=-1), np.abs(parts[-1]).sum(axis=-1).mean(axis=0)
@@ -185,7 +193,9 @@ def _estimate(run: _Run, variant: int, weights: Floats, effort: Effort) -> Estim
         # Lanes that keep their differences from one round to the next have not mixed.
         apart = later.std() > max(1e-3 * size[0], 1.6 * change.std())
         enough = error <= effort.standard_error * max(1, abs(value) / 0.2) or abs(value) >= effort.clear_at * error
-        if (enough and not apart) or (apart and rounds >= 10):
+        # Nor have lanes that are still spreading out.
+        spreading = later.std() > max(1e-3 * size[0], 1.15 * earlier.std())
+        if (enough and not apart and not spreading) or (apart and rounds >= 10):
             break
     return Estimates.of(np.array([np.nan if apart else value]), error, SIMULATION, SEVERAL_ATTRACTORS)
 

@@ -90,14 +90,21 @@ def unbounded(system: System, community: Community, points: Points) -> Any:
         part, points, members = system, replace(points, start=start), _members(system, community)
     else:
         members = np.ones(len(part.species))
-    found = []
-    for batch in _batches(points):
-        flow = _flow(part, batch, np.outer([1.0, _HUGE], members), 600)
+
+    def runs_away(batch: Points, steps: int) -> Any:
+        flow = _flow(part, batch, np.outer([1.0, _HUGE], members), steps)
         start = with_living_start(part, batch).start
-        ceiling = np.log(np.stack([start[:, species.stages].sum(axis=1) for species in part.species], axis=1) * _HUGE)
-        rising = (flow.trend > 1e-6) & (flow.levels > ceiling[:, None])
-        found.append((flow.exploded | rising.any(axis=-1)).any(axis=1))
-    return np.concatenate(found)[which]
+        ceiling = np.log(np.stack([start[:, each.stages].sum(axis=1) for each in part.species], axis=1) * _HUGE)
+        rising = ((flow.trend > 1e-6) & (flow.levels > ceiling[:, None])).any(axis=-1)
+        # Huge populations can make an environment stiff, which is no explosion.
+        return (rising | (flow.exploded & [True, not part.environment])).any(axis=1)
+
+    # What looks like growth may be a slow transient, so suspects are followed for much longer.
+    found = np.ones(len(points), dtype=bool)
+    for steps in (600, 20_000):
+        if found.any():
+            found[found] = np.concatenate([runs_away(batch, steps) for batch in _batches(points[found])])
+    return found[which]
 
 
 def lasting_states(system: System, present: Community, points: Points) -> Any:
