@@ -7,7 +7,7 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
-from helpers import command, logistic, required
+from helpers import command, logistic, required, write_sweep
 from playwright.sync_api import expect, sync_playwright
 
 HOSTILE = "=1+1 </script><img src=x onerror=\"document.title='run'\"> $x$ {{7*7}}"
@@ -108,3 +108,16 @@ def test_every_shape_of_grid_and_hostile_text(tmp_path):
         for select in page.locator(".controls label:first-child select").all():
             for index in range(select.locator("option").count()):
                 select.select_option(index=index)
+
+
+@pytest.mark.slow
+def test_a_hundred_thousand_cells(tmp_path):
+    grid = {"sigma1": {"from": 0, "to": 1.197, "points": 400}, "sigma2": {"from": 0, "to": 1.245, "points": 250}}
+    command("run", write_sweep(tmp_path, grid=grid, replicates=4, horizon=1).name, cwd=tmp_path)
+    with opened(tmp_path / "results" / "report.html") as page:
+        page.locator(".plot").focus()
+        for key in ("Shift+ArrowRight", "ArrowUp"):
+            page.keyboard.press(key)
+        expect(page.locator(".readout")).to_contain_text("σ₁ = 0.03, σ₂ = 0.005")
+        page.locator("select").select_option("invasion rate: predator")
+        expect(page.locator(".colorbar")).to_be_visible()

@@ -152,13 +152,16 @@ def test_two_starts_share_their_noise_and_steps():
 
 
 def test_a_step_that_is_too_large_is_flagged():
-    stiff = model({"x": 0.5}, {"x": "x*400*(1 - x)*dt + 0.1*x*dW"})
+    stiff = model({"x": 0.5}, {"x": "x*(1 - x^400)*dt + 0.1*x*dW"})
     with pytest.warns(ecosweep.EcosweepWarning, match="step is too large"):
         ecosweep.sweep(stiff, horizon=20, tolerance=1, replicates=512)
     with pytest.warns(ecosweep.EcosweepWarning, match="too small for a step check"):
-        ecosweep.sweep(stiff, horizon=20, replicates=8)
+        ecosweep.sweep(logistic(r=400), horizon=1, replicates=8)
 
 
-def test_a_model_a_hundred_times_faster_is_right():
-    summary = quietly(logistic(r=100, b=100, s=8), horizon=5, replicates=1024).squeeze()
-    assert summary["mean"] == pytest.approx(1 - 0.32, abs=3 * float(summary["mean_error"]))
+@pytest.mark.parametrize("sigma", [0.05, 0.8])
+def test_a_model_a_hundred_times_faster_is_right(sigma):
+    records = paths_of(logistic(r=100, b=100, s=10 * sigma), horizon=0.5, replicates=4096)
+    mean = 1 - sigma**2 / 2
+    assert_mean(records["mean"], mean)
+    assert_mean((records["final"] - mean) ** 2, mean * sigma**2 / 2)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-PERSISTS, EXTINCT, DEPENDS, UNKNOWN = VERDICTS = ("persists", "extinct", "depends", "unknown")
+PERSISTS, EXTINCT, DEPENDS, UNKNOWN = "persists", "extinct", "depends", "unknown"
 CLEAR_RATE = 0.02
 """Agreement is counted where rates are further than this from zero; nearer, no finite horizon can tell."""
 

@@ -12,6 +12,7 @@ from ecosweep.engine.prepare import prepare
 from ecosweep.model.scenario import Points
 from ecosweep.model.scope import TIME
 from ecosweep.model.system import System
+from ecosweep.plan.steps import largest_steps
 from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.evaluate import Floats
 from ecosweep.theory.density import Variable, stationary_rules
@@ -25,7 +26,7 @@ _DENSITY_PATHS, _DENSITY_TIMES = 128, 500
 
 def _follow(sweep: Sweep, system: System, points: Points, paths: int, times: Floats) -> Floats:
     """[cell, path, time, variable]"""
-    kernel, cells = prepare(system, points, sweep.spec.dt)
+    kernel, cells = prepare(system, points, largest_steps(system, points, sweep.spec.dt, sweep.spec.tolerance))
     state, values = (opening_state(kernel, cells, sweep.stepping, times[-1]), kernel.layout.of_variables(at.VALUE))
     found = abundances(kernel, integrate(kernel, state, range(paths), sweep.stepping, times[times > 0], values)[0])
     start = np.broadcast_to(points.start[:, None, None], (len(points), paths, int(times[0] == 0), len(values)))

@@ -59,7 +59,7 @@ def aggregate(sweep: Sweep, key: str, shards: Path, product: Callable[[str], dic
 
 def sweep_file_text(sweep: Sweep) -> str:
     yaml, text = YAML(), io.StringIO()
-    yaml.width = 110
+    yaml.width, yaml.default_flow_style = 110, None
     yaml.dump({"sweeps": {sweep.name: sweep.as_written()}}, text)
     return (
         "# Everything that made these results. To make them again: ecosweep run sweep.yaml --out FOLDER\n"

@@ -29,7 +29,7 @@ def keys_of(sweep: Sweep) -> Keys:
         only(written, "parameters", "initial", "grid"),
         code_digest("reading", "model", "engine", "theory"),
     )
-    both = [paths, theory, sweep.spec.dt, code_digest("analysis")]
+    both = [paths, theory, sweep.spec.dt, code_digest("plan", "analysis")]
     return Keys(
         paths,
         theory,

@@ -10,7 +10,7 @@ from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.evaluate import Floats
 
 # Fitted to the catalog's kernels on the machine of docs/performance.md.
-_SECONDS_PER_VARIABLE, _SECONDS_PER_CHARACTER, _SECONDS_PER_PATH = 1e-9, 1.1e-12, 6e-7
+_SECONDS_PER_CHARACTER, _OVERHEAD_CHARACTERS, _SECONDS_PER_PATH = 1e-12, 5000, 8e-7
 
 
 def seconds_per_path(sweep: Sweep) -> Floats:
@@ -24,7 +24,7 @@ def seconds_per_path(sweep: Sweep) -> Floats:
             size = weight * np.abs(points.evaluate(rate, state))
             pace = np.maximum(pace, np.where(np.isfinite(size), size, 0))
     steps = sweep.spec.horizon * np.clip(pace / sweep.spec.tolerance, 1 / cells[:, 0], 200 / cells[:, 0])
-    per_step = _SECONDS_PER_VARIABLE * kernel.variables + _SECONDS_PER_CHARACTER * len(kernel.source)
+    per_step = _SECONDS_PER_CHARACTER * max(len(kernel.source) - _OVERHEAD_CHARACTERS, 3000)
     return _SECONDS_PER_PATH + steps * per_step
 
 

@@ -20,6 +20,7 @@ from ecosweep.model.scope import Text, start_name
 from ecosweep.names import RESERVED
 from ecosweep.plan.grid import axes_of
 from ecosweep.plan.schema import SweepSpec
+from ecosweep.plan.steps import largest_steps
 from ecosweep.reading.evaluate import Floats, Mask
 from ecosweep.reading.expressions import NAME
 from ecosweep.reading.text import plain
@@ -53,7 +54,8 @@ class Sweep:
 
     @cached_property
     def prepared(self) -> tuple[Kernel, Floats]:
-        return prepare(self.scenario.system, self.points, self.spec.dt)
+        system, spec = self.scenario.system, self.spec
+        return prepare(system, self.points, largest_steps(system, self.points, spec.dt, spec.tolerance))
 
     @cached_property
     def claims(self) -> list[Claim]:

@@ -30,8 +30,6 @@ class Assessment:
     """[point]: why a verdict there is unknown."""
     invasion: list[Estimates]
     """Each species' rate against the community that persists without it."""
-    against: Any
-    """[point, species]: that community."""
     present: Any
     """[point, species]"""
     equilibrium: Floats
@@ -46,7 +44,6 @@ class Assessment:
             texts(shape, UNKNOWN),
             texts(count, ""),
             [Estimates.missing(count) for _ in system.species],
-            texts(shape, None),
             np.zeros(shape, dtype=bool),
             np.full((count, len(system.variables)), np.nan),
             np.full(count, np.nan),
@@ -55,7 +52,7 @@ class Assessment:
     def absorb(self, rows: Any, part: "Assessment") -> None:
         count = len(self.reasons)
         nowhere = np.zeros(count, dtype=bool)
-        for name in ("verdicts", "reasons", "against", "present", "equilibrium", "mean_square_exponent"):
+        for name in ("verdicts", "reasons", "present", "equilibrium", "mean_square_exponent"):
             getattr(self, name)[rows] = getattr(part, name)
         for mine, theirs in zip(self.invasion, part.invasion, strict=True):
             mine[rows] = theirs
@@ -120,9 +117,7 @@ def _assess_regime(regime: Regime, points: Points, effort: Effort, caveats: bool
         found.verdicts, found.reasons = fates(found.standings, present, len(everyone), count)
         found.reasons[~(found.verdicts == UNKNOWN).any(axis=1)] = ""
     for species in everyone - regime.fed:
-        found.invasion[species], found.against[:, species] = rate_against_the_rest(
-            found.standings, present, species, count
-        )
+        found.invasion[species] = rate_against_the_rest(found.standings, present, species, count)
     found.verdicts[~found.present] = EXTINCT
     if present == everyone:
         found.equilibrium = quiet_equilibrium(system, points)

@@ -20,7 +20,10 @@ Quantity = tuple[str, tuple[str, ...]]
 """An invader and the residents. The empty name stands for the mean-square exponent."""
 MEAN_SQUARE: Quantity = ("", ())
 
-_SCAN, _FINE, _MOST_POINTS = 16, 192, 60_000
+_SCAN, _FINE = 16, 192
+"""Steps along an axis, everywhere and then near a boundary."""
+_MOST_FACETS = 256
+"""Beyond this many planes, curves are interpolated between the cells themselves."""
 
 
 def deciding_rates(system: System, found: Assessment) -> dict[Quantity, tuple[Floats, Any]]:
@@ -73,11 +76,11 @@ def boundaries(
         values = {quantity: (value[cells], decides[cells]) for quantity, (value, decides) in known.items()}
         # A coarse grid can step over a whole region, so it is first scanned more closely.
         scan = [-(-(_SCAN // 2 if simulated or len(facets) > 16 else _SCAN) // (len(grid) - 1)) for grid in grids]
-        grids, values = tracer.refined(grids, values, scan, everywhere=True)
-        detail = 24 if simulated else min(_FINE * (1 if len(plane) == 2 else 16), _MOST_POINTS // 40 // len(facets) * 4)
-        grids, values = tracer.refined(
-            grids, values, [max(1 + simulated, detail // (len(grid) - 1)) for grid in grids], everywhere=False
-        )
+        if len(facets) <= _MOST_FACETS:
+            grids, values = tracer.refined(grids, values, scan, everywhere=True)
+            detail = min(24 if simulated else _FINE * (1 if len(plane) == 2 else 16), 24 * _MOST_FACETS // len(facets))
+            parts = [max(1 + simulated, detail // (len(grid) - 1)) for grid in grids]
+            grids, values = tracer.refined(grids, values, parts, everywhere=False)
         curves += tracer.curves(grids, values)
     return curves
 

@@ -126,12 +126,12 @@ def fates(standings: Walk, present: Community, species: int, count: int) -> tupl
     return verdicts, reasons
 
 
-def rate_against_the_rest(standings: Walk, present: Community, species: int, count: int) -> tuple[Estimates, Any]:
-    """Against the community that persists without the species, where there is just one. Gives that too."""
-    found, against = Estimates.missing(count), texts(count, None)
-    others = {community: standing for community, standing in standings.items() if species not in community}
-    candidates = sum(standing.attracts(present - {species}, surely=False).astype(int) for standing in others.values())
-    for community, standing in others.items():
+def rate_against_the_rest(standings: Walk, present: Community, species: int, count: int) -> Estimates:
+    """Against the community that persists without the species, where there is just one."""
+    found = Estimates.missing(count)
+    others = [standing for community, standing in standings.items() if species not in community]
+    candidates = sum(standing.attracts(present - {species}, surely=False).astype(int) for standing in others)
+    for standing in others:
         rows = standing.attracts(present - {species}, surely=True) & (candidates == 1)
-        found[rows], against[rows] = standing.rates[species][rows], community
-    return found, against
+        found[rows] = standing.rates[species][rows]
+    return found

@@ -1,0 +1,27 @@
+"""The largest step of each cell."""
+
+import numpy as np
+
+from ecosweep.model.scenario import Points
+from ecosweep.model.system import System
+from ecosweep.reading.evaluate import Floats
+
+_MOST_HALVINGS = 12
+
+
+def largest_steps(system: System, points: Points, dt: float, tolerance: float) -> Floats:
+    """`dt`, halved until growth at rarity would move a log abundance by at most twice the tolerance.
+
+    At an equilibrium the drift is zero, so the adaptive rule cannot see how fast a model returns to it. That
+    speed is usually about its growth rate when rare.
+    """
+    state = {x.name: points.start[:, index] for index, x in enumerate(system.variables)}
+    for species in system.species:
+        total = points.start[:, species.stages].max(axis=1)
+        state |= {system.variables[stage].name: 1e-12 * total for stage in species.stages}
+    fastest = np.zeros(len(points))
+    for stage in system.stages_of(index for index, reaches in enumerate(system.reaches_zero) if not reaches):
+        for moment in (0.0, 0.37, 1.9) if system.seasonal else (0.0,):
+            growth = np.abs(points.evaluate(system.growth[stage], state, moment, portable=True))
+            fastest = np.maximum(fastest, np.where(np.isfinite(growth), growth, 0))
+    return np.ldexp(dt, -np.clip(np.frexp(fastest * dt / (2.000001 * tolerance))[1], 0, _MOST_HALVINGS))
