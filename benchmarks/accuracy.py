@@ -28,12 +28,12 @@ def rows() -> Iterator[list[str]]:
 
     problem, own = replace(PREY_ALONE, replicates=4096), None
     for name, build in ({"ecosweep": ours} | PEERS).items():
-        for halvings in range(9):
+        for halvings in range(8):
             dt, tolerance = 0.16 / 2**halvings, 0.4 / 2**halvings
             run = build(problem, dt, tolerance)
             if reached := abs((mean := run()[1].mean()) / EXACT - 1) < ACCURACY:
                 break
-        seconds = min(timed(run)[0] for _ in range(1 if halvings > 5 else 3))
+        seconds = min(timed(run)[0] for _ in range(1 if halvings > 3 else 3))
         own = own or seconds
         step = f"{dt:g}" + ("" if name == "diffrax" else f", {tolerance:g}")
         yield [

@@ -34,11 +34,12 @@ def rows(threads: int, compiling: list[list[str]]) -> Iterator[list[str]]:
 
     for name, problem in PROBLEMS.items():
         few = replace(problem, replicates=problem.replicates // 32)
-        brief = replace(problem, replicates=problem.replicates // 4, horizon=25.0)
+        brief = replace(problem, replicates=problem.replicates // 4, horizon=12.0)
         runs = {"ecosweep": partial(ours, problem)}
         runs |= {
             peer: build(few if peer == "scalar numba" else brief, threads=threads) for peer, build in PEERS.items()
         }
+        runs["diffrax, shared keys"] = PEERS["diffrax"](brief, shared=True)
         first = {peer: timed(run)[0] for peer, run in runs.items()}
         found = interleaved(runs, REPEATS)
         cost = {peer: [1e9 * seconds / steps for seconds, (steps, _) in each] for peer, each in found.items()}
@@ -60,7 +61,7 @@ if __name__ == "__main__":
     if alone := sys.argv[1] == "one":
         pin_to_one_core()
     warnings.simplefilter("ignore")
-    names, compiling = ["ecosweep", "scalar numba", "NumPy", "JAX scan", "diffrax"], []
+    names, compiling = ["ecosweep", "scalar numba", "NumPy", "JAX scan", "diffrax", "diffrax, shared keys"], []
     with tempfile.TemporaryDirectory() as os.environ["ECOSWEEP_CACHE"]:
         table(
             f"Nanoseconds per path-step on {'one core' if alone else 'all cores'}: median (range) of {REPEATS}",

@@ -181,8 +181,13 @@ def jax_scan(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, thread
     return run
 
 
-def diffrax_vmap(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, threads: int = 1) -> Run:
-    """diffrax has no such scheme, so it gets its cheapest for Itô equations: Euler's, on logs, with a fixed step."""
+def diffrax_vmap(
+    problem: Problem, dt: float = 0.02, tolerance: float = 0.05, threads: int = 1, shared: bool = False
+) -> Run:
+    """diffrax has no such scheme, so it gets its cheapest for Itô equations: Euler's, on logs, with a fixed step.
+
+    Its documentation gives each path a key. With `shared`, all cells use the same keys, as they do in ecosweep.
+    """
     import diffrax
     import jax
     from jax import numpy as jnp
@@ -209,10 +214,11 @@ def diffrax_vmap(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
             0, -1
         ]
 
-    solve = jax.jit(jax.vmap(jax.vmap(path, (0, None)), (None, 0)))
+    solve = jax.jit(jax.vmap(jax.vmap(path, (0, None)), (None if shared else 0, 0)))
+    keys = jax.random.split(jax.random.key(1), (len(problem.cells), problem.replicates))
 
     def run() -> tuple[float, np.ndarray]:
-        areas = np.ravel(solve(jax.random.split(jax.random.key(1), problem.replicates), problem.cells))
+        areas = np.ravel(solve(keys[0] if shared else keys, problem.cells))
         return float(steps * len(areas)), areas / (problem.horizon / 2)
 
     return run

@@ -1,9 +1,10 @@
 """The slow checks of `make validate`. Each prints what it measured."""
 
-import json
 import random
 import signal
+import subprocess
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -153,36 +154,25 @@ def test_a_map_of_three_species_agrees_with_theory():
     assert_agreement(summary)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_kills_at_random_moments_end_in_identical_results(tmp_path, seed):
-    sweep = {
-        "replicates": 2048,
-        "horizon": 300,
-        "trajectories": 1,
-        "figures": {"dpi": 50},
-        "grid": {"sigma1": [0.1, 0.5], "sigma2": [0.7]},
-    }
+    """Each folder is killed twice, the second time while it recovers from the first."""
+    file = write_sweep(tmp_path, top={"shard_seconds": 0.4}, replicates=4096, horizon=300, grid={"sigma1": [0.1, 0.5]})
     began, chance = time.monotonic(), random.Random(seed)
-    command(
-        "run",
-        write_sweep(tmp_path / "whole", top={"shard_seconds": 0.1}, **sweep),
-        "--out",
-        tmp_path / "whole",
-        "--cores",
-        1,
-    )
+    command("run", file, "--out", tmp_path / "whole", "--cores", 1)
     duration, kills, attempt = time.monotonic() - began, 0, 0
-    while kills < 6:
+    while kills < 11:
         attempt += 1
-        arguments = ["run", tmp_path / "whole" / "sweep.yaml", "--out", tmp_path / str(attempt), "--cores", 1]
-        running = start(*arguments)
-        time.sleep(moment := chance.uniform(0.02, 0.95) * duration)
-        if running.poll() is not None:
-            duration = moment
-            continue
-        stop(running, signal.SIGKILL)
-        kills += 1
-        receipts = sorted(path.parent.name for path in (tmp_path / str(attempt)).glob(".ecosweep/runs/*/*/*.done"))
-        print(f"killed after {moment:.1f} s, with these jobs done: {json.dumps(sorted(set(receipts)))}")
+        arguments, left = ["run", file, "--out", folder := tmp_path / str(attempt), "--cores", 1], duration
+        for _ in range(2):
+            running = start(*arguments)
+            moment = chance.uniform(0, left)
+            with suppress(subprocess.TimeoutExpired):
+                assert running.wait(moment) == 0
+                break
+            stop(running, signal.SIGKILL)
+            kills, left = kills + 1, left - moment + 0.2 * duration
+            done = {path.parent.name for path in folder.glob(".ecosweep/runs/*/*/*.done")}
+            print(f"killed after {moment:.1f} s; kinds of job with one done: {', '.join(sorted(done))}")
         command(*arguments)
-        assert contents(tmp_path / str(attempt) / "map") == contents(tmp_path / "whole" / "map")
+        assert contents(folder / "map") == contents(tmp_path / "whole" / "map")
