@@ -24,11 +24,13 @@ from ecosweep.files import PACKAGE
 @njit
 def _multiply_and_add(memory: Any, turns: int) -> float:
     """Independent chains that stay in registers: as fast as the core can go."""
-    a, b, c = load(memory, 0), load(memory, 1), load(memory, 2)
+    a, b, c, d, e = load(memory, 0), load(memory, 1), load(memory, 2), load(memory, 3), load(memory, 4)
+    f, g, h, i, j = load(memory, 5), load(memory, 6), load(memory, 7), load(memory, 8), load(memory, 9)
     for _ in range(turns):
-        a, b, c = fma(a, 0.999, 0.5), fma(b, 0.999, 0.5), fma(c, 0.999, 0.5)
-    store(memory, 0, a + b + c)
-    return 6.0 * WIDTH * turns
+        a, b, c, d, e = fma(a, 0.9, 0.5), fma(b, 0.9, 0.5), fma(c, 0.9, 0.5), fma(d, 0.9, 0.5), fma(e, 0.9, 0.5)
+        f, g, h, i, j = fma(f, 0.9, 0.5), fma(g, 0.9, 0.5), fma(h, 0.9, 0.5), fma(i, 0.9, 0.5), fma(j, 0.9, 0.5)
+    store(memory, 0, a + b + c + d + e + f + g + h + i + j)
+    return 20.0 * WIDTH * turns
 
 
 def operations_per_step(source: str) -> float:
@@ -58,7 +60,7 @@ def operations_per_step(source: str) -> float:
     for name in ("neg", "abs", "lt", "le", "gt", "ge", "eq", "and", "or", "xor", "invert", "lshift", "rshift"):
         setattr(Counting, f"__{name}__", costing(0))
     simd = ModuleType("simd")
-    vars(simd).update(dict.fromkeys(["every", "larger", "smaller", "load", "store", "where"], costing(0)))
+    vars(simd).update(dict.fromkeys(["every", "larger", "smaller", "load", "scratch", "store", "where"], costing(0)))
     vars(simd).update(
         fma=costing(2), sqrt=costing(1), recast=recast, some=lambda mask: False, inlined=lambda function: function
     )
@@ -68,7 +70,7 @@ def operations_per_step(source: str) -> float:
             module = sys.modules[f"ecosweep.engine.{name}"] = ModuleType(name)
             exec((PACKAGE / "engine" / f"{name}.py").read_text(), vars(module))
         exec(source, kernel := {"CACHE": False})
-    kernel["entry"](None, None)
+    kernel["entry"]([None], [None], 1)
     return count / BLOCK
 
 
@@ -88,7 +90,7 @@ def rows() -> Iterator[list[str]]:
     for name, problem in PROBLEMS.items():
         sweep = _resolved(problem.model, problem.grid, {})
         run = partial(simulate, *sweep.prepared, range(problem.replicates // 4), problem.horizon, sweep.stepping)
-        runs = {"kernel": run, "peak": partial(_multiply_and_add, np.ones(3 * WIDTH), 10**8)}
+        runs = {"kernel": run, "peak": partial(_multiply_and_add, np.ones(10 * WIDTH), 10**8)}
         interleaved(runs, 1)
         found = interleaved(runs, 3)
         cost = [1e9 * seconds / records["steps"].sum(dtype=float) for seconds, records in found["kernel"]]
