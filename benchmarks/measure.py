@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 
-def pin_to_one_core() -> None:
+def pin_to_one_core(index: int = -1) -> None:
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        allowed = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {allowed[index % len(allowed)]})
 
 
 def timed(function: Callable[[], Any]) -> tuple[float, Any]:

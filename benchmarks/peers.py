@@ -10,24 +10,31 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+import ecosweep
 from benchmarks.measure import interleaved, pin_to_one_core, table, timed, with_spread
+from benchmarks.problems import PROBLEMS, Problem
+from benchmarks.solvers import PEERS
+from benchmarks.workers import Workers
 
-REPEATS = 3
+REPEATS = 5
 
 
-def rows(threads: int, compiling: list[list[str]]) -> Iterator[list[str]]:
-    import numpy as np
-
-    import ecosweep
-    from benchmarks.problems import PROBLEMS, Problem
-    from benchmarks.solvers import PEERS
+def rows(workers: Workers | None, compiling: list[list[str]]) -> Iterator[list[str]]:
+    peers = PEERS | {"diffrax, shared keys": partial(PEERS["diffrax"], shared=True)}
 
     def ours(problem: Problem) -> tuple[float, np.ndarray]:
         summary = ecosweep.sweep(
-            problem.model, problem.grid, replicates=problem.replicates, horizon=problem.horizon, cores=threads
+            problem.model,
+            problem.grid,
+            replicates=problem.replicates,
+            horizon=problem.horizon,
+            cores=None if workers else 1,
         )
         means = summary["mean_of_x1"] if "mean_of_x1" in summary else summary["mean"].isel(species=0)
         return float(summary["steps"].sum()) * problem.replicates, means.values.ravel()
@@ -36,10 +43,9 @@ def rows(threads: int, compiling: list[list[str]]) -> Iterator[list[str]]:
         few = replace(problem, replicates=problem.replicates // 32)
         brief = replace(problem, replicates=problem.replicates // 4, horizon=12.0)
         runs = {"ecosweep": partial(ours, problem)}
-        runs |= {
-            peer: build(few if peer == "scalar numba" else brief, threads=threads) for peer, build in PEERS.items()
-        }
-        runs["diffrax, shared keys"] = PEERS["diffrax"](brief, shared=True)
+        for peer, build in peers.items():
+            work = few if peer == "scalar numba" else brief
+            runs[peer] = workers.spread(f"{name}, {peer}", build, work) if workers else build(work)
         first = {peer: timed(run)[0] for peer, run in runs.items()}
         found = interleaved(runs, REPEATS)
         cost = {peer: [1e9 * seconds / steps for seconds, (steps, _) in each] for peer, each in found.items()}
@@ -62,11 +68,14 @@ if __name__ == "__main__":
         pin_to_one_core()
     warnings.simplefilter("ignore")
     names, compiling = ["ecosweep", "scalar numba", "NumPy", "JAX scan", "diffrax", "diffrax, shared keys"], []
-    with tempfile.TemporaryDirectory() as os.environ["ECOSWEEP_CACHE"]:
+    with (
+        tempfile.TemporaryDirectory() as os.environ["ECOSWEEP_CACHE"],
+        nullcontext() if alone else Workers() as workers,
+    ):
         table(
             f"Nanoseconds per path-step on {'one core' if alone else 'all cores'}: median (range) of {REPEATS}",
             ["Work", *names, "× scalar numba", "× diffrax"],
-            rows(1 if alone else os.cpu_count() or 1, compiling),
+            rows(workers, compiling),
         )
     if alone:
         table(

@@ -6,7 +6,6 @@ touched the threshold, without the growth while rare. The vectorised ones share 
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from typing import Any
 
@@ -18,8 +17,8 @@ from benchmarks.problems import LOG_THRESHOLD, Problem
 Run = Callable[[], tuple[float, np.ndarray]]
 
 
-def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, threads: int = 1) -> Run:
-    fast = numba.njit(fastmath=True, error_model="numpy", nogil=True)
+def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05) -> Run:
+    fast = numba.njit(fastmath=True, error_model="numpy")
     drift, noise, size, noises, horizon = (
         fast(problem.drift),
         fast(problem.noise),
@@ -90,16 +89,8 @@ def scalar_numba(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, th
         return steps, means, touched
 
     def run() -> tuple[float, np.ndarray]:
-        parts = threads if len(problem.cells) == 1 else 1
-        tasks = [
-            (problem.start, p, q, problem.replicates // parts, dt, tolerance)
-            for p, q in problem.cells
-            for _ in range(parts)
-        ]
-        with ThreadPoolExecutor(threads) as pool:
-            done = list(
-                pool.map(lambda numbered: cell(np.random.default_rng(numbered[0]), *numbered[1]), enumerate(tasks))
-            )
+        generator = np.random.default_rng(1)
+        done = [cell(generator, problem.start, p, q, problem.replicates, dt, tolerance) for p, q in problem.cells]
         return sum(each[0] for each in done), np.concatenate([each[1] for each in done])
 
     return run
@@ -143,7 +134,7 @@ def _step(xp: Any, problem: Problem, state: Any, z: Any, dt: float, tolerance: f
     )
 
 
-def vectorised_numpy(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, threads: int = 1) -> Run:
+def vectorised_numpy(problem: Problem, dt: float = 0.02, tolerance: float = 0.05) -> Run:
     def run() -> tuple[float, np.ndarray]:
         generator, state = np.random.default_rng(1), _opening(np, problem)
         with np.errstate(all="ignore"):
@@ -156,7 +147,7 @@ def vectorised_numpy(problem: Problem, dt: float = 0.02, tolerance: float = 0.05
     return run
 
 
-def jax_scan(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, threads: int = 1) -> Run:
+def jax_scan(problem: Problem, dt: float = 0.02, tolerance: float = 0.05) -> Run:
     import jax
 
     jax.config.update("jax_enable_x64", True)
@@ -181,9 +172,7 @@ def jax_scan(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, thread
     return run
 
 
-def diffrax_vmap(
-    problem: Problem, dt: float = 0.02, tolerance: float = 0.05, threads: int = 1, shared: bool = False
-) -> Run:
+def diffrax_vmap(problem: Problem, dt: float = 0.02, tolerance: float = 0.05, shared: bool = False) -> Run:
     """diffrax has no such scheme, so it gets its cheapest for Itô equations: Euler's, on logs, with a fixed step.
 
     Its documentation gives each path a key. With `shared`, all cells use the same keys, as they do in ecosweep.
