@@ -55,6 +55,7 @@ def test_init_and_check(tmp_path, capsys):
         ("ecosweep.pipeline.rules", {"numpy", "sympy"}),
         ("ecosweep.pipeline.schedule", {"numba", "xarray", "matplotlib", "scipy"}),
         ("ecosweep.pipeline.simulate", {"sympy", "xarray", "matplotlib", "pydantic"}),
+        ("ecosweep.report.figures", {"sympy", "numba", "dask", "pydantic"}),
     ],
 )
 def test_heavy_imports_stay_out_of_what_starts_often(module, barred):

@@ -8,7 +8,7 @@ use rule simulate_paths as derive_theory with:
     log:
         jobs.file("theory", "log"),
     threads: jobs.threads("theory")
-    priority: 10
+    priority: 1_000_000
     resources:
         **jobs.resources("theory"),
 

@@ -9,6 +9,7 @@ rule simulate_paths:
         jobs.file("simulate", "log"),
     params:
         python=jobs.python,
+    priority: jobs.priority
     resources:
         **jobs.resources("simulate"),
     conda:

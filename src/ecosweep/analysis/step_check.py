@@ -14,13 +14,14 @@ from ecosweep.theory.sampling import speed
 
 REFINEMENT = 4
 # A sixtieth of the paths, at four times the cost, leaves room under a tenth for dearer cells.
-_SHARE, _MOST_PATHS, _MOST_CELLS = 60, 2**15, 32
+_SHARE, _USUAL_PATHS, _MOST_PATHS, _MOST_CELLS = 60, 2**13, 2**15, 32
 _STANDARD_ERRORS, _NEGLIGIBLE = 5, 0.005
 
 
 def sample_size(sweep: Sweep) -> tuple[int, int]:
     """Cells, and replicates in each."""
-    paths = min(len(sweep.points) * sweep.spec.replicates // _SHARE, _MOST_PATHS)
+    enough = min(max(sweep.spec.replicates, _USUAL_PATHS), _MOST_PATHS)
+    paths = min(len(sweep.points) * sweep.spec.replicates // _SHARE, enough)
     cells = min(len(sweep.points), _MOST_CELLS, -(-paths // 128))
     return cells, min(sweep.spec.replicates, paths // max(cells, 1))
 

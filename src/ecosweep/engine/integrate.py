@@ -80,6 +80,11 @@ def opening_state(kernel: Kernel, cells: Floats, stepping: Stepping, duration: f
     return state
 
 
+def entry_points(kernel: Kernel) -> tuple[Any, int]:
+    """The driver and the kernel's address, compiled or loaded on first use."""
+    return compiled(_DRIVER)[0], compiled(kernel.source).address
+
+
 def integrate(
     kernel: Kernel, state: Floats, replicates: range, stepping: Stepping, stops: Floats, kept: Sequence[int]
 ) -> tuple[Floats, Floats]:
@@ -87,7 +92,7 @@ def integrate(
 
     `state` is [cell, row], or [cell, replicate, row] where replicates start from different places.
     """
-    run, address = compiled(_DRIVER)[0], compiled(kernel.source).address
+    run, address = entry_points(kernel)
     shape = (len(kernel.stages), kernel.variables, stepping.quiet)
     stops, rows = np.ascontiguousarray(stops, dtype=np.float64), np.array(kept, dtype=np.int64)
     state = np.broadcast_to(

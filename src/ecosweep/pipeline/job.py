@@ -3,6 +3,7 @@
 Imports wait until the kind of job is known, so that a simulation starts without sympy, xarray or matplotlib.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -18,11 +19,12 @@ def run(recipe: Path, threads: int) -> None:
     from ecosweep.store.arrays import load_arrays
 
     kind, workspace, job = recipe.parent.name, Workspace(recipe.absolute().parents[4]), load_arrays(recipe)
+    on_paths = 0.0
     for index, task in enumerate(job["tasks"]):
         if kind == "simulate":
             from ecosweep.pipeline.simulate import simulate_shard
 
-            simulate_shard(workspace, task, job[str(index)])
+            on_paths += simulate_shard(workspace, task, job[str(index)])
         elif kind in ("draw", "publish"):
             from ecosweep.pipeline import present
 
@@ -31,15 +33,22 @@ def run(recipe: Path, threads: int) -> None:
             from ecosweep.pipeline.compute import compute
 
             compute(kind, workspace, task, threads)
-    write_text(recipe.with_suffix(".done"), file_hash(workspace.report) if kind == "publish" else "")
+    receipt = f"{on_paths:.3f} seconds on the sweeps' own paths\n"
+    write_text(recipe.with_suffix(".done"), file_hash(workspace.report) if kind == "publish" else receipt)
 
 
 def main() -> None:
     os.environ.update(ONE_THREAD, MPLBACKEND="Agg")
     # Compiled code cannot be interrupted from Python, and nothing here needs tidying up.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
+    recipe = Path(sys.argv[1])
+    if recipe.parent.name == "simulate":
+        # numba loads SciPy's linear algebra if it can, which is a fifth of the start-up and of no use to a kernel.
+        sys.modules["scipy"] = None  # type: ignore[assignment]
     try:
-        run(Path(sys.argv[1]), int(sys.argv[2]))
+        run(recipe, int(sys.argv[2]))
     except (InputError, ResultsError, OSError) as error:
         sys.exit(str(error))
     # Skips the unloading of LLVM and the libraries, which takes as long as a small job.

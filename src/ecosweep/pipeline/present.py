@@ -10,7 +10,7 @@ from filelock import FileLock
 from ecosweep.errors import ResultsError
 from ecosweep.files import atomically, remove, write_text
 from ecosweep.pipeline.workspace import Workspace
-from ecosweep.store.cubes import open_cube
+from ecosweep.store.cubes import load_cube
 from ecosweep.store.manifest import read_manifest, write_manifest
 
 
@@ -19,10 +19,10 @@ def draw(workspace: Workspace, task: dict[str, Any], _: Path) -> None:
 
     staged = workspace.staged(task["keys"]["results"])
     if not (staged / "figures").exists():
-        traced = open_cube(staged / "trajectories.zarr").load() if task["sweep"].get("trajectories") else None
+        traced = load_cube(staged / "trajectories.zarr") if task["sweep"].get("trajectories") else None
         with atomically(staged / "figures") as folder:
             folder.mkdir()
-            save_figures(open_cube(staged / "summary.zarr").load(), traced, folder)
+            save_figures(load_cube(staged / "summary.zarr"), traced, folder)
     write_manifest(staged, task["keys"]["results"], within="figures")
 
 

@@ -41,6 +41,10 @@ class Jobs:
     def needs(self, job: str) -> list[str]:
         return [f"{self.folder}/{need}.done" for need in self.jobs[job]["needs"]]
 
+    def priority(self, wildcards: Any, input: Any) -> int:
+        """Long jobs go first, so that the cores finish together."""
+        return math.ceil(self.jobs[f"{Path(input.recipe).parent.name}/{Path(input.recipe).stem}"]["seconds"])
+
     def threads(self, kind: str) -> Callable[[Any], int]:
         return lambda wildcards: self.jobs[f"{kind}/{wildcards.job}"]["threads"]
 

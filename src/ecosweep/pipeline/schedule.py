@@ -98,7 +98,7 @@ def _add_tasks(
         shards = list(_missing_shards(sweep, keys, workspace, shard_seconds))
         tasks["simulate"] += shards
         theory = product("theory", 1 + 2e-3 * cells + 0.05 * seconds, [], threads=8 if seconds > 3600 else 1)
-        check = product("step_check", 0.1 + seconds * min(1 / 15, 2**17 / cells / sweep.spec.replicates), theory)
+        check = product("step_check", 0.1 + seconds * min(1 / 15, 2**15 / cells / sweep.spec.replicates), theory)
         traced = (
             product("trajectories", 0.5 * cells + 2 * seconds / sweep.spec.replicates * 128, theory)
             if sweep.spec.trajectories
@@ -157,7 +157,7 @@ def _simulation_batches(tasks: list[Task], chosen: float | None, shard_seconds: 
 
     def sizes() -> Iterator[float]:
         while True:
-            yield chosen or max(shard_seconds, min(largest, left / 6))
+            yield chosen or max(shard_seconds, min(largest, left / 4))
 
     for batch in _packed(tasks, sizes()):
         left -= sum(task.seconds for task in batch)

@@ -1,7 +1,9 @@
 """The work of a simulation job."""
 
+import time
 from typing import Any
 
+from ecosweep.engine.integrate import entry_points
 from ecosweep.engine.kernel import Floats, Kernel, Stepping
 from ecosweep.engine.paths import simulate
 from ecosweep.pipeline.workspace import Workspace
@@ -9,12 +11,16 @@ from ecosweep.store.arrays import is_whole
 from ecosweep.store.shards import save_shard, shard_name
 
 
-def simulate_shard(workspace: Workspace, task: dict[str, Any], cells: Floats) -> None:
-    """A retry of the job passes over the shards that an earlier attempt finished."""
+def simulate_shard(workspace: Workspace, task: dict[str, Any], cells: Floats) -> float:
+    """Returns the seconds spent on paths. A retry passes over the shards that an earlier attempt finished."""
     replicates = range(*task["replicates"])
     path = workspace.shards(task["key"]) / shard_name(cells, replicates)
-    if not is_whole(path):
-        kernel = Kernel(**task["kernel"] | {"stages": tuple(map(tuple, task["kernel"]["stages"]))})
-        save_shard(
-            path, cells, replicates, simulate(kernel, cells, replicates, task["horizon"], Stepping(**task["stepping"]))
-        )
+    if is_whole(path):
+        return 0.0
+    kernel = Kernel(**task["kernel"] | {"stages": tuple(map(tuple, task["kernel"]["stages"]))})
+    entry_points(kernel)
+    began = time.perf_counter()
+    records = simulate(kernel, cells, replicates, task["horizon"], Stepping(**task["stepping"]))
+    seconds = time.perf_counter() - began
+    save_shard(path, cells, replicates, records)
+    return seconds

@@ -50,11 +50,3 @@ def _values(axis: RangeSpec, size: int) -> Floats:
         values = np.append(axis.first + step * np.arange(size - 1), axis.last)
         values[1:-1][np.abs(values[1:-1]) < 1e-9 * abs(step)] = 0
     return np.array([float(f"{value:.12g}") for value in values.tolist()])
-
-
-def is_logarithmic(values: Floats) -> bool:
-    """Whether sorted values are spread more evenly in their logs."""
-    if len(values) < 3 or values[0] <= 0 or values[-1] < 5 * values[0]:
-        return False
-    steps, ratios = np.diff(values), np.diff(np.log(values))
-    return bool(ratios.std() / ratios.mean() < 0.5 * steps.std() / steps.mean())

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
-from ecosweep.plan.grid import is_logarithmic
+from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.report.outcomes import outcomes
 from ecosweep.report.panels import Panel, add_legend
 from ecosweep.report.style import SPECIES_COLOURS, panel_grid, text

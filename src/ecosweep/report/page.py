@@ -20,12 +20,12 @@ from ecosweep.errors import Place
 from ecosweep.files import PACKAGE
 from ecosweep.model.display import equations_in_latex
 from ecosweep.model.schema import ModelSpec
-from ecosweep.plan.grid import is_logarithmic
+from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.reading.fields import validated
 from ecosweep.reading.text import typeset
 from ecosweep.report.methods import methods_paragraph
 from ecosweep.report.outcomes import outcomes
-from ecosweep.store.cubes import open_cube
+from ecosweep.store.cubes import load_cube
 from ecosweep.store.manifest import damage, read_manifest
 from ecosweep.store.results import axes_of
 from ecosweep.verdicts import describe_agreement, disagree
@@ -58,7 +58,7 @@ def _packed(content: bytes) -> str:
 def _section(
     folder: Path, manifest: dict[str, Any], typeset_equations: dict[str, list[dict[str, str]]]
 ) -> dict[str, Any]:
-    summary = open_cube(folder / "summary.zarr").load()
+    summary = load_cube(folder / "summary.zarr")
     notes = {
         name: json.loads(summary.attrs[name])
         for name in ("model", "settings", "versions", "claims", "agreement", "warnings")

@@ -12,7 +12,7 @@ from matplotlib import patheffects
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from ecosweep.plan.grid import is_logarithmic
+from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.report.style import LINE_STYLES, label, text
 from ecosweep.store.results import axes_of
 

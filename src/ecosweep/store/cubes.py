@@ -6,7 +6,6 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import dask.array
 import numpy as np
 import xarray as xr
 import zarr
@@ -62,6 +61,8 @@ def write_paths(
     chunk_paths: int = CHUNK_PATHS,
 ) -> None:
     """`frame` has the coordinates and attributes. One chunk at a time is read and written."""
+    import dask.array
+
     shape = tuple(frame.sizes[axis] for axis in axes)
     grid, variables = chunk_shape(shape, frame.sizes["replicate"], chunk_paths), {}
     for name, example in blank.items():
@@ -95,3 +96,8 @@ def open_cube(path: Path, **options: Any) -> xr.Dataset:
                 if not (chunk := path / key.removesuffix(".zarray") / (".".join(map(str, index)) or "0")).is_file():
                     raise ResultsError(f"the chunk {chunk} is missing.")
     return xr.open_zarr(path, consolidated=True, zarr_format=2, **options)
+
+
+def load_cube(path: Path) -> xr.Dataset:
+    """Into memory, without the cost of importing dask."""
+    return open_cube(path, chunks=None).load()

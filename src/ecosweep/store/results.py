@@ -10,7 +10,7 @@ import xarray as xr
 
 from ecosweep import __version__
 from ecosweep.errors import InputError, ResultsError
-from ecosweep.store.cubes import open_cube
+from ecosweep.store.cubes import load_cube, open_cube
 from ecosweep.store.manifest import FORMAT_VERSION, MANIFEST, damage, is_ours, read_manifest, require_known_stores
 
 if TYPE_CHECKING:
@@ -55,5 +55,4 @@ def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
     require_known_stores(path)
     if problems := damage(path, manifest, f"{store}.zarr/"):
         raise ResultsError("\n".join(problems[:20]) + "\n  Fix: run the sweep again; finished paths are reused.")
-    dataset = open_cube(path / f"{store}.zarr")
-    return dataset if store == "paths" else dataset.load()
+    return (open_cube if store == "paths" else load_cube)(path / f"{store}.zarr")

@@ -10,7 +10,7 @@ from contourpy import contour_generator
 
 from ecosweep.model.scenario import Scenario
 from ecosweep.model.system import System
-from ecosweep.plan.grid import is_logarithmic
+from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.reading.evaluate import Floats
 from ecosweep.theory.assess import Assessment, assess
 from ecosweep.theory.estimates import SIMULATION
