@@ -91,8 +91,10 @@ def test_python_examples_give_the_values_in_their_comments(page):
 def test_every_sweep_of_the_papers_in_small_finds_what_the_page_says(tmp_path):
     sweeps = {}
     for sweep in load_sweeps(PAPERS).sweeps:
+        # A coarser grid would step over the narrow gap that Wang's Theorem 2(III) leaves.
+        points = 25 if sweep.name == "lv_centred_g1" else 6
         small = {
-            "grid": {name: values[:: len(values) // 6].tolist() for name, values in sweep.axes.items()},
+            "grid": {name: values[:: len(values) // points].tolist() for name, values in sweep.axes.items()},
             "replicates": 32,
         }
         small |= {"horizon": min(sweep.spec.horizon, 1000 if sweep.spec.dt > 0.02 else 200), "figures": {"dpi": 40}}
