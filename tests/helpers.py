@@ -20,6 +20,7 @@ from ecosweep.engine.paths import simulate
 
 ROOT = Path(__file__).parents[1]
 ECOSWEEP = [sys.executable, "-m", "ecosweep"]
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
 SMALL = {
     "model": "holling2",
     "grid": {"sigma1": [0.1, 0.5, 1.0], "sigma2": [0.1, 0.7]},

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from cluster import ask, is_installed, running_slurm
-from helpers import contents, required, shards, start, wait_for, write_sweep
+from helpers import ROOT, SNAKEMAKE, command, contents, required, shards, start, wait_for, write_sweep
 
 QUICK = ["--", "--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
 
@@ -45,3 +45,10 @@ def test_a_run_on_slurm_with_a_cancelled_job_equals_the_local_run(slurm, finishe
     assert int(retry[3].rstrip("M")) > int(memory.rstrip("M"))
     assert {tuple(job[4:]) for job in jobs.values()} == {("1", "other")}
     assert not any("draw" in job[0] or "publish" in job[0] for job in jobs.values())
+
+
+def test_plain_snakemake_takes_the_same_profile(slurm, finished, tmp_path):
+    profile, file = ROOT / "workflow" / "profiles" / "slurm", write_sweep(tmp_path)
+    command("--profile", profile, "--configfile", file, *QUICK[1:], program=SNAKEMAKE, cwd=tmp_path, env=slurm)
+    assert contents(tmp_path / "results" / "map") == contents(finished / "results" / "map")
+    assert set(ask(slurm, "squeue", "-h", "-t", "all", "-o", "%T").split()) == {"COMPLETED"}

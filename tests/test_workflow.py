@@ -5,18 +5,29 @@ import json
 import resource
 import shutil
 import signal
-import sys
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, SMALL, command, contents, logistic, quietly, shards, start, stop, wait_for, write_sweep
+from helpers import (
+    ROOT,
+    SMALL,
+    SNAKEMAKE,
+    command,
+    contents,
+    logistic,
+    quietly,
+    shards,
+    start,
+    stop,
+    wait_for,
+    write_sweep,
+)
 
 import ecosweep
 from ecosweep.cli import main
 from ecosweep.store.arrays import load_arrays
 
-SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
 # Shards of one cell, a few to a job.
 SPLIT = {"shard_seconds": 0.002}
 
