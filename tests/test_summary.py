@@ -90,6 +90,14 @@ def test_chance_decides_between_equal_competitors():
     assert quietly(rivals, horizon=200)["simulated"].values.tolist() == ["depends", "depends"]
 
 
+def test_species_that_sink_ever_deeper_in_turn_do_not_persist():
+    # May and Leonard's cycle attracts where 0.8 + b > 2.
+    equations = {x: f"{x}*(1 - {x} - 0.8*{y} - b*{z})*dt + 0.1*{x}*dW{x}" for x, y, z in ("xyz", "yzx", "zxy")}
+    summary = quietly(model({"x": 0.3, "y": 0.2, "z": 0.1}, equations, {"b": 1}), {"b": [1.1, 1.4]})
+    assert summary["simulated"].values.tolist() == [["persists"] * 3, ["unknown"] * 3]
+    assert "heteroclinic" in note(summary, "warnings")[0]
+
+
 def test_axes_may_be_tied_parameters_and_starts():
     summary = quietly(
         logistic(), {"k": [2, 1], "x": [0.5, 3], "s": [0]}, parameters={"r": "k", "b": "r/x"}, horizon=1, replicates=2

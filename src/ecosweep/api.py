@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecosweep.errors import EcosweepWarning, Place
+from ecosweep.model.doubts import unlisted_environment
 from ecosweep.model.load import Model, load_model, model_from
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.sweep import Sweep, resolve, scenario_for
@@ -35,7 +36,11 @@ def _scenario(model: Model, values: Mapping[str, Any] | None, grid: Mapping[str,
     sections: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for name, value in (values or {}).items():
         sections["initial" if as_name(name) in model.spec.state else "parameters"][name] = value
-    return scenario_for(model, validated(SweepSpec, {"model": model.name, "grid": grid} | sections, Place()), Place())
+    spec = validated(SweepSpec, {"model": model.name, "grid": grid} | sections, Place())
+    scenario = scenario_for(model, spec, Place())
+    for warning in unlisted_environment(model.spec, scenario.system):
+        warnings.warn(warning, EcosweepWarning, stacklevel=3)
+    return scenario
 
 
 def predict(

@@ -25,6 +25,15 @@ def _has_rival(paths: Paths, rare: Any, sinking: Any) -> Any:
     return (sinking[:, None, :] & (by_chance >= 4 * _ENOUGH_PATHS) & (together < by_chance / 4)).any(axis=-1)
 
 
+def _in_turns(paths: Paths, level: Floats, recovering: Mask) -> Mask:
+    """Whether species that recover one at a time sink ever deeper in turn, as on a heteroclinic cycle."""
+    midway, final = (
+        np.where(recovering[..., None], np.maximum(level - paths[name], 0), 0).max(axis=1, keepdims=True)
+        for name in ("log_midway", "log_final")
+    )
+    return (paths.mean(final > 0) > 0.95) & (paths.mean(final) > 1.6 * paths.mean(midway))
+
+
 def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: Mask) -> Any:
     """`rare_level` is the log of a thousandth of each start. It and `reaches_zero` are [cell, species]."""
     level = rare_level[..., None]
@@ -51,6 +60,7 @@ def simulated_fates(paths: Paths, rare_level: Floats, reaches_zero: Mask) -> Any
     stayed = paths.total(rare_at_end)
     returning = (stayed <= visitors / 3) & (stayed <= visitors / 2 - 1.5 * np.sqrt(visitors)) & (visitors > 0)
     recovering = (midway > 0) | (overall > 0) | ((returning | ((overall == 0) & (end_share < 0.01))) & ~sliding)
+    recovering &= ~_in_turns(paths, level, recovering & ~sinking & ~settled)
     # Survivors may owe their luck to a rival that is rare for now, and on its way back.
     reprieved = np.where(sinking | settled, 0, end_share).max(axis=-1, keepdims=True) > (1 - end_share) / 4
     by_growth = np.select(

@@ -21,6 +21,8 @@ def reduce_grid(sweep: Sweep, chunks: tuple[int, ...], read: Callable[[Any, Any]
     """`read(region, cells)` gives the records of one chunk. Each task lets go of them before the next begins."""
     kernel, starts = sweep.prepared[0], sweep.points.start
     totals = np.stack([starts[:, stages].sum(axis=1) for stages in kernel.stages], axis=1)
+    # A species that starts at zero may yet be fed, and is then measured against the others.
+    totals = np.where(totals > 0, totals, totals.max(axis=1, keepdims=True) + ~totals.any(axis=1, keepdims=True))
 
     reaches_zero = np.empty(totals.shape, dtype=bool)
     for rows, regime in regimes(sweep.scenario.system, sweep.points):

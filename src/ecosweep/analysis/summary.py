@@ -12,6 +12,7 @@ from ecosweep.analysis.step_check import compare
 from ecosweep.names import COLUMNS, EXTRAS, TRAJECTORIES
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
+from ecosweep.theory.estimates import HETEROCLINIC
 from ecosweep.theory.table import TheoryTable
 from ecosweep.verdicts import CLEAR_RATE, DEPENDS, UNKNOWN, disagree
 
@@ -110,6 +111,11 @@ def _agreement(sweep: Sweep, paths: Statistics, theory: TheoryTable) -> tuple[di
             f"At {sweep.describe_cell(cell)}, "
             f"{sweep.model.species[species]} is '{seen[cell, species]}' in the paths and '{said[cell, species]}' in "
             f"theory. {cause}"
+        )
+    if (cycling := (theory["theory_reason"] == HETEROCLINIC).any(axis=1)).any():
+        warnings.append(
+            f"In {cycling.sum():,} cells, such as {sweep.describe_cell(int(cycling.argmax()))}, {HETEROCLINIC}. "
+            "Each species sinks deeper on every round, so `simulated` tells only where the paths stand at the horizon."
         )
     if undecided.sum() > 0.05 * counted.sum():
         warnings.append(

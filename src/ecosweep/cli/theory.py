@@ -1,14 +1,26 @@
 """`ecosweep theory`"""
 
 import math
+import sys
+import warnings
 from argparse import Namespace
 
 from ecosweep import api
+from ecosweep.cli import printable
 from ecosweep.cli.words import say, table
-from ecosweep.errors import Place
+from ecosweep.errors import EcosweepWarning, Place
+from ecosweep.model.load import Model
 from ecosweep.reading.expressions import parse_number
+from ecosweep.reading.fields import as_name
 from ecosweep.theory.critical import CriticalValue
+from ecosweep.theory.estimates import REACHABLE_ZERO
 from ecosweep.theory.prediction import Prediction, Rate
+
+_OTHER_RANGE = "Try another range with --between LOW HIGH."
+_COMPARTMENTS = (
+    "If a variable is only fed by others, like the recovered in an epidemic, leave it out of `species`. "
+    "List stages of one species together, as in `species: {S: [S], infected: [E, I]}`."
+)
 
 
 def theory(options: Namespace) -> None:
@@ -22,6 +34,14 @@ def theory(options: Namespace) -> None:
     if options.between and not options.critical:
         raise Place("--between").error("there is nothing to search for.", "add --critical NAME.")
     model = api.load_model(options.model)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EcosweepWarning)
+        _answer(model, values, options)
+    for warning in dict.fromkeys(str(each.message) for each in caught if each.category is EcosweepWarning):
+        print(printable(f"Warning: {warning}"), file=sys.stderr)
+
+
+def _answer(model: Model, values: dict[str, str], options: Namespace) -> None:
     if not options.critical:
         return say(model.title, *_prediction(api.predict(model, values)))
     ends = [parse_number(text, Place("--between")) for text in options.between or ()]
@@ -29,7 +49,10 @@ def theory(options: Namespace) -> None:
     for each in found:
         say(f"{options.critical} = {each.value:.7g} ± {each.error:.1g}: above it, {_change(each)}")
     if not found:
-        say(f"No critical value of {options.critical} was found. Try another range with --between LOW HIGH.")
+        is_own = as_name(options.critical) in model.spec.parameters
+        reasons = api.predict(model, values, standard_error=1).reasons.values() if is_own else ()
+        advice = f"Here {REACHABLE_ZERO}.\n{_COMPARTMENTS}" if REACHABLE_ZERO in reasons else _OTHER_RANGE
+        say(f"No critical value of {options.critical} was found.", *advice.splitlines())
 
 
 def _community(names: tuple[str, ...]) -> str:
@@ -62,4 +85,5 @@ def _prediction(found: Prediction) -> list[str]:
         stability = "stable" if exponent < 0 else "not stable"
         lines.append(f"All noise vanishes at {where}, which is {stability} in mean square (exponent {exponent:+.6g}).")
     verdicts = [(name, verdict, found.reasons.get(name, "")) for name, verdict in found.verdicts.items()]
-    return [*lines, "", "Verdicts", *table(verdicts)]
+    hint = ["", _COMPARTMENTS] if REACHABLE_ZERO in found.reasons.values() else []
+    return [*lines, "", "Verdicts", *table(verdicts), *hint]

@@ -10,6 +10,7 @@ from ecosweep.engine.layout import Layout
 from ecosweep.engine.printer import identifier, nested, seasonal_terms
 from ecosweep.model.per_capita import arbitrary_point
 from ecosweep.model.system import System, with_real_roots
+from ecosweep.model.totals import kept_totals
 from ecosweep.reading.evaluate import evaluate
 
 
@@ -32,6 +33,8 @@ class Equations:
             self.noise.append(
                 {k: with_real_roots(term, system.variables) for k, term in enumerate(noise[index]) if term != 0}
             )
+        # The step keeps a total of environment variables by itself.
+        self.totals = [total for total in kept_totals(system) if total.keys() & self.owner.keys()]
         self.stiffness = {index: self._stiffness(index) for index in system.environment}
         self.masked = [
             index for index in self.living if index not in self.fragile and self._is_undefined_at_zero(index)

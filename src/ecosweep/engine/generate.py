@@ -5,6 +5,7 @@ from functools import lru_cache
 from sympy import Expr
 
 from ecosweep.engine import layout as at
+from ecosweep.engine.conserving import write_restoring, write_totals
 from ecosweep.engine.equations import Equations
 from ecosweep.engine.passes import laid_out
 from ecosweep.engine.printer import Printer, Source, dot, nested, squares
@@ -61,9 +62,11 @@ class _Writer(Equations):
             write_total(self.source, self, index)
         self.step_size()
         self.source.begin_pass("Euler's step.")
+        write_totals(self.source, self)
         self.predict()
         self.source.begin_pass("Heun's correction averages the drift. Itô's term stays with the noise that it offsets.")
         self.correct()
+        write_restoring(self.source, self)
         for index in species:
             write_gain(self.source, self, index)
         if species:

@@ -64,6 +64,8 @@ def find_model(name: str, folder: Path, asked_at: Place) -> Model:
                 f"'{shorten(name)}' is neither in the catalog nor a file.", suggest(name, catalog_names() + nearby)
             )
     content, place = read_document(path)
+    if isinstance(content, dict) and "sweeps" in content and "equations" not in content:
+        raise place.error("this is a sweep file.", "name the model file that its `model` key points to.")
     return model_from(content, place, path.stem, path)
 
 

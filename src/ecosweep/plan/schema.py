@@ -89,7 +89,7 @@ class SweepSpec(Section):
     parameters: ByName[Formula] = Field(default_factory=dict, max_length=limits.PARAMETERS)
     """Numbers, or expressions in `t`, other parameters and the axes."""
     initial: ByName[Formula] = Field(default_factory=dict)
-    """Initial values. A species that starts at zero is absent."""
+    """Initial values. A species that starts at zero is absent, unless something flows into it."""
     grid: ByName[Axis] = Field(default_factory=dict, max_length=limits.AXES)
     """The axes, each a list or a range. An axis names a parameter, a variable (its initial value), or a new
     name that `parameters` or `initial` uses."""

@@ -14,6 +14,7 @@ from ecosweep.engine.prepare import prepare
 from ecosweep.engine.records import RECORDS
 from ecosweep.errors import Place, suggest
 from ecosweep.model.claims import Claim, read_claims
+from ecosweep.model.doubts import fed_from_zero, loose_totals, unlisted_environment
 from ecosweep.model.load import Model
 from ecosweep.model.scenario import Points, Scenario, build_scenario
 from ecosweep.model.scope import Text, start_name
@@ -96,10 +97,15 @@ class Sweep:
     def warnings(self) -> list[str]:
         """What can be seen before any path is simulated."""
         short = "The horizon is under four periods, which leaves `simulated` unknown. Lengthen it for a verdict."
-        return self._idle_axes() + [short] * bool(self.too_few_years().any())
+        system = self.scenario.system
+        doubts = [
+            *unlisted_environment(self.model.spec, system),
+            *loose_totals(system),
+            *fed_from_zero(system, self.points),
+        ]
+        return doubts + self._idle_axes() + [short] * bool(self.too_few_years().any())
 
     def _idle_axes(self) -> list[str]:
-
         cells = self.prepared[1].reshape(*self.shape, -1)
         return [
             f"The axis '{name}' changes nothing in the equations or the start."

@@ -31,6 +31,14 @@ def parse_document(text: str, file: str) -> tuple[Any, Place]:
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
+        lines = text.split("\n")
+        for number in {mark.line, error.context_mark.line if error.context_mark else mark.line} & {*range(len(lines))}:
+            if found := re.match(r" *(\w+) *=", lines[number]):
+                fix = f"write `{shorten(found[1])}: …`, with a colon."
+                raise _at_line(file, number + 1).error("YAML has no '='.", fix) from None
+            if re.match(r" *\w+: *\[.*\] *[*/^]", lines[number]):
+                cause = "a value that starts with '[' is a list in YAML."
+                raise _at_line(file, number + 1).error(cause, "use ( ), or put quotes around it.") from None
         raise _at_line(file, mark.line + 1).error(
             f"this is not valid YAML: {shorten(str(error.problem), 200)}{opened}.",
             "check the indentation and brackets, and put quotes around text that holds ':', '#' or '{'.",

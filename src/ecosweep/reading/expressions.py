@@ -68,6 +68,12 @@ class Parser:
         before, token = self.tokens[self.position - 1], self.take()
         if token == wanted:
             return
+        if token == ":" or (token == "," and (self.text.count(",") > 1 or "." in self.text) and not wanted):
+            fix = "an axis is a list, [0, 0.5, 1], or a range, {from: 0, to: 1, step: 0.1}; a decimal has a point."
+            if _NUMBER.fullmatch(before) and all(_NUMBER.fullmatch(each) or each in ",:-" for each in self.tokens):
+                raise self.error("several numbers stand where one was expected", fix)
+        if token in ("&", "|"):
+            raise self.error(f"'{token}' is no operator", "join conditions with `and` or `or`.")
         if token == "," and before[-1].isdigit() and self.peek()[:1].isdigit():
             raise self.error(f"'{before},{self.peek()}' has a decimal comma", f"write {before}.{self.peek()}")
         if token in _CLOSING or NAME.fullmatch(token) or _NUMBER.fullmatch(token):

@@ -13,6 +13,11 @@ from ecosweep.reading.text import plain
 
 _ANY_NUMBER = WithJsonSchema({"type": ["number", "string"]})
 _ANSWERS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)
+_OTHER_WORDS = (
+    dict.fromkeys(["t", "t_max", "tmax", "t_end", "time", "duration"], "horizon")
+    | dict.fromkeys(["n", "paths", "runs", "samples"], "replicates")
+    | {"variables": "state", "axes": "grid", "step": "dt"}
+)
 
 
 def as_formula(value: Any) -> str:
@@ -51,10 +56,12 @@ def as_flag(value: Any) -> bool:
 def as_name(value: Any) -> str:
     name = plain(str(value))
     if not NAME.fullmatch(name) or len(name) > 64:
-        raise InputError(
-            f"'{shorten(str(value))}' is not a name.\n"
-            "  Fix: use up to 64 letters, digits and underscores, starting with a letter."
-        )
+        fix = "use up to 64 letters, digits and underscores, starting with a letter."
+        if pair := re.fullmatch(r"(\w+) *[:=] *(.+)", name):
+            fix = f"write `{shorten(f'{pair[1]}: {pair[2]}')}`, with a colon and then a space."
+        elif derivative := re.fullmatch(r"d(\w+) */ *dt", name):
+            fix = f"write the differential, as in `{shorten(derivative[1])}: (…)*dt`."
+        raise InputError(f"'{shorten(str(value))}' is not a name.\n  Fix: {fix}")
     return name
 
 
@@ -102,7 +109,8 @@ class Section(BaseModel):
         known = {field.alias or name: field for name, field in cls.model_fields.items()}
         for key in content:
             if key not in known:
-                raise _UnknownKeyError(key, suggest(str(key), known))
+                meant = _OTHER_WORDS.get(str(key).lower(), "")
+                raise _UnknownKeyError(key, suggest(meant if meant in known else str(key), known))
         # An empty number is a slip, not a wish for the default.
         return {
             key: value

@@ -13,12 +13,12 @@ from ecosweep.engine.integrate import abundances, integrate, opening_state
 from ecosweep.engine.kernel import Stepping
 from ecosweep.engine.prepare import prepare
 from ecosweep.engine.stepping import SHALLOW
+from ecosweep.model.bases import Terms
 from ecosweep.model.scenario import Points
 from ecosweep.model.scope import TIME
 from ecosweep.model.stages import barren_stages
 from ecosweep.model.system import System
 from ecosweep.reading.evaluate import Floats, evaluate
-from ecosweep.theory.bases import Terms
 from ecosweep.theory.estimates import SEVERAL_ATTRACTORS, SIMULATION, UNBOUNDED, Estimates
 
 LANES = 32

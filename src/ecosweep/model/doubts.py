@@ -1,0 +1,48 @@
+"""Signs that a model is valid, and yet will not do what its author meant."""
+
+import sympy
+
+from ecosweep.model.scenario import Points
+from ecosweep.model.schema import ModelSpec
+from ecosweep.model.system import System
+from ecosweep.model.totals import in_loose_totals
+
+
+def unlisted_environment(spec: ModelSpec, system: System) -> list[str]:
+    """Without `species`, an Ornstein–Uhlenbeck process would be taken for a population, and stop at zero."""
+    additive = [
+        x.name
+        for x, row in zip(system.variables, system.noise, strict=True)
+        if any(term != 0 and not term.has(*system.variables) for term in row)
+    ]
+    if spec.species is not None or not 0 < len(additive) < len(system.variables):
+        return []
+    others = ", ".join(f"{x}: [{x}]" for x in system.variables if x.name not in additive)
+    return [
+        f"With no `species` key, {', '.join(additive)} counts as a population, and stops at zero for all its additive "
+        f"noise. If it is part of the environment and may be negative, add `species: {{{others}}}`."
+    ]
+
+
+def loose_totals(system: System) -> list[str]:
+    if not (names := [system.variables[index].name for index in in_loose_totals(system)]):
+        return []
+    return [
+        f"The equations conserve a weighted sum of {', '.join(names)}, which the step does not: over a long horizon "
+        "it wanders, and the results with it. Replace one of those variables by a definition."
+    ]
+
+
+def fed_from_zero(system: System, points: Points) -> list[str]:
+    found = []
+    for index, species in enumerate(system.species):
+        inflow = sympy.Add(*(system.drift[stage] for stage in species.stages)).xreplace(system.without([index]))
+        empty = points.start[:, species.stages].sum(axis=1) == 0
+        if system.reaches_zero[index] and empty.any():
+            state = {x.name: points.start[:, column] + 1e-3 for column, x in enumerate(system.variables)}
+            if (empty & (points.evaluate(inflow, state) > 0)).any():
+                found.append(
+                    f"'{species.name}' starts at zero and is then fed, so its extinction probability is 1 from the "
+                    "outset. Start it above the threshold to learn whether it falls back."
+                )
+    return found

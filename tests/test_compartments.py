@@ -1,0 +1,80 @@
+"""Models whose variables feed each other, and models that are easily misread."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import assert_mean, model, note, paths_of, quietly
+from scipy.integrate import quad
+
+import ecosweep
+from ecosweep.cli import main
+
+SIS = model(
+    {"S": 0.9, "I": 0.1},
+    {"S": "(g*I - b*S*I)*dt - s*S*I*dB", "I": "(b*S*I - g*I)*dt + s*S*I*dB"},
+    {"b": 2, "g": 0.5, "s": 0.9},
+)
+SIR = model(
+    {"S": 1, "I": 0.1, "R": 0},
+    {"S": "(0.4 - b*S*I - 0.2*S)*dt + 0.2*S*dB1", "I": "(b*S - 0.5)*I*dt + 0.3*I*dB2", "R": "(0.3*I - 0.2*R)*dt"},
+    {"b": 0.5},
+)
+
+
+def test_a_closed_population_keeps_its_total_and_its_stationary_mean():
+    records = paths_of(SIS, replicates=512)
+    np.testing.assert_allclose(records["final"].sum(axis=-1), 1, atol=1e-9)
+
+    def density(i):
+        # The speed measure of dI = I(2(1 - I) - 0.5)dt + 0.9 I(1 - I)dB.
+        return (i / (1 - i)) ** (3 / 0.81) * np.exp(-1 / 0.81 / (1 - i)) / (i * (1 - i)) ** 2
+
+    exact = quad(lambda i: i * density(i), 0, 1)[0] / quad(density, 0, 1)[0]
+    assert_mean(records["mean"][0, :, 1], exact)
+
+
+def test_a_rare_disease_in_a_closed_population_grows_at_its_invasion_rate():
+    summary = quietly(SIS, parameters={"b": 1}, horizon=1000, replicates=128).sel(species="I")
+    assert summary["simulated"] == "persists"
+    assert summary["growth_when_rare"] == pytest.approx(1 - 0.5 - 0.9**2 / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("species", [None, {"x": ["x"]}])
+def test_a_total_may_have_weights_and_hold_the_environment(species):
+    dimers = {"x": "2*(z - x^2)*dt + 0.6*x*z*dW", "z": "(x^2 - z)*dt - 0.3*x*z*dW"}
+    records = paths_of(model({"x": 1, "z": 1}, dimers, species=species), horizon=100, replicates=16)
+    final = records["variable_final" if species else "final"]
+    assert final[..., 0].std() > 0.05
+    np.testing.assert_allclose(final @ [1, 2], 3, atol=1e-9)
+
+
+def test_a_total_that_is_not_kept_is_warned_of():
+    batch = model({"n": 1, "x": 0.1}, {"n": "-n*x/Y*(dt + 0.1*dW)", "x": "n*x*(dt + 0.1*dW)"}, {"Y": 2})
+    assert "conserve a weighted sum of n, x" in note(quietly(batch, horizon=1), "warnings")[0]
+    assert not note(quietly(SIS, horizon=1), "warnings")
+
+
+def test_a_compartment_that_starts_empty_shares_the_fate_of_its_source():
+    summary = quietly(SIR, {"b": [0.1, 0.5]}, horizon=200, replicates=32)
+    assert summary["simulated"].sel(species="R").values.tolist() == ["extinct", "persists"]
+    assert "'R' starts at zero and is then fed" in note(summary, "warnings")[0]
+
+
+def test_theory_says_how_to_leave_a_compartment_out(tmp_path, capsys):
+    (file := tmp_path / "sir.json").write_text(json.dumps(SIR))
+    for arguments in ([], ["--critical", "b"]):
+        assert main(["theory", str(file), *arguments]) == 0
+        assert "leave it out of `species`" in capsys.readouterr().out
+    rate = ecosweep.predict(SIR | {"species": {"S": ["S"], "I": ["I"]}}).rate("I", ["S"])
+    assert rate == pytest.approx(0.5 * 2 - 0.5 - 0.3**2 / 2)
+
+
+def test_coloured_noise_that_is_taken_for_a_species_is_warned_of(tmp_path, capsys):
+    coloured = model({"x": 1, "z": 0}, {"x": "x*(0.3 - 0.25*exp(z) - x)*dt", "z": "-0.5*z*dt + 0.8*dB"})
+    fix = "species: {x: [x]}"
+    assert fix in note(quietly(coloured, horizon=1), "warnings")[0]
+    (file := tmp_path / "coloured.json").write_text(json.dumps(coloured))
+    assert main(["theory", str(file)]) == 0
+    assert fix in capsys.readouterr().err
+    assert fix not in quietly(coloured | {"species": {"x": ["x"]}}, horizon=1).attrs["warnings"]
