@@ -25,6 +25,9 @@ from helpers import (
 )
 from scipy import integrate, stats
 
+from ecosweep.api import _resolved
+from ecosweep.engine.paths import simulate
+from ecosweep.engine.prepare import prepare
 from ecosweep.plan.load import load_sweeps
 
 pytestmark = pytest.mark.slow
@@ -95,14 +98,14 @@ def test_moments_of_geometric_brownian_motion(power):
 
 def test_the_weak_order_is_at_least_one():
     # For Gompertz growth log x is an Ornstein-Uhlenbeck process, and the scheme's error in its variance shows plainly.
-    gompertz, steps, errors = (model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}), [0.5, 0.25, 0.125], [])
-    for dt in steps:
-        squares = (
-            paths_of(gompertz, horizon=8, replicates=2_000_000, dt=dt, tolerance=1)["log_final"].astype(float) ** 2
-            / 0.02
-        )
+    gompertz = _resolved(model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}), None, {"tolerance": 1})
+    errors = []
+    for dt in (0.5, 0.125):
+        # Past the plan, which would shorten steps as long as these.
+        prepared = prepare(gompertz.scenario.system, gompertz.points, dt)
+        squares = simulate(*prepared, range(2_000_000), 8.0, gompertz.stepping)["log_final"].astype(float) ** 2 / 0.02
         errors.append((abs(squares.mean() - 1), squares.std() / np.sqrt(squares.size)))
-    (coarse, coarse_error), (fine, fine_error) = errors[0], errors[-1]
+    (coarse, coarse_error), (fine, fine_error) = errors
     order, error = (np.log(coarse / fine) / np.log(4), np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4))
     print(f"constant noise: errors {errors}, order {order:.2f} ± {error:.2f}")
     assert fine > 3 * fine_error
@@ -169,6 +172,8 @@ def test_kills_at_random_moments_end_in_identical_results(tmp_path, seed):
             moment = chance.uniform(0, left)
             with suppress(subprocess.TimeoutExpired):
                 assert running.wait(moment) == 0
+                # The first run was slowed by other tests, or by compiling.
+                duration *= 0.85
                 break
             stop(running, signal.SIGKILL)
             kills, left = kills + 1, left - moment + 0.2 * duration
