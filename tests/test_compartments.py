@@ -34,6 +34,12 @@ def test_a_closed_population_keeps_its_total_and_its_stationary_mean():
     assert_mean(records["mean"][0, :, 1], exact)
 
 
+def test_a_total_without_noise_follows_its_own_drift():
+    births = {"S": "(0.02 - 0.01*S + g*I - b*S*I)*dt - s*S*I*dB", "I": "(b*S - g - 0.01)*I*dt + s*S*I*dB"}
+    final = paths_of(SIS | {"equations": births}, horizon=100, replicates=64)["final"]
+    np.testing.assert_allclose(final.sum(axis=-1), 2 - np.exp(-1), rtol=1e-3)
+
+
 def test_a_rare_disease_in_a_closed_population_grows_at_its_invasion_rate():
     summary = quietly(SIS, parameters={"b": 1}, horizon=1000, replicates=128).sel(species="I")
     assert summary["simulated"] == "persists"

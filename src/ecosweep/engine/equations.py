@@ -35,12 +35,13 @@ class Equations:
             )
         # The step keeps a total of environment variables by itself.
         self.totals = [total for total in kept_totals(system) if total.keys() & self.owner.keys()]
+        self.flows = [sympy.Add(*(weight * system.drift[i] for i, weight in total.items())) for total in self.totals]
         self.stiffness = {index: self._stiffness(index) for index in system.environment}
         self.masked = [
             index for index in self.living if index not in self.fragile and self._is_undefined_at_zero(index)
         ]
         terms = [*self.drift, *(term for row in self.noise for term in row.values()), *self.stiffness.values()]
-        self.seasons = seasonal_terms(terms, set(system.variables))
+        self.seasons = seasonal_terms(terms + self.flows, set(system.variables))
 
     def _stiffness(self, index: int) -> Expr:
         """The pace of an environment variable, which has no log to measure it by."""

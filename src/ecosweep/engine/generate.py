@@ -58,15 +58,15 @@ class _Writer(Equations):
         self.begin()
         self.source.begin_pass("Drift and noise at the start of the step (per capita for populations), and its size.")
         self.rates()
+        write_totals(self.source, self, self.printer(""))
         for index in species:
             write_total(self.source, self, index)
         self.step_size()
         self.source.begin_pass("Euler's step.")
-        write_totals(self.source, self)
         self.predict()
         self.source.begin_pass("Heun's correction averages the drift. Itô's term stays with the noise that it offsets.")
         self.correct()
-        write_restoring(self.source, self)
+        write_restoring(self.source, self, self.printer("new_"))
         for index in species:
             write_gain(self.source, self, index)
         if species:

@@ -1,6 +1,6 @@
-"""Weighted sums of variables that neither drift nor noise changes, such as S + I in a closed population.
+"""Weighted sums of variables in which the noise cancels, and perhaps the drift too, such as S + I in an epidemic.
 
-Nothing pulls such a total back, so the errors of steps in log abundance would pile up in it.
+Little or nothing pulls such a total back, so the errors of steps in log abundance would pile up in it.
 """
 
 from collections import Counter
@@ -22,13 +22,13 @@ Total = dict[int, Expr]
 _Columns = dict[int, dict[Any, Expr]]
 
 
-def _candidates(system: System) -> _Columns:
+def _candidates(system: System, with_drift: bool) -> _Columns:
     """The terms of each variable all of whose terms another might cancel."""
     varying = {TIME, *system.variables}
     columns = {
         index: {
             (differential, basis): weight
-            for differential, term in enumerate(system.terms([index]))
+            for differential, term in enumerate(system.terms([index]) if with_drift else system.noise[index])
             for basis, weight in terms_of(term, varying).items()
             if weight != 0
         }
@@ -47,9 +47,9 @@ def _rows(columns: _Columns) -> list[list[Any]]:
     return [[column.get(key, 0) for column in columns.values()] for key in keys]
 
 
-def kept_totals(system: System) -> list[Total]:
-    """Those that a step can restore: their weights are plain numbers, and no two share a variable."""
-    if not (candidates := _candidates(system)):
+def _cancelling(candidates: _Columns) -> list[Total]:
+    """The totals whose weights are plain numbers."""
+    if not candidates:
         return []
     exact = {
         index: {
@@ -59,18 +59,29 @@ def kept_totals(system: System) -> list[Total]:
         }
         for index, column in candidates.items()
     }
-    totals: list[Total] = []
-    for weights in DomainMatrix.from_Matrix(sympy.Matrix(_rows(exact))).to_field().nullspace().to_Matrix().tolist():
-        largest = max(weights, key=abs)
-        total = {index: weight / largest for index, weight in zip(exact, weights, strict=True) if weight != 0}
-        if not any(total.keys() & other.keys() for other in totals):
-            totals.append(total)
-    return totals
+    basis = DomainMatrix.from_Matrix(sympy.Matrix(_rows(exact))).to_field().nullspace().to_Matrix().tolist()
+    return [
+        {index: weight / max(weights, key=abs) for index, weight in zip(exact, weights, strict=True) if weight != 0}
+        for weights in basis
+    ]
+
+
+def _apart(totals: list[Total]) -> list[Total]:
+    chosen: list[Total] = []
+    for total in totals:
+        if not any(total.keys() & other.keys() for other in chosen):
+            chosen.append(total)
+    return chosen
+
+
+def kept_totals(system: System) -> list[Total]:
+    """Those that a step looks after. No two share a variable, and the conserved ones come first."""
+    return _apart(_cancelling(_candidates(system, True)) + _cancelling(_candidates(system, False)))
 
 
 def in_loose_totals(system: System) -> list[int]:
     """The variables of the conserved totals, if there is one that is not kept."""
-    if not (candidates := _candidates(system)):
+    if not (candidates := _candidates(system, True)):
         return []
     numbers = {
         index: {key: float(evaluate(weight, arbitrary_point(weight))) for key, weight in column.items()}
@@ -82,6 +93,6 @@ def in_loose_totals(system: System) -> list[int]:
     matrix /= np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
     _, sizes, directions = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
     conserved = directions[np.count_nonzero(sizes > 1e-12) :]
-    if len(conserved) <= len(kept_totals(system)):
+    if len(conserved) <= len(_apart(_cancelling(candidates))):
         return []
     return [index for index, weight in zip(candidates, np.abs(conserved).max(axis=0), strict=True) if weight > 1e-9]
