@@ -18,7 +18,7 @@ rule simulate_paths:
         RUN_JOB
 
 
-# A few cells again, at a quarter of the step.
+# A few cells again, at a quarter of the step. It is slow to start, so it would be a poor job to end on.
 use rule simulate_paths as check_step with:
     input:
         recipe=jobs.file("step_check", "recipe"),
@@ -27,6 +27,7 @@ use rule simulate_paths as check_step with:
         jobs.file("step_check", "done"),
     log:
         jobs.file("step_check", "log"),
+    priority: 1_000_000
     resources:
         **jobs.resources("step_check"),
 
