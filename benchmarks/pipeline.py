@@ -1,39 +1,47 @@
-"""What the workflow adds to the kernel's time, and what a second core gives back."""
+"""What the workflow adds to the kernel's time, and what a second core gives back.
 
-import shutil
+A shared machine's speed drifts by a quarter within minutes, which is more than the workflow costs. So the two runs
+take turns of a few seconds, each suspended while the other goes on, and the kernel is timed inside them.
+"""
+
 import tempfile
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import interleaved, table, with_spread
-from benchmarks.runs import run, write_sweep
+from benchmarks.measure import table, with_spread
+from benchmarks.runs import Run, run, write_sweep
 
-REPEATS = 3
+REPEATS, CORES, CORE_SECONDS_PER_TURN = 3, (1, 2), 8
 
 
-def afresh(folder: Path, cores: int) -> tuple[float, float]:
-    """The seconds in the kernel, summed over jobs, and the largest process in megabytes."""
-    whole = run(folder, "--cores", str(cores))
-    # Timed inside the run, since a shared machine's speed drifts by more than the workflow costs.
-    receipts = folder.glob("results/.ecosweep/runs/*/simulate/*.done")
-    kernel = sum(float(path.read_text().split()[0]) for path in receipts)
-    shutil.rmtree(folder / "results")
-    return kernel, max(whole.megabytes.values())
+def in_turns(folder: Path) -> dict[int, Run]:
+    runs = {
+        cores: Run(write_sweep(folder / str(cores), (40, 40), replicates=1280), "--cores", str(cores))
+        for cores in CORES
+    }
+    while unfinished := [cores for cores in CORES if not runs[cores].is_done]:
+        for cores in unfinished:
+            runs[cores].advance(CORE_SECONDS_PER_TURN / cores)
+    return runs
+
+
+def kernel_seconds(whole: Run) -> float:
+    receipts = whole.folder.glob("results/.ecosweep/runs/*/simulate/*.done")
+    return sum(float(path.read_text().split()[0]) for path in receipts)
 
 
 def rows(folder: Path) -> Iterator[list[str]]:
     run(write_sweep(folder / "warm", (2, 2), horizon=1))
-    write_sweep(folder, (40, 40), replicates=1280)
-    found = interleaved({cores: partial(afresh, folder, int(cores)) for cores in ("1", "2")}, REPEATS)
-    for cores, runs in found.items():
+    repeats = [in_turns(folder / str(number)) for number in range(REPEATS)]
+    for cores in CORES:
+        runs = [each[cores] for each in repeats]
         yield [
-            cores,
-            with_spread(whole for whole, _ in runs),
-            with_spread(kernel for _, (kernel, _) in runs),
-            with_spread(int(cores) * whole / kernel for whole, (kernel, _) in runs),
-            with_spread(alone / whole for (alone, _), (whole, _) in zip(found["1"], runs, strict=True)),
-            f"{max(megabytes for _, (_, megabytes) in runs):.0f} MB",
+            str(cores),
+            with_spread(whole.seconds for whole in runs),
+            with_spread(map(kernel_seconds, runs)),
+            with_spread(cores * whole.seconds / kernel_seconds(whole) for whole in runs),
+            with_spread(each[1].seconds / each[cores].seconds for each in repeats),
+            f"{max(max(whole.megabytes.values()) for whole in runs):.0f} MB",
         ]
 
 

@@ -1,25 +1,20 @@
 """Whole runs of the command, watched from outside."""
 
 import json
+import math
+import os
+import signal
 import subprocess
 import sys
 import time
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 ECOSWEEP = str(Path(sys.executable).with_name("ecosweep"))
-
-
-@dataclass(frozen=True)
-class Watched:
-    seconds: float
-    megabytes: dict[str, float]
-    """The largest resident memory of each kind of job, and of the scheduler."""
 
 
 def write_sweep(folder: Path, points: tuple[int, int], **settings: Any) -> Path:
@@ -31,21 +26,46 @@ def write_sweep(folder: Path, points: tuple[int, int], **settings: Any) -> Path:
     return folder
 
 
-def run(folder: Path, *arguments: str) -> Watched:
-    began, peaks = time.perf_counter(), defaultdict(float)
-    process = subprocess.Popen(
-        [ECOSWEEP, "run", "sweep.yaml", *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    while True:
+class Run:
+    """Goes on only inside `advance`, so that two runs can take turns on the machine."""
+
+    def __init__(self, folder: Path, *arguments: str) -> None:
+        self.folder, self.command = folder, [ECOSWEEP, "run", "sweep.yaml", *arguments]
+        self.process: subprocess.Popen[bytes] | None = None
+        self.seconds, self.is_done = 0.0, False
+        self.megabytes: dict[str, float] = defaultdict(float)
+        """The largest resident memory of each kind of job, and of the scheduler."""
+
+    def advance(self, seconds: float) -> None:
+        began = time.perf_counter()
+        if self.process is None:
+            silent = subprocess.DEVNULL
+            self.process = subprocess.Popen(
+                self.command, cwd=self.folder, stdout=silent, stderr=silent, process_group=0
+            )
+        os.killpg(self.process.pid, signal.SIGCONT)
+        try:
+            while not self.is_done and time.perf_counter() - began < seconds:
+                self._note_memory(self.process.pid)
+                with suppress(subprocess.TimeoutExpired):
+                    assert self.process.wait(0.25) == 0, f"the run in {self.folder} failed"
+                    self.is_done = True
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGSTOP)
+        self.seconds += time.perf_counter() - began
+
+    def _note_memory(self, pid: int) -> None:
         with suppress(psutil.Error):
-            for each in [parent := psutil.Process(process.pid), *parent.children(recursive=True)]:
-                kind = next(
-                    (Path(word).parent.name for word in each.cmdline() if word.endswith(".recipe")), "scheduler"
-                )
-                peaks[kind] = max(peaks[kind], _peak_bytes(each) / 1e6)
-        with suppress(subprocess.TimeoutExpired):
-            assert process.wait(0.25) == 0, f"the run in {folder} failed"
-            return Watched(time.perf_counter() - began, dict(peaks))
+            for each in [parent := psutil.Process(pid), *parent.children(recursive=True)]:
+                kinds = (Path(word).parent.name for word in each.cmdline() if word.endswith(".recipe"))
+                kind = next(kinds, "scheduler")
+                self.megabytes[kind] = max(self.megabytes[kind], _peak_bytes(each) / 1e6)
+
+
+def run(folder: Path, *arguments: str) -> Run:
+    (whole := Run(folder, *arguments)).advance(math.inf)
+    return whole
 
 
 def _peak_bytes(process: psutil.Process) -> float:

@@ -12,15 +12,15 @@ from ecosweep.store.shards import save_shard, shard_name
 
 
 def simulate_shard(workspace: Workspace, task: dict[str, Any], cells: Floats) -> float:
-    """Returns the seconds spent on paths. A retry passes over the shards that an earlier attempt finished."""
+    """Returns the processor's seconds on paths. A retry passes over the shards that an earlier attempt finished."""
     replicates = range(*task["replicates"])
     path = workspace.shards(task["key"]) / shard_name(cells, replicates)
     if is_whole(path):
         return 0.0
     kernel = Kernel(**task["kernel"] | {"stages": tuple(map(tuple, task["kernel"]["stages"]))})
     entry_points(kernel)
-    began = time.perf_counter()
+    began = time.process_time()
     records = simulate(kernel, cells, replicates, task["horizon"], Stepping(**task["stepping"]))
-    seconds = time.perf_counter() - began
+    seconds = time.process_time() - began
     save_shard(path, cells, replicates, records)
     return seconds
