@@ -1,5 +1,7 @@
 """`ecosweep run`"""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -18,6 +20,9 @@ from ecosweep.verdicts import CONTRADICTED, describe_agreement
 
 def run(options: Namespace) -> None:
     os.environ.update(ONE_THREAD)
+    # Imports make many objects and little garbage. Sifting them would add a second or two to every run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     arguments, overrides = _arguments(options)
     session = open_session(Request(options.file, options.out, options.sweeps, overrides))
     with session.lock:

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
@@ -70,7 +71,7 @@ def run_snakemake(session: Session, arguments: Sequence[str]) -> int:
         interrupted = True
         raise KeyboardInterrupt
 
-    previous = signal.signal(signal.SIGINT, note_interrupt)
+    previous, threads = signal.signal(signal.SIGINT, note_interrupt), set(threading.enumerate())
     try:
         with chdir(session.workspace.work):
             main([*own, *arguments])
@@ -78,6 +79,10 @@ def run_snakemake(session: Session, arguments: Sequence[str]) -> int:
         status = int(stop.code or 0)
     finally:
         signal.signal(signal.SIGINT, previous)
+        # Snakemake's limit on jobs per time span leaves a timer behind, which Python would wait for.
+        for thread in set(threading.enumerate()) - threads:
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
     if interrupted:
         raise KeyboardInterrupt
     return status

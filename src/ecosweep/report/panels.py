@@ -39,9 +39,12 @@ class Panel:
         return np.interp(scale(values), scale(grid), np.arange(len(grid)) + 0.5, left=np.nan, right=np.nan)
 
     def heatmap(self, ax: Any, values: Any, **options: Any) -> None:
+        # seaborn draws the whole figure after each heatmap, to measure tick labels that are not there.
+        ax.figure.set_visible(False)
         sns.heatmap(
             values.T, ax=ax, cbar=False, xticklabels=False, yticklabels=False, rasterized=True, linewidths=0, **options
         )
+        ax.figure.set_visible(True)
         ax.invert_yaxis()
         sns.despine(ax=ax, top=False, right=False)
         for axis, side in zip(self.plane, (ax.xaxis, ax.yaxis), strict=False):
