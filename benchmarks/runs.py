@@ -32,9 +32,13 @@ class Run:
     def __init__(self, folder: Path, *arguments: str) -> None:
         self.folder, self.command = folder, [ECOSWEEP, "run", "sweep.yaml", *arguments]
         self.process: subprocess.Popen[bytes] | None = None
-        self.seconds, self.is_done = 0.0, False
+        self.seconds = 0.0
         self.megabytes: dict[str, float] = defaultdict(float)
         """The largest resident memory of each kind of job, and of the scheduler."""
+
+    @property
+    def is_done(self) -> bool:
+        return self.process is not None and self.process.returncode is not None
 
     def advance(self, seconds: float) -> None:
         began = time.perf_counter()
@@ -49,7 +53,6 @@ class Run:
                 self._note_memory(self.process.pid)
                 with suppress(subprocess.TimeoutExpired):
                     assert self.process.wait(0.25) == 0, f"the run in {self.folder} failed"
-                    self.is_done = True
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGSTOP)

@@ -1,12 +1,13 @@
 """The cores and cache folders that a process may use."""
 
+import gc
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-ONE_THREAD = dict.fromkeys(
+_ONE_THREAD = dict.fromkeys(
     [
         "OMP_NUM_THREADS",
         "OPENBLAS_NUM_THREADS",
@@ -18,6 +19,13 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 """Keeps libraries from starting a thread for every core of a node that the job shares."""
+
+
+def settle_process() -> None:
+    """For the command and its jobs, before their heavy imports. Never for a library user's process."""
+    os.environ.update(_ONE_THREAD)
+    # Imports make many objects and little garbage.
+    gc.set_threshold(100_000)
 
 
 def available_cores() -> int:

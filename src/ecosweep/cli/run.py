@@ -3,7 +3,6 @@
 import atexit
 import gc
 import json
-import os
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
@@ -14,14 +13,13 @@ from ecosweep.cli.words import say
 from ecosweep.errors import InputError, ResultsError
 from ecosweep.files import read_json
 from ecosweep.pipeline.session import Request, Session, open_session
-from ecosweep.resources import ONE_THREAD, available_cores
+from ecosweep.resources import available_cores, settle_process
 from ecosweep.verdicts import CONTRADICTED, describe_agreement
 
 
 def run(options: Namespace) -> None:
-    os.environ.update(ONE_THREAD)
-    # Imports make many objects and little garbage. Sifting them would add a second or two to every run.
-    gc.set_threshold(100_000)
+    settle_process()
+    # Spares the exit a last collection over all that was imported.
     atexit.register(gc.freeze)
     arguments, overrides = _arguments(options)
     session = open_session(Request(options.file, options.out, options.sweeps, overrides))

@@ -3,7 +3,6 @@
 Imports wait until the kind of job is known, so that a simulation starts without sympy, xarray or matplotlib.
 """
 
-import gc
 import os
 import signal
 import sys
@@ -12,7 +11,7 @@ from pathlib import Path
 from ecosweep.errors import InputError, ResultsError
 from ecosweep.files import file_hash, write_text
 from ecosweep.pipeline.workspace import Workspace
-from ecosweep.resources import ONE_THREAD
+from ecosweep.resources import settle_process
 
 
 def run(recipe: Path, threads: int) -> None:
@@ -38,11 +37,10 @@ def run(recipe: Path, threads: int) -> None:
 
 
 def main() -> None:
-    os.environ.update(ONE_THREAD, MPLBACKEND="Agg")
+    settle_process()
+    os.environ["MPLBACKEND"] = "Agg"
     # Compiled code cannot be interrupted from Python, and nothing here needs tidying up.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    # Imports make many objects and little garbage.
-    gc.set_threshold(100_000)
     recipe = Path(sys.argv[1])
     if recipe.parent.name == "simulate":
         # numba loads SciPy's linear algebra if it can, which is a fifth of the start-up and of no use to a kernel.
