@@ -1,4 +1,5 @@
-"""Time to equal accuracy: dx = x(0.37 - 0.3x)dt + 2x²dW, whose stationary mean is 0.30417."""
+"""Time to equal accuracy: dx = x(0.37 - 0.3x)dt + 2x²dW, whose stationary mean is
+0.30417."""
 
 import warnings
 from collections.abc import Iterator
@@ -20,7 +21,12 @@ def rows() -> Iterator[list[str]]:
     def ours(problem: Problem, dt: float, tolerance: float) -> Run:
         def run() -> tuple[float, np.ndarray]:
             summary = ecosweep.sweep(
-                MODEL, replicates=problem.replicates, horizon=problem.horizon, dt=dt, tolerance=tolerance, cores=1
+                MODEL,
+                replicates=problem.replicates,
+                horizon=problem.horizon,
+                dt=dt,
+                tolerance=tolerance,
+                cores=1,
             )
             return 0.0, summary["mean"].values
 
@@ -48,5 +54,8 @@ def rows() -> Iterator[list[str]]:
 if __name__ == "__main__":
     pin_to_one_core()
     warnings.simplefilter("ignore")
-    title = "Seconds on one core to a mean within 1% (4,096 paths to t = 100), each at the largest step that reaches it"
+    title = (
+        "Seconds on one core to a mean within 1% (4,096 paths to t = 100), each at "
+        "the largest step that reaches it"
+    )
     table(title, ["Solver", "dt, tolerance", "Mean", "Seconds", "× ecosweep"], rows())

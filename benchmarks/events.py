@@ -1,4 +1,5 @@
-"""Models with events, on one core: beside a scalar numba loop of the same scheme, and beside Gillespie solvers."""
+"""Models with events, on one core: beside a scalar numba loop of the same scheme, and
+beside Gillespie solvers."""
 
 import math
 import os
@@ -25,7 +26,13 @@ LOG_THRESHOLD, DT, TOLERANCE, CELLS = math.log(1e-8), 0.02, 0.05, 32
 @fast
 def escape(before: float, after: float, spread: float) -> float:
     product = (before - LOG_THRESHOLD) * (after - LOG_THRESHOLD)
-    return 1.0 if product > 18 * spread else 0.0 if after <= LOG_THRESHOLD else 1 - math.exp(-2 * product / spread)
+    return (
+        1.0
+        if product > 18 * spread
+        else 0.0
+        if after <= LOG_THRESHOLD
+        else 1 - math.exp(-2 * product / spread)
+    )
 
 
 def two_species(growth: Any, noises: tuple[float, float], wait: Any, event: Any) -> Any:
@@ -41,7 +48,11 @@ def two_species(growth: Any, noises: tuple[float, float], wait: Any, event: Any)
         while t < horizon:
             f, g = growth(x, y, p, regime)
             fastest = max(abs(f - s * s / 2) + s * s, abs(g - u * u / 2) + u * u)
-            h = min(TOLERANCE / fastest if fastest * DT > TOLERANCE else DT, horizon - t, due)
+            h = min(
+                TOLERANCE / fastest if fastest * DT > TOLERANCE else DT,
+                horizon - t,
+                due,
+            )
             a1, b1 = a + (f - s * s / 2) * h, b + (g - u * u / 2) * h
             if s > 0:
                 a1 += s * math.sqrt(h) * random.standard_normal()
@@ -66,7 +77,9 @@ def blowflies(random: Any, s: float, horizon: float) -> float:
     past, level, x, area, clear, lagged = np.zeros(101), 0.0, 1.0, 0.0, 1.0, 1.0
     for step in range(round(horizon / DT)):
         f = 0.9 * lagged * math.exp(-lagged) / x - 0.6
-        after = level + (f - s * s / 2) * DT + s * math.sqrt(DT) * random.standard_normal()
+        after = (
+            level + (f - s * s / 2) * DT + s * math.sqrt(DT) * random.standard_normal()
+        )
         lagged = math.exp(past[(step + 2) % 101])
         after += (0.9 * lagged * math.exp(-lagged) / math.exp(after) - 0.6 - f) * DT / 2
         clear *= escape(level, after, s * s * DT) if clear > 0 else 0.0
@@ -83,7 +96,10 @@ def lottery(random: Any, advantage: float, horizon: float) -> float:
     for t in range(int(horizon)):
         x, y = math.exp(a), math.exp(b)
         area += x * (t >= horizon / 2)
-        first, second = math.exp(0.6 * random.standard_normal()), math.exp(advantage + 0.6 * random.standard_normal())
+        first, second = (
+            math.exp(0.6 * random.standard_normal()),
+            math.exp(advantage + 0.6 * random.standard_normal()),
+        )
         share = 0.2 / (first * x + second * y)
         a, b = a + math.log(0.8 + first * share), b + math.log(0.8 + second * share)
         lowest = min(lowest, a, b)
@@ -105,7 +121,11 @@ SCALAR = {
         "q1",
         (0.5, 1.5),
         two_species(
-            lambda x, y, p, k: (5 * (1 - 3 * (x + y)), 1 - 4 * (x + y)) if k else (1 - x - y, 5 * (1 - 2 * (x + y))),
+            lambda x, y, p, k: (
+                (5 * (1 - 3 * (x + y)), 1 - 4 * (x + y))
+                if k
+                else (1 - x - y, 5 * (1 - 2 * (x + y)))
+            ),
             (0.0, 0.0),
             lambda random, p, k: random.standard_exponential() / (3.0 if k else p),
             lambda a, b, p, k: (a, b, 1 - k),
@@ -126,33 +146,69 @@ SCALAR = {
 }
 
 
-def _ours(name: str, grid: dict[str, Any], replicates: int, horizon: float, record: str) -> Callable[[], float]:
+def _ours(
+    name: str, grid: dict[str, Any], replicates: int, horizon: float, record: str
+) -> Callable[[], float]:
     sweep = sweep_of(name, grid, horizon=horizon)
     return lambda: float(
-        sweep.simulate(Batch(np.arange(len(sweep.design)), range(replicates), horizon))[record][..., 0].mean()
+        sweep.simulate(Batch(np.arange(len(sweep.design)), range(replicates), horizon))[
+            record
+        ][..., 0].mean()
     )
 
 
-def _seconds(runs: dict[str, Callable[[], float]], paths: dict[str, int]) -> dict[str, float]:
+def _seconds(
+    runs: dict[str, Callable[[], float]], paths: dict[str, int]
+) -> dict[str, float]:
     """For each path. They must be solving the same problem."""
     interleaved(runs, 1)
     found = interleaved(runs, 3)
     for name, each in found.items():
-        assert abs(each[0][1] / found["ecosweep"][0][1] - 1) < 0.1, (name, each[0][1], found["ecosweep"][0][1])
-    return {name: statistics.median(seconds for seconds, _ in each) / paths[name] for name, each in found.items()}
+        assert abs(each[0][1] / found["ecosweep"][0][1] - 1) < 0.1, (
+            name,
+            each[0][1],
+            found["ecosweep"][0][1],
+        )
+    return {
+        name: statistics.median(seconds for seconds, _ in each) / paths[name]
+        for name, each in found.items()
+    }
 
 
 def beside_scalar_loops() -> Iterator[list[str]]:
     for name, (axis, ends, path) in SCALAR.items():
-        values, horizon = np.linspace(*ends, CELLS), 10_000.0 if name == "lottery" else 200.0
+        values, horizon = (
+            np.linspace(*ends, CELLS),
+            10_000.0 if name == "lottery" else 200.0,
+        )
 
-        def loop(path: Any = path, values: Any = values, horizon: float = horizon) -> float:
+        def loop(
+            path: Any = path, values: Any = values, horizon: float = horizon
+        ) -> float:
             random = np.random.default_rng(1)
-            return float(np.mean([path(random, value, horizon) for value in values for _ in range(16)]))
+            return float(
+                np.mean(
+                    [
+                        path(random, value, horizon)
+                        for value in values
+                        for _ in range(16)
+                    ]
+                )
+            )
 
-        runs = {"ecosweep": _ours(name, {axis: values}, 64, horizon, "mean"), "scalar": loop}
-        ours, theirs = _seconds(runs, {"ecosweep": 64 * CELLS, "scalar": 16 * CELLS}).values()
-        yield [f"`{name}`", f"{1e6 * ours:.0f}", f"{1e6 * theirs:.0f}", f"{theirs / ours:.1f}"]
+        runs = {
+            "ecosweep": _ours(name, {axis: values}, 64, horizon, "mean"),
+            "scalar": loop,
+        }
+        ours, theirs = _seconds(
+            runs, {"ecosweep": 64 * CELLS, "scalar": 16 * CELLS}
+        ).values()
+        yield [
+            f"`{name}`",
+            f"{1e6 * ours:.0f}",
+            f"{1e6 * theirs:.0f}",
+            f"{theirs / ours:.1f}",
+        ]
 
 
 def beside_gillespie() -> Iterator[list[str]]:
@@ -162,18 +218,28 @@ def beside_gillespie() -> Iterator[list[str]]:
     process.add_reaction(0.11, ["X"], [])
     model = gillespy2.Model(name="births")
     model.add_species(gillespy2.Species("X", 1000))
-    model.add_parameter([gillespy2.Parameter("birth", 0.1), gillespy2.Parameter("death", 0.11)])
+    model.add_parameter(
+        [gillespy2.Parameter("birth", 0.1), gillespy2.Parameter("death", 0.11)]
+    )
     model.add_reaction(gillespy2.Reaction("born", {"X": 1}, {"X": 2}, rate="birth"))
     model.add_reaction(gillespy2.Reaction("died", {"X": 1}, {}, rate="death"))
     model.timespan(np.array([0, 50]))
     # It builds its solver with the scons of this environment.
-    os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    compiled = partial(gillespy2.SSACSolver(model).run, number_of_trajectories=1000, seed=1)
+    os.environ["PATH"] = (
+        f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    )
+    compiled = partial(
+        gillespy2.SSACSolver(model).run, number_of_trajectories=1000, seed=1
+    )
 
     def by_rebop(seed: int) -> float:
         """Its own loop, without the xarray that `run` wraps around each path."""
         process.gillespie.set_init({"X": 1000})
-        return float(process.gillespie.run(50, 1, params={}, seed=seed, sparse=False, var_names=None)[1]["X"][-1])
+        return float(
+            process.gillespie.run(
+                50, 1, params={}, seed=seed, sparse=False, var_names=None
+            )[1]["X"][-1]
+        )
 
     runs = {
         "ecosweep": _ours("birth_death", {"X": [1000]}, 4096, 50.0, "final"),
@@ -181,10 +247,19 @@ def beside_gillespie() -> Iterator[list[str]]:
         "GillesPy2, C++": lambda: np.mean([path["X"][-1] for path in compiled()]),
     }
     found = _seconds(runs, {"ecosweep": 4096, "rebop": 1000, "GillesPy2, C++": 1000})
-    yield from ([name, f"{1e6 * seconds:.0f}", f"{seconds / found['ecosweep']:.1f}"] for name, seconds in found.items())
+    yield from (
+        [name, f"{1e6 * seconds:.0f}", f"{seconds / found['ecosweep']:.1f}"]
+        for name, seconds in found.items()
+    )
 
 
 if __name__ == "__main__":
     pin_to_one_core()
-    table("Events: µs a path", ["Model", "ecosweep", "scalar numba", "Ratio"], beside_scalar_loops())
-    table("Births and deaths", ["Solver", "µs a path", "× ecosweep"], beside_gillespie())
+    table(
+        "Events: µs a path",
+        ["Model", "ecosweep", "scalar numba", "Ratio"],
+        beside_scalar_loops(),
+    )
+    table(
+        "Births and deaths", ["Solver", "µs a path", "× ecosweep"], beside_gillespie()
+    )

@@ -1,4 +1,5 @@
-"""The kernel alone: its cost, its share of the core's peak rate, and the width of its instructions."""
+"""The kernel alone: its cost, its share of the core's peak rate, and the width of its
+instructions."""
 
 import re
 import statistics
@@ -20,11 +21,35 @@ from ecosweep.plan.load import sweep_of
 @njit
 def _multiply_and_add(memory: Any, turns: int) -> float:
     """Independent chains that stay in registers: as fast as the core can go."""
-    a, b, c, d, e = load(memory, 0), load(memory, 1), load(memory, 2), load(memory, 3), load(memory, 4)
-    f, g, h, i, j = load(memory, 5), load(memory, 6), load(memory, 7), load(memory, 8), load(memory, 9)
+    a, b, c, d, e = (
+        load(memory, 0),
+        load(memory, 1),
+        load(memory, 2),
+        load(memory, 3),
+        load(memory, 4),
+    )
+    f, g, h, i, j = (
+        load(memory, 5),
+        load(memory, 6),
+        load(memory, 7),
+        load(memory, 8),
+        load(memory, 9),
+    )
     for _ in range(turns):
-        a, b, c, d, e = fma(a, 0.9, 0.5), fma(b, 0.9, 0.5), fma(c, 0.9, 0.5), fma(d, 0.9, 0.5), fma(e, 0.9, 0.5)
-        f, g, h, i, j = fma(f, 0.9, 0.5), fma(g, 0.9, 0.5), fma(h, 0.9, 0.5), fma(i, 0.9, 0.5), fma(j, 0.9, 0.5)
+        a, b, c, d, e = (
+            fma(a, 0.9, 0.5),
+            fma(b, 0.9, 0.5),
+            fma(c, 0.9, 0.5),
+            fma(d, 0.9, 0.5),
+            fma(e, 0.9, 0.5),
+        )
+        f, g, h, i, j = (
+            fma(f, 0.9, 0.5),
+            fma(g, 0.9, 0.5),
+            fma(h, 0.9, 0.5),
+            fma(i, 0.9, 0.5),
+            fma(j, 0.9, 0.5),
+        )
     store(memory, 0, a + b + c + d + e + f + g + h + i + j)
     return 20.0 * WIDTH * turns
 
@@ -33,7 +58,9 @@ def instructions(source: str) -> str:
     exec(source, kernel := {"CACHE": False, "__name__": "kernel"})
     assembly = kernel["entry"]._library.get_asm_str()
     arithmetic = re.findall(
-        r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz]mm)", assembly, re.MULTILINE
+        r"^\s*v?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)([ps])d\s.*%([xyz]mm)",
+        assembly,
+        re.MULTILINE,
     )
     if not arithmetic:
         return "not x86"
@@ -44,12 +71,22 @@ def instructions(source: str) -> str:
 def rows() -> Iterator[list[str]]:
     for name, problem in PROBLEMS.items():
         sweep = sweep_of(problem.model, problem.grid)
-        batch = Batch(np.arange(len(sweep.design)), range(problem.replicates // 4), problem.horizon)
+        batch = Batch(
+            np.arange(len(sweep.design)),
+            range(problem.replicates // 4),
+            problem.horizon,
+        )
         run = partial(sweep.simulate, batch)
-        runs = {"kernel": run, "peak": partial(_multiply_and_add, np.ones(10 * WIDTH), 10**8)}
+        runs = {
+            "kernel": run,
+            "peak": partial(_multiply_and_add, np.ones(10 * WIDTH), 10**8),
+        }
         interleaved(runs, 1)
         found = interleaved(runs, 3)
-        cost = [1e9 * seconds / records["steps"].sum(dtype=float) for seconds, records in found["kernel"]]
+        cost = [
+            1e9 * seconds / records["steps"].sum(dtype=float)
+            for seconds, records in found["kernel"]
+        ]
         peak = max(flops / seconds for seconds, flops in found["peak"]) / 1e9
         operations = sweep.kernel.operations
         share = operations / statistics.median(cost) / peak

@@ -19,7 +19,9 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
-def interleaved(functions: dict[str, Callable[[], Any]], repeats: int) -> dict[str, list[tuple[float, Any]]]:
+def interleaved(
+    functions: dict[str, Callable[[], Any]], repeats: int
+) -> dict[str, list[tuple[float, Any]]]:
     """Takes turns, so that a slow spell of the machine falls on all alike."""
     found: dict[str, list[tuple[float, Any]]] = {name: [] for name in functions}
     for _ in range(repeats):

@@ -1,4 +1,5 @@
-"""The benchmark's models, written out as the author of a one-off script would. p and q are the axes."""
+"""The benchmark's models, written out as the author of a one-off script would. p and q
+are the axes."""
 
 import math
 from collections.abc import Callable
@@ -24,7 +25,9 @@ class Problem:
 
     @property
     def cells(self) -> np.ndarray:
-        return np.array(np.meshgrid(*self.grid.values(), indexing="ij")).reshape(2, -1).T
+        return (
+            np.array(np.meshgrid(*self.grid.values(), indexing="ij")).reshape(2, -1).T
+        )
 
     def seasons(self, xp: Any) -> Callable[[Any], Any]:
         """The terms that depend on time, with the functions of this array library."""
@@ -44,7 +47,10 @@ def _li_guo_drift(x: Any, p: Any, q: Any, seasons: Any) -> Any:
 def _li_guo_noise(x: Any, p: Any, q: Any, seasons: Any, z: Any) -> Any:
     own, shared = (0.1 * x[0], 0.1 * x[1]), (p * x[1], q * x[0])
     variances = own[0] ** 2 + shared[0] ** 2, own[1] ** 2 + shared[1] ** 2
-    return variances, (own[0] * z[0] + shared[0] * z[2], own[1] * z[1] + shared[1] * z[2])
+    return variances, (
+        own[0] * z[0] + shared[0] * z[2],
+        own[1] * z[1] + shared[1] * z[2],
+    )
 
 
 def _stage_drift(x: Any, p: Any, q: Any, seasons: Any) -> Any:
@@ -83,10 +89,20 @@ def _axes(first: str, second: str, top: float, points: int = 10) -> dict[str, An
 
 PROBLEMS = {
     "lv_three_noise": Problem(
-        "lv_three_noise", _axes("rho1", "rho2", 1.5), (0.4, 0.4), 3, _li_guo_drift, _li_guo_noise
+        "lv_three_noise",
+        _axes("rho1", "rho2", 1.5),
+        (0.4, 0.4),
+        3,
+        _li_guo_drift,
+        _li_guo_noise,
     ),
     "stage_structured": Problem(
-        "stage_structured", _axes("sigma11", "sigma31", 1.0), (2.0, 2.0, 1.0), 3, _stage_drift, _stage_noise
+        "stage_structured",
+        _axes("sigma11", "sigma31", 1.0),
+        (2.0, 2.0, 1.0),
+        3,
+        _stage_drift,
+        _stage_noise,
     ),
     "crowley_martin": Problem(
         "crowley_martin",
@@ -98,7 +114,13 @@ PROBLEMS = {
         True,
     ),
     "one cell": Problem(
-        "lv_three_noise", {"rho1": [0.5], "rho2": [0.5]}, (0.4, 0.4), 3, _li_guo_drift, _li_guo_noise, replicates=16384
+        "lv_three_noise",
+        {"rho1": [0.5], "rho2": [0.5]},
+        (0.4, 0.4),
+        3,
+        _li_guo_drift,
+        _li_guo_noise,
+        replicates=16384,
     ),
 }
 
@@ -111,5 +133,14 @@ def _prey_noise(x: Any, p: Any, q: Any, seasons: Any, z: Any) -> Any:
     return (4 * x[0] * x[0],), (2 * x[0] * z[0],)
 
 
-PREY_ALONE = Problem("", {"p": [0.0], "q": [0.0]}, (0.4,), 1, _prey_drift, _prey_noise, replicates=8192, horizon=100.0)
+PREY_ALONE = Problem(
+    "",
+    {"p": [0.0], "q": [0.0]},
+    (0.4,),
+    1,
+    _prey_drift,
+    _prey_noise,
+    replicates=8192,
+    horizon=100.0,
+)
 LOG_THRESHOLD = math.log(1e-8)

@@ -1,4 +1,5 @@
-"""The kernel beside that of the last release, which is taken from git. Each has a process, and they take turns."""
+"""The kernel beside that of the last release, which is taken from git. Each has a
+process, and they take turns."""
 
 import json
 import os
@@ -26,10 +27,12 @@ from ecosweep.plan.load import load_sweeps
 
 for line in sys.stdin:
     (sweep,) = load_sweeps(Path(line.strip())).sweeps
-    kernel, cells = sweep.prepared if hasattr(sweep, "prepared") else (sweep.kernel, sweep.cells)
+    kernel, cells = getattr(sweep, "prepared", None) or (sweep.kernel, sweep.cells)
     began = time.perf_counter()
-    records = simulate(kernel, cells, range(sweep.spec.replicates), sweep.spec.horizon, sweep.stepping)
-    print(1e9 * (time.perf_counter() - began) / records["steps"].sum(dtype=float), flush=True)
+    replicates = range(sweep.spec.replicates)
+    records = simulate(kernel, cells, replicates, sweep.spec.horizon, sweep.stepping)
+    seconds = time.perf_counter() - began
+    print(1e9 * seconds / records["steps"].sum(dtype=float), flush=True)
 """
 
 
@@ -40,7 +43,9 @@ def _step_time(worker: "subprocess.Popen[str]", file: Path) -> float:
 
 
 def rows(folder: Path) -> Iterator[list[str]]:
-    archive = subprocess.run(["git", "archive", RELEASE, "src"], cwd=_ROOT, capture_output=True, check=True)
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "src"], cwd=_ROOT, capture_output=True, check=True
+    )
     subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
     with ExitStack() as stack:
         workers = [
@@ -57,9 +62,19 @@ def rows(folder: Path) -> Iterator[list[str]]:
         ]
         for name, problem in PROBLEMS.items():
             grid = {axis: list(values) for axis, values in problem.grid.items()}
-            sweep = {"model": problem.model, "grid": grid, "replicates": problem.replicates // 4, "horizon": 200}
-            (file := folder / "sweep.json").write_text(json.dumps({"sweeps": {"map": sweep}}))
-            _compiling, *turns = ([_step_time(worker, file) for worker in workers] for _ in range(_TURNS + 1))
+            sweep = {
+                "model": problem.model,
+                "grid": grid,
+                "replicates": problem.replicates // 4,
+                "horizon": 200,
+            }
+            (file := folder / "sweep.json").write_text(
+                json.dumps({"sweeps": {"map": sweep}})
+            )
+            _compiling, *turns = (
+                [_step_time(worker, file) for worker in workers]
+                for _ in range(_TURNS + 1)
+            )
             then, now = zip(*turns, strict=True)
             ratio = statistics.median(new / old for old, new in turns)
             yield [name, with_spread(then), with_spread(now), f"{ratio:.3f}"]
@@ -68,4 +83,8 @@ def rows(folder: Path) -> Iterator[list[str]]:
 if __name__ == "__main__":
     pin_to_one_core()
     with tempfile.TemporaryDirectory() as scratch:
-        table("ns per path-step on one core", ["Work", RELEASE, "Now", "Ratio"], rows(Path(scratch)))
+        table(
+            "ns per path-step on one core",
+            ["Work", RELEASE, "Now", "Ratio"],
+            rows(Path(scratch)),
+        )

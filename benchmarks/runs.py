@@ -15,10 +15,15 @@ ECOSWEEP = str(Path(sys.executable).with_name("ecosweep"))
 
 
 def write_sweep(folder: Path, points: tuple[int, int], **settings: Any) -> Path:
-    grid = {axis: {"from": 0, "to": 1.5, "points": count} for axis, count in zip(("rho1", "rho2"), points, strict=True)}
+    grid = {
+        axis: {"from": 0, "to": 1.5, "points": count}
+        for axis, count in zip(("rho1", "rho2"), points, strict=True)
+    }
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "sweep.yaml").write_text(
-        json.dumps({"sweeps": {"map": {"model": "lv_three_noise", "grid": grid} | settings}})
+        json.dumps(
+            {"sweeps": {"map": {"model": "lv_three_noise", "grid": grid} | settings}}
+        )
     )
     return folder
 
@@ -40,13 +45,19 @@ class Run:
         if self.process is None:
             silent = subprocess.DEVNULL
             self.process = subprocess.Popen(
-                self.command, cwd=self.folder, stdout=silent, stderr=silent, process_group=0
+                self.command,
+                cwd=self.folder,
+                stdout=silent,
+                stderr=silent,
+                process_group=0,
             )
         os.killpg(self.process.pid, signal.SIGCONT)
         try:
             while not self.is_done and time.perf_counter() - began < seconds:
                 with suppress(subprocess.TimeoutExpired):
-                    assert self.process.wait(0.05) == 0, f"the run in {self.folder} failed"
+                    assert self.process.wait(0.05) == 0, (
+                        f"the run in {self.folder} failed"
+                    )
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGSTOP)
@@ -56,7 +67,8 @@ class Run:
         """The product, seconds and megabytes of each."""
         logs = self.folder / "results" / ".ecosweep" / "logs"
         return [
-            json.loads(path.read_text()) | {"product": path.relative_to(logs).parts[0]} for path in logs.rglob("*.json")
+            json.loads(path.read_text()) | {"product": path.relative_to(logs).parts[0]}
+            for path in logs.rglob("*.json")
         ]
 
 

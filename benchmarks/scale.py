@@ -18,7 +18,10 @@ def rows() -> Iterator[list[str]]:
             folder = write_sweep(Path(name, "map"), points, horizon=5)
             unit = min(timed(import_snakemake)[0] for _ in range(3))
             dry, whole = run(folder, "--", "--dry-run"), run(folder)
-            jobs, files = whole.jobs(), [path for path in folder.rglob("*") if path.is_file()]
+            jobs, files = (
+                whole.jobs(),
+                [path for path in folder.rglob("*") if path.is_file()],
+            )
             last = {job["product"]: job for job in jobs if job["product"] in LAST}
             before = [job for job in jobs if job["product"] not in LAST]
             yield [
@@ -35,5 +38,15 @@ def rows() -> Iterator[list[str]]:
             ]
 
 
-header = ["Cells", "Dry run ÷ import", "Run", "Longest job", "Largest job", "Merge", "Figures", "Report", "Disk"]
+header = [
+    "Cells",
+    "Dry run ÷ import",
+    "Run",
+    "Longest job",
+    "Largest job",
+    "Merge",
+    "Figures",
+    "Report",
+    "Disk",
+]
 table("Scale: lv_three_noise, 256 replicates to t = 5, on all cores", header, rows())

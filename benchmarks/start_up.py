@@ -17,7 +17,9 @@ def command(folder: Path, *arguments: str) -> None:
 
 
 def one_cell(folder: Path, **settings: str) -> None:
-    (folder / "sweep.yaml").write_text(json.dumps({"sweeps": {"cell": {"model": "lv_three_noise"} | settings}}))
+    (folder / "sweep.yaml").write_text(
+        json.dumps({"sweeps": {"cell": {"model": "lv_three_noise"} | settings}})
+    )
     command(folder, "run", "sweep.yaml")
 
 
@@ -33,17 +35,27 @@ with tempfile.TemporaryDirectory() as name:
         "importing Snakemake's CLI": import_snakemake,
         "`ecosweep --help`": lambda: command(cell, "--help"),
         "a sweep of one cell": lambda: from_nothing(cell),
-        "that sweep with a changed title": lambda: one_cell(cell, title=str(next(titles))),
+        "that sweep with a changed title": lambda: one_cell(
+            cell, title=str(next(titles))
+        ),
         "a 25 × 25 map with a changed title": lambda: command(
-            write_sweep(grid, (25, 25), horizon=20, title=str(next(titles))), "run", "sweep.yaml"
+            write_sweep(grid, (25, 25), horizon=20, title=str(next(titles))),
+            "run",
+            "sweep.yaml",
         ),
         "a run with nothing to do": lambda: command(grid, "run", "sweep.yaml"),
     }
     # The first round compiles.
-    times = {name: [seconds for seconds, _ in each[1:]] for name, each in interleaved(work, 10).items()}
+    times = {
+        name: [seconds for seconds, _ in each[1:]]
+        for name, each in interleaved(work, 10).items()
+    }
 unit = statistics.median(times["importing Snakemake's CLI"])
 table(
     "Start-up",
     ["", "Seconds", "Ratio"],
-    ([name, with_spread(each), f"{statistics.median(each) / unit:.2f}"] for name, each in times.items()),
+    (
+        [name, with_spread(each), f"{statistics.median(each) / unit:.2f}"]
+        for name, each in times.items()
+    ),
 )

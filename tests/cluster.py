@@ -11,18 +11,32 @@ from contextlib import ExitStack, contextmanager
 from helpers import wait_for
 
 PATH = f"{os.environ['PATH']}:/usr/sbin"
-QUICK = ["--", "--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"]
+QUICK = [
+    "--",
+    "--slurm-init-seconds-before-status-checks",
+    "1",
+    "--seconds-between-status-checks",
+    "1",
+]
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "srun")
 
 
 def is_installed():
-    return os.geteuid() == 0 and all(shutil.which(program, path=PATH) for program in PROGRAMS)
+    return os.geteuid() == 0 and all(
+        shutil.which(program, path=PATH) for program in PROGRAMS
+    )
 
 
 def _settings(folder, changes):
     host = socket.gethostname().split(".")[0]
-    with socket.create_server(("127.0.0.1", 0)) as first, socket.create_server(("127.0.0.1", 0)) as second:
-        ports = {"SlurmctldPort": first.getsockname()[1], "SlurmdPort": second.getsockname()[1]}
+    with (
+        socket.create_server(("127.0.0.1", 0)) as first,
+        socket.create_server(("127.0.0.1", 0)) as second,
+    ):
+        ports = {
+            "SlurmctldPort": first.getsockname()[1],
+            "SlurmdPort": second.getsockname()[1],
+        }
     files = {
         f"{daemon}{kind}File": folder / f"{daemon}.{kind}"
         for daemon in ("Slurmctld", "Slurmd")
@@ -47,8 +61,13 @@ def _settings(folder, changes):
             "SchedulerParameters": "batch_sched_delay=0,sched_min_interval=0",
             "SlurmdParameters": "config_overrides",
             "MinJobAge": 3600,
-            "NodeName": f"only NodeHostname={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000",
-            "PartitionName": "usual Nodes=only Default=YES State=UP\nPartitionName=other Nodes=only State=UP",
+            "NodeName": (
+                f"only NodeHostname={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000"
+            ),
+            "PartitionName": (
+                "usual Nodes=only Default=YES State=UP\nPartitionName=other "
+                "Nodes=only State=UP"
+            ),
         }
         | changes
     )
@@ -57,25 +76,36 @@ def _settings(folder, changes):
 @contextmanager
 def running_slurm(folder, **changes):
     """Yields the environment variables that reach it."""
-    (folder / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in _settings(folder, changes).items()))
+    (folder / "slurm.conf").write_text(
+        "".join(f"{key}={value}\n" for key, value in _settings(folder, changes).items())
+    )
     (folder / "key").touch(mode=0o600)
     (folder / "key").write_bytes(os.urandom(256))
     # Inside a job, Snakemake clears every SLURM_ variable before it calls srun.
     (folder / "srun").write_text(
-        f'#!/bin/sh\nSLURM_CONF={shlex.quote(str(folder / "slurm.conf"))} exec {shutil.which("srun")} "$@"\n'
+        f"#!/bin/sh\nSLURM_CONF={shlex.quote(str(folder / 'slurm.conf'))} exec "
+        f'{shutil.which("srun")} "$@"\n'
     )
     (folder / "srun").chmod(0o755)
     variables = {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": f"{folder}:{PATH}"}
     munge = [
         f"--{option}={folder / name}"
-        for option, name in (("key-file", "key"), ("socket", "auth"), ("pid-file", "pid"), ("seed-file", "seed"))
+        for option, name in (
+            ("key-file", "key"),
+            ("socket", "auth"),
+            ("pid-file", "pid"),
+            ("seed-file", "seed"),
+        )
     ]
 
     with ExitStack() as stack:
 
         def launch(*arguments):
             daemon = subprocess.Popen(
-                arguments, env=os.environ | variables, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+                arguments,
+                env=os.environ | variables,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
             )
             stack.callback(daemon.wait, 60)
             stack.callback(daemon.terminate)
@@ -90,4 +120,6 @@ def running_slurm(folder, **changes):
 
 
 def ask(variables, *arguments):
-    return subprocess.run(arguments, env=os.environ | variables, capture_output=True, text=True).stdout
+    return subprocess.run(
+        arguments, env=os.environ | variables, capture_output=True, text=True
+    ).stdout

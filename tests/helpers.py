@@ -21,7 +21,8 @@ from ecosweep.plan.load import sweep_of
 
 ROOT = Path(__file__).parents[1]
 HUNG = 1500
-"""Seconds. It ends a command that hangs, and is no test of speed: the longest takes a few minutes."""
+"""Seconds. It ends a command that hangs, and is no test of speed: the longest takes a
+few minutes."""
 ECOSWEEP = [sys.executable, "-m", "ecosweep"]
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--snakefile", str(ROOT / "Snakefile")]
 SMALL = {
@@ -33,17 +34,32 @@ SMALL = {
 
 
 def model(state, equations, parameters=None, **more):
-    return {"state": state, "equations": equations, "parameters": parameters or {}, **more}
+    return {
+        "state": state,
+        "equations": equations,
+        "parameters": parameters or {},
+        **more,
+    }
 
 
 def logistic(**parameters):
-    return model({"x": 1}, {"x": "x*(r - b*x)*dt + s*x*dW"}, {"r": 1, "b": 1, "s": 0.5} | parameters)
+    return model(
+        {"x": 1},
+        {"x": "x*(r - b*x)*dt + s*x*dW"},
+        {"r": 1, "b": 1, "s": 0.5} | parameters,
+    )
 
 
 def paths_of(model, grid=None, **settings):
     """The records of a sweep, as [cell, replicate, species]."""
     sweep = sweep_of(model, grid, **settings)
-    return sweep.simulate(Batch(np.arange(len(sweep.design)), range(sweep.spec.replicates), sweep.spec.horizon))
+    return sweep.simulate(
+        Batch(
+            np.arange(len(sweep.design)),
+            range(sweep.spec.replicates),
+            sweep.spec.horizon,
+        )
+    )
 
 
 def quietly(model, grid=None, **settings):
@@ -56,11 +72,14 @@ def note(summary, name):
 
 
 def assert_mean(samples, expected, reference_error=0.0, bias=0.0):
-    """Within three combined standard errors. `bias` is a relative allowance, for when that is wider."""
+    """Within three combined standard errors. `bias` is a relative allowance, for when
+    that is wider."""
     samples = np.asarray(samples, dtype=float).ravel()
     error = np.hypot(samples.std(ddof=1) / np.sqrt(len(samples)), reference_error)
     print(f"measured {samples.mean():.5f} ± {error:.5f}, expected {expected:.5f}")
-    assert samples.mean() == pytest.approx(expected, abs=max(3 * error, bias * abs(expected)))
+    assert samples.mean() == pytest.approx(
+        expected, abs=max(3 * error, bias * abs(expected))
+    )
 
 
 def touched(records, species=0):
@@ -70,7 +89,9 @@ def touched(records, species=0):
 
 def write_sweep(folder, name="map", top=None, **changes):
     folder.mkdir(parents=True, exist_ok=True)
-    (path := folder / "sweep.yaml").write_text(json.dumps({"sweeps": {name: SMALL | changes}} | (top or {})))
+    (path := folder / "sweep.yaml").write_text(
+        json.dumps({"sweeps": {name: SMALL | changes}} | (top or {}))
+    )
     return path
 
 
@@ -134,15 +155,24 @@ def contents(folder):
 
 
 def shards(results):
-    return {path: path.stat().st_mtime_ns for path in results.glob(".ecosweep/shards/*/[!.]*.zip")}
+    return {
+        path: path.stat().st_mtime_ns
+        for path in results.glob(".ecosweep/shards/*/[!.]*.zip")
+    }
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.DOTALL | re.MULTILINE)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```",
+        (ROOT / "docs" / page).read_text(),
+        re.DOTALL | re.MULTILINE,
+    )
 
 
 def required(program, found):
     """CI sets ECOSWEEP_TEST_EVERYTHING, so that a missing program fails there."""
     if not found:
-        (pytest.fail if os.environ.get("ECOSWEEP_TEST_EVERYTHING") else pytest.skip)(f"needs {program}")
+        (pytest.fail if os.environ.get("ECOSWEEP_TEST_EVERYTHING") else pytest.skip)(
+            f"needs {program}"
+        )
     return found

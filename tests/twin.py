@@ -1,6 +1,8 @@
-"""The kernel's scheme in plain NumPy, one path at a time, with every branch of the step.
+"""The kernel's scheme in plain NumPy, one path at a time, with every branch of the
+step.
 
-It shares no code with the kernel but the random numbers. docs/methods.md gives the reason for each branch.
+It shares no code with the kernel but the random numbers. docs/methods.md gives the
+reason for each branch.
 """
 
 from collections.abc import Callable
@@ -25,7 +27,9 @@ def drawing():
 def normals(seed, noises, steps, first_replicate=0):
     """What the kernel draws, as [step, noise, replicate]."""
     words = generators(seed, first_replicate + np.arange(REPLICATES), noises)
-    state = np.ascontiguousarray(words.reshape(-1, WIDTH, 4 * noises).transpose(0, 2, 1))
+    state = np.ascontiguousarray(
+        words.reshape(-1, WIDTH, 4 * noises).transpose(0, 2, 1)
+    )
     drawn = np.empty((-(-steps // BLOCK), len(state), BLOCK, noises, WIDTH))
     for block in drawn:
         for vector, out in enumerate(block):
@@ -36,7 +40,8 @@ def normals(seed, noises, steps, first_replicate=0):
 @dataclass
 class Equations:
     terms: Callable
-    """(x, t) to the drift [variable] and the noise [variable, brownian], both whole and not per capita."""
+    """(x, t) to the drift [variable] and the noise [variable, brownian], both whole and
+    not per capita."""
     species: list
     """The variables of each. The others are the environment."""
     can_reach_zero: bool = False
@@ -84,7 +89,8 @@ class Path:
         raise AssertionError("the twin needs more steps than the kernel took")
 
     def begin_block(self):
-        """A deep species counts for less in the step's size. Deep stages are scaled up together."""
+        """A deep species counts for less in the step's size. Deep stages are scaled up
+        together."""
         self.relevance, self.lift = np.ones(len(self.x)), np.zeros(len(self.x))
         for stages in [] if self.equations.can_reach_zero else self.species:
             top = self.u[stages].max()
@@ -116,7 +122,9 @@ class Path:
 
         unfloored = rate = (np.abs(log_drift) + variance) * self.relevance
         if self.equations.can_reach_zero:
-            unfloored, rate = self.rates_near_zero(np.abs(log_drift) + 4 * variance, whole_drift)
+            unfloored, rate = self.rates_near_zero(
+                np.abs(log_drift) + 4 * variance, whole_drift
+            )
         rate = np.where(self.living, rate, self.equations.stiffness)
         h = min(self.dt, self.tolerance / rate.max(), left)
         self.note("short step", rate.max() * self.dt > self.tolerance)
@@ -125,7 +133,12 @@ class Path:
         predicted = u + log_drift * h + noise @ normal * np.sqrt(h)
         coarse = self.living & (unfloored > rate) & (unfloored * h > self.tolerance)
         for i in np.flatnonzero(coarse):
-            predicted[i] = self.lognormal(x[i] + whole_drift[i] * h, whole_noise[i] * np.sqrt(h), normal) - self.lift[i]
+            predicted[i] = (
+                self.lognormal(
+                    x[i] + whole_drift[i] * h, whole_noise[i] * np.sqrt(h), normal
+                )
+                - self.lift[i]
+            )
         corrector = (self.per_capita(predicted, self.t + h)[0] - drift) * h / 2
         self.u = predicted + np.where(coarse | (u == -np.inf), 0, corrector)
         if self.equations.can_reach_zero:
@@ -140,15 +153,22 @@ class Path:
         self.t += h
 
     def rates_near_zero(self, unfloored, whole_drift):
-        """The step has a floor once the threshold has been touched, and for a minor stage."""
+        """The step has a floor once the threshold has been touched, and for a minor
+        stage."""
         floored = self.u < FLOORED_UNDER
         for stages, time in zip(self.species, self.touch_time, strict=True):
             touched = not np.isnan(time)
             floored[stages] |= touched | (self.u[stages] < self.u[stages].max())
-            filling = (self.u[stages] == -np.inf) & (whole_drift[stages] > 0) & (not (touched and self.absorbing))
+            filling = (
+                (self.u[stages] == -np.inf)
+                & (whole_drift[stages] > 0)
+                & (not (touched and self.absorbing))
+            )
             unfloored[stages] = np.where(filling, 1e300, unfloored[stages])
             self.note("refilled", filling)
-        return unfloored, np.where(floored, np.minimum(unfloored, 64 * self.tolerance / self.dt), unfloored)
+        return unfloored, np.where(
+            floored, np.minimum(unfloored, 64 * self.tolerance / self.dt), unfloored
+        )
 
     def lognormal(self, mean, spread, normal):
         """A log whose exponential has the mean and variance of a direct step."""
@@ -157,14 +177,18 @@ class Path:
             size = np.sqrt((spread**2).sum())
             log_variance = np.log1p((size / mean) ** 2)
             shock = spread @ normal / size if size else 0
-            if (level := np.log(mean) - log_variance / 2 + np.sqrt(log_variance) * shock) > EMPTY:
+            if (
+                level := np.log(mean) - log_variance / 2 + np.sqrt(log_variance) * shock
+            ) > EMPTY:
                 return level
         self.note("reached zero", True)
         return -np.inf
 
     def restore_total(self, x, whole_drift, predicted, h):
         weights = np.array(self.equations.total)
-        later_drift = np.array(self.equations.terms(self.values(predicted), self.t + h)[0])
+        later_drift = np.array(
+            self.equations.terms(self.values(predicted), self.t + h)[0]
+        )
         due = weights @ (x + (whole_drift + later_drift) * h / 2)
         parts = weights * self.values(self.u)
         factors = 1 + (due - parts.sum()) / (parts**2).sum() * parts
@@ -182,10 +206,15 @@ class Path:
         stages = self.species[index]
         if not np.isnan(self.touch_time[index]):
             return
-        before, after = (np.logaddexp.reduce(u[stages]) - np.log(self.threshold) for u in (old, self.u))
+        before, after = (
+            np.logaddexp.reduce(u[stages]) - np.log(self.threshold)
+            for u in (old, self.u)
+        )
         shares = np.exp(old[stages] - np.logaddexp.reduce(old[stages]))
         spread = ((shares @ noise[stages]) ** 2).sum() * h
-        self.escape[index] *= -np.expm1(-2 * before * after / spread) if after > 0 else 0
+        self.escape[index] *= (
+            -np.expm1(-2 * before * after / spread) if after > 0 else 0
+        )
         if self.escape[index] < self.uniforms[index]:
             self.note("dip between steps" if after > 0 else "crossing", True)
             self.touch_time[index] = self.t + h * before / (before + abs(after))

@@ -22,33 +22,64 @@ PAPERS = ROOT / "config" / "papers.yaml"
 
 
 def _value(sweep: Sweep, formula: str) -> float:
-    names = {name: text for claim in sweep.model.spec.claims for name, text in claim.where.items()}
-    spec = ClaimSpec(source="", where=names | {"printed_number": formula}, untested="a number")
+    names = {
+        name: text
+        for claim in sweep.model.spec.claims
+        for name, text in claim.where.items()
+    }
+    spec = ClaimSpec(
+        source="", where=names | {"printed_number": formula}, untested="a number"
+    )
     claim = read_claim(spec, Place(), sweep.model.spec, sweep.scenario)
-    theory = tabulate(sweep.system, sweep.points, Effort()) if "invasion" in formula else None
-    return float(Quantities(claim, sweep.points, theory, Effort()).value(claim.names["printed_number"])[0][0])
+    theory = (
+        tabulate(sweep.system, sweep.points, Effort())
+        if "invasion" in formula
+        else None
+    )
+    return float(
+        Quantities(claim, sweep.points, theory, Effort()).value(
+            claim.names["printed_number"]
+        )[0][0]
+    )
 
 
 def printed_numbers() -> Iterator[list[str]]:
     sweeps = {sweep.name: sweep for sweep in load_sweeps(PAPERS).sweeps}
-    for paper, entries in read_document(ROOT / "tools" / "printed_numbers.yaml")[0].items():
+    for paper, entries in read_document(ROOT / "tools" / "printed_numbers.yaml")[
+        0
+    ].items():
         yield [f"**{paper}**", "", "", "", ""]
         for where, name, printed, formula, *remark in entries:
             value = _value(sweeps[name], formula)
-            last_digit = 10.0 ** -len(printed.partition(".")[2]) if "." in printed else 1e-9
+            last_digit = (
+                10.0 ** -len(printed.partition(".")[2]) if "." in printed else 1e-9
+            )
             agrees = abs(value - Fraction(printed)) <= min(last_digit, 1e-3)
-            yield [where, printed, f"{value:.4f}", "yes" if agrees else "**no**", *(remark or [""])]
+            yield [
+                where,
+                printed,
+                f"{value:.4f}",
+                "yes" if agrees else "**no**",
+                *(remark or [""]),
+            ]
 
 
 def theorems(results: Path) -> Iterator[list[str]]:
-    """Each theorem's gravest status over the sweeps. Sharpness is judged on maps, not on single cells."""
+    """Each theorem's gravest status over the sweeps. Sharpness is judged on maps, not
+    on single cells."""
     found: dict[tuple[str, str], set[str]] = defaultdict(set)
     for name, sweep in read_document(PAPERS)[0]["sweeps"].items():
         with (results / name / "claims.csv").open(encoding="utf-8") as stream:
             for row in csv.DictReader(stream):
                 single = row["cells"] == "1" and row["status"] in (SHARP, CONSERVATIVE)
-                found[sweep["model"], row["claim"]].add("holds" if single else row["status"])
+                found[sweep["model"], row["claim"]].add(
+                    "holds" if single else row["status"]
+                )
     order = [CONTRADICTED, CONSERVATIVE, SHARP, "holds", UNTESTED, NEVER_APPLIES]
     for (model, claim), statuses in found.items():
         status = min(statuses, key=order.index)
-        yield [f"`{model}`", claim, f"**{status}**" if status == CONTRADICTED else status]
+        yield [
+            f"`{model}`",
+            claim,
+            f"**{status}**" if status == CONTRADICTED else status,
+        ]

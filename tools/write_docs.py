@@ -1,6 +1,7 @@
 """`make docs`: fills the generated parts of docs/ from the code and the catalog.
 
-The table of theorems is refreshed only if `make papers` has left its results in results/papers.
+The table of theorems is refreshed only if `make papers` has left its results in
+results/papers.
 """
 
 import ast
@@ -17,7 +18,13 @@ from ecosweep import names as columns
 from ecosweep.engine.records import RECORDS
 from ecosweep.model.display import equations_in_latex
 from ecosweep.model.load import catalog_names, load_model
-from ecosweep.model.schema import ClaimSpec, ImpulseSpec, JumpSpec, ModelSpec, SwitchingSpec
+from ecosweep.model.schema import (
+    ClaimSpec,
+    ImpulseSpec,
+    JumpSpec,
+    ModelSpec,
+    SwitchingSpec,
+)
 from ecosweep.pipeline.products import PRODUCTS
 from ecosweep.plan import schema
 from ecosweep.reading.fields import Section
@@ -48,10 +55,12 @@ def table(header: list[str], rows: Iterable[Iterable[Any]]) -> str:
 
 
 def _descriptions(section: Any) -> dict[str, str]:
-    """Each key's docstring. pydantic could read them, but would do so at every start of the command."""
+    """Each key's docstring. pydantic could read them, but would do so at every start of
+    the command."""
     (definition,) = ast.parse(inspect.getsource(section)).body
     return {
-        section.model_fields[field.target.id].alias or field.target.id: inspect.cleandoc(after.value.value)
+        section.model_fields[field.target.id].alias
+        or field.target.id: inspect.cleandoc(after.value.value)
         for field, after in pairwise(definition.body)
         if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
     }
@@ -66,17 +75,26 @@ def _keys(section: Any) -> Iterator[list[str]]:
             if field.default_factory or field.default in (None, "")
             else f"`{json.dumps(field.default)}`"
         )
-        yield [f"`{field.alias or name}`", default.replace('"', ""), _descriptions(section)[field.alias or name]]
+        yield [
+            f"`{field.alias or name}`",
+            default.replace('"', ""),
+            _descriptions(section)[field.alias or name],
+        ]
 
 
 def _meanings(meanings: Mapping[str, str]) -> str:
-    return table(["Name", "Meaning"], ((f"`{name}`", meaning) for name, meaning in meanings.items()))
+    return table(
+        ["Name", "Meaning"],
+        ((f"`{name}`", meaning) for name, meaning in meanings.items()),
+    )
 
 
 def _catalog_entry(name: str) -> str:
     model = load_model(name)
     spec = model.spec
-    equations = " \\\\\n".join(line.replace(" = ", " &= ", 1) for line in equations_in_latex(spec, model.place))
+    equations = " \\\\\n".join(
+        line.replace(" = ", " &= ", 1) for line in equations_in_latex(spec, model.place)
+    )
     values = {key: f"starts at {value}" for key, value in spec.state.items()} | {
         key: f"`{value}`" for key, value in spec.parameters.items()
     }
@@ -84,21 +102,32 @@ def _catalog_entry(name: str) -> str:
         [
             claim.source,
             "; ".join(f"`{' '.join(text.split())}`" for text in claim.when) or "always",
-            "; ".join(f"{subject}: `{'`, `'.join(statements)}`" for subject, statements in claim.then.items())
+            "; ".join(
+                f"{subject}: `{'`, `'.join(statements)}`"
+                for subject, statements in claim.then.items()
+            )
             or "untested",
             claim.untested or claim.note,
         ]
         for claim in spec.claims
     )
-    names = {key: " ".join(text.split()) for claim in spec.claims for key, text in claim.where.items()}
+    names = {
+        key: " ".join(text.split())
+        for claim in spec.claims
+        for key, text in claim.where.items()
+    }
     parts = [
         f"## `{name}`",
-        f"{spec.title}. Source: {spec.source}." + (f" Period: `{spec.period}`." if spec.period else ""),
+        f"{spec.title}. Source: {spec.source}."
+        + (f" Period: `{spec.period}`." if spec.period else ""),
         f"```math\n\\begin{{aligned}}\n{equations}\n\\end{{aligned}}\n```",
         spec.notes,
         table(
             ["Name", "Default", "Meaning"],
-            ([f"`{key}`", values.get(key, ""), meaning] for key, meaning in spec.meanings.items()),
+            (
+                [f"`{key}`", values.get(key, ""), meaning]
+                for key, meaning in spec.meanings.items()
+            ),
         ),
         table(["Claim", "When", "Then", "Note"], claims) * bool(spec.claims),
         "\n".join(f"- `{key}` = `{text}`" for key, text in names.items()),
@@ -107,7 +136,8 @@ def _catalog_entry(name: str) -> str:
 
 
 def _editor_schema(section: Any) -> str:
-    """An editor should accept all that ecosweep does: one item for a list of one, and shorthands."""
+    """An editor should accept all that ecosweep does: one item for a list of one, and
+    shorthands."""
 
     def loosened(node: Any) -> Any:
         if not isinstance(node, dict):
@@ -117,9 +147,17 @@ def _editor_schema(section: Any) -> str:
             for key, value in node.items()
             if key not in ("ge", "gt", "le", "lt")
         }
-        for described in (each for each in Section.__subclasses__() if each.__name__ == node.get("title")):
+        for described in (
+            each
+            for each in Section.__subclasses__()
+            if each.__name__ == node.get("title")
+        ):
             for key, description in _descriptions(described).items():
-                node["properties"][key] = dict(sorted((node["properties"][key] | {"description": description}).items()))
+                node["properties"][key] = dict(
+                    sorted(
+                        (node["properties"][key] | {"description": description}).items()
+                    )
+                )
         if node.get("type") == "array" and "$ref" not in node.get("items", {}):
             node["type"] = ["array", "string", "number"]
         if node.get("title") == "TrajectorySpec":
@@ -128,7 +166,10 @@ def _editor_schema(section: Any) -> str:
             del node["required"]
         return node
 
-    return json.dumps(loosened(section.model_json_schema()), indent=1, ensure_ascii=False) + "\n"
+    return (
+        json.dumps(loosened(section.model_json_schema()), indent=1, ensure_ascii=False)
+        + "\n"
+    )
 
 
 def theorem_table(results: Path) -> str:
@@ -138,14 +179,23 @@ def theorem_table(results: Path) -> str:
 def pages(results: Path | None = None) -> dict[Path, str]:
     """What each file should hold."""
     blocks = {
-        f"{name} keys": table(["Key", "Default", "Meaning"], _keys(section)) for name, section in _SECTIONS.items()
+        f"{name} keys": table(["Key", "Default", "Meaning"], _keys(section))
+        for name, section in _SECTIONS.items()
     }
     blocks |= {
         "limits": table(
-            ["Limit", "At most"], ((meaning, f"{getattr(limits, name):,}") for name, meaning in limits.MEANINGS.items())
+            ["Limit", "At most"],
+            (
+                (meaning, f"{getattr(limits, name):,}")
+                for name, meaning in limits.MEANINGS.items()
+            ),
         ),
         "rules": table(
-            ["Rule", "Makes", "Is"], ([f"`{each.rule}`", f"`{each.file}`", each.meaning] for each in PRODUCTS.values())
+            ["Rule", "Makes", "Is"],
+            (
+                [f"`{each.rule}`", f"`{each.file}`", each.meaning]
+                for each in PRODUCTS.values()
+            ),
         ),
         "summary": _meanings(columns.COLUMNS),
         "extras": _meanings(columns.EXTRAS),
@@ -154,7 +204,9 @@ def pages(results: Path | None = None) -> dict[Path, str]:
         "paths": _meanings({name: record.meaning for name, record in RECORDS.items()}),
         "trajectories": _meanings(columns.TRAJECTORIES),
         "catalog": "\n\n".join(map(_catalog_entry, catalog_names())),
-        "numbers": table(["Quantity", "Printed", "Computed", "Agrees", "Remark"], printed_numbers()),
+        "numbers": table(
+            ["Quantity", "Printed", "Computed", "Agrees", "Remark"], printed_numbers()
+        ),
     } | ({"theorems": theorem_table(results)} if results else {})
 
     def filled(found: re.Match[str]) -> str:
@@ -166,11 +218,13 @@ def pages(results: Path | None = None) -> dict[Path, str]:
 
     marked = re.compile(r"<!-- generated: ([\w ]+) -->.*?<!-- end -->", re.DOTALL)
     written = {
-        path: marked.sub(filled, path.read_text(encoding="utf-8")) for path in sorted((ROOT / "docs").glob("*.md"))
+        path: marked.sub(filled, path.read_text(encoding="utf-8"))
+        for path in sorted((ROOT / "docs").glob("*.md"))
     }
     schemas = {"model": ModelSpec, "sweep": schema.SweepFileSpec}
     return written | {
-        ROOT / "docs" / "schemas" / f"{name}.json": _editor_schema(section) for name, section in schemas.items()
+        ROOT / "docs" / "schemas" / f"{name}.json": _editor_schema(section)
+        for name, section in schemas.items()
     }
 
 

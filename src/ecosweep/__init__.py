@@ -1,4 +1,5 @@
-"""Extinction probabilities and persistence phase diagrams for stochastic population models."""
+"""Extinction probabilities and persistence phase diagrams for stochastic population
+models."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -6,7 +7,14 @@ from typing import TYPE_CHECKING, Any
 from ecosweep.errors import EcosweepWarning, InputError, ResultsError
 
 if TYPE_CHECKING:
-    from ecosweep.api import critical_values, open_results, plot, predict, sweep, trajectories
+    from ecosweep.api import (
+        critical_values,
+        open_results,
+        plot,
+        predict,
+        sweep,
+        trajectories,
+    )
     from ecosweep.model.load import load_model
 
     SNAKEFILE: str
@@ -29,12 +37,18 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    # Imported on first use, so that `--help`, the Snakefile and simulation jobs start quickly.
+    # Imported on first use, so that `--help`, the Snakefile and simulation jobs start
+    # quickly.
     if name not in __all__:
         raise AttributeError(f"module 'ecosweep' has no attribute {name!r}")
     if name == "SNAKEFILE":
         return str(import_module("ecosweep.files").WORKFLOW / "Snakefile")
-    return getattr(import_module("ecosweep.model.load" if name == "load_model" else "ecosweep.api"), name)
+    return getattr(
+        import_module(
+            "ecosweep.model.load" if name == "load_model" else "ecosweep.api"
+        ),
+        name,
+    )
 
 
 def __dir__() -> list[str]:

@@ -27,9 +27,11 @@ if TYPE_CHECKING:
     from ecosweep.theory.prediction import Prediction
 
 Formulas = Mapping[str, Any]
-"""Numbers or expressions, by name; for a model with regimes, lists of them too. A pandas Series will do."""
+"""Numbers or expressions, by name; for a model with regimes, lists of them too. A
+pandas Series will do."""
 Grid = Mapping[str, ArrayLike | Mapping[str, float | str]]
-"""For each axis, its values, or a range such as `{"from": 0, "to": 1, "points": 11}`."""
+"""For each axis, its values, or a range such as `{"from": 0, "to": 1, "points":
+11}`."""
 
 _DEFAULT = SweepSpec(model="")  # type: ignore[call-arg]
 
@@ -41,7 +43,9 @@ def _by_name(values: Formulas | None) -> dict[str, Any]:
 def _scenario(model: Model, values: Formulas | None, varied: list[str]) -> Scenario:
     sections: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
     for name, value in _by_name(values).items():
-        sections["initial" if as_name(name) in model.spec.state else "parameters"][name] = value
+        sections["initial" if as_name(name) in model.spec.state else "parameters"][
+            name
+        ] = value
     spec = validated(SweepSpec, {"model": model.name, **sections}, Place())
     scenario = scenario_for(model, spec, Place(), varied)
     for warning in misreadings(model.spec, scenario.system):
@@ -49,17 +53,25 @@ def _scenario(model: Model, values: Formulas | None, varied: list[str]) -> Scena
     return scenario
 
 
-def predict(model: ModelLike, parameters: Formulas | None = None, *, standard_error: float = 3e-4) -> "Prediction":
+def predict(
+    model: ModelLike,
+    parameters: Formulas | None = None,
+    *,
+    standard_error: float = 3e-4,
+) -> "Prediction":
     """Invasion rates and verdicts at one point, from the equations.
 
     Args:
-        model: A catalog name, a path, a loaded model, or a dictionary with the keys of a model file.
-        parameters: Numbers or expressions in place of the model's own. A variable's name sets its initial value.
-        standard_error: The aim for a rate that has to be simulated and is under 0.2 in size. Larger rates get the
-            same relative error.
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
+        parameters: Numbers or expressions in place of the model's own. A variable's
+            name sets its initial value.
+        standard_error: The aim for a rate that has to be simulated and is under 0.2 in
+            size. Larger rates get the same relative error.
 
     Returns:
-        A `Prediction`, with `verdicts`, `reasons`, `communities`, and `rate(species, residents)`.
+        A `Prediction`, with `verdicts`, `reasons`, `communities`, and `rate(species,
+        residents)`.
 
     Raises:
         InputError: The model or a parameter is wrong.
@@ -82,21 +94,29 @@ def predict(model: ModelLike, parameters: Formulas | None = None, *, standard_er
 
 
 def critical_values(
-    model: ModelLike, name: str, parameters: Formulas | None = None, *, between: tuple[float, float] | None = None
+    model: ModelLike,
+    name: str,
+    parameters: Formulas | None = None,
+    *,
+    between: tuple[float, float] | None = None,
 ) -> "list[CriticalValue]":
-    """The values of one parameter at which a deciding rate changes sign, or mean-square stability is lost.
+    """The values of one parameter at which a deciding rate changes sign, or mean-square
+    stability is lost.
 
     Args:
-        model: A catalog name, a path, a loaded model, or a dictionary with the keys of a model file.
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
         name: The parameter to vary.
-        parameters: Other values in place of the model's own. They may be tied to it, as in `{"sigma2": "sigma1"}`.
-        between: The range to search. By default it runs from 0 to 3 or to ten times the parameter's value,
-            whichever is more; for a correlation, from -1 to 1.
+        parameters: Other values in place of the model's own. They may be tied to it, as
+            in `{"sigma2": "sigma1"}`.
+        between: The range to search. By default it runs from 0 to 3 or to ten times the
+            parameter's value, whichever is more; for a correlation, from -1 to 1.
 
     Returns:
-        In rising order, each with its `value`, `error`, `species`, `residents`, and whether the rate is `rising`.
-        `species` is empty where mean-square stability changes, and no fate.
-        Where theory cannot tell over part of the range, an `EcosweepWarning` says why.
+        In rising order, each with its `value`, `error`, `species`, `residents`, and
+        whether the rate is `rising`. `species` is empty where mean-square stability
+        changes, and no fate. Where theory cannot tell over part of the range, an
+        `EcosweepWarning` says why.
 
     Raises:
         InputError: The model, a parameter or the range is wrong.
@@ -110,16 +130,28 @@ def critical_values(
     from ecosweep.theory.critical import find_critical_values
 
     model, name = as_model(model), as_name(name)
-    others = {key: value for key, value in _by_name(parameters).items() if as_name(key) != name}
+    others = {
+        key: value
+        for key, value in _by_name(parameters).items()
+        if as_name(key) != name
+    }
     scenario = _scenario(model, others, [name])
-    given = _scenario(model, parameters, []).points({}).constants if name in model.spec.parameters else {}
+    given = (
+        _scenario(model, parameters, []).points({}).constants
+        if name in model.spec.parameters
+        else {}
+    )
     value = float(given[name][0]) if name in given else 0.0
-    if between is None and name in map(str, scenario.assembly.correlations.pairs.values()):
+    if between is None and name in map(
+        str, scenario.assembly.correlations.pairs.values()
+    ):
         between = (-1.0, 1.0)
     elif between is None:
         between = (min(0.0, 10 * value), max(3.0, 10 * abs(value)))
     if not -1e300 < between[0] < between[1] < 1e300:
-        raise Place("between").error("the range is empty or not finite.", "give the lower end first.")
+        raise Place("between").error(
+            "the range is empty or not finite.", "give the lower end first."
+        )
     found, doubts = find_critical_values(scenario.family, name, *between, value)
     for doubt in doubts:
         warnings.warn(doubt, EcosweepWarning, stacklevel=2)
@@ -147,42 +179,50 @@ def sweep(
     title: str = _DEFAULT.title,
     **settings: Any,
 ) -> "xr.Dataset":
-    """Runs one sweep in this process. Nothing is written; for long runs use `ecosweep run`, which can be resumed.
+    """Runs one sweep in this process. Nothing is written; for long runs use `ecosweep
+    run`, which can be resumed.
 
     Args:
-        model: A catalog name, a path, a loaded model, or a dictionary with the keys of a model file.
-        grid: The axes, each a list or a range. An axis names a parameter, a variable (its initial value), or a new
-            name that `parameters` or `initial` uses. Without one, there is a single cell.
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
+        grid: The axes, each a list or a range. An axis names a parameter, a variable
+            (its initial value), or a new name that `parameters` or `initial` uses.
+            Without one, there is a single cell.
         cores: How many threads to use; by default all. The numbers do not depend on it.
         parameters: Numbers, or expressions in `t`, other parameters and the axes.
         initial: Initial values.
-        cases: A cell for each row of a table: a DataFrame, a list of dictionaries, or the path of a CSV file. The
-            dimension is `case`, and a grid is crossed with it.
-        sample: In place of `cases`, a Latin hypercube: `{"size": 500, "ranges": {"r": {"from": 0.1, "to": 1}}}`.
+        cases: A cell for each row of a table: a DataFrame, a list of dictionaries, or
+            the path of a CSV file. The dimension is `case`, and a grid is crossed with
+            it.
+        sample: In place of `cases`, a Latin hypercube: `{"size": 500, "ranges": {"r":
+            {"from": 0.1, "to": 1}}}`.
         replicates: Paths for each cell; with `precision`, the least.
-        precision: Add replicates until both ends of each extinction probability's 95% interval are this near it.
-        smallest_risk: Where too few paths touch the threshold, estimate the probability by splitting, or bound it
-            under this.
+        precision: Add replicates until both ends of each extinction probability's 95%
+            interval are this near it.
+        smallest_risk: Where too few paths touch the threshold, estimate the probability
+            by splitting, or bound it under this.
         horizon: How long each path is followed.
-        extinction_threshold: The abundance whose touching counts for `extinction_probability`; or one for each
-            species, by name.
+        extinction_threshold: The abundance whose touching counts for
+            `extinction_probability`; or one for each species, by name.
         seed: With the replicate's number, it fixes a path's noise.
         dt: The largest step.
-        tolerance: The most that drift and variance may move a log abundance in one step.
+        tolerance: The most that drift and variance may move a log abundance in one
+            step.
         absorbing: Whether a species that touches the threshold is set to zero for good.
         title: Shown on figures; by default the model's.
         settings: The other keys of a sweep, such as `figures`.
 
     Returns:
-        What summary.zarr would hold, with the axes and `species` as dimensions. Doubts about it are issued as
-        `EcosweepWarning`.
+        What summary.zarr would hold, with the axes and `species` as dimensions. Doubts
+        about it are issued as `EcosweepWarning`.
 
     Raises:
         InputError: The model or a setting is wrong. Nothing has been simulated then.
 
     Example:
         >>> import ecosweep
-        >>> summary = ecosweep.sweep("lv_three_noise", {"rho1": [0.5, 1.3]}, replicates=64)
+        >>> grid = {"rho1": [0.5, 1.3]}
+        >>> summary = ecosweep.sweep("lv_three_noise", grid, replicates=64)
         >>> summary["simulated"].sel(species="prey").values.tolist()
         ['persists', 'extinct']
     """
@@ -190,7 +230,9 @@ def sweep(
     from ecosweep.pipeline.in_memory import run_in_memory
 
     if cores is not None and cores < 1:
-        raise Place("cores").error("there must be at least one.", "leave it out to use them all.")
+        raise Place("cores").error(
+            "there must be at least one.", "leave it out to use them all."
+        )
     resolved = sweep_of(model, grid, **given, **settings)
     # These come first, since they may be why the run is slow.
     for warning in (foreseen := resolved.warnings()):
@@ -220,30 +262,35 @@ def trajectories(
     """Sample paths and densities for each cell.
 
     Args:
-        model: A catalog name, a path, a loaded model, or a dictionary with the keys of a model file.
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
         grid: The axes, as for `sweep`.
-        trajectories: How many sample paths to keep, or a dictionary of `paths`, `points` (the times to record),
-            `horizon` and `second_start` (other initial values, to be followed under the same noise).
+        trajectories: How many sample paths to keep, or a dictionary of `paths`,
+            `points` (the times to record), `horizon` and `second_start` (other initial
+            values, to be followed under the same noise).
         parameters: Numbers, or expressions in `t`, other parameters and the axes.
         initial: Initial values.
         horizon: How long each path is followed.
         extinction_threshold: Where `absorbing` acts.
         seed: With the replicate's number, it fixes a path's noise.
         dt: The largest step.
-        tolerance: The most that drift and variance may move a log abundance in one step.
+        tolerance: The most that drift and variance may move a log abundance in one
+            step.
         absorbing: Whether a species that touches the threshold is set to zero for good.
         title: Shown on figures; by default the model's.
         settings: The other keys of a sweep, which change nothing here.
 
     Returns:
-        What trajectories.zarr would hold, such as `sample_path` over `replicate`, `time` and `variable`.
+        What trajectories.zarr would hold, such as `sample_path` over `replicate`,
+        `time` and `variable`.
 
     Raises:
         InputError: The model or a setting is wrong.
 
     Example:
         >>> import ecosweep
-        >>> traced = ecosweep.trajectories("holling2", horizon=50, trajectories={"paths": 2, "points": 100})
+        >>> kept = {"paths": 2, "points": 100}
+        >>> traced = ecosweep.trajectories("holling2", horizon=50, trajectories=kept)
         >>> dict(traced["sample_path"].sizes)
         {'replicate': 2, 'time': 101, 'variable': 2}
     """
@@ -254,12 +301,19 @@ def trajectories(
 
 
 def _given(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of a sweep among a function's arguments, but for those left at their defaults."""
+    """The keys of a sweep among a function's arguments, but for those left at their
+    defaults."""
     keys = SweepSpec.model_fields.keys() - {"model", "grid"}
-    return {key: value for key, value in arguments.items() if key in keys and value is not getattr(_DEFAULT, key)}
+    return {
+        key: value
+        for key, value in arguments.items()
+        if key in keys and value is not getattr(_DEFAULT, key)
+    }
 
 
-def open_results(folder: str | os.PathLike[str], store: str = "summary") -> "xr.Dataset":
+def open_results(
+    folder: str | os.PathLike[str], store: str = "summary"
+) -> "xr.Dataset":
     """Opens one store of a finished sweep, after checking every chunk's hash.
 
     Args:
@@ -288,10 +342,12 @@ def plot(summary: "xr.Dataset", figure: str = "phase_diagram") -> "Figure":
     """One figure of a summary.
 
     Args:
-        summary: What `sweep` or `open_results` returns, or a slice of it. Of trajectories, the first cell is drawn.
-        figure: `phase_diagram`, `extinction_probability`, `log_risk`, `risk_over_time`, `persistence_probability`,
-            `invasion_rates` or `claims`. For a single cell, the first shows sample paths and long-run distributions,
-            which are simulated anew. Over cases there are `distributions` and `sensitivity` too.
+        summary: What `sweep` or `open_results` returns, or a slice of it. Of
+            trajectories, the first cell is drawn.
+        figure: `phase_diagram`, `extinction_probability`, `log_risk`, `risk_over_time`,
+            `persistence_probability`, `invasion_rates` or `claims`. For a single cell,
+            the first shows sample paths and long-run distributions, which are simulated
+            anew. Over cases there are `distributions` and `sensitivity` too.
 
     Returns:
         A matplotlib figure, to show, restyle or save.
@@ -301,7 +357,8 @@ def plot(summary: "xr.Dataset", figure: str = "phase_diagram") -> "Figure":
 
     Example:
         >>> import ecosweep
-        >>> figure = ecosweep.plot(ecosweep.open_results("results/map"), "extinction_probability")
+        >>> summary = ecosweep.open_results("results/map")
+        >>> figure = ecosweep.plot(summary, "extinction_probability")
         >>> figure.axes[0].get_xlabel()
         'σ₁'
     """

@@ -1,4 +1,5 @@
-"""The kinds of array that pass between packages. Each use states its axes, as in `[cell, species]`."""
+"""The kinds of array that pass between packages. Each use states its axes, as in
+`[cell, species]`."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -39,26 +40,35 @@ def groups_of(labels: Ints) -> list[Ints]:
 
 
 def rounded(values: Floats, digits: int) -> Floats:
-    """To significant digits, which drops the last bits, in which processors' exp and log differ."""
+    """To significant digits, which drops the last bits, in which processors' exp and
+    log differ."""
     distinct, which = np.unique(values, return_inverse=True)
-    shortened = np.array([float(f"{value:.{digits}g}") + 0.0 for value in distinct.tolist()])
+    shortened = np.array(
+        [float(f"{value:.{digits}g}") + 0.0 for value in distinct.tolist()]
+    )
     return shortened[which].reshape(values.shape)
 
 
 def balanced(matrices: Floats, rounds: int = 24) -> tuple[Floats, Floats, Floats]:
-    """[..., row, column] with rows and columns divided so that the geometric means of their nonzero entries are 1;
-    and the divisors of the rows and the columns. What follows from it depends on no units (Curtis & Reid 1972)."""
+    """[..., row, column] with rows and columns divided so that the geometric means of
+    their nonzero entries are 1; and the divisors of the rows and the columns. What
+    follows from it depends on no units (Curtis & Reid 1972)."""
     used = matrices != 0
     logs = np.log(np.abs(np.where(used, matrices, 1.0)))
     rows = np.zeros((*matrices.shape[:-1], 1))
     for _ in range(rounds):
-        columns = ((logs - rows) * used).sum(axis=-2, keepdims=True) / np.maximum(used.sum(axis=-2, keepdims=True), 1)
-        rows = ((logs - columns) * used).sum(axis=-1, keepdims=True) / np.maximum(used.sum(axis=-1, keepdims=True), 1)
+        columns = ((logs - rows) * used).sum(axis=-2, keepdims=True) / np.maximum(
+            used.sum(axis=-2, keepdims=True), 1
+        )
+        rows = ((logs - columns) * used).sum(axis=-1, keepdims=True) / np.maximum(
+            used.sum(axis=-1, keepdims=True), 1
+        )
     return matrices * np.exp(-rows - columns), np.exp(rows), np.exp(columns)
 
 
 class Columns:
-    """For a dataclass whose fields are arrays with their first axis in common, other such dataclasses, or None."""
+    """For a dataclass whose fields are arrays with their first axis in common, other
+    such dataclasses, or None."""
 
     def columns(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
@@ -67,7 +77,12 @@ class Columns:
         return len(next(iter(self.columns().values())))
 
     def __getitem__(self, rows: Rows) -> Self:
-        return type(self)(**{name: None if each is None else each[rows] for name, each in self.columns().items()})
+        return type(self)(
+            **{
+                name: None if each is None else each[rows]
+                for name, each in self.columns().items()
+            }
+        )
 
     def __setitem__(self, rows: Rows, other: Self) -> None:
         for name, each in self.columns().items():
@@ -80,5 +95,7 @@ class Columns:
         columns: dict[str, Any] = {}
         for name, first in parts[0].columns().items():
             join = first.joined if isinstance(first, Columns) else np.concatenate
-            columns[name] = None if first is None else join([getattr(part, name) for part in parts])
+            columns[name] = (
+                None if first is None else join([getattr(part, name) for part in parts])
+            )
         return cls(**columns)

@@ -12,7 +12,8 @@ class InputError(ValueError):
 
 
 class ResultsError(RuntimeError):
-    """A run failed or stored results are damaged. The command line exits with status 1."""
+    """A run failed or stored results are damaged. The command line exits with status
+    1."""
 
 
 class EcosweepWarning(UserWarning):
@@ -32,15 +33,24 @@ class Place:
 
     @property
     def line(self) -> int | None:
-        known = (self.lines.get(self.keys[:length]) for length in range(len(self.keys), -1, -1))
+        known = (
+            self.lines.get(self.keys[:length])
+            for length in range(len(self.keys), -1, -1)
+        )
         return next((number for number in known if number), None)
 
     def further_down(self, lines: int) -> "Place":
         """Within a value of several lines."""
-        return replace(self, lines={self.keys: self.line + lines}) if self.line else self
+        return (
+            replace(self, lines={self.keys: self.line + lines}) if self.line else self
+        )
 
     def __str__(self) -> str:
-        parts = [self.file, f"line {self.line}" if self.line else "", ".".join(shorten(str(key)) for key in self.keys)]
+        parts = [
+            self.file,
+            f"line {self.line}" if self.line else "",
+            ".".join(shorten(str(key)) for key in self.keys),
+        ]
         return ", ".join(part for part in parts if part)
 
     def error(self, cause: str, fix: str = "") -> InputError:
@@ -56,6 +66,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """The nearest valid name, or else all of them."""
     names = list(known)
     by_lower_case = {candidate.lower(): candidate for candidate in names}
-    if nearest := get_close_matches(shorten(name).lower(), by_lower_case, n=1, cutoff=0.5):
+    if nearest := get_close_matches(
+        shorten(name).lower(), by_lower_case, n=1, cutoff=0.5
+    ):
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return f"use one of: {shorten(', '.join(names), 400)}." if names else "remove it."

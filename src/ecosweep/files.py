@@ -15,11 +15,26 @@ from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).parent
-WORKFLOW = PACKAGE / "workflow" if (PACKAGE / "workflow").is_dir() else PACKAGE.parents[1] / "workflow"
+WORKFLOW = (
+    PACKAGE / "workflow"
+    if (PACKAGE / "workflow").is_dir()
+    else PACKAGE.parents[1] / "workflow"
+)
 """In a wheel the workflow is inside the package; in a checkout it is at the top."""
 PARTIAL = ".partial-"
-LAYERS = ("reading", "model", "engine", "plan", "theory", "store", "analysis", "report", "pipeline")
-"""The packages, each of which imports only from those before it and from the modules beside them."""
+LAYERS = (
+    "reading",
+    "model",
+    "engine",
+    "plan",
+    "theory",
+    "store",
+    "analysis",
+    "report",
+    "pipeline",
+)
+"""The packages, each of which imports only from those before it and from the modules
+beside them."""
 
 
 def digest(*parts: Any) -> str:
@@ -38,9 +53,18 @@ def file_hash(path: Path) -> str:
 
 @cache
 def code_digest(*folders: str) -> str:
-    """Changes whenever the code in these folders of the package does, so nothing stale is reused."""
-    files = (path for folder in folders for path in sorted((PACKAGE / folder).rglob("*")))
-    return digest(*(path.read_bytes() for path in files if path.is_file() and "__pycache__" not in path.parts))
+    """Changes whenever the code in these folders of the package does, so nothing stale
+    is reused."""
+    files = (
+        path for folder in folders for path in sorted((PACKAGE / folder).rglob("*"))
+    )
+    return digest(
+        *(
+            path.read_bytes()
+            for path in files
+            if path.is_file() and "__pycache__" not in path.parts
+        )
+    )
 
 
 @cache
@@ -58,7 +82,8 @@ def remove(path: Path) -> None:
 
 
 def remove_partials(folder: Path) -> None:
-    """Each is renamed first, so that a writer which outlived its run cannot finish with half its files."""
+    """Each is renamed first, so that a writer which outlived its run cannot finish with
+    half its files."""
     for path in list(folder.glob(f"{PARTIAL}*")):
         with suppress(OSError):
             remove(path.rename(partial_name(path)))
@@ -72,7 +97,8 @@ def partial_name(path: Path) -> Path:
 def atomically(path: Path) -> Iterator[Path]:
     """Yields a scratch path, which becomes `path` only if the block succeeds.
 
-    A file replaces an older one. Folders are named by their content, so the first to be finished stays.
+    A file replaces an older one. Folders are named by their content, so the first to be
+    finished stays.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = partial_name(path)
@@ -89,8 +115,9 @@ def atomically(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def locked(path: Path, patience: float = 300) -> Iterator[None]:
-    """Waits for others that hold this lock. It goes on without it where the file system has none, as many Lustre
-    and NFS mounts do not, or after `patience` seconds, so the block must be safe by itself."""
+    """Waits for others that hold this lock. It goes on without it where the file system
+    has none, as many Lustre and NFS mounts do not, or after `patience` seconds, so the
+    block must be safe by itself."""
     deadline = time.monotonic() + patience
     with path.open("a") as stream:
         while time.monotonic() < deadline:

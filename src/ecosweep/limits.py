@@ -1,4 +1,5 @@
-"""Sizes past which input is refused, so that no file can exhaust time or memory. Listed in docs/files.md."""
+"""Sizes past which input is refused, so that no file can exhaust time or memory. Listed
+in docs/files.md."""
 
 FILE_BYTES = 256_000
 YAML_DEPTH = 20
@@ -53,8 +54,14 @@ MEANINGS = {
     "IMPULSE_TIMES": "Times listed for one",
     "DRAWS": "Draws",
     "DELAYS": "Delayed values, such as x(t - tau)",
-    "DELAY_STEPS": "Steps of the past that a path keeps: the longest delay ÷ dt, for each delayed variable",
-    "EVENTS_PER_STEP": "Events or short steps for each `dt`, on average, once a path has had 1e7; past it, it fails",
+    "DELAY_STEPS": (
+        "Steps of the past that a path keeps: the longest delay ÷ dt, for each "
+        "delayed variable"
+    ),
+    "EVENTS_PER_STEP": (
+        "Events or short steps for each `dt`, on average, once a path has had 1e7; "
+        "past it, it fails"
+    ),
     "CASES": "Cases in a table or a sample",
     "SAMPLED": "Parameters in a sample",
     "TABLE_BYTES": "Bytes in a table of cases",
@@ -73,5 +80,8 @@ MEANINGS = {
     "STEPS": "Such steps in a sweep",
     "TRAJECTORY_CELLS": "Cells with trajectories",
     "TRAJECTORY_VALUES": "Values in their sample paths",
-    "THEORY_COMMUNITIES": "Communities that theory visits, such as all those of 8 competitors; past it, `unknown`",
+    "THEORY_COMMUNITIES": (
+        "Communities that theory visits, such as all those of 8 competitors; past it, "
+        "`unknown`"
+    ),
 }

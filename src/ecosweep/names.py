@@ -1,53 +1,90 @@
-"""The names in the stores and tables, and what each means. Those of paths.zarr are in engine/records.py."""
+"""The names in the stores and tables, and what each means. Those of paths.zarr are in
+engine/records.py."""
 
 COLUMNS = {
     "replicates": "paths simulated",
     "failed": "paths that exploded or ran out of steps; they count in no other column",
-    "extinction_probability": "the probability of touching the threshold by the horizon, from the paths",
-    "ci_low": "lower end of its 95% interval: Wilson's; Clopper and Pearson's under `precision`; or splitting's",
+    "extinction_probability": (
+        "the probability of touching the threshold by the horizon, from the paths"
+    ),
+    "ci_low": (
+        "lower end of its 95% interval: Wilson's; Clopper and Pearson's under "
+        "`precision`; or splitting's"
+    ),
     "ci_high": "upper end",
-    "median_extinction_time": "when half the paths had touched it; empty where fewer did",
+    "median_extinction_time": (
+        "when half the paths had touched it; empty where fewer did"
+    ),
     "mean": "abundance, averaged over paths and over the second half of the horizon",
     "final_mean": "mean abundance at the horizon",
     "final_sd": "its standard deviation between paths",
-    "growth_when_rare": "mean log drift while under a thousandth of the start; empty if it never was",
-    "invasion_rate": "from theory, against the community that persists without this species",
+    "growth_when_rare": (
+        "mean log drift while under a thousandth of the start; empty if it never was"
+    ),
+    "invasion_rate": (
+        "from theory, against the community that persists without this species"
+    ),
     "simulated": "long-run verdict from probes and paths alone",
     "theory": "long-run verdict from the equations alone",
     "invasion_error": "standard error of a simulated rate; otherwise a bound",
     "invasion_method": "`closed form`, `quadrature` or `simulation`",
-    "theory_reason": "why `theory` is `unknown`, or is what the rates alone would not say",
-    "measured_rate": "the invasion rate, as measured on paths of the whole model with this species rare",
+    "theory_reason": (
+        "why `theory` is `unknown`, or is what the rates alone would not say"
+    ),
+    "measured_rate": (
+        "the invasion rate, as measured on paths of the whole model with this species "
+        "rare"
+    ),
     "measured_error": "its standard error",
-    "persistence_probability": "share of paths in which it is there in the long run, if only on its way back",
+    "persistence_probability": (
+        "share of paths in which it is there in the long run, if only on its way back"
+    ),
     "persistence_low": "lower end of its Wilson 95% interval",
     "persistence_high": "upper end",
-    "probability_method": "where `extinction_probability` is from: a share of plain `paths`, or `splitting`",
-    "exact_probability": "the same from the backward equation, for a species with no other variable, event or delay",
-    "mean_extinction_time": "the mean time to the threshold, likewise; `inf` if it may never come",
+    "probability_method": (
+        "where `extinction_probability` is from: a share of plain `paths`, or "
+        "`splitting`"
+    ),
+    "exact_probability": (
+        "the same from the backward equation, for a species with no other variable, "
+        "event or delay"
+    ),
+    "mean_extinction_time": (
+        "the mean time to the threshold, likewise; `inf` if it may never come"
+    ),
 }
 """In the order of summary.csv, after the axes and `species`."""
 
 EXTRAS = {
     "mean_error": "standard error of `mean`",
     "growth_error": "standard error of `growth_when_rare`",
-    "late_trend": "log of the last quarter's mean abundance over the third's, averaged over paths",
+    "late_trend": (
+        "log of the last quarter's mean abundance over the third's, averaged over paths"
+    ),
     "share_at_zero": "share of paths at exactly zero at the horizon",
     "risk_over_time": "the probability of having touched the threshold, along `time`",
     "risk_low": "lower end of its 95% interval at each time",
     "risk_high": "upper end",
     "steps": "steps per path (one value per cell, as are the following)",
     "smallest_rate": "size of the rate nearest zero, among all species and communities",
-    "mean_square_exponent": "growth rate of second moments about an equilibrium where all noise vanishes",
+    "mean_square_exponent": (
+        "growth rate of second moments about an equilibrium where all noise vanishes"
+    ),
     "claims_covering": "bit n is set where the conditions of claim n hold",
     "claims_true": "bit n is set where its conclusion holds",
-    "claims_contradicted": "bit n is set where its conditions hold and its conclusion fails",
+    "claims_contradicted": (
+        "bit n is set where its conditions hold and its conclusion fails"
+    ),
 }
-"""In summary.zarr only. With stages or an environment, it also has `mean_of_<variable>`."""
+"""In summary.zarr only. With stages or an environment, it also has
+`mean_of_<variable>`."""
 
 CLAIM_COLUMNS = {
     "claim": "its `source`",
-    "status": "`holds and is sharp`, `holds and is conservative`, `never applies`, `contradicted` or `untested`",
+    "status": (
+        "`holds and is sharp`, `holds and is conservative`, `never applies`, "
+        "`contradicted` or `untested`"
+    ),
     "cells": "cells in the sweep",
     "covered": "cells where its conditions hold",
     "true": "cells where its conclusion holds",
@@ -63,7 +100,9 @@ CLAIM_COLUMNS = {
 
 SENSITIVITY_COLUMNS = {
     "species": "whose rate or risk it is",
-    "quantity": "`rate` (theory's, or else the measured one) or `extinction_probability`",
+    "quantity": (
+        "`rate` (theory's, or else the measured one) or `extinction_probability`"
+    ),
     "parameter": "a column of the cases",
     "correlation": "their partial rank correlation, with the other columns held",
     "low": "lower end of its 95% interval",
@@ -81,7 +120,10 @@ TRAJECTORIES = {
     "path_q75": "their 75% quantile",
     "path_q95": "their 95% quantile",
     "bin_centre": "the middle of each bin, for each variable",
-    "marginal_density": "over the second half of the horizon, from 128 paths (fewer, if nobody asked for trajectories)",
+    "marginal_density": (
+        "over the second half of the horizon, from 128 paths (fewer, if nobody asked "
+        "for trajectories)"
+    ),
     "exact_density": "the stationary density averaged over each bin, where it is known",
     "joint_density": "of the first and last variables, on their bins",
 }

@@ -1,4 +1,5 @@
-"""What a summary records beside its arrays. Each field of `Notes` is an attribute of summary.zarr, in JSON."""
+"""What a summary records beside its arrays. Each field of `Notes` is an attribute of
+summary.zarr, in JSON."""
 
 import json
 from collections.abc import Mapping
@@ -72,7 +73,8 @@ class Agreement:
     chance_decides: int
     """Theory says `depends`."""
     cases: int = 0
-    """Version 0.1 did not record this or the next two, and left cases near a boundary out of the first three."""
+    """Version 0.1 did not record this or the next two, and left cases near a boundary
+    out of the first three."""
     equal: int = 0
     different: int = 0
     """Just one says `depends`."""
@@ -90,7 +92,8 @@ class StepCheck:
 
 @dataclass(frozen=True)
 class Methods:
-    """What was done, as the code that did it reports. A paragraph on methods says this and no more."""
+    """What was done, as the code that did it reports. A paragraph on methods says this
+    and no more."""
 
     largest_steps: tuple[float, ...]
     """The least and the greatest among the cells, after any shortening."""
@@ -132,4 +135,6 @@ class Notes:
     @staticmethod
     def of(attributes: Mapping[Any, Any]) -> "Notes":
         recorded = (each.name for each in fields(Notes) if each.name in attributes)
-        return from_plain(Notes, {name: json.loads(attributes[name]) for name in recorded})
+        return from_plain(
+            Notes, {name: json.loads(attributes[name]) for name in recorded}
+        )

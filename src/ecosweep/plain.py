@@ -1,4 +1,5 @@
-"""Dataclasses as plain data, and back. It goes by their fields, so a new one is never left out."""
+"""Dataclasses as plain data, and back. It goes by their fields, so a new one is never
+left out."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
@@ -17,7 +18,11 @@ def as_plain(value: object, other: Callable[[Any], Any] = _refuse) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if is_dataclass(value):
-        return {each.name: as_plain(getattr(value, each.name), other) for each in fields(value) if each.compare}
+        return {
+            each.name: as_plain(getattr(value, each.name), other)
+            for each in fields(value)
+            if each.compare
+        }
     if isinstance(value, Mapping):
         return {key: as_plain(item, other) for key, item in value.items()}
     if isinstance(value, range):
@@ -28,7 +33,8 @@ def as_plain(value: object, other: Callable[[Any], Any] = _refuse) -> Any:
 
 
 def from_plain(kind: type[Kind], content: Any) -> Kind:
-    """The reverse, by the type hints. Fields that the content lacks take their defaults."""
+    """The reverse, by the type hints. Fields that the content lacks take their
+    defaults."""
     return _rebuilt(kind, content)
 
 
@@ -37,10 +43,14 @@ def _rebuilt(hint: Any, content: Any) -> Any:
     if content is None:
         return None
     if origin is UnionType:
-        return _rebuilt(next(each for each in arguments if each is not NoneType), content)
+        return _rebuilt(
+            next(each for each in arguments if each is not NoneType), content
+        )
     if isinstance(hint, type) and is_dataclass(hint):
         hints = get_type_hints(hint)
-        return hint(**{name: _rebuilt(hints[name], item) for name, item in content.items()})
+        return hint(
+            **{name: _rebuilt(hints[name], item) for name, item in content.items()}
+        )
     if origin in (list, tuple):
         return origin(_rebuilt(arguments[0], item) for item in content)
     if origin in (dict, Mapping):

@@ -18,18 +18,24 @@ _ONE_THREAD = dict.fromkeys(
     ],
     "1",
 )
-"""Keeps libraries from starting a thread for every core of a node that the job shares."""
+"""Keeps libraries from starting a thread for every core of a node that the job
+shares."""
 
 
 def settle_process() -> None:
-    """For the command and its jobs, before their heavy imports. Never for a library user's process."""
+    """For the command and its jobs, before their heavy imports. Never for a library
+    user's process."""
     os.environ.update(_ONE_THREAD)
     # Imports make many objects and little garbage.
     gc.set_threshold(100_000)
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return (
+        len(os.sched_getaffinity(0))
+        if hasattr(os, "sched_getaffinity")
+        else os.cpu_count() or 1
+    )
 
 
 def cache_homes() -> Iterator[Path]:
@@ -39,7 +45,8 @@ def cache_homes() -> Iterator[Path]:
         own.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=own).close()
         yield own
-    # What is in a cache gets executed, so a folder in a public place must be ours alone.
+    # What is in a cache gets executed, so a folder in a public place must be ours
+    # alone.
     with suppress(OSError):
         spare = Path(tempfile.gettempdir()) / f"ecosweep-{os.getuid()}"
         spare.mkdir(mode=0o700, exist_ok=True)

@@ -1,7 +1,8 @@
 """Work on several threads that Ctrl-C can stop.
 
-Python tells only the main thread of Ctrl-C, and its own pools wait for their tasks, however long. Here the main
-thread raises a flag, at which long work looks between its pieces.
+Python tells only the main thread of Ctrl-C, and its own pools wait for their tasks,
+however long. Here the main thread raises a flag, at which long work looks between its
+pieces.
 """
 
 import threading
@@ -15,7 +16,8 @@ Result = TypeVar("Result")
 
 _ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 _GRACE_SECONDS = 0.5
-"""How long to wait for workers to notice. One that is compiling takes longer, and ends by itself."""
+"""How long to wait for workers to notice. One that is compiling takes longer, and ends
+by itself."""
 
 
 class _AbandonedError(BaseException):
@@ -29,8 +31,11 @@ def stop_if_abandoned() -> None:
         raise _AbandonedError
 
 
-def in_parallel(function: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
-    """`function` of each item, in order. The first error, or Ctrl-C, abandons the rest."""
+def in_parallel(
+    function: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> list[Result]:
+    """`function` of each item, in order. The first error, or Ctrl-C, abandons the
+    rest."""
     if _ABANDONED.get() is not None:
         return [function(item) for item in items]
     abandoned = threading.Event()
@@ -48,7 +53,10 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item], threa
             errors.append(error)
             abandoned.set()
 
-    workers = [threading.Thread(target=work, daemon=True) for _ in range(min(threads, len(items)))]
+    workers = [
+        threading.Thread(target=work, daemon=True)
+        for _ in range(min(threads, len(items)))
+    ]
     try:
         for worker in workers:
             worker.start()
@@ -57,7 +65,9 @@ def in_parallel(function: Callable[[Item], Result], items: Sequence[Item], threa
     except KeyboardInterrupt:
         abandoned.set()
         deadline = time.monotonic() + _GRACE_SECONDS
-        while any(worker.is_alive() for worker in workers) and time.monotonic() < deadline:
+        while (
+            any(worker.is_alive() for worker in workers) and time.monotonic() < deadline
+        ):
             time.sleep(0.01)
         raise
     if errors:

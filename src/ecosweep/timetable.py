@@ -1,4 +1,5 @@
-"""Steps that vary with the time, as plain data: `model` works them out, and `engine` and `theory` follow them."""
+"""Steps that vary with the time, as plain data: `model` works them out, and `engine`
+and `theory` follow them."""
 
 import hashlib
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ from ecosweep.arrays import Floats
 
 @dataclass(frozen=True)
 class Timetable:
-    """The largest step on each segment of time, as a share of the cell's own. After the last, it begins again."""
+    """The largest step on each segment of time, as a share of the cell's own. After the
+    last, it begins again."""
 
     ends: Floats
     shares: Floats
@@ -28,18 +30,30 @@ class Timetable:
     @property
     def slowdown(self) -> float:
         """How many times more steps it takes."""
-        return float(1 / self.shares[0] if self.is_even else self.steps.sum() / self.ends[-1])
+        return float(
+            1 / self.shares[0] if self.is_even else self.steps.sum() / self.ends[-1]
+        )
 
     def mesh(self, span: float, dt: float) -> Floats:
-        """The ends of steps from zero to `span`, which is where the last segment ends."""
+        """The ends of steps from zero to `span`, which is where the last segment
+        ends."""
         edges = np.r_[0.0, self.ends[:-1], span]
         counts = np.ceil(np.diff(edges) / (dt * self.shares) - 1e-9)
-        return np.interp(np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges)
+        return np.interp(
+            np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges
+        )
 
     @property
     def digest(self) -> float:
         """48 bits of its hash, which a double holds exactly."""
-        return float(int(hashlib.sha256(self.ends.tobytes() + self.shares.tobytes()).hexdigest()[:12], 16))
+        return float(
+            int(
+                hashlib.sha256(self.ends.tobytes() + self.shares.tobytes()).hexdigest()[
+                    :12
+                ],
+                16,
+            )
+        )
 
 
 NO_FEATURES = Timetable(np.array([np.inf]), np.ones(1))

@@ -1,4 +1,5 @@
-"""The words for a species' long-run fate, which theory and simulation share, and for a claim's."""
+"""The words for a species' long-run fate, which theory and simulation share, and for a
+claim's."""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,9 @@ NEVER_APPLIES, CONTRADICTED, UNTESTED = "never applies", "contradicted", "untest
 
 
 def are_opposed(simulated: "Texts", theory: "Texts") -> "Mask":
-    return ((simulated == PERSISTS) & (theory == EXTINCT)) | ((simulated == EXTINCT) & (theory == PERSISTS))
+    return ((simulated == PERSISTS) & (theory == EXTINCT)) | (
+        (simulated == EXTINCT) & (theory == PERSISTS)
+    )
 
 
 def disagree(simulated: "Texts", theory: "Texts") -> "Mask":
@@ -39,7 +42,8 @@ def count_agreement(simulated: "Texts", theory: "Texts") -> Agreement:
 def describe_agreement(counts: Agreement) -> str:
     """A case is one species in one cell."""
     return (
-        f"paths and theory agree in {counts.equal:,} of {counts.cases:,} cases ({counts.contradict:,} opposed, "
-        f"{counts.different:,} different otherwise, {counts.undecided:,} undecided, "
-        f"{counts.theory_unknown:,} not covered by theory)."
+        f"paths and theory agree in {counts.equal:,} of {counts.cases:,} cases "
+        f"({counts.contradict:,} opposed, {counts.different:,} different otherwise, "
+        f"{counts.undecided:,} undecided, {counts.theory_unknown:,} not covered by "
+        "theory)."
     )

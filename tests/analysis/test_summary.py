@@ -17,10 +17,15 @@ def test_statistics_leave_out_the_failed_paths():
     settings = {"horizon": 12, "replicates": 400, "extinction_threshold": 0.45}
     records, summary = paths_of(risky, **settings), quietly(risky, **settings).squeeze()
     sound = ~records["failed"][0, :, 0]
-    times, final = records["extinction_time"][0, sound, 0], records["final"][0, sound, 0]
+    times, final = (
+        records["extinction_time"][0, sound, 0],
+        records["final"][0, sound, 0],
+    )
     hits, interval = (
         np.isfinite(times).sum(),
-        binomtest(int(np.isfinite(times).sum()), int(sound.sum())).proportion_ci(method="wilson"),
+        binomtest(int(np.isfinite(times).sum()), int(sound.sum())).proportion_ci(
+            method="wilson"
+        ),
     )
     assert 20 < summary["failed"] == (~sound).sum() < 380
     assert sound.sum() / 2 < hits < sound.sum()
@@ -28,7 +33,9 @@ def test_statistics_leave_out_the_failed_paths():
         "extinction_probability": hits / sound.sum(),
         "ci_low": interval.low,
         "ci_high": interval.high,
-        "median_extinction_time": np.quantile(np.nan_to_num(times, nan=1e99), 0.5, method="inverted_cdf"),
+        "median_extinction_time": np.quantile(
+            np.nan_to_num(times, nan=1e99), 0.5, method="inverted_cdf"
+        ),
         "mean": records["mean"][0, sound, 0].mean(),
         "final_mean": final.mean(),
         "final_sd": final.std(ddof=1),
@@ -37,14 +44,19 @@ def test_statistics_leave_out_the_failed_paths():
 
 
 def test_touching_the_threshold_is_not_dying_out():
-    prey = quietly("lv_three_noise", parameters={"rho1": 0.93}, replicates=1024).sel(species="prey")
+    prey = quietly("lv_three_noise", parameters={"rho1": 0.93}, replicates=1024).sel(
+        species="prey"
+    )
     assert prey["extinction_probability"] > 0.6
     assert (prey["simulated"], prey["theory"]) == ("persists", "persists")
 
 
 def test_growth_when_rare_nears_the_invasion_rate():
     summary = quietly(logistic(r=0.1, s=1)).squeeze()
-    assert (summary["simulated"], summary["growth_when_rare"]) == ("extinct", pytest.approx(-0.4, abs=1e-3))
+    assert (summary["simulated"], summary["growth_when_rare"]) == (
+        "extinct",
+        pytest.approx(-0.4, abs=1e-3),
+    )
 
 
 @pytest.mark.parametrize(
@@ -68,41 +80,81 @@ def test_a_fall_or_too_little_time_is_never_persistence():
     assert quietly(logistic(r=1e-4, b=0.1, s=0.001))["simulated"].item() == "unknown"
     assert quietly(logistic(r=1e-4, b=1e-4, s=0.001))["simulated"].item() == "unknown"
     with pytest.warns(ecosweep.EcosweepWarning, match="under four periods"):
-        summary = ecosweep.sweep(logistic(r="0.01 - 0.1*cos(2*pi*t/365)", s=0.02) | {"period": 365}, replicates=8)
-    assert (summary["simulated"].item(), summary["theory"].item()) == ("unknown", "persists")
+        summary = ecosweep.sweep(
+            logistic(r="0.01 - 0.1*cos(2*pi*t/365)", s=0.02) | {"period": 365},
+            replicates=8,
+        )
+    assert (summary["simulated"].item(), summary["theory"].item()) == (
+        "unknown",
+        "persists",
+    )
 
 
 def test_an_exponent_may_be_a_parameter():
     written, named = (
-        model({"x": 1}, {"x": f"(x*(1 - x) - 0.5*x^{q}/(1 + x^{q}))*dt + 1.3*x*dW"}, {"q": 2}) for q in ("2", "q")
+        model(
+            {"x": 1},
+            {"x": f"(x*(1 - x) - 0.5*x^{q}/(1 + x^{q}))*dt + 1.3*x*dW"},
+            {"q": 2},
+        )
+        for q in ("2", "q")
     )
-    assert quietly(named)["simulated"].item() == quietly(written)["simulated"].item() == "persists"
+    assert (
+        quietly(named)["simulated"].item()
+        == quietly(written)["simulated"].item()
+        == "persists"
+    )
 
 
 def test_a_patch_that_nothing_reaches_stays_empty():
-    equations = {"a": "(a*(-0.2 - a) + m*(b - a))*dt + 0.1*a*dW1", "b": "(b*(1 - b) + m*(a - b))*dt + 0.1*b*dW2"}
+    equations = {
+        "a": "(a*(-0.2 - a) + m*(b - a))*dt + 0.1*a*dW1",
+        "b": "(b*(1 - b) + m*(a - b))*dt + 0.1*b*dW2",
+    }
     patches = model({"a": 1, "b": 0}, equations, {"m": 0}, species={"n": ["a", "b"]})
     summary = quietly(patches, {"m": [0, 0.1]}, horizon=200, replicates=32).squeeze()
-    assert summary["simulated"].values.tolist() == summary["theory"].values.tolist() == ["extinct", "persists"]
-    assert (summary["mean_of_b"][0], summary["invasion_rate"][0]) == (0, pytest.approx(-0.205, abs=1e-4))
+    assert (
+        summary["simulated"].values.tolist()
+        == summary["theory"].values.tolist()
+        == ["extinct", "persists"]
+    )
+    assert (summary["mean_of_b"][0], summary["invasion_rate"][0]) == (
+        0,
+        pytest.approx(-0.205, abs=1e-4),
+    )
 
 
 def test_chance_decides_between_equal_competitors():
-    rivals = model({"x": 0.3, "y": 0.3}, {"x": "x*(1 - x - 2*y)*dt + 0.2*x*dW1", "y": "y*(1 - y - 2*x)*dt + 0.2*y*dW2"})
-    assert quietly(rivals, horizon=200)["simulated"].values.tolist() == ["depends", "depends"]
+    rivals = model(
+        {"x": 0.3, "y": 0.3},
+        {"x": "x*(1 - x - 2*y)*dt + 0.2*x*dW1", "y": "y*(1 - y - 2*x)*dt + 0.2*y*dW2"},
+    )
+    assert quietly(rivals, horizon=200)["simulated"].values.tolist() == [
+        "depends",
+        "depends",
+    ]
 
 
 def test_species_that_sink_ever_deeper_in_turn_do_not_persist():
     # May and Leonard's cycle attracts where 0.8 + b > 2.
-    equations = {x: f"{x}*(1 - {x} - 0.8*{y} - b*{z})*dt + 0.1*{x}*dW{x}" for x, y, z in ("xyz", "yzx", "zxy")}
-    summary = quietly(model({"x": 0.3, "y": 0.2, "z": 0.1}, equations, {"b": 1}), {"b": [1.1, 1.4]})
+    equations = {
+        x: f"{x}*(1 - {x} - 0.8*{y} - b*{z})*dt + 0.1*{x}*dW{x}"
+        for x, y, z in ("xyz", "yzx", "zxy")
+    }
+    summary = quietly(
+        model({"x": 0.3, "y": 0.2, "z": 0.1}, equations, {"b": 1}), {"b": [1.1, 1.4]}
+    )
     assert summary["simulated"].values.tolist() == [["persists"] * 3, ["extinct"] * 3]
     assert "heteroclinic" in note(summary, "warnings")[0]
 
 
 def test_axes_may_be_tied_parameters_and_starts():
     summary = quietly(
-        logistic(), {"k": [2, 1], "x": [0.5, 3], "s": [0]}, parameters={"r": "k", "b": "r/x"}, horizon=1, replicates=2
+        logistic(),
+        {"k": [2, 1], "x": [0.5, 3], "s": [0]},
+        parameters={"r": "k", "b": "r/x"},
+        horizon=1,
+        replicates=2,
     )
     assert summary["mean"].dims == ("k", "x", "s", "species")
     np.testing.assert_allclose(summary["final_mean"].squeeze(), [[0.5, 3], [0.5, 3]])
@@ -111,7 +163,10 @@ def test_axes_may_be_tied_parameters_and_starts():
 
 def test_cores_do_not_change_the_summary():
     one, two = (
-        ecosweep.sweep("holling2", {"sigma2": [0.1, 0.9]}, replicates=700, horizon=100, cores=cores) for cores in (1, 2)
+        ecosweep.sweep(
+            "holling2", {"sigma2": [0.1, 0.9]}, replicates=700, horizon=100, cores=cores
+        )
+        for cores in (1, 2)
     )
     assert one.identical(two)
     assert note(one, "step_check")["cost"] <= 0.1
@@ -140,23 +195,37 @@ def test_the_exact_density_lies_over_the_simulated_one():
     ],
 )
 def test_a_summary_plots_in_one_call(grid):
-    summary = quietly(logistic() | {"title": "Costs $5 or $\\frac"}, grid, horizon=20, replicates=16)
+    summary = quietly(
+        logistic() | {"title": "Costs $5 or $\\frac"}, grid, horizon=20, replicates=16
+    )
     for kind in ("phase_diagram", "extinction_probability"):
         figure = ecosweep.plot(summary, kind)
         figure.canvas.draw()
         assert isinstance(figure, Figure)
         assert figure.get_suptitle() == "Costs $5 or $\\frac"
-        assert [ax.get_xlabel() for ax in figure.axes].count("s") == {0: 0, 1: 1, 2: 1, 4: 2}[len(grid)]
+        assert [ax.get_xlabel() for ax in figure.axes].count("s") == {
+            0: 0,
+            1: 1,
+            2: 1,
+            4: 2,
+        }[len(grid)]
         plt.close(figure)
 
 
 def test_the_boundary_is_drawn_where_it_is():
-    summary = quietly(logistic(), {"s": np.linspace(0, 2, 5), "r": [0.25, 0.75, 1.25]}, horizon=1, replicates=1)
+    summary = quietly(
+        logistic(),
+        {"s": np.linspace(0, 2, 5), "r": [0.25, 0.75, 1.25]},
+        horizon=1,
+        replicates=1,
+    )
     ax = ecosweep.plot(summary).axes[0]
     across, up = np.array(ax.lines[0].get_data())
     np.testing.assert_allclose(up / 2, ((across - 0.5) / 2) ** 2 / 2, atol=1e-4)
     assert ax.get_ylim() == (0, 3)
-    (line,) = ecosweep.plot(summary.sel(r=0.75), "extinction_probability").axes[0].lines[2:]
+    (line,) = (
+        ecosweep.plot(summary.sel(r=0.75), "extinction_probability").axes[0].lines[2:]
+    )
     assert line.get_xdata()[0] == pytest.approx(np.sqrt(1.5), abs=1e-4)
 
 
@@ -166,7 +235,9 @@ def test_a_model_shows_its_equations_in_a_notebook():
     assert r"\frac{c x}{\beta + x} - d_{1}" in latex
 
 
-@pytest.mark.parametrize("table", [(30, 256, 40, 128), (0, 256, 0, 4), (256, 256, 1, 4), (100, 2000, 1, 33)])
+@pytest.mark.parametrize(
+    "table", [(30, 256, 40, 128), (0, 256, 0, 4), (256, 256, 1, 4), (100, 2000, 1, 33)]
+)
 def test_fishers_test_of_the_step_check(table):
     touched, many, again, few = table
     counts = [[touched, many - touched], [again, few - again]]

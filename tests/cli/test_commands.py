@@ -25,8 +25,12 @@ def test_theory(capsys):
     text = printed(capsys, "theory", "lv_three_noise", "ρ1=1")
     assert re.search(r"predator +prey +-0.0415842 .*quadrature", text)
     assert re.search(r"prey +extinct\n +predator +persists", text)
-    assert "sigma1 = 0.8944272" in printed(capsys, "theory", "holling2", "--critical", "sigma1", "sigma2=0.2")
-    assert "did you mean 'rho1'" in printed(capsys, "theory", "lv_three_noise", "rho11=1", status=2)
+    assert "sigma1 = 0.8944272" in printed(
+        capsys, "theory", "holling2", "--critical", "sigma1", "sigma2=0.2"
+    )
+    assert "did you mean 'rho1'" in printed(
+        capsys, "theory", "lv_three_noise", "rho11=1", status=2
+    )
     assert "NAME=VALUE" in printed(capsys, "theory", "lv_three_noise", "rho1", status=2)
 
 
@@ -45,9 +49,19 @@ def test_init_and_check(tmp_path, capsys):
     text = printed(capsys, "check", tmp_path / "sweep.yaml")
     assert all(
         part in text
-        for part in ("Stratonovich", "noise dW2", "sigma2^2*y/2", "cells: 289", "Estimated time", "Estimated disk")
+        for part in (
+            "Stratonovich",
+            "noise dW2",
+            "sigma2^2*y/2",
+            "cells: 289",
+            "Estimated time",
+            "Estimated disk",
+        )
     )
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["model.yaml", "sweep.yaml"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "model.yaml",
+        "sweep.yaml",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +75,9 @@ def test_init_and_check(tmp_path, capsys):
     ],
 )
 def test_heavy_imports_stay_out_of_what_starts_often(module, barred):
-    loaded = command("-c", f"import sys, {module}; print(*sys.modules)", program=[sys.executable]).stdout.split()
+    loaded = command(
+        "-c", f"import sys, {module}; print(*sys.modules)", program=[sys.executable]
+    ).stdout.split()
     assert module in loaded
     assert not barred & set(loaded)
 
@@ -69,14 +85,31 @@ def test_heavy_imports_stay_out_of_what_starts_often(module, barred):
 def test_every_import_is_a_declared_dependency():
     declared = {
         re.match(r"[\w.-]+", line)[0].lower().replace(".", "-")
-        for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+            "dependencies"
+        ]
     }
-    nodes = [node for path in (ROOT / "src").rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
+    nodes = [
+        node
+        for path in (ROOT / "src").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+    ]
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    modules += [
+        alias.name
+        for node in nodes
+        if isinstance(node, ast.Import)
+        for alias in node.names
+    ]
     providers = packages_distributions()
-    for name in {module.split(".")[0] for module in modules} - sys.stdlib_module_names - {"ecosweep"}:
-        assert declared & {re.sub(r"[._]", "-", provider.lower()) for provider in providers[name]}, name
+    for name in (
+        {module.split(".")[0] for module in modules}
+        - sys.stdlib_module_names
+        - {"ecosweep"}
+    ):
+        assert declared & {
+            re.sub(r"[._]", "-", provider.lower()) for provider in providers[name]
+        }, name
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -84,23 +117,40 @@ def test_every_import_is_a_declared_dependency():
 def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
     copy, python = tmp_path / "copy", [sys.executable]
     for name in ("src", "workflow"):
-        shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__")
+        )
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, copy)
     if source == "wheel":
-        command("-m", "build", "--no-isolation", "--outdir", tmp_path, copy, program=python)
+        command(
+            "-m", "build", "--no-isolation", "--outdir", tmp_path, copy, program=python
+        )
         package = next(tmp_path.glob("*.whl"))
     else:
         for arguments in (
             ["init"],
             ["add", "."],
-            ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"],
+            [
+                "-c",
+                "user.name=test",
+                "-c",
+                "user.email=test@example.org",
+                "commit",
+                "-m",
+                "copy",
+            ],
         ):
-            subprocess.run(["git", *arguments], cwd=copy, check=True, capture_output=True)
+            subprocess.run(
+                ["git", *arguments], cwd=copy, check=True, capture_output=True
+            )
         package = f"git+{copy.as_uri()}"
-    # The new environment borrows this one's libraries, but not its link to the checkout.
+    # The new environment borrows this one's libraries, but not its link to the
+    # checkout.
     command("-m", "venv", "--without-pip", tmp_path / "env", program=python)
-    (next((tmp_path / "env").glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (next((tmp_path / "env").glob("lib/*/site-packages")) / "borrowed.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
     command(
         "-m",
         "pip",
@@ -115,13 +165,23 @@ def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
     shutil.rmtree(copy)
 
     (empty := tmp_path / "empty").mkdir()
-    where = command("-c", "import ecosweep; print(ecosweep.__file__)", program=[tmp_path / "env/bin/python"], cwd=empty)
+    where = command(
+        "-c",
+        "import ecosweep; print(ecosweep.__file__)",
+        program=[tmp_path / "env/bin/python"],
+        cwd=empty,
+    )
     assert where.stdout.startswith(str(tmp_path / "env"))
     installed = {"program": [tmp_path / "env/bin/ecosweep"], "cwd": empty}
     command("init", **installed)
     assert (
         "simulate_paths"
-        in (done := command("run", "sweep.yaml", "--profile", "slurm", "--", "-n", **installed)).stdout + done.stderr
+        in (
+            done := command(
+                "run", "sweep.yaml", "--profile", "slurm", "--", "-n", **installed
+            )
+        ).stdout
+        + done.stderr
     )
     if source == "wheel":
         done = command("run", "sweep.yaml", **installed)
@@ -132,9 +192,13 @@ def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
 
 def test_imports_point_one_way_through_the_architecture_page():
     order = re.findall(
-        r"^\| `([a-z]+)` \| ", (ROOT / "docs" / "contributing.md").read_text().split("## Architecture")[1], re.MULTILINE
+        r"^\| `([a-z]+)` \| ",
+        (ROOT / "docs" / "contributing.md").read_text().split("## Architecture")[1],
+        re.MULTILINE,
     )
-    assert {*order, "cli"} == {path.parent.name for path in ROOT.glob("src/ecosweep/*/__init__.py")}
+    assert {*order, "cli"} == {
+        path.parent.name for path in ROOT.glob("src/ecosweep/*/__init__.py")
+    }
     for position, package in enumerate(order):
         for path in (ROOT / "src" / "ecosweep" / package).glob("*.py"):
             imported = set(re.findall(r"from ecosweep\.(\w+)", path.read_text()))
@@ -144,6 +208,8 @@ def test_imports_point_one_way_through_the_architecture_page():
 def test_a_reader_that_leaves_early_is_no_error():
     reading, writing = os.pipe()
     os.close(reading)
-    done = subprocess.run([*ECOSWEEP, "models"], stdout=writing, stderr=subprocess.PIPE, check=False)
+    done = subprocess.run(
+        [*ECOSWEEP, "models"], stdout=writing, stderr=subprocess.PIPE, check=False
+    )
     os.close(writing)
     assert (done.returncode, done.stderr) == (1, b"")

@@ -1,4 +1,5 @@
-"""Paths with events and delays: against their twin, against closed forms, and whatever their neighbours do."""
+"""Paths with events and delays: against their twin, against closed forms, and whatever
+their neighbours do."""
 
 import json
 import sys
@@ -7,7 +8,17 @@ import numpy as np
 import pytest
 from event_twin import Model, Path
 from helpers import ROOT, assert_mean, command, model, paths_of, quietly, touched
-from outside import BIRTH_DEATH, BLOWFLIES, CATASTROPHES, LEVY, LOTTERY, PEST, RICKER, SWITCHED, typed
+from outside import (
+    BIRTH_DEATH,
+    BLOWFLIES,
+    CATASTROPHES,
+    LEVY,
+    LOTTERY,
+    PEST,
+    RICKER,
+    SWITCHED,
+    typed,
+)
 from scipy.integrate import quad
 from twin import normals
 
@@ -45,20 +56,35 @@ TWINS = [
         EVERYTHING,
         Model(
             growth=lambda x, t, past: [
-                [1.5, 0.2, 0.8][int(x[2]) - 1] + 0.5 * np.sin(t) - past(0.7)[0] - 0.2 * past(0.33)[1],
+                [1.5, 0.2, 0.8][int(x[2]) - 1]
+                + 0.5 * np.sin(t)
+                - past(0.7)[0]
+                - 0.2 * past(0.33)[1],
                 x[0] - 0.5 - x[1],
             ],
             volatility=lambda x, t: [[0.3], [0.0]],
             random=[
                 (
                     lambda x, t: 0.5 + x[1] * (1 + np.cos(t)),
-                    lambda x, t, _, u: [x[0] * (0.9 - 0.4 * u), x[1] * [1.1, 1.3, 0.8][int(x[2]) - 1], x[2]],
+                    lambda x, t, _, u: [
+                        x[0] * (0.9 - 0.4 * u),
+                        x[1] * [1.1, 1.3, 0.8][int(x[2]) - 1],
+                        x[2],
+                    ],
                 ),
                 (lambda x, t: [3, 1, 2][int(x[2]) - 1], switch),
             ],
             random_draws="uu",
             timed=[
-                (0.2 + 1.3 * np.arange(9), lambda x, t, _, z: [x[0] * np.exp(0.2 * z), x[1] / (1 + x[0]), x[2]], "z"),
+                (
+                    0.2 + 1.3 * np.arange(9),
+                    lambda x, t, _, z: [
+                        x[0] * np.exp(0.2 * z),
+                        x[1] / (1 + x[0]),
+                        x[2],
+                    ],
+                    "z",
+                ),
                 ([0.9, 4], lambda x, t, _: [x[0], 2 * x[1], x[2]], ""),
             ],
             history=lambda t: [1 + 0.5 * t, 1],
@@ -68,15 +94,27 @@ TWINS = [
     ),
     (
         BIRTH_DEATH,
-        Model(random=[(lambda x, t: 0.1 * x[0], lambda x, t: x + 1), (lambda x, t: 0.11 * x[0], lambda x, t: x - 1)]),
+        Model(
+            random=[
+                (lambda x, t: 0.1 * x[0], lambda x, t: x + 1),
+                (lambda x, t: 0.11 * x[0], lambda x, t: x - 1),
+            ]
+        ),
     ),
     (
-        RICKER | {"next": {"x": "x*exp(r*(1 - x(t - 2)/K) + s*z + 0.1*t)"}, "history": {"x": "3 + t"}},
+        RICKER
+        | {
+            "next": {"x": "x*exp(r*(1 - x(t - 2)/K) + s*z + 0.1*t)"},
+            "history": {"x": "3 + t"},
+        },
         Model(
             timed=[
                 (
                     range(1, 9),
-                    lambda x, t, past, z: x * np.exp(0.5 * (1 - past(3)[0] / 10) + 0.4 * z + 0.1 * (t - 1)),
+                    lambda x, t, past, z: (
+                        x
+                        * np.exp(0.5 * (1 - past(3)[0] / 10) + 0.4 * z + 0.1 * (t - 1))
+                    ),
                     "z",
                 )
             ],
@@ -91,29 +129,47 @@ TWINS = [
 def test_the_twin_takes_the_same_steps(equations, twin):
     sweep = sweep_of(equations, horizon=6)
     paths = Ensemble.open(sweep.kernel, sweep.cells, range(16), sweep.stepping, 6)
-    coordinates, areas = (each[0, :, 0] for each in paths.advance([6], Reading.COORDINATE, Reading.AREA))
+    coordinates, areas = (
+        each[0, :, 0] for each in paths.advance([6], Reading.COORDINATE, Reading.AREA)
+    )
     noises, (streams, firsts) = sweep.kernel.noises, event_streams(1, np.arange(16))
     noise = normals(1, 1, 600)[:, :noises]
-    for n, (final, area) in enumerate(zip(paths.values(coordinates), areas, strict=True)):
-        path = Path(twin, sweep.points.start[0], streams[n], firsts[n, 0], sweep.cells.dt[0]).follow(noise[..., n], 6)
+    for n, (final, area) in enumerate(
+        zip(paths.values(coordinates), areas, strict=True)
+    ):
+        path = Path(
+            twin, sweep.points.start[0], streams[n], firsts[n, 0], sweep.cells.dt[0]
+        ).follow(noise[..., n], 6)
         assert path.events >= 6
         assert (*final, *area) == pytest.approx((*path.x, *path.area), rel=1e-8)
 
 
 @pytest.mark.parametrize(
     ("equations", "grid"),
-    [(EVERYTHING, {"x": [0.5, 1, 2]}), (BIRTH_DEATH, {"X": [3, 50, 400]}), (BLOWFLIES, {"tau": [0, 0.01, 7]})],
+    [
+        (EVERYTHING, {"x": [0.5, 1, 2]}),
+        (BIRTH_DEATH, {"X": [3, 50, 400]}),
+        (BLOWFLIES, {"tau": [0, 0.01, 7]}),
+    ],
 )
 def test_a_path_is_the_same_beside_any_others(equations, grid):
     sweep = sweep_of(equations, grid, horizon=20)
     whole = sweep.simulate(Batch(np.arange(3), range(70), 20))
     for cell, replicates in ((0, range(3, 4)), (1, range(61, 70)), (2, range(5, 18))):
-        for name, alone in sweep.simulate(Batch(np.array([cell]), replicates, 20)).items():
-            assert np.array_equal(alone[0], whole[name][cell, replicates], equal_nan=True), name
+        for name, alone in sweep.simulate(
+            Batch(np.array([cell]), replicates, 20)
+        ).items():
+            assert np.array_equal(
+                alone[0], whole[name][cell, replicates], equal_nan=True
+            ), name
 
 
 def counts(rate_in, size, rate_out, start):
-    return typed({"X": f"{size}*dN - dM"}, {"X": start}, jumps={"N": {"rate": rate_in}, "M": {"rate": rate_out}})
+    return typed(
+        {"X": f"{size}*dN - dM"},
+        {"X": start},
+        jumps={"N": {"rate": rate_in}, "M": {"rate": rate_out}},
+    )
 
 
 TIMES = np.arange(1, 51.0)
@@ -125,12 +181,17 @@ LEFT = np.exp(-0.01 * TIMES)
     [
         (BIRTH_DEATH, 100 * LEFT, 100 * 21 * LEFT * (1 - LEFT)),
         (counts(1, 1, "0.1*X", 0), 10 * (1 - LEFT**10), 10 * (1 - LEFT**10)),
-        (counts(1, 5, "0.2*X", 0), 25 * (1 - LEFT**20), 25 * (1 - LEFT**20) + 50 * (1 - LEFT**40)),
+        (
+            counts(1, 5, "0.2*X", 0),
+            25 * (1 - LEFT**20),
+            25 * (1 - LEFT**20) + 50 * (1 - LEFT**40),
+        ),
     ],
     ids=["birth and death", "immigration and death", "batch immigration"],
 )
 def test_the_criteria_of_the_sbml_stochastic_suite(equations, mean, variance):
-    """With 10,000 runs, Z should be within 3 and Y within 5. The suite's guide allows each two or three misses."""
+    """With 10,000 runs, Z should be within 3 and Y within 5. The suite's guide allows
+    each two or three misses."""
     sweep = sweep_of(equations, horizon=50)
     paths = Ensemble.open(sweep.kernel, sweep.cells, range(10_000), sweep.stepping, 50)
     values = paths.values(paths.advance(TIMES, Reading.COORDINATE)[0])[0, ..., 0]
@@ -150,7 +211,9 @@ def test_whole_numbers_end_at_exactly_zero():
 
 def test_a_threshold_in_whole_numbers_is_touched_when_it_is_met():
     deaths = typed({"X": "-dM"}, {"X": 5}, jumps={"M": {"rate": "X"}})
-    times = paths_of(deaths, replicates=20_000, horizon=50, extinction_threshold=3)["extinction_time"]
+    times = paths_of(deaths, replicates=20_000, horizon=50, extinction_threshold=3)[
+        "extinction_time"
+    ]
     assert_mean(times, 1 / 5 + 1 / 4)
 
 
@@ -170,14 +233,22 @@ def test_long_run_means(equations, mean):
     ],
 )
 def test_each_distribution(draw, mean, variance):
-    drawn = {"state": {"x": 1, "z": 0}, "species": {"x": "x"}, "draws": {"u": draw}, "next": {"x": "x", "z": "u"}}
+    drawn = {
+        "state": {"x": 1, "z": 0},
+        "species": {"x": "x"},
+        "draws": {"u": draw},
+        "next": {"x": "x", "z": "u"},
+    }
     values = paths_of(drawn, replicates=20_000, horizon=3)["variable_final"][0, :, 1]
     assert_mean(values, mean)
     assert_mean((values - mean) ** 2, variance)
 
 
 def test_a_compensated_jump_adds_no_drift():
-    draws, jumps = {"u": "exponential(0.4)"}, {"N": {"rate": "2*(1 + sin(3*t))", "compensated": True}}
+    draws, jumps = (
+        {"u": "exponential(0.4)"},
+        {"N": {"rate": "2*(1 + sin(3*t))", "compensated": True}},
+    )
     martingale = typed({"x": "(exp(-u) - 1)*x*dN"}, draws=draws, jumps=jumps)
     assert_mean(paths_of(martingale, replicates=40_000, horizon=2)["final"], 1)
 
@@ -185,29 +256,52 @@ def test_a_compensated_jump_adds_no_drift():
 def test_a_jump_across_the_threshold_counts_at_its_time():
     jumps = {"N": {"rate": "3*exp(-200*(t - 1)^2)"}}
     records = paths_of(
-        typed({"x": "50*x*(1 - x)*dt - 0.9*x*dN"}, jumps=jumps), replicates=20_000, horizon=2, extinction_threshold=0.2
+        typed({"x": "50*x*(1 - x)*dt - 0.9*x*dN"}, jumps=jumps),
+        replicates=20_000,
+        horizon=2,
+        extinction_threshold=0.2,
     )
     assert_mean(touched(records), 1 - np.exp(-3 * np.sqrt(np.pi / 200)))
     assert np.nanmax(np.abs(records["extinction_time"] - 1)) < 0.35
 
 
 def test_impulses_come_at_their_exact_times():
-    thinned = typed({"x": "0.3*x*dt"}, None, {"T": 1}, impulses=[{"every": "T", "set": {"x": "x/2"}}])
+    thinned = typed(
+        {"x": "0.3*x*dt"},
+        None,
+        {"T": 1},
+        impulses=[{"every": "T", "set": {"x": "x/2"}}],
+    )
     periods = np.array([0.1, 1 / 3, 0.7, 0.013])
-    records = paths_of(thinned, {"T": periods}, replicates=1, horizon=2.1, extinction_threshold=0.2)
-    assert records["final"].ravel() == pytest.approx(np.exp(0.63) / 2.0 ** np.array([21, 6, 3, 161]), rel=1e-11)
-    assert records["extinction_time"].ravel()[:2] == pytest.approx(3 * periods[:2], rel=1e-14)
+    records = paths_of(
+        thinned, {"T": periods}, replicates=1, horizon=2.1, extinction_threshold=0.2
+    )
+    assert records["final"].ravel() == pytest.approx(
+        np.exp(0.63) / 2.0 ** np.array([21, 6, 3, 161]), rel=1e-11
+    )
+    assert records["extinction_time"].ravel()[:2] == pytest.approx(
+        3 * periods[:2], rel=1e-14
+    )
 
 
 def test_the_right_sides_see_the_state_before_the_impulse():
-    swapped = typed({"x": "0*dt", "y": "0*dt"}, {"y": 3}, impulses=[{"at": 0, "set": {"x": "y", "y": "x + y"}}])
-    assert paths_of(swapped, replicates=1, horizon=1)["final"].ravel().tolist() == [3, 4]
+    swapped = typed(
+        {"x": "0*dt", "y": "0*dt"},
+        {"y": 3},
+        impulses=[{"at": 0, "set": {"x": "y", "y": "x + y"}}],
+    )
+    assert paths_of(swapped, replicates=1, horizon=1)["final"].ravel().tolist() == [
+        3,
+        4,
+    ]
 
 
 def test_an_absorbed_species_takes_no_release():
     stocked = typed({"y": "-5*y*dt"}, impulses=[{"every": 1, "set": {"y": "y + 1"}}])
     finals = [
-        paths_of(stocked, replicates=1, horizon=3, extinction_threshold=0.1, absorbing=each)["final"]
+        paths_of(
+            stocked, replicates=1, horizon=3, extinction_threshold=0.1, absorbing=each
+        )["final"]
         for each in (False, True)
     ]
     assert finals[0] > 1
@@ -215,7 +309,9 @@ def test_an_absorbed_species_takes_no_release():
 
 
 def test_the_first_regime_is_drawn_from_the_stationary_law():
-    traced = ecosweep.trajectories(SWITCHED, horizon=1, trajectories={"paths": 1000, "points": 10})
+    traced = ecosweep.trajectories(
+        SWITCHED, horizon=1, trajectories={"paths": 1000, "points": 10}
+    )
     regimes = traced["sample_path"].sel(variable="regime")
     assert set(np.unique(regimes)) == {1, 2}
     assert_mean(regimes.sel(time=0) == 2, 0.75)
@@ -228,13 +324,17 @@ def test_a_delay_equation_by_the_method_of_steps():
     assert paths_of(lagging, replicates=1, horizon=2)["final"].item() == pytest.approx(
         np.exp(-0.5 - second_delay), rel=1e-4
     )
-    assert paths_of(lagging, {"tau": [0, 1e-6]}, replicates=1, horizon=2)["final"] == pytest.approx(1 / 3, rel=3e-4)
+    assert paths_of(lagging, {"tau": [0, 1e-6]}, replicates=1, horizon=2)[
+        "final"
+    ] == pytest.approx(1 / 3, rel=3e-4)
 
 
 def test_memory_grows_with_the_delay_and_not_the_horizon():
     def size(tau, horizon):
         sweep = sweep_of(BLOWFLIES, parameters={"tau": tau}, horizon=horizon)
-        return Ensemble.open(sweep.kernel, sweep.cells, range(1), sweep.stepping, horizon).bytes_per_path
+        return Ensemble.open(
+            sweep.kernel, sweep.cells, range(1), sweep.stepping, horizon
+        ).bytes_per_path
 
     assert size(2, 10) == size(2, 1e6) == size(4, 10) - 8 * 100
 
@@ -242,7 +342,11 @@ def test_memory_grows_with_the_delay_and_not_the_horizon():
 @pytest.mark.parametrize(
     "equations",
     [
-        typed({"x": "x*(1 - x)*dt - u*x*dN"}, draws={"u": "uniform(0, 1.5)"}, jumps={"N": {"rate": 1}}),
+        typed(
+            {"x": "x*(1 - x)*dt - u*x*dN"},
+            draws={"u": "uniform(0, 1.5)"},
+            jumps={"N": {"rate": 1}},
+        ),
         typed({"X": "-dN"}, {"X": 3}, jumps={"N": {"rate": 1}}),
         typed({"X": "dN"}, jumps={"N": {"rate": "X^2"}}),
         typed({"X": "2*dN"}, jumps={"N": {"rate": "4 - X"}}),
@@ -255,11 +359,15 @@ def test_impossible_paths_fail_and_hang_nothing(equations):
 
 def test_small_risks_under_events():
     """Kendall's (1948) formula, for 40 individuals by t = 5."""
-    growing = typed({"X": "dN - dM"}, {"X": 40}, jumps={"N": {"rate": "X"}, "M": {"rate": "0.8*X"}})
+    growing = typed(
+        {"X": "dN - dM"}, {"X": 40}, jumps={"N": {"rate": "X"}, "M": {"rate": "0.8*X"}}
+    )
     exact = (0.8 * np.expm1(1) / (np.exp(1) - 0.8)) ** 40
     summary = quietly(growing, horizon=5, smallest_risk=1e-9, precision=0.05)
     assert summary["probability_method"] == "splitting"
-    assert summary["extinction_probability"].item() == pytest.approx(exact, rel=3 * 0.11)
+    assert summary["extinction_probability"].item() == pytest.approx(
+        exact, rel=3 * 0.11
+    )
 
 
 @pytest.mark.parametrize("equations", [LEVY, PEST, LOTTERY, EVERYTHING])
@@ -267,7 +375,9 @@ def test_small_risks_under_events():
 def test_two_starts_share_their_events(equations):
     second = {"x": equations["state"]["x"]}
     traced = ecosweep.trajectories(
-        equations, horizon=5, trajectories={"paths": 2, "points": 10, "second_start": second}
+        equations,
+        horizon=5,
+        trajectories={"paths": 2, "points": 10, "second_start": second},
     )
     is_alike = np.allclose(traced["sample_path"], traced["second_path"], rtol=1e-9)
     assert is_alike == (equations is not EVERYTHING)
@@ -289,22 +399,36 @@ def test_two_starts_share_their_events(equations):
     ],
 )
 def test_steps_end_on_the_edges_of_a_step_function(season, integral):
-    level = np.log(paths_of(model({"x": 1}, {"x": f"x*({season})*dt"}), replicates=1, horizon=7)["final"].item())
+    level = np.log(
+        paths_of(model({"x": 1}, {"x": f"x*({season})*dt"}), replicates=1, horizon=7)[
+            "final"
+        ].item()
+    )
     assert level == pytest.approx(integral, abs=1e-3 if "tan" in season else 1e-7)
 
 
 @pytest.mark.long
 def test_an_old_processor_gives_the_same_bits(tmp_path):
-    (tmp_path / "models.json").write_text(json.dumps([EVERYTHING, BIRTH_DEATH, "lottery"]))
+    (tmp_path / "models.json").write_text(
+        json.dumps([EVERYTHING, BIRTH_DEATH, "lottery"])
+    )
     script = """
 import hashlib, json
 from helpers import paths_of
 for each in json.load(open("models.json")):
     records = paths_of(each, horizon=8, replicates=24)
-    print([hashlib.sha256(records[name].tobytes()).hexdigest() for name in ("final", "mean", "steps")])
+    for name in ("final", "mean", "steps"):
+        print(hashlib.sha256(records[name].tobytes()).hexdigest(), end="")
+    print()
 """
     here, there = (
-        command("-c", script, program=[sys.executable], cwd=tmp_path, env={"PYTHONPATH": str(ROOT / "tests")} | more)
+        command(
+            "-c",
+            script,
+            program=[sys.executable],
+            cwd=tmp_path,
+            env={"PYTHONPATH": str(ROOT / "tests")} | more,
+        )
         for more in ({}, {"NUMBA_CPU_NAME": "generic"})
     )
     assert len(set(here.stdout.splitlines())) == 3

@@ -12,29 +12,51 @@ def drawn():
 
 
 def test_moments(drawn):
-    for power, expected, variance in [(1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96), (6, 15, 10170)]:
-        assert (drawn**power).mean() == pytest.approx(expected, abs=4 * np.sqrt(variance / drawn.size))
+    for power, expected, variance in [
+        (1, 0, 1),
+        (2, 1, 2),
+        (3, 0, 15),
+        (4, 3, 96),
+        (6, 15, 10170),
+    ]:
+        assert (drawn**power).mean() == pytest.approx(
+            expected, abs=4 * np.sqrt(variance / drawn.size)
+        )
 
 
 def test_tails(drawn):
     for height in (1, 2, 3, 4, 4.5):
         expected = drawn.size * stats.norm.sf(height)
         for side in (drawn, -drawn):
-            assert (side > height).sum() == pytest.approx(expected, abs=4 * np.sqrt(expected))
+            assert (side > height).sum() == pytest.approx(
+                expected, abs=4 * np.sqrt(expected)
+            )
     assert stats.kstest(drawn.ravel()[::5], "norm").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("power", [1, 2])
 def test_replicates_noises_and_steps_are_independent(drawn, power):
     others = [normals(seed, 3, len(drawn), first) for seed, first in ((2, 0), (1, 64))]
-    series = np.hstack([each.reshape(len(drawn), -1) for each in (drawn, *others, np.roll(drawn, 1, axis=0))]) ** power
-    scores = np.corrcoef(series.T)[np.triu_indices(series.shape[1], 1)] * np.sqrt(len(drawn))
+    series = (
+        np.hstack(
+            [
+                each.reshape(len(drawn), -1)
+                for each in (drawn, *others, np.roll(drawn, 1, axis=0))
+            ]
+        )
+        ** power
+    )
+    scores = np.corrcoef(series.T)[np.triu_indices(series.shape[1], 1)] * np.sqrt(
+        len(drawn)
+    )
     assert np.abs(scores).max() < stats.norm.isf(1e-3 / len(scores))
     assert scores.var() == pytest.approx(1, abs=0.02)
 
 
 def test_a_replicate_has_the_same_numbers_in_any_slot():
-    np.testing.assert_array_equal(normals(1, 2, 64, first_replicate=5)[..., :59], normals(1, 2, 64)[..., 5:])
+    np.testing.assert_array_equal(
+        normals(1, 2, 64, first_replicate=5)[..., :59], normals(1, 2, 64)[..., 5:]
+    )
 
 
 def test_the_generator_is_xoshiro256_plus_plus():
@@ -45,14 +67,19 @@ def test_the_generator_is_xoshiro256_plus_plus():
 
     radii = []
     for draw in range(32):
-        word, carried = (rotated((s[0] + s[3]) & mask, 23) + s[0]) & mask, s[1] << 17 & mask
+        word, carried = (
+            (rotated((s[0] + s[3]) & mask, 23) + s[0]) & mask,
+            s[1] << 17 & mask,
+        )
         s[2] ^= s[0]
         s[3] ^= s[1]
         s[1] ^= s[2]
         s[0] ^= s[3]
         s[2], s[3] = s[2] ^ carried, rotated(s[3], 45)
         radii += [] if draw % 2 else [np.sqrt(-2 * np.log(1 - (word >> 12) / 2**52))]
-    np.testing.assert_allclose(np.hypot(*normals(3, 1, 32)[:, 0, 0].reshape(-1, 2).T), radii, rtol=1e-12)
+    np.testing.assert_allclose(
+        np.hypot(*normals(3, 1, 32)[:, 0, 0].reshape(-1, 2).T), radii, rtol=1e-12
+    )
 
 
 def test_the_uniforms_of_crossings():

@@ -1,4 +1,5 @@
-"""The kernel, and with it the catalog's equations, against the papers' formulas written out separately."""
+"""The kernel, and with it the catalog's equations, against the papers' formulas written
+out separately."""
 
 import numpy as np
 import pytest
@@ -13,7 +14,9 @@ from ecosweep.plan.load import sweep_of
 def li_guo(state, t):
     x, y = state
     drift = [0.8 - 0.6 * x - 0.35 * y, 0.5 - 0.5 * y + 0.3 * x]
-    return np.array(drift), np.array([[2 * x + 0.2, 0 * x, 1.0 * y], [0 * x, 0.1 * y + 0.3, 0.1 * x]])
+    return np.array(drift), np.array(
+        [[2 * x + 0.2, 0 * x, 1.0 * y], [0 * x, 0.1 * y + 0.3, 0.1 * x]]
+    )
 
 
 def kadhim_yasir(state, t):
@@ -48,7 +51,9 @@ def wang(form):
     def rates(state, t):
         x, y = state
         drift = [0.0917 - 0.2585 * x - 0.2 * y, 0.02526 - 0.3263 * y + 0.2 * x]
-        return np.array(drift), np.diag(3.0 * ((state if form == 2 else state[::-1]) - 0.2))
+        return np.array(drift), np.diag(
+            3.0 * ((state if form == 2 else state[::-1]) - 0.2)
+        )
 
     return rates
 
@@ -59,10 +64,22 @@ TWO = [[0], [1]]
 @pytest.mark.parametrize(
     ("name", "parameters", "rates", "species", "threshold"),
     [
-        ("lv_three_noise", {"mu1": 2, "rho1": 1, "gamma1": 0.2, "gamma2": 0.3}, li_guo, TWO, 0.02),
+        (
+            "lv_three_noise",
+            {"mu1": 2, "rho1": 1, "gamma1": 0.2, "gamma2": 0.3},
+            li_guo,
+            TWO,
+            0.02,
+        ),
         ("holling2", {"sigma1": 0.9, "sigma2": 0.7}, kadhim_yasir, TWO, 0.05),
         ("crowley_martin", {}, zhang_chen_gao, TWO, 0.05),
-        ("stage_structured", {"sigma11": 1, "sigma21": 0.8}, zhang_kang_geng, [[0, 1], [2]], 0.3),
+        (
+            "stage_structured",
+            {"sigma11": 1, "sigma21": 0.8},
+            zhang_kang_geng,
+            [[0, 1], [2]],
+            0.3,
+        ),
         ("lv_centred_g2", {"sigma1": 3, "sigma2": 3}, wang(2), TWO, 0.05),
         ("lv_centred_g3", {"sigma1": 3, "sigma2": 3}, wang(3), TWO, 0.05),
     ],
@@ -72,7 +89,12 @@ def test_the_catalog_agrees_with_the_twin(name, parameters, rates, species, thre
         drift, noise = rates(x, t)
         return x * drift, x[:, None] * noise
 
-    taken = compare(name, Equations(terms, species), parameters=parameters, extinction_threshold=threshold)
+    taken = compare(
+        name,
+        Equations(terms, species),
+        parameters=parameters,
+        extinction_threshold=threshold,
+    )
     assert "crossing" in taken
 
 
@@ -80,8 +102,12 @@ def test_the_catalog_agrees_with_the_twin(name, parameters, rates, species, thre
 def compare(written, equations, horizon=6.0, **settings):
     """Returns the branches of the step that the paths took."""
     sweep = sweep_of(written, seed=7, **settings)
-    paths = Ensemble.open(sweep.kernel, sweep.cells, range(REPLICATES), sweep.stepping, horizon)
-    readings = paths.advance([horizon], Reading.COORDINATE, Reading.AREA, Reading.TOUCH_TIME)
+    paths = Ensemble.open(
+        sweep.kernel, sweep.cells, range(REPLICATES), sweep.stepping, horizon
+    )
+    readings = paths.advance(
+        [horizon], Reading.COORDINATE, Reading.AREA, Reading.TOUCH_TIME
+    )
     coordinates, areas, times = (reading[0, :, 0] for reading in readings)
 
     noise = normals(7, sweep.kernel.noises, int(paths.steps.max()) + 5)
@@ -89,7 +115,14 @@ def compare(written, equations, horizon=6.0, **settings):
     spec, taken = sweep.spec, set()
     for replicate in range(0, REPLICATES, 3):
         start, dt = sweep.points.start[0], sweep.cells.dt[0]
-        twin = Path(equations, start, uniforms[replicate], spec.extinction_threshold, spec.absorbing, dt)
+        twin = Path(
+            equations,
+            start,
+            uniforms[replicate],
+            spec.extinction_threshold,
+            spec.absorbing,
+            dt,
+        )
         twin.follow(noise[..., replicate], horizon)
         np.testing.assert_allclose(coordinates[replicate], twin.u, rtol=1e-6, atol=1e-6)
         np.testing.assert_allclose(areas[replicate], twin.area, rtol=1e-6)
@@ -100,7 +133,9 @@ def compare(written, equations, horizon=6.0, **settings):
 
 def test_absorbing_and_dips_between_steps():
     twin = Equations(lambda x, t: (x * (0.2 - x), [1.2 * x]), [[0]])
-    taken = compare(logistic(r=0.2, s=1.2), twin, extinction_threshold=0.05, absorbing=True)
+    taken = compare(
+        logistic(r=0.2, s=1.2), twin, extinction_threshold=0.05, absorbing=True
+    )
     assert taken >= {"absorbed", "crossing", "dip between steps"}
 
 
@@ -111,37 +146,66 @@ def test_a_deep_species():
 
 def test_deep_stages():
     staged = model(
-        {"j": 1, "a": 1}, {"j": "(a - 9*j)*dt + j*dW1", "a": "(j - 8*a)*dt + a*dW2"}, species={"all": ["j", "a"]}
+        {"j": 1, "a": 1},
+        {"j": "(a - 9*j)*dt + j*dW1", "a": "(j - 8*a)*dt + a*dW2"},
+        species={"all": ["j", "a"]},
     )
-    twin = Equations(lambda x, t: ([x[1] - 9 * x[0], x[0] - 8 * x[1]], np.diag(x)), [[0, 1]])
-    assert compare(staged, twin, initial={"j": 1e-80, "a": 1e-80}, extinction_threshold=1e-90) >= {"deep stages"}
+    twin = Equations(
+        lambda x, t: ([x[1] - 9 * x[0], x[0] - 8 * x[1]], np.diag(x)), [[0, 1]]
+    )
+    assert compare(
+        staged, twin, initial={"j": 1e-80, "a": 1e-80}, extinction_threshold=1e-90
+    ) >= {"deep stages"}
 
 
-@pytest.mark.parametrize(("inflow", "branches"), [(0, {"reached zero"}), (0.3, {"lognormal step"})])
+@pytest.mark.parametrize(
+    ("inflow", "branches"), [(0, {"reached zero"}), (0.3, {"lognormal step"})]
+)
 def test_a_zero_that_can_be_reached(inflow, branches):
     written = model({"x": 0.3}, {"x": f"({inflow} - x)*dt + 0.8*sqrt(x)*dW"})
-    twin = Equations(lambda x, t: (inflow - x, [0.8 * np.sqrt(x)]), [[0]], can_reach_zero=True)
-    assert compare(written, twin, horizon=1.5, extinction_threshold=0.02) >= branches | {"short step"}
+    twin = Equations(
+        lambda x, t: (inflow - x, [0.8 * np.sqrt(x)]), [[0]], can_reach_zero=True
+    )
+    assert compare(
+        written, twin, horizon=1.5, extinction_threshold=0.02
+    ) >= branches | {"short step"}
 
 
 def test_a_zero_that_is_refilled():
     written = model({"x": 0.3}, {"x": "(sin(6*t) - 0.5)*dt + 0.2*x*dW"})
-    twin = Equations(lambda x, t: ([np.sin(6 * t) - 0.5], [0.2 * x]), [[0]], can_reach_zero=True)
-    assert compare(written, twin, horizon=1.5, extinction_threshold=0.02) >= {"reached zero", "refilled"}
+    twin = Equations(
+        lambda x, t: ([np.sin(6 * t) - 0.5], [0.2 * x]), [[0]], can_reach_zero=True
+    )
+    assert compare(written, twin, horizon=1.5, extinction_threshold=0.02) >= {
+        "reached zero",
+        "refilled",
+    }
 
 
 def test_an_environment():
-    written = model({"x": 1, "z": 0.2}, {"x": "x*(z - x)*dt", "z": "-4*z*dt + dW"}, species={"x": ["x"]})
-    twin = Equations(lambda x, t: ([x[0] * (x[1] - x[0]), -4 * x[1]], [[0], [1]]), [[0]], stiffness=4)
+    written = model(
+        {"x": 1, "z": 0.2},
+        {"x": "x*(z - x)*dt", "z": "-4*z*dt + dW"},
+        species={"x": ["x"]},
+    )
+    twin = Equations(
+        lambda x, t: ([x[0] * (x[1] - x[0]), -4 * x[1]], [[0], [1]]), [[0]], stiffness=4
+    )
     assert compare(written, twin) >= {"stiff environment"}
 
 
 def test_a_total():
     def terms(x, t):
         meeting = x[0] * x[1]
-        return [x[0] * (1 - x[0]) - 2 * meeting, 2 * meeting - 0.5 * x[1]], [[-0.9 * meeting], [0.9 * meeting]]
+        return [x[0] * (1 - x[0]) - 2 * meeting, 2 * meeting - 0.5 * x[1]], [
+            [-0.9 * meeting],
+            [0.9 * meeting],
+        ]
 
-    equations = {"x": "x*(1 - x - 2*y)*dt - 0.9*x*y*dW", "y": "y*(2*x - 0.5)*dt + 0.9*x*y*dW"}
+    equations = {
+        "x": "x*(1 - x - 2*y)*dt - 0.9*x*y*dW",
+        "y": "y*(2*x - 0.5)*dt + 0.9*x*y*dW",
+    }
     twin = Equations(terms, TWO, total=[1, 1])
     assert compare(model({"x": 0.9, "y": 0.1}, equations), twin) >= {"total restored"}
 
@@ -149,23 +213,40 @@ def test_a_total():
 def test_sir():
     def terms(state, t):
         s, i, r = state
-        return [5 - 5 * s * i - 4 * s, 5 * s * i - 6 * i, i - 4 * r], [[2 * s], [-i], [0.5 * r]]
+        return [5 - 5 * s * i - 4 * s, 5 * s * i - 6 * i, i - 4 * r], [
+            [2 * s],
+            [-i],
+            [0.5 * r],
+        ]
 
     sweep = sweep_of("sir")
     state = sweep.system.state(np.array([[0.7, 0.2, 0.4]]))
     drift, noise = terms([0.7, 0.2, 0.4], 0)
     expected = np.column_stack([drift, noise]).ravel()
-    np.testing.assert_allclose([sweep.points.evaluate(term, state)[0] for term in sweep.system.terms()], expected)
+    np.testing.assert_allclose(
+        [sweep.points.evaluate(term, state)[0] for term in sweep.system.terms()],
+        expected,
+    )
 
 
 def test_sis():
-    twin = Equations(lambda i, t: (i * (0.5 * (100 - i) - 45), [0.03 * i * (100 - i)]), [[0]])
+    twin = Equations(
+        lambda i, t: (i * (0.5 * (100 - i) - 45), [0.03 * i * (100 - i)]), [[0]]
+    )
     compare("sis", twin, horizon=0.3, extinction_threshold=3)
 
 
 def test_two_patches_at_any_depth():
-    twin = Equations(lambda x, t: (x * (-9 - x) + x[::-1] - x, np.diag(x)), TWO, can_reach_zero=True, is_one_block=True)
-    settings = {"parameters": {"r1": -9, "r2": -9}, "initial": {"x": 1e-110, "y": 1e-110}}
+    twin = Equations(
+        lambda x, t: (x * (-9 - x) + x[::-1] - x, np.diag(x)),
+        TWO,
+        can_reach_zero=True,
+        is_one_block=True,
+    )
+    settings = {
+        "parameters": {"r1": -9, "r2": -9},
+        "initial": {"x": 1e-110, "y": 1e-110},
+    }
     taken = compare("two_patches", twin, extinction_threshold=1e-111, **settings)
     assert "deep stages" in taken
 
@@ -175,10 +256,14 @@ def test_the_replicator_on_its_wall():
         payoff = np.array([[-0.5, 1], [0, 0.5]]) @ x - 0.25 * x
         return x * (payoff - x @ payoff), 0.5 * (np.diag(x) - np.outer(x, x))
 
-    assert compare("replicator", Equations(terms, TWO, wall=[1, 1])) >= {"back onto the wall"}
+    assert compare("replicator", Equations(terms, TWO, wall=[1, 1])) >= {
+        "back onto the wall"
+    }
 
 
 def test_one_frequency_inside_its_wall():
-    twin = Equations(lambda x, t: (0.1 * x * (1 - x), [4 * x * (1 - x)]), [[0]], wall=[1])
+    twin = Equations(
+        lambda x, t: (0.1 * x * (1 - x), [4 * x * (1 - x)]), [[0]], wall=[1]
+    )
     written = model({"x": 0.9}, {"x": "0.1*x*(1 - x)*dt + 4*x*(1 - x)*dW"})
     assert compare(written, twin, horizon=0.5) >= {"mirrored"}

@@ -25,7 +25,9 @@ from ecosweep.reading.intervals import bounds
 )
 def test_the_true_period(season, declared, period):
     sweep = sweep_of(logistic(r=season) | declared)
-    assert with_true_period(sweep.system.seasons, sweep.points).period[0] == pytest.approx(period, nan_ok=True)
+    assert with_true_period(sweep.system.seasons, sweep.points).period[
+        0
+    ] == pytest.approx(period, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +46,10 @@ def test_bounds_hold_every_value_and_close_in(formula):
         widths = []
         for length in (1, 1e-6):
             low, high = bounds(expression, TIME, (first, first + length), {"n": 3})
-            values = evaluate(expression, {"t": first + length * np.linspace(0, 1, 50)[:, None], "n": 3})
+            values = evaluate(
+                expression,
+                {"t": first + length * np.linspace(0, 1, 50)[:, None], "n": 3},
+            )
             slack = 1e-12 * np.abs(values)
             assert ((low <= values + slack) & (values - slack <= high)).all()
             widths.append(np.median(high - low))
@@ -60,5 +65,8 @@ def test_steps_are_short_only_where_the_pulse_is():
 
 
 def test_what_cannot_be_resolved_is_warned_of():
-    assert any("too abruptly" in each for each in sweep_of(logistic(r="1/(t - 5.01)^2"), horizon=10).warnings())
+    assert any(
+        "too abruptly" in each
+        for each in sweep_of(logistic(r="1/(t - 5.01)^2"), horizon=10).warnings()
+    )
     assert not sweep_of(CULL, horizon=10).warnings()

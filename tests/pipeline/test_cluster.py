@@ -1,4 +1,5 @@
-"""What can go wrong on a cluster, on a real Slurm. Where a stand-in is needed, the test says so."""
+"""What can go wrong on a cluster, on a real Slurm. Where a stand-in is needed, the test
+says so."""
 
 import os
 import re
@@ -30,7 +31,9 @@ def slurm():
 def a_running_job(variables, run):
     def found():
         assert run.poll() is None, run.communicate()[0]
-        return ask(variables, "squeue", "-h", "-t", "RUNNING", "-p", "usual", "-o", "%i").split()
+        return ask(
+            variables, "squeue", "-h", "-t", "RUNNING", "-p", "usual", "-o", "%i"
+        ).split()
 
     return wait_for(found)[0]
 
@@ -45,12 +48,16 @@ def stand_in(variables, program, script):
 def assert_whole(run, folder, finished):
     output = run.communicate(timeout=600)[0]
     assert run.returncode == 0, output
-    assert contents(folder / "results" / "map") == contents(finished / "results" / "map")
+    assert contents(folder / "results" / "map") == contents(
+        finished / "results" / "map"
+    )
     return output
 
 
 def test_a_short_partition_a_short_memory_and_a_wait(slurm, finished, tmp_path):
-    variables = slurm(MinJobAge=2, PartitionName="usual Nodes=only Default=YES State=DOWN MaxTime=3")
+    variables = slurm(
+        MinJobAge=2, PartitionName="usual Nodes=only Default=YES State=DOWN MaxTime=3"
+    )
     write_sweep(tmp_path)
     # Slurm has then forgotten each job by the time that it is asked about it.
     slow = ["--", "--slurm-init-seconds-before-status-checks", "8"]
@@ -63,21 +70,46 @@ def test_a_short_partition_a_short_memory_and_a_wait(slurm, finished, tmp_path):
 
 
 def test_a_preempted_job_is_run_again(slurm, finished, tmp_path):
-    partitions = "usual Nodes=only Default=YES State=UP PriorityTier=1\nPartitionName=urgent Nodes=only PriorityTier=2"
-    variables = slurm(PreemptType="preempt/partition_prio", PreemptMode="CANCEL", PartitionName=partitions)
+    partitions = (
+        "usual Nodes=only Default=YES State=UP PriorityTier=1\nPartitionName=urgent "
+        "Nodes=only PriorityTier=2"
+    )
+    variables = slurm(
+        PreemptType="preempt/partition_prio",
+        PreemptMode="CANCEL",
+        PartitionName=partitions,
+    )
     write_sweep(tmp_path)
-    run = start(*RUN, *QUICK, cwd=tmp_path, env=variables | {"ECOSWEEP_CACHE": str(tmp_path / "cold")})
+    run = start(
+        *RUN,
+        *QUICK,
+        cwd=tmp_path,
+        env=variables | {"ECOSWEEP_CACHE": str(tmp_path / "cold")},
+    )
     a_running_job(variables, run)
-    ask(variables, "sbatch", "-p", "urgent", "-c", "2", "-o", os.devnull, "--wrap", "true")
+    ask(
+        variables,
+        "sbatch",
+        "-p",
+        "urgent",
+        "-c",
+        "2",
+        "-o",
+        os.devnull,
+        "--wrap",
+        "true",
+    )
     assert "it was preempted" in assert_whole(run, tmp_path, finished)
 
 
 def test_a_cap_on_submitted_jobs_is_waited_out(slurm, finished, tmp_path):
-    """A stand-in, since a QOS needs an accounting database: sbatch refuses a second job in Slurm's own words."""
+    """A stand-in, since a QOS needs an accounting database: sbatch refuses a second job
+    in Slurm's own words."""
     variables = slurm()
     refusal = (
-        "sbatch: error: QOSMaxSubmitJobPerUserLimit\nsbatch: error: Batch job submission failed: Job violates "
-        "accounting/QOS policy (job submit limit, user's size and/or time limits)"
+        "sbatch: error: QOSMaxSubmitJobPerUserLimit\nsbatch: error: Batch job "
+        "submission failed: Job violates accounting/QOS policy (job submit limit, "
+        "user's size and/or time limits)"
     )
     script = f"""exec 9>"$0.lock"; flock 9
     [ -z "$(squeue -h)" ] && exec $real "$@"
@@ -99,23 +131,53 @@ def test_a_lost_terminal_leaves_no_job_behind(slurm, tmp_path):
     assert not ask(variables, "squeue", "-h", "-t", "PENDING,RUNNING")
 
 
-@pytest.mark.parametrize("cause", ["it ran out of time", "its node failed", "it ran out of memory"])
+@pytest.mark.parametrize(
+    "cause", ["it ran out of time", "its node failed", "it ran out of memory"]
+)
 def test_the_cause_of_a_failure_is_shown(slurm, tmp_path, cause):
-    """Memory needs a stand-in, since it takes cgroups: squeue reports the cancelled job as Slurm would."""
+    """Memory needs a stand-in, since it takes cgroups: squeue reports the cancelled job
+    as Slurm would."""
     variables = slurm(JobRequeue=0)
     if "memory" in cause:
         stand_in(variables, "squeue", '$real "$@" | sed s/CANCELLED/OUT_OF_MEMORY/')
     write_sweep(tmp_path, **ENDLESS)
-    run = start(*RUN, *QUICK, "--retries", 0, "--until", "simulate_paths", cwd=tmp_path, env=variables)
+    run = start(
+        *RUN,
+        *QUICK,
+        "--retries",
+        0,
+        "--until",
+        "simulate_paths",
+        cwd=tmp_path,
+        env=variables,
+    )
     a_running_job(variables, run)
     ended = set()
 
     def end_all():
-        for job in set(re.findall(r"(\d+)\.0", ask(variables, "squeue", "-h", "--steps", "-o", "%i"))) - ended:
+        for job in (
+            set(
+                re.findall(
+                    r"(\d+)\.0", ask(variables, "squeue", "-h", "--steps", "-o", "%i")
+                )
+            )
+            - ended
+        ):
             ended.add(job)
             ending = {
-                "it ran out of time": ["scontrol", "update", f"JobId={job}", "EndTime=now+1"],
-                "its node failed": ["scontrol", "update", "NodeName=only", "State=DOWN", "Reason=test"],
+                "it ran out of time": [
+                    "scontrol",
+                    "update",
+                    f"JobId={job}",
+                    "EndTime=now+1",
+                ],
+                "its node failed": [
+                    "scontrol",
+                    "update",
+                    "NodeName=only",
+                    "State=DOWN",
+                    "Reason=test",
+                ],
                 "it ran out of memory": ["scancel", job],
             }
             ask(variables, *ending[cause])
@@ -131,7 +193,17 @@ def test_the_cause_of_a_failure_is_shown(slurm, tmp_path, cause):
 def test_a_job_that_can_never_start_ends_the_run(slurm, tmp_path):
     variables = slurm(PartitionName="usual Nodes=only Default=YES State=UP MaxTime=3")
     write_sweep(tmp_path)
-    too_long = ["--set-resources", "simulate_paths:runtime=100", "--retries", 0, "--until", "simulate_paths"]
+    too_long = [
+        "--set-resources",
+        "simulate_paths:runtime=100",
+        "--retries",
+        0,
+        "--until",
+        "simulate_paths",
+    ]
     assert (
-        "can never start (Partition" in command(*RUN, *QUICK, *too_long, cwd=tmp_path, env=variables, status=1).stderr
+        "can never start (Partition"
+        in command(
+            *RUN, *QUICK, *too_long, cwd=tmp_path, env=variables, status=1
+        ).stderr
     )

@@ -14,7 +14,11 @@ def keys(model=None, grid=None, **settings):
     """Shards are found by the key of the paths and their own cells."""
     sweep = sweep_of(model or logistic(), grid, **settings)
     found = keys_of(sweep)
-    return {"paths": (found.paths, sweep.cells.identities().tobytes()), "theory": found.theory, "all": found.results}
+    return {
+        "paths": (found.paths, sweep.cells.identities().tobytes()),
+        "theory": found.theory,
+        "all": found.results,
+    }
 
 
 def changed(other):
@@ -22,7 +26,10 @@ def changed(other):
 
 
 def test_a_title_or_a_claim_costs_no_paths_and_no_theory():
-    claimed = logistic() | {"title": "T", "claims": [{"source": "A", "then": {"x": "persists"}}]}
+    claimed = logistic() | {
+        "title": "T",
+        "claims": [{"source": "A", "then": {"x": "persists"}}],
+    }
     assert changed(keys(claimed)) == {"all"}
 
 
@@ -42,7 +49,14 @@ def test_the_model_changes_everything(change):
 
 @pytest.mark.parametrize(
     "setting",
-    [{"seed": 2}, {"dt": 0.01}, {"tolerance": 0.1}, {"horizon": 9}, {"absorbing": True}, {"extinction_threshold": 0.1}],
+    [
+        {"seed": 2},
+        {"dt": 0.01},
+        {"tolerance": 0.1},
+        {"horizon": 9},
+        {"absorbing": True},
+        {"extinction_threshold": 0.1},
+    ],
 )
 def test_a_setting_of_the_paths_leaves_theory_alone(setting):
     assert changed(keys(**setting)) == {"paths", "all"}
@@ -51,12 +65,14 @@ def test_a_setting_of_the_paths_leaves_theory_alone(setting):
 def test_theory_follows_the_code_that_lays_out_the_grid(tmp_path):
     shutil.copytree(ROOT / "src" / "ecosweep", tmp_path / "ecosweep")
     script = (
-        "from ecosweep.pipeline.keys import keys_of; from ecosweep.plan.load import sweep_of;"
-        "keys = keys_of(sweep_of('holling2')); print(keys.paths, keys.theory)"
+        "from ecosweep.pipeline.keys import keys_of; from ecosweep.plan.load import "
+        "sweep_of;keys = keys_of(sweep_of('holling2')); print(keys.paths, keys.theory)"
     )
 
     def printed():
-        return command("-c", script, program=[sys.executable], cwd=tmp_path).stdout.split()
+        return command(
+            "-c", script, program=[sys.executable], cwd=tmp_path
+        ).stdout.split()
 
     paths, theory = printed()
     with (tmp_path / "ecosweep" / "plan" / "grid.py").open("a") as stream:

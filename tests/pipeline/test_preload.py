@@ -1,4 +1,5 @@
-"""The helper hides its own faults, since they cost only time. So they must show here."""
+"""The helper hides its own faults, since they cost only time. So they must show
+here."""
 
 import sys
 
@@ -20,9 +21,12 @@ rehearsal.load()
 loaded = set(sys.modules)
 for product in PRODUCTS.values():
     product.function()
-print(sorted(name for name in sys.modules.keys() - loaded if not name.startswith("ecosweep")))
+new = sys.modules.keys() - loaded
+print(sorted(name for name in new if not name.startswith("ecosweep")))
 """
 
 
 def test_it_loads_every_library_that_the_jobs_import(finished):
-    assert command("-c", SCRIPT, program=[sys.executable], cwd=finished).stdout == "[]\n"
+    assert (
+        command("-c", SCRIPT, program=[sys.executable], cwd=finished).stdout == "[]\n"
+    )

@@ -10,7 +10,19 @@ import signal
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import SMALL, SNAKEMAKE, command, contents, note, quietly, shards, start, stop, wait_for, write_sweep
+from helpers import (
+    SMALL,
+    SNAKEMAKE,
+    command,
+    contents,
+    note,
+    quietly,
+    shards,
+    start,
+    stop,
+    wait_for,
+    write_sweep,
+)
 
 import ecosweep
 from ecosweep.cli import main
@@ -41,10 +53,19 @@ def expected(finished):
 
 def test_the_stores_open_with_plain_xarray(finished):
     folder = finished / "results" / "map"
-    paths, summary = xr.open_zarr(folder / "paths.zarr"), xr.open_zarr(folder / "summary.zarr").load()
-    assert dict(paths["extinction_time"].sizes) == {"sigma1": 3, "sigma2": 2, "replicate": 96, "species": 2}
+    paths, summary = (
+        xr.open_zarr(folder / "paths.zarr"),
+        xr.open_zarr(folder / "summary.zarr").load(),
+    )
+    assert dict(paths["extinction_time"].sizes) == {
+        "sigma1": 3,
+        "sigma2": 2,
+        "replicate": 96,
+        "species": 2,
+    }
     np.testing.assert_array_equal(
-        paths["extinction_time"].notnull().mean("replicate"), summary["extinction_probability"]
+        paths["extinction_time"].notnull().mean("replicate"),
+        summary["extinction_probability"],
     )
     for store in (paths, summary):
         assert (store.attrs["format_version"], store.attrs["seed"]) == (2, 1)
@@ -53,37 +74,87 @@ def test_the_stores_open_with_plain_xarray(finished):
     xr.testing.assert_equal(summary, quietly(**SMALL))
     with (folder / "summary.csv").open() as stream:
         rows = list(csv.DictReader(stream))
-    assert list(rows[0])[:6] == ["sigma1", "sigma2", "species", "replicates", "failed", "extinction_probability"]
-    assert [float(row["mean"]) for row in rows] == summary["mean"].values.ravel().tolist()
-    for name in ("phase_diagram", "extinction_probability_prey", "extinction_probability_predator"):
+    assert list(rows[0])[:6] == [
+        "sigma1",
+        "sigma2",
+        "species",
+        "replicates",
+        "failed",
+        "extinction_probability",
+    ]
+    assert [float(row["mean"]) for row in rows] == summary[
+        "mean"
+    ].values.ravel().tolist()
+    for name in (
+        "phase_diagram",
+        "extinction_probability_prey",
+        "extinction_probability_predator",
+    ):
         assert (folder / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert "<svg" in (folder / "figures" / f"{name}.svg").read_text()
 
 
-def test_cores_shards_processors_and_entry_points_give_the_same_bits(tmp_path, expected):
+def test_cores_shards_processors_and_entry_points_give_the_same_bits(
+    tmp_path, expected
+):
     file = write_sweep(tmp_path, top=SPLIT)
     old = {"NUMBA_CPU_NAME": "generic"}
-    command("--cores", 2, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path, env=old)
+    command(
+        "--cores", 2, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path, env=old
+    )
     if platform.machine() == "x86_64":
-        assert "no fused multiply-add" in Workspace(tmp_path / "results").notices.read_text()
+        assert (
+            "no fused multiply-add"
+            in Workspace(tmp_path / "results").notices.read_text()
+        )
     assert len(shards(tmp_path / "results")) >= 6
     assert contents(tmp_path / "results" / "map") == expected
-    assert sorted(path.name for path in (tmp_path / "results").glob("[!.]*")) == ["map", "report.html"]
+    assert sorted(path.name for path in (tmp_path / "results").glob("[!.]*")) == [
+        "map",
+        "report.html",
+    ]
     again = command("--cores", 1, "--configfile", file, program=SNAKEMAKE, cwd=tmp_path)
     assert "Nothing to be done" in again.stdout + again.stderr
-    command("--configfile", file, "--report", "snakemake.html", program=SNAKEMAKE, cwd=tmp_path)
+    command(
+        "--configfile",
+        file,
+        "--report",
+        "snakemake.html",
+        program=SNAKEMAKE,
+        cwd=tmp_path,
+    )
     assert "phase_diagram" in (tmp_path / "snakemake.html").read_text()
-    assert "good condition" in command("--configfile", file, "--lint", program=SNAKEMAKE, cwd=tmp_path).stderr
+    assert (
+        "good condition"
+        in command(
+            "--configfile", file, "--lint", program=SNAKEMAKE, cwd=tmp_path
+        ).stderr
+    )
 
 
 def test_settings_through_snakemake_are_read_like_a_file(tmp_path):
     sweeps = "sweeps={on: {model: holling2, parameters: {σ₁: 1/2}}}"
-    command("--cores", 2, "--config", sweeps, "horizon=1e-1", program=SNAKEMAKE, cwd=tmp_path)
+    command(
+        "--cores",
+        2,
+        "--config",
+        sweeps,
+        "horizon=1e-1",
+        program=SNAKEMAKE,
+        cwd=tmp_path,
+    )
     settings = note(ecosweep.open_results(tmp_path / "results" / "on"), "settings")
     assert (settings["horizon"], settings["parameters"]) == (0.1, {"sigma1": "1/2"})
     assert (
         "did you mean 'horizon'"
-        in command("-n", "--config", "sweeps={holling2: {horizn: 1}}", program=SNAKEMAKE, cwd=tmp_path, status=2).stderr
+        in command(
+            "-n",
+            "--config",
+            "sweeps={holling2: {horizn: 1}}",
+            program=SNAKEMAKE,
+            cwd=tmp_path,
+            status=2,
+        ).stderr
     )
 
 
@@ -98,12 +169,17 @@ def test_only_what_changed_is_run_again(folder, finished):
     assert ecosweep.open_results(results / "map").attrs["title"] == "Another"
     assert (results / "map" / "figures" / "mine.txt").read_text() == "notes"
 
-    grown = {"grid": {"sigma1": [1.0, 0.1, 0.3, 0.5], "sigma2": [0.1, 0.7]}, "replicates": 130}
+    grown = {
+        "grid": {"sigma1": [1.0, 0.1, 0.3, 0.5], "sigma2": [0.1, 0.7]},
+        "replicates": 130,
+    }
     write_sweep(folder, **grown)
     run(folder)
     added = [load(path, Shard) for path in shards(results).keys() - before.keys()]
     assert sum(shard.records["steps"].size for shard in added) == 8 * 130 - 6 * 96
-    xr.testing.assert_equal(ecosweep.open_results(results / "map"), quietly(**SMALL | grown))
+    xr.testing.assert_equal(
+        ecosweep.open_results(results / "map"), quietly(**SMALL | grown)
+    )
 
 
 def test_a_forced_run_does_not_cost_the_published_results(folder, expected):
@@ -118,7 +194,9 @@ def test_a_forced_run_does_not_cost_the_published_results(folder, expected):
     assert main(["verify", str(folder / "results")]) == 0
 
 
-@pytest.mark.parametrize("lost", ["", "manifest.json", "summary.csv", "paths.zarr/mean/0.0.0.0", "figures"])
+@pytest.mark.parametrize(
+    "lost", ["", "manifest.json", "summary.csv", "paths.zarr/mean/0.0.0.0", "figures"]
+)
 def test_only_a_whole_folder_is_published(folder, expected, lost):
     workspace = Workspace(folder / "results")
     staged = shutil.copytree(workspace.results / "map", workspace.staged("new"))
@@ -150,12 +228,19 @@ def test_an_interrupted_run_carries_on(tmp_path, expected, how):
 @pytest.mark.long
 def test_a_run_that_cannot_write_says_why_and_leaves_the_last_results(folder, expected):
     write_sweep(folder, replicates=2000, horizon=5)
-    limited = run(folder, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000)))
+    limited = run(
+        folder,
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(
+            resource.RLIMIT_FSIZE, (100_000, 100_000)
+        ),
+    )
     assert "File too large" in limited.stderr
     assert contents(folder / "results" / "map") == expected
     run(folder)
     xr.testing.assert_equal(
-        ecosweep.open_results(folder / "results" / "map"), quietly(**SMALL | {"replicates": 2000, "horizon": 5})
+        ecosweep.open_results(folder / "results" / "map"),
+        quietly(**SMALL | {"replicates": 2000, "horizon": 5}),
     )
 
 
@@ -163,7 +248,8 @@ def test_damage_is_named_and_then_mended(folder, expected, capsys):
     results = folder / "results"
     assert main(["verify", str(results)]) == 0
     missing, short, altered = (
-        results / "map" / "paths.zarr" / name / "0.0.0.0" for name in ("extinction_time", "mean", "final")
+        results / "map" / "paths.zarr" / name / "0.0.0.0"
+        for name in ("extinction_time", "mean", "final")
     )
     missing.unlink()
     short.write_bytes(short.read_bytes()[:-9])
@@ -173,7 +259,14 @@ def test_damage_is_named_and_then_mended(folder, expected, capsys):
         path.write_bytes(content)
     assert main(["verify", str(results)]) == 1
     said = capsys.readouterr().err
-    assert all(line in said for line in (f"{missing} is missing", f"{short} is truncated", f"{altered} is altered"))
+    assert all(
+        line in said
+        for line in (
+            f"{missing} is missing",
+            f"{short} is truncated",
+            f"{altered} is altered",
+        )
+    )
     with pytest.raises(ecosweep.ResultsError, match="is missing"):
         ecosweep.open_results(results / "map", "paths")
     run(folder)
@@ -183,17 +276,23 @@ def test_damage_is_named_and_then_mended(folder, expected, capsys):
 def test_verify_recomputes_cells(folder, capsys):
     import zarr
 
-    zarr.open_array(folder / "results" / "map" / "paths.zarr" / "final", mode="r+")[0, 0, 5, 0] = 1.0
+    zarr.open_array(folder / "results" / "map" / "paths.zarr" / "final", mode="r+")[
+        0, 0, 5, 0
+    ] = 1.0
     write_manifest(folder / "results" / "map", "forged")
     assert main(["verify", str(folder / "results")]) == 1
     assert "`final` differs when computed again" in capsys.readouterr().err
 
 
 @pytest.mark.long
-def test_results_run_again_from_their_own_file_with_nowhere_to_cache(tmp_path, finished, expected):
+def test_results_run_again_from_their_own_file_with_nowhere_to_cache(
+    tmp_path, finished, expected
+):
     shutil.copy(finished / "results" / "map" / "sweep.yaml", tmp_path)
     (tmp_path / "file").touch()
-    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "ECOSWEEP_CACHE"], str(tmp_path / "file" / "home"))
+    nowhere = dict.fromkeys(
+        ["HOME", "XDG_CACHE_HOME", "ECOSWEEP_CACHE"], str(tmp_path / "file" / "home")
+    )
     run(tmp_path, env=nowhere | {"TMPDIR": str(tmp_path)})
     assert contents(tmp_path / "results" / "map") == expected
 
@@ -202,7 +301,10 @@ def test_results_run_again_from_their_own_file_with_nowhere_to_cache(tmp_path, f
 def test_what_is_not_ours_is_never_overwritten(tmp_path, capsys, foreign):
     (path := tmp_path / "results" / foreign).parent.mkdir(parents=True)
     path.write_text("mine")
-    assert main(["run", str(write_sweep(tmp_path)), "--out", str(tmp_path / "results")]) == 2
+    assert (
+        main(["run", str(write_sweep(tmp_path)), "--out", str(tmp_path / "results")])
+        == 2
+    )
     assert "ecosweep did not make it" in capsys.readouterr().err
     assert path.read_text() == "mine"
     assert not (tmp_path / "results" / ".ecosweep").exists()

@@ -16,7 +16,14 @@ from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.load import sweep_of
 from ecosweep.plan.sweep import resolve
 
-COMPARED = ["extinction_probability", "mean", "final_sd", "invasion_rate", "simulated", "theory"]
+COMPARED = [
+    "extinction_probability",
+    "mean",
+    "final_sd",
+    "invasion_rate",
+    "simulated",
+    "theory",
+]
 
 
 def with_design(design):
@@ -25,7 +32,10 @@ def with_design(design):
 
 
 def test_cells_are_known_by_name():
-    design = Design({"r": np.array([1.0, 2.0, 3.0])}, {"a": np.array([5.0, 6.0]), "b": np.array([7.0, 8.0])})
+    design = Design(
+        {"r": np.array([1.0, 2.0, 3.0])},
+        {"a": np.array([5.0, 6.0]), "b": np.array([7.0, 8.0])},
+    )
     assert (design.dimensions, design.shape, len(design)) == (["case", "r"], (2, 3), 6)
     assert design.cell(4) == {"a": 6, "b": 8, "r": 2}
 
@@ -33,19 +43,28 @@ def test_cells_are_known_by_name():
 def test_a_table_of_cases_gives_what_the_same_cells_of_a_grid_do():
     cases = {"sigma1": np.array([1.0, 0.1, 0.5]), "sigma2": np.array([0.1, 0.7, 0.7])}
     table = run_in_memory(with_design(Design(cases=cases)), cores=1)
-    picked = quietly(**SMALL).sel({name: xr.DataArray(values, dims="case") for name, values in cases.items()})
+    picked = quietly(**SMALL).sel(
+        {name: xr.DataArray(values, dims="case") for name, values in cases.items()}
+    )
     for name in COMPARED:
         np.testing.assert_array_equal(table[name], picked[name])
 
 
 def test_each_cell_may_have_its_own_replicates():
     sweep = sweep_of(**SMALL)
-    mixed = run_in_memory(replace(sweep, replicates=np.array([96, 40, 96, 200, 40, 96])), cores=1)
+    mixed = run_in_memory(
+        replace(sweep, replicates=np.array([96, 40, 96, 200, 40, 96])), cores=1
+    )
     for count in (40, 96, 200):
-        alike, whole = mixed["replicates"].values == count, quietly(**SMALL | {"replicates": count})
+        alike, whole = (
+            mixed["replicates"].values == count,
+            quietly(**SMALL | {"replicates": count}),
+        )
         assert alike.any()
         for name in COMPARED:
-            np.testing.assert_array_equal(mixed[name].values[alike], whole[name].values[alike])
+            np.testing.assert_array_equal(
+                mixed[name].values[alike], whole[name].values[alike]
+            )
 
 
 @pytest.mark.parametrize("chunks", [(1, 1), (1, 2)])
@@ -59,10 +78,19 @@ def test_chunking_does_not_change_the_statistics(chunks):
 
     whole, pieces = (
         reduce_chunks(
-            sweep, measured, list(chunks_of((3, 2), sizes)), read, np.array([60.0]), count
+            sweep,
+            measured,
+            list(chunks_of((3, 2), sizes)),
+            read,
+            np.array([60.0]),
+            count,
         ).statistics.columns()
         for sizes, count in [((3, 2), 1), (chunks, 2)]
     )
     # dask's pool, and not a loop.
     assert threads - {threading.get_ident()}
-    assert all(pieces[name].tobytes() == values.tobytes() for name, values in whole.items() if values is not None)
+    assert all(
+        pieces[name].tobytes() == values.tobytes()
+        for name, values in whole.items()
+        if values is not None
+    )

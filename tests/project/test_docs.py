@@ -49,7 +49,11 @@ def test_the_schemas_accept_our_files_and_refuse_a_misspelling():
 
 def replay(consoles, capsys):
     """Runs each `$ ecosweep …`, and finds the lines shown under it in its output."""
-    sessions = [part.splitlines() for block in consoles for part in block.split("$ ecosweep ")[1:]]
+    sessions = [
+        part.splitlines()
+        for block in consoles
+        for part in block.split("$ ecosweep ")[1:]
+    ]
     assert sessions
     for line, *shown in sessions:
         if line.startswith("run"):
@@ -58,7 +62,9 @@ def replay(consoles, capsys):
             assert main(shlex.split(line)) == 0
             output = capsys.readouterr().out
         for expected in shown:
-            assert " ".join(expected.strip("… ").split()) in " ".join(output.split()), output
+            assert " ".join(expected.strip("… ").split()) in " ".join(output.split()), (
+                output
+            )
 
 
 def test_the_tutorial(tmp_path, monkeypatch, capsys):
@@ -68,11 +74,18 @@ def test_the_tutorial(tmp_path, monkeypatch, capsys):
     replay([start], capsys)
     values, sweep = blocks("tutorial.md", "yaml")
     drafted = (tmp_path / "model.yaml").read_text()
-    assert list(YAML().load(drafted)["parameters"]) == list(YAML().load(values)["parameters"])
-    (tmp_path / "model.yaml").write_text(values + drafted[drafted.index("equations: |") :])
+    assert list(YAML().load(drafted)["parameters"]) == list(
+        YAML().load(values)["parameters"]
+    )
+    (tmp_path / "model.yaml").write_text(
+        values + drafted[drafted.index("equations: |") :]
+    )
     (tmp_path / "sweep.yaml").write_text(sweep)
     replay(rest, capsys)
-    assert "holds and is conservative" in (tmp_path / "results" / "noise" / "claims.csv").read_text()
+    assert (
+        "holds and is conservative"
+        in (tmp_path / "results" / "noise" / "claims.csv").read_text()
+    )
     for block in blocks("tutorial.md", "python"):
         exec(block, {})
     assert (tmp_path / "figure_2.pdf").read_bytes().startswith(b"%PDF")
@@ -89,7 +102,10 @@ def test_the_models_of_the_manual_are_read(tmp_path):
     for text in [*blocks("equations.md", "yaml"), *blocks("../README.md", "yaml")[:1]]:
         (tmp_path / "model.yaml").write_text(text)
         assert ecosweep.load_model(tmp_path / "model.yaml").species
-    pasted, typed = (ecosweep.predict(each, {"rho1": 1}) for each in (tmp_path / "model.yaml", "lv_three_noise"))
+    pasted, typed = (
+        ecosweep.predict(each, {"rho1": 1})
+        for each in (tmp_path / "model.yaml", "lv_three_noise")
+    )
     assert pasted.invasion_rates == pytest.approx(typed.invasion_rates)
 
 
@@ -115,15 +131,24 @@ def test_python_examples_give_the_values_in_their_comments(page):
 def test_every_sweep_of_the_papers_in_small_finds_what_the_page_says(tmp_path):
     sweeps = {}
     for sweep in load_sweeps(PAPERS).sweeps:
-        # A coarser grid would step over the narrow gap that Wang's Theorem 2(III) leaves.
+        # A coarser grid would step over the narrow gap that Wang's Theorem 2(III)
+        # leaves.
         points = 25 if sweep.name == "lv_centred_g1" else 6
         small = {
-            "grid": {name: values[:: len(values) // points].tolist() for name, values in sweep.design.axes.items()},
+            "grid": {
+                name: values[:: len(values) // points].tolist()
+                for name, values in sweep.design.axes.items()
+            },
             "replicates": 32,
         }
-        small |= {"horizon": min(sweep.spec.horizon, 1000 if sweep.spec.dt > 0.02 else 200), "figures": {"dpi": 40}}
+        small |= {
+            "horizon": min(sweep.spec.horizon, 1000 if sweep.spec.dt > 0.02 else 200),
+            "figures": {"dpi": 40},
+        }
         small |= (
-            {"trajectories": sweep.spec.trajectories.as_written() | {"points": 50}} if sweep.spec.trajectories else {}
+            {"trajectories": sweep.spec.trajectories.as_written() | {"points": 50}}
+            if sweep.spec.trajectories
+            else {}
         )
         sweeps[sweep.name] = sweep.spec.as_written() | small
     (tmp_path / "small.json").write_text(json.dumps({"sweeps": sweeps}))
@@ -132,18 +157,33 @@ def test_every_sweep_of_the_papers_in_small_finds_what_the_page_says(tmp_path):
     assert theorem_table(tmp_path / "results") in (DOCS / "papers.md").read_text()
     for name, sweep in sweeps.items():
         assert (
-            tmp_path / "results" / name / "figures" / ("trajectories.png" if "trajectories" in sweep else "claims.png")
+            tmp_path
+            / "results"
+            / name
+            / "figures"
+            / ("trajectories.png" if "trajectories" in sweep else "claims.png")
         ).is_file()
 
 
-@pytest.mark.parametrize("name", [name for name in ecosweep.__all__ if inspect.isfunction(getattr(ecosweep, name))])
+@pytest.mark.parametrize(
+    "name",
+    [name for name in ecosweep.__all__ if inspect.isfunction(getattr(ecosweep, name))],
+)
 def test_each_public_function_documents_itself(name, finished, monkeypatch):
     function = getattr(ecosweep, name)
     text = inspect.getdoc(function)
-    assert all(f"\n{section}:\n" in text for section in ("Args", "Returns", "Raises", "Example"))
-    assert all(f"\n    {argument}: " in text for argument in inspect.signature(function).parameters)
+    assert all(
+        f"\n{section}:\n" in text
+        for section in ("Args", "Returns", "Raises", "Example")
+    )
+    assert all(
+        f"\n    {argument}: " in text
+        for argument in inspect.signature(function).parameters
+    )
     monkeypatch.chdir(finished)
-    outcome = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, name, None, 0))
+    outcome = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
+    )
     assert outcome.attempted > 0
     assert outcome.failed == 0
 
@@ -156,7 +196,15 @@ def test_sweep_shows_every_setting_of_the_paths():
 def test_tests_use_no_private_name():
     for path in (ROOT / "tests").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.ImportFrom) else []
+            names = (
+                [alias.name for alias in node.names]
+                if isinstance(node, ast.ImportFrom)
+                else []
+            )
             names += [node.attr] if isinstance(node, ast.Attribute) else []
             # IPython's own protocol has underscores at both ends.
-            assert not [name for name in names if name.startswith("_") and not name.endswith("_")], path
+            assert not [
+                name
+                for name in names
+                if name.startswith("_") and not name.endswith("_")
+            ], path

@@ -53,23 +53,39 @@ FOOD_WEB = model(
     ids=["logistic", "heavy tail", "square-root noise", "Ornstein-Uhlenbeck"],
 )
 def test_stationary_densities(equation, law, environment):
-    system = model({"x": 1, "n": 1}, {"x": equation, "n": "0*dt"}, **({"species": {"n": ["n"]}} if environment else {}))
-    final = paths_of(system, horizon=30, replicates=20_000)["variable_final" if environment else "final"][0, :, 0]
+    system = model(
+        {"x": 1, "n": 1},
+        {"x": equation, "n": "0*dt"},
+        **({"species": {"n": ["n"]}} if environment else {}),
+    )
+    final = paths_of(system, horizon=30, replicates=20_000)[
+        "variable_final" if environment else "final"
+    ][0, :, 0]
     result = stats.kstest(final, law.cdf)
-    print(f"Kolmogorov-Smirnov distance {result.statistic:.4f}, p = {result.pvalue:.3f}")
+    print(
+        f"Kolmogorov-Smirnov distance {result.statistic:.4f}, p = {result.pvalue:.3f}"
+    )
     assert result.pvalue > 0.0027
 
 
 def test_hitting_probability_under_demographic_noise():
-    records = paths_of(model({"x": 1}, {"x": "0.2*x*dt + 0.8*sqrt(x)*dW"}), horizon=5, replicates=400_000)
+    records = paths_of(
+        model({"x": 1}, {"x": "0.2*x*dt + 0.8*sqrt(x)*dW"}),
+        horizon=5,
+        replicates=400_000,
+    )
     assert_mean(touched(records), np.exp(-2 * 0.2 / 0.64 / (1 - np.exp(-1))))
 
 
 def test_hitting_probability_under_centred_noise():
     # x - 1 is geometric Brownian motion, and x reaches zero when 1 - x reaches 1.
-    records = paths_of(model({"x": 0.5}, {"x": "0.6*(x - 1)*dW"}), horizon=4, replicates=200_000)
+    records = paths_of(
+        model({"x": 0.5}, {"x": "0.6*(x - 1)*dW"}), horizon=4, replicates=200_000
+    )
     height, drift, spread = np.log(2), 0.18, 1.2
-    exact = stats.norm.cdf((-height - 4 * drift) / spread) + 0.5 * stats.norm.cdf((4 * drift - height) / spread)
+    exact = stats.norm.cdf((-height - 4 * drift) / spread) + 0.5 * stats.norm.cdf(
+        (4 * drift - height) / spread
+    )
     assert_mean(touched(records), exact)
 
 
@@ -79,33 +95,58 @@ def test_escape_from_an_allee_threshold_follows_the_scale_function():
     def scale(u):
         return np.exp(
             -integrate.quad(
-                lambda v: 2 * (0.3 * (np.exp(v) - 0.5) * (4 - np.exp(v)) - 0.25**2 / 2) / 0.25**2, np.log(0.5), u
+                lambda v: (
+                    2
+                    * (0.3 * (np.exp(v) - 0.5) * (4 - np.exp(v)) - 0.25**2 / 2)
+                    / 0.25**2
+                ),
+                np.log(0.5),
+                u,
             )[0]
         )
 
-    below, above = (integrate.quad(scale, *np.log(ends))[0] for ends in ((1e-3, 0.5), (0.5, 4)))
+    below, above = (
+        integrate.quad(scale, *np.log(ends))[0] for ends in ((1e-3, 0.5), (0.5, 4))
+    )
     assert_mean(
-        touched(paths_of(allee, horizon=80, extinction_threshold=1e-3, replicates=100_000)), above / (above + below)
+        touched(
+            paths_of(allee, horizon=80, extinction_threshold=1e-3, replicates=100_000)
+        ),
+        above / (above + below),
     )
 
 
 @pytest.mark.parametrize("power", [-1, 1, 2])
 def test_moments_of_geometric_brownian_motion(power):
-    final = paths_of(logistic(r=0.3, b=0, s=0.5), horizon=2, replicates=1_000_000)["final"]
+    final = paths_of(logistic(r=0.3, b=0, s=0.5), horizon=2, replicates=1_000_000)[
+        "final"
+    ]
     assert_mean(final**power, np.exp(2 * (0.3 * power + 0.125 * power * (power - 1))))
 
 
 def test_the_weak_order_is_at_least_one():
-    # For Gompertz growth log x is an Ornstein-Uhlenbeck process, and the scheme's error in its variance shows plainly.
-    gompertz = sweep_of(model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}), tolerance=1)
+    # For Gompertz growth log x is an Ornstein-Uhlenbeck process, and the scheme's error
+    # in its variance shows plainly.
+    gompertz = sweep_of(
+        model({"x": 1}, {"x": "x*(0.02 - log(x))*dt + 0.2*x*dW"}), tolerance=1
+    )
     errors = []
     for dt in (0.5, 0.125):
         # Past the plan, which would shorten steps as long as these.
         prepared = prepare(gompertz.scenario.system, gompertz.points, dt, 1.0)
-        squares = simulate(*prepared, range(2_000_000), 8.0, gompertz.stepping)["log_final"].astype(float) ** 2 / 0.02
+        squares = (
+            simulate(*prepared, range(2_000_000), 8.0, gompertz.stepping)[
+                "log_final"
+            ].astype(float)
+            ** 2
+            / 0.02
+        )
         errors.append((abs(squares.mean() - 1), squares.std() / np.sqrt(squares.size)))
     (coarse, coarse_error), (fine, fine_error) = errors
-    order, error = (np.log(coarse / fine) / np.log(4), np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4))
+    order, error = (
+        np.log(coarse / fine) / np.log(4),
+        np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4),
+    )
     print(f"constant noise: errors {errors}, order {order:.2f} ± {error:.2f}")
     assert fine > 3 * fine_error
     assert order > 1 - 3 * error
@@ -122,9 +163,17 @@ def test_the_weak_order_with_noise_that_depends_on_the_state():
             dt=dt,
             tolerance=4 * dt,
         )["final"]
-        errors.append((abs((1 / final).mean() - (1.49 - 0.49 / np.e)), (1 / final).std() / np.sqrt(final.size)))
+        errors.append(
+            (
+                abs((1 / final).mean() - (1.49 - 0.49 / np.e)),
+                (1 / final).std() / np.sqrt(final.size),
+            )
+        )
     (coarse, coarse_error), (fine, fine_error) = errors
-    order, error = (np.log(coarse / fine) / np.log(4), np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4))
+    order, error = (
+        np.log(coarse / fine) / np.log(4),
+        np.hypot(coarse_error / coarse, fine_error / fine) / np.log(4),
+    )
     print(f"errors {errors}, order {order:.2f} ± {error:.2f}")
     assert fine > 3 * fine_error
     assert order > 1 - 3 * error
@@ -136,7 +185,10 @@ def assert_agreement(summary):
     assert not summary["failed"].any()
     assert counts["contradict"] == 0
     assert counts["equal"] >= 0.99 * counts["cases"]
-    is_off = abs(summary["measured_rate"] - summary["invasion_rate"]) > 4 * summary["measured_error"] + 0.002
+    is_off = (
+        abs(summary["measured_rate"] - summary["invasion_rate"])
+        > 4 * summary["measured_error"] + 0.002
+    )
     assert is_off.mean() <= 0.01
     assert note(summary, "methods")["probe_cost"] <= 0.2
     assert note(summary, "step_check")["moved"] == 0
@@ -162,23 +214,45 @@ def test_maps_of_blocks_agree_with_theory(name):
 
 def test_a_map_of_three_species_agrees_with_theory():
     summary = quietly(
-        FOOD_WEB, {"s2": {"from": 0, "to": 1.6, "points": 21}, "s3": {"from": 0, "to": 1.4, "points": 21}}
+        FOOD_WEB,
+        {
+            "s2": {"from": 0, "to": 1.6, "points": 21},
+            "s3": {"from": 0, "to": 1.4, "points": 21},
+        },
     )
     assert {"simulation", "quadrature"} <= set(summary["invasion_method"].values.flat)
-    assert len({tuple(cell) for cell in summary["theory"].values.reshape(-1, 3) if "unknown" not in cell}) == 3
+    assert (
+        len(
+            {
+                tuple(cell)
+                for cell in summary["theory"].values.reshape(-1, 3)
+                if "unknown" not in cell
+            }
+        )
+        == 3
+    )
     assert_agreement(summary)
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_kills_at_random_moments_end_in_identical_results(tmp_path, seed):
     """Each folder is killed twice, the second time while it recovers from the first."""
-    file = write_sweep(tmp_path, top={"shard_seconds": 0.4}, replicates=4096, horizon=300, grid={"sigma1": [0.1, 0.5]})
+    file = write_sweep(
+        tmp_path,
+        top={"shard_seconds": 0.4},
+        replicates=4096,
+        horizon=300,
+        grid={"sigma1": [0.1, 0.5]},
+    )
     began, chance = time.monotonic(), random.Random(seed)
     command("run", file, "--out", tmp_path / "whole", "--cores", 1)
     duration, kills, attempt = time.monotonic() - began, 0, 0
     while kills < 12:
         attempt += 1
-        arguments, left = ["run", file, "--out", folder := tmp_path / str(attempt), "--cores", 1], duration
+        arguments, left = (
+            ["run", file, "--out", folder := tmp_path / str(attempt), "--cores", 1],
+            duration,
+        )
         for _ in range(2):
             running = start(*arguments)
             moment = chance.uniform(0, left)
@@ -190,6 +264,9 @@ def test_kills_at_random_moments_end_in_identical_results(tmp_path, seed):
             stop(running, signal.SIGKILL)
             kills, left = kills + 1, left - moment + 0.2 * duration
             done = {path.parent.name for path in folder.glob(".ecosweep/logs/*/*.json")}
-            print(f"killed after {moment:.1f} s; kinds of job with one done: {', '.join(sorted(done))}")
+            print(
+                f"killed after {moment:.1f} s; kinds of job with one done: "
+                f"{', '.join(sorted(done))}"
+            )
         command(*arguments)
         assert contents(folder / "map") == contents(tmp_path / "whole" / "map")

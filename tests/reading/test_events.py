@@ -33,7 +33,13 @@ def checked(folder, old="", new=""):
 def test_check_shows_every_kind(tmp_path, capsys):
     assert checked(tmp_path) == 0
     shown = capsys.readouterr().out
-    for line in ("x(t − τ)", "rate of N = 0.4", "u ~ uniform(0.1, 0.9)", "row 2 of the generator", "at t = 2, 4, …"):
+    for line in (
+        "x(t − τ)",
+        "rate of N = 0.4",
+        "u ~ uniform(0.1, 0.9)",
+        "row 2 of the generator",
+        "at t = 2, 4, …",
+    ):
         assert line in shown
 
 
@@ -41,7 +47,12 @@ def test_check_shows_every_kind(tmp_path, capsys):
     ("old", "new", "line", "message"),
     [
         ("[1, -1]]", "[1, -0.9]]", 8, "row 2 of the generator does not sum to zero"),
-        ("[[-q, q], [1, -1]]", "[[0.9, 0.1], [0.2, 0.8]]", 8, "rates, and not probabilities"),
+        (
+            "[[-q, q], [1, -1]]",
+            "[[0.9, 0.1], [0.2, 0.8]]",
+            8,
+            "rates, and not probabilities",
+        ),
         ("q: 2", "q: -2", 8, "rate from regime 1 to 2 is negative"),
         ("[1, -1]]", "[1, -1, 0]]", 8, "has length 3"),
         ("[[-q, q], [1, -1]]", "[[0, 0], [0, 0]]", 7, "no single stationary law"),
@@ -82,7 +93,9 @@ def test_mistakes_name_their_line_and_fix(tmp_path, capsys, old, new, line, mess
     assert "Fix: " in error
 
 
-@pytest.mark.parametrize(("old", "new"), [("every: 2", "every: 1e-9"), ("]}}}", "]}, dt: 1e-5}}")])
+@pytest.mark.parametrize(
+    ("old", "new"), [("every: 2", "every: 1e-9"), ("]}}}", "]}, dt: 1e-5}}")]
+)
 def test_work_past_a_limit_is_refused(tmp_path, capsys, old, new):
     assert checked(tmp_path, old, new) == 2
     assert "limit" in capsys.readouterr().err

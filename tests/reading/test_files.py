@@ -43,10 +43,17 @@ def loaded(folder, model=MODEL, sweep=SWEEP, encoding="utf-8"):
 
 
 def meaning(sweep):
-    return sweep.kernel, sweep.cells.identities().tolist(), sweep.spec.replicates, sweep.title
+    return (
+        sweep.kernel,
+        sweep.cells.identities().tolist(),
+        sweep.spec.replicates,
+        sweep.title,
+    )
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
 def test_encodings(tmp_path, encoding):
     assert meaning(loaded(tmp_path, encoding=encoding)) == meaning(loaded(tmp_path))
 
@@ -76,20 +83,42 @@ def test_encodings(tmp_path, encoding):
 )
 def test_spellings(tmp_path, old, new):
     assert old in MODEL + SWEEP
-    assert meaning(loaded(tmp_path, MODEL.replace(old, new), SWEEP.replace(old, new))) == meaning(loaded(tmp_path))
+    assert meaning(
+        loaded(tmp_path, MODEL.replace(old, new), SWEEP.replace(old, new))
+    ) == meaning(loaded(tmp_path))
 
 
 def test_json(tmp_path):
-    model, sweep = (json.dumps(YAML(typ="safe").load(text), indent="\t") for text in (MODEL, SWEEP))
+    model, sweep = (
+        json.dumps(YAML(typ="safe").load(text), indent="\t") for text in (MODEL, SWEEP)
+    )
     assert meaning(loaded(tmp_path, model, sweep)) == meaning(loaded(tmp_path))
 
 
 @pytest.mark.parametrize(
-    "name", ["no", "on", "null_", "lambda", "beta", "E", "I", "N", "S", "pi", "exp_", "__import__"]
+    "name",
+    [
+        "no",
+        "on",
+        "null_",
+        "lambda",
+        "beta",
+        "E",
+        "I",
+        "N",
+        "S",
+        "pi",
+        "exp_",
+        "__import__",
+    ],
 )
 def test_any_name_is_an_ordinary_symbol(tmp_path, name):
-    sweep = loaded(tmp_path, MODEL.replace("r:", f"{name}:").replace("r*x", f"{name}*x"))
-    assert sweep.points.evaluate(sweep.scenario.system.drift[0], {"x": 2.0, "y": 1.0}).tolist() == [-3, -5]
+    sweep = loaded(
+        tmp_path, MODEL.replace("r:", f"{name}:").replace("r*x", f"{name}*x")
+    )
+    assert sweep.points.evaluate(
+        sweep.scenario.system.drift[0], {"x": 2.0, "y": 1.0}
+    ).tolist() == [-3, -5]
 
 
 @pytest.mark.parametrize(
@@ -103,11 +132,22 @@ def test_any_name_is_an_ordinary_symbol(tmp_path, name):
     ],
 )
 def test_ranges(tmp_path, axis, expected):
-    assert loaded(tmp_path, sweep=SWEEP.replace("[0.5, 1.5]", axis)).design.axes["k"].tolist() == expected
+    assert (
+        loaded(tmp_path, sweep=SWEEP.replace("[0.5, 1.5]", axis))
+        .design.axes["k"]
+        .tolist()
+        == expected
+    )
 
 
-LAUGHS = "notes: &a0 [x, x]\n" + "".join(f"n{i}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12))
-DOUBLING = "{eaten: d0, " + ", ".join(f"d{i}: sin(d{i + 1}) + cos(d{i + 1})" for i in range(40)) + ", d40: x}"
+LAUGHS = "notes: &a0 [x, x]\n" + "".join(
+    f"n{i}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12)
+)
+DOUBLING = (
+    "{eaten: d0, "
+    + ", ".join(f"d{i}: sin(d{i + 1}) + cos(d{i + 1})" for i in range(40))
+    + ", d40: x}"
+)
 
 
 @pytest.mark.parametrize(
@@ -156,10 +196,15 @@ DOUBLING = "{eaten: d0, " + ", ".join(f"d{i}: sin(d{i + 1}) + cos(d{i + 1})" for
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_mistakes_name_their_place_and_fix_before_anything_is_written(tmp_path, capsys, old, new, file, line, message):
+def test_mistakes_name_their_place_and_fix_before_anything_is_written(
+    tmp_path, capsys, old, new, file, line, message
+):
     (tmp_path / "model.yaml").write_text(MODEL.replace(old, new))
     (tmp_path / "sweep.yaml").write_text(SWEEP.replace(old, new))
-    assert main(["run", str(tmp_path / "sweep.yaml"), "--out", str(tmp_path / "results")]) == 2
+    assert (
+        main(["run", str(tmp_path / "sweep.yaml"), "--out", str(tmp_path / "results")])
+        == 2
+    )
     error = capsys.readouterr().err
     assert f"{file}.yaml, line {line}" in error
     assert message in error
@@ -168,7 +213,9 @@ def test_mistakes_name_their_place_and_fix_before_anything_is_written(tmp_path, 
 
 
 def test_a_legacy_encoding_is_warned_of(tmp_path):
-    with pytest.warns(EcosweepWarning, match="line 1 has 'Õèùíèê'.*save the file as UTF-8"):
+    with pytest.warns(
+        EcosweepWarning, match="line 1 has 'Õèùíèê'.*save the file as UTF-8"
+    ):
         loaded(tmp_path, MODEL.replace("Räuber", "Хищник"), encoding="cp1251")
 
 
@@ -192,25 +239,46 @@ def test_a_file_past_the_limit(tmp_path):
 
 def test_stages_are_held_to_the_threshold_together(tmp_path):
     staged = MODEL + "species: {both: [x, y]}\n"
-    assert loaded(tmp_path, staged.replace("x: 0.5", "x: 1e-20")).points.start[0].tolist() == [1e-20, 0.25]
+    assert loaded(tmp_path, staged.replace("x: 0.5", "x: 1e-20")).points.start[
+        0
+    ].tolist() == [1e-20, 0.25]
     with pytest.raises(InputError, match="threshold"):
         loaded(tmp_path, staged.replace("x: 0.5, y: 0.25", "x: 4e-9, y: 4e-9"))
 
 
 def test_no_text_of_the_user_reaches_generated_source(tmp_path):
-    source = loaded(tmp_path, MODEL.replace("sigma1", "größe") + 'species: {"a\\"); import os #": [x]}\n').kernel.source
+    source = loaded(
+        tmp_path,
+        MODEL.replace("sigma1", "größe") + 'species: {"a\\"); import os #": [x]}\n',
+    ).kernel.source
     assert "größe" not in source
     assert "import os" not in source
 
 
 VALUES = {"a": 0.7, "b": 1.9}
-BINARY = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-UNARY = {"-": np.negative, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "sin": np.sin, "tanh": np.tanh, "abs": np.abs}
+BINARY = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+}
+UNARY = {
+    "-": np.negative,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "tanh": np.tanh,
+    "abs": np.abs,
+}
 
 
 def grown(trees):
     def joined(sign, left, right):
-        return f"({left[0]}){sign}({right[0]})", lambda v: BINARY[sign](left[1](v), right[1](v))
+        return f"({left[0]}){sign}({right[0]})", lambda v: BINARY[sign](
+            left[1](v), right[1](v)
+        )
 
     def applied(name, inner):
         return f"{name}({inner[0]})", lambda v: UNARY[name](inner[1](v))
@@ -221,7 +289,10 @@ def grown(trees):
 
 
 LEAVES = st.sampled_from(
-    [(text, lambda v, text=text: np.float64(v.get(text, text))) for text in ("a", "b", "2", "0.5", "3", "1e-2")]
+    [
+        (text, lambda v, text=text: np.float64(v.get(text, text)))
+        for text in ("a", "b", "2", "0.5", "3", "1e-2")
+    ]
 )
 
 
@@ -240,13 +311,23 @@ def test_an_expression_means_what_it_says(tree):
             )
     except FloatingPointError:
         assume(False)
-    assume(abs(expected) < 1e6 and math.isclose(expected, nudged, rel_tol=1e-8, abs_tol=1e-10))
+    assume(
+        abs(expected) < 1e6
+        and math.isclose(expected, nudged, rel_tol=1e-8, abs_tol=1e-10)
+    )
     assert value_of(text) == pytest.approx(expected, rel=1e-6, abs=1e-9)
 
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("-a^2", -0.49), ("2^3^2", 512), ("1/2*a", 0.35), ("8/4/2", 1), ("2^-1*4", 2), ("1 - 2 - 3", -4)],
+    [
+        ("-a^2", -0.49),
+        ("2^3^2", 512),
+        ("1/2*a", 0.35),
+        ("8/4/2", 1),
+        ("2^-1*4", 2),
+        ("1 - 2 - 3", -4),
+    ],
 )
 def test_precedence(text, expected):
     assert value_of(text) == pytest.approx(expected)
@@ -255,7 +336,9 @@ def test_precedence(text, expected):
 @given(st.text("ab019.e+-*/^() ,²−σ√_'\"[]<=tdW", max_size=24) | st.text(max_size=12))
 def test_any_text_is_an_expression_or_a_clear_error(text):
     try:
-        assert not Scope({}, {}, {}, VALUES).parse(Text(text, Place())).has(complex("nan"))
+        assert (
+            not Scope({}, {}, {}, VALUES).parse(Text(text, Place())).has(complex("nan"))
+        )
     except InputError as error:
         assert "Fix: " in str(error)
 

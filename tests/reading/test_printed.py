@@ -1,4 +1,5 @@
-"""Equations as they are printed: the same system, or a clear error, and never another one."""
+"""Equations as they are printed: the same system, or a clear error, and never another
+one."""
 
 import math
 import random
@@ -22,13 +23,19 @@ NAMES = "a b c r K beta sigma sigma1 sigma2 tau omega x_star gamma"
 
 def system(equations, state="x y", names=NAMES, **more):
     values = {name: 0.3 + number / 20 for number, name in enumerate(names.split())}
-    return ecosweep.load_model(model(dict.fromkeys(state.split(), 1), equations, values, **more)).scenario.system
+    return ecosweep.load_model(
+        model(dict.fromkeys(state.split(), 1), equations, values, **more)
+    ).scenario.system
 
 
 def numbers(found):
     """Every term at one arbitrary point, with lagged values apart from present ones."""
-    terms = sympy.Tuple(*found.terms()).xreplace({node: sympy.Symbol(str(node)) for node in found.lags})
-    terms = terms.xreplace({each: sympy.Symbol(key_of(each.name)) for each in terms.free_symbols})
+    terms = sympy.Tuple(*found.terms()).xreplace(
+        {node: sympy.Symbol(str(node)) for node in found.lags}
+    )
+    terms = terms.xreplace(
+        {each: sympy.Symbol(key_of(each.name)) for each in terms.free_symbols}
+    )
     return [float(evaluate(term, arbitrary_point(terms))) for term in terms]
 
 
@@ -39,22 +46,49 @@ def assert_same(found, expected):
 @pytest.mark.parametrize(
     ("printed", "typed"),
     [
-        (r"dx = r x\left(1-\frac{x}{K}\right)\,\mathrm{d}t + \sigma x\,{\rm d}W(t).", "r*x*(1 - x/K)*dt + sigma*x*dW"),
+        (
+            r"dx = r x\left(1-\frac{x}{K}\right)\,\mathrm{d}t + \sigma x\,{\rm d}W(t).",
+            "r*x*(1 - x/K)*dt + sigma*x*dW",
+        ),
         ("dx = 2x(1 − x) dt + σ₁x² dB₁(t),   (2.1)", "2*x*(1 - x)*dt + sigma1*x^2*dB1"),
-        (r"d x_{t}=\big[a-b x_{t}\big] x_{t} d t+\sigma_{1} x_{t} d B_{t}", "(a - b*x)*x*dt + sigma1*x*dB"),
-        (r"\frac{dx}{dt} = x(a - x^2(t)) + \sigma x \dot{B}(t)", "x*(a - x^2)*dt + sigma*x*dB"),
-        (r"\dot x = a(t) x \sin^2 t - e^{-bx}\cos 2\pi t", "(a*x*sin(t)^2 - exp(-b*x)*cos(2*pi*t))*dt"),
+        (
+            r"d x_{t}=\big[a-b x_{t}\big] x_{t} d t+\sigma_{1} x_{t} d B_{t}",
+            "(a - b*x)*x*dt + sigma1*x*dB",
+        ),
+        (
+            r"\frac{dx}{dt} = x(a - x^2(t)) + \sigma x \dot{B}(t)",
+            "x*(a - x^2)*dt + sigma*x*dB",
+        ),
+        (
+            r"\dot x = a(t) x \sin^2 t - e^{-bx}\cos 2\pi t",
+            "(a*x*sin(t)^2 - exp(-b*x)*cos(2*pi*t))*dt",
+        ),
         ("ẋ = ax − bx(t − τ)x(t)", "(a*x - b*x(t - tau)*x)*dt"),
         ("x'(t) = x ln(K/x) − |x − c|", "(x*log(K/x) - abs(x - c))*dt"),
         ("dx/dt = βx/(1 + x) + σx dW/dt", "beta*x/(1 + x)*dt + sigma*x*dW"),
-        (r"\mathrm{d}x = \tfrac12 x\,dt + \sqrt{x}\,dW^1_t + \sqrt[3]{x}\,dW_2", "x/2*dt + sqrt(x)*dW1 + x^(1/3)*dW2"),
-        (r"dx = -\omega\{x - x^*\}dt + \sigma(x-x^{*})dW", "-omega*(x - x_star)*dt + sigma*(x - x_star)*dW"),
-        (r"dx = \max\{a, x\}\exp\left[-x\right] dt \tag{3}\label{eq:a_b}", "max(a, x)*exp(-x)*dt"),
-        (r"dx = {ax \over 1+x}dt + \left|x-1\right| dW", "a*x/(1 + x)*dt + abs(x - 1)*dW"),
+        (
+            r"\mathrm{d}x = \tfrac12 x\,dt + \sqrt{x}\,dW^1_t + \sqrt[3]{x}\,dW_2",
+            "x/2*dt + sqrt(x)*dW1 + x^(1/3)*dW2",
+        ),
+        (
+            r"dx = -\omega\{x - x^*\}dt + \sigma(x-x^{*})dW",
+            "-omega*(x - x_star)*dt + sigma*(x - x_star)*dW",
+        ),
+        (
+            r"dx = \max\{a, x\}\exp\left[-x\right] dt \tag{3}\label{eq:a_b}",
+            "max(a, x)*exp(-x)*dt",
+        ),
+        (
+            r"dx = {ax \over 1+x}dt + \left|x-1\right| dW",
+            "a*x/(1 + x)*dt + abs(x - 1)*dW",
+        ),
         (r"dx(t) = x(t)\left[r - x^2(t-\tau)\right]dt", "x*(r - x(t - tau)^2)*dt"),
         ("dx = x(r − x)dt\n   + σx dW (4)", "x*(r - x)*dt + sigma*x*dW"),
         ("dx = 1_000_000x dt", "1e6*x*dt"),
-        (r"d\ln x = \omega(\ln K - \ln x)dt + \sigma dW", "x*(omega*log(K/x) + sigma^2/2)*dt + sigma*x*dW"),
+        (
+            r"d\ln x = \omega(\ln K - \ln x)dt + \sigma dW",
+            "x*(omega*log(K/x) + sigma^2/2)*dt + sigma*x*dW",
+        ),
         (r"dx = a x\,dt + \sigma x \circ dW", "(a + sigma^2/2)*x*dt + sigma*x*dW"),
     ],
 )
@@ -67,34 +101,57 @@ def test_forms(printed, typed):
     [
         r"\left\{\begin{array}{ll} dx = x(a-by)dt + \sigma x dW_1, \\[2pt] "
         r"dy = y(cx-r)dt + \sigma ydW_2. \end{array}\right.",
-        "\\begin{align*}\n  dx &= x(a-by)\\,dt \\nonumber\\\\\n &\\quad + \\sigma x\\,dW_1 % prey\n "
-        "\\\\ dy &= y(cx-r)\\,dt\n + \\sigma y\\,dW_2\n\\end{align*}",
-        r"$$(4) \quad dx = x(a-by)dt + \sigma x dW_1(t), \quad \text{and} \quad dy = y(cx-r)dt + \sigma y dW_2(t)$$",
-        "⎧ dx(t) = x(t)[a − by(t)]dt + σx(t)dW1(t),\n⎩ dy(t) = y(t)[cx(t) − r]dt + σy(t)dW2(t). (1.2)",
+        "\\begin{align*}\n  dx &= x(a-by)\\,dt \\nonumber\\\\\n &\\quad + \\sigma "
+        "x\\,dW_1 % prey\n \\\\ dy &= y(cx-r)\\,dt\n + \\sigma y\\,dW_2\n\\end{align*}",
+        r"$$(4) \quad dx = x(a-by)dt + \sigma x dW_1(t), \quad \text{and} \quad dy = "
+        r"y(cx-r)dt + \sigma y dW_2(t)$$",
+        "⎧ dx(t) = x(t)[a − by(t)]dt + σx(t)dW1(t),\n⎩ dy(t) = y(t)[cx(t) − r]dt + "
+        "σy(t)dW2(t). (1.2)",
         ["dy = y(cx - r)dt + sigma y dW_2", "dx = x*(a - b*y)*dt + sigma*x*dW1"],
         {"x": "x(a - by)dt + σx dW1", "dy": r"y(cx - r)\,dt + \sigma y\,dW_2"},
     ],
 )
 def test_systems(printed):
-    assert_same(system(printed), system({"x": "x*(a - b*y)*dt + sigma*x*dW1", "y": "y*(c*x - r)*dt + sigma*y*dW2"}))
+    assert_same(
+        system(printed),
+        system(
+            {"x": "x*(a - b*y)*dt + sigma*x*dW1", "y": "y*(c*x - r)*dt + sigma*y*dW2"}
+        ),
+    )
 
 
 @pytest.mark.parametrize(
     "jump",
-    [r"\int_{\mathbb{Y}} \gamma(u) x(t^-) \tilde{N}(dt,du)", r"\gamma x(t^{-})\,d\widetilde N(t)", "γx(t−)Ñ(dt, du)"],
+    [
+        r"\int_{\mathbb{Y}} \gamma(u) x(t^-) \tilde{N}(dt,du)",
+        r"\gamma x(t^{-})\,d\widetilde N(t)",
+        "γx(t−)Ñ(dt, du)",
+    ],
 )
 def test_the_differentials_of_jumps(jump):
-    expected = system({"x": "a*x*dt + gamma*x*dN"}, "x", jumps={"N": {"rate": 2, "compensated": True}})
+    expected = system(
+        {"x": "a*x*dt + gamma*x*dN"}, "x", jumps={"N": {"rate": 2, "compensated": True}}
+    )
     assert_same(system(f"dx = ax dt + {jump}", "x", jumps={"N": {"rate": 2}}), expected)
 
 
 def test_a_coefficient_of_the_regime():
-    chain = {"switching": {"generator": [[-1, 1], [2, -2]]}, "state": {"x": 1}, "parameters": {"a": [1, -0.5]}}
-    assert ecosweep.predict(chain | {"equations": r"dx = x[a(\xi(t)) - x]dt"}).rate("x") == pytest.approx(0.5)
+    chain = {
+        "switching": {"generator": [[-1, 1], [2, -2]]},
+        "state": {"x": 1},
+        "parameters": {"a": [1, -0.5]},
+    }
+    assert ecosweep.predict(chain | {"equations": r"dx = x[a(\xi(t)) - x]dt"}).rate(
+        "x"
+    ) == pytest.approx(0.5)
 
 
 def test_generations_in_print():
-    ricker = {"state": {"N": 1}, "parameters": {"r": 0.4}, "next": r"N_{t+1} = N_t e^{r(1 - N_t)}"}
+    ricker = {
+        "state": {"N": 1},
+        "parameters": {"r": 0.4},
+        "next": r"N_{t+1} = N_t e^{r(1 - N_t)}",
+    }
     assert ecosweep.predict(ricker).rate("N") == pytest.approx(0.4)
 
 
@@ -140,7 +197,10 @@ def test_a_declared_name_keeps_its_meaning_in_a_mapping():
         sympy.Symbol("ab", real=True),
         sympy.Symbol("x", positive=True),
     }
-    assert_same(system(r"dx = \mathrm{ab}\,x\,dt", "x", "a b ab"), system({"x": "ab*x*dt"}, "x", "a b ab"))
+    assert_same(
+        system(r"dx = \mathrm{ab}\,x\,dt", "x", "a b ab"),
+        system({"x": "ab*x*dt"}, "x", "a b ab"),
+    )
 
 
 def test_a_parameter_d_is_no_differential():
@@ -155,8 +215,15 @@ def test_two_spellings_of_a_noise_are_one():
 
 
 def test_an_error_names_its_line_in_the_block(tmp_path, capsys):
-    block = ["\\begin{aligned}", "dx &= x\\,dt \\\\", "dy &= \\frac{q}{2} y\\,dt", "\\end{aligned}"]
-    (tmp_path / "m.yaml").write_text("state: {x: 1, y: 1}\nequations: |\n" + "".join(f"  {line}\n" for line in block))
+    block = [
+        "\\begin{aligned}",
+        "dx &= x\\,dt \\\\",
+        "dy &= \\frac{q}{2} y\\,dt",
+        "\\end{aligned}",
+    ]
+    (tmp_path / "m.yaml").write_text(
+        "state: {x: 1, y: 1}\nequations: |\n" + "".join(f"  {line}\n" for line in block)
+    )
     assert main(["check", str(tmp_path / "m.yaml")]) == 2
     assert "line 5" in capsys.readouterr().err
 
@@ -191,12 +258,22 @@ SYMBOLS = {
     "beta": (r"\beta",),
     "sigma12": (r"\sigma_{12}",),
 }
-IN_A_PDF = {r"\beta": "β", r"\sigma_{12}": "σ₁₂", "y_1": "y1", "y_{1}(t)": "y₁(t)", "y_1(t^-)": "y1(t−)"}
+IN_A_PDF = {
+    r"\beta": "β",
+    r"\sigma_{12}": "σ₁₂",
+    "y_1": "y1",
+    "y_{1}(t)": "y₁(t)",
+    "y_1(t^-)": "y1(t−)",
+}
 
 
 def printed_at_random(choose, is_latex, depth):
     """An expression as it is typed, as it is printed, and whether that is a sum."""
-    kind = choose(["name", "name", "number"] if depth == 0 else ["name", "+", "-", "*", "*", "*", "/", "^", "f"])
+    kind = choose(
+        ["name", "name", "number"]
+        if depth == 0
+        else ["name", "+", "-", "*", "*", "*", "/", "^", "f"]
+    )
     if kind == "number":
         return (number := choose(["2", "0.5", "13"])), number, False
     if kind == "name":
@@ -204,21 +281,36 @@ def printed_at_random(choose, is_latex, depth):
         return name, spelling if is_latex else IN_A_PDF.get(spelling, spelling), False
 
     def fenced(text):
-        left, right = choose([("(", ")"), ("[", "]"), *[(r"\left(", r"\right)"), (r"\big\{", r"\big\}")] * is_latex])
+        left, right = choose(
+            [
+                ("(", ")"),
+                ("[", "]"),
+                *[(r"\left(", r"\right)"), (r"\big\{", r"\big\}")] * is_latex,
+            ]
+        )
         return f"{left}{text}{right}"
 
     (typed, text, is_sum), (other, second, second_is_sum) = (
         printed_at_random(choose, is_latex, depth - 1) for _ in "12"
     )
-    left, right = fenced(text) if is_sum else text, fenced(second) if second_is_sum else second
+    left, right = (
+        fenced(text) if is_sum else text,
+        fenced(second) if second_is_sum else second,
+    )
     if kind in "+-":
-        return f"({typed} {kind} {other})", f"{text} {kind if is_latex else kind.replace('-', '−')} {right}", True
+        return (
+            f"({typed} {kind} {other})",
+            f"{text} {kind if is_latex else kind.replace('-', '−')} {right}",
+            True,
+        )
     if kind == "*":
         gaps = [" ", r"\,", r"\cdot "] if is_latex else [" ", "·"]
         # A number after a factor needs its sign, and now and then lacks it.
         gaps += gaps[-1:] * 12 * right[0].isdigit()
         # Letters may touch, unless that would lengthen a command, an index or a number.
-        gaps += [""] * 3 * (not re.search(r"\\[a-z]+$", left) and not right[0].isdigit())
+        gaps += (
+            [""] * 3 * (not re.search(r"\\[a-z]+$", left) and not right[0].isdigit())
+        )
         return f"({typed}*{other})", left + choose(gaps) + right, False
     if kind == "/":
         return (
@@ -228,9 +320,17 @@ def printed_at_random(choose, is_latex, depth):
         )
     if kind == "^":
         base = text if typed in SYMBOLS else fenced(text)
-        return f"({typed})^2", base + (choose(["^2", "^{2}"]) if is_latex else "²"), False
+        return (
+            f"({typed})^2",
+            base + (choose(["^2", "^{2}"]) if is_latex else "²"),
+            False,
+        )
     function = choose(["sin", "exp", "tanh"])
-    return f"{function}({typed})", ("\\" if is_latex else " ") + function + fenced(text), False
+    return (
+        f"{function}({typed})",
+        ("\\" if is_latex else " ") + function + fenced(text),
+        False,
+    )
 
 
 @pytest.mark.parametrize("is_latex", [True, False], ids=["LaTeX", "PDF"])
@@ -239,14 +339,19 @@ def test_random_systems_are_read_back_or_refused(is_latex):
     for _ in range(150):
         typed, lines = {}, []
         for name, left in (("x", "x"), ("y1", "y_1")):
-            (drift, f, _), (noise, g, _) = (printed_at_random(choose, is_latex, depth) for depth in (3, 1))
+            (drift, f, _), (noise, g, _) = (
+                printed_at_random(choose, is_latex, depth) for depth in (3, 1)
+            )
             d = choose(["d", r"\mathrm{d}", r"{\rm d}", r"\,d"]) if is_latex else "d"
             typed[name] = f"{drift}*dt + {noise}*x*dW1"
             lines.append(
-                f"{d}{left}{choose(['', '(t)'])} {'&' * is_latex}= [{f}]{d}t + [{g}]x {d}W_1{choose(['', '(t)'])}"
+                f"{d}{left}{choose(['', '(t)'])} {'&' * is_latex}= [{f}]{d}t + [{g}]x "
+                f"{d}W_1{choose(['', '(t)'])}"
             )
         printed = (
-            r"\begin{aligned}" + r", \\ ".join(lines) + r"\end{aligned}" if is_latex else ",\n".join(lines) + ".  (1)"
+            r"\begin{aligned}" + r", \\ ".join(lines) + r"\end{aligned}"
+            if is_latex
+            else ",\n".join(lines) + ".  (1)"
         )
         try:
             expected = system(typed, "x y1", names)
@@ -258,42 +363,67 @@ def test_random_systems_are_read_back_or_refused(is_latex):
             refused += 1
             assert "Fix: " in str(error)
         else:
-            assert numbers(found) == pytest.approx(numbers(expected), rel=1e-9, nan_ok=True), printed
+            assert numbers(found) == pytest.approx(
+                numbers(expected), rel=1e-9, nan_ok=True
+            ), printed
     print(f"{refused} of 150 refused")
     assert 0 < refused < 30
 
 
 def test_correlated_noises():
     walks = model(
-        {"x": 1, "y": 1}, {"d ln(x)": "dW1", "ln(y)": "2*dW_2"}, {"rho": 0}, correlations=[["dW1", "dW2", "rho"]]
+        {"x": 1, "y": 1},
+        {"d ln(x)": "dW1", "ln(y)": "2*dW_2"},
+        {"rho": 0},
+        correlations=[["dW1", "dW2", "rho"]],
     )
-    logs = paths_of(walks, {"rho": [-1, -0.3, 0.8]}, replicates=20_000, horizon=1, dt=0.5, tolerance=1)["log_final"]
+    logs = paths_of(
+        walks,
+        {"rho": [-1, -0.3, 0.8]},
+        replicates=20_000,
+        horizon=1,
+        dt=0.5,
+        tolerance=1,
+    )["log_final"]
     for rho, cell in zip([-1, -0.3, 0.8], logs, strict=True):
         assert_mean(cell[:, 0] * cell[:, 1], 2 * rho)
         assert_mean(cell[:, 1] ** 2, 4)
-    both = model({"x": 1}, {"x": "x*(1 - x)*dt + x*dW1 + 0.5*x*dW2"}, correlations=[["dW2", "dW1", -0.4]])
+    both = model(
+        {"x": 1},
+        {"x": "x*(1 - x)*dt + x*dW1 + 0.5*x*dW2"},
+        correlations=[["dW2", "dW1", -0.4]],
+    )
     assert ecosweep.predict(both).rate("x") == pytest.approx(1 - (1.25 - 0.4) / 2)
 
 
 def test_impossible_correlations_name_their_cell():
     pairs = [["dW1", "dW2", "rho"], ["dW1", "dW3", "rho"], ["dW2", "dW3", "rho"]]
-    three = model({"x": 1}, {"x": "x*(dW1 + dW2 + dW3)"}, {"rho": 0}, correlations=pairs)
+    three = model(
+        {"x": 1}, {"x": "x*(dW1 + dW2 + dW3)"}, {"rho": 0}, correlations=pairs
+    )
     with pytest.raises(InputError, match=r"not positive semi-definite at rho = -0\.6"):
         ecosweep.sweep(three, {"rho": [1, -0.5, -0.6]})
 
 
 def test_init_lists_every_name_of_pasted_equations(tmp_path):
     pasted = r"""\begin{cases}
-    dS(t) = [\Lambda - \frac{\beta(t) SI}{1 + \alpha_1 I} - dS]dt + \sigma_{1} S dB_1(t), \\
-    d I(t) = [\frac{\beta(t) SI}{1 + \alpha_1 I} - (d + \gamma)I(t-\tau)] d t + \int_Y c(u) I(t^-) \tilde{N}(dt, du).
+    dS(t) = [\Lambda - \frac{\beta(t) SI}{1 + \alpha_1 I} - dS]dt
+      + \sigma_{1} S dB_1(t), \\
+    d I(t) = [\frac{\beta(t) SI}{1 + \alpha_1 I} - (d + \gamma)I(t-\tau)] d t
+      + \int_Y c(u) I(t^-) \tilde{N}(dt, du).
     \end{cases}"""
     (tmp_path / "pasted.tex").write_text(pasted)
     assert "dS = (Λ" in command("init", "--from", "pasted.tex", cwd=tmp_path).stdout
     written = YAML(typ="safe").load(tmp_path / "model.yaml")
     assert list(written["state"]) == ["S", "I"]
-    assert written["parameters"] == dict.fromkeys(["Lambda", "beta", "alpha1", "d", "sigma1", "gamma", "tau", "c"])
+    assert written["parameters"] == dict.fromkeys(
+        ["Lambda", "beta", "alpha1", "d", "sigma1", "gamma", "tau", "c"]
+    )
     assert written["jumps"] == {"N": {"rate": None}}
-    assert "parameters.Lambda" in command("check", "sweep.yaml", cwd=tmp_path, status=2).stderr
+    assert (
+        "parameters.Lambda"
+        in command("check", "sweep.yaml", cwd=tmp_path, status=2).stderr
+    )
     command("init", "--from", "pasted.tex", cwd=tmp_path, status=2)
 
 
@@ -305,14 +435,26 @@ def drafted(folder, pasted):
 @pytest.mark.parametrize(
     ("pasted", "parameters", "more"),
     [
-        (r"dS = (S^0 - S)D dt + \sigma_1^{0} S^{0.5} dB, \quad t \geq 0", "S0 D sigma1_0", ""),
+        (
+            r"dS = (S^0 - S)D dt + \sigma_1^{0} S^{0.5} dB, \quad t \geq 0",
+            "S0 D sigma1_0",
+            "",
+        ),
         (r"dx = x(r^{(1)} - a^{(2)}_1 x)dt", "r1 a1_2", ""),
         (r"dS = (\beta' - \beta S - \mu^{\prime} S)dt", "beta_prime beta mu_prime", ""),
         (r"dS = (\pi - \mu S)dt", "mu pi", ""),
         (r"dS = (\sin(2\pi t) - \mu S)dt", "mu", ""),
-        (r"dX = X[(a - bX)dt + \int_Y \gamma(u) \tilde N(dt, du)]", "a b gamma", "jumps"),
+        (
+            r"dX = X[(a - bX)dt + \int_Y \gamma(u) \tilde N(dt, du)]",
+            "a b gamma",
+            "jumps",
+        ),
         (r"dx = -ax dt + \int_Y c(u) x \tilde\Gamma(dt, du)", "a c", "jumps"),
-        (r"dx = x[b(r(t)) - a(r(t))x]dt + \sigma x dB", "b a sigma q12 q21", "switching"),
+        (
+            r"dx = x[b(r(t)) - a(r(t))x]dt + \sigma x dB",
+            "b a sigma q12 q21",
+            "switching",
+        ),
     ],
 )
 def test_init_tells_labels_chains_and_measures(tmp_path, pasted, parameters, more):
@@ -336,11 +478,14 @@ def test_init_does_not_guess(tmp_path, pasted, said):
 
 
 def test_the_inflow_of_a_chemostat_is_no_power():
-    assert numbers(system(r"dx = (c^0 - x)\,dt", "x", "c0")) == numbers(system({"x": "(c0 - x)*dt"}, "x", "c0"))
+    assert numbers(system(r"dx = (c^0 - x)\,dt", "x", "c0")) == numbers(
+        system({"x": "(c0 - x)*dt"}, "x", "c0")
+    )
 
 
 @pytest.mark.parametrize(
-    ("equations", "said"), [(r"dx = (\pi - x)dt", "π is read"), ({"x": "(c^0 - x)*dt"}, "write c0")]
+    ("equations", "said"),
+    [(r"dx = (\pi - x)dt", "π is read"), ({"x": "(c^0 - x)*dt"}, "write c0")],
 )
 def test_a_likely_misreading_is_warned_of(equations, said):
     with pytest.warns(ecosweep.EcosweepWarning, match=said):
@@ -348,7 +493,12 @@ def test_a_likely_misreading_is_warned_of(equations, said):
 
 
 @pytest.mark.parametrize(
-    "printed", [r"N_{t+1} = N_t \exp(r - N_{t-1})", r"N_{n+1} = N_n \exp(r - N_{n-1})", "N(k+1) = N(k) exp(r - N(k-1))"]
+    "printed",
+    [
+        r"N_{t+1} = N_t \exp(r - N_{t-1})",
+        r"N_{n+1} = N_n \exp(r - N_{n-1})",
+        "N(k+1) = N(k) exp(r - N(k-1))",
+    ],
 )
 def test_an_earlier_generation_by_any_index(printed):
     lagged = {"state": {"N": 0.3}, "parameters": {"r": 0.4}, "next": printed}
@@ -358,5 +508,9 @@ def test_an_earlier_generation_by_any_index(printed):
 
 
 def test_a_parameter_keeps_a_subscript_that_also_counts_the_generations():
-    both = {"state": {"x": 1}, "parameters": {"r": 0.5, "r_n": 0.2}, "next": r"x_{n+1} = x_n \exp(r + r_n - x_n)"}
+    both = {
+        "state": {"x": 1},
+        "parameters": {"r": 0.5, "r_n": 0.2},
+        "next": r"x_{n+1} = x_n \exp(r + r_n - x_n)",
+    }
     assert ecosweep.predict(both).rate("x") == pytest.approx(0.7)

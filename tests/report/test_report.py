@@ -17,21 +17,32 @@ SPECIES = '=<b>"a",b</b>'
 @contextmanager
 def opened(report, width=1280):
     browser_path = required(
-        "Chromium", shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+        "Chromium",
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome"),
     )
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser_path).new_page(
             viewport={"width": width, "height": 900}, offline=True
         )
         trouble = []
-        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on(
+            "console",
+            lambda message: message.type == "error" and trouble.append(message.text),
+        )
         page.on("pageerror", lambda error: trouble.append(str(error)))
         page.on(
             "request",
-            lambda request: request.url.startswith(("file:", "blob:", "data:")) or trouble.append(request.url),
+            lambda request: (
+                request.url.startswith(("file:", "blob:", "data:"))
+                or trouble.append(request.url)
+            ),
         )
         page.goto(report.as_uri())
-        expect(page.locator(".sweep:not([data-ready])")).to_have_count(0, timeout=60_000)
+        expect(page.locator(".sweep:not([data-ready])")).to_have_count(
+            0, timeout=60_000
+        )
         yield page
         assert trouble == []
 
@@ -39,10 +50,18 @@ def opened(report, width=1280):
 @pytest.mark.parametrize("width", [1280, 375])
 def test_cells_by_pointer_and_keyboard(finished, tmp_path, width):
     with (finished / "results" / "map" / "summary.csv").open() as stream:
-        rows = {(row["sigma1"], row["sigma2"], row["species"]): row for row in csv.DictReader(stream)}
-    with opened(shutil.copy(finished / "results" / "report.html", tmp_path / "alone.html"), width) as page:
+        rows = {
+            (row["sigma1"], row["sigma2"], row["species"]): row
+            for row in csv.DictReader(stream)
+        }
+    with opened(
+        shutil.copy(finished / "results" / "report.html", tmp_path / "alone.html"),
+        width,
+    ) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+        assert page.evaluate(
+            "[...document.images].every((image) => image.naturalWidth > 0)"
+        )
         assert page.locator(".equations img").count() == 2
         expect(page.locator(".claim math").first).to_be_visible()
         expect(page.locator("details .claim").first).to_be_hidden()
@@ -65,7 +84,9 @@ def test_cells_by_pointer_and_keyboard(finished, tmp_path, width):
 
         plot.scroll_into_view_if_needed()
         area = plot.locator(".nsewdrag").first.bounding_box()
-        page.mouse.move(area["x"] + 0.9 * area["width"], area["y"] + 0.8 * area["height"])
+        page.mouse.move(
+            area["x"] + 0.9 * area["width"], area["y"] + 0.8 * area["height"]
+        )
         expect(readout).to_contain_text("σ₁ = 1, σ₂ = 0.1")
 
 
@@ -77,27 +98,56 @@ def test_saving(finished):
                 page.get_by_role("button", name=name).first.click()
             return download.value.path().read_bytes()
 
-        assert saved("Save summary.csv") == (finished / "results" / "map" / "summary.csv").read_bytes()
-        assert saved("Save SVG") == (finished / "results" / "map" / "figures" / "phase_diagram.svg").read_bytes()
-        assert saved("Save PDF") == (finished / "results" / "map" / "figures" / "phase_diagram.pdf").read_bytes()
+        assert (
+            saved("Save summary.csv")
+            == (finished / "results" / "map" / "summary.csv").read_bytes()
+        )
+        assert (
+            saved("Save SVG")
+            == (
+                finished / "results" / "map" / "figures" / "phase_diagram.svg"
+            ).read_bytes()
+        )
+        assert (
+            saved("Save PDF")
+            == (
+                finished / "results" / "map" / "figures" / "phase_diagram.pdf"
+            ).read_bytes()
+        )
         assert saved("Save PNG").startswith(b"\x89PNG")
 
 
 @pytest.mark.long
 def test_every_shape_of_grid_and_hostile_text(tmp_path):
     claims = [{"source": HOSTILE, "when": "s > 1", "then": {SPECIES: "extinct"}}]
-    model = logistic() | {"title": HOSTILE, "source": HOSTILE, "species": {SPECIES: ["x"]}, "claims": claims}
-    grids = {"three": {"s": [0, 1, 2], "r": [0.1, 1], "b": [1, 4]}, "one": {"s": [0.01, 0.1, 1, 10]}, "none": {}}
+    model = logistic() | {
+        "title": HOSTILE,
+        "source": HOSTILE,
+        "species": {SPECIES: ["x"]},
+        "claims": claims,
+    }
+    grids = {
+        "three": {"s": [0, 1, 2], "r": [0.1, 1], "b": [1, 4]},
+        "one": {"s": [0.01, 0.1, 1, 10]},
+        "none": {},
+    }
     sweeps = {name: {"grid": grid} for name, grid in grids.items()}
     (tmp_path / "sweep.json").write_text(
-        json.dumps({"defaults": {"model": model, "replicates": 16, "horizon": 40}, "sweeps": sweeps})
+        json.dumps(
+            {
+                "defaults": {"model": model, "replicates": 16, "horizon": 40},
+                "sweeps": sweeps,
+            }
+        )
     )
     command("run", "sweep.json", cwd=tmp_path)
 
     for name in ("summary.csv", "claims.csv", "rates.csv", "boundaries.csv"):
         fields = [
             field
-            for row in csv.reader(io.StringIO((tmp_path / "results" / "three" / name).read_text()))
+            for row in csv.reader(
+                io.StringIO((tmp_path / "results" / "three" / name).read_text())
+            )
             for field in row
         ]
         assert not any(field.startswith("=") for field in fields)
@@ -117,8 +167,15 @@ def test_every_shape_of_grid_and_hostile_text(tmp_path):
 
 @pytest.mark.slow
 def test_a_hundred_thousand_cells(tmp_path):
-    grid = {"sigma1": {"from": 0, "to": 1.197, "points": 400}, "sigma2": {"from": 0, "to": 1.245, "points": 250}}
-    command("run", write_sweep(tmp_path, grid=grid, replicates=4, horizon=1).name, cwd=tmp_path)
+    grid = {
+        "sigma1": {"from": 0, "to": 1.197, "points": 400},
+        "sigma2": {"from": 0, "to": 1.245, "points": 250},
+    }
+    command(
+        "run",
+        write_sweep(tmp_path, grid=grid, replicates=4, horizon=1).name,
+        cwd=tmp_path,
+    )
     with opened(tmp_path / "results" / "report.html") as page:
         page.locator(".plot").focus()
         for key in ("Shift+ArrowRight", "ArrowUp"):

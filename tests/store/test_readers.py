@@ -21,7 +21,9 @@ def test_tensorstore_reads_every_array(finished, store):
     folder = finished / "results" / "map"
     for name, expected in ecosweep.open_results(folder, store).variables.items():
         path = folder / f"{store}.zarr" / name
-        opened = tensorstore.open({"driver": "zarr", "kvstore": {"driver": "file", "path": str(path)}}).result()
+        opened = tensorstore.open(
+            {"driver": "zarr", "kvstore": {"driver": "file", "path": str(path)}}
+        ).result()
         if expected.dtype.kind in "UO":
             assert opened.dtype == tensorstore.char
             assert opened.shape[:-1] == expected.shape
@@ -42,4 +44,7 @@ def test_netcdf_reads_every_array(finished, store):
 
 def test_xarray_gives_labels_as_text(finished):
     summary = xr.open_zarr(finished / "results" / "map" / "summary.zarr")
-    assert summary["theory"].sel(species="prey", sigma1=0.1, sigma2=0.1).values == "persists"
+    assert (
+        summary["theory"].sel(species="prey", sigma1=0.1, sigma2=0.1).values
+        == "persists"
+    )

@@ -11,28 +11,65 @@ from outside import typed
 import ecosweep
 
 MODELS = [
-    *(outside.FREQUENCIES, outside.COORDINATION, outside.SHORT_SEASON, outside.CULL, outside.DOOMED, outside.SIS),
-    *(outside.CLOSED_SIS, outside.SIR, outside.SIRS, outside.SEIR, outside.VIRUS, outside.PLANKTON, outside.PATCHES),
-    *(outside.TOXICANT, outside.DELAY, outside.ONE_FREQUENCY, outside.RATIO, outside.CYCLE, outside.ALLEE),
+    *(
+        outside.FREQUENCIES,
+        outside.COORDINATION,
+        outside.SHORT_SEASON,
+        outside.CULL,
+        outside.DOOMED,
+        outside.SIS,
+    ),
+    *(
+        outside.CLOSED_SIS,
+        outside.SIR,
+        outside.SIRS,
+        outside.SEIR,
+        outside.VIRUS,
+        outside.PLANKTON,
+        outside.PATCHES,
+    ),
+    *(
+        outside.TOXICANT,
+        outside.DELAY,
+        outside.ONE_FREQUENCY,
+        outside.RATIO,
+        outside.CYCLE,
+        outside.ALLEE,
+    ),
     outside.HARVEST,
     outside.RATIO | {"parameters": {"beta": 2.5}},
     outside.SEIR | {"parameters": {"beta": 0.4}},
-    typed({"x": "x*(1 - x)*dt + 0.5*x*dW", "y": "y*(2*x/(0.3 + x) - 1.2 - y)*dt + 0.3*y*dW2"}),
+    typed(
+        {
+            "x": "x*(1 - x)*dt + 0.5*x*dW",
+            "y": "y*(2*x/(0.3 + x) - 1.2 - y)*dt + 0.3*y*dW2",
+        }
+    ),
     typed({"x": "x*(1 - x)*(2 - x)*(3 - x)*dt", "y": "y*(x - 2 - y)*dt"}),
 ]
 
 
 def rewritten(model, random):
-    """With new names, in a new order and in new units; the new names; and how much faster time runs."""
+    """With new names, in a new order and in new units; the new names; and how much
+    faster time runs."""
     old = list(model["state"])
-    names = dict(zip(old, (f"v{number}" for number in random.permutation(len(old))), strict=True))
+    names = dict(
+        zip(old, (f"v{number}" for number in random.permutation(len(old))), strict=True)
+    )
     units = {name: f"{10 ** random.uniform(-6, 9):.3e}" for name in old}
     speed = float(f"{10 ** random.uniform(-5, 3):.3e}")
-    words = {name: f"({names[name]}/{units[name]})" for name in old} | {"t": f"(t*{speed})", "dt": f"(dt*{speed})"}
+    words = {name: f"({names[name]}/{units[name]})" for name in old} | {
+        "t": f"(t*{speed})",
+        "dt": f"(dt*{speed})",
+    }
 
     def translated(text):
         def word(found):
-            return f"({found[0]}*sqrt({speed}))" if found[0][:2] in ("dW", "dB") else words.get(found[0], found[0])
+            return (
+                f"({found[0]}*sqrt({speed}))"
+                if found[0][:2] in ("dW", "dB")
+                else words.get(found[0], found[0])
+            )
 
         return re.sub(r"(?<![\w.])[A-Za-z]\w*", word, text)
 
@@ -41,8 +78,14 @@ def rewritten(model, random):
         model
         | {
             "state": {names[x]: f"{model['state'][x]}*{units[x]}" for x in order},
-            "equations": {names[x]: f"{units[x]}*({translated(model['equations'][x])})" for x in order},
-            "definitions": {name: translated(text) for name, text in model.get("definitions", {}).items()},
+            "equations": {
+                names[x]: f"{units[x]}*({translated(model['equations'][x])})"
+                for x in order
+            },
+            "definitions": {
+                name: translated(text)
+                for name, text in model.get("definitions", {}).items()
+            },
         }
         | ({"period": f"{model['period']}/{speed}"} if "period" in model else {}),
         names,
@@ -53,12 +96,20 @@ def rewritten(model, random):
 def assert_the_same_in_other_units(number, seeds):
     before = ecosweep.predict(MODELS[number], standard_error=3e-3)
     for seed in seeds:
-        model, names, speed = rewritten(MODELS[number], np.random.default_rng([number, seed]))
+        model, names, speed = rewritten(
+            MODELS[number], np.random.default_rng([number, seed])
+        )
         after = ecosweep.predict(model, standard_error=3e-3)
-        assert {old: after.verdicts[new] for old, new in names.items()} == before.verdicts, model
+        assert {
+            old: after.verdicts[new] for old, new in names.items()
+        } == before.verdicts, model
         for rate in (rate for rate in before.rates if np.isfinite(rate.value)):
-            scaled = after.estimate(names[rate.species], [names[each] for each in rate.residents])
-            margin = 4 * np.hypot(rate.error, scaled.error / speed) + 1e-7 * abs(rate.value)
+            scaled = after.estimate(
+                names[rate.species], [names[each] for each in rate.residents]
+            )
+            margin = 4 * np.hypot(rate.error, scaled.error / speed) + 1e-7 * abs(
+                rate.value
+            )
             assert scaled.value / speed == pytest.approx(rate.value, abs=margin), model
 
 
@@ -74,21 +125,37 @@ def test_many_more_units(number):
 
 
 def combination(weights, names):
-    return " + ".join(f"({weight})*{name}" for weight, name in zip(weights, names, strict=True))
+    return " + ".join(
+        f"({weight})*{name}" for weight, name in zip(weights, names, strict=True)
+    )
 
 
 def by_linear_algebra(rates, matrix):
-    """Verdicts from the saturated equilibria whose own parts can all be invaded. None if there is a cycle."""
+    """Verdicts from the saturated equilibria whose own parts can all be invaded. None
+    if there is a cycle."""
     size, equilibria = len(rates), {}
-    for members in (list(each) for count in range(size + 1) for each in combinations(range(size), count)):
+    for members in (
+        list(each)
+        for count in range(size + 1)
+        for each in combinations(range(size), count)
+    ):
         means = np.zeros(size)
-        means[members] = np.linalg.solve(matrix[np.ix_(members, members)], -rates[members])
+        means[members] = np.linalg.solve(
+            matrix[np.ix_(members, members)], -rates[members]
+        )
         parts = (growth for part, growth in equilibria.items() if part < set(members))
-        if (means[members] > 0).all() and all((growth[members] > 1e-9).any() for growth in parts):
+        if (means[members] > 0).all() and all(
+            (growth[members] > 1e-9).any() for growth in parts
+        ):
             equilibria[frozenset(members)] = rates + matrix @ means
-    attracting = [members for members, growth in equilibria.items() if (growth < 1e-9).all()]
+    attracting = [
+        members for members, growth in equilibria.items() if (growth < 1e-9).all()
+    ]
     kinds = {(True,): "persists", (False,): "extinct", (False, True): "depends"}
-    verdicts = [kinds.get(tuple(sorted({index in members for members in attracting}))) for index in range(size)]
+    verdicts = [
+        kinds.get(tuple(sorted({index in members for members in attracting})))
+        for index in range(size)
+    ]
     return verdicts, equilibria
 
 
@@ -115,7 +182,9 @@ def test_random_lotka_volterra_systems():
         verdicts, equilibria = by_linear_algebra(rates - noise**2 / 2, matrix)
         for rate in prediction.rates:
             growth = equilibria[frozenset(map(names.index, rate.residents))]
-            assert rate.value == pytest.approx(growth[names.index(rate.species)], abs=1e-9)
+            assert rate.value == pytest.approx(
+                growth[names.index(rate.species)], abs=1e-9
+            )
         if "unknown" in prediction.verdicts.values():
             unknown += 1
         elif any("cycle" in reason for reason in prediction.reasons.values()):
@@ -130,13 +199,23 @@ def test_random_linear_blocks_under_one_noise():
     random = np.random.default_rng(12)
     for _ in range(100):
         size, sigma = random.integers(2, 6), round(random.uniform(0.1, 1.2), 3)
-        matrix = random.uniform(0, 1, (size, size)) * (random.random((size, size)) < 0.4)
+        matrix = random.uniform(0, 1, (size, size)) * (
+            random.random((size, size)) < 0.4
+        )
         matrix += np.roll(np.eye(size), 1, axis=0) * random.uniform(0.1, 1, size)
         np.fill_diagonal(matrix, -random.uniform(0.1, 1.5, size))
         names, matrix = [f"s{index}" for index in range(size)], matrix.round(3)
         equations = {
-            x: f"({combination(row, names)} - {x}^2)*dt + {sigma}*{x}*dW" for x, row in zip(names, matrix, strict=True)
+            x: f"({combination(row, names)} - {x}^2)*dt + {sigma}*{x}*dW"
+            for x, row in zip(names, matrix, strict=True)
         }
-        prediction, rate = ecosweep.predict(typed(equations)), np.linalg.eigvals(matrix).real.max() - sigma**2 / 2
-        assert list(prediction.invasion_rates.values()) == pytest.approx([rate] * size, abs=1e-8)
-        assert set(prediction.verdicts.values()) == {"persists" if rate > 0 else "extinct"}
+        prediction, rate = (
+            ecosweep.predict(typed(equations)),
+            np.linalg.eigvals(matrix).real.max() - sigma**2 / 2,
+        )
+        assert list(prediction.invasion_rates.values()) == pytest.approx(
+            [rate] * size, abs=1e-8
+        )
+        assert set(prediction.verdicts.values()) == {
+            "persists" if rate > 0 else "extinct"
+        }

@@ -18,27 +18,44 @@ def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
     opposed = are_opposed(seen, said)
     for cell, species in np.argwhere(opposed)[:1].tolist():
         cause = (
-            "With `absorbing`, a species that would recover is lost at the threshold, which theory ignores."
+            "With `absorbing`, a species that would recover is lost at the threshold, "
+            "which theory ignores."
             if sweep.spec.absorbing
-            else "A transient may outlast the horizon, or the step may be too long: try a longer horizon first."
+            else "A transient may outlast the horizon, or the step may be too long: "
+            "try a longer horizon first."
         )
         warnings.append(
-            f"The paths contradict theory in {opposed.sum():,} of {said.size:,} cases. "
-            f"At {sweep.design.describe(cell)}, {sweep.model.species[species]} is '{seen[cell, species]}' in the "
-            f"paths and '{said[cell, species]}' in theory. {cause}"
+            f"The paths contradict theory in {opposed.sum():,} of {said.size:,} "
+            f"cases. At {sweep.design.describe(cell)}, {sweep.model.species[species]} "
+            f"is '{seen[cell, species]}' in the paths and '{said[cell, species]}' in "
+            f"theory. {cause}"
         )
-    if (cycling := np.isin(theory.causes, [HETEROCLINIC, ATTRACTING_CYCLE]).any(axis=1)).any():
+    if (
+        cycling := np.isin(theory.causes, [HETEROCLINIC, ATTRACTING_CYCLE]).any(axis=1)
+    ).any():
         warnings.append(
-            f"In {cycling.sum():,} cells, such as {sweep.design.describe(int(cycling.argmax()))}, {HETEROCLINIC}. "
-            "Each species is common now and then, so a mean or a final abundance says little of its fate."
+            f"In {cycling.sum():,} cells, such as "
+            f"{sweep.design.describe(int(cycling.argmax()))}, {HETEROCLINIC}. Each "
+            "species is common now and then, so a mean or a final abundance says "
+            "little of its fate."
         )
-    rate = np.where(np.isnan(theory.invasion.value), theory.smallest_rate[:, None], theory.invasion.value)
+    rate = np.where(
+        np.isnan(theory.invasion.value),
+        theory.smallest_rate[:, None],
+        theory.invasion.value,
+    )
     is_clear = (said != UNKNOWN) & ~(np.abs(rate) * sweep.spec.horizon <= _CLEAR)
-    if (undecided := is_clear & (seen == UNKNOWN)).sum() > _USUALLY_UNDECIDED * is_clear.sum():
+    if (
+        undecided := is_clear & (seen == UNKNOWN)
+    ).sum() > _USUALLY_UNDECIDED * is_clear.sum():
         rates = sweep.turnover[undecided.any(axis=1)]
-        longer = max(_CLEAR * sweep.spec.horizon, 1 / np.median(np.where(rates > 0, rates, np.inf).min(axis=1)))
+        longer = max(
+            _CLEAR * sweep.spec.horizon,
+            1 / np.median(np.where(rates > 0, rates, np.inf).min(axis=1)),
+        )
         warnings.append(
-            f"The paths leave {undecided.sum():,} of {is_clear.sum():,} clear cases undecided. A longer horizon "
-            f"would decide more: try {float(f'{longer:.0e}'):g}."
+            f"The paths leave {undecided.sum():,} of {is_clear.sum():,} clear cases "
+            "undecided. A longer horizon would decide more: try "
+            f"{float(f'{longer:.0e}'):g}."
         )
     return warnings

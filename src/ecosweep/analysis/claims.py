@@ -1,7 +1,8 @@
 """Each claim against each cell.
 
-A claim is a sufficient condition: wherever its conditions hold, so must its conclusion. It is contradicted by one
-covered cell where the conclusion fails, and sharp if it also covers every cell where the conclusion holds.
+A claim is a sufficient condition: wherever its conditions hold, so must its conclusion.
+It is contradicted by one covered cell where the conclusion fails, and sharp if it also
+covers every cell where the conclusion holds.
 """
 
 from dataclasses import dataclass, replace
@@ -13,17 +14,32 @@ from ecosweep.analysis.conditions import Known, Quantities
 from ecosweep.analysis.outlines import outlines
 from ecosweep.analysis.reduce import Reduced
 from ecosweep.arrays import Ints, Mask
-from ecosweep.model.claims import ABOUT_SURVIVAL, ATTRACTIVE, MEAN_ABOVE, MEAN_BELOW, Claim
+from ecosweep.model.claims import (
+    ABOUT_SURVIVAL,
+    ATTRACTIVE,
+    MEAN_ABOVE,
+    MEAN_BELOW,
+    Claim,
+)
 from ecosweep.notes import ClaimResult, Outline, Statement
 from ecosweep.plan.sweep import Sweep
 from ecosweep.theory.sampling import Effort
 from ecosweep.theory.table import TheoryTable
-from ecosweep.verdicts import CONSERVATIVE, CONTRADICTED, NEVER_APPLIES, SHARP, UNKNOWN, UNTESTED
+from ecosweep.verdicts import (
+    CONSERVATIVE,
+    CONTRADICTED,
+    NEVER_APPLIES,
+    SHARP,
+    UNKNOWN,
+    UNTESTED,
+)
 
 _TIGHT, _MOSTLY = 0.05, 0.9
-"""A bound on a mean is sharp if it is met to within the first share, in the second share of the cells."""
+"""A bound on a mean is sharp if it is met to within the first share, in the second
+share of the cells."""
 _EDGE_CELLS = 0.02
-"""Where only the paths speak, this share of a region's cells can fall on the wrong side of its edge."""
+"""Where only the paths speak, this share of a region's cells can fall on the wrong side
+of its edge."""
 
 
 @dataclass(frozen=True)
@@ -51,10 +67,14 @@ def try_claims(sweep: Sweep, theory: TheoryTable, paths: Reduced) -> Trials:
 
 
 def _statement(claim: Claim) -> Statement:
-    return Statement(about_survival=any(each.kind in ABOUT_SURVIVAL for each in claim.conclusions))
+    return Statement(
+        about_survival=any(each.kind in ABOUT_SURVIVAL for each in claim.conclusions)
+    )
 
 
-def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[ClaimResult, Mask, Mask, Mask]:
+def _try(
+    claim: Claim, judge: Judge, quantities: Quantities
+) -> tuple[ClaimResult, Mask, Mask, Mask]:
     """Its row, and the cells where it is covered, true and contradicted."""
     spec = claim.spec
     covered, perhaps = (mask & judge.started for mask in quantities.covered())
@@ -64,11 +84,16 @@ def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[ClaimResul
         cells=len(covered),
         covered=int(covered.sum()),
         conditions="; ".join(spec.when),
-        conclusion="; ".join(f"{subject}: {', '.join(statements)}" for subject, statements in spec.then.items()),
+        conclusion="; ".join(
+            f"{subject}: {', '.join(statements)}"
+            for subject, statements in spec.then.items()
+        ),
         note=spec.untested or spec.note,
     )
     # Attraction costs a simulation, which a claim that covers nothing has not earned.
-    if spec.untested or (not covered.any() and any(each.kind == ATTRACTIVE for each in claim.conclusions)):
+    if spec.untested or (
+        not covered.any() and any(each.kind == ATTRACTIVE for each in claim.conclusions)
+    ):
         return result, covered, judge.nowhere, judge.nowhere
     finding = judge.judge(claim.conclusions, quantities)
     true = finding.holds & judge.started & (covered | ~perhaps)
@@ -78,16 +103,22 @@ def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[ClaimResul
     result = replace(
         result,
         true=int(true.sum()),
-        share_of_true_region=round(float((true & covered).sum() / true.sum()), 4) if true.any() else "",
+        share_of_true_region=round(float((true & covered).sum() / true.sum()), 4)
+        if true.any()
+        else "",
         contradicted=int(wrong.sum()),
         contradicted_by_theory=int(by_theory.sum()),
         contradicted_by_simulation=int(by_paths.sum()),
     )
     if wrong.any():
-        example = _counterexample(by_theory if by_theory.any() else by_paths, finding, judge)
+        example = _counterexample(
+            by_theory if by_theory.any() else by_paths, finding, judge
+        )
         result = replace(result, status=CONTRADICTED, counterexample=example)
     elif (true & covered).any():
-        sharp = _misses_nothing(true, covered, judge) and _is_tight(claim, judge, quantities, covered)
+        sharp = _misses_nothing(true, covered, judge) and _is_tight(
+            claim, judge, quantities, covered
+        )
         result = replace(result, status=SHARP if sharp else CONSERVATIVE)
     elif covered.any():
         note = "Neither theory nor the paths decide it on any cell that it covers."
@@ -96,8 +127,11 @@ def _try(claim: Claim, judge: Judge, quantities: Quantities) -> tuple[ClaimResul
 
 
 def _counterexample(wrong: Mask, finding: Finding, judge: Judge) -> str:
-    """The cell furthest from any boundary, or else the one where most paths reached zero."""
-    score = np.nan_to_num(judge.theory.smallest_rate) + judge.paths.share_at_zero.max(axis=1)
+    """The cell furthest from any boundary, or else the one where most paths reached
+    zero."""
+    score = np.nan_to_num(judge.theory.smallest_rate) + judge.paths.share_at_zero.max(
+        axis=1
+    )
     cell = int(np.flatnonzero(wrong)[np.argmax(np.nan_to_num(score[wrong]))])
     return f"At {judge.sweep.design.describe(cell)}, {finding.evidence(cell)}."
 
@@ -105,10 +139,14 @@ def _counterexample(wrong: Mask, finding: Finding, judge: Judge) -> str:
 def _misses_nothing(true: Mask, covered: Mask, judge: Judge) -> bool:
     decided = (judge.theory.verdicts != UNKNOWN).all(axis=1)
     missed = true & ~covered
-    return bool(not (missed & decided).any() and missed.sum() <= _EDGE_CELLS * true.sum())
+    return bool(
+        not (missed & decided).any() and missed.sum() <= _EDGE_CELLS * true.sum()
+    )
 
 
-def _is_tight(claim: Claim, judge: Judge, quantities: Quantities, covered: Mask) -> bool:
+def _is_tight(
+    claim: Claim, judge: Judge, quantities: Quantities, covered: Mask
+) -> bool:
     """A bound on a time average is sharp only if it is nearly attained."""
     for each in claim.conclusions:
         if each.kind in (MEAN_BELOW, MEAN_ABOVE):

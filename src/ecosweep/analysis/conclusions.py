@@ -1,7 +1,8 @@
 """Where a claim's conclusion holds, and where it fails.
 
-Theory is asked first. Paths are heard only where it is silent, and convict only on evidence that neither
-sampling noise nor a slow transient could supply. docs/methods.md has the table.
+Theory is asked first. Paths are heard only where it is silent, and convict only on
+evidence that neither sampling noise nor a slow transient could supply. docs/methods.md
+has the table.
 """
 
 from collections.abc import Callable
@@ -31,23 +32,30 @@ _CONVICTING_ERRORS = 5
 _CONVICTING_PATHS, _CONVICTING_SHARE = 5, 0.01
 """Fewer paths than both could be accidents of the step."""
 _CONVICTING_GROWTH = 40
-"""A rate convicts if it amounts to e^40 over the horizon, which is more than a transient from any start."""
+"""A rate convicts if it amounts to e^40 over the horizon, which is more than a
+transient from any start."""
 _RELAXED = 20
-"""The slowest rate times the horizon, past which the start has been forgotten: e^-10 by midway."""
+"""The slowest rate times the horizon, past which the start has been forgotten: e^-10 by
+midway."""
 _STEP_BIAS = 0.02
-"""What the default step may add to a mean, or its last quarter to its third, as a share of it."""
+"""What the default step may add to a mean, or its last quarter to its third, as a share
+of it."""
 _PATHS_FOR_AN_ERROR = 30
 """With fewer, a standard error is itself too uncertain."""
 _MET, _APART = 1e-3, 0.05
-"""Distances, as shares of the abundances, under which two states are the same and over which they are not."""
+"""Distances, as shares of the abundances, under which two states are the same and over
+which they are not."""
 _NO_CLOSER = 0.9
-"""Pairs have stopped closing if they keep this share of their distance over the second half."""
+"""Pairs have stopped closing if they keep this share of their distance over the second
+half."""
 _PAIRS = 16
 _OTHER_START = (0.3, 3.0)
 """Factors on alternate variables, so that neither start lies above the other."""
 _EARLY_AND_LATE = np.array([0.4, 0.45, 0.5, 0.9, 0.95, 1.0])
 """Shares of the horizon. Three of each, since two paths may cross by chance."""
-_NOT_AT_REST = "drift or noise does not vanish there, so the point is not an equilibrium"
+_NOT_AT_REST = (
+    "drift or noise does not vanish there, so the point is not an equilibrium"
+)
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,11 @@ class Finding:
 
 def _all_of(findings: list[Finding]) -> Finding:
     def evidence(cell: int) -> str:
-        return next(each.evidence(cell) for each in findings if each.against_theory[cell] or each.against_paths[cell])
+        return next(
+            each.evidence(cell)
+            for each in findings
+            if each.against_theory[cell] or each.against_paths[cell]
+        )
 
     return Finding(
         holds=np.all([each.holds for each in findings], axis=0),
@@ -93,7 +105,8 @@ class Judge:
         """Where theory's verdicts do not hang on the noise of a simulated rate."""
         self.relaxed = ~(theory.smallest_rate * sweep.spec.horizon < _RELAXED)
         self.started = (sweep.kernel.totals(sweep.points.start) > 0).all(axis=1)
-        """A claim is about the model's own equations, with every species there at the start."""
+        """A claim is about the model's own equations, with every species there at the
+        start."""
 
     def judge(self, conclusions: list[Conclusion], quantities: Quantities) -> Finding:
         return _all_of([self.one(conclusion, quantities) for conclusion in conclusions])
@@ -108,32 +121,51 @@ class Judge:
                 return self.mean_bound(species, kind == kinds.MEAN_BELOW, values[0])
             return self.fate(species, kind)
         if kind == kinds.STATIONARY:
-            return _all_of([self.fate(index, PERSISTS) for index in range(len(self.names))])
+            return _all_of(
+                [self.fate(index, PERSISTS) for index in range(len(self.names))]
+            )
         if kind in (kinds.STABLE, kinds.MEAN_SQUARE):
-            return self.stability(kind, np.stack(values, axis=1) if values else self.theory.equilibrium)
+            return self.stability(
+                kind, np.stack(values, axis=1) if values else self.theory.equilibrium
+            )
         return self.attraction if kind == kinds.ATTRACTIVE else self.bounded()
 
     def reached_zero(self, species: int) -> Mask:
         count = self.paths.share_at_zero[:, species] * self.replicates
-        enough = count >= np.maximum(_CONVICTING_PATHS, _CONVICTING_SHARE * self.replicates)
-        return enough & self.system.reaches_zero[species] & (not self.sweep.spec.absorbing)
+        enough = count >= np.maximum(
+            _CONVICTING_PATHS, _CONVICTING_SHARE * self.replicates
+        )
+        return (
+            enough & self.system.reaches_zero[species] & (not self.sweep.spec.absorbing)
+        )
 
     def at_zero(self, species: int, cell: int) -> str:
         share = self.paths.share_at_zero[cell, species]
-        return f"{self.names[species]} is at zero by t = {self.sweep.spec.horizon:g} in {share:.1%} of the paths"
+        return (
+            f"{self.names[species]} is at zero by t = {self.sweep.spec.horizon:g} in "
+            f"{share:.1%} of the paths"
+        )
 
     def fate(self, species: int, verdict: str) -> Finding:
         theory, simulated = self.theory.verdicts[:, species], self.simulated[:, species]
         growth, name = self.paths.growth_when_rare[:, species], self.names[species]
-        # Under noise a population with an Allee effect is lost in the end, so either claim can be right.
+        # Under noise a population with an Allee effect is lost in the end, so either
+        # claim can be right.
         silent = (theory == UNKNOWN) | (self.theory.causes[:, species] == ALLEE)
-        clear = np.abs(growth) > _CONVICTING_ERRORS * self.paths.growth_error[:, species]
+        clear = (
+            np.abs(growth) > _CONVICTING_ERRORS * self.paths.growth_error[:, species]
+        )
         clear &= np.abs(growth) * self.sweep.spec.horizon > _CONVICTING_GROWTH
-        # On a boundary there is no sign to find, and near a zero that can be reached the log drift has no meaning.
-        clear &= (self.theory.smallest_rate != 0) & (not self.system.reaches_zero[species])
+        # On a boundary there is no sign to find, and near a zero that can be reached
+        # the log drift has no meaning.
+        clear &= (self.theory.smallest_rate != 0) & (
+            not self.system.reaches_zero[species]
+        )
         if verdict == PERSISTS:
             mostly_touched = self.paths.ci_low[:, species] > 0.5
-            refuted = self.reached_zero(species) | (clear & (simulated == EXTINCT) & (growth < 0) & mostly_touched)
+            refuted = self.reached_zero(species) | (
+                clear & (simulated == EXTINCT) & (growth < 0) & mostly_touched
+            )
         else:
             refuted = clear & (simulated == PERSISTS) & (growth > 0)
 
@@ -143,7 +175,10 @@ class Judge:
                 return f"theory finds {name}: {theory[cell]} (invasion rate {rate:.5g})"
             if self.reached_zero(species)[cell]:
                 return self.at_zero(species, cell)
-            return f"the paths find {name}: {simulated[cell]} (growth when rare {growth[cell]:.3g})"
+            return (
+                f"the paths find {name}: {simulated[cell]} (growth when rare "
+                f"{growth[cell]:.3g})"
+            )
 
         return Finding(
             holds=(theory == verdict) | (silent & (simulated == verdict) & ~refuted),
@@ -153,8 +188,15 @@ class Judge:
         )
 
     def stays_positive(self, species: int) -> Finding:
-        holds = (self.paths.extinction_probability[:, species] == 0) | (not self.system.reaches_zero[species])
-        return Finding(holds, self.nowhere, self.reached_zero(species), lambda cell: self.at_zero(species, cell))
+        holds = (self.paths.extinction_probability[:, species] == 0) | (
+            not self.system.reaches_zero[species]
+        )
+        return Finding(
+            holds,
+            self.nowhere,
+            self.reached_zero(species),
+            lambda cell: self.at_zero(species, cell),
+        )
 
     def bounded(self) -> Finding:
         failed = self.paths.failed[:, 0]
@@ -170,13 +212,20 @@ class Judge:
         extinct = self.theory.verdicts[:, species] == EXTINCT
         mean = np.where(extinct, 0.0, self.paths.mean[:, species])
         excess = mean - bound if from_above else bound - mean
-        slack = _CONVICTING_ERRORS * self.paths.mean_error[:, species] + _STEP_BIAS * np.abs(bound)
+        slack = _CONVICTING_ERRORS * self.paths.mean_error[
+            :, species
+        ] + _STEP_BIAS * np.abs(bound)
         slack = np.where(extinct, 0.0, slack)
         steady = (np.abs(self.paths.late_trend[:, species]) < _STEP_BIAS) & self.relaxed
-        steady &= (self.replicates >= _PATHS_FOR_AN_ERROR) & (not self.sweep.spec.absorbing)
+        steady &= (self.replicates >= _PATHS_FOR_AN_ERROR) & (
+            not self.sweep.spec.absorbing
+        )
 
         def evidence(cell: int) -> str:
-            return f"the time average of {self.names[species]} is {mean[cell]:.4g}, and the bound {bound[cell]:.4g}"
+            return (
+                f"the time average of {self.names[species]} is {mean[cell]:.4g}, and "
+                f"the bound {bound[cell]:.4g}"
+            )
 
         return Finding(
             holds=excess <= slack,
@@ -186,32 +235,56 @@ class Judge:
         )
 
     def stability(self, kind: str, state: Floats) -> Finding:
-        """Of an equilibrium at [cell, variable], which is NaN where theory found none."""
+        """Of an equilibrium at [cell, variable], which is NaN where theory found
+        none."""
         points = self.sweep.points
         at_rest = is_equilibrium(self.system, points, state)
-        exponent = mean_square_exponent(self.system, points, np.where(at_rest[:, None], state, np.nan))
-        # Per-capita noise that the state does not change leaves no equilibrium anywhere.
+        exponent = mean_square_exponent(
+            self.system, points, np.where(at_rest[:, None], state, np.nan)
+        )
+        # Per-capita noise that the state does not change leaves no equilibrium
+        # anywhere.
         shaken = self.nowhere.copy()
-        for term in (term for row in self.system.volatility for term in row if not term.has(*self.system.variables)):
+        for term in (
+            term
+            for row in self.system.volatility
+            for term in row
+            if not term.has(*self.system.variables)
+        ):
             shaken |= time_average(term**2, with_true_period([term], points)).value != 0
         moving = np.where(np.isnan(state).any(axis=1), shaken, ~at_rest)
         if kind == kinds.MEAN_SQUARE:
 
             def evidence(cell: int) -> str:
                 return (
-                    _NOT_AT_REST if moving[cell] else f"second moments about it grow at the rate {exponent[cell]:.4g}"
+                    _NOT_AT_REST
+                    if moving[cell]
+                    else "second moments about it grow at the rate "
+                    f"{exponent[cell]:.4g}"
                 )
 
-            return Finding(exponent < 0, moving | (exponent > 1e-9), self.nowhere, evidence)
+            return Finding(
+                exponent < 0, moving | (exponent > 1e-9), self.nowhere, evidence
+            )
         totals = self.sweep.kernel.totals(state)
         near = _MET * totals.max(axis=1, keepdims=True)
-        arrived = ((np.abs(self.paths.final_mean - totals) < near) & ~(self.paths.final_sd > near)).all(axis=1)
-        there = _all_of([self.fate(i, PERSISTS).only_where(totals[:, i] > 0) for i in range(len(self.names))])
+        arrived = (
+            (np.abs(self.paths.final_mean - totals) < near)
+            & ~(self.paths.final_sd > near)
+        ).all(axis=1)
+        there = _all_of(
+            [
+                self.fate(i, PERSISTS).only_where(totals[:, i] > 0)
+                for i in range(len(self.names))
+            ]
+        )
         return Finding(
             holds=at_rest & (arrived | ((exponent < 0) & there.holds)),
             against_theory=moving | there.against_theory,
             against_paths=there.against_paths,
-            evidence=lambda cell: _NOT_AT_REST if moving[cell] else there.evidence(cell),
+            evidence=lambda cell: (
+                _NOT_AT_REST if moving[cell] else there.evidence(cell)
+            ),
         )
 
     @cached_property
@@ -222,13 +295,22 @@ class Judge:
         times = self.sweep.spec.horizon * _EARLY_AND_LATE
         first, second = paired_paths(self.sweep, start, start * factors, _PAIRS, times)
         size = np.abs(start).max(axis=1)
-        distance = np.abs(first - second).max(axis=-1) / size[:, None, None]  # [cell, pair, time]
+        distance = (
+            np.abs(first - second).max(axis=-1) / size[:, None, None]
+        )  # [cell, pair, time]
         early, late = (half.max(axis=-1) for half in np.split(distance, 2, axis=-1))
         mostly_apart = np.mean(late > _APART, axis=1) > 0.5
         no_closer = np.median(late, axis=1) > _NO_CLOSER * np.median(early, axis=1)
 
         def evidence(cell: int) -> str:
             gap = np.median(late[cell]) * size[cell]
-            return f"paths from two starts are {gap:.3g} apart, and no closer than midway"
+            return (
+                f"paths from two starts are {gap:.3g} apart, and no closer than midway"
+            )
 
-        return Finding((late < _MET).all(axis=1), self.nowhere, mostly_apart & no_closer & self.relaxed, evidence)
+        return Finding(
+            (late < _MET).all(axis=1),
+            self.nowhere,
+            mostly_apart & no_closer & self.relaxed,
+            evidence,
+        )

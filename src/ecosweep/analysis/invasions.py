@@ -1,4 +1,5 @@
-"""What a probe simulates: the whole model, with one block so rare that it cannot matter.
+"""What a probe simulates: the whole model, with one block so rare that it cannot
+matter.
 
 This takes the structure of the equations, and nothing from theory.
 """
@@ -16,7 +17,8 @@ from ecosweep.model.structure import Face, Structure, Subsystem, is_shaken_at_ze
 from ecosweep.model.system import Equation, System
 
 TRACE = 1e-100
-"""The invader's start, as a share of the given one. It only keeps the block from counting as empty."""
+"""The invader's start, as a share of the given one. It only keeps the block from
+counting as empty."""
 
 
 @dataclass(frozen=True)
@@ -27,20 +29,31 @@ class Invasion:
 
 
 def without_the_starving(structure: Structure, face: Face) -> Face:
-    """A predator without its prey can only fall. Left in, it would still outnumber the invader, and so bear on it."""
+    """A predator without its prey can only fall. Left in, it would still outnumber the
+    invader, and so bear on it."""
     in_totals = {index for total in structure.totals for index in total}
     for index in sorted(face - in_totals):
-        drift = limit(structure.system.mean_drift[index], structure.symbols(structure.living - face), structure.signs)
-        slope = limit(drift, structure.symbols(face), structure.signs, 1) if is_finite(drift) else drift
+        drift = limit(
+            structure.system.mean_drift[index],
+            structure.symbols(structure.living - face),
+            structure.signs,
+        )
+        slope = (
+            limit(drift, structure.symbols(face), structure.signs, 1)
+            if is_finite(drift)
+            else drift
+        )
         if drift == -sympy.oo or (
-            is_finite(slope) and structure.signs(slope) == structure.signs(drift) == Sign.NEGATIVE
+            is_finite(slope)
+            and structure.signs(slope) == structure.signs(drift) == Sign.NEGATIVE
         ):
             return without_the_starving(structure, face - {index})
     return face
 
 
 def invasion_of(rarity: Rarity, block: Block) -> Invasion | float:
-    """Or else the rate itself: infinite where growth outruns the population, and NaN where noise does."""
+    """Or else the rate itself: infinite where growth outruns the population, and NaN
+    where noise does."""
     structure, face = rarity.structure, rarity.face
     declared, size = structure.declared, len(structure.declared.variables)
     start = living_start(structure.system, structure.points)
@@ -59,11 +72,19 @@ def invasion_of(rarity: Rarity, block: Block) -> Invasion | float:
         equations = {index: rarity.equation(index, block) for index in block}
         if (rate := _without_a_probe(list(equations.values()))) is not None:
             return rate
-        system = replace(system, equations=tuple(equations.get(i, each) for i, each in enumerate(system.equations)))
+        system = replace(
+            system,
+            equations=tuple(
+                equations.get(i, each) for i, each in enumerate(system.equations)
+            ),
+        )
         if any(is_shaken_at_zero(system, index, structure.signs) for index in block):
             return np.nan
     kept = sorted({*face, *block, *system.environment})
-    totals = tuple({index: weight for index, weight in total.items() if index in kept} for total in structure.totals)
+    totals = tuple(
+        {index: weight for index, weight in total.items() if index in kept}
+        for total in structure.totals
+    )
     model = replace(whole, system=system, totals=totals).part(kept)
     return Invasion(model, len(model.system.species) - 1)
 
@@ -73,8 +94,14 @@ def _regrouped(structure: Structure, face: Face, block: Block) -> System:
     gone = structure.symbols(structure.living - face - block)
     system = structure.system
     idle = system.still_equation()
-    is_kept = [index in face | block or index in system.environment for index in range(len(system.variables))]
-    equations = tuple(each if kept else idle for each, kept in zip(system.equations, is_kept, strict=True))
+    is_kept = [
+        index in face | block or index in system.environment
+        for index in range(len(system.variables))
+    ]
+    equations = tuple(
+        each if kept else idle
+        for each, kept in zip(system.equations, is_kept, strict=True)
+    )
     others = [species for species in system.species if species.stages[0] not in block]
     invader = replace(system.species[0], name="invader", stages=tuple(sorted(block)))
     system = replace(system, equations=equations, species=(*others, invader))
@@ -86,4 +113,8 @@ def _without_a_probe(equations: list[Equation]) -> float | None:
         return np.nan
     if all(is_finite(equation.drift) for equation in equations):
         return None
-    return float(equations[0].drift) if len(equations) == 1 and equations[0].drift.is_infinite else np.nan
+    return (
+        float(equations[0].drift)
+        if len(equations) == 1 and equations[0].drift.is_infinite
+        else np.nan
+    )

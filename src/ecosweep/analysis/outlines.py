@@ -1,7 +1,9 @@
-"""The edge of the region that a claim covers, traced on a fine grid of its own conditions.
+"""The edge of the region that a claim covers, traced on a fine grid of its own
+conditions.
 
-A comparison holds where the gap between its sides is positive. With each gap scaled to its usual size, "and" is
-their minimum and "or" their maximum, and the outline is the zero of that.
+A comparison holds where the gap between its sides is positive. With each gap scaled to
+its usual size, "and" is their minimum and "or" their maximum, and the outline is the
+zero of that.
 """
 
 import numpy as np
@@ -23,10 +25,23 @@ _SURE = 1e3
 
 
 class _OnTheFineGrid(Quantities):
-    """Averages over residents cost too much to find again, and are smooth, so they are interpolated."""
+    """Averages over residents cost too much to find again, and are smooth, so they are
+    interpolated."""
 
-    def __init__(self, at_cells: Quantities, sweep: Sweep, cells: Ints, axes: dict[str, Floats | float]) -> None:
-        super().__init__(at_cells.claim, sweep.scenario.points(axes), at_cells.theory, at_cells.effort, at_cells.known)
+    def __init__(
+        self,
+        at_cells: Quantities,
+        sweep: Sweep,
+        cells: Ints,
+        axes: dict[str, Floats | float],
+    ) -> None:
+        super().__init__(
+            at_cells.claim,
+            sweep.scenario.points(axes),
+            at_cells.theory,
+            at_cells.effort,
+            at_cells.known,
+        )
         self.at_cells, self.cells = at_cells, cells
         self.shape = np.broadcast_shapes(*map(np.shape, axes.values()))
 
@@ -35,11 +50,18 @@ class _OnTheFineGrid(Quantities):
             return super().compute(quantity)
         values = self.at_cells.value(quantity.symbol)[0][self.cells]
         for axis, length in enumerate(self.shape):
-            known, wanted = np.arange(values.shape[axis]), np.linspace(0, values.shape[axis] - 1, length)
+            known, wanted = (
+                np.arange(values.shape[axis]),
+                np.linspace(0, values.shape[axis] - 1, length),
+            )
             if np.isfinite(values).all():
                 values = PchipInterpolator(known, values, axis=axis)(wanted)
             else:
-                values = np.apply_along_axis(lambda line, x=wanted, xp=known: np.interp(x, xp, line), axis, values)
+                values = np.apply_along_axis(
+                    lambda line, x=wanted, xp=known: np.interp(x, xp, line),
+                    axis,
+                    values,
+                )
         return Estimates.of(values.ravel(), 0.0, "")
 
     @np.errstate(all="ignore")
@@ -51,12 +73,20 @@ class _OnTheFineGrid(Quantities):
             # It holds on a line at most, which has no inside.
             return np.full(len(gap), _SURE if holds.all() else -_SURE)
         if comparison.sign == "!=" or holds[is_measurable].all():
-            return np.where(np.isnan(gap) | (not is_measurable.any() and not holds.any()), -_SURE, _SURE)
-        scaled = np.minimum(np.nan_to_num(gap / np.median(gap[is_measurable]), nan=1.0), _SURE)
+            return np.where(
+                np.isnan(gap) | (not is_measurable.any() and not holds.any()),
+                -_SURE,
+                _SURE,
+            )
+        scaled = np.minimum(
+            np.nan_to_num(gap / np.median(gap[is_measurable]), nan=1.0), _SURE
+        )
         return np.where(holds, scaled, -scaled)
 
 
-def outlines(sweep: Sweep, number: int, at_cells: Quantities, covered: Mask) -> list[Outline]:
+def outlines(
+    sweep: Sweep, number: int, at_cells: Quantities, covered: Mask
+) -> list[Outline]:
     """Of the claim with this number, in the plane of the first two axes that vary."""
     axes = sweep.design.axes
     plane = [name for name, values in axes.items() if len(values) > 1][:2]
@@ -65,17 +95,40 @@ def outlines(sweep: Sweep, number: int, at_cells: Quantities, covered: Mask) -> 
         return []
     numbers = np.arange(len(covered)).reshape(sweep.design.shape)
     numbers = numbers.transpose([list(axes).index(name) for name in rest + plane])
-    grids = [subdivided(np.sort(axes[name]), -(-_FINE // (len(axes[name]) - 1))) for name in plane]
+    grids = [
+        subdivided(np.sort(axes[name]), -(-_FINE // (len(axes[name]) - 1)))
+        for name in plane
+    ]
     facets = list(np.ndindex(numbers.shape[: len(rest)]))
     found = []
-    for position in np.unique(np.linspace(0, len(facets) - 1, min(_MOST_FACETS, len(facets))).round().astype(int)):
-        cells = numbers[facets[position]][np.ix_(*(np.argsort(axes[name]) for name in plane))]
+    for position in np.unique(
+        np.linspace(0, len(facets) - 1, min(_MOST_FACETS, len(facets)))
+        .round()
+        .astype(int)
+    ):
+        cells = numbers[facets[position]][
+            np.ix_(*(np.argsort(axes[name]) for name in plane))
+        ]
         if covered[cells].all() or not covered[cells].any():
             continue
-        fixed = {name: float(axes[name][index]) for name, index in zip(rest, facets[position], strict=True)}
-        fine = _OnTheFineGrid(at_cells, sweep, cells, {plane[0]: grids[0][:, None], plane[1]: grids[1][None], **fixed})
+        fixed = {
+            name: float(axes[name][index])
+            for name, index in zip(rest, facets[position], strict=True)
+        }
+        fine = _OnTheFineGrid(
+            at_cells,
+            sweep,
+            cells,
+            {plane[0]: grids[0][:, None], plane[1]: grids[1][None], **fixed},
+        )
         gaps = [
-            np.max([np.min([fine.gap(each) for each in option], axis=0) for option in condition], axis=0)
+            np.max(
+                [
+                    np.min([fine.gap(each) for each in option], axis=0)
+                    for option in condition
+                ],
+                axis=0,
+            )
             for condition in at_cells.claim.conditions
         ]
         for line in zero_lines(grids, np.min(gaps, axis=0).reshape(fine.shape)):

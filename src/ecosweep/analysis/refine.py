@@ -1,4 +1,5 @@
-"""Adds replicates in rounds, until each species' extinction probability is known to the sweep's precision."""
+"""Adds replicates in rounds, until each species' extinction probability is known to the
+sweep's precision."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -22,17 +23,24 @@ def is_too_wide(touched: Ints, counted: Ints, precision: float) -> Mask:
 
 
 def refine(sweep: Sweep, cells: Ints, paths_of: Callable[[Batch], Records]) -> Ints:
-    """The replicates that each of these cells needs. That depends on its own paths alone."""
+    """The replicates that each of these cells needs. That depends on its own paths
+    alone."""
     spec = sweep.spec
     assert spec.precision is not None
     replicates = np.zeros(len(cells), dtype=np.int64)
-    touched, counted = np.zeros((2, len(cells), len(sweep.system.species)), dtype=np.int64)
+    touched, counted = np.zeros(
+        (2, len(cells), len(sweep.system.species)), dtype=np.int64
+    )
     rows = np.arange(len(cells))
     for first, last in pairwise([0, *looks(spec.replicates, spec.precision)]):
-        for some in np.array_split(rows, min(len(rows), len(rows) * (last - first) // CHUNK_PATHS + 1)):
+        for some in np.array_split(
+            rows, min(len(rows), len(rows) * (last - first) // CHUNK_PATHS + 1)
+        ):
             records = paths_of(Batch(cells[some], range(first, last), spec.horizon))
             counted[some] += np.count_nonzero(~records["failed"], axis=1)
-            touched[some] += np.count_nonzero(~records["failed"] & ~np.isnan(records["extinction_time"]), axis=1)
+            touched[some] += np.count_nonzero(
+                ~records["failed"] & ~np.isnan(records["extinction_time"]), axis=1
+            )
         replicates[rows] = last
         rows = rows[anywhere(is_too_wide(touched[rows], counted[rows], spec.precision))]
         if not rows.size:

@@ -1,8 +1,10 @@
-"""Which parameters a rate or a risk hangs on, over some cases: partial rank correlations (Marino et al. 2008).
+"""Which parameters a rate or a risk hangs on, over some cases: partial rank
+correlations (Marino et al. 2008).
 
-Each column is replaced by its ranks. The partial correlation of a parameter with the outcome is that of their
-residuals after a linear regression on the k other parameters. Its interval is by Fisher's z, whose variance for
-ranks is 1.06/(n - 3 - k) (Fieller, Hartley & Pearson 1957).
+Each column is replaced by its ranks. The partial correlation of a parameter with the
+outcome is that of their residuals after a linear regression on the k other parameters.
+Its interval is by Fisher's z, whose variance for ranks is 1.06/(n - 3 - k) (Fieller,
+Hartley & Pearson 1957).
 """
 
 from collections.abc import Iterator
@@ -18,7 +20,8 @@ from ecosweep.store.tables import Row
 
 _RANK_VARIANCE = 1.06
 _EXPLAINED = 1e-12
-"""A column of which the others leave this share of the variance has no partial correlation."""
+"""A column of which the others leave this share of the variance has no partial
+correlation."""
 _MOST_GRID_POINTS = 400
 _DIGITS = 6
 
@@ -34,20 +37,41 @@ def _ranks(values: Floats) -> Floats:
 
 
 def partial_correlations(parameters: Floats, outcome: Floats) -> Floats:
-    """From [case, parameter] and [case], as [parameter, 3]: each with the ends of its interval, or NaN."""
+    """From [case, parameter] and [case], as [parameter, 3]: each with the ends of its
+    interval, or NaN."""
     found, has = np.full((parameters.shape[1], 3), np.nan), ~np.isnan(outcome)
-    varied = [column for column in range(parameters.shape[1]) if len(np.unique(parameters[has, column])) > 1]
+    varied = [
+        column
+        for column in range(parameters.shape[1])
+        if len(np.unique(parameters[has, column])) > 1
+    ]
     if (freedom := has.sum() - 2 - len(varied)) < 1:
         return found
-    ranks = np.column_stack([*(_ranks(parameters[has, column]) for column in varied), _ranks(outcome[has])])
+    ranks = np.column_stack(
+        [*(_ranks(parameters[has, column]) for column in varied), _ranks(outcome[has])]
+    )
     products = ranks.T @ ranks
     for place, column in enumerate(varied):
-        pair, others = np.array([place, len(varied)]), np.delete(np.arange(len(varied)), place)
+        pair, others = (
+            np.array([place, len(varied)]),
+            np.delete(np.arange(len(varied)), place),
+        )
         between = products[np.ix_(others, pair)]
-        left = products[np.ix_(pair, pair)] - between.T @ np.linalg.pinv(products[np.ix_(others, others)]) @ between
+        left = (
+            products[np.ix_(pair, pair)]
+            - between.T @ np.linalg.pinv(products[np.ix_(others, others)]) @ between
+        )
         if (left.diagonal() > _EXPLAINED * products.diagonal()[pair]).all():
-            z = np.arctanh(np.clip(left[0, 1] / np.sqrt(left.diagonal().prod()), _EXPLAINED - 1, 1 - _EXPLAINED))
-            found[column] = np.tanh(z + np.array([0, -1, 1]) * Z_95 * np.sqrt(_RANK_VARIANCE / freedom))
+            z = np.arctanh(
+                np.clip(
+                    left[0, 1] / np.sqrt(left.diagonal().prod()),
+                    _EXPLAINED - 1,
+                    1 - _EXPLAINED,
+                )
+            )
+            found[column] = np.tanh(
+                z + np.array([0, -1, 1]) * Z_95 * np.sqrt(_RANK_VARIANCE / freedom)
+            )
     return rounded(found, _DIGITS)
 
 
@@ -55,13 +79,21 @@ def sensitivities(cases: xr.Dataset) -> dict[str, Floats]:
     """At one point of the grid: for each quantity, as [species, parameter, 3]."""
     parameters = np.column_stack([cases[name].values for name in case_columns(cases)])
     return {
-        name: np.array([partial_correlations(parameters, each) for each in values.transpose("species", CASE).values])
+        name: np.array(
+            [
+                partial_correlations(parameters, each)
+                for each in values.transpose("species", CASE).values
+            ]
+        )
         for name, values in _quantities(cases).items()
     }
 
 
 def _quantities(summary: xr.Dataset) -> dict[str, xr.DataArray]:
-    return {"rate": rates_of(summary), "extinction_probability": summary["extinction_probability"]}
+    return {
+        "rate": rates_of(summary),
+        "extinction_probability": summary["extinction_probability"],
+    }
 
 
 def sensitivity_rows(summary: xr.Dataset) -> Iterator[Row]:
@@ -72,6 +104,15 @@ def sensitivity_rows(summary: xr.Dataset) -> Iterator[Row]:
         cases = summary.isel(dict(zip(axes, point, strict=True)))
         for quantity, found in sensitivities(cases).items():
             counts = _quantities(cases)[quantity].count(CASE).values.tolist()
-            for species, count, rows in zip(cases["species"].values.tolist(), counts, found.tolist(), strict=True):
+            for species, count, rows in zip(
+                cases["species"].values.tolist(), counts, found.tolist(), strict=True
+            ):
                 for name, numbers in zip(columns, rows, strict=True):
-                    yield (*(float(cases[axis]) for axis in axes), species, quantity, name, *numbers, count)
+                    yield (
+                        *(float(cases[axis]) for axis in axes),
+                        species,
+                        quantity,
+                        name,
+                        *numbers,
+                        count,
+                    )

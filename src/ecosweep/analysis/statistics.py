@@ -1,7 +1,8 @@
 """What the paths of each cell add up to.
 
-Sums run over one cell's replicates in a fixed order, so that the bits do not depend on which other cells are at
-hand. A growth rate is the ratio estimator Σgain / Σtime, with the error of Cochran (1977, section 6.4).
+Sums run over one cell's replicates in a fixed order, so that the bits do not depend on
+which other cells are at hand. A growth rate is the ratio estimator Σgain / Σtime, with
+the error of Cochran (1977, section 6.4).
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from ecosweep.engine.records import Records
 
 @dataclass(frozen=True)
 class Statistics(Columns):
-    """As [cell, species], unless said otherwise. `ecosweep.names` says what each means."""
+    """As [cell, species], unless said otherwise. `ecosweep.names` says what each
+    means."""
 
     replicates: Ints
     failed: Ints
@@ -42,7 +44,8 @@ class Statistics(Columns):
 
 
 class Paths:
-    """The records of cells with equally many replicates, as [cell, species, replicate]. Failed paths are masked."""
+    """The records of cells with equally many replicates, as [cell, species, replicate].
+    Failed paths are masked."""
 
     def __init__(self, records: Records) -> None:
         self.records = records
@@ -51,7 +54,9 @@ class Paths:
 
     def __getitem__(self, name: str) -> Array:
         values = np.moveaxis(self.records[name], 1, -1)
-        return np.ascontiguousarray(values, dtype=bool if values.dtype == bool else np.float64)
+        return np.ascontiguousarray(
+            values, dtype=bool if values.dtype == bool else np.float64
+        )
 
     def total(self, values: Array) -> Floats:
         return np.where(self.alive, values, 0.0).sum(axis=-1)
@@ -64,10 +69,13 @@ class Paths:
         residuals = np.where(self.alive, values - self.mean(values)[..., None], 0.0)
         scale = np.maximum(np.abs(residuals).max(axis=-1), 1e-300)
         degrees_of_freedom = np.where(self.count > 1, self.count - 1, np.nan)
-        return scale * np.sqrt(((residuals / scale[..., None]) ** 2).sum(axis=-1) / degrees_of_freedom)
+        return scale * np.sqrt(
+            ((residuals / scale[..., None]) ** 2).sum(axis=-1) / degrees_of_freedom
+        )
 
     def growth(self, kind: str) -> tuple[Floats, Floats, Floats]:
-        """Mean log drift over the `rare` time or the `spell`, its standard error, and the paths that had any."""
+        """Mean log drift over the `rare` time or the `spell`, its standard error, and
+        the paths that had any."""
         gain, time = self[f"{kind}_gain"], self[f"{kind}_time"]
         paths = self.total(time > 0)
         exposure = self.total(time)
@@ -77,19 +85,25 @@ class Paths:
 
 
 def touched_by(paths: Paths, times: Floats) -> Ints:
-    """[cell, species, time]: how many paths had touched the threshold. The last time is the horizon."""
+    """[cell, species, time]: how many paths had touched the threshold. The last time is
+    the horizon."""
     touch_times = paths["extinction_time"]
     cell, species, path = np.nonzero(paths.alive & ~np.isnan(touch_times))
-    first = np.minimum(np.searchsorted(times, touch_times[cell, species, path]), len(times) - 1)
+    first = np.minimum(
+        np.searchsorted(times, touch_times[cell, species, path]), len(times) - 1
+    )
     counts = np.zeros((*paths.count.shape, len(times)), dtype=np.int32)
     np.add.at(counts, (cell, species, first), 1)
     return counts.cumsum(axis=-1, dtype=np.int32)
 
 
 def _median(times: Floats, count: Ints) -> Floats:
-    """The first time by which half the paths have touched. Those that never did have an infinite time."""
+    """The first time by which half the paths have touched. Those that never did have an
+    infinite time."""
     middle = np.maximum((count + 1) // 2 - 1, 0)
-    median = np.take_along_axis(np.sort(times, axis=-1), middle[..., None], axis=-1)[..., 0]
+    median = np.take_along_axis(np.sort(times, axis=-1), middle[..., None], axis=-1)[
+        ..., 0
+    ]
     return np.where(median < np.inf, median, np.nan)
 
 
@@ -103,7 +117,10 @@ def statistics(paths: Paths, interval: Interval = wilson) -> Statistics:
     growth, growth_error, _ = paths.growth("rare")
     variable_mean = None
     if "variable_mean" in paths.records:
-        variable_mean = np.where(paths.alive[:, :1], paths["variable_mean"], 0.0).sum(axis=-1) / paths.count[:, :1]
+        variable_mean = (
+            np.where(paths.alive[:, :1], paths["variable_mean"], 0.0).sum(axis=-1)
+            / paths.count[:, :1]
+        )
     found = Statistics(
         replicates=np.full(paths.count.shape, replicates),
         failed=replicates - paths.count,

@@ -1,7 +1,8 @@
 """Does the step matter? A few cells are run again at a quarter of it, and compared.
 
-Extinction probabilities are compared by Fisher's exact test, and means and growth rates by their standard errors.
-The limits are set so that a sweep whose step is fine is warned of about once in a thousand times.
+Extinction probabilities are compared by Fisher's exact test, and means and growth rates
+by their standard errors. The limits are set so that a sweep whose step is fine is
+warned of about once in a thousand times.
 """
 
 from dataclasses import dataclass
@@ -24,13 +25,15 @@ _STANDARD_ERRORS = 5
 _NEGLIGIBLE = 0.005
 """A smaller relative change is not worth a warning, however sure."""
 _LARGEST_VARIATION = 0.5
-"""Past this ratio of deviation to mean, a few paths dominate a mean, and its standard error is no guide."""
+"""Past this ratio of deviation to mean, a few paths dominate a mean, and its standard
+error is no guide."""
 _SPREAD_ONE_IN = 4
-"""This many cells go to one that is spread over the sweep. The rest are those nearest a boundary."""
+"""This many cells go to one that is spread over the sweep. The rest are those nearest a
+boundary."""
 _MUCH_SHORTER = 3
 _FAST = 0.5
-"""A model is fast if its paths take the first many times the steps that `dt` would, or if `dt` is the second share
-of its turnover time."""
+"""A model is fast if its paths take the first many times the steps that `dt` would, or
+if `dt` is the second share of its turnover time."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ def choose_sample(smallest_rate: Floats, replicates: int) -> tuple[Ints, int]:
     spread = np.linspace(last, 0, count // _SPREAD_ONE_IN, endpoint=False).astype(int)
     nearest = np.argsort(smallest_rate, kind="stable")[: count - len(spread)]
     cells = np.union1d(nearest[~np.isnan(smallest_rate[nearest])], spread)
-    return np.union1d(cells, np.linspace(last, 0, count - len(cells)).astype(int)), replicates
+    return np.union1d(
+        cells, np.linspace(last, 0, count - len(cells)).astype(int)
+    ), replicates
 
 
 def rerun(sample: Sweep, replicates: int) -> Statistics:
@@ -56,7 +61,8 @@ def rerun(sample: Sweep, replicates: int) -> Statistics:
 
 
 def fisher_tail(touched: float, many: float, again: float, few: float) -> float:
-    """The smaller tail of Fisher's exact test, for `touched` of `many` against `again` of `few`.
+    """The smaller tail of Fisher's exact test, for `touched` of `many` against `again`
+    of `few`.
 
     scipy.stats has it, and takes a second to import.
     """
@@ -77,7 +83,9 @@ def _moved(coarse: Statistics, fine: Statistics, long_rare: Mask) -> dict[str, M
     touched = np.nan_to_num(coarse.extinction_probability * many).round()
     again = np.nan_to_num(fine.extinction_probability * few).round()
 
-    def differs(before: Floats, before_error: Floats, after: Floats, after_error: Floats) -> Mask:
+    def differs(
+        before: Floats, before_error: Floats, after: Floats, after_error: Floats
+    ) -> Mask:
         # The larger sample gives the better estimate of the scatter in both.
         error = np.fmax(before_error * np.sqrt(1 + many / few), after_error)
         gap = np.abs(after - before)
@@ -85,10 +93,18 @@ def _moved(coarse: Statistics, fine: Statistics, long_rare: Mask) -> dict[str, M
 
     even = coarse.mean_error * np.sqrt(many) < _LARGEST_VARIATION * coarse.mean
     mostly_there = coarse.extinction_probability < 0.5
-    growth_differs = differs(coarse.growth_when_rare, coarse.growth_error, fine.growth_when_rare, fine.growth_error)
+    growth_differs = differs(
+        coarse.growth_when_rare,
+        coarse.growth_error,
+        fine.growth_when_rare,
+        fine.growth_error,
+    )
     return {
-        "extinction_probability": np.vectorize(fisher_tail)(touched, many, again, few) < _SIGNIFICANCE,
-        "mean": even & mostly_there & differs(coarse.mean, coarse.mean_error, fine.mean, fine.mean_error),
+        "extinction_probability": np.vectorize(fisher_tail)(touched, many, again, few)
+        < _SIGNIFICANCE,
+        "mean": even
+        & mostly_there
+        & differs(coarse.mean, coarse.mean_error, fine.mean, fine.mean_error),
         "growth_when_rare": long_rare & growth_differs,
     }
 
@@ -98,27 +114,42 @@ def compare(sweep: Sweep, paths: Reduced, rerun: Rerun) -> tuple[StepCheck, list
     if sweep.kernel.is_exact:
         return StepCheck(), []
     if rerun.statistics is None:
-        many_steps = paths.statistics.steps > _MUCH_SHORTER * sweep.spec.horizon / sweep.cells.mean_dt
+        many_steps = (
+            paths.statistics.steps
+            > _MUCH_SHORTER * sweep.spec.horizon / sweep.cells.mean_dt
+        )
         fast = many_steps | (sweep.turnover.max(axis=1) * sweep.spec.dt > _FAST)
-        warning = "The model is fast for this step, and the sweep too small for a step check. Try a smaller `dt`."
+        warning = (
+            "The model is fast for this step, and the sweep too small for a step "
+            "check. Try a smaller `dt`."
+        )
         return StepCheck(), [warning] if fast.any() else []
     coarse, fine = paths.statistics[rerun.cells], rerun.statistics
-    long_rare = (coarse.extinction_probability == 1) & (paths.fates.simulated[rerun.cells] == EXTINCT)
+    long_rare = (coarse.extinction_probability == 1) & (
+        paths.fates.simulated[rerun.cells] == EXTINCT
+    )
     moved = _moved(coarse, fine, long_rare & ~np.array(sweep.system.reaches_zero))
     replicates = int(fine.replicates[0, 0])
     record = StepCheck(
         cells=len(rerun.cells),
         replicates=replicates,
-        cost=round(float(fine.steps.sum() * replicates / paths.statistics.all_steps), 4),
+        cost=round(
+            float(fine.steps.sum() * replicates / paths.statistics.all_steps), 4
+        ),
         moved=int(np.any(list(moved.values()), axis=(0, 2)).sum()),
     )
     for name, mask in moved.items():
         if mask.any():
             row, species = np.argwhere(mask)[0]
-            before, after = getattr(coarse, name)[row, species], getattr(fine, name)[row, species]
+            before, after = (
+                getattr(coarse, name)[row, species],
+                getattr(fine, name)[row, species],
+            )
             return record, [
-                f"The step is too large: at a quarter of dt and tolerance, {record.moved} of {record.cells} sampled "
-                f"cells move by more than sampling error. At {sweep.design.describe(rerun.cells[row])}, `{name}` of "
-                f"{sweep.model.species[species]} goes from {before:.4g} to {after:.4g}. Lower `dt` and `tolerance`."
+                "The step is too large: at a quarter of dt and tolerance, "
+                f"{record.moved} of {record.cells} sampled cells move by more than "
+                f"sampling error. At {sweep.design.describe(rerun.cells[row])}, "
+                f"`{name}` of {sweep.model.species[species]} goes from {before:.4g} "
+                f"to {after:.4g}. Lower `dt` and `tolerance`."
             ]
     return record, []

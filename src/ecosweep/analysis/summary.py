@@ -1,4 +1,5 @@
-"""The summary of a sweep: paths and theory side by side, and what deserves a warning."""
+"""The summary of a sweep: paths and theory side by side, and what deserves a
+warning."""
 
 from collections.abc import Mapping
 
@@ -40,15 +41,24 @@ _TRAJECTORY_DIMENSIONS = {
 
 def frame(sweep: Sweep, **labels: Array | list[str]) -> xr.Dataset:
     """Coordinates and provenance, and no data yet."""
-    columns = {**{name: np.array(cells) for name, cells in sweep.design.labels.items()}, **sweep.design.cases}
+    columns = {
+        **{name: np.array(cells) for name, cells in sweep.design.labels.items()},
+        **sweep.design.cases,
+    }
     cases = {name: (CASE, column) for name, column in columns.items()}
-    return xr.Dataset(coords={**sweep.design.coordinates, **cases, **labels}, attrs=provenance(sweep))
+    return xr.Dataset(
+        coords={**sweep.design.coordinates, **cases, **labels}, attrs=provenance(sweep)
+    )
 
 
-def _variable(sweep: Sweep, values: Array, dimensions: tuple[str, ...], meaning: str) -> xr.Variable:
+def _variable(
+    sweep: Sweep, values: Array, dimensions: tuple[str, ...], meaning: str
+) -> xr.Variable:
     """From an array with a row for each cell."""
     cube = values.reshape(sweep.design.shape + values.shape[1:])
-    return xr.Variable((*sweep.design.dimensions, *dimensions), cube, {"long_name": meaning})
+    return xr.Variable(
+        (*sweep.design.dimensions, *dimensions), cube, {"long_name": meaning}
+    )
 
 
 def summarise(
@@ -84,12 +94,16 @@ def summarise(
         }
     )
     variables = {
-        name: _variable(sweep, columns[name], ("species", "time")[: columns[name].ndim - 1], meaning)
+        name: _variable(
+            sweep, columns[name], ("species", "time")[: columns[name].ndim - 1], meaning
+        )
         for name, meaning in (COLUMNS | EXTRAS).items()
     }
     if (means := paths.statistics.variable_mean) is not None:
         for name, mean in sweep.system.state(means).items():
-            variables[f"mean_of_{name}"] = _variable(sweep, mean, (), f"`mean` of {name} alone")
+            variables[f"mean_of_{name}"] = _variable(
+                sweep, mean, (), f"`mean` of {name} alone"
+            )
 
     step_check, step_warnings = compare(sweep, paths, rerun)
     agreement_warnings = disagreements(sweep, paths.fates.simulated, theory)
@@ -109,19 +123,25 @@ def summarise(
         outlines=trials.outlines,
         methods=_methods(sweep, paths, theory),
     )
-    labels = frame(sweep, species=sweep.model.species, time=risk_times(sweep, len(sweep.design)))
+    labels = frame(
+        sweep, species=sweep.model.species, time=risk_times(sweep, len(sweep.design))
+    )
     return labels.assign(variables).assign_attrs(notes.as_attributes())
 
 
 def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
-    arrays: Mapping[str, Array | None] = vars(traced) | traced.densities.columns() | traced.quantiles
+    arrays: Mapping[str, Array | None] = (
+        vars(traced) | traced.densities.columns() | traced.quantiles
+    )
     variables = {
         name: _variable(sweep, values, _TRAJECTORY_DIMENSIONS[name], meaning)
         for name, meaning in TRAJECTORIES.items()
         if (values := arrays[name]) is not None
     }
     replicates = np.arange(traced.sample_path.shape[1])
-    return frame(sweep, replicate=replicates, time=traced.time, variable=sweep.variables).assign(variables)
+    return frame(
+        sweep, replicate=replicates, time=traced.time, variable=sweep.variables
+    ).assign(variables)
 
 
 def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
@@ -130,7 +150,9 @@ def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
     return Methods(
         largest_steps=(float(sweep.cells.dt.min()), float(sweep.cells.dt.max())),
         has_noise=bool(system.brownians),
-        environment=tuple(names[index] for index in system.environment if index not in system.regimes),
+        environment=tuple(
+            names[index] for index in system.environment if index not in system.regimes
+        ),
         can_reach_zero=tuple(
             each.name
             for i, each in enumerate(system.species)
@@ -144,10 +166,16 @@ def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
             for total in kept_totals(system)
             if sweep.kernel.restores_totals or not system.events
         ),
-        rate_methods=tuple(method for method in METHODS if (theory.rates.method == method).any()),
-        walls=tuple(", ".join(names[index] for index in wall) for wall in walls_of(system)),
+        rate_methods=tuple(
+            method for method in METHODS if (theory.rates.method == method).any()
+        ),
+        walls=tuple(
+            ", ".join(names[index] for index in wall) for wall in walls_of(system)
+        ),
         has_timetables=bool((sweep.cells.mean_dt < sweep.cells.dt).any()),
-        probe_cost=round(float(paths.measured.steps.sum() / paths.statistics.all_steps), 4),
+        probe_cost=round(
+            float(paths.measured.steps.sum() / paths.statistics.all_steps), 4
+        ),
     )
 
 
@@ -156,8 +184,8 @@ def _failures(sweep: Sweep, paths: Statistics) -> list[str]:
     if not failed.any():
         return []
     return [
-        f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: "
-        "they exploded, turned negative or ran out of steps, "
-        f"most at {sweep.design.describe(int(failed.argmax()))}. They count as neither extinct nor alive, "
-        "so those cells describe the other paths only."
+        f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: they "
+        "exploded, turned negative or ran out of steps, most at "
+        f"{sweep.design.describe(int(failed.argmax()))}. They count as neither "
+        "extinct nor alive, so those cells describe the other paths only."
     ]

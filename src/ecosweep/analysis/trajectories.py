@@ -1,7 +1,7 @@
 """Sample paths and densities, for looking at one cell closely.
 
-A density is the histogram of many paths over the second half of the horizon. Where a variable moves by itself,
-theory's stationary density is averaged over the same bins.
+A density is the histogram of many paths over the second half of the horizon. Where a
+variable moves by itself, theory's stationary density is averaged over the same bins.
 """
 
 from dataclasses import dataclass, replace
@@ -19,14 +19,22 @@ from ecosweep.plan.sweep import Sweep
 from ecosweep.theory.residents import stationary_law
 from ecosweep.verdicts import EXTINCT, PERSISTS
 
-QUANTILES = {"path_median": 0.5, "path_q05": 0.05, "path_q25": 0.25, "path_q75": 0.75, "path_q95": 0.95}
+QUANTILES = {
+    "path_median": 0.5,
+    "path_q05": 0.05,
+    "path_q25": 0.25,
+    "path_q75": 0.75,
+    "path_q95": 0.95,
+}
 _TIMES_AT_ONCE = 1000
 BINS = 60
 _DENSITY_TIMES = 500
 _TAIL = 0.002
-"""The bins leave out this share of the samples at either end, so that an outlier does not squash the rest."""
+"""The bins leave out this share of the samples at either end, so that an outlier does
+not squash the rest."""
 _MARGIN, _LEAST_MARGIN = 0.1, 0.01
-"""Room around the samples, as a share of their range; or of their size, for a population at rest or gone."""
+"""Room around the samples, as a share of their range; or of their size, for a
+population at rest or gone."""
 
 
 @dataclass(frozen=True)
@@ -52,16 +60,25 @@ class Trajectories:
     """Each as [cell, time, variable]."""
 
 
-def _follow(sweep: Sweep, system: System, points: Points, replicates: int, times: Floats) -> Floats:
+def _follow(
+    sweep: Sweep, system: System, points: Points, replicates: int, times: Floats
+) -> Floats:
     """[cell, replicate, time, variable]"""
     return _values(_opened(sweep, system, points, replicates, times[-1]), points, times)
 
 
-def _opened(sweep: Sweep, system: System, points: Points, replicates: int, horizon: float) -> Ensemble:
-    steps = largest_steps(system, points, sweep.spec.dt, sweep.spec.tolerance, sweep.spec.horizon)
+def _opened(
+    sweep: Sweep, system: System, points: Points, replicates: int, horizon: float
+) -> Ensemble:
+    steps = largest_steps(
+        system, points, sweep.spec.dt, sweep.spec.tolerance, sweep.spec.horizon
+    )
     kernel, cells = prepare(system, points, steps, horizon)
     # A doubled system has each species twice.
-    stepping = replace(sweep.stepping, threshold=tuple(np.resize(sweep.thresholds, len(system.species))))
+    stepping = replace(
+        sweep.stepping,
+        threshold=tuple(np.resize(sweep.thresholds, len(system.species))),
+    )
     return Ensemble.open(kernel, cells, range(replicates), stepping, horizon)
 
 
@@ -72,7 +89,9 @@ def _values(paths: Ensemble, points: Points, times: Floats) -> Floats:
         regimes = list(paths.kernel.happenings.regimes)
         first[..., regimes] = paths.read(Reading.COORDINATE)[..., regimes]
     values[:, :, times == 0] = first[:, :, None]
-    values[:, :, times > 0] = paths.values(paths.advance(times[times > 0], Reading.COORDINATE)[0])
+    values[:, :, times > 0] = paths.values(
+        paths.advance(times[times > 0], Reading.COORDINATE)[0]
+    )
     return values
 
 
@@ -82,17 +101,24 @@ def _quantiles(sweep: Sweep, cell: int, times: Floats) -> Floats:
     paths = _opened(sweep, sweep.system, point, sweep.density_paths, times[-1])
     parts = []
     for first in range(0, len(times), _TIMES_AT_ONCE):
-        ordered = np.sort(_values(paths, point, times[first : first + _TIMES_AT_ONCE])[0], axis=0)
+        ordered = np.sort(
+            _values(paths, point, times[first : first + _TIMES_AT_ONCE])[0], axis=0
+        )
         last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=0) - 1, 0)
         ranks = np.multiply.outer(list(QUANTILES.values()), last).round().astype(int)
         parts.append(np.take_along_axis(ordered, ranks, axis=0))
     return np.concatenate(parts, axis=1)
 
 
-def paired_paths(sweep: Sweep, first: Floats, second: Floats, replicates: int, times: Floats) -> list[Floats]:
-    """From two starts, each [cell, variable], under the same noise and on the same steps."""
+def paired_paths(
+    sweep: Sweep, first: Floats, second: Floats, replicates: int, times: Floats
+) -> list[Floats]:
+    """From two starts, each [cell, variable], under the same noise and on the same
+    steps."""
     points = replace(sweep.points, start=np.hstack([first, second]))
-    return np.split(_follow(sweep, sweep.system.doubled(), points, replicates, times), 2, axis=-1)
+    return np.split(
+        _follow(sweep, sweep.system.doubled(), points, replicates, times), 2, axis=-1
+    )
 
 
 def trace(sweep: Sweep, verdicts: Texts) -> Trajectories:
@@ -104,50 +130,93 @@ def trace(sweep: Sweep, verdicts: Texts) -> Trajectories:
     if sweep.second_start is None:
         first, second = _follow(sweep, system, points, spec.paths, times), None
     else:
-        first, second = paired_paths(sweep, points.start, sweep.second_start, spec.paths, times)
+        first, second = paired_paths(
+            sweep, points.start, sweep.second_start, spec.paths, times
+        )
     noiseless = _follow(sweep, sweep.scenario.noiseless, points, 1, times)[:, 0]
     noiseless[..., system.regimes] = np.nan
 
-    second_half = max(horizon, sweep.spec.horizon) * (1 + (np.arange(_DENSITY_TIMES) + 1) / _DENSITY_TIMES) / 2
+    second_half = (
+        max(horizon, sweep.spec.horizon)
+        * (1 + (np.arange(_DENSITY_TIMES) + 1) / _DENSITY_TIMES)
+        / 2
+    )
     densities = []
     for cell in range(len(points)):
-        samples = _follow(sweep, system, points[[cell]], sweep.density_paths, second_half)
-        densities.append(_densities(system, points[[cell]], samples.reshape(-1, samples.shape[-1]), verdicts[cell]))
-    quantiles = np.stack([_quantiles(sweep, cell, times) for cell in range(len(points))], axis=1)
+        samples = _follow(
+            sweep, system, points[[cell]], sweep.density_paths, second_half
+        )
+        densities.append(
+            _densities(
+                system,
+                points[[cell]],
+                samples.reshape(-1, samples.shape[-1]),
+                verdicts[cell],
+            )
+        )
+    quantiles = np.stack(
+        [_quantiles(sweep, cell, times) for cell in range(len(points))], axis=1
+    )
     bands = dict(zip(QUANTILES, quantiles, strict=True))
-    return Trajectories(times, first, second, noiseless, Densities.joined(densities), bands)
+    return Trajectories(
+        times, first, second, noiseless, Densities.joined(densities), bands
+    )
 
 
 def _bin_edges(values: Floats, start: float, may_be_negative: bool) -> Floats:
     low, high = np.quantile(values, [_TAIL, 1 - _TAIL]) if values.size else (0.0, 1.0)
-    margin = max(_MARGIN * (high - low), _LEAST_MARGIN * abs(high), _LEAST_MARGIN * abs(start), 1e-100)
-    return np.linspace(low - margin if may_be_negative else max(low - margin, 0.0), high + margin, BINS + 1)
+    margin = max(
+        _MARGIN * (high - low),
+        _LEAST_MARGIN * abs(high),
+        _LEAST_MARGIN * abs(start),
+        1e-100,
+    )
+    return np.linspace(
+        low - margin if may_be_negative else max(low - margin, 0.0),
+        high + margin,
+        BINS + 1,
+    )
 
 
-def _densities(system: System, point: Points, samples: Floats, verdicts: Texts) -> Densities:
+def _densities(
+    system: System, point: Points, samples: Floats, verdicts: Texts
+) -> Densities:
     """Of one cell, from samples as [sample, variable]."""
     samples = samples[~np.isnan(samples).any(axis=1)]
     count = max(len(samples), 1)
     edges, marginal, exact = [], [], []
     for index, values in enumerate(samples.T):
-        edges.append(_bin_edges(values, point.start[0, index], index in system.environment))
+        edges.append(
+            _bin_edges(values, point.start[0, index], index in system.environment)
+        )
         width = edges[index][1] - edges[index][0]
         marginal.append(np.histogram(values, edges[index])[0] / count / width)
-        exact.append(np.diff(_exact_distribution(system, index, point, verdicts, edges[index])) / width)
+        exact.append(
+            np.diff(_exact_distribution(system, index, point, verdicts, edges[index]))
+            / width
+        )
     last = -1 - len(system.regimes)
     joint = np.histogram2d(samples[:, 0], samples[:, last], [edges[0], edges[last]])[0]
     return Densities(
         bin_centre=np.array([[(each[1:] + each[:-1]) / 2 for each in edges]]),
         marginal_density=np.array([marginal]),
         exact_density=np.array([exact]),
-        joint_density=joint[None] / count / np.diff(edges[0])[0] / np.diff(edges[last])[0],
+        joint_density=joint[None]
+        / count
+        / np.diff(edges[0])[0]
+        / np.diff(edges[last])[0],
     )
 
 
-def _exact_distribution(system: System, index: int, point: Points, verdicts: Texts, edges: Floats) -> Floats:
+def _exact_distribution(
+    system: System, index: int, point: Points, verdicts: Texts, edges: Floats
+) -> Floats:
     """Known for a variable that moves by itself once the doomed species have gone."""
     unknown = np.full(len(edges), np.nan)
-    lasting = [*system.environment, *system.stages_of(np.flatnonzero(verdicts == PERSISTS).tolist())]
+    lasting = [
+        *system.environment,
+        *system.stages_of(np.flatnonzero(verdicts == PERSISTS).tolist()),
+    ]
     residents = frozenset(np.flatnonzero(verdicts != EXTINCT).tolist())
     rule = stationary_law(system, residents, index, point) if index in lasting else None
     if rule is None or len(rule.values) == 1:
@@ -158,5 +227,9 @@ def _exact_distribution(system: System, index: int, point: Points, verdicts: Tex
     is_new = np.diff(rule.values, prepend=-np.inf) > 0
     values, position = rule.values[is_new], rule.position[is_new]
     below = PchipInterpolator(position, rule.density[is_new]).antiderivative()
-    at_edges = PchipInterpolator(values, position)(np.clip(edges, values[0], values[-1]))
-    return np.where(edges < values[0], 0.0, 1 - (below(position[-1]) - below(at_edges)) / total)
+    at_edges = PchipInterpolator(values, position)(
+        np.clip(edges, values[0], values[-1])
+    )
+    return np.where(
+        edges < values[0], 0.0, 1 - (below(position[-1]) - below(at_edges)) / total
+    )

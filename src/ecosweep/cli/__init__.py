@@ -1,4 +1,5 @@
-"""The command line. Each command imports its work when it is called, so that `--help` is instant."""
+"""The command line. Each command imports its work when it is called, so that `--help`
+is instant."""
 
 import argparse
 import os
@@ -21,60 +22,141 @@ def _count(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ecosweep",
-        description="Extinction probabilities and persistence phase diagrams for stochastic population models.",
-        epilog="Start with `ecosweep init`. Exit status: 0 done, 1 the run failed or results are damaged, 2 bad input.",
+        description=(
+            "Extinction probabilities and persistence phase diagrams for stochastic "
+            "population models."
+        ),
+        epilog=(
+            "Start with `ecosweep init`. Exit status: 0 done, 1 the run failed or "
+            "results are damaged, 2 bad input."
+        ),
     )
-    parser.add_argument("--version", action="version", version=f"ecosweep {__version__}")
+    parser.add_argument(
+        "--version", action="version", version=f"ecosweep {__version__}"
+    )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def command(name: str, summary: str, epilog: str | None = None) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+    def command(
+        name: str, summary: str, epilog: str | None = None
+    ) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=summary, epilog=epilog
+        )
 
     init = command("init", "Write a starter sweep.yaml and model.yaml.")
-    init.add_argument("folder", nargs="?", type=Path, default=Path(), help="where to (default: here)")
     init.add_argument(
-        "--from", dest="source", metavar="FILE", type=Path, help="a file of pasted equations to start from"
+        "folder", nargs="?", type=Path, default=Path(), help="where to (default: here)"
+    )
+    init.add_argument(
+        "--from",
+        dest="source",
+        metavar="FILE",
+        type=Path,
+        help="a file of pasted equations to start from",
     )
 
-    check = command("check", "Show how a sweep or model file was understood, and what a run would cost.")
+    check = command(
+        "check",
+        "Show how a sweep or model file was understood, and what a run would cost.",
+    )
     check.add_argument("file", metavar="FILE", type=Path)
 
-    run = command("run", "Run a sweep file, or carry on where a run stopped.", "Arguments after -- go to Snakemake.")
+    run = command(
+        "run",
+        "Run a sweep file, or carry on where a run stopped.",
+        "Arguments after -- go to Snakemake.",
+    )
     run.add_argument("file", metavar="FILE", type=Path)
-    run.add_argument("sweeps", metavar="SWEEP", nargs="*", default=[], help="which of its sweeps (default: all)")
-    run.add_argument("--out", "-o", metavar="DIR", type=Path, default=Path("results"), help="default: ./results")
     run.add_argument(
-        "--cores", "-c", metavar="N", type=lambda text: None if text == "all" else _count(text), help="default: all"
+        "sweeps",
+        metavar="SWEEP",
+        nargs="*",
+        default=[],
+        help="which of its sweeps (default: all)",
+    )
+    run.add_argument(
+        "--out",
+        "-o",
+        metavar="DIR",
+        type=Path,
+        default=Path("results"),
+        help="default: ./results",
+    )
+    run.add_argument(
+        "--cores",
+        "-c",
+        metavar="N",
+        type=lambda text: None if text == "all" else _count(text),
+        help="default: all",
     )
     run.add_argument("--profile", metavar="P", help="`slurm`, or any Snakemake profile")
     run.add_argument("--partition", help="the Slurm partition (default: the cluster's)")
     run.add_argument("--account", help="the Slurm account (default: yours)")
-    run.add_argument("--verbose", "-v", action="store_true", help="show Snakemake's output")
+    run.add_argument(
+        "--verbose", "-v", action="store_true", help="show Snakemake's output"
+    )
 
     theory = command("theory", "Print invasion rates and verdicts at one point.")
     theory.add_argument("model", metavar="MODEL", help="a catalog name or a file")
-    theory.add_argument("values", metavar="NAME=VALUE", nargs="*", default=[], help="numbers or expressions")
-    theory.add_argument("--critical", "--solve", metavar="NAME", help="find where this parameter changes a fate")
-    theory.add_argument("--between", nargs=2, metavar=("LOW", "HIGH"), help="the range to search")
+    theory.add_argument(
+        "values",
+        metavar="NAME=VALUE",
+        nargs="*",
+        default=[],
+        help="numbers or expressions",
+    )
+    theory.add_argument(
+        "--critical",
+        "--solve",
+        metavar="NAME",
+        help="find where this parameter changes a fate",
+    )
+    theory.add_argument(
+        "--between", nargs=2, metavar=("LOW", "HIGH"), help="the range to search"
+    )
 
     models = command("models", "List the catalog, or show one model.")
     models.add_argument("name", metavar="NAME", nargs="?")
-    models.add_argument("--yaml", action="store_true", help="print its file, to start your own from")
+    models.add_argument(
+        "--yaml", action="store_true", help="print its file, to start your own from"
+    )
 
-    verify = command("verify", "Check stored results against their hashes and a fresh simulation.")
+    verify = command(
+        "verify", "Check stored results against their hashes and a fresh simulation."
+    )
     verify.add_argument("folder", metavar="DIR", type=Path)
     verify.add_argument(
-        "--cells", metavar="N", type=_count, default=4, help="cells to recompute per sweep (default: 4)"
+        "--cells",
+        metavar="N",
+        type=_count,
+        default=4,
+        help="cells to recompute per sweep (default: 4)",
     )
 
-    clean = command("clean", "Show, or remove, the finished work in a results folder that no current sweep uses.")
-    clean.add_argument(
-        "folder", metavar="DIR", nargs="?", type=Path, default=Path("results"), help="default: ./results"
+    clean = command(
+        "clean",
+        "Show, or remove, the finished work in a results folder that no current sweep "
+        "uses.",
     )
     clean.add_argument(
-        "--keep", metavar="FILE", type=Path, action="append", default=[], help="count this file's sweeps too"
+        "folder",
+        metavar="DIR",
+        nargs="?",
+        type=Path,
+        default=Path("results"),
+        help="default: ./results",
     )
-    clean.add_argument("--remove", "--delete", "--yes", "-y", action="store_true", help="remove it")
+    clean.add_argument(
+        "--keep",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        default=[],
+        help="count this file's sweeps too",
+    )
+    clean.add_argument(
+        "--remove", "--delete", "--yes", "-y", action="store_true", help="remove it"
+    )
     return parser
 
 
@@ -95,14 +177,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         module = import_module(
-            f"ecosweep.cli.{options.command if options.command in ('run', 'theory') else 'commands'}"
+            "ecosweep.cli."
+            + (options.command if options.command in ("run", "theory") else "commands")
         )
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             getattr(module, options.command)(options)
         sys.stdout.flush()
     except BrokenPipeError:
-        # The reader has had enough, as `head` does. Python would complain again when it flushes at the exit.
+        # The reader has had enough, as `head` does. Python would complain again when it
+        # flushes at the exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, ResultsError, OSError) as error:
@@ -120,4 +204,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def printable(text: str) -> str:
     """Text from a file must not steer the terminal."""
-    return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
+    return "".join(
+        letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1]
+        for letter in text
+    )

@@ -21,7 +21,10 @@ _MOST_SHOWN = 20
 
 
 def init(options: Namespace) -> None:
-    files = {path.name: path.read_text(encoding="utf-8") for path in sorted((PACKAGE / "starter").glob("*.yaml"))}
+    files = {
+        path.name: path.read_text(encoding="utf-8")
+        for path in sorted((PACKAGE / "starter").glob("*.yaml"))
+    }
     understood: list[str] = []
     if options.source:
         from ecosweep.cli.draft import draft
@@ -29,20 +32,27 @@ def init(options: Namespace) -> None:
         files, understood = draft(options.source)
     for path in (options.folder / name for name in files):
         if path.exists():
-            raise Place(str(path)).error("this file exists.", "use an empty folder: `ecosweep init FOLDER`.")
+            raise Place(str(path)).error(
+                "this file exists.", "use an empty folder: `ecosweep init FOLDER`."
+            )
     options.folder.mkdir(parents=True, exist_ok=True)
     for name, text in files.items():
         (options.folder / name).write_text(text, encoding="utf-8")
     say(
         *understood,
         f"Wrote {' and '.join(str(options.folder / name) for name in files)}.",
-        f"Next: {'fill in the values, choose the axes, and then ' * bool(options.source)}ecosweep run "
-        f"{options.folder / 'sweep.yaml'}",
+        "Next: "
+        + "fill in the values, choose the axes, and then " * bool(options.source)
+        + "ecosweep "
+        f"run {options.folder / 'sweep.yaml'}",
     )
 
 
 def _show_model(model: "Model") -> None:
-    say(model.title + (f" ({model.spec.source})" if model.spec.source else ""), *describe(model, model.scenario))
+    say(
+        model.title + (f" ({model.spec.source})" if model.spec.source else ""),
+        *describe(model, model.scenario),
+    )
     if model.spec.meanings:
         say("", *table(list(model.spec.meanings.items())))
     if model.spec.notes:
@@ -55,8 +65,19 @@ def models(options: Namespace) -> None:
     from ecosweep.reading.text import read_text
 
     if options.name is None:
-        files = {name: read_document(PACKAGE / "catalog" / f"{name}.yaml")[0] for name in catalog_names()}
-        say(*table([(name, content["title"], content["source"]) for name, content in files.items()], indent=""))
+        files = {
+            name: read_document(PACKAGE / "catalog" / f"{name}.yaml")[0]
+            for name in catalog_names()
+        }
+        say(
+            *table(
+                [
+                    (name, content["title"], content["source"])
+                    for name, content in files.items()
+                ],
+                indent="",
+            )
+        )
     elif options.yaml:
         say(read_text(load_model(options.name).path or Path()).rstrip())
     else:
@@ -68,13 +89,16 @@ def _further_work(sweep: "Sweep") -> Iterator[str]:
 
     if sweep.spec.precision:
         yield (
-            f"  precision: ±{sweep.spec.precision:g}, by up to {sweep.most_replicates:,} replicates a cell and "
-            f"{duration(cost_of(sweep).refinement)} more of one core, if every probability is near a half"
+            f"  precision: ±{sweep.spec.precision:g}, by up to "
+            f"{sweep.most_replicates:,} replicates a cell and "
+            f"{duration(cost_of(sweep).refinement)} more of one core, if every "
+            "probability is near a half"
         )
     if sweep.spec.smallest_risk:
         yield (
-            f"  splitting: down to {sweep.spec.smallest_risk:g}, in about {duration(cost_of(sweep).splitting)} more "
-            "of one core, if every risk is small"
+            f"  splitting: down to {sweep.spec.smallest_risk:g}, in about "
+            f"{duration(cost_of(sweep).splitting)} more of one core, if every risk is "
+            "small"
         )
 
 
@@ -86,8 +110,16 @@ def check(options: Namespace) -> None:
     from ecosweep.reading.document import read_document
     from ecosweep.resources import available_cores
 
-    content = {"state": {}} if str(options.file) in catalog_names() else read_document(options.file)[0]
-    if isinstance(content, dict) and "sweeps" not in content and {"state", "equations", "next"} & content.keys():
+    content = (
+        {"state": {}}
+        if str(options.file) in catalog_names()
+        else read_document(options.file)[0]
+    )
+    if (
+        isinstance(content, dict)
+        and "sweeps" not in content
+        and {"state", "equations", "next"} & content.keys()
+    ):
         return _show_model(load_model(options.file))
     sweeps = load_sweeps(options.file).sweeps
     for sweep in sweeps:
@@ -96,8 +128,12 @@ def check(options: Namespace) -> None:
             for name, values in sweep.design.axes.items()
         )
         if sweep.design.cases:
-            cases = f"{sweep.design.shape[0]:,} cases of {', '.join(sweep.design.cases)}"
-            labelled = f" (labelled by {', '.join(sweep.design.labels)})" * bool(sweep.design.labels)
+            cases = (
+                f"{sweep.design.shape[0]:,} cases of {', '.join(sweep.design.cases)}"
+            )
+            labelled = f" (labelled by {', '.join(sweep.design.labels)})" * bool(
+                sweep.design.labels
+            )
             axes = " × ".join(filter(None, [cases + labelled, axes]))
         spec = sweep.spec
         say(
@@ -105,7 +141,8 @@ def check(options: Namespace) -> None:
             *describe(sweep.model, sweep.scenario),
             f"  cells: {len(sweep.design):,}" + (f" = {axes}" if axes else ""),
             f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, "
-            f"threshold {describe_threshold(spec.extinction_threshold)}, seed {spec.seed}",
+            f"threshold {describe_threshold(spec.extinction_threshold)}, seed "
+            f"{spec.seed}",
             *_further_work(sweep),
             *(f"  Warning: {warning}" for warning in sweep.warnings()),
             "",
@@ -115,11 +152,15 @@ def check(options: Namespace) -> None:
     most = seconds + sum(cost.refinement + cost.splitting for cost in costs)
 
     def span(start: float, share: float) -> str:
-        return " to ".join(dict.fromkeys(duration(start + each * share) for each in (seconds, most)))
+        return " to ".join(
+            dict.fromkeys(duration(start + each * share) for each in (seconds, most))
+        )
 
     say(
-        f"Estimated time: {span(0, 1)} of one core, or {span(10, 1 / cores)} on the {cores} here.",
-        f"Estimated disk: at most {size(2 * sum(cost.record_bytes for cost in costs) + 6e6)}.",
+        f"Estimated time: {span(0, 1)} of one core, or {span(10, 1 / cores)} on the "
+        f"{cores} here.",
+        "Estimated disk: at most "
+        f"{size(2 * sum(cost.record_bytes for cost in costs) + 6e6)}.",
         *(f"Warning: {warning}" for warning in slow_processor()),
     )
 
@@ -132,7 +173,12 @@ def verify(options: Namespace) -> None:
         found = problems_in(folder, options.cells)
         say(
             f"{folder}: "
-            + ("DAMAGED" if found else "ok; every file matches its hash, and the sampled cells came out the same")
+            + (
+                "DAMAGED"
+                if found
+                else "ok; every file matches its hash, and the sampled cells came out "
+                "the same"
+            )
         )
         problems += found
     if problems:
@@ -142,7 +188,8 @@ def verify(options: Namespace) -> None:
                 [
                     *problems[:50],
                     *more,
-                    "  Fix: delete the files named, and run the sweep again; finished paths are reused.",
+                    "  Fix: delete the files named, and run the sweep again; finished "
+                    "paths are reused.",
                 ]
             )
         )
@@ -162,11 +209,21 @@ def clean(options: Namespace) -> None:
         sizes = [path.stat().st_size for path in files]
         if not files:
             return say("Everything is in use.")
-        say(*table([(str(path), f"{count:,} bytes") for path, count in zip(files[:_MOST_SHOWN], sizes, strict=False)]))
-        say(*[f"  … and {len(files) - _MOST_SHOWN:,} more"] * (len(files) > _MOST_SHOWN))
+        say(
+            *table(
+                [
+                    (str(path), f"{count:,} bytes")
+                    for path, count in zip(files[:_MOST_SHOWN], sizes, strict=False)
+                ]
+            )
+        )
+        say(
+            *[f"  … and {len(files) - _MOST_SHOWN:,} more"] * (len(files) > _MOST_SHOWN)
+        )
         if not options.remove:
             return say(
-                f"{len(files):,} files, {size(sum(sizes))}, serve no current sweep. Add --remove to remove them."
+                f"{len(files):,} files, {size(sum(sizes))}, serve no current sweep. "
+                "Add --remove to remove them."
             )
         for path in files:
             path.unlink()

@@ -16,19 +16,28 @@ def describe(model: "Model", scenario: "Scenario") -> list[str]:
 
     system, spec = scenario.system, model.spec
     species = (
-        f"{each.name} = {' + '.join(str(system.variables[stage]) for stage in each.stages)}"
+        f"{each.name} = "
+        f"{' + '.join(str(system.variables[stage]) for stage in each.stages)}"
         + (" (can reach zero, or is fed)" if reaches else "")
         for each, reaches in zip(system.species, system.reaches_zero, strict=True)
     )
-    calculus = "Stratonovich, converted to Itô" if spec.calculus == "stratonovich" else "Itô"
+    calculus = (
+        "Stratonovich, converted to Itô" if spec.calculus == "stratonovich" else "Itô"
+    )
     facts = {
         "calculus": calculus if spec.next is None else "none: time counts generations",
         "species": ", ".join(species),
-        "environment": ", ".join(str(system.variables[index]) for index in system.environment),
-        "start": ", ".join(
-            f"{x} = {in_text(start)}" for x, start in zip(spec.state, scenario.family.starts, strict=False)
+        "environment": ", ".join(
+            str(system.variables[index]) for index in system.environment
         ),
-        "parameters": ", ".join(f"{name} = {written.text}" for name, written in scenario.scope.parameters.items()),
+        "start": ", ".join(
+            f"{x} = {in_text(start)}"
+            for x, start in zip(spec.state, scenario.family.starts, strict=False)
+        ),
+        "parameters": ", ".join(
+            f"{name} = {written.text}"
+            for name, written in scenario.scope.parameters.items()
+        ),
         "delays": ", ".join(map(str, system.lags)) * (spec.next is None),
         "period": spec.period,
         "claims": ", ".join(claim.source for claim in spec.claims),
@@ -38,7 +47,9 @@ def describe(model: "Model", scenario: "Scenario") -> list[str]:
         "",
         *table(list(_terms(model, scenario)) if spec.next is None else []),
         *(
-            textwrap.fill(f"{name}: {text}", 110, initial_indent="  ", subsequent_indent="    ")
+            textwrap.fill(
+                f"{name}: {text}", 110, initial_indent="  ", subsequent_indent="    "
+            )
             for name, text in facts.items()
             if text
         ),
@@ -51,8 +62,19 @@ def _terms(model: "Model", scenario: "Scenario") -> Iterator[tuple[str, str, str
 
     system, written = scenario.system, scenario.assembly.as_written
     for index, (name, form) in enumerate(scenario.assembly.written.items()):
-        yield f"d ln({name})" if form.is_log else f"d{name}", "drift", in_text(written.drift[index])
+        yield (
+            f"d ln({name})" if form.is_log else f"d{name}",
+            "drift",
+            in_text(written.drift[index]),
+        )
         for brownian, term in zip(written.brownians, written.noise[index], strict=True):
             yield from [("", f"noise {brownian}", in_text(term))] * (term != 0)
-        if system.drift[index] != written.drift[index] or model.spec.calculus == "stratonovich":
-            yield "", "Itô drift" + f" of {name}" * form.is_log, in_text(system.drift[index])
+        if (
+            system.drift[index] != written.drift[index]
+            or model.spec.calculus == "stratonovich"
+        ):
+            yield (
+                "",
+                "Itô drift" + f" of {name}" * form.is_log,
+                in_text(system.drift[index]),
+            )

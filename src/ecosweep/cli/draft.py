@@ -1,7 +1,7 @@
 """From pasted equations to a model file and a sweep file, with a blank for each value.
 
-Here, and only here, names are found without being declared. The equations are shown as they were then read, and the
-user corrects the list.
+Here, and only here, names are found without being declared. The equations are shown as
+they were then read, and the user corrects the list.
 """
 
 import re
@@ -40,17 +40,32 @@ def _tidy(name: str) -> str:
 
 class _Names:
     def __init__(self, equations: list[Printed], is_typeset: bool) -> None:
-        self.variables = list(dict.fromkeys(_tidy(each.left.name) for each in equations))
+        self.variables = list(
+            dict.fromkeys(_tidy(each.left.name) for each in equations)
+        )
         self.parameters: dict[str, bool] = {}
         """Whether each is written as a function of time."""
         self.jumps = dict.fromkeys(sorted(map(_jump_name, equations[0].measures)))
         self.by_regime: set[str] = set()
         """Those written as a(ξ(t))."""
-        has_stars = not is_typeset and any(re.search(r"\w\*[\w(]", each.right) for each in equations)
-        words = [*FUNCTIONS, "dt", *(each.left.name for each in equations), *([] if is_typeset else GREEK)]
-        words = [re.escape(word) + r"(?:_?\d+|_t)?" for word in sorted(words, key=len, reverse=True) if len(word) > 1]
+        has_stars = not is_typeset and any(
+            re.search(r"\w\*[\w(]", each.right) for each in equations
+        )
+        words = [
+            *FUNCTIONS,
+            "dt",
+            *(each.left.name for each in equations),
+            *([] if is_typeset else GREEK),
+        ]
+        words = [
+            re.escape(word) + r"(?:_?\d+|_t)?"
+            for word in sorted(words, key=len, reverse=True)
+            if len(word) > 1
+        ]
         letter = _LETTER.format(subscript=r"\w+" if is_typeset else r"[^\W_]")
-        self.piece = re.compile(r"\w+" if has_stars else "|".join([*words, _BROWNIAN, letter]))
+        self.piece = re.compile(
+            r"\w+" if has_stars else "|".join([*words, _BROWNIAN, letter])
+        )
         for each in equations:
             self._find(tokens_of(each.right, each.place), each.left.form)
         if not is_typeset and not has_stars:
@@ -67,8 +82,10 @@ class _Names:
             for found in re.finditer("|".join(lost), each.right):
                 if found[0] in self.parameters or found[0].startswith("e-"):
                     raise each.place.error(
-                        f"`{shorten(found[0])}` may be a power, which a copy from a PDF loses.",
-                        "retype it as x^2 or exp(-…). If it is no power, write x_2, or e - … with spaces.",
+                        f"`{shorten(found[0])}` may be a power, which a copy from a "
+                        "PDF loses.",
+                        "retype it as x^2 or exp(-…). If it is no power, write x_2, "
+                        "or e - … with spaces.",
                     )
 
     def _find(self, tokens: list[str], form: Form) -> None:
@@ -79,25 +96,57 @@ class _Names:
             following = [*tokens[position + 1 : position + 4], "", "", ""][:3]
             is_of_time = following == ["(", "t", ")"]
             before = tokens[position - 1] if position else ""
-            if token.startswith("d") and _jump_name(token[1:]) in self.jumps and token[1:] not in self.variables:
+            if (
+                token.startswith("d")
+                and _jump_name(token[1:]) in self.jumps
+                and token[1:] not in self.variables
+            ):
                 continue
             jump = _JUMP.fullmatch(f"d{token}" if before == "d" else token)
-            if jump and form == Form.DIFFERENTIAL and depth == 0 and key_of(jump[1]) not in keys:
+            if (
+                jump
+                and form == Form.DIFFERENTIAL
+                and depth == 0
+                and key_of(jump[1]) not in keys
+            ):
                 self.jumps[_jump_name(jump[1])] = None
                 continue
-            pieces = [token.strip("`")] if token[0] == "`" else self.piece.findall(token) * bool(NAME.fullmatch(token))
+            pieces = (
+                [token.strip("`")]
+                if token[0] == "`"
+                else self.piece.findall(token) * bool(NAME.fullmatch(token))
+            )
             for number, piece in enumerate(pieces, 1):
                 is_last, name = number == len(pieces), _tidy(piece)
                 joined = (
-                    piece + following[0] if piece == "d" and is_last else before[-1:] + piece if number == 1 else piece
+                    piece + following[0]
+                    if piece == "d" and is_last
+                    else before[-1:] + piece
+                    if number == 1
+                    else piece
                 )
-                is_differential = any(re.fullmatch(rf"dt|{_BROWNIAN}", each) for each in (piece, joined))
-                is_differential |= piece == "d" and is_last and depth == 0 and bool(_JUMP.fullmatch(joined))
-                is_built_in = name in ("t", "pi", *FUNCTIONS) or (name == "e" and is_last and following[0] == "^")
+                is_differential = any(
+                    re.fullmatch(rf"dt|{_BROWNIAN}", each) for each in (piece, joined)
+                )
+                is_differential |= (
+                    piece == "d"
+                    and is_last
+                    and depth == 0
+                    and bool(_JUMP.fullmatch(joined))
+                )
+                is_built_in = name in ("t", "pi", *FUNCTIONS) or (
+                    name == "e" and is_last and following[0] == "^"
+                )
                 is_noise = is_of_time and is_last and is_white_noise(name)
-                if not (is_differential or is_built_in or is_noise or key_of(name) in keys):
-                    self.parameters[name] = self.parameters.get(name, False) or (is_of_time and is_last)
-                    self.by_regime |= {name} if is_last and position in marked else set()
+                if not (
+                    is_differential or is_built_in or is_noise or key_of(name) in keys
+                ):
+                    self.parameters[name] = self.parameters.get(name, False) or (
+                        is_of_time and is_last
+                    )
+                    self.by_regime |= (
+                        {name} if is_last and position in marked else set()
+                    )
 
     def _without_the_chain(self, tokens: list[str]) -> tuple[list[str], set[int]]:
         """a(ξ(t)) as a, with the places of such names."""
@@ -106,8 +155,17 @@ class _Names:
         while position < len(tokens):
             kept.append(name := tokens[position])
             opening, chain, *rest = [*tokens[position + 1 : position + 7], "", ""]
-            is_chain = opening == "(" and rest[:4] == ["(", "t", ")", ")"] and plain(chain) in _CHAINS
-            if is_chain and NAME.fullmatch(name) and name not in FUNCTIONS and plain(chain) not in self.variables:
+            is_chain = (
+                opening == "("
+                and rest[:4] == ["(", "t", ")", ")"]
+                and plain(chain) in _CHAINS
+            )
+            if (
+                is_chain
+                and NAME.fullmatch(name)
+                and name not in FUNCTIONS
+                and plain(chain) not in self.variables
+            ):
                 marked.add(len(kept) - 1)
                 position += 6
             position += 1
@@ -119,12 +177,18 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
     text, place = read_text(path).strip("\n"), Place(str(path), lines={(): 1})
     refuse_other_formats(text, path)
     equations = equations_in(text, place)
-    names, key = _Names(equations, is_latex(text)), "next" if equations[0].left.form == Form.NEXT else "equations"
+    names, key = (
+        _Names(equations, is_latex(text)),
+        "next" if equations[0].left.form == Form.NEXT else "equations",
+    )
     if names.by_regime:
         names.parameters |= {"q12": False, "q21": False}
     trial = {
         "state": dict.fromkeys(names.variables, 1),
-        "parameters": {name: ["1", "2"] if name in names.by_regime else "1" for name in names.parameters},
+        "parameters": {
+            name: ["1", "2"] if name in names.by_regime else "1"
+            for name in names.parameters
+        },
         "switching": {"generator": _TWO_REGIMES} if names.by_regime else None,
         "jumps": {name: {"rate": 1} for name in names.jumps},
         key: text,
@@ -135,10 +199,26 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
         names.parameters["pi"] = False
     in_drift = system.constants_in(system.drift)
     in_noise = system.constants_in(term for row in system.noise for term in row)
-    axes = [*(name for name in in_noise if name not in in_drift), *in_noise, *in_drift, *names.parameters]
+    axes = [
+        *(name for name in in_noise if name not in in_drift),
+        *in_noise,
+        *in_drift,
+        *names.parameters,
+    ]
     axes = [name for name in axes if name in names.parameters.keys() - names.by_regime]
-    files = {"model.yaml": "".join(_model(names, key, text)), "sweep.yaml": _sweep(list(dict.fromkeys(axes))[:2])}
-    return files, ["Read as:", *(f"  {line}" for line in equations_in_print(spec, place) if "rate of" not in line), ""]
+    files = {
+        "model.yaml": "".join(_model(names, key, text)),
+        "sweep.yaml": _sweep(list(dict.fromkeys(axes))[:2]),
+    }
+    return files, [
+        "Read as:",
+        *(
+            f"  {line}"
+            for line in equations_in_print(spec, place)
+            if "rate of" not in line
+        ),
+        "",
+    ]
 
 
 def _advice(name: str, is_of_time: bool, is_by_regime: bool) -> str:
@@ -152,30 +232,44 @@ def _advice(name: str, is_of_time: bool, is_by_regime: bool) -> str:
 
 
 def _model(names: _Names, key: str, text: str) -> Iterator[str]:
-    yield "# Fill in each value. `ecosweep check model.yaml` shows how the equations are read.\ntitle: My model\n"
+    yield (
+        "# Fill in each value. `ecosweep check model.yaml` shows how the equations "
+        "are read.\ntitle: My model\n"
+    )
     yield "state:                # each variable, and its initial value\n"
     yield from (f"  {name}: 1\n" for name in names.variables)
-    yield "parameters:           # move any that is a formula in the variables to `definitions`\n" * bool(
-        names.parameters
+    yield (
+        "parameters:           # move any that is a formula in the variables to "
+        "`definitions`\n" * bool(names.parameters)
     )
     for name, is_of_time in names.parameters.items():
         advice = _advice(name, is_of_time, name in names.by_regime)
         yield f"  {name}:".ljust(21) + f" # {advice}\n" if advice else f"  {name}:\n"
     if names.by_regime:
-        yield "switching:            # a row and a column for each regime\n  generator: [[-q12, q12], [q21, -q21]]\n"
-    yield "jumps:                # a size that is random goes under `draws`\n" * bool(names.jumps)
+        yield (
+            "switching:            # a row and a column for each regime\n  generator: "
+            "[[-q12, q12], [q21, -q21]]\n"
+        )
+    yield "jumps:                # a size that is random goes under `draws`\n" * bool(
+        names.jumps
+    )
     yield from (f"  {name}:\n    rate:\n" for name in names.jumps)
     yield (
         f"{key}: |\n"
-        + textwrap.indent("\n".join(line.strip().replace("\t", "  ") for line in text.split("\n")), "  ")
+        + textwrap.indent(
+            "\n".join(line.strip().replace("\t", "  ") for line in text.split("\n")),
+            "  ",
+        )
         + "\n"
     )
 
 
 def _sweep(axes: list[str]) -> str:
-    grid = "".join(f"      {name}: {{from: 0.05, to: 1.55, points: 16}}\n" for name in axes)
+    grid = "".join(
+        f"      {name}: {{from: 0.05, to: 1.55, points: 16}}\n" for name in axes
+    )
     return (
-        "# Run with: ecosweep run sweep.yaml\nsweeps:\n  map:\n    model: model.yaml\n"
-        f"    grid:             # choose the parameters to vary, and their ranges\n{grid}"
-        "    replicates: 128\n    horizon: 300\n"
+        "# Run with: ecosweep run sweep.yaml\nsweeps:\n  map:\n    model: "
+        "model.yaml\n    grid:             # choose the parameters to vary, and "
+        f"their ranges\n{grid}    replicates: 128\n    horizon: 300\n"
     )

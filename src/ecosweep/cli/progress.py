@@ -1,4 +1,5 @@
-"""One progress bar for a whole run, from the timings that the jobs leave, and what they have to tell."""
+"""One progress bar for a whole run, from the timings that the jobs leave, and what they
+have to tell."""
 
 import os
 import threading
@@ -17,7 +18,9 @@ _QUIET_SECONDS = 15
 class _Tally:
     def __init__(self, session: Session) -> None:
         self.workspace, tasks = session.workspace, session.schedule.tasks
-        self.left = {job: tasks[job].seconds + _START_UP_SECONDS for job in session.schedule.due}
+        self.left = {
+            job: tasks[job].seconds + _START_UP_SECONDS for job in session.schedule.due
+        }
         self.jobs, self.total = len(self.left), sum(self.left.values()) or 1.0
         self.began = self.changed = time.monotonic()
         self.told: set[str] = set()
@@ -34,19 +37,26 @@ class _Tally:
     def read(self) -> tuple[float, str]:
         logs = self.workspace.work / "logs"
         for timing in logs.rglob("*.json"):
-            if self.left.pop(timing.relative_to(logs).as_posix().removesuffix(".json"), None):
+            if self.left.pop(
+                timing.relative_to(logs).as_posix().removesuffix(".json"), None
+            ):
                 self.changed = time.monotonic()
         share = 1 - sum(self.left.values()) / self.total
         text = f"{share:4.0%}  {self.jobs - len(self.left)} of {self.jobs} jobs"
         if 0 < share < 1:
             end = self.began + (self.changed - self.began) / share
-            text += f", about {duration(max(end - time.monotonic(), 0.2 * (end - self.changed)))} left"
+            text += (
+                ", about "
+                f"{duration(max(end - time.monotonic(), 0.2 * (end - self.changed)))} "
+                "left"
+            )
         return share, text
 
 
 @contextmanager
 def showing_progress(session: Session) -> Iterator[None]:
-    """Writes to standard error as it is now, so that it can be redirected afterwards."""
+    """Writes to standard error as it is now, so that it can be redirected
+    afterwards."""
     tally, finished = _Tally(session), threading.Event()
     with os.fdopen(os.dup(2), "w", buffering=1) as stream:
 
@@ -61,7 +71,11 @@ def showing_progress(session: Session) -> Iterator[None]:
 
             columns = BarColumn(), TextColumn("{task.description}")
             with Progress(
-                *columns, console=Console(file=stream), transient=True, redirect_stdout=False, redirect_stderr=False
+                *columns,
+                console=Console(file=stream),
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
             ) as bar:
                 task = bar.add_task("", total=1)
                 while not finished.wait(0.5):
@@ -75,12 +89,16 @@ def showing_progress(session: Session) -> Iterator[None]:
             while not finished.wait(1):
                 share, text = tally.read()
                 tell()
-                if share > said and (share >= said + 0.2 or time.monotonic() > when + _QUIET_SECONDS):
+                if share > said and (
+                    share >= said + 0.2 or time.monotonic() > when + _QUIET_SECONDS
+                ):
                     said, when = share, time.monotonic()
                     with suppress(OSError):
                         print(text, file=stream, flush=True)
 
-        watcher = threading.Thread(target=as_bar if stream.isatty() else as_lines, daemon=True)
+        watcher = threading.Thread(
+            target=as_bar if stream.isatty() else as_lines, daemon=True
+        )
         watcher.start()
         try:
             yield

@@ -30,7 +30,8 @@ def run(options: Namespace) -> None:
         session.close()
         say("Nothing to be done: the results are up to date.")
         return _summarise(session, options.out)
-    # Without further arguments there is no need to ask Snakemake, and the helper can start at once.
+    # Without further arguments there is no need to ask Snakemake, and the helper can
+    # start at once.
     is_plain = not options.snakemake and not options.profile
     invocation = Invocation() if is_plain else invocation_of(arguments)
     if invocation.runs_here:
@@ -42,7 +43,9 @@ def run(options: Namespace) -> None:
             _launch(session, invocation, arguments, options.verbose)
     finally:
         gc.enable()
-    if not invocation.only_looks and session.workspace.is_reported(session.schedule.sweeps):
+    if not invocation.only_looks and session.workspace.is_reported(
+        session.schedule.sweeps
+    ):
         _summarise(session, options.out)
 
 
@@ -54,15 +57,27 @@ def _arguments(options: Namespace) -> tuple[list[str], list[str]]:
         arguments.pop(position)
         while position < len(arguments) and not arguments[position].startswith("-"):
             overrides.append(arguments.pop(position))
-    for flag in {"--configfile", "--configfiles", "--directory", "-d", "--snakefile", "-s"} & set(arguments):
+    for flag in {
+        "--configfile",
+        "--configfiles",
+        "--directory",
+        "-d",
+        "--snakefile",
+        "-s",
+    } & set(arguments):
         raise InputError(
-            f"{flag} is set by `ecosweep run` itself.\n  Fix: name the sweep file as FILE, and the folder with --out."
+            f"{flag} is set by `ecosweep run` itself.\n  Fix: name the sweep file as "
+            "FILE, and the folder with --out."
         )
     if "--report" in arguments:
         position = arguments.index("--report") + 1
         is_named = position < len(arguments) and not arguments[position].startswith("-")
         arguments[position:position] = [] if is_named else ["report.html"]
-    slurm = {name: value for name in ("partition", "account") if (value := getattr(options, name))}
+    slurm = {
+        name: value
+        for name in ("partition", "account")
+        if (value := getattr(options, name))
+    }
     overrides += [f"slurm={json.dumps(slurm)}"] if slurm else []
     own = ["--cores", str(options.cores)] if options.cores else []
     if options.profile:
@@ -74,7 +89,9 @@ def _arguments(options: Namespace) -> tuple[list[str], list[str]]:
     return own + arguments, overrides
 
 
-def _launch(session: Session, invocation: Invocation, arguments: list[str], verbose: bool) -> None:
+def _launch(
+    session: Session, invocation: Invocation, arguments: list[str], verbose: bool
+) -> None:
     from ecosweep.cli.progress import showing_progress
     from ecosweep.pipeline.launch import causes_of_failure, output_to, run_snakemake
 
@@ -86,19 +103,26 @@ def _launch(session: Session, invocation: Invocation, arguments: list[str], verb
             stack.enter_context(output_to(log))
         status = run_snakemake(session, invocation, arguments)
     if status and invocation.only_looks:
-        raise (InputError if status == 2 else ResultsError)("Snakemake stopped, for the reason above.")
+        raise (InputError if status == 2 else ResultsError)(
+            "Snakemake stopped, for the reason above."
+        )
     if status:
         causes = "\n".join(causes_of_failure(session, log))
         raise (InputError if status == 2 else ResultsError)(
-            f"the run did not finish. Finished work is kept: the same command carries on.\n{causes}"
+            "the run did not finish. Finished work is kept: the same command carries "
+            f"on.\n{causes}"
         )
 
 
 def _summarise(session: Session, folder: Path) -> None:
     for name in session.schedule.sweeps:
-        notes = Notes.of(read_json(session.workspace.results / name / "summary.zarr" / ".zattrs"))
+        notes = Notes.of(
+            read_json(session.workspace.results / name / "summary.zarr" / ".zattrs")
+        )
         say(f"{name}: {describe_agreement(notes.agreement)}")
-        if wrong := [claim.claim for claim in notes.claims if claim.status == CONTRADICTED]:
+        if wrong := [
+            claim.claim for claim in notes.claims if claim.status == CONTRADICTED
+        ]:
             say(f"  Contradicted claims: {', '.join(wrong)}.")
         sys.stdout.flush()
         for warning in notes.warnings:

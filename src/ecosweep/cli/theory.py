@@ -26,12 +26,16 @@ def theory(options: Namespace) -> None:
             raise Place(text).error(cause, "write each once, as in sigma1=0.5.")
         values[name] = value
     if options.between and not options.critical:
-        raise Place("--between").error("there is nothing to search for.", "add --critical NAME.")
+        raise Place("--between").error(
+            "there is nothing to search for.", "add --critical NAME."
+        )
     model = load_model(options.model)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EcosweepWarning)
         _answer(model, values, options)
-    for warning in dict.fromkeys(str(each.message) for each in caught if each.category is EcosweepWarning):
+    for warning in dict.fromkeys(
+        str(each.message) for each in caught if each.category is EcosweepWarning
+    ):
         print(printable(f"Warning: {warning}"), file=sys.stderr)
 
 
@@ -39,9 +43,14 @@ def _answer(model: Model, values: dict[str, str], options: Namespace) -> None:
     if not options.critical:
         return say(model.title, *_prediction(api.predict(model, values)))
     ends = [parse_number(text, Place("--between")) for text in options.between or ()]
-    found = api.critical_values(model, options.critical, values, between=(ends[0], ends[1]) if ends else None)
+    found = api.critical_values(
+        model, options.critical, values, between=(ends[0], ends[1]) if ends else None
+    )
     for each in found:
-        say(f"{options.critical} = {each.value:.7g} ± {each.error:.1g}: above it, {_change(each)}")
+        say(
+            f"{options.critical} = {each.value:.7g} ± {each.error:.1g}: above it, "
+            f"{_change(each)}"
+        )
     if not found:
         say(f"No critical value of {options.critical} was found.", _OTHER_RANGE)
 
@@ -52,28 +61,59 @@ def _community(names: tuple[str, ...]) -> str:
 
 def _change(critical: CriticalValue) -> str:
     if not critical.species:
-        return f"the equilibrium {'loses' if critical.rising else 'gains'} mean-square stability"
+        return (
+            f"the equilibrium {'loses' if critical.rising else 'gains'} mean-square "
+            "stability"
+        )
     sign = "positive" if critical.rising else "negative"
-    return f"the rate of {critical.species} against {_community(critical.residents)} turns {sign}"
+    return (
+        f"the rate of {critical.species} against {_community(critical.residents)} "
+        f"turns {sign}"
+    )
 
 
 def _row(rate: Rate) -> tuple[str, ...]:
-    value = f"{rate.value:+.7f}" if 1e-3 < abs(rate.value) < 1e4 else f"{rate.value:+.6g}"
-    numbers = ("unknown", "") if math.isnan(rate.value) else (value, f"{rate.error:.1g}")
-    return _community(rate.residents), rate.species, *numbers, "; ".join(filter(None, [rate.method, rate.reason]))
+    value = (
+        f"{rate.value:+.7f}" if 1e-3 < abs(rate.value) < 1e4 else f"{rate.value:+.6g}"
+    )
+    numbers = (
+        ("unknown", "") if math.isnan(rate.value) else (value, f"{rate.error:.1g}")
+    )
+    return (
+        _community(rate.residents),
+        rate.species,
+        *numbers,
+        "; ".join(filter(None, [rate.method, rate.reason])),
+    )
 
 
 def _prediction(found: Prediction) -> list[str]:
-    communities = (_community(each) + " (attracts)" * (each in found.attracting) for each in found.communities)
+    communities = (
+        _community(each) + " (attracts)" * (each in found.attracting)
+        for each in found.communities
+    )
     lines = [
         "",
         "Invasion rates",
-        *table([("residents", "invader", "rate", "error", "method"), *map(_row, found.rates)]),
+        *table(
+            [
+                ("residents", "invader", "rate", "error", "method"),
+                *map(_row, found.rates),
+            ]
+        ),
     ]
     lines += ["", "Communities: " + "; ".join(communities)]
     if found.equilibrium and (exponent := found.mean_square_exponent) is not None:
-        where = ", ".join(f"{name} = {value:.6g}" for name, value in found.equilibrium.items())
+        where = ", ".join(
+            f"{name} = {value:.6g}" for name, value in found.equilibrium.items()
+        )
         stability = "stable" if exponent < 0 else "not stable"
-        lines.append(f"All noise vanishes at {where}, which is {stability} in mean square (exponent {exponent:+.6g}).")
-    verdicts = [(name, verdict, found.reasons.get(name, "")) for name, verdict in found.verdicts.items()]
+        lines.append(
+            f"All noise vanishes at {where}, which is {stability} in mean square "
+            f"(exponent {exponent:+.6g})."
+        )
+    verdicts = [
+        (name, verdict, found.reasons.get(name, ""))
+        for name, verdict in found.verdicts.items()
+    ]
     return [*lines, "", "Verdicts", *table(verdicts)]

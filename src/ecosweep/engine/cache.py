@@ -31,18 +31,29 @@ def _homes() -> Iterator[Path]:
 
 @cache
 def _build() -> str:
-    """Differs between processors and between versions, which therefore never share a file."""
+    """Differs between processors and between versions, which therefore never share a
+    file."""
     return digest(
-        cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version, code_digest("engine")
+        cpu_target.target_context.codegen().magic_tuple(),
+        numba.__version__,
+        sys.version,
+        code_digest("engine"),
     )
 
 
 def slow_processor() -> Iterator[str]:
-    """Equal bits need fused multiply-adds, which an x86 processor without them has to imitate."""
+    """Equal bits need fused multiply-adds, which an x86 processor without them has to
+    imitate."""
     triple, _, features = cpu_target.target_context.codegen().magic_tuple()
     if triple.startswith("x86") and not {"+fma", "+fma4"} & set(features.split(",")):
-        advice = "The numbers are the same. Use a newer machine or partition, and leave NUMBA_CPU_NAME unset."
-        slow = "This processor, as numba sees it, has no fused multiply-add, so paths run up to 400 times slower."
+        advice = (
+            "The numbers are the same. Use a newer machine or partition, and leave "
+            "NUMBA_CPU_NAME unset."
+        )
+        slow = (
+            "This processor, as numba sees it, has no fused multiply-add, so paths "
+            "run up to 400 times slower."
+        )
         yield f"{slow} {advice}"
 
 
@@ -52,7 +63,8 @@ def warn_if_slow() -> None:
 
 
 def compiled(source: str) -> Any:
-    """The `entry` that the source defines, compiled. The source reads `CACHE` to know whether to save it."""
+    """The `entry` that the source defines, compiled. The source reads `CACHE` to know
+    whether to save it."""
     with _ONE_THREAD:
         return _compiled(source)
 
@@ -92,7 +104,8 @@ def _from_file(name: str, path: Path) -> Any:
     try:
         return _import(name, path, saved=True)
     except Exception:
-        # The saved code is damaged or cannot be written. A fault in the source itself will recur here.
+        # The saved code is damaged or cannot be written. A fault in the source itself
+        # will recur here.
         for saved in path.parent.glob(f"__pycache__/{name}*"):
             saved.unlink(missing_ok=True)
         return _import(name, path, saved=False)

@@ -1,4 +1,5 @@
-"""The compiled code that every model shares: the driver, and the kernel's own exp and log."""
+"""The compiled code that every model shares: the driver, and the kernel's own exp and
+log."""
 
 from collections.abc import Callable
 
@@ -27,15 +28,16 @@ from ecosweep.engine.elementary import exp, log
 from ecosweep.engine.layout import WIDTH
 from ecosweep.engine.simd import load, store
 
-OPTIONS = {"cache": CACHE, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True} | BRIEFLY
-INTS = int64[::1]
+OPTIONS = {"cache": CACHE, "nogil": True, "error_model": "numpy", "_nrt": False}
+OPTIONS |= {"no_cfunc_wrapper": True} | BRIEFLY
+INTS, TABLE, CUBE = int64[::1], float64[:, ::1], float64[:, :, ::1]
 TILE = types.NamedTuple(
-    (float64[:, ::1], uint64[:, ::1], INTS, INTS, INTS, float64[:, ::1], int64[:, ::1], float64[:, ::1])
-    + (INTS, float64[:, :, ::1], intp, intp, intp),
+    (TABLE, uint64[:, ::1], INTS, INTS, INTS, TABLE, int64[:, ::1], TABLE)
+    + (INTS, CUBE, intp, intp, intp),
     Tile,
 )
 ROOM = types.NamedTuple(
-    (float64[:, :, ::1], int64[:, ::1], INTS, uint64[:, :, ::1], float64[:, :, ::1], INTS, INTS, INTS, INTS), Room
+    (CUBE, int64[:, ::1], INTS, uint64[:, :, ::1], CUBE, INTS, INTS, INTS, INTS), Room
 )
 
 
@@ -47,7 +49,8 @@ run = njit(intp(intp, TILE, ROOM, intp, intp, boolean), **OPTIONS)(here)
 @njit("void(float64[::1], boolean)", **OPTIONS)
 def convert(values, to_logs):
     for row in range(len(values) // WIDTH):
-        store(values, row, log(load(values, row)) if to_logs else exp(load(values, row)))
+        given = load(values, row)
+        store(values, row, log(given) if to_logs else exp(given))
 
 
 entry = run, convert

@@ -1,17 +1,26 @@
-"""numba's compiler without the passes that the engine's code has no use for. Most of its time is spent in Python."""
+"""numba's compiler without the passes that the engine's code has no use for. Most of
+its time is spent in Python."""
 
 from typing import Any
 
 from numba.core.compiler import Compiler
 
-_NEEDLESS = {"reconstruct_ssa", "inline_closure_likes", "make_function_op_code_to_jit_function", "with_lifting"}
-"""No name here changes its type, and there are no closures. A pass that numba renames is simply run."""
+_NEEDLESS = {
+    "reconstruct_ssa",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "with_lifting",
+}
+"""No name here changes its type, and there are no closures. A pass that numba renames
+is simply run."""
 
 
 class BriefCompiler(Compiler):
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        pipeline.passes[:] = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS]
+        pipeline.passes[:] = [
+            each for each in pipeline.passes if each[0].name() not in _NEEDLESS
+        ]
         pipeline.finalize()
         return [pipeline]
 

@@ -1,7 +1,8 @@
-"""Carries a tile of paths from stop to stop, one block of steps at a time. The same code drives every model.
+"""Carries a tile of paths from stop to stop, one block of steps at a time. The same
+code drives every model.
 
-In each round, every path takes its next block of normals, whatever the other paths do. A path's numbers therefore
-do not depend on its tile, nor on where a run is paused.
+In each round, every path takes its next block of normals, whatever the other paths do.
+A path's numbers therefore do not depend on its tile, nor on where a run is paused.
 """
 
 from typing import NamedTuple
@@ -12,24 +13,37 @@ from ecosweep.arrays import Array, Floats, Ints
 from ecosweep.engine import layout as at
 from ecosweep.engine.layout import BATCH, BLOCK, WIDTH
 from ecosweep.engine.random import STATE_WORDS, Words, draw_block
-from ecosweep.engine.simd import call_kernel, fma, inlined, load, some, spliced, store, where
+from ecosweep.engine.simd import (
+    call_kernel,
+    fma,
+    inlined,
+    load,
+    some,
+    spliced,
+    store,
+    where,
+)
 
 EMPTY_SEAT = -1
 GRACE_STEPS = 200_000
-"""A path may spend these steps on a transient, on top of its budget for the time that it has covered."""
+"""A path may spend these steps on a transient, on top of its budget for the time that
+it has covered."""
 _COMPACT_UNDER = 0.8
-"""The share of seats in use at which moving paths together costs less than stepping the gaps."""
+"""The share of seats in use at which moving paths together costs less than stepping the
+gaps."""
 
 
 class Tile(NamedTuple):
-    """Some paths, and what is asked of them. The driver changes `states`, `generators`, `legs` and `records`."""
+    """Some paths, and what is asked of them. The driver changes `states`, `generators`,
+    `legs` and `records`."""
 
     states: Floats
     """[path, row]"""
     generators: Words
     """[path, noise and word]"""
     slots: Ints
-    """[path]: paths with equal generators share a slot, whose normals are drawn once."""
+    """[path]: paths with equal generators share a slot, whose normals are drawn
+    once."""
     cells: Ints
     """[path]: its row of `stops`."""
     legs: Ints
@@ -43,7 +57,8 @@ class Tile(NamedTuple):
     kept: Ints
     """The rows to record at each stop."""
     records: Floats
-    """[path, stop, kept]. A path that fails or pauses leaves its remaining records alone."""
+    """[path, stop, kept]. A path that fails or pauses leaves its remaining records
+    alone."""
     species: int
     variables: int
     watched: int
@@ -51,7 +66,8 @@ class Tile(NamedTuple):
 
 
 class Room(NamedTuple):
-    """The driver's working memory. It allocates none itself, and so counts no references."""
+    """The driver's working memory. It allocates none itself, and so counts no
+    references."""
 
     lanes: Floats
     """[group, row, lane]"""
@@ -62,7 +78,8 @@ class Room(NamedTuple):
     streams: Words
     """[vector of slots, noise and word, lane]"""
     normals: Floats
-    """[vector of slots, step and noise, lane], and then BATCH more for groups that gather theirs."""
+    """[vector of slots, step and noise, lane], and then BATCH more for groups that
+    gather theirs."""
     wanted: Ints
     """[vector of slots]: whether any path still reads it."""
     sources: Ints
@@ -73,7 +90,8 @@ class Room(NamedTuple):
 
 
 def _aligned(count: int, rows: int) -> Floats:
-    """[count, rows, WIDTH], starting on a cache line so that no vector straddles two."""
+    """[count, rows, WIDTH], starting on a cache line so that no vector straddles
+    two."""
     size = count * rows * WIDTH
     memory = np.zeros(size + 8)
     skip = -memory.ctypes.data % 64 // 8
@@ -92,13 +110,17 @@ def room_for(tile: Tile) -> Room:
     streams[tile.slots] = tile.generators
     lanes = _aligned(groups, rows)
     full, rest = divmod(paths, WIDTH)
-    lanes[:full] = tile.states[: full * WIDTH].reshape(full, WIDTH, rows).transpose(0, 2, 1)
+    lanes[:full] = (
+        tile.states[: full * WIDTH].reshape(full, WIDTH, rows).transpose(0, 2, 1)
+    )
     lanes[full:, :, :rest] = tile.states[full * WIDTH :].T
     return Room(
         lanes=lanes,
         seated=seated.reshape(groups, WIDTH),
         busy=(seated.reshape(groups, WIDTH) != EMPTY_SEAT).sum(axis=1),
-        streams=np.ascontiguousarray(streams.reshape(vectors, WIDTH, words).transpose(0, 2, 1)),
+        streams=np.ascontiguousarray(
+            streams.reshape(vectors, WIDTH, words).transpose(0, 2, 1)
+        ),
         normals=_aligned(vectors + BATCH, BLOCK * words // STATE_WORDS),
         wanted=np.zeros(vectors, np.int64),
         sources=np.zeros(groups, np.int64),
@@ -109,7 +131,8 @@ def room_for(tile: Tile) -> Room:
 
 @inlined
 def _judge_rarity(lanes: Floats, species: int) -> None:
-    """Before the block, so that what happens in it cannot bias the growth while rare."""
+    """Before the block, so that what happens in it cannot bias the growth while
+    rare."""
     store(lanes, at.LEFT_BEFORE, load(lanes, at.LEFT))
     for row in range(at.HEADER, at.HEADER + species * at.PER_SPECIES, at.PER_SPECIES):
         level = load(lanes, row + at.LEVEL)
@@ -126,16 +149,33 @@ def _tally(lanes: Floats, species: int) -> None:
         rare = load(lanes, row + at.RARE)
         spell = rare * load(lanes, row + at.SPELL)
         store(lanes, row + at.GAIN, load(lanes, row + at.GAIN) + gain)
-        store(lanes, row + at.RARE_GAIN, load(lanes, row + at.RARE_GAIN) + where(rare > 0.0, gain, 0.0))
-        store(lanes, row + at.RARE_TIME, fma(rare, elapsed, load(lanes, row + at.RARE_TIME)))
+        store(
+            lanes,
+            row + at.RARE_GAIN,
+            load(lanes, row + at.RARE_GAIN) + where(rare > 0.0, gain, 0.0),
+        )
+        store(
+            lanes,
+            row + at.RARE_TIME,
+            fma(rare, elapsed, load(lanes, row + at.RARE_TIME)),
+        )
         store(lanes, row + at.SPELL, spell)
-        store(lanes, row + at.SPELL_GAIN, load(lanes, row + at.SPELL_GAIN) + where(spell > 0.0, gain, 0.0))
-        store(lanes, row + at.SPELL_TIME, fma(spell, elapsed, load(lanes, row + at.SPELL_TIME)))
+        store(
+            lanes,
+            row + at.SPELL_GAIN,
+            load(lanes, row + at.SPELL_GAIN) + where(spell > 0.0, gain, 0.0),
+        )
+        store(
+            lanes,
+            row + at.SPELL_TIME,
+            fma(spell, elapsed, load(lanes, row + at.SPELL_TIME)),
+        )
 
 
 @inlined
 def _needs_attention(lanes: Floats) -> bool:
-    """Clears ALIVE where a path is out of steps, and says whether any path has stopped or failed."""
+    """Clears ALIVE where a path is out of steps, and says whether any path has stopped
+    or failed."""
     left = load(lanes, at.LEFT)
     stop = load(lanes, at.STOP)
     allowed = fma(stop - left, load(lanes, at.BUDGET), GRACE_STEPS)
@@ -148,7 +188,9 @@ def _needs_attention(lanes: Floats) -> bool:
 def _is_at_level(path: Floats, watched: int) -> bool:
     """A path that has touched the threshold has passed every level on the way."""
     row = at.HEADER + watched * at.PER_SPECIES
-    return path[row + at.LEVEL] <= path[at.PAUSE_LEVEL] or path[row + at.TOUCH_TIME] >= 0
+    return (
+        path[row + at.LEVEL] <= path[at.PAUSE_LEVEL] or path[row + at.TOUCH_TIME] >= 0
+    )
 
 
 @spliced
@@ -168,7 +210,11 @@ def _compact(lanes: Floats, seated: Ints, busy: Ints) -> None:
             if 0 < busy[group] < WIDTH and (source < 0 or busy[group] < busy[source]):
                 source = group
         for group in range(len(busy)):
-            if 0 < busy[group] < WIDTH and group != source and (target < 0 or busy[group] > busy[target]):
+            if (
+                0 < busy[group] < WIDTH
+                and group != source
+                and (target < 0 or busy[group] > busy[target])
+            ):
                 target = group
         if target < 0:
             return
@@ -196,7 +242,9 @@ def _find_sources(seated: Ints, slots: Ints, wanted: Ints, sources: Ints) -> Non
             if seated[group, lane] != EMPTY_SEAT:
                 slot = slots[seated[group, lane]]
                 wanted[slot // WIDTH] = True
-                in_order &= slot % WIDTH == lane and (vector < 0 or vector == slot // WIDTH)
+                in_order &= slot % WIDTH == lane and (
+                    vector < 0 or vector == slot // WIDTH
+                )
                 vector = slot // WIDTH
         sources[group] = vector if in_order else -1
 
@@ -238,7 +286,8 @@ def _take_block(kernel: int, slots: Ints, species: int, room: Room) -> None:
 
 @spliced
 def _enter_segment(timetables: Floats, first: int, last: int, path: Floats) -> float:
-    """Sets the largest step for the path's present time, and gives the time until which it holds."""
+    """Sets the largest step for the path's present time, and gives the time until which
+    it holds."""
     now = path[at.STOP] - path[at.LEFT]
     period = timetables[last, 0]
     began = 0.0
@@ -257,7 +306,8 @@ def _enter_segment(timetables: Floats, first: int, last: int, path: Floats) -> f
 
 @spliced
 def _set_off(tile: Tile, number: int, path: Floats) -> None:
-    """Aims a path at its next stop. Sums since the last stop start afresh, unless it paused on the way."""
+    """Aims a path at its next stop. Sums since the last stop start afresh, unless it
+    paused on the way."""
     variables_from = at.HEADER + tile.species * at.PER_SPECIES
     if path[at.LEFT] == 0 and path[at.STOP] >= path[at.TARGET]:
         for row in range(at.HEADER, variables_from, at.PER_SPECIES):
@@ -268,7 +318,10 @@ def _set_off(tile: Tile, number: int, path: Floats) -> None:
             path[variables_from + variable * at.PER_VARIABLE + at.AREA] = 0.0
     cell, segments = tile.cells[number], tile.segments
     path[at.TARGET] = tile.stops[cell, tile.legs[number]]
-    stop = min(path[at.TARGET], _enter_segment(tile.timetables, segments[cell, 0], segments[cell, 1] - 1, path))
+    stop = min(
+        path[at.TARGET],
+        _enter_segment(tile.timetables, segments[cell, 0], segments[cell, 1] - 1, path),
+    )
     path[at.LEFT] += stop - path[at.STOP]
     path[at.STOP] = stop
 
@@ -286,12 +339,22 @@ def _copy(source: Array, target: Array) -> None:
         target[row] = source[row]
 
 
-def drive(kernel: int, tile: Tile, room: Room, remaining: int, rounds: int, is_first: bool) -> int:
-    """Goes on for some rounds with the `remaining` paths, and says how many remain then.
+def drive(
+    kernel: int, tile: Tile, room: Room, remaining: int, rounds: int, is_first: bool
+) -> int:
+    """Goes on for some rounds with the `remaining` paths, and says how many remain
+    then.
 
     The first call takes no steps. It only sets the paths off.
     """
-    lanes, seated, busy, slots, legs, watched = room.lanes, room.seated, room.busy, tile.slots, tile.legs, tile.watched
+    lanes, seated, busy, slots, legs, watched = (
+        room.lanes,
+        room.seated,
+        room.busy,
+        tile.slots,
+        tile.legs,
+        tile.watched,
+    )
     changed = True
     for _ in range(rounds):
         if changed:
@@ -305,7 +368,11 @@ def drive(kernel: int, tile: Tile, room: Room, remaining: int, rounds: int, is_f
                 continue
             if not is_first:
                 _tally(lanes[group], tile.species)
-            for lane in range(WIDTH if is_first or _needs_attention(lanes[group]) or watched >= 0 else 0):
+            for lane in range(
+                WIDTH
+                if is_first or _needs_attention(lanes[group]) or watched >= 0
+                else 0
+            ):
                 number = seated[group, lane]
                 if number == EMPTY_SEAT:
                     continue
@@ -315,10 +382,18 @@ def drive(kernel: int, tile: Tile, room: Room, remaining: int, rounds: int, is_f
                 if arrived and path[at.STOP] >= path[at.TARGET] and not is_first:
                     _record(path, tile.kept, tile.records[number, legs[number]])
                     legs[number] += 1
-                if not alive or (watched >= 0 and _is_at_level(path, watched)) or legs[number] == tile.stops.shape[1]:
-                    # The path takes its state and its generators with it, so that it can go on later.
+                if (
+                    not alive
+                    or (watched >= 0 and _is_at_level(path, watched))
+                    or legs[number] == tile.stops.shape[1]
+                ):
+                    # The path takes its state and its generators with it, so that it
+                    # can go on later.
                     _copy(path, tile.states[number])
-                    _copy(room.streams[slots[number] // WIDTH, :, slots[number] % WIDTH], tile.generators[number])
+                    _copy(
+                        room.streams[slots[number] // WIDTH, :, slots[number] % WIDTH],
+                        tile.generators[number],
+                    )
                     _vacate(lanes, seated, busy, group, lane)
                     remaining -= 1
                     changed = True

@@ -1,13 +1,15 @@
 """The source of one model's kernel.
 
-For a population x with per-capita drift f, noises σ_k and variance v = Σσ_k², a step in ℓ = ln x is
+For a population x with per-capita drift f, noises σ_k and variance v = Σσ_k², a step in
+ℓ = ln x is
 
-    predictor   ℓ̃ = ℓ + (f - v/2) h + Σ σ_k √h Z_k        Euler–Maruyama, on Itô's formula for the log
+    predictor   ℓ̃ = ℓ + (f - v/2) h + Σ σ_k √h Z_k        Euler–Maruyama
     corrector   ℓ' = ℓ̃ + (f(ℓ̃, t + h) - f) h/2            Heun, on the drift alone
-    size        h = min(dt, tolerance / (|f - v/2| + v))   the smallest over the variables
+    size        h = min(dt, tolerance / (|f - v/2| + v))   the least over the variables
 
-(Kloeden & Platen 1992, section 15.5, with the noise explicit). The environment takes the same step on its value.
-docs/methods.md has the special cases, and `happening.py` the events.
+(Kloeden & Platen 1992, section 15.5, with the noise explicit). The environment takes
+the same step on its value. docs/methods.md has the special cases, and `happening.py`
+the events.
 """
 
 from dataclasses import dataclass
@@ -39,13 +41,17 @@ from numba import cfunc
 from ecosweep.engine.compiler import BRIEFLY
 from ecosweep.engine.elementary import *
 from ecosweep.engine.layout import *
-from ecosweep.engine.simd import every, floor, fma, larger, recast, smaller, some, sqrt, where
+from ecosweep.engine.simd import every, floor, fma, larger, recast, smaller
+from ecosweep.engine.simd import some, sqrt, where
 from ecosweep.engine.simd import from_row, load, scratch, store
 from ecosweep.engine.stepping import *
 {imports}
 
 
-@cfunc("void(CPointer(CPointer(float64)), CPointer(CPointer(float64)), intp)", cache=CACHE, **BRIEFLY)
+SIGNATURE = "void(CPointer(CPointer(float64)), CPointer(CPointer(float64)), intp)"
+
+
+@cfunc(SIGNATURE, cache=CACHE, **BRIEFLY)
 def entry(batch, normals, count):
 '''
 
@@ -76,9 +82,14 @@ def generate(system: System, walls: Walls = ()) -> Generated:
         inputs[name] = f"load(lanes, {writer.layout.coefficient(index)})"
     for k in range(noises):
         inputs[f"normal{k}"] = f"load(normals[vector], step * {noises} + {k})"
-    step = (lines for lines, flag in zip(source.passes[1:-1], source.flags[1:-1], strict=True) if not flag)
+    step = (
+        lines
+        for lines, flag in zip(source.passes[1:-1], source.flags[1:-1], strict=True)
+        if not flag
+    )
     kernel = Kernel(
-        source=_HEAD.format(imports=_FOR_EVENTS * system.is_eventful) + laid_out(source.passes, source.flags, inputs),
+        source=_HEAD.format(imports=_FOR_EVENTS * system.is_eventful)
+        + laid_out(source.passes, source.flags, inputs),
         stages=tuple(species.stages for species in system.species),
         variables=len(system.variables),
         noises=noises,
@@ -95,13 +106,20 @@ class _Writer(Moments):
     def __init__(self, system: System, walls: Walls) -> None:
         super().__init__(system, walls)
         self.events = Happening(self)
-        self.stepped = [index for index in range(len(system.species)) if index not in system.resting_species]
+        self.stepped = [
+            index
+            for index in range(len(system.species))
+            if index not in system.resting_species
+        ]
         """The species that move between events."""
 
     def write(self) -> Source:
         self.source.begin_pass("The paths as the last block left them.")
         self.load()
-        self.source.begin_pass("Drift and noise at the start of the step (per capita for populations), and its size.")
+        self.source.begin_pass(
+            "Drift and noise at the start of the step (per capita for populations), "
+            "and its size."
+        )
         self.drift_and_noise()
         write_totals(self.source, self, self.printer(""))
         for index in self.stepped:
@@ -111,7 +129,8 @@ class _Writer(Moments):
         self.predict()
         if self.moving:
             self.source.begin_pass(
-                "Heun's correction averages the drift. Itô's term stays with the noise that it offsets."
+                "Heun's correction averages the drift. Itô's term stays with the "
+                "noise that it offsets."
             )
         self.events.use_up_hazard()
         self.correct()
@@ -122,16 +141,22 @@ class _Writer(Moments):
         if self.stepped:
             self.raise_alarm()
             self.source.begin_pass(
-                "Seldom: a large correction, or a path near the threshold (NaN once touched).", "alarm"
+                "Seldom: a large correction, or a path near the threshold (NaN once "
+                "touched).",
+                "alarm",
             )
             self.redo_large_corrections()
         for index in self.stepped:
             write_crossing(self.source, self, index)
         if self.system.events:
-            self.source.begin_pass("The events on which steps have ended.", "stirred" * bool(self.moving))
+            self.source.begin_pass(
+                "The events on which steps have ended.", "stirred" * bool(self.moving)
+            )
             self.events.carry_out()
         if self.delayed:
-            self.source.begin_pass("An entry in the past, for paths whose step has ended on one.")
+            self.source.begin_pass(
+                "An entry in the past, for paths whose step has ended on one."
+            )
             self.events.remember()
         self.source.begin_pass("The paths for the driver.")
         self.store()
@@ -142,12 +167,16 @@ class _Writer(Moments):
             name = self.source.coefficient(value)
             return [each for each, _ in self.source.coefficients].index(name)
 
-        regimes = max(map(regime_count, self.system.terms())) if self.system.regimes else 0
+        regimes = (
+            max(map(regime_count, self.system.terms())) if self.system.regimes else 0
+        )
         return Happenings(
             timed=len(self.timed),
             counted=tuple(self.counted),
             regimes=tuple(self.system.regimes) if regimes else (),
-            first_chances=tuple(column(share(k + 1, at_first=True)) for k in range(regimes)),
+            first_chances=tuple(
+                column(share(k + 1, at_first=True)) for k in range(regimes)
+            ),
             delayed=tuple(self.columns),
             delays=tuple(column(node.args[1]) for node in self.system.lags),
             is_exact=self.is_exact,
@@ -158,15 +187,27 @@ class _Writer(Moments):
         self.add("root_dt = sqrt(dt)", "rate_of_dt = tolerance / dt")
         for index, x in enumerate(self.names):
             stored = f"load(lanes, {self.layout.variable(index, at.VALUE)})"
-            self.add(f"{self.coordinate(index)} = " + (f"amount({stored})" if index in self.counted else stored))
+            self.add(
+                f"{self.coordinate(index)} = "
+                + (f"amount({stored})" if index in self.counted else stored)
+            )
             self.add(f"area_{x} = zero")
-            if index in self.living and index not in self.group and index not in self.can_reach_zero:
+            if (
+                index in self.living
+                and index not in self.group
+                and index not in self.can_reach_zero
+            ):
                 self.add(f"relevance_{x} = relevance(log_{x})")
         for index in range(len(self.system.species)):
             row = self.layout.species(index, at.THRESHOLD)
             self.add(f"threshold{index} = load(lanes, {row})", f"gain{index} = zero")
         self.add(*(f"{name} = {code}" for name, code in self.raisings().items()))
-        self.add(*(f"{self.names[index]} = {self.abundance(index)}" for index in self.in_logs))
+        self.add(
+            *(
+                f"{self.names[index]} = {self.abundance(index)}"
+                for index in self.in_logs
+            )
+        )
         self.write_seasons()
         self.write_held()
         self.write_lags()
@@ -179,19 +220,41 @@ class _Writer(Moments):
             terms |= {f"noise{k}_{x}": term for k, term in self.noise[index].items()}
             for name, term in terms.items():
                 code = printer(term)
-                self.add(f"{name} = " + (f"where(log_{x} > ABSENT, {code}, 0.0)" if index in self.masked else code))
+                self.add(
+                    f"{name} = "
+                    + (
+                        f"where(log_{x} > ABSENT, {code}, 0.0)"
+                        if index in self.masked
+                        else code
+                    )
+                )
             variance = squares(f"noise{k}_{x}" for k in self.noise[index])
             shock = dot((f"noise{k}_{x}", f"normal{k}") for k in self.noise[index])
             if index in self.can_reach_zero:
-                self.add(f"raw_drift_{x} = drift_{x}", f"raw_variance_{x} = {variance}", f"raw_shock_{x} = {shock}")
+                self.add(
+                    f"raw_drift_{x} = drift_{x}",
+                    f"raw_variance_{x} = {variance}",
+                    f"raw_shock_{x} = {shock}",
+                )
                 self.add(f"present_{x} = log_{x} > ABSENT", f"per_{x} = 1.0 / {x}")
-                self.add(*(f"{name} = where(present_{x}, {name} * per_{x}, 0.0)" for name in terms))
+                self.add(
+                    *(
+                        f"{name} = where(present_{x}, {name} * per_{x}, 0.0)"
+                        for name in terms
+                    )
+                )
             self.add(f"shock_{x} = {shock}")
             if index not in self.owner:
                 stiffness = printer(self.stiffness[index])
-                self.add(f"step_rate_{x} = smaller({stiffness}, SHORTEST_FOR_ENVIRONMENT * rate_of_dt)")
+                self.add(
+                    f"step_rate_{x} = smaller({stiffness}, SHORTEST_FOR_ENVIRONMENT * "
+                    "rate_of_dt)"
+                )
                 continue
-            self.add(f"variance_{x} = {variance}", f"log_drift_{x} = fma(variance_{x}, -0.5, drift_{x})")
+            self.add(
+                f"variance_{x} = {variance}",
+                f"log_drift_{x} = fma(variance_{x}, -0.5, drift_{x})",
+            )
             if index in self.can_reach_zero:
                 self.step_rate_near_zero(index)
             else:
@@ -200,7 +263,8 @@ class _Writer(Moments):
                 self.add(f"step_rate_{x} = (abs(log_drift_{x}) + variance_{x}){weight}")
 
     def step_rate_near_zero(self, index: int) -> None:
-        """Steps shrink with the abundance while a first touch is in question. After that they have a floor."""
+        """Steps shrink with the abundance while a first touch is in question. After
+        that they have a floor."""
         x, owner = self.names[index], self.owner[index]
         stages = self.system.species[owner].stages
         # Only the largest stage can take the total to the threshold.
@@ -217,12 +281,19 @@ class _Writer(Moments):
         )
 
     def step_size(self) -> None:
-        self.add("step_rate = " + nested("larger", [f"step_rate_{self.names[i]}" for i in self.moving] or ["zero"]))
+        self.add(
+            "step_rate = "
+            + nested(
+                "larger",
+                [f"step_rate_{self.names[i]}" for i in self.moving] or ["zero"],
+            )
+        )
         if self.system.is_eventful:
             self.add("h = left" if self.is_exact else "h = smaller(dt, left)")
             self.add(
                 "if some(step_rate > rate_of_dt):",
-                "    h = where(step_rate > rate_of_dt, smaller(tolerance / step_rate, left), h)",
+                "    h = where(step_rate > rate_of_dt, smaller(tolerance / step_rate, "
+                "left), h)",
             )
             self.events.cut_step()
             self.add("root_h = sqrt(h)" if self.system.brownians else "root_h = zero")
@@ -231,7 +302,8 @@ class _Writer(Moments):
             "h, root_h = dt, root_dt",
             "if some((step_rate > rate_of_dt) | (left < dt)):",
             "    waiting = waiting + (not some(left > 0.0))",
-            "    h = smaller(where(step_rate > rate_of_dt, tolerance / step_rate, dt), left)",
+            "    h = smaller(where(step_rate > rate_of_dt, tolerance / step_rate, "
+            "dt), left)",
             "    root_h = sqrt(h)",
             "    idle = idle + where(left > 0.0, 0.0, 1.0)",
         )
@@ -243,22 +315,35 @@ class _Writer(Moments):
             if index in self.resting:
                 self.add(f"area_{x} = fma({x}, h + h, area_{x})")
                 continue
-            coordinate, drift = (f"log_{x}", f"log_drift_{x}") if index in self.owner else (x, f"drift_{x}")
+            coordinate, drift = (
+                (f"log_{x}", f"log_drift_{x}")
+                if index in self.owner
+                else (x, f"drift_{x}")
+            )
             self.add(
                 f"area_{x} = fma({x}, weight, area_{x})",
-                f"new_{coordinate} = fma(shock_{x}, root_h, fma({drift}, h, {coordinate}))",
+                f"new_{coordinate} = fma(shock_{x}, root_h, fma({drift}, h, "
+                f"{coordinate}))",
             )
             if index in self.can_reach_zero:
-                # Where the floor has made the step too long for the log, it is taken on the abundance.
+                # Where the floor has made the step too long for the log, it is taken on
+                # the abundance.
                 self.add(
-                    f"coarse_{x} = (unfloored_rate_{x} > step_rate_{x}) & (unfloored_rate_{x} * h > tolerance)",
+                    f"coarse_{x} = (unfloored_rate_{x} > step_rate_{x}) & "
+                    f"(unfloored_rate_{x} * h > tolerance)",
                     f"if some(coarse_{x}):",
                     f"    mean = fma(raw_drift_{x}, h, {x})",
-                    f"    landing = lognormal_step(mean, raw_variance_{x} * h, raw_shock_{x} * root_h)"
+                    f"    landing = lognormal_step(mean, raw_variance_{x} * h, "
+                    f"raw_shock_{x} * root_h)"
                     + (f" - {raising}" if (raising := self.raising(index)) else ""),
                     f"    new_log_{x} = where(coarse_{x}, landing, new_log_{x})",
                 )
-        self.add(*(f"new_{self.names[index]} = {self.abundance(index, 'new_')}" for index in self.living))
+        self.add(
+            *(
+                f"new_{self.names[index]} = {self.abundance(index, 'new_')}"
+                for index in self.living
+            )
+        )
         self.write_seasons()
         self.write_lags("new_")
 
@@ -267,7 +352,10 @@ class _Writer(Moments):
         for index, x in ((index, self.names[index]) for index in self.moving):
             drift = printer(self.drift[index])
             if index in self.can_reach_zero:
-                change = f"where(present_{x} & ~coarse_{x}, {drift} / new_{x} - drift_{x}, 0.0)"
+                change = (
+                    f"where(present_{x} & ~coarse_{x}, {drift} / new_{x} - drift_{x}, "
+                    "0.0)"
+                )
             elif index in self.masked:
                 change = f"where(new_log_{x} > ABSENT, {drift} - drift_{x}, 0.0)"
             else:
@@ -283,10 +371,15 @@ class _Writer(Moments):
             )
             if index in self.can_reach_zero:
                 is_empty = f"{self.seen(index)} < EMPTY"
-                self.add(f"{x} = where({is_empty}, 0.0, {x})", f"log_{x} = where({is_empty}, ABSENT, log_{x})")
+                self.add(
+                    f"{x} = where({is_empty}, 0.0, {x})",
+                    f"log_{x} = where({is_empty}, ABSENT, log_{x})",
+                )
 
     def raise_alarm(self) -> None:
-        largest = nested("larger", (f"abs(corrector_{self.names[index]})" for index in self.living))
+        largest = nested(
+            "larger", (f"abs(corrector_{self.names[index]})" for index in self.living)
+        )
         nearing = " | ".join(near(self, index) for index in self.stepped)
         self.add(f"alarm = alarm | some(({largest} > SLIGHT) | {nearing})")
 
@@ -303,26 +396,43 @@ class _Writer(Moments):
         finite = []
         for index, x in enumerate(self.names):
             row = self.layout.variable(index, at.AREA)
-            unlifted = f" * fast_exp(-{raising})" if (raising := self.raising(index)) else ""
+            unlifted = (
+                f" * fast_exp(-{raising})" if (raising := self.raising(index)) else ""
+            )
             if index in self.counted:
                 self.add(f"log_{x} = log({x})")
             coordinate = f"larger(ABSENT, log_{x})" if index in self.owner else x
-            area = f"area_{x}" if index in self.resting else f"fma({x}, last_h, area_{x})"
+            area = (
+                f"area_{x}" if index in self.resting else f"fma({x}, last_h, area_{x})"
+            )
             self.add(
                 f"store(lanes, {self.layout.variable(index, at.VALUE)}, {coordinate})",
                 f"store(lanes, {row}, load(lanes, {row}) + {area} * 0.5{unlifted})",
             )
-            finite.append(f"(log_{x} < LARGEST_LOG)" if index in self.owner else f"(abs({x}) < HUGE)")
+            finite.append(
+                f"(log_{x} < LARGEST_LOG)"
+                if index in self.owner
+                else f"(abs({x}) < HUGE)"
+            )
         for index, species in enumerate(self.system.species):
-            row, level = self.layout.species(index, at.LEVEL), self.level(species.stages)
+            row, level = (
+                self.layout.species(index, at.LEVEL),
+                self.level(species.stages),
+            )
             if species.stages[0] in self.counted:
-                self.add(f"level = level_of({' + '.join(self.names[stage] for stage in species.stages)})")
-                self.add(f"gain{index} = where(level > ABSENT, log_change(load(lanes, {row}), level), 0.0)")
+                total = " + ".join(self.names[stage] for stage in species.stages)
+                self.add(f"level = level_of({total})")
+                self.add(
+                    f"gain{index} = where(level > ABSENT, log_change(load(lanes, "
+                    f"{row}), level), 0.0)"
+                )
                 level = "level"
             self.add(
                 f"store(lanes, {row}, {level})",
-                f"store(lanes, {self.layout.species(index, at.THRESHOLD)}, threshold{index})",
-                f"store(lanes, {self.layout.species(index, at.BLOCK_GAIN)}, gain{index})",
+                f"store(lanes, {self.layout.species(index, at.THRESHOLD)}, "
+                f"threshold{index})",
+                f"store(lanes, {self.layout.species(index, at.BLOCK_GAIN)}, "
+                f"gain{index})",
             )
         self.events.store()
         finite += ["(abs(hazard) < HUGE)"] * bool(self.random)

@@ -1,4 +1,5 @@
-"""What a job needs to know to simulate. Plain data, so that planning imports no numba and jobs no sympy."""
+"""What a job needs to know to simulate. Plain data, so that planning imports no numba
+and jobs no sympy."""
 
 from dataclasses import dataclass
 
@@ -10,18 +11,21 @@ from ecosweep.timetable import NO_FEATURES, Timetable
 RARE = 1e-3
 """A species is rare under this share of its start."""
 SHARED_REPLICATES = 64
-"""Replicates whose normals are drawn together, for many cells at once. Work is best cut at multiples of this."""
+"""Replicates whose normals are drawn together, for many cells at once. Work is best cut
+at multiples of this."""
 _ORDINARY_ROWS = 256
 
 
 @dataclass(frozen=True)
 class Happenings:
-    """What opening a path must know of a system's events and delays. Columns are those of the coefficients."""
+    """What opening a path must know of a system's events and delays. Columns are those
+    of the coefficients."""
 
     timed: int
     """How many events come at set times."""
     counted: tuple[int, ...]
-    """Variables that events change by amounts, and that are therefore kept whole where they are whole."""
+    """Variables that events change by amounts, and that are therefore kept whole where
+    they are whole."""
     regimes: tuple[int, ...]
     first_chances: tuple[int, ...]
     """The column of each regime's chance of being the first."""
@@ -46,19 +50,32 @@ class Kernel:
     """Floating-point operations in an ordinary step."""
     restores_totals: bool
     remainders: int = 0
-    """Further species of one variable, such as 1 - x - y, that it steps after these and shows to nobody."""
+    """Further species of one variable, such as 1 - x - y, that it steps after these and
+    shows to nobody."""
     happenings: Happenings | None = None
 
     def past_lengths(self, cells: "Cells", refinement: int = 1) -> Floats:
         """[cell]: the entries that a path keeps of its past."""
         if not self.happenings or not self.happenings.delayed:
             return np.zeros(len(cells))
-        return np.ceil(cells.coefficients[:, self.happenings.delays].max(axis=1) * refinement / cells.dt) + 3
+        return (
+            np.ceil(
+                cells.coefficients[:, self.happenings.delays].max(axis=1)
+                * refinement
+                / cells.dt
+            )
+            + 3
+        )
 
     def bulk(self, cells: "Cells", refinement: int = 1) -> int:
         """How many ordinary paths' memory one of these takes."""
         delayed = len(self.happenings.delayed) if self.happenings else 0
-        return 1 + int(self.past_lengths(cells, refinement).max(initial=0)) * delayed // _ORDINARY_ROWS
+        return (
+            1
+            + int(self.past_lengths(cells, refinement).max(initial=0))
+            * delayed
+            // _ORDINARY_ROWS
+        )
 
     @property
     def living(self) -> list[int]:
@@ -81,7 +98,10 @@ class Kernel:
 
     def totals(self, values: Floats) -> Floats:
         """Sums [..., variable] to [..., species]."""
-        return np.stack([sum(values[..., stage] for stage in stages) for stages in self.stages], axis=-1)
+        return np.stack(
+            [sum(values[..., stage] for stage in stages) for stages in self.stages],
+            axis=-1,
+        )
 
 
 @dataclass(frozen=True)
@@ -104,21 +124,38 @@ class Cells:
     def __getitem__(self, rows: Rows) -> "Cells":
         used, which = np.unique(self.timetable[rows], return_inverse=True)
         timetables = [self.timetables[number] for number in used]
-        return Cells(self.dt[rows], self.start[rows], self.coefficients[rows], which, timetables)
+        return Cells(
+            self.dt[rows], self.start[rows], self.coefficients[rows], which, timetables
+        )
 
     def evened(self) -> "Cells":
-        """With the usual step of each timetable at all times, for runs long after the span that it covers."""
-        return Cells(self.mean_dt, self.start, self.coefficients, np.zeros_like(self.timetable), [NO_FEATURES])
+        """With the usual step of each timetable at all times, for runs long after the
+        span that it covers."""
+        return Cells(
+            self.mean_dt,
+            self.start,
+            self.coefficients,
+            np.zeros_like(self.timetable),
+            [NO_FEATURES],
+        )
 
     @property
     def mean_dt(self) -> Floats:
         """[cell]: the largest step, as its timetable leaves it on average."""
-        return self.dt / np.array([each.slowdown for each in self.timetables])[self.timetable]
+        return (
+            self.dt
+            / np.array([each.slowdown for each in self.timetables])[self.timetable]
+        )
 
     def identities(self) -> Floats:
         """[cell, number]. Cells with equal rows have equal paths."""
         digests = np.array([each.digest for each in self.timetables])
-        return np.column_stack([self.dt, self.start, self.coefficients, digests[self.timetable]]) + 0.0
+        return (
+            np.column_stack(
+                [self.dt, self.start, self.coefficients, digests[self.timetable]]
+            )
+            + 0.0
+        )
 
 
 @dataclass(frozen=True)
@@ -133,5 +170,6 @@ class Stepping:
     refinement: int = 1
     """Divides the step and the tolerance."""
     restores_while_waiting: bool = False
-    """Goes on restoring a total while a path waits at a stop for the rest of its vector, which can move its last
-    bit. A sweep's own paths do, because their bits are promised from one release to the next."""
+    """Goes on restoring a total while a path waits at a stop for the rest of its
+    vector, which can move its last bit. A sweep's own paths do, because their bits are
+    promised from one release to the next."""

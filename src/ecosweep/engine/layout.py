@@ -17,13 +17,15 @@ GOLDEN = 0x9E3779B97F4A7C15
 ABSENT = -1e300
 """The log abundance of a population that is not there. Finite, so that x^0 is 1."""
 SHALLOW = -200.0
-"""Variables whose ratios matter are scaled together, so that the largest never seems smaller than this log."""
+"""Variables whose ratios matter are scaled together, so that the largest never seems
+smaller than this log."""
 INNER = -560.0
-"""The same for one species' stages within such a group: nothing beside the rest, with room above an underflow.
-Stages that are multiplied by each other are raised to DEEP."""
+"""The same for one species' stages within such a group: nothing beside the rest, with
+room above an underflow. Stages that are multiplied by each other are raised to DEEP."""
 DEEP, DOWNSTREAM = -260.0, -100.0
-"""The same for compartments that feed each other, with room for units 1e17 apart. What they feed is
-scaled with them, but never so far that it could matter to anything else."""
+"""The same for compartments that feed each other, with room for units 1e17 apart. What
+they feed is scaled with them, but never so far that it could matter to anything
+else."""
 
 # The header. A path's time is STOP - LEFT, so that it meets each stop exactly.
 LEFT = 0  # time until the next stop
@@ -38,14 +40,17 @@ ABSORBING = 8
 BUDGET = 9  # steps allowed per unit of time
 RESTORED_ABOVE = 10  # totals are restored after steps longer than this
 PAUSE_LEVEL = 11  # the watched species' log abundance at which the path pauses
-TARGET = 12  # the next stop that was asked for. STOP comes sooner if a segment of the timetable ends first
+# the next stop that was asked for. STOP comes sooner if a segment of the timetable ends
+# first
+TARGET = 12
 LARGEST_DT = 13  # DT is this times the segment's share
 HEADER = 14
 
 # For each species.
 LEVEL = 0  # log of its total
 THRESHOLD = 1  # log of the extinction threshold; NaN once touched
-ESCAPE_RATIO = 2  # the chance of having escaped the threshold so far, over the path's crossing uniform
+# the chance of having escaped the threshold so far, over the path's crossing uniform
+ESCAPE_RATIO = 2
 TOUCH_TIME = 3
 BLOCK_GAIN = 4  # integral of the log drift over the last block
 GAIN = 5  # the same since the last stop
@@ -64,12 +69,14 @@ AREA = 1  # its integral since the last stop
 PER_VARIABLE = 2
 
 # For a system with events or delays.
-HAZARD = 0  # what is left of the exponential number that the random events' total rate is using up
+# what is left of the exponential number that the random events' total rate is using up
+HAZARD = 0
 RANDOM_STREAM = 1  # the bits of the generator for their times, kinds and draws
 TIMED_STREAM = 2  # the same for the draws of events at set times
 ORIGIN = 3  # the time of the first entry of the past. Entries are LARGEST_DT apart
 NEWEST = 4  # the number of the last entry
-PAST_FROM = 5  # the row at which the entries begin, after the coefficients. They are kept in a ring
+# the row at which the entries begin, after the coefficients. They are kept in a ring
+PAST_FROM = 5
 PAST_LENGTH = 6
 LAST_TIMES = 7  # from here on, when each event at set times last happened
 
@@ -79,7 +86,8 @@ WHEN = -1
 
 @dataclass(frozen=True)
 class Layout:
-    """The header, then the species, the variables, what events need, the coefficients, and the past."""
+    """The header, then the species, the variables, what events need, the coefficients,
+    and the past."""
 
     species_count: int
     variable_count: int

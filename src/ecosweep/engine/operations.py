@@ -1,6 +1,7 @@
 """Counts the floating-point operations in generated code, for estimates of cost.
 
-A multiply-add counts two; a division or a square root, one; a comparison or a choice, none.
+A multiply-add counts two; a division or a square root, one; a comparison or a choice,
+none.
 """
 
 import ast
@@ -25,7 +26,8 @@ _OF_CALLS = {
     "power": 62,
     "log_of_sum": 46,
 }
-"""Of the functions that kernels call. A test counts the elementary ones by running them."""
+"""Of the functions that kernels call. A test counts the elementary ones by running
+them."""
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 
 
@@ -33,7 +35,9 @@ def count_operations(lines: Iterable[str]) -> int:
     """Leaves out what stands under an `if`, which an ordinary step passes over."""
     count = 0
     for statement in ast.parse("\n".join(lines)).body:
-        for node in ast.walk(statement.test if isinstance(statement, ast.If) else statement):
+        for node in ast.walk(
+            statement.test if isinstance(statement, ast.If) else statement
+        ):
             if isinstance(node, ast.BinOp) and isinstance(node.op, _ARITHMETIC):
                 count += 1
             elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name):

@@ -1,8 +1,10 @@
-"""A path's past, for delays. Kernels call these, and `rows` is where the rows of events begin.
+"""A path's past, for delays. Kernels call these, and `rows` is where the rows of events
+begin.
 
-It is a ring of evenly spaced entries, each of `count` columns: first the coordinate of each delayed variable. If
-events move some of them, an entry also holds the leap that follows it: their coordinates before and after, and in
-the last column when it came, in spacings. A straight line across a leap would cost the scheme an order. Leaps between
+It is a ring of evenly spaced entries, each of `count` columns: first the coordinate of
+each delayed variable. If events move some of them, an entry also holds the leap that
+follows it: their coordinates before and after, and in the last column when it came, in
+spacings. A straight line across a leap would cost the scheme an order. Leaps between
 the same two entries are merged into the first.
 """
 
@@ -46,11 +48,17 @@ def _in_spacings(lanes: Memory, rows: int, time: Reals) -> Reals:
 @inlined
 def _between(older: Reals, newer: Reals, share: Reals) -> Reals:
     """Either end is given as it is, since the other may be ABSENT."""
-    return where(share > SLIVER, where(share < 1 - SLIVER, fma(share, newer - older, older), newer), older)
+    return where(
+        share > SLIVER,
+        where(share < 1 - SLIVER, fma(share, newer - older, older), newer),
+        older,
+    )
 
 
 @inlined
-def remember(lanes: Memory, rows: int, is_due: Choice, value: Reals, column: int, count: int) -> None:
+def remember(
+    lanes: Memory, rows: int, is_due: Choice, value: Reals, column: int, count: int
+) -> None:
     """In the newest entry."""
     row = _row(lanes, rows, load(lanes, rows + NEWEST), column, count)
     scatter(lanes, row, where(is_due, value, gather(lanes, row)))
@@ -62,32 +70,58 @@ def turn_ring(lanes: Memory, rows: int, is_due: Choice) -> None:
 
 
 @inlined
-def note_leap(lanes: Memory, rows: int, has_leapt: Choice, now: Reals, count: int) -> Choice:
+def note_leap(
+    lanes: Memory, rows: int, has_leapt: Choice, now: Reals, count: int
+) -> Choice:
     """Says where it is the first since the newest entry."""
     newest = load(lanes, rows + NEWEST)
     is_first = has_leapt & (_read(lanes, rows, newest, count - 1, count) >= NEVER)
-    remember(lanes, rows, is_first, _in_spacings(lanes, rows, now) - newest, count - 1, count)
+    remember(
+        lanes, rows, is_first, _in_spacings(lanes, rows, now) - newest, count - 1, count
+    )
     return is_first
 
 
 @inlined
 def next_echo(lanes: Memory, rows: int, now: Reals, lag: Reals, count: int) -> Reals:
     """When the delay next brings a leap back, if that is within a step."""
-    newest, position = load(lanes, rows + NEWEST), _in_spacings(lanes, rows, now - lag) + SLIVER
+    newest, position = (
+        load(lanes, rows + NEWEST),
+        _in_spacings(lanes, rows, now - lag) + SLIVER,
+    )
     entry = smaller(floor(larger(position, 0.0)), newest)
     first = entry + _read(lanes, rows, entry, count - 1, count)
-    second = where(entry < newest, entry + 1.0 + _read(lanes, rows, entry + 1.0, count - 1, count), NEVER)
+    second = where(
+        entry < newest,
+        entry + 1.0 + _read(lanes, rows, entry + 1.0, count - 1, count),
+        NEVER,
+    )
     soonest = smaller(where(first > position, first, NEVER), second)
-    return fma(smaller(soonest, position + 2.0), load(lanes, LARGEST_DT), load(lanes, rows + ORIGIN)) + lag
+    return (
+        fma(
+            smaller(soonest, position + 2.0),
+            load(lanes, LARGEST_DT),
+            load(lanes, rows + ORIGIN),
+        )
+        + lag
+    )
 
 
 @inlined
 def recalled(
-    lanes: Memory, rows: int, now: Reals, lag: Reals, present: Reals, column: int, count: int, slopes: bool
+    lanes: Memory,
+    rows: int,
+    now: Reals,
+    lag: Reals,
+    present: Reals,
+    column: int,
+    count: int,
+    slopes: bool,
 ) -> Reals:
     """A coordinate at the time now - lag, or at the origin if that is earlier.
 
-    With `slopes` it is on the straight line between two entries, or between the last and the present.
+    With `slopes` it is on the straight line between two entries, or between the last
+    and the present.
     """
     newest, elapsed = load(lanes, rows + NEWEST), _in_spacings(lanes, rows, now)
     position = larger(elapsed - lag / load(lanes, LARGEST_DT), 0.0)
@@ -103,18 +137,37 @@ def recalled(
 
 @inlined
 def recalled_with_leaps(
-    lanes: Memory, rows: int, now: Reals, lag: Reals, present: Reals, column: int, count: int, leap: int, side: float
+    lanes: Memory,
+    rows: int,
+    now: Reals,
+    lag: Reals,
+    present: Reals,
+    column: int,
+    count: int,
+    leap: int,
+    side: float,
 ) -> Reals:
-    """The same, with the leap from the column `leap` on. At a leap, `side` -1 gives the value before it and 1 after."""
+    """The same, with the leap from the column `leap` on. At a leap, `side` -1 gives the
+    value before it and 1 after."""
     newest, elapsed = load(lanes, rows + NEWEST), _in_spacings(lanes, rows, now)
     position = elapsed - lag / load(lanes, LARGEST_DT)
     entry = smaller(floor(larger(position + side * SLIVER, 0.0)), newest)
     is_last, when = entry >= newest, _read(lanes, rows, entry, count - 1, count)
     is_after = position - entry + side * SLIVER > when
     is_before = ~is_after & (when < NEVER)
-    older = where(is_after, _read(lanes, rows, entry, leap + 1, count), _read(lanes, rows, entry, column, count))
+    older = where(
+        is_after,
+        _read(lanes, rows, entry, leap + 1, count),
+        _read(lanes, rows, entry, column, count),
+    )
     newer = where(is_last, present, _read(lanes, rows, entry + 1.0, column, count))
     newer = where(is_before, _read(lanes, rows, entry, leap, count), newer)
     began = where(is_after, when, 0.0)
     ends = where(is_before, when, where(is_last, elapsed - newest, 1.0))
-    return where(lag > 0.0, _between(older, newer, (larger(position - entry, 0.0) - began) / (ends - began)), present)
+    return where(
+        lag > 0.0,
+        _between(
+            older, newer, (larger(position - entry, 0.0) - began) / (ends - began)
+        ),
+        present,
+    )

@@ -22,16 +22,23 @@ _LOWEST_SINGLE = -1e38
 """Logs are stored in single precision, which ends here."""
 
 
-def simulate(kernel: Kernel, cells: Cells, replicates: range, horizon: float, stepping: Stepping) -> Records:
-    """The records of these cells and replicates. Beyond them, memory holds a few tiles."""
+def simulate(
+    kernel: Kernel, cells: Cells, replicates: range, horizon: float, stepping: Stepping
+) -> Records:
+    """The records of these cells and replicates. Beyond them, memory holds a few
+    tiles."""
     records = empty_records(kernel, len(cells), len(replicates))
-    tile_cells = max(1, TILE_PATHS // SHARED_REPLICATES // kernel.bulk(cells, stepping.refinement))
+    tile_cells = max(
+        1, TILE_PATHS // SHARED_REPLICATES // kernel.bulk(cells, stepping.refinement)
+    )
     for first in range(0, len(cells), tile_cells):
         rows = slice(first, first + tile_cells)
         at_once = SHARED_REPLICATES * (_TILES_AT_ONCE * tile_cells // len(cells[rows]))
         for offset in range(0, len(replicates), at_once):
             columns = slice(offset, offset + at_once)
-            paths = Ensemble.open(kernel, cells[rows], replicates[columns], stepping, horizon)
+            paths = Ensemble.open(
+                kernel, cells[rows], replicates[columns], stepping, horizon
+            )
             for name, values in _measure(paths, horizon).items():
                 records[name][rows, columns] = values
     return records
@@ -49,7 +56,9 @@ def _measure(paths: Ensemble, horizon: float) -> Records:
     measured = {name: paths.read(reading) for name, reading in _AT_END.items()} | {
         "steps": paths.steps,
         "mean": kernel.totals(variable_mean),
-        "final": amounts(level[:, :, -1], [stages[0] in kernel.counted for stages in kernel.stages]),
+        "final": amounts(
+            level[:, :, -1], [stages[0] in kernel.counted for stages in kernel.stages]
+        ),
         "log_final": level[:, :, -1],
         "log_midway": level[:, :, 0],
         "late_trend": np.maximum(late_trend, _LOWEST_SINGLE),
@@ -58,5 +67,8 @@ def _measure(paths: Ensemble, horizon: float) -> Records:
         measured["variable_mean"] = variable_mean
         measured["variable_final"] = paths.values(paths.read(Reading.COORDINATE))
     # NaN has many bit patterns, and processors differ in which they make.
-    records: Records = {name: np.where(np.isnan(values), np.nan, values) for name, values in measured.items()}
+    records: Records = {
+        name: np.where(np.isnan(values), np.nan, values)
+        for name, values in measured.items()
+    }
     return records | {"failed": paths.failed[..., None]}

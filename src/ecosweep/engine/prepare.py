@@ -21,15 +21,22 @@ from ecosweep.model.totals import Total
 from ecosweep.model.walls import side, walls_of, with_remainder
 
 _STEPS_PER_PERIOD = 32
-"""With this many, a sine bends by 0.5% of its amplitude away from the straight line across a step."""
+"""With this many, a sine bends by 0.5% of its amplitude away from the straight line
+across a step."""
 _TRACE = 1e-12
-"""An empty stage has no log. If it is to be filled, it starts at this share of the largest, and soon outgrows it."""
+"""An empty stage has no log. If it is to be filled, it starts at this share of the
+largest, and soon outgrows it."""
 
 
 def prepare(
-    system: System, points: Points, dt: Floats | float, horizon: Floats | float, walls: Sequence[Total] | None = None
+    system: System,
+    points: Points,
+    dt: Floats | float,
+    horizon: Floats | float,
+    walls: Sequence[Total] | None = None,
 ) -> tuple[Kernel, Cells]:
-    """`dt` is the largest step, and `horizon` how long paths may run; each is one number or [point].
+    """`dt` is the largest step, and `horizon` how long paths may run; each is one
+    number or [point].
 
     By default the walls are those that the equations have.
     """
@@ -43,7 +50,10 @@ def prepare(
         steps = np.fmin(steps, points.period / _STEPS_PER_PERIOD)
     steps = _fitted_to_events(system, points, steps)
     span = np.fmin(with_true_period(seasons, points).period, horizon)
-    sides = {side_of_wall(number).name: side(wall, points) for number, wall in enumerate(walls)}
+    sides = {
+        side_of_wall(number).name: side(wall, points)
+        for number, wall in enumerate(walls)
+    }
     coefficients = np.empty((len(points), len(generated.coefficients)))
     for column, formula in enumerate(generated.coefficients):
         coefficients[:, column] = points.evaluate(formula, sides, portable=True)
@@ -54,28 +64,44 @@ def prepare(
         variables=len(declared.variables),
         remainders=len(system.variables) - len(declared.variables),
     )
-    return kernel, Cells(steps, start, coefficients, *timetables(seasons, points, steps, span))
+    return kernel, Cells(
+        steps, start, coefficients, *timetables(seasons, points, steps, span)
+    )
 
 
 def _seasons_between_events(system: System) -> list[Expr]:
-    """What an event does depends on the time at that instant alone, and needs no short steps."""
+    """What an event does depends on the time at that instant alone, and needs no short
+    steps."""
     flowing = (term for each in system.equations for term in (each.drift, *each.noise))
-    return seasonal_terms([*flowing, *(event.frequency for event in system.events)], system.variables)
+    return seasonal_terms(
+        [*flowing, *(event.frequency for event in system.events)], system.variables
+    )
 
 
 def _fitted_to_events(system: System, points: Points, steps: Floats) -> Floats:
-    """A step is one generation. A whole number of steps make the longest delay, which then needs no interpolation."""
+    """A step is one generation. A whole number of steps make the longest delay, which
+    then needs no interpolation."""
     if any(event.kind == GENERATION for event in system.events):
         return np.ones_like(steps)
     if not system.lags:
         return steps
-    longest = np.max([points.evaluate(node.args[1], portable=True) for node in system.lags], axis=0)
-    return np.where(longest > steps, longest / np.maximum(np.ceil(longest / steps - 1e-9), 1), steps)
+    longest = np.max(
+        [points.evaluate(node.args[1], portable=True) for node in system.lags], axis=0
+    )
+    return np.where(
+        longest > steps, longest / np.maximum(np.ceil(longest / steps - 1e-9), 1), steps
+    )
 
 
-def _with_remainders(system: System, points: Points) -> tuple[System, Points, list[Total]]:
-    """The errors of steps in x and y would swamp a small 1 - x - y, so that is stepped too, in its own log."""
-    walls, can_reach_zero = [], system.stages_of(np.flatnonzero(system.reaches_zero).tolist())
+def _with_remainders(
+    system: System, points: Points
+) -> tuple[System, Points, list[Total]]:
+    """The errors of steps in x and y would swamp a small 1 - x - y, so that is stepped
+    too, in its own log."""
+    walls, can_reach_zero = (
+        [],
+        system.stages_of(np.flatnonzero(system.reaches_zero).tolist()),
+    )
     for wall in walls_of(system):
         if len(wall) > 1 and wall.keys().isdisjoint(can_reach_zero):
             system, points, wall = with_remainder(system, points, wall)
@@ -89,5 +115,7 @@ def _with_traces(system: System, points: Points) -> Floats:
     for species, reaches_zero in zip(system.species, system.reaches_zero, strict=True):
         if not reaches_zero:
             trace = _TRACE * points.start[:, species.stages].max(axis=1, keepdims=True)
-            start[:, species.stages] += np.where(to_be_filled[:, species.stages], trace, 0.0)
+            start[:, species.stages] += np.where(
+                to_be_filled[:, species.stages], trace, 0.0
+            )
     return start

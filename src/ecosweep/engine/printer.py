@@ -1,4 +1,5 @@
-"""Writes sympy expressions as vector code, and lifts out of it whatever depends on parameters alone."""
+"""Writes sympy expressions as vector code, and lifts out of it whatever depends on
+parameters alone."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,17 +11,33 @@ from sympy import Expr, Symbol
 
 from ecosweep.model.scope import TIME
 from ecosweep.reading.chance import InRegime
-from ecosweep.reading.functions import ELEMENTARY, Below, Floor, Larger, Magnitude, Remainder, Smaller
+from ecosweep.reading.functions import (
+    ELEMENTARY,
+    Below,
+    Floor,
+    Larger,
+    Magnitude,
+    Remainder,
+    Smaller,
+)
 
-_CHEAP_CALLS = {Smaller: "smaller", Larger: "larger", Magnitude: "abs", sympy.Abs: "abs", Floor: "floor"}
+_CHEAP_CALLS = {
+    Smaller: "smaller",
+    Larger: "larger",
+    Magnitude: "abs",
+    sympy.Abs: "abs",
+    Floor: "floor",
+}
 _LONG = 60
 """Code of more characters than this gets a line of its own."""
 _LARGEST_PRODUCT = 16
-"""Whole and half powers up to this are multiplied out, which is quicker than exp and log."""
+"""Whole and half powers up to this are multiplied out, which is quicker than exp and
+log."""
 
 
 def identifier(name: str) -> str:
-    """All of a user's name that reaches generated source: ASCII letters, digits and underscores."""
+    """All of a user's name that reaches generated source: ASCII letters, digits and
+    underscores."""
     return re.sub(r"[^A-Za-z0-9_]", "", name)[:24]
 
 
@@ -40,8 +57,8 @@ def squares(codes: Iterable[str]) -> str:
 
 
 class Source:
-    """Lines of code, and the coefficients that they read. Numbers are coefficients too, so that sweeps which
-    differ in numbers alone share a kernel."""
+    """Lines of code, and the coefficients that they read. Numbers are coefficients too,
+    so that sweeps which differ in numbers alone share a kernel."""
 
     def __init__(self) -> None:
         self.passes: list[list[str]] = []
@@ -83,7 +100,8 @@ class Source:
 
 
 class Printer:
-    """Expressions at one moment of a step. `known` names what is at hand, and `logs` the abundances' logs."""
+    """Expressions at one moment of a step. `known` names what is at hand, and `logs`
+    the abundances' logs."""
 
     def __init__(
         self,
@@ -123,7 +141,9 @@ class Printer:
         if node.func == InRegime:
             return f"where({self(node.args[0])} == {float(node.args[1])}, 1.0, 0.0)"
         if node.func == Remainder:
-            value, divisor = (self.source.named(self(argument, node)) for argument in node.args)
+            value, divisor = (
+                self.source.named(self(argument, node)) for argument in node.args
+            )
             return f"({value} - {divisor} * floor({value} / {divisor}))"
         arguments = [self(argument, node) for argument in node.args]
         if node.func == Below:
@@ -133,22 +153,30 @@ class Printer:
         return self.source.named(f"{ELEMENTARY[node.func]}({arguments[0]})")
 
     def factors(self, node: Expr) -> list[str]:
-        constant = sympy.Mul(*(factor for factor in node.args if not self.varies(factor)))
+        constant = sympy.Mul(
+            *(factor for factor in node.args if not self.varies(factor))
+        )
         varying = [self(factor) for factor in node.args if self.varies(factor)]
         return varying if constant == 1 else [self(constant, node), *varying]
 
     def product(self, factors: list[str]) -> str:
-        return reduce(lambda left, right: f"({self.shortened(left)} * {right})", factors)
+        return reduce(
+            lambda left, right: f"({self.shortened(left)} * {right})", factors
+        )
 
     def sum(self, node: Expr) -> str:
         constant = sympy.Add(*(term for term in node.args if not self.varies(term)))
         total = "" if constant == 0 else self(constant, node)
-        for term in sorted(filter(self.varies, node.args), key=lambda term: term.is_Mul):
+        for term in sorted(
+            filter(self.varies, node.args), key=lambda term: term.is_Mul
+        ):
             if total and term.is_Mul and term not in self.known:
                 *others, last = self.factors(term)
                 total = self.shortened(f"fma({self.product(others)}, {last}, {total})")
             else:
-                total = self.shortened(f"({total} + {self(term)})") if total else self(term)
+                total = (
+                    self.shortened(f"({total} + {self(term)})") if total else self(term)
+                )
         return total
 
     def power(self, node: Expr) -> str:
@@ -157,10 +185,20 @@ class Printer:
             return self.source.named(f"1.0 / {self(base)}")
         if exponent == sympy.S.Half:
             return self.source.named(f"sqrt({self(base)})")
-        if exponent.is_Rational and exponent.q <= 2 and abs(exponent) <= _LARGEST_PRODUCT:
+        if (
+            exponent.is_Rational
+            and exponent.q <= 2
+            and abs(exponent) <= _LARGEST_PRODUCT
+        ):
             if exponent < 0:
-                return self.source.named(f"1.0 / {self(sympy.Pow(base, -exponent, evaluate=False))}")
-            root = [self(sympy.Pow(base, sympy.S.Half, evaluate=False))] if exponent.q == 2 else []
+                return self.source.named(
+                    f"1.0 / {self(sympy.Pow(base, -exponent, evaluate=False))}"
+                )
+            root = (
+                [self(sympy.Pow(base, sympy.S.Half, evaluate=False))]
+                if exponent.q == 2
+                else []
+            )
             return self.product([self.source.named(self(base))] * int(exponent) + root)
         if base in self.logs:
             return self.source.named(f"exp({self(exponent, node)} * {self.logs[base]})")

@@ -1,4 +1,5 @@
-"""Implicit steps of a tridiagonal system with many right sides. LAPACK takes one at a time, at a tenth of the speed."""
+"""Implicit steps of a tridiagonal system with many right sides. LAPACK takes one at a
+time, at a tenth of the speed."""
 
 from ecosweep.arrays import Floats
 from ecosweep.engine.cache import compiled
@@ -10,7 +11,10 @@ import numpy as np
 from numba import njit
 
 
-@njit("void(f8[:, ::1], f8[:, ::1], f8[::1], f8, f8[:, ::1])", cache=CACHE, nogil=True, error_model="numpy")
+SIGNATURE = "void(f8[:, ::1], f8[:, ::1], f8[::1], f8, f8[:, ::1])"
+
+
+@njit(SIGNATURE, cache=CACHE, nogil=True, error_model="numpy")
 def entry(down, up, gone, leap, values):
     nodes, columns = values.shape
     stage = np.empty((nodes, columns))
@@ -48,12 +52,16 @@ def entry(down, up, gone, leap, values):
 '''
 
 
-def step_back(down: Floats, up: Floats, gone: Floats, leap: float, values: Floats) -> Floats:
-    """Two stages for each step, the last step first. Both solve (1 + down + up) y_i - down y_{i-1} - up y_{i+1} = g_i.
+def step_back(
+    down: Floats, up: Floats, gone: Floats, leap: float, values: Floats
+) -> Floats:
+    """Two stages for each step, the last step first. Both solve (1 + down + up) y_i -
+    down y_{i-1} - up y_{i+1} = g_i.
 
-    `down` and `up` are [step, node], and `values` is [node, column]. The first stage has the values for g, and the
-    second goes `leap` times the first's change beyond them. Under the first node the first column is one, and the
-    others are zero. The second column gains `gone` in each stage.
+    `down` and `up` are [step, node], and `values` is [node, column]. The first stage
+    has the values for g, and the second goes `leap` times the first's change beyond
+    them. Under the first node the first column is one, and the others are zero. The
+    second column gains `gone` in each stage.
     """
     values = values.copy()
     compiled(_SOURCE)(down.copy(), up.copy(), gone.copy(), leap, values)

@@ -1,1 +1,2 @@
-"""From a model file to symbols: drift, noise, and how each variable behaves near zero."""
+"""From a model file to symbols: drift, noise, and how each variable behaves near
+zero."""

@@ -23,11 +23,21 @@ def terms_of(expression: Expr, varying: set[Symbol]) -> Terms:
     if not expression.free_symbols & varying:
         return {ONE: expression}
     if expression.is_Add:
-        return _collected([pair for term in expression.args for pair in terms_of(term, varying).items()])
+        return _collected(
+            [
+                pair
+                for term in expression.args
+                for pair in terms_of(term, varying).items()
+            ]
+        )
     if expression.is_Mul:
-        return reduce(_product, (terms_of(factor, varying) for factor in expression.args))
+        return reduce(
+            _product, (terms_of(factor, varying) for factor in expression.args)
+        )
     if expression.is_Pow and expression.exp in (2, 3, 4):
-        return reduce(_product, [terms_of(expression.base, varying)] * int(expression.exp))
+        return reduce(
+            _product, [terms_of(expression.base, varying)] * int(expression.exp)
+        )
     return {expression: ONE}
 
 
@@ -50,7 +60,8 @@ def _collected(pairs: list[tuple[Expr, Expr]]) -> Terms:
 
 
 def seasonal_terms(expressions: Iterable[Expr], state: Iterable[Symbol]) -> list[Expr]:
-    """The largest parts of some expressions that depend on time and not on the state."""
+    """The largest parts of some expressions that depend on time and not on the
+    state."""
     found: dict[Expr, None] = {}
     variables = set(state)
 

@@ -1,6 +1,8 @@
-"""What changes the state at an instant: a jump, a switch of regime, an impulse or a generation.
+"""What changes the state at an instant: a jump, a switch of regime, an impulse or a
+generation.
 
-Each equation says what each event adds to its variable. An `Event` only says when it happens.
+Each equation says what each event adds to its variable. An `Event` only says when it
+happens.
 """
 
 from dataclasses import dataclass
@@ -34,11 +36,14 @@ class Event:
 
 
 class AtEvent(Function):
-    """`AtEvent(number, f, x)` averages to the sum of f over the events of that number, for each unit of time.
+    """`AtEvent(number, f, x)` averages to the sum of f over the events of that number,
+    for each unit of time.
 
-    The variable x is one that the event moves, so that no part of the system which has it drops the event.
+    The variable x is one that the event moves, so that no part of the system which has
+    it drops the event.
     """
 
 
 class Tally(Symbol):
-    """A variable that only adds something up, and bears on neither the other variables nor the step."""
+    """A variable that only adds something up, and bears on neither the other variables
+    nor the step."""

@@ -21,7 +21,8 @@ CATALOG = PACKAGE / "catalog"
 
 @dataclass(frozen=True)
 class Model:
-    """A checked model file. `scenario` holds its equations at the default parameters."""
+    """A checked model file. `scenario` holds its equations at the default
+    parameters."""
 
     name: str
     spec: ModelSpec = field(repr=False)
@@ -41,7 +42,10 @@ class Model:
         return [species.name for species in self.scenario.system.species]
 
     def _repr_latex_(self) -> str:
-        lines = r" \\ ".join(line.replace(" = ", " &= ", 1) for line in equations_in_latex(self.spec, self.place))
+        lines = r" \\ ".join(
+            line.replace(" = ", " &= ", 1)
+            for line in equations_in_latex(self.spec, self.place)
+        )
         return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$"
 
 
@@ -56,13 +60,16 @@ def load_model(name: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
     """Reads and checks a model.
 
     Args:
-        name: A name from the catalog, the path of a model file, or a dictionary with the keys of one.
+        name: A name from the catalog, the path of a model file, or a dictionary with
+            the keys of one.
 
     Returns:
-        The model, which shows its equations in a notebook and can be passed to every other function.
+        The model, which shows its equations in a notebook and can be passed to every
+        other function.
 
     Raises:
-        InputError: There is no such model, or its file has a mistake. The message names the line, cause and fix.
+        InputError: There is no such model, or its file has a mistake. The message names
+            the line, cause and fix.
 
     Example:
         >>> import ecosweep
@@ -84,13 +91,20 @@ def find_model(name: str, folder: Path, asked_at: Place) -> Model:
     else:
         path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises on an unknown user)
         if not os.path.isfile(path):  # noqa: PTH113 (Path's own raises on an overlong name)
-            nearby = [str(Path(name).with_name(file.name)) for file in _yaml_files_beside(path)]
+            nearby = [
+                str(Path(name).with_name(file.name))
+                for file in _yaml_files_beside(path)
+            ]
             raise asked_at.error(
-                f"'{shorten(name)}' is neither in the catalog nor a file.", suggest(name, catalog_names() + nearby)
+                f"'{shorten(name)}' is neither in the catalog nor a file.",
+                suggest(name, catalog_names() + nearby),
             )
     content, place = read_document(path)
     if isinstance(content, dict) and "sweeps" in content and "state" not in content:
-        raise place.error("this is a sweep file.", "name the model file that its `model` key points to.")
+        raise place.error(
+            "this is a sweep file.",
+            "name the model file that its `model` key points to.",
+        )
     return model_from(content, place, path.stem, path)
 
 
@@ -101,7 +115,9 @@ def _yaml_files_beside(path: Path) -> list[Path]:
         return []
 
 
-def model_from(content: Any, place: Place, name: str, path: Path | None = None) -> Model:
+def model_from(
+    content: Any, place: Place, name: str, path: Path | None = None
+) -> Model:
     model = Model(name, validated(ModelSpec, content, place), place, path)
     model.scenario.points({}, checked=True)
     read_claims(model.spec, place, model.scenario)

@@ -1,4 +1,5 @@
-"""Dividing a term by an abundance, so that the quotient is still right when the abundance is 1e-300."""
+"""Dividing a term by an abundance, so that the quotient is still right when the
+abundance is 1e-300."""
 
 import zlib
 
@@ -9,29 +10,42 @@ from sympy import Expr, Symbol
 from ecosweep.reading.evaluate import evaluate
 from ecosweep.reading.functions import Below, Lagged, Magnitude
 
-# Under this, a quotient that would lose its digits is taken from a series or a derivative.
+# Under this, a quotient that would lose its digits is taken from a series or a
+# derivative.
 _CANCELLATION = sympy.Rational(1, 10**6)
 _ROUNDING = 1e-14
 _TINY = 1e-40
 
 
-def arbitrary_point(expression: Expr, attempt: int = 0) -> dict[str, np.ndarray | float]:
+def arbitrary_point(
+    expression: Expr, attempt: int = 0
+) -> dict[str, np.ndarray | float]:
     """A value in (0.3, 0.9) for each symbol, the same in every process."""
     return {
-        symbol.name: 0.3 + 0.6 * np.random.default_rng([zlib.crc32(symbol.name.encode()), attempt]).random()
+        symbol.name: 0.3
+        + 0.6
+        * np.random.default_rng([zlib.crc32(symbol.name.encode()), attempt]).random()
         for symbol in expression.free_symbols
     }
 
 
 def per_capita(term: Expr, abundance: Symbol) -> Expr:
-    return _quotient(term.replace(lambda node: node.has(abundance), lambda node: _factored(node, abundance)), abundance)
+    return _quotient(
+        term.replace(
+            lambda node: node.has(abundance), lambda node: _factored(node, abundance)
+        ),
+        abundance,
+    )
 
 
 def _factored(node: Expr, abundance: Symbol) -> Expr:
-    """exp(u) - 1, log(1 + u) and tanh(u) as u times a ratio near one, where u vanishes with the abundance."""
+    """exp(u) - 1, log(1 + u) and tanh(u) as u times a ratio near one, where u vanishes
+    with the abundance."""
 
     def vanishes(u: Expr) -> bool:
-        return bool(_cancelled(u, abundance) is not None and u.xreplace({abundance: 0}) == 0)
+        return bool(
+            _cancelled(u, abundance) is not None and u.xreplace({abundance: 0}) == 0
+        )
 
     def as_multiple(u: Expr, whole: Expr, series: Expr) -> Expr:
         return u * Below(Magnitude(u), _CANCELLATION, series, whole / u)
@@ -41,7 +55,9 @@ def _factored(node: Expr, abundance: Symbol) -> Expr:
     if node.func == sympy.tanh and vanishes(u := node.args[0]):
         return as_multiple(u, node, sympy.S.One)
     for term in node.args if node.is_Add else ():
-        for power in (factor for factor in sympy.Mul.make_args(term) if factor.func == sympy.exp):
+        for power in (
+            factor for factor in sympy.Mul.make_args(term) if factor.func == sympy.exp
+        ):
             if (size := -term / power) in node.args and vanishes(u := power.args[0]):
                 return node - term - size - size * as_multiple(u, power - 1, 1 + u / 2)
     return node
@@ -50,8 +66,12 @@ def _factored(node: Expr, abundance: Symbol) -> Expr:
 def _quotient(term: Expr, abundance: Symbol) -> Expr:
     if (cancelled := _cancelled(term, abundance)) is not None:
         return cancelled
-    if term.is_Add and any(_cancelled(part, abundance) is not None for part in term.args):
-        hard = sympy.Add(*(part for part in term.args if _cancelled(part, abundance) is None))
+    if term.is_Add and any(
+        _cancelled(part, abundance) is not None for part in term.args
+    ):
+        hard = sympy.Add(
+            *(part for part in term.args if _cancelled(part, abundance) is None)
+        )
         return _cancelled(term - hard, abundance) + _quotient(hard, abundance)
     if _vanishes_smoothly(term, abundance):
         slope = term.diff(abundance).xreplace({abundance: abundance / 2})
@@ -64,18 +84,34 @@ def _quotient(term: Expr, abundance: Symbol) -> Expr:
 
 def _vanishes_smoothly(term: Expr, abundance: Symbol) -> bool:
     origin = arbitrary_point(term) | {abundance.name: 0.0}
-    is_zero = abs(evaluate(term, origin)) <= _ROUNDING * evaluate(_without_cancelling(term), origin) < np.inf
+    is_zero = (
+        abs(evaluate(term, origin))
+        <= _ROUNDING * evaluate(_without_cancelling(term), origin)
+        < np.inf
+    )
     return bool(is_zero and np.isfinite(evaluate(term.diff(abundance), origin)))
 
 
 def _hangs_on_a_ratio(term: Expr, abundance: Symbol, slope: Expr) -> bool:
-    """Whether the slope is no stand-in for the quotient once all populations are tiny, as for min(x, y)/x."""
+    """Whether the slope is no stand-in for the quotient once all populations are tiny,
+    as for min(x, y)/x."""
     point = arbitrary_point(term)
     tiny = sorted(symbol.name for symbol in term.free_symbols if symbol.is_positive)
     for number, name in enumerate(tiny):
-        point[name] = point[name] * _TINY * np.where(np.arange(len(tiny)) == number, 0.01, 1.0)
-    has_digits = np.abs(evaluate(term, point)) > float(_CANCELLATION) * evaluate(_without_cancelling(term), point)
-    return bool((has_digits & ~np.isclose(evaluate(term / abundance, point), evaluate(slope, point), atol=0)).any())
+        point[name] = (
+            point[name] * _TINY * np.where(np.arange(len(tiny)) == number, 0.01, 1.0)
+        )
+    has_digits = np.abs(evaluate(term, point)) > float(_CANCELLATION) * evaluate(
+        _without_cancelling(term), point
+    )
+    return bool(
+        (
+            has_digits
+            & ~np.isclose(
+                evaluate(term / abundance, point), evaluate(slope, point), atol=0
+            )
+        ).any()
+    )
 
 
 def _without_cancelling(term: Expr) -> Expr:
@@ -98,7 +134,13 @@ def _cancelled(term: Expr, abundance: Symbol) -> Expr | None:
     if term.is_Mul:
         for position, factor in enumerate(term.args):
             if (part := _cancelled(factor, abundance)) is not None:
-                return sympy.Mul(*term.args[:position], part, *term.args[position + 1 :])
-    if term.is_Pow and exponent.is_positive and (part := _cancelled(base, abundance)) is not None:
+                return sympy.Mul(
+                    *term.args[:position], part, *term.args[position + 1 :]
+                )
+    if (
+        term.is_Pow
+        and exponent.is_positive
+        and (part := _cancelled(base, abundance)) is not None
+    ):
         return part**exponent * abundance ** (exponent - 1)
     return None

@@ -36,7 +36,9 @@ class Text:
         if isinstance(written, str):
             return Text(written, place)
         entries = tuple(Text(text, place / index) for index, text in enumerate(written))
-        return Text(f"[{', '.join(written)}]", place, entries=entries or (Text("", place),))
+        return Text(
+            f"[{', '.join(written)}]", place, entries=entries or (Text("", place),)
+        )
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,14 @@ def start_name(variable: str) -> str:
 class Scope:
     """Resolves names on demand.
 
-    Definitions, draws, and parameters that vary in time or with the regime are written out in place. Every other
-    parameter stays a symbol, with its formula in `constants`, so that one kernel serves any values.
+    Definitions, draws, and parameters that vary in time or with the regime are written
+    out in place. Every other parameter stays a symbol, with its formula in `constants`,
+    so that one kernel serves any values.
     """
 
     keeps_names = False
-    """Whether it is only for showing the equations, and so knows nothing of what the names stand for."""
+    """Whether it is only for showing the equations, and so knows nothing of what the
+    names stand for."""
 
     def __init__(
         self,
@@ -73,9 +77,18 @@ class Scope:
         randomness: Randomness | None = None,
         timed: Iterable[str] = (),
     ) -> None:
-        """`timed` names the variables that the model writes as x(t), or gives a history."""
-        self.variables, self.parameters, self.definitions = variables, parameters, definitions
-        self.axes, self.randomness, self.timed = tuple(axes), randomness or Randomness(), set(timed)
+        """`timed` names the variables that the model writes as x(t), or gives a
+        history."""
+        self.variables, self.parameters, self.definitions = (
+            variables,
+            parameters,
+            definitions,
+        )
+        self.axes, self.randomness, self.timed = (
+            tuple(axes),
+            randomness or Randomness(),
+            set(timed),
+        )
         self.regime = self.randomness.regime
         self.constants: dict[str, Expr] = {}
         self.places: dict[str, Place] = {}
@@ -89,7 +102,13 @@ class Scope:
         self._size = 0
 
     def names(self) -> list[str]:
-        declared = [*self.variables, *self.parameters, *self.definitions, *self.randomness.draws, *self.axes]
+        declared = [
+            *self.variables,
+            *self.parameters,
+            *self.definitions,
+            *self.randomness.draws,
+            *self.axes,
+        ]
         return list(dict.fromkeys([*declared, "t"]))
 
     def is_word(self, name: str) -> bool:
@@ -100,35 +119,55 @@ class Scope:
 
     def parse(self, written: Text) -> Expr:
         try:
-            expression = ModelParser(written.text, written.place, self, written.is_printed).parse()
+            expression = ModelParser(
+                written.text, written.place, self, written.is_printed
+            ).parse()
         except RecursionError:
-            raise written.place.error("definitions nest past the limit of depth.", "flatten them.") from None
+            raise written.place.error(
+                "definitions nest past the limit of depth.", "flatten them."
+            ) from None
         self._size += size_and_depth(expression)[0]
         if self._size > 5 * limits.MODEL_SIZE:
-            raise written.place.error("written out, the definitions pass the limit of size.", "simplify them.")
+            raise written.place.error(
+                "written out, the definitions pass the limit of size.", "simplify them."
+            )
         return expression
 
     def parse_coefficient(self, written: Text, in_time: bool = False) -> Expr:
-        """An expression free of the state. A variable that is an axis stands for its initial value."""
+        """An expression free of the state. A variable that is an axis stands for its
+        initial value."""
         starts = {
-            symbol: Symbol(start_name(name), real=True) for name, symbol in self.variables.items() if name in self.axes
+            symbol: Symbol(start_name(name), real=True)
+            for name, symbol in self.variables.items()
+            if name in self.axes
         }
         expression = self.parse(written).xreplace(starts)
-        barred = {*self.variables.values(), *self.differentials.values(), *draws_in([expression])}
+        barred = {
+            *self.variables.values(),
+            *self.differentials.values(),
+            *draws_in([expression]),
+        }
         barred |= set() if in_time else {TIME, self.regime}
         if used := sorted(symbol.name for symbol in expression.free_symbols & barred):
             raise written.place.error(
                 f"this value cannot depend on '{used[0]}'.",
-                "use numbers and parameters here; expressions in the state or in draws go under `definitions`.",
+                "use numbers and parameters here; expressions in the state or in "
+                "draws go under `definitions`.",
             )
         return expression
 
     def parse_value(self, written: Text, with_draws: bool = True) -> Expr:
         """An expression without differentials."""
         expression = self.parse(written)
-        barred = {*self.differentials.values(), *([] if with_draws else draws_in([expression]))}
+        barred = {
+            *self.differentials.values(),
+            *([] if with_draws else draws_in([expression])),
+        }
         if used := sorted(symbol.name for symbol in expression.free_symbols & barred):
-            raise written.place.error(f"'{used[0]}' has no place here.", "use the state, the time and parameters.")
+            raise written.place.error(
+                f"'{used[0]}' has no place here.",
+                "use the state, the time and parameters.",
+            )
         return expression
 
     def lookup(self, name: str) -> Expr | None:
@@ -136,7 +175,11 @@ class Scope:
             return self.variables[name]
         if name in self.axes:
             return Symbol(name, real=True)
-        if name in self.parameters or name in self.definitions or name in self.randomness.draws:
+        if (
+            name in self.parameters
+            or name in self.definitions
+            or name in self.randomness.draws
+        ):
             if name not in self._meanings:
                 self._meanings[name] = self._resolve(name)
             return self._meanings[name]
@@ -144,42 +187,83 @@ class Scope:
             return TIME
         if (proper := self.differential(name)) is not None:
             # dW1 and dW_1 are one, under the spelling that came first.
-            proper = next((known for known in self.differentials if key_of(known) == key_of(proper)), proper)
+            proper = next(
+                (
+                    known
+                    for known in self.differentials
+                    if key_of(known) == key_of(proper)
+                ),
+                proper,
+            )
             return self.differentials.setdefault(proper, Symbol(proper))
         return None
 
     def differential(self, name: str, is_strict: bool = False) -> str | None:
-        """The name itself, if it is a differential's. `is_strict` is for part of a run of letters."""
+        """The name itself, if it is a differential's. `is_strict` is for part of a run
+        of letters."""
         if not name.startswith("d") or name in self.names():
             return None
         if self.jump_of(name):
             return name
-        is_brownian = _PLAINLY_BROWNIAN.fullmatch(name) or (not is_strict and _BROWNIAN.fullmatch(name))
-        return name if name == "dt" or (is_brownian and not (name[1] == "w" and name[1:] in self.names())) else None
+        is_brownian = _PLAINLY_BROWNIAN.fullmatch(name) or (
+            not is_strict and _BROWNIAN.fullmatch(name)
+        )
+        return (
+            name
+            if name == "dt"
+            or (is_brownian and not (name[1] == "w" and name[1:] in self.names()))
+            else None
+        )
 
     def jump_of(self, differential: str) -> tuple[str, bool] | None:
         """The jump that it counts, and whether it was printed with a tilde."""
         jumps = {key_of(f"d{jump}"): jump for jump in self.randomness.jumps}
-        bare = re.sub("tilde|\u0303", "", unicodedata.normalize("NFD", key := key_of(differential)))
-        return (jumps[key], False) if key in jumps else (jumps[bare], True) if bare in jumps else None
+        bare = re.sub(
+            "tilde|\u0303",
+            "",
+            unicodedata.normalize("NFD", key := key_of(differential)),
+        )
+        return (
+            (jumps[key], False)
+            if key in jumps
+            else (jumps[bare], True)
+            if bare in jumps
+            else None
+        )
 
     def is_brownian(self, symbol: Expr) -> bool:
-        return symbol in self.differentials.values() and symbol != DT and self.jump_of(symbol.name) is None
+        return (
+            symbol in self.differentials.values()
+            and symbol != DT
+            and self.jump_of(symbol.name) is None
+        )
 
     def _resolve(self, name: str) -> Expr:
-        written = self.parameters.get(name) or self.definitions.get(name) or self.randomness.draws[name]
+        written = (
+            self.parameters.get(name)
+            or self.definitions.get(name)
+            or self.randomness.draws[name]
+        )
         if name in self._open:
             circle = " → ".join([*self._open[self._open.index(name) :], name])
-            raise written.place.error(f"the definition is circular: {circle}.", "give one of these a number.")
+            raise written.place.error(
+                f"the definition is circular: {circle}.", "give one of these a number."
+            )
         self._open.append(name)
         try:
             if name in self.definitions:
                 return self.parse(written)
             if name not in self.parameters:
-                draw, requirements = read_draw(name, ModelParser(written.text, written.place, self))
+                draw, requirements = read_draw(
+                    name, ModelParser(written.text, written.place, self)
+                )
                 self.requirements += requirements
                 return draw
-            return self._by_regime(name, written) if written.entries else self._parameter(name, written)
+            return (
+                self._by_regime(name, written)
+                if written.entries
+                else self._parameter(name, written)
+            )
         finally:
             self._open.pop()
 
@@ -193,29 +277,58 @@ class Scope:
     def _by_regime(self, name: str, written: Text) -> Expr:
         count = self.randomness.regimes
         if not count:
-            fix = "write a single value. To try several, make it an axis under `grid`; for regimes, add `switching`."
-            raise written.place.error("a list gives a value for each regime, and the model has no regimes.", fix)
+            fix = (
+                "write a single value. To try several, make it an axis under `grid`; "
+                "for regimes, add `switching`."
+            )
+            raise written.place.error(
+                "a list gives a value for each regime, and the model has no regimes.",
+                fix,
+            )
         if len(written.entries) != count:
-            cause = f"the list has length {len(written.entries)}, and there are {count} regimes."
-            raise written.place.error(cause, "give one value for each regime, or a single value for all.")
-        values = (self._parameter(f"{name}[{k}]", entry) for k, entry in enumerate(written.entries, 1))
-        return sympy.Add(*(value * InRegime(self.regime, k, count) for k, value in enumerate(values, 1)))
+            cause = (
+                f"the list has length {len(written.entries)}, and there are {count} "
+                "regimes."
+            )
+            raise written.place.error(
+                cause, "give one value for each regime, or a single value for all."
+            )
+        values = (
+            self._parameter(f"{name}[{k}]", entry)
+            for k, entry in enumerate(written.entries, 1)
+        )
+        return sympy.Add(
+            *(
+                value * InRegime(self.regime, k, count)
+                for k, value in enumerate(values, 1)
+            )
+        )
 
     def split(self, written: Text, is_derivative: bool = False) -> dict[str, Expr]:
-        """An equation's coefficient of each differential. A derivative has white noise as dW/dt."""
+        """An equation's coefficient of each differential. A derivative has white noise
+        as dW/dt."""
         expression = self.parse(written)
         if is_derivative:
-            expression = expression.xreplace({each: each * DT for each in self.differentials.values() if each != DT})
+            expression = expression.xreplace(
+                {each: each * DT for each in self.differentials.values() if each != DT}
+            )
             if expression.has(DT):
-                fix = "write `dx = (…)*dt + (…)*dW`; or keep dx/dt, with no dt on the right and white noise as dW/dt."
-                raise written.place.error("the left side is a derivative, and the right has a differential.", fix)
+                fix = (
+                    "write `dx = (…)*dt + (…)*dW`; or keep dx/dt, with no dt on the "
+                    "right and white noise as dW/dt."
+                )
+                raise written.place.error(
+                    "the left side is a derivative, and the right has a differential.",
+                    fix,
+                )
         parts = self._linear_parts(expression, written.place)
         if is_derivative:
             parts["dt"] = parts.pop("", sympy.S.Zero)
         if (stray := parts.pop("", 0)) != 0:
             raise written.place.error(
                 f"`{sympy.sstr(stray)[:80]}` has no dt or dW.",
-                "give each term its own differential: dt for drift, dW for white noise, or that of a jump.",
+                "give each term its own differential: dt for drift, dW for white "
+                "noise, or that of a jump.",
             )
         return parts
 
@@ -231,12 +344,25 @@ class Scope:
                 for name, part in self._linear_parts(term, place).items():
                     terms.setdefault(name, []).append(part)
             return {name: sympy.Add(*parts) for name, parts in terms.items()}
-        carriers = [factor for factor in expression.args if factor.free_symbols & differentials]
+        carriers = [
+            factor for factor in expression.args if factor.free_symbols & differentials
+        ]
         if not expression.is_Mul or len(carriers) > 1:
-            found = ", ".join(sorted(symbol.name for symbol in expression.free_symbols & differentials))
-            raise place.error(
-                f"a differential ({found}) is multiplied by another, or is inside a power or function.",
-                "write the equation as a sum of terms, each with exactly one differential (dW*dW is dt, dN*dN is dN).",
+            found = ", ".join(
+                sorted(
+                    symbol.name for symbol in expression.free_symbols & differentials
+                )
             )
-        rest = sympy.Mul(*(factor for factor in expression.args if factor is not carriers[0]))
-        return {name: rest * part for name, part in self._linear_parts(carriers[0], place).items()}
+            raise place.error(
+                f"a differential ({found}) is multiplied by another, or is inside a "
+                "power or function.",
+                "write the equation as a sum of terms, each with exactly one "
+                "differential (dW*dW is dt, dN*dN is dN).",
+            )
+        rest = sympy.Mul(
+            *(factor for factor in expression.args if factor is not carriers[0])
+        )
+        return {
+            name: rest * part
+            for name, part in self._linear_parts(carriers[0], place).items()
+        }

@@ -1,7 +1,8 @@
-"""The sign of an expression over all states and times, which is what the structure of a model is made of.
+"""The sign of an expression over all states and times, which is what the structure of a
+model is made of.
 
-A sign can differ from cell to cell, as where a rate on an axis starts at zero. The question then raises `Split`,
-and `in_classes` takes up each group of cells by itself.
+A sign can differ from cell to cell, as where a rate on an axis starts at zero. The
+question then raises `Split`, and `in_classes` takes up each group of cells by itself.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -29,7 +30,8 @@ _DECADES = 18
 _ROUNDING = 1e-11
 """A sum that is this much smaller than its terms is zero."""
 _FADED = 1e-4
-"""What has fallen to this share of its early size, long after the start, tends to zero."""
+"""What has fallen to this share of its early size, long after the start, tends to
+zero."""
 _POINTS_AT_ONCE = 10_000
 
 
@@ -47,15 +49,20 @@ class Split(Exception):
         self.labels = labels
 
 
-def in_classes(points: Points, work: Callable[[Points], Result]) -> Iterator[tuple[Ints, Result]]:
-    """Rows on which every question that `work` asks has one answer, with its result on them."""
+def in_classes(
+    points: Points, work: Callable[[Points], Result]
+) -> Iterator[tuple[Ints, Result]]:
+    """Rows on which every question that `work` asks has one answer, with its result on
+    them."""
     pending = [np.arange(len(points))]
     while pending:
         rows = pending.pop(0)
         try:
             result = work(points[rows])
         except Split as split:
-            pending += [rows[split.labels == label] for label in np.unique(split.labels)]
+            pending += [
+                rows[split.labels == label] for label in np.unique(split.labels)
+            ]
         else:
             yield rows, result
 
@@ -68,7 +75,8 @@ def alike(labels: Ints | Mask) -> int:
 
 
 def _states(symbol: Symbol) -> Floats:
-    """Half near 1, where saturating terms still have their digits, and half anywhere."""
+    """Half near 1, where saturating terms still have their digits, and half
+    anywhere."""
     random = np.random.default_rng(crc32(symbol.name.encode()))
     if isinstance(symbol, Draw):
         return random.permutation(np.linspace(*symbol.extremes, _SAMPLES))
@@ -80,7 +88,8 @@ def _states(symbol: Symbol) -> Floats:
 
 
 class Signs:
-    """At some points, whose `period` is the true one. Symbols that are not constants range over all their values."""
+    """At some points, whose `period` is the true one. Symbols that are not constants
+    range over all their values."""
 
     def __init__(self, points: Points) -> None:
         self.points = points
@@ -88,7 +97,9 @@ class Signs:
 
     def learn(self, constants: Mapping[str, Floats]) -> None:
         """Further constants, with a value at each point."""
-        self.points = replace(self.points, constants={**self.points.constants, **constants})
+        self.points = replace(
+            self.points, constants={**self.points.constants, **constants}
+        )
         self.known = {
             key: sign
             for key, sign in self.known.items()
@@ -97,21 +108,41 @@ class Signs:
 
     def __call__(self, expression: Expr, in_the_long_run: bool = True) -> Sign:
         if expression.is_Number and expression.is_finite:
-            return Sign.ZERO if expression == 0 else Sign.POSITIVE if expression > 0 else Sign.NEGATIVE
+            return (
+                Sign.ZERO
+                if expression == 0
+                else Sign.POSITIVE
+                if expression > 0
+                else Sign.NEGATIVE
+            )
         key = (expression, in_the_long_run)
         if key not in self.known:
-            names = sorted({symbol.name for symbol in expression.free_symbols} & self.points.constants.keys())
+            names = sorted(
+                {symbol.name for symbol in expression.free_symbols}
+                & self.points.constants.keys()
+            )
             distinct, which = self.points.distinct(names, self.points.period)
             firsts = range(0, len(distinct), _POINTS_AT_ONCE)
-            signs = [_signs(expression, distinct[row : row + _POINTS_AT_ONCE], in_the_long_run) for row in firsts]
+            signs = [
+                _signs(
+                    expression, distinct[row : row + _POINTS_AT_ONCE], in_the_long_run
+                )
+                for row in firsts
+            ]
             self.known[key] = Sign(alike(np.concatenate(signs)[which]))
         return self.known[key]
 
 
 @np.errstate(all="ignore")
 def _signs(expression: Expr, points: Points, in_the_long_run: bool) -> Ints:
-    varying = {symbol for symbol in expression.free_symbols if symbol.name not in points.constants}
-    values = points.spread() | {symbol.name: _states(symbol) for symbol in varying - {TIME}}
+    varying = {
+        symbol
+        for symbol in expression.free_symbols
+        if symbol.name not in points.constants
+    }
+    values = points.spread() | {
+        symbol.name: _states(symbol) for symbol in varying - {TIME}
+    }
     terms = terms_of(expression, varying)
     weights = [_coefficient(weight, points)[:, None] for weight in terms.values()]
 
@@ -129,20 +160,31 @@ def _signs(expression: Expr, points: Points, in_the_long_run: bool) -> Ints:
     early = sampled(time_scale(seasons, points)[:, None] * phases(_SAMPLES))
     late = sampled(long_run_moments(seasons, points, _SAMPLES))
     fades = np.isnan(points.period) & in_the_long_run
-    samples = np.where(fades[:, None], late * (np.abs(late) > _FADED * np.abs(early)), early + late)
+    samples = np.where(
+        fades[:, None], late * (np.abs(late) > _FADED * np.abs(early)), early + late
+    )
     signs = _of_samples(samples)
     # A pulse can be too narrow for any sample. Its coefficient then gives the sign.
-    pulsed = np.hstack([weight * basis.has(TIME) for basis, weight in zip(terms, weights, strict=True)])
+    pulsed = np.hstack(
+        [weight * basis.has(TIME) for basis, weight in zip(terms, weights, strict=True)]
+    )
     unseen = _of_samples(pulsed)
-    return np.where((signs == Sign.ZERO) & ~fades & (unseen != Sign.MIXED), unseen, signs)
+    return np.where(
+        (signs == Sign.ZERO) & ~fades & (unseen != Sign.MIXED), unseen, signs
+    )
 
 
 def _of_samples(samples: Floats) -> Ints:
-    return np.asarray(anywhere(samples > 0) * Sign.POSITIVE + anywhere(samples < 0) * Sign.NEGATIVE)
+    return np.asarray(
+        anywhere(samples > 0) * Sign.POSITIVE + anywhere(samples < 0) * Sign.NEGATIVE
+    )
 
 
 def _coefficient(weight: Expr, points: Points) -> Floats:
     """[point]; zero where it is only what rounding has left of a sum."""
-    parts = [points.evaluate(term) for term in (weight.args if getattr(weight, "is_Add", False) else [weight])]
+    parts = [
+        points.evaluate(term)
+        for term in (weight.args if getattr(weight, "is_Add", False) else [weight])
+    ]
     total = np.sum(parts, axis=0)
     return np.where(np.abs(total) < _ROUNDING * np.abs(parts).sum(axis=0), 0.0, total)

@@ -1,6 +1,8 @@
-"""Weighted sums of variables in which the noise cancels, and perhaps the drift too, such as S + I in an epidemic.
+"""Weighted sums of variables in which the noise cancels, and perhaps the drift too,
+such as S + I in an epidemic.
 
-Little or nothing pulls such a total back, so the errors of steps in log abundance would pile up in it.
+Little or nothing pulls such a total back, so the errors of steps in log abundance would
+pile up in it.
 """
 
 from collections import Counter
@@ -34,7 +36,9 @@ def _candidates(system: System, with_drift: bool) -> _Columns:
     columns: _Columns = {
         index: {
             (differential, basis): weight
-            for differential, term in enumerate(system.terms([index]) if with_drift else system.noise[index])
+            for differential, term in enumerate(
+                system.terms([index]) if with_drift else system.noise[index]
+            )
             for basis, weight in terms_of(term, varying).items()
             if weight != 0
         }
@@ -43,7 +47,11 @@ def _candidates(system: System, with_drift: bool) -> _Columns:
     }
     while True:
         uses = Counter(key for column in columns.values() for key in column)
-        left = {index: column for index, column in columns.items() if column and all(uses[key] > 1 for key in column)}
+        left = {
+            index: column
+            for index, column in columns.items()
+            if column and all(uses[key] > 1 for key in column)
+        }
         if len(left) == len(columns):
             return {} if set(left) <= set(system.environment) else left
         columns = left
@@ -66,9 +74,19 @@ def _cancelling(candidates: _Columns) -> list[Total]:
         }
         for index, column in candidates.items()
     }
-    basis = DomainMatrix.from_Matrix(sympy.Matrix(_rows(exact))).to_field().nullspace().to_Matrix().tolist()
+    basis = (
+        DomainMatrix.from_Matrix(sympy.Matrix(_rows(exact)))
+        .to_field()
+        .nullspace()
+        .to_Matrix()
+        .tolist()
+    )
     return [
-        {index: weight / max(weights, key=abs) for index, weight in zip(exact, weights, strict=True) if weight != 0}
+        {
+            index: weight / max(weights, key=abs)
+            for index, weight in zip(exact, weights, strict=True)
+            if weight != 0
+        }
         for weights in basis
     ]
 
@@ -83,13 +101,24 @@ def _apart(totals: list[Total]) -> list[Total]:
 
 def _weighted_by_parameters(candidates: _Columns) -> list[Total]:
     """Such as a nutrient plus the biomass over its yield."""
-    if not 0 < len(candidates) <= _MOST_WITH_PARAMETERS or not len(_conserved_directions(candidates)):
+    if not 0 < len(candidates) <= _MOST_WITH_PARAMETERS or not len(
+        _conserved_directions(candidates)
+    ):
         return []
     totals = []
     for weights in sympy.Matrix(_rows(candidates)).nullspace(simplify=sympy.cancel):
-        # Without denominators, a parameter that is zero in some cell leaves the weights finite.
-        common = sympy.lcm_list([sympy.denom(sympy.cancel(weight)) for weight in weights])
-        totals.append({i: sympy.cancel(w * common) for i, w in zip(candidates, weights, strict=True) if w != 0})
+        # Without denominators, a parameter that is zero in some cell leaves the weights
+        # finite.
+        common = sympy.lcm_list(
+            [sympy.denom(sympy.cancel(weight)) for weight in weights]
+        )
+        totals.append(
+            {
+                i: sympy.cancel(w * common)
+                for i, w in zip(candidates, weights, strict=True)
+                if w != 0
+            }
+        )
     return totals
 
 
@@ -103,14 +132,18 @@ def conserved_totals(system: System) -> list[Total]:
 
 
 def kept_totals(system: System) -> list[Total]:
-    """Those that a step looks after. No two share a variable, and the conserved ones come first."""
+    """Those that a step looks after. No two share a variable, and the conserved ones
+    come first."""
     return _apart(conserved_totals(system) + _cancelling(_candidates(system, False)))
 
 
 def _conserved_directions(candidates: _Columns) -> Floats:
     """[total, candidate], at arbitrary values of the parameters."""
     numbers: _Columns = {
-        index: {key: float(evaluate(weight, arbitrary_point(weight))) for key, weight in column.items()}
+        index: {
+            key: float(evaluate(weight, arbitrary_point(weight)))
+            for key, weight in column.items()
+        }
         for index, column in candidates.items()
     }
     matrix = np.array(_rows(numbers))
@@ -127,4 +160,8 @@ def in_loose_totals(system: System) -> list[int]:
     conserved = _conserved_directions(candidates)
     if len(conserved) <= len(conserved_totals(system)):
         return []
-    return [index for index, weight in zip(candidates, np.abs(conserved).max(axis=0), strict=True) if weight > 1e-9]
+    return [
+        index
+        for index, weight in zip(candidates, np.abs(conserved).max(axis=0), strict=True)
+        if weight > 1e-9
+    ]

@@ -6,8 +6,24 @@ from ecosweep.reading.text import GREEK
 
 _LOWER = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _UPPER = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
-_SIGNS = {"circ": "∘ ", "prime": "′", "sim": "~", "ldots": "…", "cdot": "·", "quad": "  ", "lfloor": "⌊", "rfloor": "⌋"}
-_SIGNS |= {"left": "", "right": "", "mathrm": "", "operatorname": "", "log": "ln", "ln": "ln"} | GREEK
+_SIGNS = {
+    "circ": "∘ ",
+    "prime": "′",
+    "sim": "~",
+    "ldots": "…",
+    "cdot": "·",
+    "quad": "  ",
+    "lfloor": "⌊",
+    "rfloor": "⌋",
+}
+_SIGNS |= {
+    "left": "",
+    "right": "",
+    "mathrm": "",
+    "operatorname": "",
+    "log": "ln",
+    "ln": "ln",
+} | GREEK
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.")
 
 
@@ -29,7 +45,9 @@ def in_unicode(latex: str) -> str:
         if token == "\\frac":
             quotient = f"{bracketed(argument())}/{bracketed(argument())}"
             following = next((each for each in reversed(tokens) if each != " "), "+")
-            return quotient if following in ("+", "-", "}", "\\right") else f"({quotient})"
+            return (
+                quotient if following in ("+", "-", "}", "\\right") else f"({quotient})"
+            )
         if token == "\\sqrt":
             return f"√{bracketed(argument())}" if tokens[-1] == "{" else "root"
         if token == "\\tilde":
@@ -38,7 +56,11 @@ def in_unicode(latex: str) -> str:
         if token in "_^":
             text = argument()
             small = text.translate(_LOWER if token == "_" else _UPPER)
-            return small if not any(map(str.isascii, small)) and not small.isalpha() else token + bracketed(text)
+            return (
+                small
+                if not any(map(str.isascii, small)) and not small.isalpha()
+                else token + bracketed(text)
+            )
         if token.startswith("\\"):
             return _SIGNS.get(token[1:], token[1:]) if token[1:].isalpha() else " "
         return "−" if token == "-" else token
@@ -46,4 +68,8 @@ def in_unicode(latex: str) -> str:
     text = ""
     while tokens:
         text += piece(tokens.pop())
-    return re.sub(r"(?<=\() | (?=\))", "", " ".join(text.split())).replace("^(*)", "*").replace("^(′)", "′")
+    return (
+        re.sub(r"(?<=\() | (?=\))", "", " ".join(text.split()))
+        .replace("^(*)", "*")
+        .replace("^(′)", "′")
+    )

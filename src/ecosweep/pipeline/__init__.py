@@ -1,1 +1,2 @@
-"""Between Snakemake and the other stages: what is left to do, the jobs that do it, and the results folder."""
+"""Between Snakemake and the other stages: what is left to do, the jobs that do it, and
+the results folder."""

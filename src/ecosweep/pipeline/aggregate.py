@@ -1,4 +1,5 @@
-"""Reduces the paths chunk by chunk, and merges the parts into a summary. In a folder, both are also written."""
+"""Reduces the paths chunk by chunk, and merges the parts into a summary. In a folder,
+both are also written."""
 
 from dataclasses import dataclass, field, replace
 
@@ -37,14 +38,18 @@ def reduced(context: Context) -> Part:
     part = context.sweep(cells)
     sizes = chunk_shape(shape, part.most_replicates)
     chunks = [chunk for chunk in chunks_of(shape, sizes) if chunk.cells.start in cells]
-    measured = Measured.joined(context.needed("probes", Measured))[context.own_rows("probes")]
+    measured = Measured.joined(context.needed("probes", Measured))[
+        context.own_rows("probes")
+    ]
     times = risk_times(part, len(context.design))
     files: dict[str, Entry] = {}
     if not isinstance(context, InFolder):
         from ecosweep.pipeline.in_memory import simulate_cells
 
         def read(chunk: Chunk) -> Records:
-            return simulate_cells(part, np.array(chunk.cells) - cells.start, context.threads)
+            return simulate_cells(
+                part, np.array(chunk.cells) - cells.start, context.threads
+            )
 
         # The simulation has the threads already.
         return Part(reduce_chunks(part, measured, chunks, read, times, threads=1))
@@ -54,14 +59,18 @@ def reduced(context: Context) -> Part:
         from ecosweep.pipeline.refine import Refined
 
         rounds = context.needed("refined", Refined)
-        counts = np.concatenate([each.replicates for each in rounds])[context.own_rows("refined")]
+        counts = np.concatenate([each.replicates for each in rounds])[
+            context.own_rows("refined")
+        ]
         shards += [shards[0].with_stem(name) for each in rounds for name in each.shards]
     index = ShardIndex(shards, part.cells, part.most_replicates, part.spec.horizon)
     store = context.workspace.staged(context.key) / "paths.zarr"
 
     def read_and_store(chunk: Chunk) -> Records:
         rows = np.array(chunk.cells) - cells.start
-        records = index.read(part.kernel, rows, range(part.most_replicates), counts[rows], part.simulate)
+        records = index.read(
+            part.kernel, rows, range(part.most_replicates), counts[rows], part.simulate
+        )
         files.update(
             {
                 f"{store.name}/{name}": Entry.of(store / name)
@@ -70,7 +79,9 @@ def reduced(context: Context) -> Part:
         )
         return records
 
-    found = reduce_chunks(part, measured, chunks, read_and_store, times, context.threads)
+    found = reduce_chunks(
+        part, measured, chunks, read_and_store, times, context.threads
+    )
     return Part(found, dict(sorted(files.items())))
 
 
@@ -81,7 +92,9 @@ def splitting(context: Context) -> Split:
     plain = Statistics.joined(parts)[context.own_rows("reduced")]
     assert part.spec.smallest_risk is not None
     counted = plain.replicates - plain.failed
-    wanted = needs_splitting(plain.extinction_probability, counted, plain.ci_high, part.spec.smallest_risk)
+    wanted = needs_splitting(
+        plain.extinction_probability, counted, plain.ci_high, part.spec.smallest_risk
+    )
     found = split(part, wanted, risk_times(part, len(context.design)), context.threads)
     return replace(found, cell=found.cell + cells.start)
 
@@ -89,14 +102,32 @@ def splitting(context: Context) -> Split:
 def summary(context: Context) -> xr.Dataset | None:
     sweep, parts = context.sweep(), context.needed("reduced", Part)
     theory = TheoryTable.joined(context.needed("theory", TheoryTable))
-    curves = [curve for each in context.needed("boundaries", list[Boundary]) for curve in each]
+    curves = [
+        curve for each in context.needed("boundaries", list[Boundary]) for curve in each
+    ]
     paths = Reduced.joined([part.reduced for part in parts])
-    exact = Passage.joined(context.needed("exact", Passage) or [Passage.missing(theory.verdicts.shape)])
-    small = Split.joined(context.needed("splitting", Split)) if context.needs("splitting") else None
-    found = summarise(sweep, paths, theory, curves, context.needed("step_check", Rerun)[0], exact, small)
+    exact = Passage.joined(
+        context.needed("exact", Passage) or [Passage.missing(theory.verdicts.shape)]
+    )
+    small = (
+        Split.joined(context.needed("splitting", Split))
+        if context.needs("splitting")
+        else None
+    )
+    found = summarise(
+        sweep,
+        paths,
+        theory,
+        curves,
+        context.needed("step_check", Rerun)[0],
+        exact,
+        small,
+    )
     if not isinstance(context, InFolder):
         return found
     chunks = {name: entry for part in parts for name, entry in part.files.items()}
     traced = next(iter(context.needed("trajectories", Trajectories)), None)
-    write_folder(context.output.parent, context.key, sweep, found, theory, traced, chunks)
+    write_folder(
+        context.output.parent, context.key, sweep, found, theory, traced, chunks
+    )
     return None

@@ -19,7 +19,9 @@ def theory(context: Context) -> "TheoryTable":
     from ecosweep.theory.table import effort_for, tabulate
 
     part = context.sweep(context.task.cells)
-    return tabulate(part.system, part.points, effort_for(len(context.design), context.threads))
+    return tabulate(
+        part.system, part.points, effort_for(len(context.design), context.threads)
+    )
 
 
 def exact(context: Context) -> "Passage":
@@ -33,9 +35,19 @@ def boundaries(context: Context) -> "list[Boundary]":
     from ecosweep.theory.boundaries import Deciders, boundaries
     from ecosweep.theory.table import TheoryTable, effort_for
 
-    deciders = Deciders.joined([context.read(task, TheoryTable, "deciders") for task in context.needs("theory")])
+    deciders = Deciders.joined(
+        [
+            context.read(task, TheoryTable, "deciders")
+            for task in context.needs("theory")
+        ]
+    )
     family = context.sweep(range(1)).scenario.family
-    return boundaries(family, context.design.axes, deciders, effort_for(len(context.design), context.threads))
+    return boundaries(
+        family,
+        context.design.axes,
+        deciders,
+        effort_for(len(context.design), context.threads),
+    )
 
 
 def probes(context: Context) -> "Measured":
@@ -49,7 +61,12 @@ def step_check(context: Context) -> "Rerun":
     from ecosweep.analysis.step_check import Rerun, choose_sample, rerun
     from ecosweep.theory.table import TheoryTable
 
-    rates = np.concatenate([context.read(task, TheoryTable, "smallest_rate") for task in context.needs("theory")])
+    rates = np.concatenate(
+        [
+            context.read(task, TheoryTable, "smallest_rate")
+            for task in context.needs("theory")
+        ]
+    )
     first = context.sweep(range(1))
     cells, replicates = choose_sample(rates, first.spec.replicates)
     if first.kernel.is_exact:
@@ -61,5 +78,10 @@ def trajectories(context: Context) -> "Trajectories":
     from ecosweep.analysis.trajectories import trace
     from ecosweep.theory.table import TheoryTable
 
-    verdicts = np.concatenate([context.read(task, TheoryTable, "verdicts") for task in context.needs("theory")])
+    verdicts = np.concatenate(
+        [
+            context.read(task, TheoryTable, "verdicts")
+            for task in context.needs("theory")
+        ]
+    )
     return trace(context.sweep(), verdicts)

@@ -10,14 +10,31 @@ from ecosweep.store.manifest import SWEEP_FILE, read_manifest
 
 
 def unused(workspace: Workspace, files: list[Path]) -> list[Path]:
-    """Current are the published sweeps, those of the last run, finished or not, and those in `files`."""
-    folders = (folder for folder in workspace.results.iterdir() if read_manifest(folder))
+    """Current are the published sweeps, those of the last run, finished or not, and
+    those in `files`."""
+    folders = (
+        folder for folder in workspace.results.iterdir() if read_manifest(folder)
+    )
     sweeps = [
-        sweep for file in [*files, *(folder / SWEEP_FILE for folder in folders)] for sweep in load_sweeps(file).sweeps
+        sweep
+        for file in [*files, *(folder / SWEEP_FILE for folder in folders)]
+        for sweep in load_sweeps(file).sweeps
     ]
     planned = (Tasks(sweep, workspace) for sweep in sweeps)
-    used = {task.file for tasks in planned for product in PRODUCTS.values() for task in tasks.of(product)}
+    used = {
+        task.file
+        for tasks in planned
+        for product in PRODUCTS.values()
+        for task in tasks.of(product)
+    }
     if (last := workspace.schedule()) is not None:
         used |= {task.file for task in last.tasks.values()}
-    stored = [*workspace.work.glob("shards/*/*.zip"), *workspace.work.glob("products/*.zip")]
-    return sorted(path for path in stored if path.relative_to(workspace.results).as_posix() not in used)
+    stored = [
+        *workspace.work.glob("shards/*/*.zip"),
+        *workspace.work.glob("products/*.zip"),
+    ]
+    return sorted(
+        path
+        for path in stored
+        if path.relative_to(workspace.results).as_posix() not in used
+    )

@@ -1,4 +1,5 @@
-"""What the function of a product is given. A job reads it from files, and `ecosweep.sweep` has it in memory."""
+"""What the function of a product is given. A job reads it from files, and
+`ecosweep.sweep` has it in memory."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -40,13 +41,18 @@ class Context(ABC):
         """What another task made, or one field of it."""
 
     def needs(self, product: str) -> list[Task]:
-        return [self.tasks[need] for need in self.task.needs if self.tasks[need].product == product]
+        return [
+            self.tasks[need]
+            for need in self.task.needs
+            if self.tasks[need].product == product
+        ]
 
     def needed(self, product: str, kind: type[Kind]) -> list[Kind]:
         return [self.read(task, kind) for task in self.needs(product)]
 
     def own_rows(self, product: str) -> slice:
-        """Where this task's cells are, among those of the tasks of a product that it needs."""
+        """Where this task's cells are, among those of the tasks of a product that it
+        needs."""
         first = self.needs(product)[0].cells.start
         return slice(self.task.cells.start - first, self.task.cells.stop - first)
 
@@ -71,7 +77,10 @@ class InFolder(Context):
     def recipe(self) -> SweepRecipe:
         recipe = load(self.workspace.recipe(self.key), SweepRecipe)
         if recipe.code != code_digest("."):
-            cause = "this job runs another version of ecosweep than the one that planned it."
+            cause = (
+                "this job runs another version of ecosweep than the one that planned "
+                "it."
+            )
             raise ResultsError(f"{cause}\n  Fix: run the command again.")
         return recipe
 
@@ -85,7 +94,9 @@ class InFolder(Context):
         from ecosweep.plan.load import sweep_from
 
         return sweep_from(
-            self.recipe.name, self.recipe.written, self.design if cells is None else self.design.of(cells)
+            self.recipe.name,
+            self.recipe.written,
+            self.design if cells is None else self.design.of(cells),
         )
 
     def read(self, task: Task, kind: type[Kind], field: str = "") -> Any:

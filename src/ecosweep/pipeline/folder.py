@@ -1,4 +1,5 @@
-"""Fills one sweep's results folder: all but the chunks of its paths, and its figures."""
+"""Fills one sweep's results folder: all but the chunks of its paths, and its
+figures."""
 
 import io
 from collections.abc import Iterator
@@ -33,28 +34,55 @@ def write_folder(
     traced: Trajectories | None,
     chunks: dict[str, Entry],
 ) -> None:
-    """`chunks` are those of paths.zarr, which are in place already. summary.csv appears last."""
+    """`chunks` are those of paths.zarr, which are in place already. summary.csv appears
+    last."""
     design, notes = sweep.design, Notes.of(summary.attrs)
     (scratch := partial_name(folder)).mkdir(parents=True)
     (scratch / SWEEP_FILE).write_text(sweep_file_text(sweep), encoding="utf-8")
     variables = {} if sweep.kernel.is_plain else {"variable": sweep.variables}
     labels = frame(
-        sweep, replicate=np.arange(int(summary["replicates"].max())), species=sweep.model.species, **variables
+        sweep,
+        replicate=np.arange(int(summary["replicates"].max())),
+        species=sweep.model.species,
+        **variables,
     )
     describe_paths(
-        scratch / "paths.zarr", labels, design.dimensions, empty_records(sweep.kernel, 0, sweep.most_replicates)
+        scratch / "paths.zarr",
+        labels,
+        design.dimensions,
+        empty_records(sweep.kernel, 0, sweep.most_replicates),
     )
     write_cube(summary, scratch / "summary.zarr", design.dimensions)
     write_summary(scratch / "summary.csv", summary, list(design.columns))
     write_table(scratch / "claims.csv", list(CLAIM_COLUMNS), map(astuple, notes.claims))
-    rate_columns = ["species", "residents", "invasion_rate", "invasion_error", "invasion_method"]
-    write_table(scratch / "rates.csv", [*design.columns, *rate_columns], _rates(sweep, theory))
+    rate_columns = [
+        "species",
+        "residents",
+        "invasion_rate",
+        "invasion_error",
+        "invasion_method",
+    ]
+    write_table(
+        scratch / "rates.csv", [*design.columns, *rate_columns], _rates(sweep, theory)
+    )
     curve_columns = ["curve", "quantity", "species", "residents"]
-    write_table(scratch / "boundaries.csv", [*design.names, *curve_columns], _curves(design.names, notes.boundaries))
+    write_table(
+        scratch / "boundaries.csv",
+        [*design.names, *curve_columns],
+        _curves(design.names, notes.boundaries),
+    )
     if design.cases:
-        write_table(scratch / "sensitivity.csv", [*design.axes, *SENSITIVITY_COLUMNS], sensitivity_rows(summary))
+        write_table(
+            scratch / "sensitivity.csv",
+            [*design.axes, *SENSITIVITY_COLUMNS],
+            sensitivity_rows(summary),
+        )
     if traced is not None:
-        write_cube(trajectory_cube(sweep, traced), scratch / "trajectories.zarr", design.dimensions)
+        write_cube(
+            trajectory_cube(sweep, traced),
+            scratch / "trajectories.zarr",
+            design.dimensions,
+        )
 
     files = entries_in(scratch)
     # What an attempt that was killed left behind.
@@ -73,13 +101,19 @@ def sweep_file_text(sweep: Sweep) -> str:
     yaml, text = YAML(), io.StringIO()
     yaml.width, yaml.default_flow_style = 110, None
     written = sweep.as_written()
-    for section, key in ((written, "cases"), (written["model"], "equations"), (written["model"], "next")):
-        if isinstance(value := section.get(key), str) and all(line.isprintable() for line in value.split("\n")):
+    for section, key in (
+        (written, "cases"),
+        (written["model"], "equations"),
+        (written["model"], "next"),
+    ):
+        if isinstance(value := section.get(key), str) and all(
+            line.isprintable() for line in value.split("\n")
+        ):
             section[key] = LiteralScalarString(value)
     yaml.dump({"sweeps": {sweep.name: written}}, text)
     return (
-        "# Everything that made these results. To make them again: ecosweep run sweep.yaml --out FOLDER\n"
-        + text.getvalue()
+        "# Everything that made these results. To make them again: ecosweep run "
+        "sweep.yaml --out FOLDER\n" + text.getvalue()
     )
 
 
@@ -89,9 +123,19 @@ def _rates(sweep: Sweep, theory: TheoryTable) -> Iterator[Row]:
     names, rates = sweep.model.species, theory.rates
     coordinates = [values[..., None] for values in sweep.design.columns.values()]
     species = np.array([names[each.species] for each in theory.invasions])
-    residents = np.array([" + ".join(names[index] for index in each.residents) for each in theory.invasions])
-    found = [column.reshape(*sweep.design.shape, -1) for column in (rates.value, rates.error, rates.method)]
-    yield from (row for row in rows_of([*coordinates, species, residents, *found]) if row[-1])
+    residents = np.array(
+        [
+            " + ".join(names[index] for index in each.residents)
+            for each in theory.invasions
+        ]
+    )
+    found = [
+        column.reshape(*sweep.design.shape, -1)
+        for column in (rates.value, rates.error, rates.method)
+    ]
+    yield from (
+        row for row in rows_of([*coordinates, species, residents, *found]) if row[-1]
+    )
 
 
 def _curves(names: list[str], boundaries: list[Boundary]) -> Iterator[Row]:
@@ -99,4 +143,10 @@ def _curves(names: list[str], boundaries: list[Boundary]) -> Iterator[Row]:
         quantity = "invasion_rate" if curve.species else "mean_square_exponent"
         for point in zip(*curve.points.values(), strict=True):
             place = curve.fixed | dict(zip(curve.points, point, strict=True))
-            yield (*(place[name] for name in names), number, quantity, curve.species, " + ".join(curve.residents))
+            yield (
+                *(place[name] for name in names),
+                number,
+                quantity,
+                curve.species,
+                " + ".join(curve.residents),
+            )

@@ -34,12 +34,17 @@ _MOST_SPANS = 64
 
 
 def _pieces(batch: Batch) -> Iterator[tuple[slice, slice]]:
-    """Small enough to keep every core busy, and large enough for cells to share their normals."""
+    """Small enough to keep every core busy, and large enough for cells to share their
+    normals."""
     cells, count = len(batch.cells), len(batch.replicates)
     width = SHARED_REPLICATES * max(
-        1, _LEAST_PATHS // SHARED_REPLICATES // cells, count // SHARED_REPLICATES // _MOST_SPANS
+        1,
+        _LEAST_PATHS // SHARED_REPLICATES // cells,
+        count // SHARED_REPLICATES // _MOST_SPANS,
     )
-    for rows in np.array_split(np.arange(cells), -(-cells * SHARED_REPLICATES // TILE_PATHS)):
+    for rows in np.array_split(
+        np.arange(cells), -(-cells * SHARED_REPLICATES // TILE_PATHS)
+    ):
         for first in range(0, count, width):
             yield slice(rows[0], rows[-1] + 1), slice(first, first + width)
 
@@ -61,7 +66,10 @@ def simulate_cells(sweep: Sweep, cells: Ints, threads: int) -> Records:
     records = empty_records(sweep.kernel, len(cells), sweep.most_replicates)
 
     def keep(batch: Batch) -> Records:
-        found, rows = simulate_batch(sweep, batch, threads), np.searchsorted(cells, batch.cells)
+        found, rows = (
+            simulate_batch(sweep, batch, threads),
+            np.searchsorted(cells, batch.cells),
+        )
         for name, values in found.items():
             records[name][rows, batch.replicates.start : batch.replicates.stop] = values
         return found
@@ -70,7 +78,13 @@ def simulate_cells(sweep: Sweep, cells: Ints, threads: int) -> Records:
         refine(sweep, cells, keep)
     else:
         for count in np.unique(sweep.replicates[cells]).tolist():
-            keep(Batch(cells[sweep.replicates[cells] == count], range(count), sweep.spec.horizon))
+            keep(
+                Batch(
+                    cells[sweep.replicates[cells] == count],
+                    range(count),
+                    sweep.spec.horizon,
+                )
+            )
     return records
 
 
@@ -93,10 +107,14 @@ class InMemory(Context):
 def run_in_memory(sweep: Sweep, cores: int) -> xr.Dataset:
     warn_if_slow()
     planned = Tasks(sweep)
-    tasks = {task.id: task for product in PRODUCTS.values() for task in planned.of(product)}
+    tasks = {
+        task.id: task for product in PRODUCTS.values() for task in planned.of(product)
+    }
     made: dict[str, object] = {}
     for task in tasks.values():
-        made[task.id] = PRODUCTS[task.product].function()(InMemory(task, tasks, cores, sweep, made))
+        made[task.id] = PRODUCTS[task.product].function()(
+            InMemory(task, tasks, cores, sweep, made)
+        )
     summary = made[f"summary/{planned.keys.results}"]
     assert isinstance(summary, xr.Dataset)
     return summary
@@ -108,14 +126,23 @@ def trace_in_memory(sweep: Sweep) -> xr.Dataset:
 
 
 def trace_again(cell: xr.Dataset) -> xr.Dataset:
-    """The trajectories of one cell of a summary, from the model and the settings that it records."""
-    settings = json.loads(cell.attrs["settings"]) | {"model": json.loads(cell.attrs["model"])}
+    """The trajectories of one cell of a summary, from the model and the settings that
+    it records."""
+    settings = json.loads(cell.attrs["settings"]) | {
+        "model": json.loads(cell.attrs["model"])
+    }
     if missing := [
         axis
-        for axis in [*settings["grid"], *[CASE] * ("cases" in settings or "sample" in settings)]
+        for axis in [
+            *settings["grid"],
+            *[CASE] * ("cases" in settings or "sample" in settings),
+        ]
         if axis not in cell.coords
     ]:
-        raise InputError(f"the value of '{missing[0]}' has been dropped.\n  Fix: select the cell without `drop=True`.")
+        raise InputError(
+            f"the value of '{missing[0]}' has been dropped.\n  Fix: select the cell "
+            "without `drop=True`."
+        )
     settings["grid"] = {axis: [float(cell[axis])] for axis in settings["grid"]}
     if columns := case_columns(cell):
         settings = {key: value for key, value in settings.items() if key != "sample"}

@@ -1,7 +1,8 @@
 """One job of the workflow: `python job.py RESULTS PRODUCT NAME THREADS LOG`.
 
-It is run by its path, so that it also works in a conda environment that has the libraries and not ecosweep.
-It mostly just hands its arguments to the helper of `workers.py`, and so imports little until it knows.
+It is run by its path, so that it also works in a conda environment that has the
+libraries and not ecosweep. It mostly just hands its arguments to the helper of
+`workers.py`, and so imports little until it knows.
 """
 
 import json
@@ -12,19 +13,25 @@ import struct
 import sys
 
 HELPER = "ECOSWEEP_WORKERS"
-"""In the environment: the session that the helper belongs to, and the name of its socket."""
+"""In the environment: the session that the helper belongs to, and the name of its
+socket."""
 
 
 def _delegate(arguments: list[str]) -> int | None:
     """The job's exit status, or None if no helper took it."""
     session, _, name = os.environ.get(HELPER, "").partition(" ")
-    # A cluster's job inherits the environment, and may even be on this machine, but must keep to its allocation.
+    # A cluster's job inherits the environment, and may even be on this machine, but
+    # must keep to its allocation.
     if session != str(os.getsid(0)):
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(f"\0{name}")
-            socket.send_fds(connection, [json.dumps([os.getcwd(), arguments]).encode()], [sys.stdout.fileno()])  # noqa: PTH109
+            socket.send_fds(
+                connection,
+                [json.dumps([os.getcwd(), arguments]).encode()],  # noqa: PTH109
+                [sys.stdout.fileno()],
+            )
             answer = connection.recv(8)
         except OSError:
             return None
@@ -49,7 +56,8 @@ def _import_this_copy() -> None:
 
 
 def main() -> None:
-    # Compiled code cannot be interrupted from Python, and nothing here needs tidying up.
+    # Compiled code cannot be interrupted from Python, and nothing here needs tidying
+    # up.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     *arguments, log = sys.argv[1:]
     with open(log, "w") as stream:  # noqa: PTH123

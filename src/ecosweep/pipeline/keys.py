@@ -1,6 +1,8 @@
-"""What each product of a sweep is made from. It is computed again when, and only when, its key changes.
+"""What each product of a sweep is made from. It is computed again when, and only when,
+its key changes.
 
-A key hashes whole objects, field by field, with the code of every package that the product's code can import.
+A key hashes whole objects, field by field, with the code of every package that the
+product's code can import.
 """
 
 from dataclasses import dataclass
@@ -43,21 +45,41 @@ def fingerprint(*inputs: object) -> str:
 
 def keys_of(sweep: Sweep) -> Keys:
     # The kernel's source and cells are all that the other packages hand to the engine.
-    paths = fingerprint(sweep.kernel, sweep.stepping, sweep.spec.horizon, code_digest("engine"))
+    paths = fingerprint(
+        sweep.kernel, sweep.stepping, sweep.spec.horizon, code_digest("engine")
+    )
     theory = fingerprint(sweep.scenario.family, sweep.design, code_up_to("theory"))
     probes = fingerprint(
-        sweep.scenario.family, sweep.design, sweep.stepping, sweep.spec.dt, sweep.spec.horizon, code_up_to("analysis")
+        sweep.scenario.family,
+        sweep.design,
+        sweep.stepping,
+        sweep.spec.dt,
+        sweep.spec.horizon,
+        code_up_to("analysis"),
     )
     both = fingerprint(paths, sweep.cells, theory, code_up_to("analysis"))
     return Keys(
         paths=paths,
         theory=theory,
         exact=fingerprint(theory, sweep.thresholds, sweep.spec.horizon),
-        splitting=fingerprint(both, sweep.replicates, sweep.spec.precision, sweep.spec.smallest_risk),
+        splitting=fingerprint(
+            both, sweep.replicates, sweep.spec.precision, sweep.spec.smallest_risk
+        ),
         probes=probes,
         step_check=fingerprint(both, sweep.replicates),
         trajectories=fingerprint(
-            both, sweep.traced, sweep.density_paths, sweep.second_start, sweep.scenario.noiseless, sweep.spec.dt
+            both,
+            sweep.traced,
+            sweep.density_paths,
+            sweep.second_start,
+            sweep.scenario.noiseless,
+            sweep.spec.dt,
         ),
-        results=fingerprint(sweep.name, sweep.as_written(), sweep.design, sweep.replicates, code_digest(".")),
+        results=fingerprint(
+            sweep.name,
+            sweep.as_written(),
+            sweep.design,
+            sweep.replicates,
+            code_digest("."),
+        ),
     )

@@ -1,7 +1,8 @@
-"""Clears what a killed Snakemake leaves in its own folder, so that there is nothing to unlock.
+"""Clears what a killed Snakemake leaves in its own folder, so that there is nothing to
+unlock.
 
-The caller holds the lock of the results folder, so any Snakemake that locked files there is dead. Each of those
-files appears whole or not at all, so none is incomplete.
+The caller holds the lock of the results folder, so any Snakemake that locked files
+there is dead. Each of those files appears whole or not at all, so none is incomplete.
 """
 
 import binascii
@@ -13,19 +14,29 @@ _FOLDER = Path(".snakemake")
 
 
 def forget_dead_runs(work: str, files: list[str]) -> None:
-    """`work` begins the paths in the hidden folder, as Snakemake spells them, and `files` are all the outputs."""
+    """`work` begins the paths in the hidden folder, as Snakemake spells them, and
+    `files` are all the outputs."""
     outputs = set(files)
 
     def is_ours(path: str) -> bool:
         return path.startswith(work) or path in outputs
 
-    locks = {path: path.read_text(errors="replace").splitlines() for path in _FOLDER.glob("locks/*.lock")}
-    for number in {path.name.partition(".")[0] for path, locked in locks.items() if any(map(is_ours, locked))}:
+    locks = {
+        path: path.read_text(errors="replace").splitlines()
+        for path in _FOLDER.glob("locks/*.lock")
+    }
+    for number in {
+        path.name.partition(".")[0]
+        for path, locked in locks.items()
+        if any(map(is_ours, locked))
+    }:
         for path in _FOLDER.glob(f"locks/{number}.*.lock"):
             path.unlink(missing_ok=True)
     for marker in (_FOLDER / "incomplete").rglob("*"):
         # Its path is the file's, in base 64, cut into folders where that is long.
-        coded = "".join(marker.relative_to(_FOLDER / "incomplete").parts).replace("@", "")
+        coded = "".join(marker.relative_to(_FOLDER / "incomplete").parts).replace(
+            "@", ""
+        )
         with suppress(binascii.Error, UnicodeDecodeError):
             if marker.is_file() and is_ours(urlsafe_b64decode(coded).decode()):
                 marker.unlink(missing_ok=True)

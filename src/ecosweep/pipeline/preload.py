@@ -1,4 +1,5 @@
-"""What the helper of `workers.py` loads once, so that no job has to. Nothing here bears on a result."""
+"""What the helper of `workers.py` loads once, so that no job has to. Nothing here bears
+on a result."""
 
 import json
 import sys
@@ -42,8 +43,11 @@ def _start_numba() -> None:
 
 
 def _import_seaborn() -> None:
-    """Without SciPy's statistics, which it takes for optional, and which are most of its time. No figure uses them."""
-    hidden = [name for name in ("scipy.stats", "scipy.cluster") if name not in sys.modules]
+    """Without SciPy's statistics, which it takes for optional, and which are most of
+    its time. No figure uses them."""
+    hidden = [
+        name for name in ("scipy.stats", "scipy.cluster") if name not in sys.modules
+    ]
     sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
         import_module("seaborn")
@@ -66,16 +70,44 @@ def _rehearse_report(context: "InFolder") -> None:
 
 
 def _steps() -> list[Step]:
-    """In the order in which a sweep needs them, with what the libraries would load on first use."""
+    """In the order in which a sweep needs them, with what the libraries would load on
+    first use."""
     return [
-        *_imports(PRODUCTS, "ecosweep.pipeline.work", "ecosweep.pipeline.context", "ecosweep.plan.load"),
-        *_imports(PRODUCTS, "sympy.tensor.tensor", "multiprocessing.synchronize", "email.policy"),
+        *_imports(
+            PRODUCTS,
+            "ecosweep.pipeline.work",
+            "ecosweep.pipeline.context",
+            "ecosweep.plan.load",
+        ),
+        *_imports(
+            PRODUCTS,
+            "sympy.tensor.tensor",
+            "multiprocessing.synchronize",
+            "email.policy",
+        ),
         Step(partial(code_digest, "."), PRODUCTS),
-        *_imports(PRODUCTS, "ecosweep.pipeline.simulate", "ecosweep.theory.table", "ecosweep.analysis.trajectories"),
-        *_imports(_STORING, "pandas", "xarray", "zarr", "ecosweep.pipeline.aggregate", "dask.array"),
+        *_imports(
+            PRODUCTS,
+            "ecosweep.pipeline.simulate",
+            "ecosweep.theory.table",
+            "ecosweep.analysis.trajectories",
+        ),
+        *_imports(
+            _STORING,
+            "pandas",
+            "xarray",
+            "zarr",
+            "ecosweep.pipeline.aggregate",
+            "dask.array",
+        ),
         *_imports(_DRAWING, "matplotlib", "matplotlib.figure", "matplotlib.pyplot"),
         Step(_import_seaborn, _DRAWING),
-        *_imports(_DRAWING, "ecosweep.pipeline.present", "ecosweep.report.figures", "ecosweep.report.page"),
+        *_imports(
+            _DRAWING,
+            "ecosweep.pipeline.present",
+            "ecosweep.report.figures",
+            "ecosweep.report.page",
+        ),
         Step(_rehearse_figures, ["figures"]),
         Step(_start_numba, _SIMULATING),
     ]
@@ -91,8 +123,14 @@ class Preload:
         return not any(product in step.products for step in self.left)
 
     def advance(self, waiting: list[str]) -> None:
-        """By one step, if any is left: first what the products of the jobs that wait need."""
-        urgent = [step for product in waiting for step in self.left if product in step.products]
+        """By one step, if any is left: first what the products of the jobs that wait
+        need."""
+        urgent = [
+            step
+            for product in waiting
+            for step in self.left
+            if product in step.products
+        ]
         for step in (urgent or self.left)[:1]:
             self.left.remove(step)
             # A job that needs it meets the same fault, and has a log to show it in.
@@ -100,7 +138,8 @@ class Preload:
                 step.load()
 
     def meet(self, results: Path, task_id: str) -> None:
-        """Reads the model of a sweep before its first job, so that the others find the algebra in sympy's cache."""
+        """Reads the model of a sweep before its first job, so that the others find the
+        algebra in sympy's cache."""
         with suppress(Exception):
             from ecosweep.pipeline.context import InFolder
             from ecosweep.pipeline.workspace import Workspace
@@ -110,7 +149,9 @@ class Preload:
                 self.schedules[results] = workspace.schedule()
             if (schedule := self.schedules[results]) is None:
                 return
-            context = InFolder(schedule.tasks[task_id], schedule.tasks, 1, workspace, schedule)
+            context = InFolder(
+                schedule.tasks[task_id], schedule.tasks, 1, workspace, schedule
+            )
             if context.key not in self.met:
                 self.met.add(context.key)
                 context.sweep(range(1))

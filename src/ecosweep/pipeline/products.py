@@ -1,6 +1,8 @@
-"""Everything that a sweep makes, in one table. The Snakefile's rules, the jobs and `ecosweep.sweep` all read it.
+"""Everything that a sweep makes, in one table. The Snakefile's rules, the jobs and
+`ecosweep.sweep` all read it.
 
-Functions are named and not imported, so that reading the table costs nothing and a job loads only what it needs.
+Functions are named and not imported, so that reading the table costs nothing and a job
+loads only what it needs.
 """
 
 from collections.abc import Callable
@@ -9,7 +11,8 @@ from importlib import import_module
 from typing import Any
 
 WORK = ".ecosweep"
-"""The hidden folder among the results. All but the last two products are in it, named by what they are made from."""
+"""The hidden folder among the results. All but the last two products are in it, named
+by what they are made from."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,11 @@ class Product:
     file: str
     """Within the results folder. Each task has its own `{name}`."""
     tasks: str
-    """The function of `tasks.py` that lists them for a sweep, each with its key, needs and cost."""
+    """The function of `tasks.py` that lists them for a sweep, each with its key, needs
+    and cost."""
     compute: str
-    """A function of a `Context`, as module:function. It gives the content of the file, or writes the file itself."""
+    """A function of a `Context`, as module:function. It gives the content of the file,
+    or writes the file itself."""
     is_in_memory: bool = True
     """Whether `ecosweep.sweep` makes it too."""
     is_local: bool = False
@@ -34,8 +39,18 @@ class Product:
         return getattr(import_module(f"ecosweep.pipeline.{module}"), name)  # type: ignore[no-any-return]
 
 
-def _between_jobs(name: str, rule: str, meaning: str, is_in_memory: bool = True) -> Product:
-    return Product(name, rule, meaning, f"{WORK}/products/{name}-{{name}}.zip", name, f"analyse:{name}", is_in_memory)
+def _between_jobs(
+    name: str, rule: str, meaning: str, is_in_memory: bool = True
+) -> Product:
+    return Product(
+        name,
+        rule,
+        meaning,
+        f"{WORK}/products/{name}-{{name}}.zip",
+        name,
+        f"analyse:{name}",
+        is_in_memory,
+    )
 
 
 _TABLE = (
@@ -51,18 +66,35 @@ _TABLE = (
     Product(
         "refined",
         "reach_precision",
-        "How many replicates some cells need for `precision`. It adds their shards, round by round.",
+        "How many replicates some cells need for `precision`. It adds their shards, "
+        "round by round.",
         f"{WORK}/staged/{{name}}.refined.zip",
         tasks="refined",
         compute="refine:refined",
         is_in_memory=False,
     ),
-    _between_jobs("exact", "solve_passage", "Some cells' exact probabilities and mean times."),
-    _between_jobs("theory", "derive_theory", "Some cells' invasion rates and verdicts."),
-    _between_jobs("boundaries", "trace_boundaries", "The curves on which a deciding rate is zero."),
-    _between_jobs("probes", "probe_invasions", "Some cells' rates, measured on paths that start with a species rare."),
-    _between_jobs("step_check", "check_step", "The cells nearest a boundary again, at a quarter of the step."),
-    _between_jobs("trajectories", "trace_paths", "Sample paths and densities.", is_in_memory=False),
+    _between_jobs(
+        "exact", "solve_passage", "Some cells' exact probabilities and mean times."
+    ),
+    _between_jobs(
+        "theory", "derive_theory", "Some cells' invasion rates and verdicts."
+    ),
+    _between_jobs(
+        "boundaries", "trace_boundaries", "The curves on which a deciding rate is zero."
+    ),
+    _between_jobs(
+        "probes",
+        "probe_invasions",
+        "Some cells' rates, measured on paths that start with a species rare.",
+    ),
+    _between_jobs(
+        "step_check",
+        "check_step",
+        "The cells nearest a boundary again, at a quarter of the step.",
+    ),
+    _between_jobs(
+        "trajectories", "trace_paths", "Sample paths and densities.", is_in_memory=False
+    ),
     Product(
         "reduced",
         "aggregate_results",

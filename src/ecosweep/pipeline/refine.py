@@ -1,4 +1,5 @@
-"""The work of a job that reaches a precision. Each round is stored as it ends, so a killed job loses little."""
+"""The work of a job that reaches a precision. Each round is stored as it ends, so a
+killed job loses little."""
 
 import math
 from dataclasses import dataclass, replace
@@ -37,14 +38,27 @@ def refined(context: InFolder) -> Refined:
         try:
             return load(path, Shard).records
         except DamagedError:
-            save(path, shard := replace(shard, records=simulate_batch(part, batch, context.threads)))
+            save(
+                path,
+                shard := replace(
+                    shard, records=simulate_batch(part, batch, context.threads)
+                ),
+            )
             return shard.records
 
     def simulate(batch: Batch) -> Records:
-        width = SHARED_REPLICATES * math.ceil(JOB_SECONDS / per_path[batch.cells].sum() / SHARED_REPLICATES)
-        spans = (batch.replicates[first : first + width] for first in range(0, len(batch.replicates), width))
+        width = SHARED_REPLICATES * math.ceil(
+            JOB_SECONDS / per_path[batch.cells].sum() / SHARED_REPLICATES
+        )
+        spans = (
+            batch.replicates[first : first + width]
+            for first in range(0, len(batch.replicates), width)
+        )
         pieces = [shard_of(replace(batch, replicates=span)) for span in spans]
-        return {name: np.concatenate([piece[name] for piece in pieces], axis=1) for name in pieces[0]}
+        return {
+            name: np.concatenate([piece[name] for piece in pieces], axis=1)
+            for name in pieces[0]
+        }
 
     def paths_of(batch: Batch) -> Records:
         counts = np.full(len(batch.cells), batch.replicates.stop)

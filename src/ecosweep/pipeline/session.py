@@ -1,4 +1,5 @@
-"""Opens a run: checks the file, takes the lock, and writes down the jobs. Quick when there is nothing to do."""
+"""Opens a run: checks the file, takes the lock, and writes down the jobs. Quick when
+there is nothing to do."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -48,7 +49,11 @@ def finished_session(request: Request) -> Session | None:
     """The last run, if it was of this request and all its results still stand."""
     workspace = Workspace(request.results.absolute())
     last = workspace.schedule()
-    if last is None or last.signature != request.signature or _hashes([Path(name) for name in last.read]) != last.read:
+    if (
+        last is None
+        or last.signature != request.signature
+        or _hashes([Path(name) for name in last.read]) != last.read
+    ):
         return None
     is_whole = workspace.is_reported(last.sweeps) and all(
         map(workspace.is_published, last.sweeps, last.sweeps.values())
@@ -61,16 +66,29 @@ def open_session(request: Request, invocation: Invocation) -> Session:
     from ecosweep.pipeline.schedule import make_plan, write_plan
     from ecosweep.plan.load import load_sweeps
 
-    workspace, hashes = Workspace(request.results.absolute()), _hashes([request.file] if request.file else [])
+    workspace, hashes = (
+        Workspace(request.results.absolute()),
+        _hashes([request.file] if request.file else []),
+    )
     source = request.file or dict(request.content or {})
-    file = load_sweeps(source, request.chosen, request.overrides, request.is_default, request.is_shared)
+    file = load_sweeps(
+        source, request.chosen, request.overrides, request.is_default, request.is_shared
+    )
     workspace.require_free(sweep.name for sweep in file.sweeps)
-    hashes |= _hashes([sweep.model.path for sweep in file.sweeps if sweep.model.path] + file.tables)
+    hashes |= _hashes(
+        [sweep.model.path for sweep in file.sweeps if sweep.model.path] + file.tables
+    )
     limits = (
-        limits_of(file.spec.slurm.partition or invocation.partition) if invocation.executor == "slurm" else Limits()
+        limits_of(file.spec.slurm.partition or invocation.partition)
+        if invocation.executor == "slurm"
+        else Limits()
     )
     if invocation.only_looks:
-        return Session(workspace, make_plan(file, workspace, request.signature, hashes, limits).schedule, None)
+        return Session(
+            workspace,
+            make_plan(file, workspace, request.signature, hashes, limits).schedule,
+            None,
+        )
     lock = workspace.lock()
     workspace.recover()
     plan = make_plan(file, workspace, request.signature, hashes, limits)
@@ -80,6 +98,8 @@ def open_session(request: Request, invocation: Invocation) -> Session:
 
 def _hashes(paths: list[Path]) -> dict[str, str]:
     return {
-        str(path.absolute()): file_hash(path) if path.is_file() and path.stat().st_size < 2**24 else ""
+        str(path.absolute()): file_hash(path)
+        if path.is_file() and path.stat().st_size < 2**24
+        else ""
         for path in paths
     }

@@ -17,6 +17,8 @@ def paths(context: InFolder) -> Shard:
     warn_if_slow()
     entry_points(recipe.kernel)
     began = time.process_time()
-    records = simulate(recipe.kernel, recipe.cells, recipe.replicates, recipe.horizon, recipe.stepping)
+    records = simulate(
+        recipe.kernel, recipe.cells, recipe.replicates, recipe.horizon, recipe.stepping
+    )
     print(f"{time.process_time() - began:.3f} seconds in the kernel")
     return replace(Shard(recipe.cells.identities(), recipe.replicates), records=records)

@@ -34,7 +34,10 @@ NEVER_STARTS = re.compile(
     r"Partition(Config|NodeLimit|TimeLimit)|BadConstraints|Invalid\w+|\w+PerJob(Limit)?|MaxMemPerLimit"
 )
 """Reasons for pending that no wait can remove."""
-FULL_QUEUE = re.compile(r"MaxSubmit|GrpSubmit|job submit limit|temporarily unable|Resource temporarily unavailable")
+FULL_QUEUE = re.compile(
+    r"MaxSubmit|GrpSubmit|job submit limit|temporarily unable|Resource temporarily "
+    r"unavailable"
+)
 
 
 @dataclass(frozen=True)
@@ -51,37 +54,67 @@ class Limits:
         return 60 * self.minutes / 2 / _SPARE
 
     def runtime(self, seconds: float, attempt: int) -> int:
-        return int(min(math.ceil((_START_MINUTES + _SPARE * seconds / 60) * 3 ** (attempt - 1)), self.minutes))
+        return int(
+            min(
+                math.ceil(
+                    (_START_MINUTES + _SPARE * seconds / 60) * 3 ** (attempt - 1)
+                ),
+                self.minutes,
+            )
+        )
 
     def memory(self, megabytes: float, attempt: int) -> int:
-        return int(min(math.ceil(1.3 * (_BASE_MEGABYTES + megabytes) * 2 ** (attempt - 1)), self.megabytes))
+        return int(
+            min(
+                math.ceil(1.3 * (_BASE_MEGABYTES + megabytes) * 2 ** (attempt - 1)),
+                self.megabytes,
+            )
+        )
 
 
 def ask(*command: str) -> str | None:
     """None if Slurm does not answer."""
     try:
-        return subprocess.run(command, capture_output=True, text=True, check=True, timeout=_PATIENCE_SECONDS).stdout
+        return subprocess.run(
+            command,
+            capture_output=True,
+            text=True,
+            check=True,
+            timeout=_PATIENCE_SECONDS,
+        ).stdout
     except (OSError, subprocess.SubprocessError):
         return None
 
 
 def limits_of(partition: str | None) -> Limits:
-    """By default, of the cluster's default partition. Of several, the most that any allows."""
+    """By default, of the cluster's default partition. Of several, the most that any
+    allows."""
     lines = (ask("scontrol", "--oneliner", "show", "partition") or "").splitlines()
     partitions = [dict(re.findall(r"(\w+)=(\S+)", line)) for line in lines]
     names = (
         partition.split(",")
         if partition
-        else [each["PartitionName"] for each in partitions if each.get("Default") == "YES"]
+        else [
+            each["PartitionName"] for each in partitions if each.get("Default") == "YES"
+        ]
     )
-    if not (chosen := [each for each in partitions if each.get("PartitionName") in names]):
+    if not (
+        chosen := [each for each in partitions if each.get("PartitionName") in names]
+    ):
         return Limits()
     nodes = re.findall(
-        r"(\d+) (\d+)", ask("sinfo", "--noheader", "--exact", "-p", ",".join(names), "-o", "%m %c") or ""
+        r"(\d+) (\d+)",
+        ask("sinfo", "--noheader", "--exact", "-p", ",".join(names), "-o", "%m %c")
+        or "",
     )
-    allowed = max(int(text) if (text := each.get("MaxMemPerNode", "")).isdecimal() else math.inf for each in chosen)
+    allowed = max(
+        int(text) if (text := each.get("MaxMemPerNode", "")).isdecimal() else math.inf
+        for each in chosen
+    )
     # A node whose memory nobody stated has 1 MB.
-    installed = max((int(memory) for memory, _ in nodes if int(memory) > 1), default=math.inf)
+    installed = max(
+        (int(memory) for memory, _ in nodes if int(memory) > 1), default=math.inf
+    )
     return Limits(
         minutes=max(_minutes(each.get("MaxTime", "")) for each in chosen),
         megabytes=min(allowed, installed),
@@ -97,4 +130,6 @@ def _minutes(text: str) -> float:
 
 def ending_in(log: str) -> str | None:
     """The state that the last words in a job's Slurm log tell of."""
-    return next((state for words, state in _LAST_WORDS.items() if re.search(words, log)), None)
+    return next(
+        (state for words, state in _LAST_WORDS.items() if re.search(words, log)), None
+    )

@@ -21,8 +21,12 @@ def _make(workspace: Workspace, task_id: str, threads: int) -> None:
 
     began, schedule = time.monotonic(), workspace.schedule()
     if schedule is None or task_id not in schedule.tasks:
-        raise ResultsError("the run that this job belongs to is gone.\n  Fix: run the command again.")
-    context = InFolder(schedule.tasks[task_id], schedule.tasks, threads, workspace, schedule)
+        raise ResultsError(
+            "the run that this job belongs to is gone.\n  Fix: run the command again."
+        )
+    context = InFolder(
+        schedule.tasks[task_id], schedule.tasks, threads, workspace, schedule
+    )
     with warnings.catch_warnings(record=True) as caught:
         content = PRODUCTS[context.task.product].function()(context)
     for each in caught:
@@ -32,8 +36,13 @@ def _make(workspace: Workspace, task_id: str, threads: int) -> None:
     if content is not None:
         save(context.output, content)
     # Linux counts in kilobytes, and macOS in bytes.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    write_json(workspace.timing(task_id), {"seconds": round(time.monotonic() - began, 3), "megabytes": round(peak)})
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
+    write_json(
+        workspace.timing(task_id),
+        {"seconds": round(time.monotonic() - began, 3), "megabytes": round(peak)},
+    )
 
 
 def work(arguments: list[str], is_alone: bool = False) -> int:
@@ -42,7 +51,8 @@ def work(arguments: list[str], is_alone: bool = False) -> int:
     settle_process()
     os.environ["MPLBACKEND"] = "Agg"
     if is_alone and product == "paths":
-        # numba loads SciPy's linear algebra if it can, which is a fifth of the start-up and of no use to a kernel.
+        # numba loads SciPy's linear algebra if it can, which is a fifth of the start-up
+        # and of no use to a kernel.
         sys.modules["scipy"] = None  # type: ignore[assignment]
     status = 1
     try:

@@ -1,8 +1,9 @@
 """Spares local jobs their imports, which take longer than most of their work.
 
-A run starts one helper, which loads the libraries while Snakemake starts. Each job hands its arguments to it, and a
-fork of the helper does the work. A job that finds no helper, as on a cluster's node, does the work itself.
-Forking after these imports is safe only on Linux.
+A run starts one helper, which loads the libraries while Snakemake starts. Each job
+hands its arguments to it, and a fork of the helper does the work. A job that finds no
+helper, as on a cluster's node, does the work itself. Forking after these imports is
+safe only on Linux.
 """
 
 import gc
@@ -27,7 +28,8 @@ _started: list[object] = []
 
 
 def start() -> None:
-    """The helper ends when this process does, however that happens, since its standard input then closes."""
+    """The helper ends when this process does, however that happens, since its standard
+    input then closes."""
     if sys.platform != "linux" or _started:
         return
     name = f"ecosweep-{os.urandom(12).hex()}"
@@ -37,7 +39,13 @@ def start() -> None:
         command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
         silent = subprocess.DEVNULL
         _started.append(
-            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=silent, stderr=silent, pass_fds=[listener.fileno()])
+            subprocess.Popen(
+                command,
+                stdin=subprocess.PIPE,
+                stdout=silent,
+                stderr=silent,
+                pass_fds=[listener.fileno()],
+            )
         )
         os.environ[HELPER] = f"{os.getsid(0)} {name}"
 
@@ -55,7 +63,9 @@ class _Job:
 
 def _receive(connection: socket.socket) -> _Job | None:
     """Only from the user whose run it is."""
-    _, user, _ = struct.unpack("3i", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    _, user, _ = struct.unpack(
+        "3i", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    )
     if user == os.getuid():
         message, descriptors, _, _ = socket.recv_fds(connection, _LONGEST_MESSAGE, 1)
         if descriptors:
@@ -76,7 +86,8 @@ def _fork(job: _Job, others: list[socket.socket]) -> tuple[int, int]:
     try:
         from ecosweep.pipeline.work import work
 
-        # A collection would otherwise copy every page that the worker shares with the helper.
+        # A collection would otherwise copy every page that the worker shares with the
+        # helper.
         gc.freeze()
         gc.enable()
         for other in others:
@@ -94,8 +105,17 @@ def _serve(listener: socket.socket) -> None:
     preload, waiting = Preload(), list[_Job]()
     workers: dict[socket.socket, tuple[int, int]] = {}
     while True:
-        watched: list[socket.socket | int] = [listener, *workers, *(ended for _, ended in workers.values())]
-        ready = select.select([sys.stdin.fileno(), *watched], [], [], 0 if preload.left or waiting else None)[0]
+        watched: list[socket.socket | int] = [
+            listener,
+            *workers,
+            *(ended for _, ended in workers.values()),
+        ]
+        ready = select.select(
+            [sys.stdin.fileno(), *watched],
+            [],
+            [],
+            0 if preload.left or waiting else None,
+        )[0]
         for connection, (worker, ended) in list(workers.items()):
             if ended in ready or connection in ready or sys.stdin.fileno() in ready:
                 # Its job or its run is gone, if it has not ended by itself.
@@ -110,10 +130,14 @@ def _serve(listener: socket.socket) -> None:
             return
         if listener in ready and (job := _receive(listener.accept()[0])):
             waiting.append(job)
-        if job := next((job for job in waiting if preload.is_ready_for(job.product)), None):
+        if job := next(
+            (job for job in waiting if preload.is_ready_for(job.product)), None
+        ):
             waiting.remove(job)
             preload.meet(Path(job.folder, job.results), f"{job.product}/{job.name}")
-            workers[job.connection] = _fork(job, [listener, *workers, *(other.connection for other in waiting)])
+            workers[job.connection] = _fork(
+                job, [listener, *workers, *(other.connection for other in waiting)]
+            )
         elif listener not in ready:
             preload.advance([job.product for job in waiting])
 

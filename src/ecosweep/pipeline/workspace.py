@@ -12,11 +12,26 @@ from pathlib import Path
 from typing import TextIO
 
 from ecosweep.errors import Place, ResultsError
-from ecosweep.files import atomically, digest, file_hash, partial_name, read_json, remove, remove_partials, write_json
+from ecosweep.files import (
+    atomically,
+    digest,
+    file_hash,
+    partial_name,
+    read_json,
+    remove,
+    remove_partials,
+    write_json,
+)
 from ecosweep.pipeline.products import WORK, Task
 from ecosweep.pipeline.slurm import Limits
 from ecosweep.plain import from_plain
-from ecosweep.store.manifest import MANIFEST, TABLES_AND_STORES, is_complete, is_ours, read_manifest
+from ecosweep.store.manifest import (
+    MANIFEST,
+    TABLES_AND_STORES,
+    is_complete,
+    is_ours,
+    read_manifest,
+)
 
 REPORT_MARK = '<meta name="generator" content="ecosweep">'
 
@@ -41,7 +56,8 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Workspace:
-    """Everything under `work` is named by what it was computed from, and appears whole or not at all."""
+    """Everything under `work` is named by what it was computed from, and appears whole
+    or not at all."""
 
     results: Path
 
@@ -106,11 +122,15 @@ class Workspace:
     def is_reported(self, sweeps: dict[str, str]) -> bool:
         """Whether the report was made from these sweeps' results."""
         with suppress(OSError, ValueError):
-            return self.gallery.is_dir() and read_json(self.work / "report.json") == [sweeps, file_hash(self.report)]
+            return self.gallery.is_dir() and read_json(self.work / "report.json") == [
+                sweeps,
+                file_hash(self.report),
+            ]
         return False
 
     def keep_spare(self, table: Path) -> None:
-        """summary.csv is a job's output, so Snakemake may delete it, or put back an older one, if the job stops."""
+        """summary.csv is a job's output, so Snakemake may delete it, or put back an
+        older one, if the job stops."""
         if table.is_file():
             with atomically(self.work / "spare" / file_hash(table)) as scratch:
                 shutil.copyfile(table, scratch)
@@ -120,7 +140,11 @@ class Workspace:
         for folder in self.results.iterdir() if (self.work / "spare").is_dir() else ():
             with suppress(OSError, ResultsError):
                 manifest, table = read_manifest(folder), folder / "summary.csv"
-                wanted = manifest.files["summary.csv"].sha256 if manifest and manifest.has("summary.csv") else "none"
+                wanted = (
+                    manifest.files["summary.csv"].sha256
+                    if manifest and manifest.has("summary.csv")
+                    else "none"
+                )
                 if (spare := self.work / "spare" / wanted).is_file() and (
                     not table.is_file() or file_hash(table) != wanted
                 ):
@@ -130,21 +154,33 @@ class Workspace:
     def require_free(self, names: Iterable[str]) -> None:
         """Nothing that someone else made is ever overwritten."""
         fix = "move it away, rename the sweep, or choose another folder with --out."
-        if blocking := [path for path in (self.results, *self.results.parents) if path.is_file()]:
-            raise Place(str(blocking[0])).error("this is a file, where the results need a folder.", fix)
+        if blocking := [
+            path for path in (self.results, *self.results.parents) if path.is_file()
+        ]:
+            raise Place(str(blocking[0])).error(
+                "this is a file, where the results need a folder.", fix
+            )
         for folder in (self.results / name for name in names):
             if folder.is_symlink() or (
-                folder.exists() and (folder.is_file() or (any(folder.iterdir()) and not is_ours(folder)))
+                folder.exists()
+                and (
+                    folder.is_file() or (any(folder.iterdir()) and not is_ours(folder))
+                )
             ):
-                raise Place(str(folder)).error("this exists, and ecosweep did not make it.", fix)
+                raise Place(str(folder)).error(
+                    "this exists, and ecosweep did not make it.", fix
+                )
         if self.report.exists():
             with suppress(OSError), self.report.open("rb") as stream:
                 if REPORT_MARK.encode() in (head := stream.read(1000)) or not head:
                     return
-            raise Place(str(self.report)).error("this exists, and ecosweep did not make it.", fix)
+            raise Place(str(self.report)).error(
+                "this exists, and ecosweep did not make it.", fix
+            )
 
     def lock(self) -> TextIO:
-        """Held until the file is closed. The system lets go of it when the process dies, however that happens."""
+        """Held until the file is closed. The system lets go of it when the process
+        dies, however that happens."""
         self.work.mkdir(parents=True, exist_ok=True)
         stream = (self.work / "lock").open("a+")
         stream.seek(0)
@@ -154,7 +190,9 @@ class Workspace:
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES) or _may_be_alive(holder):
                 stream.close()
-                who = f" (process {holder[0]} on {holder[1]})" if len(holder) == 2 else ""
+                who = (
+                    f" (process {holder[0]} on {holder[1]})" if len(holder) == 2 else ""
+                )
                 raise ResultsError(
                     f"another run{who} is using {self.results}.\n  Fix: wait for it, "
                     f"or choose another folder with --out."
@@ -181,18 +219,24 @@ class Workspace:
             remove_partials(folder)
 
     def publish(self, name: str, key: str) -> None:
-        """Swaps a finished folder in for the old one, keeping any files that the user put there.
+        """Swaps a finished folder in for the old one, keeping any files that the user
+        put there.
 
-        This is the only place where results are replaced, and only by a folder that is checked to be whole.
+        This is the only place where results are replaced, and only by a folder that is
+        checked to be whole.
         """
-        target, staged, old = self.results / name, self.staged(key), self.work / "replaced" / name
+        target, staged, old = (
+            self.results / name,
+            self.staged(key),
+            self.work / "replaced" / name,
+        )
         if not is_complete(staged, key):
             self.unstage(key)
             if self.is_published(name, key):
                 return
             raise ResultsError(
-                f"the new results of '{name}' are incomplete, so {target} was left as it was.\n"
-                "  Fix: run the command again."
+                f"the new results of '{name}' are incomplete, so {target} was left as "
+                "it was.\n  Fix: run the command again."
             )
         self.require_free([name])
         self.keep_spare(staged / "summary.csv")
@@ -201,7 +245,11 @@ class Workspace:
             ours = {MANIFEST, *(listed.files if listed else ())}
             for path in sorted(target.rglob("*")):
                 relative = path.relative_to(target)
-                in_store = relative.parts[0] in ("paths.zarr", "summary.zarr", "trajectories.zarr")
+                in_store = relative.parts[0] in (
+                    "paths.zarr",
+                    "summary.zarr",
+                    "trajectories.zarr",
+                )
                 if (
                     (path.is_symlink() or path.is_file())
                     and relative.as_posix() not in ours

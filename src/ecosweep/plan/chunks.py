@@ -10,7 +10,9 @@ import numpy as np
 CHUNK_PATHS = 2**18
 
 
-def chunk_shape(shape: tuple[int, ...], replicates: int, paths: int = CHUNK_PATHS) -> tuple[int, ...]:
+def chunk_shape(
+    shape: tuple[int, ...], replicates: int, paths: int = CHUNK_PATHS
+) -> tuple[int, ...]:
     """Whole cells, as many as fit, so that no statistic is ever summed across chunks.
 
     The last axes fill first, so the cells of a chunk follow each other in the design.
@@ -31,8 +33,16 @@ class Chunk:
 
 
 def chunks_of(shape: tuple[int, ...], sizes: tuple[int, ...]) -> Iterator[Chunk]:
-    for corner in product(*(range(0, length, size) for length, size in zip(shape, sizes, strict=True))):
-        lengths = tuple(min(size, length - first) for first, size, length in zip(corner, sizes, shape, strict=True))
-        region = tuple(slice(first, first + length) for first, length in zip(corner, lengths, strict=True))
+    for corner in product(
+        *(range(0, length, size) for length, size in zip(shape, sizes, strict=True))
+    ):
+        lengths = tuple(
+            min(size, length - first)
+            for first, size, length in zip(corner, sizes, shape, strict=True)
+        )
+        region = tuple(
+            slice(first, first + length)
+            for first, length in zip(corner, lengths, strict=True)
+        )
         first = int(np.ravel_multi_index(corner, shape)) if shape else 0
         yield Chunk(region, lengths, range(first, first + math.prod(lengths)))

@@ -13,18 +13,29 @@ def subdivided(values: Floats, parts: int) -> Floats:
     """Each step in so many parts, evenly on the axis's own scale."""
     position = np.arange((len(values) - 1) * parts + 1) / parts
     logarithmic = is_logarithmic(values)
-    finer = np.interp(position, np.arange(len(values)), np.log(values) if logarithmic else values)
+    finer = np.interp(
+        position, np.arange(len(values)), np.log(values) if logarithmic else values
+    )
     finer = np.exp(finer) if logarithmic else finer
     finer[::parts] = values
     return finer
 
 
 def zero_lines(grids: list[Floats], values: Floats) -> list[list[list[float]]]:
-    """As [line][axis][point], by linear interpolation. Along one axis each line is a point. NaN leaves a gap."""
+    """As [line][axis][point], by linear interpolation. Along one axis each line is a
+    point. NaN leaves a gap."""
     values = np.where(np.isfinite(values), values, np.nan)
     if len(grids) == 2:
-        lines = contour_generator(grids[0], grids[1], values.T, line_type="Separate").lines(0.0)
+        lines = contour_generator(
+            grids[0], grids[1], values.T, line_type="Separate"
+        ).lines(0.0)
         return [rounded(np.asarray(line).T, _DIGITS).tolist() for line in lines]
-    changes = np.flatnonzero(((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:]))
+    changes = np.flatnonzero(
+        ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:])
+    )
     share = values[changes] / (values[changes] - values[changes + 1])
-    return rounded(grids[0][changes] + share * np.diff(grids[0])[changes], _DIGITS).reshape(-1, 1, 1).tolist()
+    return (
+        rounded(grids[0][changes] + share * np.diff(grids[0])[changes], _DIGITS)
+        .reshape(-1, 1, 1)
+        .tolist()
+    )

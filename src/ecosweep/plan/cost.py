@@ -1,8 +1,9 @@
-"""The one estimate of time, memory and disk. It sizes jobs and requests, and never bears on a result.
+"""The one estimate of time, memory and disk. It sizes jobs and requests, and never
+bears on a result.
 
-The time of a path is its steps, times the operations counted in the kernel's step, times the time of an
-operation. Everything else is a share of that, or a cost for each cell. The constants were measured on the machine
-of docs/performance.md.
+The time of a path is its steps, times the operations counted in the kernel's step,
+times the time of an operation. Everything else is a share of that, or a cost for each
+cell. The constants were measured on the machine of docs/performance.md.
 """
 
 from dataclasses import dataclass
@@ -35,7 +36,8 @@ _OPERATIONS_PER_NORMAL = 4
 _SECONDS_PER_PATH = 8e-7
 """To open a path and record it."""
 _GROWTH_SEEN, _VARIANCE_SEEN = 0.3, 1.5
-"""What a path meets on average, as a share of its growth rate when rare and of its variance at the start."""
+"""What a path meets on average, as a share of its growth rate when rare and of its
+variance at the start."""
 _MOST_SHORTENING = 200
 """Paths do not stay where steps are shorter than dt over this."""
 _STEPS_PER_EVENT = 3
@@ -54,7 +56,8 @@ _MOST_PORTRAITS = 12
 _MEGABYTES_PER_ROW = 2e-3
 """Of memory, for one species in one cell."""
 _COPIES_OF_A_CHUNK = 8
-"""Aggregation holds this many copies of a chunk's records at once, its shards included."""
+"""Aggregation holds this many copies of a chunk's records at once, its shards
+included."""
 _TRAJECTORY_MEGABYTES = 400
 
 
@@ -66,7 +69,8 @@ class Cost:
     """[cell]"""
     simulation: float
     refinement: float
-    """What `precision` adds if every probability is a half. Most maps take a fifth of it."""
+    """What `precision` adds if every probability is a half. Most maps take a fifth of
+    it."""
     splitting: float
     """If every species needs it in every cell, and one attempt does."""
     exact: float
@@ -79,7 +83,8 @@ class Cost:
     merging: float
     figures: float
     record_bytes: int
-    """Of paths.zarr before compression. The shards that it is made from take as much again."""
+    """Of paths.zarr before compression. The shards that it is made from take as much
+    again."""
     megabytes: float
     """The memory that a job on the whole sweep needs, beyond its libraries."""
     chunk_megabytes: float
@@ -88,7 +93,14 @@ class Cost:
     @property
     def seconds(self) -> float:
         """Without what `precision` and `smallest_risk` may add."""
-        beside = self.theory + self.exact + self.boundaries + self.probes + self.step_check + self.trajectories
+        beside = (
+            self.theory
+            + self.exact
+            + self.boundaries
+            + self.probes
+            + self.step_check
+            + self.trajectories
+        )
         return self.simulation + beside + self.aggregation + self.merging + self.figures
 
 
@@ -100,23 +112,39 @@ def cost_of(sweep: "Sweep") -> Cost:
     path_bytes = bytes_per_path(sweep.kernel)
     record_bytes = (cells * sweep.most_replicates) * path_bytes
     megabytes = cells * len(sweep.system.species) * _MEGABYTES_PER_ROW
-    split_paths = len(sweep.system.species) * SPLITTING_REPEATS * (SPLITTING_PILOT + SPLITTING_PATHS[0])
+    split_paths = (
+        len(sweep.system.species)
+        * SPLITTING_REPEATS
+        * (SPLITTING_PILOT + SPLITTING_PATHS[0])
+    )
     largest_chunk = max(sweep.most_replicates, CHUNK_PATHS) * path_bytes / 1e6
     return Cost(
         per_path=per_path,
         simulation=simulation,
-        refinement=float(per_path @ (sweep.most_replicates - sweep.replicates)) * bool(sweep.spec.precision),
-        splitting=_SPLITTING_SLOWDOWN * split_paths * float(per_path.sum()) * bool(sweep.spec.smallest_risk),
-        exact=cells * len(sweep.system.lone_species) * _EXACT_SECONDS_PER_CELL[sweep.system.seasonal],
+        refinement=float(per_path @ (sweep.most_replicates - sweep.replicates))
+        * bool(sweep.spec.precision),
+        splitting=_SPLITTING_SLOWDOWN
+        * split_paths
+        * float(per_path.sum())
+        * bool(sweep.spec.smallest_risk),
+        exact=cells
+        * len(sweep.system.lone_species)
+        * _EXACT_SECONDS_PER_CELL[sweep.system.seasonal],
         theory=1 + _THEORY_SECONDS_PER_CELL * cells + _THEORY_SHARE * simulation,
         boundaries=1 + min(_THEORY_SHARE * simulation, _BOUNDARY_SECONDS),
         probes=1 + _probe_seconds(sweep, per_path),
-        step_check=0.1 + REFINEMENT * checked_cells * checked_replicates * float(per_path.mean()),
+        step_check=0.1
+        + REFINEMENT * checked_cells * checked_replicates * float(per_path.mean()),
         # A cell that is run alone shares no normals, which doubles the cost.
-        trajectories=traced * (_DENSITY_SECONDS_PER_CELL * cells + 4 * sweep.density_paths * float(per_path.sum())),
+        trajectories=traced
+        * (
+            _DENSITY_SECONDS_PER_CELL * cells
+            + 4 * sweep.density_paths * float(per_path.sum())
+        ),
         aggregation=record_bytes / _STORED_BYTES_PER_SECOND,
         merging=1 + _SUMMARY_SECONDS_PER_CELL * cells,
-        figures=_FIGURE_SECONDS * (1 + traced * min(cells, _MOST_PORTRAITS)) + _FIGURE_SECONDS_PER_CELL * cells,
+        figures=_FIGURE_SECONDS * (1 + traced * min(cells, _MOST_PORTRAITS))
+        + _FIGURE_SECONDS_PER_CELL * cells,
         record_bytes=record_bytes,
         megabytes=megabytes,
         chunk_megabytes=_COPIES_OF_A_CHUNK * largest_chunk,
@@ -125,16 +153,25 @@ def cost_of(sweep: "Sweep") -> Cost:
 
 
 def _probe_seconds(sweep: "Sweep", per_path: Floats) -> float:
-    return float(per_path.sum()) * len(sweep.system.species) * PROBE_PATHS * PROBE_SHARE * _PROBE_DOUBT
+    return (
+        float(per_path.sum())
+        * len(sweep.system.species)
+        * PROBE_PATHS
+        * PROBE_SHARE
+        * _PROBE_DOUBT
+    )
 
 
 def seconds_per_path(sweep: "Sweep") -> Floats:
     operations = sweep.kernel.operations + _OPERATIONS_PER_NORMAL * sweep.kernel.noises
-    return _SECONDS_PER_PATH + _steps_per_path(sweep) * operations * _SECONDS_PER_OPERATION
+    return (
+        _SECONDS_PER_PATH + _steps_per_path(sweep) * operations * _SECONDS_PER_OPERATION
+    )
 
 
 def _steps_per_path(sweep: "Sweep") -> Floats:
-    """[cell]. Fast rates shorten the steps, and are judged from rarity and from the noise at the start."""
+    """[cell]. Fast rates shorten the steps, and are judged from rarity and from the
+    noise at the start."""
     system, points, dt = sweep.system, sweep.points, sweep.cells.mean_dt
     at_start, when_rare = system.state(points.start), system.state(RARE * points.start)
     step_rate = np.zeros(len(points))
@@ -146,7 +183,14 @@ def _steps_per_path(sweep: "Sweep") -> Floats:
         ):
             step_rate = np.maximum(step_rate, np.where(np.isfinite(size), size, 0))
     steps = np.clip(step_rate / sweep.spec.tolerance, 1 / dt, _MOST_SHORTENING / dt)
-    events = sum((np.nan_to_num(points.evaluate(event.frequency, at_start)) for event in system.events), 0 * dt)
+    events = sum(
+        (
+            np.nan_to_num(points.evaluate(event.frequency, at_start))
+            for event in system.events
+        ),
+        0 * dt,
+    )
     return sweep.spec.horizon * (
-        steps * (not sweep.kernel.is_exact) + _STEPS_PER_EVENT * np.minimum(events, limits.EVENTS_PER_STEP / dt)
+        steps * (not sweep.kernel.is_exact)
+        + _STEPS_PER_EVENT * np.minimum(events, limits.EVENTS_PER_STEP / dt)
     )

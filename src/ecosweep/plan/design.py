@@ -15,7 +15,8 @@ CASE = "case"
 class Design:
     """A table of cases crossed with a grid, either of which may be empty.
 
-    Cells are numbered through the cases and then the axes, the last axis varying fastest.
+    Cells are numbered through the cases and then the axes, the last axis varying
+    fastest.
     """
 
     axes: Mapping[str, Floats] = field(default_factory=dict)
@@ -50,20 +51,31 @@ class Design:
 
     @property
     def columns(self) -> dict[str, Array]:
-        """What tells the cells apart in a table of results, as arrays that broadcast to `shape`."""
+        """What tells the cells apart in a table of results, as arrays that broadcast to
+        `shape`."""
         of_cases = {CASE: self.coordinates[CASE]} if self.cases else {}
-        of_cases |= {name: np.array(cells, dtype=object) for name, cells in self.labels.items()}
-        return {name: column.reshape(-1, *[1] * len(self.axes)) for name, column in of_cases.items()} | self.values
+        of_cases |= {
+            name: np.array(cells, dtype=object) for name, cells in self.labels.items()
+        }
+        return {
+            name: column.reshape(-1, *[1] * len(self.axes))
+            for name, column in of_cases.items()
+        } | self.values
 
     def dimension_of(self, name: str) -> int:
-        return 0 if name in self.cases else list(self.axes).index(name) + bool(self.cases)
+        return (
+            0 if name in self.cases else list(self.axes).index(name) + bool(self.cases)
+        )
 
     @property
     def values(self) -> dict[str, Floats]:
         """Each name's values, as an array that broadcasts to `shape`."""
         positions = np.indices(self.shape, sparse=True)
         columns = {**self.cases, **self.axes}
-        return {name: column[positions[self.dimension_of(name)]] for name, column in columns.items()}
+        return {
+            name: column[positions[self.dimension_of(name)]]
+            for name, column in columns.items()
+        }
 
     def of(self, cells: range | Ints) -> "Design":
         """Some of its cells, as a table of cases."""
@@ -71,13 +83,26 @@ class Design:
             return self
         positions = np.unravel_index(np.asarray(cells), self.shape)
         columns = {**self.cases, **self.axes}
-        return Design(cases={name: column[positions[self.dimension_of(name)]] for name, column in columns.items()})
+        return Design(
+            cases={
+                name: column[positions[self.dimension_of(name)]]
+                for name, column in columns.items()
+            }
+        )
 
     def cell(self, number: int) -> dict[str, float]:
-        return {name: float(np.broadcast_to(values, self.shape).flat[number]) for name, values in self.values.items()}
+        return {
+            name: float(np.broadcast_to(values, self.shape).flat[number])
+            for name, values in self.values.items()
+        }
 
     def describe(self, number: int) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in self.cell(number).items()) or "the one cell"
+        return (
+            ", ".join(
+                f"{name} = {value:.6g}" for name, value in self.cell(number).items()
+            )
+            or "the one cell"
+        )
 
 
 @dataclass(frozen=True)

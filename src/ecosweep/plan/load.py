@@ -35,18 +35,31 @@ def load_sweeps(
     is_default: bool = False,
     is_shared: bool = False,
 ) -> SweepFile:
-    """Checks every sweep of a file, or of a Snakemake config, and keeps the chosen ones.
+    """Checks every sweep of a file, or of a Snakemake config, and keeps the chosen
+    ones.
 
-    An override is `key=YAML`, as `snakemake --config` takes. A file that `is_shared` may have keys for others.
+    An override is `key=YAML`, as `snakemake --config` takes. A file that `is_shared`
+    may have keys for others.
     """
     path = source if isinstance(source, Path) else Path("config")
-    content, place = read_document(source) if isinstance(source, Path) else (source, Place("config"))
+    content, place = (
+        read_document(source) if isinstance(source, Path) else (source, Place("config"))
+    )
     if isinstance(content, dict):
-        others = content.keys() - SweepFileSpec.model_fields.keys() if is_shared else {"results"}
+        others = (
+            content.keys() - SweepFileSpec.model_fields.keys()
+            if is_shared
+            else {"results"}
+        )
         content = {key: value for key, value in content.items() if key not in others}
-    if isinstance(content, dict) and content.keys() & {"equations", "next"} and "sweeps" not in content:
+    if (
+        isinstance(content, dict)
+        and content.keys() & {"equations", "next"}
+        and "sweeps" not in content
+    ):
         raise place.error(
-            "this is a model file.", f"name it in a sweep file: `sweeps: {{my_map: {{model: {path.name}}}}}`."
+            "this is a model file.",
+            f"name it in a sweep file: `sweeps: {{my_map: {{model: {path.name}}}}}`.",
         )
     folder = path.parent
     for override in overrides:
@@ -55,7 +68,10 @@ def load_sweeps(
         if is_default and key == "sweeps" and _names_its_models(value):
             content, place, folder = {"sweeps": value}, Place("--config"), Path()
         elif key in SweepSpec.model_fields and _has_sweeps(content):
-            content["sweeps"] = {name: _merged(sweep, {key: value}) for name, sweep in content["sweeps"].items()}
+            content["sweeps"] = {
+                name: _merged(sweep, {key: value})
+                for name, sweep in content["sweeps"].items()
+            }
         else:
             content = _merged(content, {key: value})
     if _has_sweeps(content) and isinstance(defaults := content.get("defaults"), dict):
@@ -68,7 +84,9 @@ def load_sweeps(
     _check_folder_names(spec, place / "sweeps")
     for name in chosen:
         if name not in spec.sweeps:
-            raise (place / "sweeps").error(f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps))
+            raise (place / "sweeps").error(
+                f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps)
+            )
     models: dict[str, Model] = {}
     sweeps = []
     for name, sweep in spec.sweeps.items():
@@ -76,28 +94,50 @@ def load_sweeps(
         if not isinstance(sweep.model, str):
             model = model_from(sweep.model.as_written(), here / "model", name)
         elif (model := models.get(sweep.model)) is None:  # type: ignore[assignment]
-            model = models[sweep.model] = find_model(sweep.model, folder, here / "model")
-        sweeps.append(resolve(name, with_table(sweep, model.spec, folder, here), model, here))
-    tables = [table for sweep in spec.sweeps.values() if (table := table_file(sweep, folder))]
-    return SweepFile(spec, [sweep for sweep in sweeps if not chosen or sweep.name in chosen], tables)
+            model = models[sweep.model] = find_model(
+                sweep.model, folder, here / "model"
+            )
+        sweeps.append(
+            resolve(name, with_table(sweep, model.spec, folder, here), model, here)
+        )
+    tables = [
+        table for sweep in spec.sweeps.values() if (table := table_file(sweep, folder))
+    ]
+    return SweepFile(
+        spec, [sweep for sweep in sweeps if not chosen or sweep.name in chosen], tables
+    )
 
 
 def design_from(name: str, written: Mapping[str, Any]) -> Design:
     place = Place(name)
-    return design_of(validated(SweepSpec, written, place), validated(ModelSpec, written["model"], place), place)
+    return design_of(
+        validated(SweepSpec, written, place),
+        validated(ModelSpec, written["model"], place),
+        place,
+    )
 
 
-def sweep_from(name: str, written: Mapping[str, Any], design: Design | None = None) -> Sweep:
+def sweep_from(
+    name: str, written: Mapping[str, Any], design: Design | None = None
+) -> Sweep:
     """The reverse of `Sweep.as_written`, for its own cells or for others."""
     spec = validated(SweepSpec, written, Place(name))
-    return resolve(name, spec, model_from(written["model"], Place(name), name), Place(name), design)
+    return resolve(
+        name, spec, model_from(written["model"], Place(name), name), Place(name), design
+    )
 
 
-def sweep_of(model: ModelLike, grid: Mapping[str, Any] | None = None, **settings: Any) -> Sweep:
+def sweep_of(
+    model: ModelLike, grid: Mapping[str, Any] | None = None, **settings: Any
+) -> Sweep:
     """From Python values, with the keys of a sweep."""
     model = as_model(model)
-    spec = validated(SweepSpec, {"model": model.name, "grid": grid, **settings}, Place())
-    return resolve(model.name, with_table(spec, model.spec, Path(), Place()), model, Place())
+    spec = validated(
+        SweepSpec, {"model": model.name, "grid": grid, **settings}, Place()
+    )
+    return resolve(
+        model.name, with_table(spec, model.spec, Path(), Place()), model, Place()
+    )
 
 
 def _has_sweeps(content: Any) -> bool:
@@ -105,7 +145,9 @@ def _has_sweeps(content: Any) -> bool:
 
 
 def _names_its_models(sweeps: Any) -> bool:
-    return isinstance(sweeps, dict) and all(isinstance(sweep, dict) and "model" in sweep for sweep in sweeps.values())
+    return isinstance(sweeps, dict) and all(
+        isinstance(sweep, dict) and "model" in sweep for sweep in sweeps.values()
+    )
 
 
 def _merged(base: Any, update: Any) -> Any:
@@ -119,11 +161,17 @@ def _check_folder_names(spec: SweepFileSpec, place: Place) -> None:
     taken = {"report.html"}
     for name in spec.sweeps:
         composed = unicodedata.normalize("NFC", name)
-        if not _FOLDER_NAME.fullmatch(composed) or ".." in name or len(name.encode()) > 200:
+        if (
+            not _FOLDER_NAME.fullmatch(composed)
+            or ".." in name
+            or len(name.encode()) > 200
+        ):
             raise (place / name).error(
                 f"'{shorten(name)}' cannot name a results folder.",
                 "use up to 80 letters, digits, spaces, '_', '-' and '.'.",
             )
         if composed.casefold() in taken:
-            raise (place / name).error(f"the name '{name}' is taken, letter case aside.", "choose another.")
+            raise (place / name).error(
+                f"the name '{name}' is taken, letter case aside.", "choose another."
+            )
         taken.add(composed.casefold())

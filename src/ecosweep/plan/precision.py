@@ -1,6 +1,8 @@
-"""How many replicates a precision can need, and the counts at which a cell is looked at on the way.
+"""How many replicates a precision can need, and the counts at which a cell is looked at
+on the way.
 
-The exact binomial interval of a share near a half is about z/(2√n) + 1/(2n) to either side, which is its widest.
+The exact binomial interval of a share near a half is about z/(2√n) + 1/(2n) to either
+side, which is its widest.
 """
 
 import math
@@ -8,7 +10,8 @@ import math
 from ecosweep.engine.kernel import SHARED_REPLICATES
 
 Z_95 = 1.959963984540054
-"""A normal variable is within this many standard deviations of its mean with probability 0.95."""
+"""A normal variable is within this many standard deviations of its mean with
+probability 0.95."""
 _GROWTH = 1.15
 """From one look to the next, so that a cell takes some 7% more paths than it needs."""
 
@@ -18,8 +21,13 @@ def _whole_sets(count: float) -> int:
 
 
 def most_replicates(least: int, precision: float | None) -> int:
-    """Enough for any probability. The second term also covers the skew of a share beside a half."""
-    return least if precision is None else max(least, _whole_sets((Z_95 / (2 * precision)) ** 2 + 2 / precision))
+    """Enough for any probability. The second term also covers the skew of a share
+    beside a half."""
+    return (
+        least
+        if precision is None
+        else max(least, _whole_sets((Z_95 / (2 * precision)) ** 2 + 2 / precision))
+    )
 
 
 def precision_of(replicates: float) -> float:
@@ -31,7 +39,8 @@ def precision_of(replicates: float) -> float:
 
 
 def looks(least: int, precision: float) -> list[int]:
-    """Past the least, they are the same for every precision, so a tighter one finds its first rounds stored."""
+    """Past the least, they are the same for every precision, so a tighter one finds its
+    first rounds stored."""
     found, count, most = [least], 0, most_replicates(least, precision)
     while found[-1] < most:
         count = _whole_sets(count * _GROWTH + 1)

@@ -1,4 +1,5 @@
-"""Refuses a sweep that would pass the limits on work, with its cost and a value that would do."""
+"""Refuses a sweep that would pass the limits on work, with its cost and a value that
+would do."""
 
 from typing import TYPE_CHECKING
 
@@ -25,22 +26,28 @@ def _check_paths(sweep: "Sweep") -> None:
     spec, place, cells = sweep.spec, sweep.place, len(sweep.design)
     if cells * spec.replicates > limits.PATHS:
         raise (place / "replicates").error(
-            f"the paths pass the limit of {limits.PATHS:.0e}.", "use fewer replicates or cells."
+            f"the paths pass the limit of {limits.PATHS:.0e}.",
+            "use fewer replicates or cells.",
         )
     longest = max(spec.horizon, (spec.trajectories and spec.trajectories.horizon) or 0)
     steps = longest / sweep.cells.dt.min()
     if steps > limits.STEPS_PER_PATH or steps * cells * spec.replicates > limits.STEPS:
         raise (place / "horizon").error(
-            f"{steps:.3g} steps a path pass the limit of {limits.STEPS_PER_PATH:.0e} a path or {limits.STEPS:.0e} "
-            f"in all.",
+            f"{steps:.3g} steps a path pass the limit of {limits.STEPS_PER_PATH:.0e} "
+            f"a path or {limits.STEPS:.0e} in all.",
             "shorten the horizon, or raise dt.",
         )
     if spec.trajectories:
-        values = cells * spec.trajectories.paths * spec.trajectories.points * len(sweep.model.spec.state)
+        values = (
+            cells
+            * spec.trajectories.paths
+            * spec.trajectories.points
+            * len(sweep.model.spec.state)
+        )
         if cells > limits.TRAJECTORY_CELLS or values > limits.TRAJECTORY_VALUES:
             raise (place / "trajectories").error(
-                f"trajectories pass the limit of {limits.TRAJECTORY_CELLS} cells or {limits.TRAJECTORY_VALUES:,} "
-                f"values.",
+                f"trajectories pass the limit of {limits.TRAJECTORY_CELLS} cells or "
+                f"{limits.TRAJECTORY_VALUES:,} values.",
                 "ask for them in a sweep of their own, on a few cells.",
             )
 
@@ -48,16 +55,29 @@ def _check_paths(sweep: "Sweep") -> None:
 def _check_events(sweep: "Sweep") -> None:
     system, cells, place = sweep.system, sweep.cells, sweep.place / "dt"
     for event in (event for event in system.events if event.every is not None):
-        if (most := float((cells.dt / sweep.points.evaluate(event.every)).max())) > limits.EVENTS_PER_STEP / 2:
-            cause = f"{most:.3g} impulses in one step pass the limit of {limits.EVENTS_PER_STEP // 2:,}."
-            raise place.error(cause, "lower dt, or write so frequent an impulse as part of the drift.")
+        if (
+            most := float((cells.dt / sweep.points.evaluate(event.every)).max())
+        ) > limits.EVENTS_PER_STEP / 2:
+            cause = (
+                f"{most:.3g} impulses in one step pass the limit of "
+                f"{limits.EVENTS_PER_STEP // 2:,}."
+            )
+            raise place.error(
+                cause, "lower dt, or write so frequent an impulse as part of the drift."
+            )
     if sweep.kernel.happenings:
-        kept = float(sweep.kernel.past_lengths(cells).max()) * len(sweep.kernel.happenings.delayed)
+        kept = float(sweep.kernel.past_lengths(cells).max()) * len(
+            sweep.kernel.happenings.delayed
+        )
         if kept > limits.DELAY_STEPS:
-            cause = f"a path would keep {kept:.3g} steps of its past, over the limit of {limits.DELAY_STEPS:,}."
+            cause = (
+                f"a path would keep {kept:.3g} steps of its past, over the limit of "
+                f"{limits.DELAY_STEPS:,}."
+            )
             raise place.error(
                 cause,
-                f"shorten the delay, or take steps {kept / limits.DELAY_STEPS:.2g} times longer (`dt`, `tolerance`).",
+                f"shorten the delay, or take steps {kept / limits.DELAY_STEPS:.2g} "
+                "times longer (`dt`, `tolerance`).",
             )
 
 
@@ -69,7 +89,10 @@ def _room(sweep: "Sweep") -> float:
 
 def _cost(sweep: "Sweep", paths: float) -> str:
     hours = paths * float(seconds_per_path(sweep).sum()) / 3600
-    return f"{paths:.3g} paths a cell, {paths * len(sweep.design):.3g} in all, and {hours:.2g} hours of one core"
+    return (
+        f"{paths:.3g} paths a cell, {paths * len(sweep.design):.3g} in all, and "
+        f"{hours:.2g} hours of one core"
+    )
 
 
 def _check_precision(sweep: "Sweep") -> None:
@@ -80,29 +103,43 @@ def _check_precision(sweep: "Sweep") -> None:
     if not 0 < precision < 0.5:
         usual = max(0.01, precision_of(room))
         raise place.error(
-            f"{precision:g} is out of range: it is half the width of an interval, over 0 and under 0.5.",
-            f"write, say, {usual:g}, which costs up to {_cost(sweep, most_replicates(1, usual))}.",
+            f"{precision:g} is out of range: it is half the width of an interval, "
+            "over 0 and under 0.5.",
+            f"write, say, {usual:g}, which costs up to "
+            f"{_cost(sweep, most_replicates(1, usual))}.",
         )
     if (most := most_replicates(1, max(precision, _FINEST_STATED))) > room:
         raise place.error(
-            f"this can cost {_cost(sweep, most)}, which passes the limit of {room:,.0f} paths for each of these cells.",
-            f"use {precision_of(room):g} or more. For small probabilities, set `smallest_risk`.",
+            f"this can cost {_cost(sweep, most)}, which passes the limit of "
+            f"{room:,.0f} paths for each of these cells.",
+            f"use {precision_of(room):g} or more. For small probabilities, set "
+            "`smallest_risk`.",
         )
 
 
 def _check_smallest_risk(sweep: "Sweep") -> None:
-    risk, place, least = sweep.spec.smallest_risk, sweep.place / "smallest_risk", 10.0**-limits.RISK_DECADES
+    risk, place, least = (
+        sweep.spec.smallest_risk,
+        sweep.place / "smallest_risk",
+        10.0**-limits.RISK_DECADES,
+    )
     if risk is None:
         return
-    most = len(sweep.system.species) * SPLITTING_REPEATS * (SPLITTING_PILOT + sum(SPLITTING_PATHS))
+    most = (
+        len(sweep.system.species)
+        * SPLITTING_REPEATS
+        * (SPLITTING_PILOT + sum(SPLITTING_PATHS))
+    )
     if not least <= risk < 1:
         raise place.error(
-            f"{risk:g} is out of range: it is a probability, from {least:g} and under 1.",
-            f"write, say, {least if 0 < risk < least else 1e-9:g}, which costs up to {_cost(sweep, most)}.",
+            f"{risk:g} is out of range: it is a probability, from {least:g} and under "
+            "1.",
+            f"write, say, {least if 0 < risk < least else 1e-9:g}, which costs up to "
+            f"{_cost(sweep, most)}.",
         )
     if most > _room(sweep):
         raise place.error(
-            f"splitting can cost {_cost(sweep, most)}, which passes the limit of {limits.PATHS:.0e} paths or "
-            f"{limits.STEPS:.0e} steps.",
+            f"splitting can cost {_cost(sweep, most)}, which passes the limit of "
+            f"{limits.PATHS:.0e} paths or {limits.STEPS:.0e} steps.",
             f"use at most {int(_room(sweep) * len(sweep.design) / most):,} cells.",
         )

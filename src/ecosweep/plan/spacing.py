@@ -1,4 +1,5 @@
-"""How an axis is spaced. It stands apart from `grid` so that drawing imports no sympy."""
+"""How an axis is spaced. It stands apart from `grid` so that drawing imports no
+sympy."""
 
 import numpy as np
 

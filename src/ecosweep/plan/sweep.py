@@ -80,13 +80,21 @@ class Sweep:
         given, names = self.spec.extinction_threshold, self.model.species
         if not isinstance(given, dict):
             return (given,) * len(names)
-        place, by_name = self.place / "extinction_threshold", {plain(name): value for name, value in given.items()}
+        place, by_name = (
+            self.place / "extinction_threshold",
+            {plain(name): value for name, value in given.items()},
+        )
         for name in given:
             if plain(name) not in map(plain, names):
-                raise (place / name).error(f"unknown species '{shorten(name)}'.", suggest(name, names))
+                raise (place / name).error(
+                    f"unknown species '{shorten(name)}'.", suggest(name, names)
+                )
         for name in names:
             if plain(name) not in by_name:
-                raise place.error(f"'{name}' has no threshold.", "give one for each species, or one number for all.")
+                raise place.error(
+                    f"'{name}' has no threshold.",
+                    "give one for each species, or one number for all.",
+                )
         return tuple(by_name[plain(name)] for name in names)
 
     @property
@@ -104,22 +112,38 @@ class Sweep:
         from ecosweep.engine.paths import simulate  # Planning alone needs no numba.
 
         stepping = replace(self.stepping, refinement=refinement)
-        return simulate(self.kernel, self.cells[batch.cells], batch.replicates, batch.horizon, stepping)
+        return simulate(
+            self.kernel,
+            self.cells[batch.cells],
+            batch.replicates,
+            batch.horizon,
+            stepping,
+        )
 
     def part(self, cells: range | Ints) -> "Sweep":
         """A sweep whose cases are these cells."""
         rows = np.asarray(cells)
-        chosen = {"replicates": self.replicates[rows], "points": self.points[rows], "cells": self.cells[rows]}
+        chosen = {
+            "replicates": self.replicates[rows],
+            "points": self.points[rows],
+            "cells": self.cells[rows],
+        }
         return replace(self, design=self.design.of(rows), **chosen)  # type: ignore[arg-type]
 
     @property
     def traced(self) -> TrajectorySpec | None:
-        """The trajectories to keep. A single cell has some unasked, since they are its figure."""
-        return self.spec.trajectories or (TrajectorySpec() if len(self.design) == 1 else None)  # type: ignore[call-arg]
+        """The trajectories to keep. A single cell has some unasked, since they are its
+        figure."""
+        unasked = TrajectorySpec()  # type: ignore[call-arg]
+        return self.spec.trajectories or (unasked if len(self.design) == 1 else None)
 
     @property
     def density_paths(self) -> int:
-        return DENSITY_PATHS if self.spec.trajectories else min(DENSITY_PATHS, -(-self.spec.replicates // 4))
+        return (
+            DENSITY_PATHS
+            if self.spec.trajectories
+            else min(DENSITY_PATHS, -(-self.spec.replicates // 4))
+        )
 
     @cached_property
     def claims(self) -> list[Claim]:
@@ -133,26 +157,41 @@ class Sweep:
         for name, text in self.spec.trajectories.second_start.items():
             place = self.place / "trajectories" / "second_start" / name
             if name not in names:
-                raise place.error(f"'{name}' is not a variable of the model.", suggest(name, names))
-            values = self.points.evaluate(self.scenario.scope.parse_coefficient(Text(text, place)), portable=True)
-            allowed = np.isfinite(values) & ((values >= 0) | (names.index(name) in self.scenario.system.environment))
+                raise place.error(
+                    f"'{name}' is not a variable of the model.", suggest(name, names)
+                )
+            values = self.points.evaluate(
+                self.scenario.scope.parse_coefficient(Text(text, place)), portable=True
+            )
+            allowed = np.isfinite(values) & (
+                (values >= 0) | (names.index(name) in self.scenario.system.environment)
+            )
             self.scenario.require(
-                allowed, self.points, place, "this start is negative or not finite", "start at zero or above."
+                allowed,
+                self.points,
+                place,
+                "this start is negative or not finite",
+                "start at zero or above.",
             )
             start[:, names.index(name)] = values
         return start
 
     def as_written(self) -> dict[str, Any]:
         """Everything needed to run it again, the model included."""
-        return self.spec.as_written() | {"model": self.model.spec.as_written() | {"title": self.model.title}}
+        return self.spec.as_written() | {
+            "model": self.model.spec.as_written() | {"title": self.model.title}
+        }
 
     def too_few_years(self) -> Mask:
         """Where a season would pass for a trend."""
-        return (self.spec.horizon < _FEWEST_PERIODS * self.period) & bool(self.system.rhythms)
+        return (self.spec.horizon < _FEWEST_PERIODS * self.period) & bool(
+            self.system.rhythms
+        )
 
     @cached_property
     def period(self) -> Floats:
-        """[cell]: the one declared, or else that of the equations; NaN if there is neither."""
+        """[cell]: the one declared, or else that of the equations; NaN if there is
+        neither."""
         derived = with_true_period(self.system.rhythms, self.points).period
         return np.where(np.isnan(self.points.period), derived, self.points.period)
 
@@ -163,7 +202,10 @@ class Sweep:
 
     def warnings(self) -> list[str]:
         """What can be seen before any path is simulated."""
-        short = "The horizon is under four periods, too few to say that a species persists. Lengthen it."
+        short = (
+            "The horizon is under four periods, too few to say that a species "
+            "persists. Lengthen it."
+        )
         system = self.scenario.system
         doubts = [
             *misreadings(self.model.spec, system),
@@ -172,35 +214,55 @@ class Sweep:
             *near_a_wall(system, self.points),
             *fed_from_zero(system, self.points),
         ]
-        doubts += self._idle_axes() + [short] * bool(self.too_few_years().any()) + unresolved_times(self.cells)
-        return doubts + absurd_settings(system, self.spec, self.points, self.cells, self.turnover)
+        doubts += (
+            self._idle_axes()
+            + [short] * bool(self.too_few_years().any())
+            + unresolved_times(self.cells)
+        )
+        return doubts + absurd_settings(
+            system, self.spec, self.points, self.cells, self.turnover
+        )
 
     def _idle_axes(self) -> list[str]:
         cells = self.cells.identities().reshape(*self.design.shape, -1)
         return [
             f"The axis '{name}' changes nothing in the equations or the start."
             for name, values in self.design.axes.items()
-            if len(values) > 1 and (cells == cells.take([0], self.design.dimension_of(name))).all()
+            if len(values) > 1
+            and (cells == cells.take([0], self.design.dimension_of(name))).all()
         ]
 
 
-def scenario_for(model: Model, spec: SweepSpec, place: Place, varied: Iterable[str]) -> Scenario:
+def scenario_for(
+    model: Model, spec: SweepSpec, place: Place, varied: Iterable[str]
+) -> Scenario:
     """`varied` names what differs from cell to cell."""
     axes = {name: _place_of(name, spec, place) for name in varied}
     _check_names(model, spec, list(axes), place)
 
     def texts(section: str) -> dict[str, Text]:
-        return {name: Text.of(text, place / section / name) for name, text in getattr(spec, section).items()}
+        return {
+            name: Text.of(text, place / section / name)
+            for name, text in getattr(spec, section).items()
+        }
 
-    return build_scenario(model.spec, model.place, texts("parameters"), texts("initial"), axes)
+    return build_scenario(
+        model.spec, model.place, texts("parameters"), texts("initial"), axes
+    )
 
 
 def design_of(spec: SweepSpec, model: ModelSpec, place: Place) -> Design:
-    design = replace(cases_of(spec, model, place), axes=axes_of(spec.grid, place / "grid"))
+    design = replace(
+        cases_of(spec, model, place), axes=axes_of(spec.grid, place / "grid")
+    )
     for name in design.axes.keys() & {CASE, *design.cases} if design.cases else ():
-        raise (place / "grid" / name).error(f"'{name}' is an axis, and is taken by the cases.", "keep one of them.")
+        raise (place / "grid" / name).error(
+            f"'{name}' is an axis, and is taken by the cases.", "keep one of them."
+        )
     if len(design) > limits.CELLS:
-        raise (place / "grid").error(f"{len(design):,} cells pass the limit of {limits.CELLS:,}.", "use fewer.")
+        raise (place / "grid").error(
+            f"{len(design):,} cells pass the limit of {limits.CELLS:,}.", "use fewer."
+        )
     return design
 
 
@@ -213,16 +275,25 @@ def _place_of(name: str, spec: SweepSpec, place: Place) -> Place:
     return place / "grid" / name
 
 
-def resolve(name: str, spec: SweepSpec, model: Model, place: Place, design: Design | None = None) -> Sweep:
+def resolve(
+    name: str, spec: SweepSpec, model: Model, place: Place, design: Design | None = None
+) -> Sweep:
     """By default the cells are the sweep's own, and its claims are checked too."""
-    is_whole, design = design is None, design_of(spec, model.spec, place) if design is None else design
+    is_whole, design = (
+        design is None,
+        design_of(spec, model.spec, place) if design is None else design,
+    )
     scenario = scenario_for(model, spec, place, design.names)
     points = scenario.points(design.values, checked=True)
     scenario.check_in_time(points, spec.horizon)
-    steps = largest_steps(scenario.system, points, spec.dt, spec.tolerance, spec.horizon)
+    steps = largest_steps(
+        scenario.system, points, spec.dt, spec.tolerance, spec.horizon
+    )
     kernel, cells = prepare(scenario.system, points, steps, spec.horizon)
     replicates = np.full(len(design), spec.replicates)
-    sweep = Sweep(name, spec, model, place, scenario, design, replicates, points, kernel, cells)
+    sweep = Sweep(
+        name, spec, model, place, scenario, design, replicates, points, kernel, cells
+    )
     _check_starts(sweep)
     if is_whole:
         check_size(sweep)
@@ -230,25 +301,49 @@ def resolve(name: str, spec: SweepSpec, model: Model, place: Place, design: Desi
     return sweep
 
 
-def _check_names(model: Model, spec: SweepSpec, varied: list[str], place: Place) -> None:
+def _check_names(
+    model: Model, spec: SweepSpec, varied: list[str], place: Place
+) -> None:
     state, parameters = model.spec.state, model.spec.parameters
-    texts = [plain(str(text)) for text in (*spec.parameters.values(), *spec.initial.values())]
+    texts = [
+        plain(str(text)) for text in (*spec.parameters.values(), *spec.initial.values())
+    ]
     used = {name for text in texts for name in NAME.findall(text)}
     for name in spec.initial:
         if name not in state:
-            raise (place / "initial" / name).error(f"'{name}' is not a variable of the model.", suggest(name, state))
-    for section, entries in {"parameters": list(spec.parameters), "grid": varied}.items():
+            raise (place / "initial" / name).error(
+                f"'{name}' is not a variable of the model.", suggest(name, state)
+            )
+    for section, entries in {
+        "parameters": list(spec.parameters),
+        "grid": varied,
+    }.items():
         for name in entries:
-            here = _place_of(name, spec, place) if section == "grid" else place / section / name
+            here = (
+                _place_of(name, spec, place)
+                if section == "grid"
+                else place / section / name
+            )
             if name in state and section == "parameters":
-                raise here.error(f"'{name}' is a variable, not a parameter.", "set its start under `initial`.")
-            if name in model.spec.definitions or name in model.spec.draws or name in ("t", "dt"):
                 raise here.error(
-                    f"'{name}' is not a parameter, and cannot be set.", "set one of the model's `parameters`."
+                    f"'{name}' is a variable, not a parameter.",
+                    "set its start under `initial`.",
+                )
+            if (
+                name in model.spec.definitions
+                or name in model.spec.draws
+                or name in ("t", "dt")
+            ):
+                raise here.error(
+                    f"'{name}' is not a parameter, and cannot be set.",
+                    "set one of the model's `parameters`.",
                 )
             if name not in state and name not in parameters and name not in used:
                 known = [*parameters, *(state if section == "grid" else ())]
-                raise here.error(f"'{name}' is not in the model, and no expression here uses it.", suggest(name, known))
+                raise here.error(
+                    f"'{name}' is not in the model, and no expression here uses it.",
+                    suggest(name, known),
+                )
     for name in varied:
         if name in spec.parameters or name in spec.initial:
             cause = (
@@ -257,22 +352,40 @@ def _check_names(model: Model, spec: SweepSpec, varied: list[str], place: Place)
                 else f"'{name}' varies by case, and is given a value."
             )
             raise _place_of(name, spec, place).error(cause, "keep one of them.")
-        if name in RESERVED or name in RECORDS or name.removeprefix("mean_of_") in state.keys() - {name}:
-            fix = f"call the axis something else, and set `parameters: {{{name}: <that axis>}}`."
-            raise _place_of(name, spec, place).error(f"'{name}' is also the name of a result.", fix)
+        if (
+            name in RESERVED
+            or name in RECORDS
+            or name.removeprefix("mean_of_") in state.keys() - {name}
+        ):
+            fix = (
+                f"call the axis something else, and set `parameters: {{{name}: <that "
+                "axis>}`."
+            )
+            raise _place_of(name, spec, place).error(
+                f"'{name}' is also the name of a result.", fix
+            )
 
 
 def _check_starts(sweep: Sweep) -> None:
     scenario = sweep.scenario
-    for species, threshold in zip(scenario.system.species, sweep.thresholds, strict=True):
+    for species, threshold in zip(
+        scenario.system.species, sweep.thresholds, strict=True
+    ):
         total = sweep.points.start[:, species.stages].sum(axis=1)
-        place = scenario.places[start_name(scenario.system.variables[species.stages[0]].name)]
-        if place.keys[-2:-1] == ("state",) and "extinction_threshold" in sweep.spec.model_fields_set:
+        place = scenario.places[
+            start_name(scenario.system.variables[species.stages[0]].name)
+        ]
+        if (
+            place.keys[-2:-1] == ("state",)
+            and "extinction_threshold" in sweep.spec.model_fields_set
+        ):
             place = sweep.place / "extinction_threshold"
         scenario.require(
             (total == 0) | (total > threshold),
             sweep.points,
             place,
-            f"'{species.name}' starts at or under the extinction threshold of {threshold:g}",
-            "start it higher, lower `extinction_threshold`, or start it at exactly 0 to leave it out.",
+            f"'{species.name}' starts at or under the extinction threshold of "
+            f"{threshold:g}",
+            "start it higher, lower `extinction_threshold`, or start it at exactly 0 "
+            "to leave it out.",
         )

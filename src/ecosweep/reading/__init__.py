@@ -1,1 +1,2 @@
-"""From bytes on disk to checked values and symbolic expressions, with the line of every mistake."""
+"""From bytes on disk to checked values and symbolic expressions, with the line of every
+mistake."""

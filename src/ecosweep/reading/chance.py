@@ -1,7 +1,8 @@
-"""What is random beside the Brownian motions: the draws of an event, and the regime of a Markov chain.
+"""What is random beside the Brownian motions: the draws of an event, and the regime of
+a Markov chain.
 
-Every draw is an expression in uniform and standard normal numbers, so that the parameters of its distribution are
-ordinary parts of the equations.
+Every draw is an expression in uniform and standard normal numbers, so that the
+parameters of its distribution are ordinary parts of the equations.
 """
 
 from collections.abc import Iterable
@@ -40,7 +41,8 @@ class Regime(Symbol):
 class InRegime(Function):
     """`InRegime(regime, k, count)` is 1 in regime k and 0 in the others.
 
-    Any number stands for some regime, so that an expression can be tried at arbitrary values of its variables.
+    Any number stands for some regime, so that an expression can be tried at arbitrary
+    values of its variables.
     """
 
     def _eval_power(self, exponent: Expr) -> Expr | None:
@@ -60,12 +62,23 @@ def regime_count(expression: Expr) -> int:
 
 def in_regime(expression: Expr, number: int) -> Expr:
     return expression.xreplace(
-        {node: sympy.Integer(int(node.args[1] == number)) for node in expression.atoms(InRegime)}
+        {
+            node: sympy.Integer(int(node.args[1] == number))
+            for node in expression.atoms(InRegime)
+        }
     )
 
 
 def draws_in(expressions: Iterable[Expr]) -> list[Draw]:
-    return sorted({symbol for each in expressions for symbol in each.free_symbols if isinstance(symbol, Draw)}, key=str)
+    return sorted(
+        {
+            symbol
+            for each in expressions
+            for symbol in each.free_symbols
+            if isinstance(symbol, Draw)
+        },
+        key=str,
+    )
 
 
 def coins_in(expression: Expr) -> dict[Draw, Expr]:
@@ -83,11 +96,16 @@ def coins_in(expression: Expr) -> dict[Draw, Expr]:
 
 
 class Expectation(Function):
-    """The mean of an expression over its draws. It is a constant, which `evaluate` finds by quadrature."""
+    """The mean of an expression over its draws. It is a constant, which `evaluate`
+    finds by quadrature."""
 
     @property
     def free_symbols(self) -> set[Symbol]:
-        return {symbol for symbol in self.args[0].free_symbols if not isinstance(symbol, Draw)}
+        return {
+            symbol
+            for symbol in self.args[0].free_symbols
+            if not isinstance(symbol, Draw)
+        }
 
     def _sympystr(self, printer: Any) -> str:
         return f"E[{printer._print(self.args[0])}]"
@@ -95,8 +113,9 @@ class Expectation(Function):
 
 @cache
 def quadrature_rule(is_uniform: bool, count: int) -> tuple[Floats, Floats]:
-    """Nodes and weights of the trapezoid rule: over a normal's line, or over (0, 1) stretched by tanh-sinh, which
-    copes with a logarithm at either end (Takahasi & Mori 1974)."""
+    """Nodes and weights of the trapezoid rule: over a normal's line, or over (0, 1)
+    stretched by tanh-sinh, which copes with a logarithm at either end (Takahasi & Mori
+    1974)."""
     if not is_uniform:
         nodes = np.linspace(-13, 13, count)
         weights = np.exp(-(nodes**2) / 2)

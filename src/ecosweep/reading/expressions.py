@@ -1,6 +1,8 @@
-"""A parser for arithmetic. It builds sympy expressions from a fixed set of forms and never runs text.
+"""A parser for arithmetic. It builds sympy expressions from a fixed set of forms and
+never runs text.
 
-A `*` may be left out. Wherever that leaves two readings, both are shown, and neither is taken.
+A `*` may be left out. Wherever that leaves two readings, both are shown, and neither is
+taken.
 """
 
 import math
@@ -36,18 +38,22 @@ Lookup = Callable[[str], Expr | None]
 def size_and_depth(expression: Expr) -> tuple[int, int]:
     """Of the tree written out in full, although sympy shares repeated branches."""
     branches = [size_and_depth(argument) for argument in expression.args]
-    return 1 + sum(size for size, _ in branches), 1 + max((depth for _, depth in branches), default=0)
+    return 1 + sum(size for size, _ in branches), 1 + max(
+        (depth for _, depth in branches), default=0
+    )
 
 
 def tokens_of(text: str, place: Place) -> list[str]:
-    """Greek letters stay letters, so that they are never read as products of Latin ones."""
+    """Greek letters stay letters, so that they are never read as products of Latin
+    ones."""
     if is_latex(text) and len(text) <= limits.PRINTED_CHARACTERS:
         text = from_latex(text, place)
     return _TOKEN.findall(in_signs(text).strip().strip("“”‘’"))
 
 
 class Parser:
-    """Recursive descent over one expression. `lookup` gives a name's meaning, or None if it has none."""
+    """Recursive descent over one expression. `lookup` gives a name's meaning, or None
+    if it has none."""
 
     keywords: tuple[str, ...] = ()
     """Words that end an expression."""
@@ -56,7 +62,13 @@ class Parser:
     is_printed = False
     """Whether even a declared name may be a product of others."""
 
-    def __init__(self, text: str, place: Place, lookup: Lookup, known: Callable[[], list[str]] = list) -> None:
+    def __init__(
+        self,
+        text: str,
+        place: Place,
+        lookup: Lookup,
+        known: Callable[[], list[str]] = list,
+    ) -> None:
         self.text, self.place, self.lookup, self.known = text, place, lookup, known
         self.tokens = tokens_of(text, place)
         self.position = self.depth = self.within_functions = 0
@@ -72,26 +84,40 @@ class Parser:
 
     def error(self, cause: str, fix: str) -> InputError:
         whole = " ".join(self.text.split())
-        around = whole if len(whole) <= 80 else f"…{self.shown(max(self.position - 12, 0), self.position + 8)}…"
+        around = (
+            whole
+            if len(whole) <= 80
+            else f"…{self.shown(max(self.position - 12, 0), self.position + 8)}…"
+        )
         return self.place.error(f"{cause}, in `{shorten(around)}`.", fix)
 
     def shown(self, first: int, last: int | None = None) -> str:
         """Some of the tokens, by default up to the present one."""
-        text = " ".join(self.tokens[first : self.position if last is None else last]).replace("`", "")
-        return shorten(re.sub(r"(?<=[(\[⟨^/*]) | (?=[])⟩^/*,])|(?<=\w) (?=\()", "", text))
+        text = " ".join(
+            self.tokens[first : self.position if last is None else last]
+        ).replace("`", "")
+        return shorten(
+            re.sub(r"(?<=[(\[⟨^/*]) | (?=[])⟩^/*,])|(?<=\w) (?=\()", "", text)
+        )
 
-    def ambiguous(self, first: str, second: str, fix: str = "write the one that you mean.") -> InputError:
+    def ambiguous(
+        self, first: str, second: str, fix: str = "write the one that you mean."
+    ) -> InputError:
         return self.error(f"there are two readings, {first} and {second}", fix)
 
     def too_large(self) -> InputError:
         return self.error(
-            f"with its definitions written out, the expression passes the limit of {limits.EXPRESSION_SIZE:,} "
-            f"terms or {limits.EXPRESSION_DEPTH} levels",
+            "with its definitions written out, the expression passes the limit of "
+            f"{limits.EXPRESSION_SIZE:,} terms or {limits.EXPRESSION_DEPTH} levels",
             "simplify it.",
         )
 
     def peek(self, ahead: int = 0) -> str:
-        return self.tokens[self.position + ahead] if self.position + ahead < len(self.tokens) else ""
+        return (
+            self.tokens[self.position + ahead]
+            if self.position + ahead < len(self.tokens)
+            else ""
+        )
 
     def take(self) -> str:
         token = self.peek()
@@ -102,23 +128,52 @@ class Parser:
         before, token = self.tokens[self.position - 1], self.take()
         if token == wanted:
             return
-        if token == ":" or (token == "," and (self.text.count(",") > 1 or "." in self.text) and not wanted):
-            fix = "an axis is a list, [0, 0.5, 1], or a range, {from: 0, to: 1, step: 0.1}. A number has no commas."
-            if _NUMBER.fullmatch(before) and all(_NUMBER.fullmatch(each) or each in ",:-" for each in self.tokens):
+        if token == ":" or (
+            token == ","
+            and (self.text.count(",") > 1 or "." in self.text)
+            and not wanted
+        ):
+            fix = (
+                "an axis is a list, [0, 0.5, 1], or a range, {from: 0, to: 1, step: "
+                "0.1}. A number has no commas."
+            )
+            if _NUMBER.fullmatch(before) and all(
+                _NUMBER.fullmatch(each) or each in ",:-" for each in self.tokens
+            ):
                 raise self.error("several numbers stand where one was expected", fix)
         if token in ("&", "|"):
-            raise self.error(f"'{token}' is no operator", "write abs(…), or join conditions with `and` or `or`.")
-        if token == "," and before[-1].isdigit() and (after := self.peek())[:1].isdigit():
+            raise self.error(
+                f"'{token}' is no operator",
+                "write abs(…), or join conditions with `and` or `or`.",
+            )
+        if (
+            token == ","
+            and before[-1].isdigit()
+            and (after := self.peek())[:1].isdigit()
+        ):
             fix = f"write {before}.{after}"
             if re.fullmatch(r"[1-9]\d{0,2},\d{3}", f"{before},{after}"):
-                fix = f"write {before}{after} if it parts thousands, and a point if it marks decimals."
-            raise self.error(f"'{before},{after}' has a decimal comma or a separator", fix)
+                fix = (
+                    f"write {before}{after} if it parts thousands, and a point if it "
+                    "marks decimals."
+                )
+            raise self.error(
+                f"'{before},{after}' has a decimal comma or a separator", fix
+            )
         if _NUMBER.fullmatch(token):
-            fix = "write the sign, as in x^2, x*2 or 1/2. A copy from a PDF loses powers and the bars of fractions."
+            fix = (
+                "write the sign, as in x^2, x*2 or 1/2. A copy from a PDF loses "
+                "powers and the bars of fractions."
+            )
             raise self.error(f"nothing joins '{before}' and '{token}'", fix)
         if not token:
-            raise self.error("a bracket is never closed", f"add the missing '{wanted}'.")
-        raise self.error(f"'{token}' is not expected after '{before}'", "use + - * / ^ and matching brackets.")
+            raise self.error(
+                "a bracket is never closed", f"add the missing '{wanted}'."
+            )
+        raise self.error(
+            f"'{token}' is not expected after '{before}'",
+            "use + - * / ^ and matching brackets.",
+        )
 
     def checked(self, expression: Expr) -> Expr:
         size, depth = size_and_depth(expression)
@@ -139,7 +194,8 @@ class Parser:
     def not_finite(self) -> InputError:
         return self.error(
             "a value is not a finite real number within the limit of 1e308",
-            "look for a division by zero, a huge power, or a root or log of a negative number.",
+            "look for a division by zero, a huge power, or a root or log of a "
+            "negative number.",
         )
 
     def number(self, value: float) -> Expr:
@@ -156,21 +212,45 @@ class Parser:
     def product(self) -> Expr:
         first, factors, divided_at = self.position, [self.signed()], None
         while (is_implied := self.implies_product()) or self.peek() in ("*", "/"):
-            if is_implied and divided_at is not None and not self.is_differential_next():
-                above, below, rest = self.shown(first, divided_at), self.shown(divided_at + 1), self.next_factor()
-                raise self.ambiguous(f"{above}/({below}*{rest})", f"({above}/{below})*{rest}")
+            if (
+                is_implied
+                and divided_at is not None
+                and not self.is_differential_next()
+            ):
+                above, below, rest = (
+                    self.shown(first, divided_at),
+                    self.shown(divided_at + 1),
+                    self.next_factor(),
+                )
+                raise self.ambiguous(
+                    f"{above}/({below}*{rest})", f"({above}/{below})*{rest}"
+                )
             divided_at = self.position if self.peek() == "/" else None
             self.position += not is_implied
-            factors.append(self.signed() if divided_at is None else self.checked(1 / self.signed()))
+            factors.append(
+                self.signed() if divided_at is None else self.checked(1 / self.signed())
+            )
         return self.checked(sympy.Mul(*factors)) if len(factors) > 1 else factors[0]
 
     def implies_product(self) -> bool:
-        """Whether a factor follows with no sign before it. A number never does: `x 2` is a power that has slipped."""
+        """Whether a factor follows with no sign before it. A number never does: `x 2`
+        is a power that has slipped."""
         token = self.peek()
-        if token in CLOSING and _NUMBER.fullmatch(self.peek(1)) and self.peek(2) == CLOSING[token]:
-            cause = f"{token}{self.peek(1)}{CLOSING[token]} may be a factor, an argument or the equation's number"
+        if (
+            token in CLOSING
+            and _NUMBER.fullmatch(self.peek(1))
+            and self.peek(2) == CLOSING[token]
+        ):
+            cause = (
+                f"{token}{self.peek(1)}{CLOSING[token]} may be a factor, an argument "
+                "or the equation's number"
+            )
             raise self.error(cause, "put a * before it, or remove it.")
-        is_implied = token in CLOSING or token == "∘" or (self.is_name(token) and token not in self.keywords)
+        is_implied = (
+            token in CLOSING
+            or token == "∘"
+            or (self.is_name(token) and token not in self.keywords)
+        )
         self.has_implied_product |= is_implied
         return is_implied
 
@@ -205,21 +285,39 @@ class Parser:
     def exponent(self, first: int) -> Expr:
         base = self.shown(first)
         self.take()
-        begins, is_clear = self.position, self.peek() in CLOSING or (_NUMBER.fullmatch(self.peek()) and base != "e")
+        begins, is_clear = (
+            self.position,
+            self.peek() in CLOSING or (_NUMBER.fullmatch(self.peek()) and base != "e"),
+        )
         self.within_functions += 1
         exponent = self.signed()
         self.within_functions -= 1
         if not is_clear and self.implies_product() and not self.is_differential_next():
             raised, rest = self.shown(begins), self.next_factor()
-            raise self.ambiguous(f"{base}^({raised}*{rest})", f"{base}^({raised})*{rest}")
+            raise self.ambiguous(
+                f"{base}^({raised}*{rest})", f"{base}^({raised})*{rest}"
+            )
         return exponent
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
-        if not base.free_symbols and not exponent.free_symbols and not (exponent.is_Integer and abs(exponent) < 9):
-            return self.number(float(evaluate(sympy.Pow(base, exponent, evaluate=False), {}, portable=True)))
+        if (
+            not base.free_symbols
+            and not exponent.free_symbols
+            and not (exponent.is_Integer and abs(exponent) < 9)
+        ):
+            return self.number(
+                float(
+                    evaluate(
+                        sympy.Pow(base, exponent, evaluate=False), {}, portable=True
+                    )
+                )
+            )
         result = base if self.is_huge(exponent) else base**exponent
         if self.is_huge(exponent) or (result.is_Pow and self.is_huge(result.exp)):
-            raise self.error(f"an exponent passes the limit of {limits.EXPONENT:,}", "use a smaller power.")
+            raise self.error(
+                f"an exponent passes the limit of {limits.EXPONENT:,}",
+                "use a smaller power.",
+            )
         return self.checked(result)
 
     @staticmethod
@@ -237,14 +335,24 @@ class Parser:
         if _NUMBER.fullmatch(token):
             return self.number(float(token))
         if not self.is_name(token):
-            cause = f"'{token}' stands where a number or name should" if token else "a number or name is missing"
+            cause = (
+                f"'{token}' stands where a number or name should"
+                if token
+                else "a number or name is missing"
+            )
             raise self.error(cause, "use numbers, names, + - * / ^ and brackets.")
-        return self.call(name) if self.is_call(name := plain(token.strip("`")), self.peek()) else self.name(name)
+        return (
+            self.call(name)
+            if self.is_call(name := plain(token.strip("`")), self.peek())
+            else self.name(name)
+        )
 
     def is_call(self, name: str, following: str) -> bool:
         if name in self.quantities or name not in FUNCTIONS:
             return name in self.quantities and following == "("
-        return self.lookup(name) is None or (following == "(" and name not in YIELD_TO_NAMES)
+        return self.lookup(name) is None or (
+            following == "(" and name not in YIELD_TO_NAMES
+        )
 
     @cached_property
     def spellings(self) -> dict[str, list[str]]:
@@ -267,21 +375,36 @@ class Parser:
             return
         run = token.strip("`")
         name = plain(run)
-        is_whole = name == "pi" or self.is_call(name, following) or (name == "e" and following in _POWER)
-        if not (self.is_printed and name in self.known()) and (is_whole or self.is_declared(name)):
+        is_whole = (
+            name == "pi"
+            or self.is_call(name, following)
+            or (name == "e" and following in _POWER)
+        )
+        if not (self.is_printed and name in self.known()) and (
+            is_whole or self.is_declared(name)
+        ):
             return
-        if is_other_function(name) and following in CLOSING and name not in self.known():
+        if (
+            is_other_function(name)
+            and following in CLOSING
+            and name not in self.known()
+        ):
             raise self.unknown(name, following)
 
         def spelling(piece: str) -> str | None:
             is_euler = piece == "e" and following in _POWER and run.endswith("e")
             return "e" if is_euler else self.spelling(piece)
 
-        found = [each for each in readings(run, spelling) if run == token or len(each) == 1]
+        found = [
+            each for each in readings(run, spelling) if run == token or len(each) == 1
+        ]
         if not found and name not in self.known():
             raise self.unknown(name, following)
         if len(found) > 1:
-            fix = "write a * between factors. For a name of several letters write \\mathrm{…}, or rename it."
+            fix = (
+                "write a * between factors. For a name of several letters write "
+                "\\mathrm{…}, or rename it."
+            )
             raise self.ambiguous("*".join(found[0]), "*".join(found[1]), fix)
         pieces = [f"`{piece}`" for piece in (found[0] if found else [name])]
         self.check_product(run, [piece.strip("`") for piece in pieces])
@@ -296,13 +419,18 @@ class Parser:
 
     def unknown(self, name: str, following: str) -> InputError:
         self.position += 1
-        is_called = following == "(" and (is_other_function(name) or (len(name) > 2 and self.peek(1) != "t"))
+        is_called = following == "(" and (
+            is_other_function(name) or (len(name) > 2 and self.peek(1) != "t")
+        )
         if is_called:
             fix = (
-                f"the functions are {', '.join(FUNCTIONS)}. Write any other in terms of these; a name must be declared."
+                f"the functions are {', '.join(FUNCTIONS)}. Write any other in terms "
+                "of these; a name must be declared."
             )
             return self.error(f"unknown function or name '{shorten(name)}'", fix)
-        fix = for_unknown_name(name, self.known(), is_of_time=(following, self.peek(1)) == ("(", "t"))
+        fix = for_unknown_name(
+            name, self.known(), is_of_time=(following, self.peek(1)) == ("(", "t")
+        )
         return self.error(f"unknown name '{shorten(name)}'", fix)
 
     def name(self, name: str) -> Expr:
@@ -317,7 +445,8 @@ class Parser:
         raise self.unknown(name, self.peek(1))
 
     def named(self, name: str, meaning: Expr) -> Expr:
-        """With whatever stands in brackets after it. Papers write x(t) and dW(t) for x and dW."""
+        """With whatever stands in brackets after it. Papers write x(t) and dW(t) for x
+        and dW."""
         if (self.peek(), self.peek(1), self.peek(2)) == ("(", "t", ")"):
             self.position += 3
         return meaning
@@ -346,25 +475,52 @@ class Parser:
         """One factor, as in ln x; or constants and then the time, as in sin 2πt."""
         first, factors = self.position, [self.signed()]
         alone, rest = self.shown(first), self.next_factor()
-        while self.implies_product() and not self.is_differential_next() and self.peek().strip("`") not in FUNCTIONS:
+        while (
+            self.implies_product()
+            and not self.is_differential_next()
+            and self.peek().strip("`") not in FUNCTIONS
+        ):
             factors.append(self.signed())
-        is_timed = [any(symbol.name == "t" for symbol in factor.free_symbols) for factor in factors]
-        if len(factors) > 1 and (any(is_timed[:-1]) or not is_timed[-1] or function not in ("sin", "cos", "tan")):
-            raise self.ambiguous(f"{function}({self.shown(first)})", f"{function}({alone})*{rest}")
+        is_timed = [
+            any(symbol.name == "t" for symbol in factor.free_symbols)
+            for factor in factors
+        ]
+        if len(factors) > 1 and (
+            any(is_timed[:-1])
+            or not is_timed[-1]
+            or function not in ("sin", "cos", "tan")
+        ):
+            raise self.ambiguous(
+                f"{function}({self.shown(first)})", f"{function}({alone})*{rest}"
+            )
         if self.peek() == "/" or (self.peek() == "*" and not is_timed[-1]):
             whole, sign = self.shown(first), self.peek()
-            raise self.ambiguous(f"{function}({whole}{sign}…)", f"{function}({whole}){sign}…")
+            raise self.ambiguous(
+                f"{function}({whole}{sign}…)", f"{function}({whole}){sign}…"
+            )
         return sympy.Mul(*factors)
 
     def apply(self, name: str, arguments: list[Expr]) -> Expr:
         if name in OF_SEVERAL:
             if len(arguments) < 2 or (name == "mod" and len(arguments) > 2):
-                raise self.error(f"{name} needs two values" + " or more" * (name != "mod"), f"write {name}(a, b).")
-            return reduce(lambda left, right: self.checked(OF_SEVERAL[name](left, right)), arguments)
+                raise self.error(
+                    f"{name} needs two values" + " or more" * (name != "mod"),
+                    f"write {name}(a, b).",
+                )
+            return reduce(
+                lambda left, right: self.checked(OF_SEVERAL[name](left, right)),
+                arguments,
+            )
         # sympy turns exp(n*log(2)) into 2**n, whatever the size of n.
         terms = sympy.Add.make_args(arguments[0]) if name == "exp" else ()
-        if any(term.has(sympy.log) and self.is_huge(term.as_coeff_Mul()[0]) for term in terms):
-            raise self.error(f"an exponent passes the limit of {limits.EXPONENT:,}", "use a smaller power.")
+        if any(
+            term.has(sympy.log) and self.is_huge(term.as_coeff_Mul()[0])
+            for term in terms
+        ):
+            raise self.error(
+                f"an exponent passes the limit of {limits.EXPONENT:,}",
+                "use a smaller power.",
+            )
         return self.checked(OF_ONE[name](arguments[0]))
 
 
@@ -376,4 +532,6 @@ def parse_number(text: str, place: Place) -> float:
     """`1e-3`, `.5`, `1/3` or `2*pi`."""
     if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
         return float(text)
-    return float(evaluate(Parser(text, place, lambda _: None).parse(), {}, portable=True))
+    return float(
+        evaluate(Parser(text, place, lambda _: None).parse(), {}, portable=True)
+    )

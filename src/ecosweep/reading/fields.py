@@ -1,18 +1,28 @@
-"""The kinds of value that both file formats use, and pydantic's complaints in plain words."""
+"""The kinds of value that both file formats use, and pydantic's complaints in plain
+words."""
 
 import numbers
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
 
 from ecosweep.errors import InputError, Place, shorten, suggest
 from ecosweep.reading.expressions import NAME, parse_number
 from ecosweep.reading.text import plain
 
 _ANY_NUMBER = WithJsonSchema({"type": ["number", "string"]})
-_ANSWERS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(["false", "no", "off"], False)
+_ANSWERS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(
+    ["false", "no", "off"], False
+)
 _OTHER_WORDS = (
     dict.fromkeys(["t", "t_max", "tmax", "t_end", "time", "duration"], "horizon")
     | dict.fromkeys(["n", "paths", "runs", "samples"], "replicates")
@@ -27,9 +37,14 @@ def as_formula(value: Any) -> str:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
         found = "nothing" if value is None else f"`{shorten(repr(value))}`"
-        raise InputError(f"expected a number or an expression, and found {found}.\n  Fix: write a single value.")
+        raise InputError(
+            f"expected a number or an expression, and found {found}.\n  Fix: write a "
+            "single value."
+        )
     return (
-        value if isinstance(value, str) else repr(int(value) if isinstance(value, numbers.Integral) else float(value))
+        value
+        if isinstance(value, str)
+        else repr(int(value) if isinstance(value, numbers.Integral) else float(value))
     )
 
 
@@ -38,10 +53,16 @@ def as_number(value: Any) -> float:
 
 
 def _as_listed_number(value: Any) -> float:
-    if isinstance(value, str) and (two := re.fullmatch(r"(.*[\w.)]) +([-+][\w.(].*)", plain(value))):
-        fix = f"write `{two[1]}, {two[2]}` for two values, or `({two[1]} {two[2][0]} {two[2][1:]})` for one."
+    if isinstance(value, str) and (
+        two := re.fullmatch(r"(.*[\w.)]) +([-+][\w.(].*)", plain(value))
+    ):
+        fix = (
+            f"write `{two[1]}, {two[2]}` for two values, or `({two[1]} {two[2][0]} "
+            f"{two[2][1:]})` for one."
+        )
         raise InputError(
-            f"'{shorten(value)}' may be two values with no comma between them.\n  Fix: {shorten(fix, 200)}"
+            f"'{shorten(value)}' may be two values with no comma between them.\n  "
+            f"Fix: {shorten(fix, 200)}"
         )
     return as_number(value)
 
@@ -59,16 +80,23 @@ def _as_integer(value: Any) -> int:
     if re.fullmatch(r"[0-9]{1,30}|[0-9]{1,3}(_[0-9]{3}){1,9}", text):
         return int(text)
     if re.fullmatch(r"[1-9][0-9]{0,2}([., ]000)+", text):
-        raise InputError(f"'{text}' has a separator in it.\n  Fix: write digits only, as in 1000.")
+        raise InputError(
+            f"'{text}' has a separator in it.\n  Fix: write digits only, as in 1000."
+        )
     number = as_number(text)
     if not number.is_integer():
-        raise InputError(f"{number:g} is not a whole number.\n  Fix: write a whole number.")
+        raise InputError(
+            f"{number:g} is not a whole number.\n  Fix: write a whole number."
+        )
     return int(number)
 
 
 def as_flag(value: Any) -> bool:
     if (answer := _ANSWERS.get(str(value).strip().lower())) is None:
-        raise InputError(f"'{shorten(str(value))}' is neither true nor false.\n  Fix: write true or false.")
+        raise InputError(
+            f"'{shorten(str(value))}' is neither true nor false.\n  Fix: write true "
+            "or false."
+        )
     return answer
 
 
@@ -77,7 +105,10 @@ def as_name(value: Any) -> str:
     if not NAME.fullmatch(name) or len(name) > 64:
         fix = "use up to 64 letters, digits and underscores, starting with a letter."
         if pair := re.fullmatch(r"(\w+) *[:=] *(.+)", name):
-            fix = f"write `{shorten(f'{pair[1]}: {pair[2]}')}`, with a colon and then a space."
+            fix = (
+                f"write `{shorten(f'{pair[1]}: {pair[2]}')}`, with a colon and then a "
+                "space."
+            )
         raise InputError(f"'{shorten(str(value))}' is not a name.\n  Fix: {fix}")
     return name
 
@@ -89,7 +120,10 @@ def _with_plain_keys(value: Any) -> Any:
     renamed = {}
     for key, item in value.items():
         if (name := plain(str(key))) in renamed:
-            raise InputError(f"'{shorten(key)}' is repeated: it is the same as '{name}'.\n  Fix: keep one of them.")
+            raise InputError(
+                f"'{shorten(key)}' is repeated: it is the same as '{name}'.\n  Fix: "
+                "keep one of them."
+            )
         renamed[name] = item
     return renamed
 
@@ -100,7 +134,11 @@ def as_list(value: Any) -> Any:
         value = value.__array__().tolist()
     if isinstance(value, str | numbers.Real):
         return [value]
-    return list(value) if isinstance(value, tuple) or (isinstance(value, range) and len(value) < 10**7) else value
+    return (
+        list(value)
+        if isinstance(value, tuple) or (isinstance(value, range) and len(value) < 10**7)
+        else value
+    )
 
 
 Item = TypeVar("Item")
@@ -108,7 +146,9 @@ Formula = Annotated[str, BeforeValidator(as_formula), _ANY_NUMBER]
 Number = Annotated[float, BeforeValidator(as_number), _ANY_NUMBER]
 ListedNumber = Annotated[float, BeforeValidator(_as_listed_number), _ANY_NUMBER]
 Parameter = Annotated[
-    str | list[str], BeforeValidator(_as_parameter), WithJsonSchema({"type": ["number", "string", "array"]})
+    str | list[str],
+    BeforeValidator(_as_parameter),
+    WithJsonSchema({"type": ["number", "string", "array"]}),
 ]
 """One expression, or one for each regime."""
 Integer = Annotated[int, BeforeValidator(_as_integer), _ANY_NUMBER]
@@ -117,7 +157,9 @@ Name = Annotated[str, BeforeValidator(as_name)]
 ByName = Annotated[dict[Name, Item], BeforeValidator(_with_plain_keys)]
 ByText = Annotated[dict[str, Item], BeforeValidator(_with_plain_keys)]
 ListOf = Annotated[list[Item], BeforeValidator(as_list)]
-Keyword = BeforeValidator(lambda value: str(value).strip().lower().replace("ô", "o").replace("ō", "o"))
+Keyword = BeforeValidator(
+    lambda value: str(value).strip().lower().replace("ô", "o").replace("ō", "o")
+)
 
 
 class Section(BaseModel):
@@ -134,7 +176,9 @@ class Section(BaseModel):
         for key in content:
             if key not in known:
                 meant = _OTHER_WORDS.get(str(key).lower(), "")
-                raise _UnknownKeyError(key, suggest(meant if meant in known else str(key), known))
+                raise _UnknownKeyError(
+                    key, suggest(meant if meant in known else str(key), known)
+                )
         # An empty number is a slip, not a wish for the default.
         return {
             key: value
@@ -152,7 +196,11 @@ class _UnknownKeyError(ValueError):
 
 
 SomeSection = TypeVar("SomeSection", bound=Section)
-_SHAPES = {"dict_type": "`name: value` pairs", "model_type": "`key: value` pairs", "list_type": "a list"}
+_SHAPES = {
+    "dict_type": "`name: value` pairs",
+    "model_type": "`key: value` pairs",
+    "list_type": "a list",
+}
 
 
 def validated(schema: type[SomeSection], content: Any, place: Place) -> SomeSection:
@@ -166,11 +214,22 @@ def validated(schema: type[SomeSection], content: Any, place: Place) -> SomeSect
             place /= key
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, _UnknownKeyError):
-        raise (place / cause.args[0]).error(f"unknown key '{shorten(str(cause.args[0]))}'.", cause.args[1])
+        raise (place / cause.args[0]).error(
+            f"unknown key '{shorten(str(cause.args[0]))}'.", cause.args[1]
+        )
     if cause is not None:
         raise place.error(str(cause))
     if error["type"] == "missing":
         raise place.error("this key is missing.", f"add `{place.keys[-1]}:`.")
-    wanted = _SHAPES.get(error["type"]) or re.sub(r"^\w+ should (be|have) ", "", error["msg"])
-    wanted = re.sub(r"[\d.]{12,}", lambda number: f"{float(number[0]):g}", wanted.replace(" after validation", ""))
-    raise place.error(f"expected {wanted}, and found `{shorten(str(error['input']))}`.", f"make it {wanted}.")
+    wanted = _SHAPES.get(error["type"]) or re.sub(
+        r"^\w+ should (be|have) ", "", error["msg"]
+    )
+    wanted = re.sub(
+        r"[\d.]{12,}",
+        lambda number: f"{float(number[0]):g}",
+        wanted.replace(" after validation", ""),
+    )
+    raise place.error(
+        f"expected {wanted}, and found `{shorten(str(error['input']))}`.",
+        f"make it {wanted}.",
+    )

@@ -1,6 +1,7 @@
 """The functions that expressions may use.
 
-sympy's own Min, Max and Abs reason about their arguments, which is slow and brings in complex numbers.
+sympy's own Min, Max and Abs reason about their arguments, which is slow and brings in
+complex numbers.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,8 @@ from sympy import Expr, Function
 
 
 class Below(Function):
-    """`Below(a, b, then, otherwise)` is `then` where a < b. Derivatives of kinks are written with it."""
+    """`Below(a, b, then, otherwise)` is `then` where a < b. Derivatives of kinks are
+    written with it."""
 
     @classmethod
     def eval(cls, left: Expr, right: Expr, then: Expr, otherwise: Expr) -> Expr | None:
@@ -25,13 +27,23 @@ class Below(Function):
 
     def _sympystr(self, printer: Any) -> str:
         left, right, then, otherwise = map(printer._print, self.args)
-        return f"heaviside({left})" if self.args[1:] == (0, 0, 1) else f"({then} if {left} < {right} else {otherwise})"
+        return (
+            f"heaviside({left})"
+            if self.args[1:] == (0, 0, 1)
+            else f"({then} if {left} < {right} else {otherwise})"
+        )
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         left, right, then, otherwise = map(printer._print, self.args)
         if self.args[1:] in ((0, 0, 1), (0, -1, Below(0, self.args[0], 1, 0))):
-            return _raised(rf"\mathrm{{{'sign' if self.args[2] else 'H'}}}\left({left}\right)", exp)
-        return _raised(rf"\left[{then} \mathrm{{\ if\ }} {left} < {right} \mathrm{{\ else\ }} {otherwise}\right]", exp)
+            return _raised(
+                rf"\mathrm{{{'sign' if self.args[2] else 'H'}}}\left({left}\right)", exp
+            )
+        return _raised(
+            rf"\left[{then} \mathrm{{\ if\ }} {left} < {right} \mathrm{{\ else\ }} "
+            rf"{otherwise}\right]",
+            exp,
+        )
 
 
 class Smaller(Function):
@@ -47,7 +59,9 @@ class Smaller(Function):
         return f"min({printer.stringify(self.args, ', ')})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(rf"\min\left({', '.join(map(printer._print, self.args))}\right)", exp)
+        return _raised(
+            rf"\min\left({', '.join(map(printer._print, self.args))}\right)", exp
+        )
 
 
 class Larger(Function):
@@ -63,13 +77,19 @@ class Larger(Function):
         return f"max({printer.stringify(self.args, ', ')})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(rf"\max\left({', '.join(map(printer._print, self.args))}\right)", exp)
+        return _raised(
+            rf"\max\left({', '.join(map(printer._print, self.args))}\right)", exp
+        )
 
 
 class Magnitude(Function):
     @classmethod
     def eval(cls, value: Expr) -> Expr | None:
-        return abs(value) if value.is_comparable or (value.is_Symbol and value.is_positive) else None
+        return (
+            abs(value)
+            if value.is_comparable or (value.is_Symbol and value.is_positive)
+            else None
+        )
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return Below(self.args[0], 0, -1, 1) * self.args[0].diff(symbol)
@@ -93,7 +113,9 @@ class Floor(Function):
         return f"floor({printer._print(self.args[0])})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(rf"\left\lfloor {printer._print(self.args[0])}\right\rfloor ", exp)
+        return _raised(
+            rf"\left\lfloor {printer._print(self.args[0])}\right\rfloor ", exp
+        )
 
 
 class Remainder(Function):
@@ -101,7 +123,11 @@ class Remainder(Function):
 
     @classmethod
     def eval(cls, value: Expr, divisor: Expr) -> Expr | None:
-        return value - divisor * Floor(value / divisor) if value.is_comparable and divisor.is_comparable else None
+        return (
+            value - divisor * Floor(value / divisor)
+            if value.is_comparable and divisor.is_comparable
+            else None
+        )
 
     def spelled_out(self) -> Expr:
         value, divisor = self.args
@@ -114,13 +140,18 @@ class Remainder(Function):
         return f"mod({printer.stringify(self.args, ', ')})"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(rf"\mathrm{{mod}}\left({', '.join(map(printer._print, self.args))}\right)", exp)
+        return _raised(
+            rf"\mathrm{{mod}}\left({', '.join(map(printer._print, self.args))}\right)",
+            exp,
+        )
 
 
 class Lagged(Function):
-    """`Lagged(x, τ)` is x(t - τ). Where there is no path to look back on, it is taken to be x.
+    """`Lagged(x, τ)` is x(t - τ). Where there is no path to look back on, it is taken
+    to be x.
 
-    Its derivative is that under a scaling of the whole path, which is what limits at rarity need.
+    Its derivative is that under a scaling of the whole path, which is what limits at
+    rarity need.
     """
 
     @classmethod
@@ -136,17 +167,24 @@ class Lagged(Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         variable, lag = self.args
-        return _raised(rf"{printer._print(variable)}\left({printer._print(sympy.Symbol('t') - lag)}\right)", exp)
+        then = printer._print(sympy.Symbol("t") - lag)
+        return _raised(rf"{printer._print(variable)}\left({then}\right)", exp)
 
 
 def without_lags(expression: Expr) -> Expr:
-    return expression.xreplace({node: node.args[0] for node in expression.atoms(Lagged)})
+    return expression.xreplace(
+        {node: node.args[0] for node in expression.atoms(Lagged)}
+    )
 
 
 def present_slope(expression: Expr, variable: Expr) -> Expr:
     """The derivative in a variable's present value, with its past held fixed."""
     held = {node: sympy.Dummy() for node in expression.atoms(Lagged)}
-    return expression.xreplace(held).diff(variable).xreplace({dummy: node for node, dummy in held.items()})
+    return (
+        expression.xreplace(held)
+        .diff(variable)
+        .xreplace({dummy: node for node, dummy in held.items()})
+    )
 
 
 def _raised(base: str, exponent: str | None) -> str:
@@ -170,8 +208,16 @@ OF_ONE: dict[str, Callable[[Expr], Expr]] = {
     "atan": sympy.atan,
     "arctan": sympy.atan,
 }
-OF_SEVERAL: dict[str, Callable[[Expr, Expr], Expr]] = {"min": Smaller, "max": Larger, "mod": Remainder}
+OF_SEVERAL: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "min": Smaller,
+    "max": Larger,
+    "mod": Remainder,
+}
 YIELD_TO_NAMES = {"heaviside", "sign", "floor", "log10", "tan", "atan", "arctan", "mod"}
-"""A model's own name wins over these even before a bracket, since files of version 0.1 may use them so."""
-ELEMENTARY = {each: each.__name__ for each in (sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tanh, sympy.atan)}
+"""A model's own name wins over these even before a bracket, since files of version 0.1
+may use them so."""
+ELEMENTARY = {
+    each: each.__name__
+    for each in (sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tanh, sympy.atan)
+}
 """The transcendental functions that an expression may hold, each with its name."""

@@ -1,4 +1,5 @@
-"""What to tell someone who has used a name that is not known. Following a hint must not give another model."""
+"""What to tell someone who has used a name that is not known. Following a hint must not
+give another model."""
 
 import re
 
@@ -28,17 +29,26 @@ def for_unknown_name(name: str, known: list[str], is_of_time: bool) -> str:
         return "write a number."
     if is_white_noise(name):
         return (
-            f"if it is white noise, its term takes dW in place of {name}*dt, as in `dx = f*dt + g*dW`. "
-            "Declared as a constant, it would be no noise at all."
+            f"if it is white noise, its term takes dW in place of {name}*dt, as in "
+            "`dx = f*dt + g*dW`. Declared as a constant, it would be no noise at all."
         )
     if name == "e":
         return "write exp(1) for Euler's number, or declare e if it is a parameter."
     if (power := re.fullmatch(r"(.+?)(\d)", name)) and power[1] in known:
         return (
-            f"write {power[1]}^{power[2]} if it is a power, which a copy from a PDF loses. A new name must be declared."
+            f"write {power[1]}^{power[2]} if it is a power, which a copy from a PDF "
+            "loses. A new name must be declared."
         )
     if re.fullmatch(r"d[A-Z]\w*", name) and name[1:] not in known:
-        return f"call a Brownian motion dW or dB; declare `jumps: {{{name[1:]}: {{rate: …}}}}` if it counts jumps."
+        return (
+            f"call a Brownian motion dW or dB; declare `jumps: {{{name[1:]}: {{rate: "
+            "…}}` if it counts jumps."
+        )
     if is_of_time:
-        return "give a coefficient its formula in t under `parameters`, or a variable its start under `state`."
-    return f"a new name goes under `parameters`; if it is a slip, {suggest(name, known)}"
+        return (
+            "give a coefficient its formula in t under `parameters`, or a variable "
+            "its start under `state`."
+        )
+    return (
+        f"a new name goes under `parameters`; if it is a slip, {suggest(name, known)}"
+    )

@@ -1,7 +1,8 @@
 """Bounds on an expression while one symbol ranges over an interval (Moore 1966).
 
-Samples can miss a narrow pulse; bounds cannot. They may be wider than the true range, and close in on it as the
-interval shrinks. Rounding is not directed, since they choose steps and prove nothing to the last bit.
+Samples can miss a narrow pulse; bounds cannot. They may be wider than the true range,
+and close in on it as the interval shrinks. Rounding is not directed, since they choose
+steps and prove nothing to the last bit.
 """
 
 from functools import reduce
@@ -12,7 +13,14 @@ from sympy import Expr, Symbol
 
 from ecosweep.arrays import Floats
 from ecosweep.reading.evaluate import Values, evaluate
-from ecosweep.reading.functions import Below, Floor, Larger, Magnitude, Remainder, Smaller
+from ecosweep.reading.functions import (
+    Below,
+    Floor,
+    Larger,
+    Magnitude,
+    Remainder,
+    Smaller,
+)
 
 Bounds = tuple[Floats, Floats]
 """The lower and the upper."""
@@ -28,8 +36,11 @@ _RISING = {
 """Functions that never fall as an argument rises."""
 
 
-def bounds(expression: Expr, symbol: Symbol, interval: Bounds, values: Values) -> Bounds:
-    """`values` gives the other symbols. Where nothing can be said, the bounds are infinite."""
+def bounds(
+    expression: Expr, symbol: Symbol, interval: Bounds, values: Values
+) -> Bounds:
+    """`values` gives the other symbols. Where nothing can be said, the bounds are
+    infinite."""
 
     def walk(node: Expr) -> Bounds:
         if node == symbol:
@@ -40,11 +51,15 @@ def bounds(expression: Expr, symbol: Symbol, interval: Bounds, values: Values) -
             value = evaluate(node, values)
             return value, value
         low, high = _combine(node, [walk(argument) for argument in node.args])
-        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        return np.where(np.isnan(low), -np.inf, low), np.where(
+            np.isnan(high), np.inf, high
+        )
 
     with np.errstate(all="ignore"):
         low, high = walk(expression)
-    return np.broadcast_to(low, interval[0].shape), np.broadcast_to(high, interval[0].shape)
+    return np.broadcast_to(low, interval[0].shape), np.broadcast_to(
+        high, interval[0].shape
+    )
 
 
 def magnitude(interval: Bounds) -> Bounds:
@@ -59,7 +74,11 @@ def _combine(node: Expr, arguments: list[Bounds]) -> Bounds:
     if node.is_Mul:
         return reduce(_product, arguments)
     if node.is_Pow:
-        return _whole_power(arguments[0], int(node.exp)) if node.exp.is_Integer else _power(*arguments)
+        return (
+            _whole_power(arguments[0], int(node.exp))
+            if node.exp.is_Integer
+            else _power(*arguments)
+        )
     if node.func in _RISING:
         return _RISING[node.func](*lows), _RISING[node.func](*highs)
     if node.func == sympy.log:
@@ -88,7 +107,9 @@ def _whole_power(base: Bounds, exponent: int) -> Bounds:
 
 
 def _remainder(spelled_out: Bounds, divisor: Bounds) -> Bounds:
-    return np.maximum(spelled_out[0], np.minimum(divisor[0], 0)), np.minimum(spelled_out[1], np.maximum(divisor[1], 0))
+    return np.maximum(spelled_out[0], np.minimum(divisor[0], 0)), np.minimum(
+        spelled_out[1], np.maximum(divisor[1], 0)
+    )
 
 
 def _log(argument: Bounds) -> Bounds:
@@ -96,16 +117,23 @@ def _log(argument: Bounds) -> Bounds:
 
 
 def _power(base: Bounds, exponent: Bounds) -> Bounds:
-    """An exponent that is a parameter may be whole, and its base negative, as in cos(t)^n."""
+    """An exponent that is a parameter may be whole, and its base negative, as in
+    cos(t)^n."""
     least, most = map(np.exp, _product(exponent, _log(magnitude(base))))
     is_odd = exponent[0] % 2 == 1
-    return np.where(is_odd & (base[0] < 0), -most, least), np.where(is_odd & (base[1] < 0), -least, most)
+    return np.where(is_odd & (base[0] < 0), -most, least), np.where(
+        is_odd & (base[1] < 0), -least, most
+    )
 
 
 def _choice(left: Bounds, right: Bounds, then: Bounds, otherwise: Bounds) -> Bounds:
     always, never = left[1] < right[0], left[0] >= right[1]
-    low = np.select([always, never], [then[0], otherwise[0]], np.minimum(then[0], otherwise[0]))
-    high = np.select([always, never], [then[1], otherwise[1]], np.maximum(then[1], otherwise[1]))
+    low = np.select(
+        [always, never], [then[0], otherwise[0]], np.minimum(then[0], otherwise[0])
+    )
+    high = np.select(
+        [always, never], [then[1], otherwise[1]], np.maximum(then[1], otherwise[1])
+    )
     return low, high
 
 

@@ -1,8 +1,10 @@
-"""LaTeX as plain text with the same meaning, line for line. It knows a fixed set of commands, and expands nothing.
+"""LaTeX as plain text with the same meaning, line for line. It knows a fixed set of
+commands, and expands nothing.
 
-Letters that stand together stay together, since only the declared names can tell `ab` from a times b. Fractions are
-put in ⟨ ⟩, so that they are never taken for the argument of a name before them, and upright words in backticks.
-sympy's two parsers were not used: they choose among readings in silence, and take `dt` for part of an integral.
+Letters that stand together stay together, since only the declared names can tell `ab`
+from a times b. Fractions are put in ⟨ ⟩, so that they are never taken for the argument
+of a name before them, and upright words in backticks. sympy's two parsers were not
+used: they choose among readings in silence, and take `dt` for part of an integral.
 """
 
 import re
@@ -12,12 +14,17 @@ from ecosweep.errors import InputError, Place, shorten
 from ecosweep.reading.functions import OF_ONE, OF_SEVERAL
 from ecosweep.reading.text import GREEK
 
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\\\(?:\[[-\d. ]*[a-z]{2}\])?|\\.|%.*|\s|\S", re.ASCII)
+_TOKEN = re.compile(
+    r"\\[A-Za-z]+|\\\\(?:\[[-\d. ]*[a-z]{2}\])?|\\.|%.*|\s|\S", re.ASCII
+)
 _WIDE = "  "
 """A gap after which a number in brackets is the equation's."""
 _WORDS = {
-    "": "left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr displaystyle textstyle nonumber "
-    "notag rm it bf cal limits nolimits hfill ! ( ) [ ]",
+    "": (
+        "left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr "
+        "displaystyle textstyle nonumber notag rm it bf cal limits nolimits hfill ! ( "
+        ") [ ]"
+    ),
     " ": ", ; : > enspace thinspace space",
     _WIDE: "quad qquad cr newline",
     "*": "cdot times ast cdotp",
@@ -35,12 +42,33 @@ _WORDS = {
     "≥": "geq ge geqslant",
 }
 _PLAIN = {f"\\{word}": text for text, words in _WORDS.items() for word in words.split()}
-_PLAIN |= {f"\\{prefix}{name}": letter for name, letter in GREEK.items() for prefix in ("", "var", "up")}
+_PLAIN |= {
+    f"\\{prefix}{name}": letter
+    for name, letter in GREEK.items()
+    for prefix in ("", "var", "up")
+}
 _PLAIN |= {"\\ ": " ", "~": " ", "&": " ", "$": " ", "\\ell": "l", "\\dd": "d"}
 _FUNCTIONS = {f"\\{name}" for name in OF_ONE | OF_SEVERAL}
 _FRACTIONS = {"\\frac", "\\dfrac", "\\tfrac", "\\cfrac"}
-_UPRIGHT = {"\\mathrm", "\\text", "\\textrm", "\\operatorname", "\\mathop", "\\mbox", "\\mathit", "\\textit"}
-_FONTS = {"\\mathbf", "\\boldsymbol", "\\bm", "\\mathcal", "\\mathbb", "\\mathsf", "\\mathscr"}
+_UPRIGHT = {
+    "\\mathrm",
+    "\\text",
+    "\\textrm",
+    "\\operatorname",
+    "\\mathop",
+    "\\mbox",
+    "\\mathit",
+    "\\textit",
+}
+_FONTS = {
+    "\\mathbf",
+    "\\boldsymbol",
+    "\\bm",
+    "\\mathcal",
+    "\\mathbb",
+    "\\mathsf",
+    "\\mathscr",
+}
 _ACCENTS = {
     "\\bar": "bar",
     "\\overline": "bar",
@@ -49,10 +77,23 @@ _ACCENTS = {
     "\\tilde": "tilde",
     "\\widetilde": "tilde",
 }
-_DROPPED_WITH_ARGUMENT = {"\\tag", "\\label", "\\hspace", "\\vspace", "\\phantom", "\\hphantom", "\\end"}
-_ENVIRONMENTS = "align aligned alignat cases dcases array equation eqnarray gather gathered split multline subequations"
+_DROPPED_WITH_ARGUMENT = {
+    "\\tag",
+    "\\label",
+    "\\hspace",
+    "\\vspace",
+    "\\phantom",
+    "\\hphantom",
+    "\\end",
+}
+_ENVIRONMENTS = (
+    "align aligned alignat cases dcases array equation eqnarray gather gathered split "
+    "multline subequations"
+)
 _SIZES = re.compile(r"\\(left|right|[bB]igg?[lr]?)")
-_SYSTEM_BRACE = re.compile(r"\\left\s*(?:\\\{|\\lbrace|\.)(?=\s*\\begin)|(?<=\})\s*\\right\s*\\\}(?=[\s$]*$)")
+_SYSTEM_BRACE = re.compile(
+    r"\\left\s*(?:\\\{|\\lbrace|\.)(?=\s*\\begin)|(?<=\})\s*\\right\s*\\\}(?=[\s$]*$)"
+)
 _DIFFERENTIAL = re.compile(r"d ?[WB](_t)? ?$")
 _TIME = re.compile(r"(?:(\w+),?)??t(\^?\(?[-+].*)?")
 
@@ -62,7 +103,9 @@ def is_latex(text: str) -> bool:
 
 
 def from_latex(text: str, place: Place) -> str:
-    translator = _Translator(_SYSTEM_BRACE.sub(lambda found: "\n" * found[0].count("\n"), text), place)
+    translator = _Translator(
+        _SYSTEM_BRACE.sub(lambda found: "\n" * found[0].count("\n"), text), place
+    )
     return translator.until("")
 
 
@@ -72,13 +115,17 @@ class _Translator:
         self.position = self.depth = self.skipped_lines = 0
 
     def error(self, cause: str, fix: str) -> InputError:
-        around = " ".join("".join(self.tokens[max(self.position - 12, 0) : self.position + 8]).split())
+        around = " ".join(
+            "".join(self.tokens[max(self.position - 12, 0) : self.position + 8]).split()
+        )
         place = self.place.further_down(self.tokens[: self.position].count("\n"))
         return place.error(f"{cause}, at `{shorten(around)}`.", fix)
 
     def take(self) -> str:
         self.position += 1
-        return self.tokens[self.position - 1] if self.position <= len(self.tokens) else ""
+        return (
+            self.tokens[self.position - 1] if self.position <= len(self.tokens) else ""
+        )
 
     def peek(self) -> str:
         """The next token but spaces, which are passed over."""
@@ -103,7 +150,10 @@ class _Translator:
         """A group that this token opens, or else the token itself."""
         self.depth += 1
         if self.depth > limits.EXPRESSION_DEPTH:
-            raise self.error(f"nesting passes the limit of {limits.EXPRESSION_DEPTH} levels", "flatten it.")
+            raise self.error(
+                f"nesting passes the limit of {limits.EXPRESSION_DEPTH} levels",
+                "flatten it.",
+            )
         text = self.until(closing) if token == "{" else self.extended("", token)
         self.depth -= 1
         return text
@@ -116,13 +166,18 @@ class _Translator:
     def script(self) -> str:
         """Digits that run on belong to it, as whoever typed `x^10` meant."""
         is_number, text = self.peek().isdigit(), self.argument()
-        while is_number and "".join(self.tokens[self.position : self.position + 1]).isdigit():
+        while (
+            is_number
+            and "".join(self.tokens[self.position : self.position + 1]).isdigit()
+        ):
             text += self.take()
         return text
 
     def extended(self, text: str, token: str) -> str:
         if token == "_":
-            return _with_subscript(text.rstrip(" "), "".join(self.script().replace("`", "").split()))
+            return _with_subscript(
+                text.rstrip(" "), "".join(self.script().replace("`", "").split())
+            )
         if token == "^":
             return _with_superscript(text.rstrip(" "), self.script().strip())
         if token == "{":
@@ -132,9 +187,15 @@ class _Translator:
         if token.startswith("%"):
             return text
         if _SIZES.fullmatch(token) and self.peek() in (".", "|"):
-            return text + ("" if self.take() == "." else {"\\left": " abs(", "\\right": ")"}.get(token, "|"))
+            return text + (
+                ""
+                if self.take() == "."
+                else {"\\left": " abs(", "\\right": ")"}.get(token, "|")
+            )
         if token in _FUNCTIONS - {"\\sqrt"}:
-            return f"{text} {token[1:]}" + (f"({self.argument()})" if self.peek() == "{" else " ")
+            return f"{text} {token[1:]}" + (
+                f"({self.argument()})" if self.peek() == "{" else " "
+            )
         if token in _PLAIN:
             # TeX takes the space after a command's name for its end.
             if token[1:].isalpha():
@@ -170,21 +231,30 @@ class _Translator:
             self.skip_argument()
             return _WIDE
         if token == "\\sum":
-            raise self.error("a sum over an index cannot be read", "write out its terms, and each equation.")
+            raise self.error(
+                "a sum over an index cannot be read",
+                "write out its terms, and each equation.",
+            )
         raise self.error(
-            f"the command {shorten(token, 30)} cannot be read", "write it out with + - * / ^ and functions."
+            f"the command {shorten(token, 30)} cannot be read",
+            "write it out with + - * / ^ and functions.",
         )
 
     def skip_argument(self) -> str:
         self.peek()
         first, depth = self.position, 0
-        while (token := self.take()) and (depth := depth + (token == "{") - (token == "}")) > 0:
+        while (token := self.take()) and (
+            depth := depth + (token == "{") - (token == "}")
+        ) > 0:
             self.skipped_lines += token == "\n"
         return "".join(self.tokens[first : self.position]).strip("{}*")
 
     def environment(self) -> str:
         if (name := self.skip_argument()) not in _ENVIRONMENTS.split():
-            raise self.error(f"`{shorten(name, 30)}` cannot be read", "write one equation for each variable.")
+            raise self.error(
+                f"`{shorten(name, 30)}` cannot be read",
+                "write one equation for each variable.",
+            )
         if name in ("array", "alignat"):
             self.skip_argument()
         return _WIDE
@@ -195,7 +265,9 @@ class _Translator:
             return f" exp({self.script()})"
         if word in ("and", "sgn"):
             return _WIDE if word == "and" else " sign "
-        is_one_name = re.fullmatch(r"(?!d)[^\W\d_]\w+", word) and f"\\{word}" not in _FUNCTIONS
+        is_one_name = (
+            re.fullmatch(r"(?!d)[^\W\d_]\w+", word) and f"\\{word}" not in _FUNCTIONS
+        )
         return f"`{word}`" if is_one_name and self.peek() != "_" else word
 
     def accented(self, accent: str) -> str:
@@ -204,7 +276,9 @@ class _Translator:
             name = self.extended(name, self.take()).strip()
         if accent != "\\dot":
             return f"{name}_{_ACCENTS[accent]} "
-        if self.peek() == "(" and self.tokens[self.position + 1 : self.position + 3] == ["t", ")"]:
+        if self.peek() == "(" and self.tokens[
+            self.position + 1 : self.position + 3
+        ] == ["t", ")"]:
             self.position += 3
         return f"⟨d{name}/dt⟩"
 
@@ -218,7 +292,10 @@ def _with_subscript(text: str, script: str) -> str:
         return f"{stem}{'_' + time[1] if time[1] else ''}{after}(t{time[2] or ''})"
     script = script.replace(",", "")
     # In x^*_1, the subscript belongs before the star.
-    return re.sub(r"(_star)?$", lambda star: f"_{script}{star[0]}", stem, count=1) + f"{after} "
+    return (
+        re.sub(r"(_star)?$", lambda star: f"_{script}{star[0]}", stem, count=1)
+        + f"{after} "
+    )
 
 
 def _with_superscript(text: str, script: str) -> str:

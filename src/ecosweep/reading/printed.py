@@ -1,4 +1,5 @@
-"""A system of equations as it is printed, cut into its equations. Each right side is left for the parser."""
+"""A system of equations as it is printed, cut into its equations. Each right side is
+left for the parser."""
 
 import re
 import unicodedata
@@ -34,7 +35,9 @@ class Printed:
 
 
 _NAME, _AT_T = r"`?(?P<name>[^\W\d]\w*)`?", r" *(?:\( *t *\))? *"
-_CHANGE = rf"d *(?:\( *(?=l))?(?P<log>(?:ln|log) *\(?)? *{_NAME}{_AT_T}(?(log)\)? *\)? *)"
+_CHANGE = (
+    rf"d *(?:\( *(?=l))?(?P<log>(?:ln|log) *\(?)? *{_NAME}{_AT_T}(?(log)\)? *\)? *)"
+)
 _LEFT_SIDES = [
     (Form.DERIVATIVE, rf"⟨?\(? *{_CHANGE}\)?\s*[/\n]\s*\(? *d *t *\)?⟩?{_AT_T}"),
     (Form.DERIVATIVE, rf"⟨\( *d *\)/\( *d *t *\)⟩ *{_NAME}{_AT_T}"),
@@ -42,19 +45,26 @@ _LEFT_SIDES = [
     (Form.NEXT, rf"{_NAME} *\( *t *\+ *1 *\)"),
     (Form.DIFFERENTIAL, _CHANGE),
 ]
-_LEFT_SIDE = [(form, re.compile(rf"(?<![^\s,;.{{])(?:{pattern})\s*$")) for form, pattern in _LEFT_SIDES]
+_LEFT_SIDE = [
+    (form, re.compile(rf"(?<![^\s,;.{{])(?:{pattern})\s*$"))
+    for form, pattern in _LEFT_SIDES
+]
 _LONGEST_LEFT_SIDE = 160
 _LABEL = r"\( *[A-Z]?\.?\d+(?:\.\d+)*[a-z]? *\)"
 _NUMBERS = re.compile(
-    rf"^ *{_LABEL}(?= )|"
-    rf"(?:(?<=[,;.]) ?|(?<=  )|(?<=^)|(?<=dt) ?|(?<=\(t\)) |(?<=d[WB]) |(?<=d[WB]\d) ){_LABEL}(?= *$|  )",
+    rf"^ *{_LABEL}(?= )|(?:(?<=[,;.]) ?|(?<=  )|(?<=^)|(?<=dt) ?|(?<=\(t\)) "
+    rf"|(?<=d[WB]) |(?<=d[WB]\d) ){_LABEL}(?= *$|  )",
     re.MULTILINE,
 )
 _BRACE_PIECES = re.compile("[⎧⎨⎩⎪\uf8f1-\uf8f4]")
-_MEASURE = re.compile(r"(?<!\w)([^\W\d]\w{0,60}) {0,3}\( *d *t *(?:[,×*] *d *(\w+) *)?\)")
+_MEASURE = re.compile(
+    r"(?<!\w)([^\W\d]\w{0,60}) {0,3}\( *d *t *(?:[,×*] *d *(\w+) *)?\)"
+)
 _RAISED_LABEL = re.compile(r"([^\W\d_](?:_?\d+)?)\^(?:\(0\)|0(?![.\d])|\(\((\d+)\)\))")
 """As in S⁰ and r⁽¹⁾. Nobody prints a power in either way."""
-_OTHER_INDEX = re.compile(r"([^\W\d_]\w*?)(?:_\{(?:\w+,)?|\() *([nk]) *\+ *1 *[})][ &]*=")
+_OTHER_INDEX = re.compile(
+    r"([^\W\d_]\w*?)(?:_\{(?:\w+,)?|\() *([nk]) *\+ *1 *[})][ &]*="
+)
 _FOR_ALL_TIME = re.compile(r"(?:[,;]|  )\s*(?:`?for`? +)?t *[≥>] *0[\s,;.]*$")
 _BROKEN_TERM = re.compile(r"[\w)\]] *\n\s*(?=[\w(\[])(?!d[tWB])")
 
@@ -69,36 +79,61 @@ def _left_side_ending(text: str) -> tuple[LeftSide, int] | None:
     """And where it begins."""
     for form, pattern in _LEFT_SIDE:
         if found := pattern.search(text, max(0, len(text) - _LONGEST_LEFT_SIDE)):
-            return LeftSide(found["name"], form, bool(found.groupdict().get("log"))), found.start()
+            return LeftSide(
+                found["name"], form, bool(found.groupdict().get("log"))
+            ), found.start()
     return None
 
 
 def _unfolded(text: str) -> str:
     """ẋ as dx/dt, and Sₜ as S_t."""
     text = re.sub("˙ ?(.)", "\\1\u0307", text.replace("ₜ", "_t"))
-    text = re.sub("(\\w)\u0307(_?\\d*)(?:\\(t\\))?", r"⟨d\1\2/dt⟩", unicodedata.normalize("NFD", text))
+    text = re.sub(
+        "(\\w)\u0307(_?\\d*)(?:\\(t\\))?",
+        r"⟨d\1\2/dt⟩",
+        unicodedata.normalize("NFD", text),
+    )
     return in_signs(text)
 
 
 def equations_in(text: str, place: Place) -> list[Printed]:
     """`place` is that of the text's first line."""
     if len(text) > limits.PRINTED_CHARACTERS:
-        raise place.error(f"this passes the limit of {limits.PRINTED_CHARACTERS:,} characters.", "use `definitions`.")
+        raise place.error(
+            f"this passes the limit of {limits.PRINTED_CHARACTERS:,} characters.",
+            "use `definitions`.",
+        )
     text = _counted_in_t(text)
     is_typeset = is_latex(text)
-    text = _unfolded(from_latex(text, place) if is_typeset else _BRACE_PIECES.sub(" ", text))
-    text, measures = _with_jump_differentials(text.replace("\t", "  ").replace(">=", "≥"), place)
+    text = _unfolded(
+        from_latex(text, place) if is_typeset else _BRACE_PIECES.sub(" ", text)
+    )
+    text, measures = _with_jump_differentials(
+        text.replace("\t", "  ").replace(">=", "≥"), place
+    )
     text = _with_labels_lowered(_NUMBERS.sub(" ", text), place)
     pieces, found = text.split("="), []
     left, offset = None, 0
     for number, piece in enumerate(pieces):
-        here, is_last = place.further_down(text.count("\n", 0, offset)), number == len(pieces) - 1
+        here, is_last = (
+            place.further_down(text.count("\n", 0, offset)),
+            number == len(pieces) - 1,
+        )
         following, end = (None, len(piece)) if is_last else _next_left_side(piece, here)
         if left is not None:
-            found.append(Printed(left, _right_side(piece[:end], here, is_typeset, is_last), here, measures))
+            found.append(
+                Printed(
+                    left,
+                    _right_side(piece[:end], here, is_typeset, is_last),
+                    here,
+                    measures,
+                )
+            )
         elif is_last or piece[:end].strip(" \n{"):
             cause = f"`{_brief(piece[:end])}` is no equation."
-            raise here.error(cause, "paste the equations alone, each as `dx = …` or `dx/dt = …`.")
+            raise here.error(
+                cause, "paste the equations alone, each as `dx = …` or `dx/dt = …`."
+            )
         left, offset = following, offset + len(piece) + 1
     return found
 
@@ -107,7 +142,11 @@ def _counted_in_t(text: str) -> str:
     """x_{n+1} = f(x_n) as x_{t+1} = f(x_t)."""
     # Only on the variables, since r_n may be a parameter's name.
     for name, index in _OTHER_INDEX.findall(text):
-        text = re.sub(rf"({re.escape(name)}(?:_\{{(?:\w+,)?|_|\() *){index}(?![a-z])", r"\1t", text)
+        text = re.sub(
+            rf"({re.escape(name)}(?:_\{{(?:\w+,)?|_|\() *){index}(?![a-z])",
+            r"\1t",
+            text,
+        )
     return text
 
 
@@ -116,7 +155,9 @@ def _with_labels_lowered(text: str, place: Place) -> str:
         name = f"{found[1]}_{found[2] or 0}"
         if re.search(rf"{re.escape(key_of(name))}(?!\d)", key_of(text)):
             raise place.further_down(text.count("\n", 0, found.start())).error(
-                f"`{found[0]}` has a label above, and would be the same name as {key_of(name)}.", "rename one of them."
+                f"`{found[0]}` has a label above, and would be the same name as "
+                f"{key_of(name)}.",
+                "rename one of them.",
             )
         return f"{name} "
 
@@ -130,9 +171,11 @@ def _brief(text: str) -> str:
 def _next_left_side(piece: str, place: Place) -> tuple[LeftSide, int]:
     if (found := _left_side_ending(piece)) is None:
         raise place.further_down(piece.rstrip().count("\n")).error(
-            f"what stands before an `=`, at `{_brief(piece[-40:])} =`, is not the change in a variable.",
-            "begin each equation with `dx =` or `dx/dt =`, or under `next` with `x(t + 1) =`. Starts go under "
-            "`state`, other formulas under `definitions`, and what happens at set times under `impulses`.",
+            f"what stands before an `=`, at `{_brief(piece[-40:])} =`, is not the "
+            "change in a variable.",
+            "begin each equation with `dx =` or `dx/dt =`, or under `next` with `x(t "
+            "+ 1) =`. Starts go under `state`, other formulas under `definitions`, "
+            "and what happens at set times under `impulses`.",
         )
     return found
 
@@ -143,13 +186,19 @@ def _right_side(text: str, place: Place, is_typeset: bool, is_last: bool) -> str
     if not is_typeset:
         if broken := _BROKEN_TERM.search(text):
             raise place.further_down(text.count("\n", 0, broken.end())).error(
-                f"a line ends within a term, at `{_brief(text[max(broken.start() - 20, 0) : broken.end() + 20])}`. "
-                "A copy from a PDF loses the bars of fractions, and the places of indices and powers.",
+                "a line ends within a term, at "
+                f"`{_brief(text[max(broken.start() - 20, 0) : broken.end() + 20])}`. "
+                "A copy from a PDF loses the bars of fractions, and the places of "
+                "indices and powers.",
                 "retype that term on one line, as in (a)/(b) or x1^2.",
             )
         if is_last and text.count("}") > text.count("{"):
             text = text.removesuffix("}")
-        text = re.sub(r"(?<=\w)\*(?= *[)\]}])", "_star", text.translate(str.maketrans("{}", "()")).rstrip())
+        text = re.sub(
+            r"(?<=\w)\*(?= *[)\]}])",
+            "_star",
+            text.translate(str.maketrans("{}", "()")).rstrip(),
+        )
     # Bars that do not nest are opened and closed in turn.
     return re.sub(r"\|([^|]*)\|", r" abs(\1)", text)
 
@@ -168,7 +217,8 @@ def _with_jump_differentials(text: str, place: Place) -> tuple[str, frozenset[st
 
     if integral := re.search(r"∫(?![^∫=]*\( *d *t *[,×*])", text):
         raise place.further_down(text.count("\n", 0, integral.start())).error(
-            "an integral cannot be read, unless it is over the sizes of jumps, as in ∫ γ(u) x N(dt, du).",
+            "an integral cannot be read, unless it is over the sizes of jumps, as in "
+            "∫ γ(u) x N(dt, du).",
             "write a distributed delay as further variables, by the chain trick.",
         )
     text = re.sub(r"∫(?:_\w+| ?[YZUR](?= ))?", " ", _MEASURE.sub(differential, text))

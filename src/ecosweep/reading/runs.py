@@ -10,7 +10,8 @@ _MOST_READINGS = 4
 
 
 def readings(run: str, meaning: Callable[[str], str | None]) -> list[tuple[str, ...]]:
-    """`meaning` gives the proper spelling of a piece that is a name. The longest first pieces come first."""
+    """`meaning` gives the proper spelling of a piece that is a name. The longest first
+    pieces come first."""
 
     @cache
     def from_here(first: int) -> list[tuple[str, ...]]:
@@ -19,7 +20,11 @@ def readings(run: str, meaning: Callable[[str], str | None]) -> list[tuple[str, 
         found: list[tuple[str, ...]] = []
         for last in range(len(run), first, -1) if run[first].isalpha() else ():
             if run[last - 1] != "_" and (name := meaning(run[first:last])) is not None:
-                found += [(name, *rest) for rest in from_here(last) if (name, *rest[:1]) != ("d", "t")]
+                found += [
+                    (name, *rest)
+                    for rest in from_here(last)
+                    if (name, *rest[:1]) != ("d", "t")
+                ]
                 # Nobody who declares `beta` means b e t a by it.
                 if run[first:last] in GREEK and from_here(last):
                     break

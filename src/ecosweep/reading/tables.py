@@ -14,7 +14,8 @@ from ecosweep.errors import InputError, Place, shorten
 from ecosweep.reading.text import plain
 
 _SEPARATORS = ";\t,| "
-"""In order of preference. A table of one column fits all, and the first leaves its decimal commas alone."""
+"""In order of preference. A table of one column fits all, and the first leaves its
+decimal commas alone."""
 _TITLE_LINES = 60
 _COMMENT = re.compile(r"#(?![\w/!?]*[,;\t])")
 """A row may begin with # too, as in `#1,0.5` or a spreadsheet's `#N/A`."""
@@ -44,22 +45,48 @@ class Table:
             found[column] = []
             for row, cell in enumerate(self.columns[column]):
                 text = cell if cell.isascii() else plain(cell)
-                value = float(text.replace(",", ".")) if _DECIMAL.fullmatch(text) else math.nan
+                value = (
+                    float(text.replace(",", "."))
+                    if _DECIMAL.fullmatch(text)
+                    else math.nan
+                )
                 if not math.isfinite(value):
-                    cause = f"`{shorten(cell)}` is not a finite number." if cell else "the cell is empty."
-                    raise self.error(row, column, cause, "write one number, without a unit, or remove the row.")
+                    cause = (
+                        f"`{shorten(cell)}` is not a finite number."
+                        if cell
+                        else "the cell is empty."
+                    )
+                    raise self.error(
+                        row,
+                        column,
+                        cause,
+                        "write one number, without a unit, or remove the row.",
+                    )
                 found[column].append(value)
                 for mark in marks.keys() & set(text):
                     marks[mark].append((row, column, text))
-        fix = "save it without separators of thousands, and with one decimal mark throughout."
+        fix = (
+            "save it without separators of thousands, and with one decimal mark "
+            "throughout."
+        )
         if marks["."] and marks[","]:
             row, column, text = min(marks.values(), key=len)[0]
-            raise self.error(row, column, f"`{text}` has another mark than the other numbers.", fix)
+            raise self.error(
+                row, column, f"`{text}` has another mark than the other numbers.", fix
+            )
         # Where semicolons part the columns, points part the thousands.
         mark = "." if self.separator == ";" else ","
-        if marks[mark] and all(_THOUSANDS.fullmatch(text) for _, _, text in marks[mark]):
+        if marks[mark] and all(
+            _THOUSANDS.fullmatch(text) for _, _, text in marks[mark]
+        ):
             row, column, text = marks[mark][0]
-            raise self.error(row, column, f"`{text}` may be {text.replace(mark, '')} or {text.replace(',', '.')}.", fix)
+            raise self.error(
+                row,
+                column,
+                f"`{text}` may be {text.replace(mark, '')} or "
+                f"{text.replace(',', '.')}.",
+                fix,
+            )
         return found
 
 
@@ -71,17 +98,24 @@ def _rows(lines: list[str], separator: str) -> Iterable[tuple[int, list[str]]]:
     """With the line on which each ends. Empty rows and comments are left out."""
     kept = ("\n" if _COMMENT.match(line) else line for line in lines)
     reader = csv.reader(
-        (line.strip(" ") if separator == " " else line for line in kept), delimiter=separator, skipinitialspace=True
+        (line.strip(" ") if separator == " " else line for line in kept),
+        delimiter=separator,
+        skipinitialspace=True,
     )
     for row in reader:
         if any(cells := [cell.strip() for cell in row]):
             yield reader.line_num - 1, cells
 
 
-def read_table(text: str, place: Place, is_known: Callable[[str], bool]) -> Table | None:
-    """Its header is the early row with the most known names. None if there is no such row."""
+def read_table(
+    text: str, place: Place, is_known: Callable[[str], bool]
+) -> Table | None:
+    """Its header is the early row with the most known names. None if there is no such
+    row."""
     lines = text.splitlines(keepends=True)
-    first = next((number for number, line in enumerate(lines) if not line.startswith("#")), 0)
+    first = next(
+        (number for number, line in enumerate(lines) if not line.startswith("#")), 0
+    )
     try:
         scores = [
             (sum(map(is_known, cells)), -line, -rank)
@@ -91,7 +125,9 @@ def read_table(text: str, place: Place, is_known: Callable[[str], bool]) -> Tabl
         if not scores or not (best := max(scores))[0]:
             return None
         separator = _SEPARATORS[-best[2]]
-        (_, header), *rows = (row for row in _rows(lines, separator) if row[0] >= -best[1])
+        (_, header), *rows = (
+            row for row in _rows(lines, separator) if row[0] >= -best[1]
+        )
     except csv.Error as error:
         raise place.error(f"this is not a table: {error}.", "save it as CSV.") from None
     if not 0 < len(rows) <= limits.CASES:
@@ -101,16 +137,34 @@ def read_table(text: str, place: Place, is_known: Callable[[str], bool]) -> Tabl
         )
     # R's write.table has no heading over its row names.
     may_be_named = separator != "," or lines[rows[0][0]].startswith('"')
-    if len(rows[0][1]) == len(header) + 1 and rows[0][1][-1] and may_be_named and header[0]:
+    if (
+        len(rows[0][1]) == len(header) + 1
+        and rows[0][1][-1]
+        and may_be_named
+        and header[0]
+    ):
         header = ["", *header]
     for number, (line, cells) in enumerate(rows, 1):
         if any(cells[len(header) :]):
-            fix = "put quotes around text that holds the separator. Decimal commas need `;` between the columns."
-            raise place.further_down(line).error(f"row {number} of the cases has more cells than the header.", fix)
+            fix = (
+                "put quotes around text that holds the separator. Decimal commas need "
+                "`;` between the columns."
+            )
+            raise place.further_down(line).error(
+                f"row {number} of the cases has more cells than the header.", fix
+            )
     if len(rows) > 2 and any(_TOTAL.fullmatch(cell) for cell in rows[-1][1]):
-        raise place.further_down(rows[-1][0]).error("the last row holds totals.", "remove it, or rename that case.")
+        raise place.further_down(rows[-1][0]).error(
+            "the last row holds totals.", "remove it, or rename that case."
+        )
     padded = ((cells + [""] * len(header))[: len(header)] for _, cells in rows)
-    return Table(header, list(zip(*padded, strict=True)), [line for line, _ in rows], separator, place)
+    return Table(
+        header,
+        list(zip(*padded, strict=True)),
+        [line for line, _ in rows],
+        separator,
+        place,
+    )
 
 
 def table_text(columns: Mapping[str, Sequence[Any]]) -> str:
@@ -118,28 +172,61 @@ def table_text(columns: Mapping[str, Sequence[Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for row in [list(columns), *zip(*columns.values(), strict=True)]:
-        writer.writerow([cell if isinstance(cell, float) or type(cell) is int else _on_one_line(cell) for cell in row])
+        writer.writerow(
+            [
+                cell
+                if isinstance(cell, float) or type(cell) is int
+                else _on_one_line(cell)
+                for cell in row
+            ]
+        )
     return text.getvalue()
 
 
 def _on_one_line(cell: object) -> str:
     text = "" if cell is None else str(cell)
-    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+    return (
+        text
+        if text.isprintable()
+        else "".join(letter if letter.isprintable() else " " for letter in text)
+    )
 
 
 def as_table(value: Any) -> str:
-    """A path as it is, and anything that holds a table as text: a DataFrame, rows as mappings, or columns."""
+    """A path as it is, and anything that holds a table as text: a DataFrame, rows as
+    mappings, or columns."""
     if isinstance(value, str) or hasattr(value, "__fspath__"):
         return str(value)
     if hasattr(value, "columns") and hasattr(value, "iloc"):
-        index = {"" if value.index.name is None else str(value.index.name): value.index.tolist()}
+        index = {
+            ""
+            if value.index.name is None
+            else str(value.index.name): value.index.tolist()
+        }
         if len(set(value.columns)) < len(value.columns):
             raise InputError("a column is repeated.\n  Fix: keep one of them.")
-        return table_text(index | {str(name): value[name].tolist() for name in value.columns})
-    if isinstance(value, list | tuple) and value and all(isinstance(row, Mapping) for row in value):
+        return table_text(
+            index | {str(name): value[name].tolist() for name in value.columns}
+        )
+    if (
+        isinstance(value, list | tuple)
+        and value
+        and all(isinstance(row, Mapping) for row in value)
+    ):
         names = dict.fromkeys(name for row in value for name in row)
-        return table_text({str(name): [row.get(name) for row in value] for name in names})
-    if isinstance(value, Mapping) and value and not any(isinstance(each, str) for each in value.values()):
+        return table_text(
+            {str(name): [row.get(name) for row in value] for name in names}
+        )
+    if (
+        isinstance(value, Mapping)
+        and value
+        and not any(isinstance(each, str) for each in value.values())
+    ):
         with suppress(TypeError, ValueError):
-            return table_text({str(name): list(column) for name, column in value.items()})
-    raise InputError("expected a table.\n  Fix: name a CSV file, or list the rows, as in [{r: 1, K: 2}, {r: 2, K: 3}].")
+            return table_text(
+                {str(name): list(column) for name, column in value.items()}
+            )
+    raise InputError(
+        "expected a table.\n  Fix: name a CSV file, or list the rows, as in [{r: 1, "
+        "K: 2}, {r: 2, K: 3}]."
+    )

@@ -10,16 +10,24 @@ from ecosweep import limits
 from ecosweep.errors import EcosweepWarning, InputError, Place, shorten
 
 _SPELLINGS = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
-    "sigma tau upsilon phi chi psi omega"
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron "
+    "pi rho sigma tau upsilon phi chi psi omega"
 )
 GREEK = dict(zip(_SPELLINGS.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
 GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
 
-_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u2002\u2003\u3000", " "))
+_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2007\u2009\u202f\u2002\u2003\u3000", " ")
+)
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u2060")
-_OPERATORS = dict.fromkeys("−–‐‑", "-") | dict.fromkeys("·×⋅∙∗•", "*") | dict.fromkeys("÷∕⁄", "/")
-_SIGNS = str.maketrans(_OPERATORS | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt ", "◦": "∘"})
+_OPERATORS = (
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("·×⋅∙∗•", "*")
+    | dict.fromkeys("÷∕⁄", "/")
+)
+_SIGNS = str.maketrans(
+    _OPERATORS | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt ", "◦": "∘"}
+)
 _SPELLED = str.maketrans({letter: name for name, letter in GREEK.items()})
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _FRACTIONS = re.compile("[¼-¾⅐-⅞]")
@@ -38,22 +46,32 @@ def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
         with path.open("rb") as stream:
             content = stream.read(most_bytes + 1)
     except OSError as error:
-        raise place.error(f"cannot be read: {error.strerror}.", "check the file's name and folder.") from None
+        raise place.error(
+            f"cannot be read: {error.strerror}.", "check the file's name and folder."
+        ) from None
     if len(content) > most_bytes:
         raise too_large(place, most_bytes)
     if content.startswith(_WORKBOOKS):
-        raise place.error("is a workbook or an archive, and not text.", "save the table as CSV.")
+        raise place.error(
+            "is a workbook or an archive, and not text.", "save the table as CSV."
+        )
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        text = re.sub("\r+\n|\r", "\n", text).translate(_SPACES).translate(_INVISIBLE).rstrip("\x1a")
+        text = (
+            re.sub("\r+\n|\r", "\n", text)
+            .translate(_SPACES)
+            .translate(_INVISIBLE)
+            .rstrip("\x1a")
+        )
         if encoding == "cp1252" and (guessed := re.search(r"\S*[^\x00-\x7f]\S*", text)):
             line = text.count("\n", 0, guessed.start()) + 1
             warning = (
-                f"{path} is not UTF-8, so its encoding was taken to be Windows-1252, in which line {line} has "
-                f"{shorten(guessed[0], 40)!r}. If that is garbled, save the file as UTF-8."
+                f"{path} is not UTF-8, so its encoding was taken to be Windows-1252, "
+                f"in which line {line} has {shorten(guessed[0], 40)!r}. If that is "
+                "garbled, save the file as UTF-8."
             )
             warnings.warn(warning, EcosweepWarning, stacklevel=2)
         return text
@@ -62,19 +80,26 @@ def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
 
 def too_large(place: Place, most_bytes: int) -> InputError:
     cause = f"is larger than the limit of {most_bytes:,} bytes."
-    return place.error(cause, "write long axes as {from, to, points}, or split the file.")
+    return place.error(
+        cause, "write long axes as {from, to, points}, or split the file."
+    )
 
 
 def _encodings(content: bytes) -> list[str]:
     if marked := [encoding for mark, encoding in _MARKS if content.startswith(mark)]:
         return marked[:1]
     if b"\0" in content[:200]:
-        return ["utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"]
+        return [
+            "utf-16-le"
+            if content[1:200:2].count(0) > content[:200:2].count(0)
+            else "utf-16-be"
+        ]
     return ["utf-8", "cp1252"]
 
 
 def in_signs(text: str) -> str:
-    """Typeset mathematics with ASCII operators and digits: `σ₁·x²` becomes `σ1*x^(2)`."""
+    """Typeset mathematics with ASCII operators and digits: `σ₁·x²` becomes
+    `σ1*x^(2)`."""
     text = _SUPERSCRIPTS.sub(lambda power: f"^({power[0]})", text)
     text = _FRACTIONS.sub(lambda fraction: f"({fraction[0]})", text)
     return unicodedata.normalize("NFKC", text).translate(_SIGNS)
@@ -95,4 +120,6 @@ def typeset(name: str) -> str:
     match = re.fullmatch(r"([A-Za-z]+)_?(\d*)", name)
     if not match or (match[1] not in GREEK and len(match[1]) > 1):
         return name
-    return GREEK.get(match[1], match[1]) + match[2].translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
+    return GREEK.get(match[1], match[1]) + match[2].translate(
+        str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+    )

@@ -24,20 +24,40 @@ _KINDS = {
 def applying_claims(panel: Panel) -> list[int]:
     """The contradicted ones first."""
     claims = panel.notes.claims
-    numbers = [number for number, claim in enumerate(claims) if claim.covered and claim.conclusion]
-    return sorted(numbers, key=lambda number: claims[number].status != CONTRADICTED)[:_MOST_CLAIMS]
+    numbers = [
+        number
+        for number, claim in enumerate(claims)
+        if claim.covered and claim.conclusion
+    ]
+    return sorted(numbers, key=lambda number: claims[number].status != CONTRADICTED)[
+        :_MOST_CLAIMS
+    ]
 
 
 def claims(panels: list[Panel]) -> Figure:
     """A panel for each claim that applies, on the first facet."""
     panel, applying = panels[0], applying_claims(panels[0])
-    legend: Legend = {name: Patch(facecolor=fill, edgecolor="#777777", linewidth=0.4) for name, fill in _KINDS.items()}
+    legend: Legend = {
+        name: Patch(facecolor=fill, edgecolor="#777777", linewidth=0.4)
+        for name, fill in _KINDS.items()
+    }
     title = ", ".join(filter(None, [panel.title, panel.caption]))
-    figure, axes = panel_grid(title, max(len(applying), 1), height=3.3 if len(panel.plane) == 2 else 1.3)
+    figure, axes = panel_grid(
+        title, max(len(applying), 1), height=3.3 if len(panel.plane) == 2 else 1.3
+    )
     for ax, number in zip(axes, applying, strict=False):
-        covered, true, wrong = (panel[f"claims_{name}"] >> number & 1 for name in ("covering", "true", "contradicted"))
+        covered, true, wrong = (
+            panel[f"claims_{name}"] >> number & 1
+            for name in ("covering", "true", "contradicted")
+        )
         codes = np.atleast_1d(np.where(covered, 2 + wrong, true))
-        panel.heatmap(ax, codes.reshape(len(codes), -1), ListedColormap(list(_KINDS.values())), -0.5, len(_KINDS) - 0.5)
+        panel.heatmap(
+            ax,
+            codes.reshape(len(codes), -1),
+            ListedColormap(list(_KINDS.values())),
+            -0.5,
+            len(_KINDS) - 0.5,
+        )
         draw_theory(panel, ax, legend)
         if draw_outline(panel, ax, number, _OUTLINE):
             legend["its conditions"] = Line2D([], [], color=_OUTLINE, linewidth=0.7)

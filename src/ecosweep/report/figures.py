@@ -18,7 +18,10 @@ from ecosweep.report.coverage import applying_claims, claims
 from ecosweep.report.panels import Panel, panels_of
 from ecosweep.report.phases import phase_diagram
 from ecosweep.report.portraits import one_cell, portrait
-from ecosweep.report.probabilities import extinction_probability, persistence_probability
+from ecosweep.report.probabilities import (
+    extinction_probability,
+    persistence_probability,
+)
 from ecosweep.report.rates import can_compare, invasion_rates
 from ecosweep.report.risks import log_risk, risk_over_time
 from ecosweep.report.saving import save
@@ -36,15 +39,22 @@ _FIGURES = (
     risk_over_time,
 )
 _KINDS = {each.__name__: each for each in _FIGURES}
-_OF_CASES = {"phase_diagram": outcomes_of_cases, "distributions": distributions, "sensitivity": sensitivity}
+_OF_CASES = {
+    "phase_diagram": outcomes_of_cases,
+    "distributions": distributions,
+    "sensitivity": sensitivity,
+}
 Drawing = Callable[[], Figure]
 MOST_FACETS = 16
 MOST_PORTRAITS = 12
 _SMALL_RISK = 0.002
 
 
-def draw(dataset: xr.Dataset, kind: str, trace: Callable[[xr.Dataset], xr.Dataset]) -> Figure:
-    """`trace` gives the trajectories of a summary of one cell, which does not hold them."""
+def draw(
+    dataset: xr.Dataset, kind: str, trace: Callable[[xr.Dataset], xr.Dataset]
+) -> Figure:
+    """`trace` gives the trajectories of a summary of one cell, which does not hold
+    them."""
     with styled():
         if "sample_path" in dataset:
             return next(_portraits(dataset))[1]()
@@ -52,23 +62,49 @@ def draw(dataset: xr.Dataset, kind: str, trace: Callable[[xr.Dataset], xr.Datase
             fix = "pass what `ecosweep.sweep` or `ecosweep.open_results` returns."
             raise InputError(f"this is not a summary.\n  Fix: {fix}")
         if kind in _OF_CASES and _has_cases(dataset):
-            return _OF_CASES[kind](dataset if "species" in dataset.dims else dataset.expand_dims("species", axis=-1))
+            return _OF_CASES[kind](
+                dataset
+                if "species" in dataset.dims
+                else dataset.expand_dims("species", axis=-1)
+            )
         if kind in _OF_CASES.keys() - _KINDS.keys():
-            raise InputError(f"'{kind}' is drawn over cases.\n  Fix: give the sweep `cases` or `sample`.")
-        if kind not in _KINDS:
-            raise InputError(f"unknown figure '{kind}'.\n  Fix: {suggest(kind, _KINDS | _OF_CASES)}")
-        if _has_cases(dataset) and kind != "risk_over_time" and len(axes_of(dataset)) == 1:
             raise InputError(
-                f"cases have no order to draw '{kind}' along.\n  Fix: draw 'distributions' or 'sensitivity'."
+                f"'{kind}' is drawn over cases.\n  Fix: give the sweep `cases` or "
+                "`sample`."
+            )
+        if kind not in _KINDS:
+            raise InputError(
+                f"unknown figure '{kind}'.\n  Fix: {suggest(kind, _KINDS | _OF_CASES)}"
+            )
+        if (
+            _has_cases(dataset)
+            and kind != "risk_over_time"
+            and len(axes_of(dataset)) == 1
+        ):
+            raise InputError(
+                f"cases have no order to draw '{kind}' along.\n  Fix: draw "
+                "'distributions' or 'sensitivity'."
             )
         panels = panels_of(dataset, MOST_FACETS)
         if kind == "phase_diagram" and not panels[0].plane:
             return _one_cell(panels[0], trace(panels[0].data))
-        if kind in ("persistence_probability", "risk_over_time") and kind not in dataset:
-            raise InputError("these results are from a release that did not store it.\n  Fix: run the sweep again.")
-        if kind == "invasion_rates" and len(panels[0].plane) == 2 and not can_compare(panels):
+        if (
+            kind in ("persistence_probability", "risk_over_time")
+            and kind not in dataset
+        ):
+            raise InputError(
+                "these results are from a release that did not store it.\n  Fix: run "
+                "the sweep again."
+            )
+        if (
+            kind == "invasion_rates"
+            and len(panels[0].plane) == 2
+            and not can_compare(panels)
+        ):
             fix = "choose a value of one axis with `summary.sel(…)`."
-            raise InputError(f"no cell has both a measured rate and one from theory.\n  Fix: {fix}")
+            raise InputError(
+                f"no cell has both a measured rate and one from theory.\n  Fix: {fix}"
+            )
         return _KINDS[kind](panels)
 
 
@@ -77,11 +113,16 @@ def _has_cases(summary: xr.Dataset) -> bool:
 
 
 def _one_cell(panel: Panel, traced: xr.Dataset) -> Figure:
-    model, names = json.loads(panel.data.attrs["model"]), panel.data["species"].values.tolist()
+    model, names = (
+        json.loads(panel.data.attrs["model"]),
+        panel.data["species"].values.tolist(),
+    )
     groups = model.get("species") or {name: [name] for name in model["state"]}
     owner = {variable: names.index(name) for name in names for variable in groups[name]}
     return one_cell(
-        panel, traced.isel(dict.fromkeys(axes_of(traced), 0)), list(map(owner.get, traced["variable"].values.tolist()))
+        panel,
+        traced.isel(dict.fromkeys(axes_of(traced), 0)),
+        list(map(owner.get, traced["variable"].values.tolist())),
     )
 
 
@@ -90,14 +131,26 @@ def _portraits(traced: xr.Dataset) -> Iterator[tuple[str, Drawing]]:
     cells = list(np.ndindex(*(traced.sizes[axis] for axis in axes)))
     for number, index in enumerate(cells[:MOST_PORTRAITS], 1):
         cell = traced.isel(dict(zip(axes, index, strict=True)))
-        title = ", ".join([traced.attrs["title"], *(f"{label(axis)} = {float(cell[axis]):.4g}" for axis in axes)])
-        yield "trajectories" + (f"_{number:02}" if len(cells) > 1 else ""), partial(portrait, cell, title)
+        title = ", ".join(
+            [
+                traced.attrs["title"],
+                *(f"{label(axis)} = {float(cell[axis]):.4g}" for axis in axes),
+            ]
+        )
+        yield (
+            "trajectories" + (f"_{number:02}" if len(cells) > 1 else ""),
+            partial(portrait, cell, title),
+        )
 
 
-def _figures(summary: xr.Dataset, traced: xr.Dataset | None) -> Iterator[tuple[str, Drawing]]:
+def _figures(
+    summary: xr.Dataset, traced: xr.Dataset | None
+) -> Iterator[tuple[str, Drawing]]:
     panels = panels_of(summary, MOST_FACETS)
     if _has_cases(summary):
-        yield from ((name, partial(drawing, summary)) for name, drawing in _OF_CASES.items())
+        yield from (
+            (name, partial(drawing, summary)) for name, drawing in _OF_CASES.items()
+        )
         yield "risk_over_time", partial(risk_over_time, panels)
         yield from _portraits(traced) if traced is not None else ()
         return
@@ -106,15 +159,29 @@ def _figures(summary: xr.Dataset, traced: xr.Dataset | None) -> Iterator[tuple[s
         yield "phase_diagram", partial(_one_cell, panels[0], traced)
     else:
         yield "phase_diagram", partial(phase_diagram, panels)
-    risk, settings = summary["extinction_probability"], json.loads(summary.attrs["settings"])
-    # Plain paths show no more on a log scale than they do on a linear one, unless there are many.
-    shows_small_risks = settings.get("smallest_risk") or ((risk > 0) & (risk < _SMALL_RISK)).any()
+    risk, settings = (
+        summary["extinction_probability"],
+        json.loads(summary.attrs["settings"]),
+    )
+    # Plain paths show no more on a log scale than they do on a linear one, unless there
+    # are many.
+    shows_small_risks = (
+        settings.get("smallest_risk") or ((risk > 0) & (risk < _SMALL_RISK)).any()
+    )
     if axes == 2:
-        stems = [re.sub(r"\W", "_", name.lower())[:40] for name in summary["species"].values]
+        stems = [
+            re.sub(r"\W", "_", name.lower())[:40] for name in summary["species"].values
+        ]
         for index, stem in enumerate(stems):
-            alone = [replace(panel, data=panel.data.isel(species=[index])) for panel in panels]
+            alone = [
+                replace(panel, data=panel.data.isel(species=[index]))
+                for panel in panels
+            ]
             number = f"_{index + 1}" if stems.count(stem) > 1 else ""
-            yield f"extinction_probability_{stem}{number}", partial(extinction_probability, alone)
+            yield (
+                f"extinction_probability_{stem}{number}",
+                partial(extinction_probability, alone),
+            )
             if shows_small_risks:
                 yield f"log_risk_{stem}{number}", partial(log_risk, alone)
     else:
@@ -135,7 +202,9 @@ def _figures(summary: xr.Dataset, traced: xr.Dataset | None) -> Iterator[tuple[s
         yield from _portraits(traced)
 
 
-def savers(summary: xr.Dataset, traced: xr.Dataset | None, folder: Path) -> list[Callable[[], None]]:
+def savers(
+    summary: xr.Dataset, traced: xr.Dataset | None, folder: Path
+) -> list[Callable[[], None]]:
     """Each draws one figure, and saves it in every format."""
     dpi = json.loads(summary.attrs["settings"])["figures"]["dpi"]
 
@@ -143,5 +212,8 @@ def savers(summary: xr.Dataset, traced: xr.Dataset | None, folder: Path) -> list
         with styled():
             save(drawing(), folder / name, dpi)
 
-    slowest_first = sorted(_figures(summary, traced), key=lambda each: each[0] not in ("phase_diagram", "claims"))
+    slowest_first = sorted(
+        _figures(summary, traced),
+        key=lambda each: each[0] not in ("phase_diagram", "claims"),
+    )
     return [partial(draw_and_save, name, drawing) for name, drawing in slowest_first]

@@ -1,4 +1,5 @@
-"""A claim's conditions as MathML, which browsers typeset, and which wraps and stays text."""
+"""A claim's conditions as MathML, which browsers typeset, and which wraps and stays
+text."""
 
 import sympy
 from markupsafe import Markup
@@ -21,7 +22,11 @@ class _AsWritten(Parser):
     keywords, quantities = ("and", "or"), _QUANTITIES
 
     def __init__(self, text: str) -> None:
-        super().__init__(text, Place(), lambda name: sympy.pi if name == "pi" else sympy.Symbol(name, real=True))
+        super().__init__(
+            text,
+            Place(),
+            lambda name: sympy.pi if name == "pi" else sympy.Symbol(name, real=True),
+        )
 
     def is_call(self, name: str, following: str) -> bool:
         return following == "(" and (name in FUNCTIONS or name in self.quantities)
@@ -43,7 +48,8 @@ class _AsWritten(Parser):
 
 
 def condition(text: str, name: str = "") -> Markup:
-    """With a `name`, the text is its definition. What cannot be set is shown as it was typed."""
+    """With a `name`, the text is its definition. What cannot be set is shown as it was
+    typed."""
     parser, parts = _AsWritten(text), []
     row = [_set(sympy.Symbol(name)), _tag("mo", "=")] if name else []
     try:
@@ -52,7 +58,9 @@ def condition(text: str, name: str = "") -> Markup:
             if (token := parser.take()) in _SIGNS:
                 row.append(_tag("mo", _SIGNS[token]))
                 continue
-            parts.append(Markup('<math displaystyle="true">{}</math>').format(Markup().join(row)))
+            parts.append(
+                Markup('<math displaystyle="true">{}</math>').format(Markup().join(row))
+            )
             if not token:
                 return Markup(" ").join(parts)
             parts.append(Markup.escape(token))
@@ -77,41 +85,68 @@ def _set(node: Expr) -> Markup:
     if node.is_Add:
         first, *rest = reading_order(node)
         signed = (
-            _tag("mo", "−") + _product(-term) if term.could_extract_minus_sign() else _tag("mo", "+") + _product(term)
+            _tag("mo", "−") + _product(-term)
+            if term.could_extract_minus_sign()
+            else _tag("mo", "+") + _product(term)
             for term in rest
         )
         return _tag("mrow", _set(first), *signed)
-    if node.is_Mul or (node.is_Pow and node.exp.is_negative) or (node.is_Rational and not node.is_Integer):
+    if (
+        node.is_Mul
+        or (node.is_Pow and node.exp.is_negative)
+        or (node.is_Rational and not node.is_Integer)
+    ):
         return _product(node)
     if node.is_Number or not node.args:
         return _tag("mn", in_text(node))
     if node.is_Pow:
         if node.exp == sympy.S.Half:
             return _tag("msqrt", _set(node.base))
-        return _tag("msup", _set(node.base) if node.base.is_Atom else _fenced(_set(node.base)), _set(node.exp))
+        return _tag(
+            "msup",
+            _set(node.base) if node.base.is_Atom else _fenced(_set(node.base)),
+            _set(node.exp),
+        )
     return _function(node)
 
 
 def _product(node: Expr) -> Markup:
     def factors(part: Expr) -> Markup:
-        spaced = (_fenced(_set(each)) if each.is_Add else _set(each) for each in part.as_ordered_factors())
+        spaced = (
+            _fenced(_set(each)) if each.is_Add else _set(each)
+            for each in part.as_ordered_factors()
+        )
         return _tag("mrow", Markup('<mspace width="0.12em"></mspace>').join(spaced))
 
     above, below = sympy.fraction(node)
     if below == 1:
         return factors(node)
-    return _tag("mfrac", *(_set(part) if part.is_Add else factors(part) for part in (above, below)))
+    return _tag(
+        "mfrac",
+        *(_set(part) if part.is_Add else factors(part) for part in (above, below)),
+    )
 
 
 def _function(node: Expr) -> Markup:
     first, *others = map(_set, node.args)
-    name, listed = _NAMES.get(node.func, node.func.__name__), _tag("mo", ",").join(others)
+    name, listed = (
+        _NAMES.get(node.func, node.func.__name__),
+        _tag("mo", ",").join(others),
+    )
     if node.func == Magnitude:
         return _fenced(first, "|", "|")
     if name == "mean":
         return _fenced(first, "⟨", "⟩")
     if name == "average":
-        return _tag("msub", _fenced(first, "⟨", "⟩"), _tag("mrow", listed or _tag("mi", "∅")))
+        return _tag(
+            "msub", _fenced(first, "⟨", "⟩"), _tag("mrow", listed or _tag("mi", "∅"))
+        )
     if name == "invasion":
-        return _tag("mrow", _tag("mi", "λ"), _fenced(first + (_tag("mo", "∣") + listed if others else "")))
-    return _tag("mrow", _tag("mi", name), _fenced(_tag("mo", ",").join([first, *others])))
+        return _tag(
+            "mrow",
+            _tag("mi", "λ"),
+            _fenced(first + (_tag("mo", "∣") + listed if others else "")),
+        )
+    return _tag(
+        "mrow", _tag("mi", name), _fenced(_tag("mo", ",").join([first, *others]))
+    )

@@ -1,4 +1,5 @@
-"""A paragraph on methods, for the user's paper. Each sentence stands only if the summary records that it was done."""
+"""A paragraph on methods, for the user's paper. Each sentence stands only if the
+summary records that it was done."""
 
 import json
 from collections.abc import Iterator
@@ -8,13 +9,28 @@ import xarray as xr
 from ecosweep.names import describe_threshold
 from ecosweep.notes import Methods, Notes, StepCheck
 from ecosweep.plan.design import CASE
-from ecosweep.plan.extras import PROBE_DOUBLINGS, PROBE_PATHS, PROBE_SHARE, SPLITTING_REPEATS
+from ecosweep.plan.extras import (
+    PROBE_DOUBLINGS,
+    PROBE_PATHS,
+    PROBE_SHARE,
+    SPLITTING_REPEATS,
+)
 from ecosweep.store.results import case_columns
 
-_HOW = {"closed form": "in closed form", "quadrature": "by quadrature", "simulation": "by simulating the residents"}
+_HOW = {
+    "closed form": "in closed form",
+    "quadrature": "by quadrature",
+    "simulation": "by simulating the residents",
+}
 _EVENTS = {
-    "jump": "Jumps came when their integrated rate had used up an exponential number, and steps ended on them.",
-    "switch": "The regime followed a Markov chain in continuous time, and steps ended on its switches.",
+    "jump": (
+        "Jumps came when their integrated rate had used up an exponential number, and "
+        "steps ended on them."
+    ),
+    "switch": (
+        "The regime followed a Markov chain in continuous time, and steps ended on "
+        "its switches."
+    ),
     "impulse": "Steps ended exactly on the impulses.",
     "generation": "The map was iterated once for each generation.",
 }
@@ -26,29 +42,50 @@ def _span(low: float, high: float, style: str) -> str:
 
 def methods_paragraph(summary: xr.Dataset) -> str:
     notes = Notes.of(summary.attrs)
-    sentences = [*_design(summary), *_scheme(summary, notes.methods), *_risk(summary, notes.methods)]
+    sentences = [
+        *_design(summary),
+        *_scheme(summary, notes.methods),
+        *_risk(summary, notes.methods),
+    ]
     return " ".join([*sentences, *_verdicts(notes), *_check(notes.step_check)])
 
 
 def _design(summary: xr.Dataset) -> Iterator[str]:
     settings = json.loads(summary.attrs["settings"])
     is_ito = json.loads(summary.attrs["model"])["calculus"] == "ito"
-    equations = "Itô equations" if is_ito else "Stratonovich equations, converted to Itô form,"
+    equations = (
+        "Itô equations" if is_ito else "Stratonovich equations, converted to Itô form,"
+    )
     methods = Notes.of(summary.attrs).methods
     equations = "model" if methods and methods.is_exact else equations
     axes = " and ".join(
-        f"{axis} ({summary.sizes[axis]} values from {float(summary[axis].min()):g} to {float(summary[axis].max()):g})"
+        f"{axis} ({summary.sizes[axis]} values from {float(summary[axis].min()):g} to "
+        f"{float(summary[axis].max()):g})"
         for axis in settings["grid"]
     )
     cells = summary["steps"].size
     count = summary.sizes[CASE] if (columns := ", ".join(case_columns(summary))) else 1
     source = "a Latin hypercube" if "sample" in settings else "a table"
-    where = f" for {count:,} sets of {columns} from {source}" * bool(columns) + ", each" * bool(columns and axes)
+    where = f" for {count:,} sets of {columns} from {source}" * bool(
+        columns
+    ) + ", each" * bool(columns and axes)
     where += f" on a grid of {cells // count:,} points in {axes}" if axes else ""
-    yield f"We simulated the {equations} with ecosweep {summary.attrs['ecosweep_version']}{where}."
-    paths = _span(int(summary["replicates"].min()), int(summary["replicates"].max()), ",")
-    followed = f"{paths} paths were followed to t = {settings['horizon']:g} (seed {settings['seed']}"
-    yield f"At each point, {followed}, with the same random numbers at every point)." if cells > 1 else f"{followed})."
+    yield (
+        f"We simulated the {equations} with ecosweep "
+        f"{summary.attrs['ecosweep_version']}{where}."
+    )
+    paths = _span(
+        int(summary["replicates"].min()), int(summary["replicates"].max()), ","
+    )
+    followed = (
+        f"{paths} paths were followed to t = {settings['horizon']:g} (seed "
+        f"{settings['seed']}"
+    )
+    yield (
+        f"At each point, {followed}, with the same random numbers at every point)."
+        if cells > 1
+        else f"{followed})."
+    )
 
 
 def _scheme(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
@@ -62,21 +99,31 @@ def _scheme(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
         yield "Nothing moves between events, so the paths have no error from a step."
         return
     settings = json.loads(summary.attrs["settings"])
-    largest = _span(min(methods.largest_steps), max(methods.largest_steps), ".3g") if methods else f"{settings['dt']:g}"
+    largest = (
+        _span(min(methods.largest_steps), max(methods.largest_steps), ".3g")
+        if methods
+        else f"{settings['dt']:g}"
+    )
     scheme = "Euler–Maruyama steps with the drift averaged over each step (Heun)"
     yield (
-        f"Log abundances were advanced by {scheme if not methods or methods.has_noise else 'the method of Heun'}, in "
-        f"steps of at most {largest} time units, shortened so that drift and variance moved a log abundance by at "
-        f"most {settings['tolerance']:g} (more for a population under 1e-26)."
+        "Log abundances were advanced by "
+        f"{scheme if not methods or methods.has_noise else 'the method of Heun'}, in "
+        f"steps of at most {largest} time units, shortened so that drift and variance "
+        f"moved a log abundance by at most {settings['tolerance']:g} (more for a "
+        "population under 1e-26)."
     )
     if methods is None:
         return
     if methods.environment:
-        yield f"The environment ({', '.join(methods.environment)}) took the same steps on its values."
+        yield (
+            f"The environment ({', '.join(methods.environment)}) took the same steps "
+            "on its values."
+        )
     if methods.can_reach_zero:
         yield (
-            f"Near zero, steps of {', '.join(methods.can_reach_zero)} had a floor of 1/64 of the largest, and were "
-            "lognormal with the mean and variance of a direct step."
+            f"Near zero, steps of {', '.join(methods.can_reach_zero)} had a floor of "
+            "1/64 of the largest, and were lognormal with the mean and variance of a "
+            "direct step."
         )
     if methods.has_timetables:
         yield "Steps were shorter wherever a coefficient changed quickly in time."
@@ -88,49 +135,87 @@ def _scheme(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
 
 def _risk(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
     settings = json.loads(summary.attrs["settings"])
-    bridge = ", crossings between steps included (Brownian bridge)" if not methods or methods.has_noise else ""
+    bridge = (
+        ", crossings between steps included (Brownian bridge)"
+        if not methods or methods.has_noise
+        else ""
+    )
     interval = "Clopper–Pearson" if settings.get("precision") else "Wilson"
-    after = "a species that touched it was removed" if settings["absorbing"] else "paths went on after touching it"
+    after = (
+        "a species that touched it was removed"
+        if settings["absorbing"]
+        else "paths went on after touching it"
+    )
     yield (
         "The extinction probability is the share of paths in which a species touched "
-        f"{describe_threshold(settings['extinction_threshold'])}{bridge}, with {interval} 95% intervals; {after}."
+        f"{describe_threshold(settings['extinction_threshold'])}{bridge}, with "
+        f"{interval} 95% intervals; {after}."
     )
     if precision := settings.get("precision"):
-        yield f"Paths were added at each point, in rounds, until both ends of every interval were within {precision:g}."
-    if "probability_method" in summary and (count := int((summary["probability_method"] == "splitting").sum())):
         yield (
-            f"In {count:,} cases where too few paths did, it was estimated by splitting (a weighted ensemble, Huber & "
-            f"Kim 1996), with a t interval on its log from {SPLITTING_REPEATS} independent repeats, or bounded under "
+            "Paths were added at each point, in rounds, until both ends of every "
+            f"interval were within {precision:g}."
+        )
+    if "probability_method" in summary and (
+        count := int((summary["probability_method"] == "splitting").sum())
+    ):
+        yield (
+            f"In {count:,} cases where too few paths did, it was estimated by "
+            "splitting (a weighted ensemble, Huber & Kim 1996), with a t interval on "
+            f"its log from {SPLITTING_REPEATS} independent repeats, or bounded under "
             f"{settings['smallest_risk']:g}."
         )
     if "exact_probability" in summary and summary["exact_probability"].notnull().any():
-        yield "For a species that moves by itself, it was also found from Kolmogorov's backward equation."
+        yield (
+            "For a species that moves by itself, it was also found from Kolmogorov's "
+            "backward equation."
+        )
     if failed := int(summary["failed"].isel(species=0).sum()):
-        yield f"{failed:,} paths exploded, turned negative or ran out of steps, and were left out."
+        yield (
+            f"{failed:,} paths exploded, turned negative or ran out of steps, and "
+            "were left out."
+        )
 
 
 def _verdicts(notes: Notes) -> Iterator[str]:
     if not notes.methods:
-        yield "Long-run outcomes were judged from each species' mean log growth while rare, or from its presence."
+        yield (
+            "Long-run outcomes were judged from each species' mean log growth while "
+            "rare, or from its presence."
+        )
     elif notes.methods.probe_cost:
         yield (
-            f"Each invasion rate was measured as the mean log drift on {PROBE_PATHS} paths of the whole model that "
-            "started with the species vanishingly rare, followed until its sign was clear by four standard errors or "
-            f"for {PROBE_SHARE * 2**PROBE_DOUBLINGS:g} horizons. A species persists if that rate is positive and "
-            "dies out if it is negative, unless the paths from the start showed it to be lost, to sink, or to "
-            "stay common (one-sided t tests at 0.1%), or a rival could not invade either, in which case chance decides."
+            f"Each invasion rate was measured as the mean log drift on {PROBE_PATHS} "
+            "paths of the whole model that started with the species vanishingly "
+            "rare, followed until its sign was clear by four standard errors or for "
+            f"{PROBE_SHARE * 2**PROBE_DOUBLINGS:g} horizons. A species persists if "
+            "that rate is positive and dies out if it is negative, unless the paths "
+            "from the start showed it to be lost, to sink, or to stay common "
+            "(one-sided t tests at 0.1%), or a rival could not invade either, in "
+            "which case chance decides."
         )
     else:
-        yield "Long-run outcomes were judged from the share of paths in which a species had reached zero."
+        yield (
+            "Long-run outcomes were judged from the share of paths in which a species "
+            "had reached zero."
+        )
     if notes.methods and notes.methods.rate_methods:
         how = " or ".join(_HOW[method] for method in notes.methods.rate_methods)
-        zeros = ", and boundaries are their zeros" if any(curve.species for curve in notes.boundaries) else ""
-        yield f"Invasion rates (Hening & Nguyen 2018, arXiv:1704.06984) were computed {how}{zeros}."
+        zeros = (
+            ", and boundaries are their zeros"
+            if any(curve.species for curve in notes.boundaries)
+            else ""
+        )
+        yield (
+            "Invasion rates (Hening & Nguyen 2018, arXiv:1704.06984) were computed "
+            f"{how}{zeros}."
+        )
 
 
 def _check(check: StepCheck) -> Iterator[str]:
     if check.cells:
         yield (
-            f"Rerunning {check.cells} of the points with {check.replicates} paths at a quarter of the step moved "
-            f"{check.moved or 'none'} by more than sampling error."
+            f"Rerunning {check.cells} of the points with {check.replicates} paths at "
+            f"a quarter of the step moved {check.moved or 'none'} by more than "
+            "sampling error."
         )

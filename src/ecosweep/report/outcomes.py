@@ -8,20 +8,43 @@ from ecosweep.arrays import Ints, Texts
 from ecosweep.verdicts import DEPENDS, PERSISTS, UNKNOWN
 
 CHANCE, UNDECIDED = "chance decides", "undecided"
-# Darker means fewer survivors, so the regions stay apart in grey and under the common kinds of colour blindness.
+# Darker means fewer survivors, so the regions stay apart in grey and under the common
+# kinds of colour blindness.
 _ALL, _NONE, _CHANCE, _UNDECIDED = "#DDF0E3", "#6E6E76", "#C9A3D4", "#FFFFFF"
-_SOME = ["#EFC66A", "#7FAAD6", "#E9A58C", "#A9D3EA", "#B9C46A", "#C98BB0", "#A8A23C", "#B5707F", "#5FA582", "#8D85C2"]
+_SOME = [
+    "#EFC66A",
+    "#7FAAD6",
+    "#E9A58C",
+    "#A9D3EA",
+    "#B9C46A",
+    "#C98BB0",
+    "#A8A23C",
+    "#B5707F",
+    "#5FA582",
+    "#8D85C2",
+]
 
 
-def outcomes(species: Sequence[str], *verdicts: Texts) -> tuple[list[Ints], list[tuple[str, str]]]:
-    """For arrays of [..., species], a code for each cell; and each code's label and colour."""
+def outcomes(
+    species: Sequence[str], *verdicts: Texts
+) -> tuple[list[Ints], list[tuple[str, str]]]:
+    """For arrays of [..., species], a code for each cell; and each code's label and
+    colour."""
     bits = 2 ** np.arange(len(species))
     kinds = [
-        np.select([(each == UNKNOWN).any(axis=-1), (each == DEPENDS).any(axis=-1)], [-2, -1], (each == PERSISTS) @ bits)
+        np.select(
+            [(each == UNKNOWN).any(axis=-1), (each == DEPENDS).any(axis=-1)],
+            [-2, -1],
+            (each == PERSISTS) @ bits,
+        )
         for each in verdicts
     ]
-    present = sorted({int(kind) for each in kinds for kind in np.unique(each)}, key=_rank)
-    everyone = species[0] if len(species) == 1 else "both" if len(species) == 2 else "all"
+    present = sorted(
+        {int(kind) for each in kinds for kind in np.unique(each)}, key=_rank
+    )
+    everyone = (
+        species[0] if len(species) == 1 else "both" if len(species) == 2 else "all"
+    )
     named = {
         int(bits.sum()): (f"{everyone} persist" + "s" * (len(species) == 1), _ALL),
         0: (f"{everyone} extinct", _NONE),
@@ -29,10 +52,17 @@ def outcomes(species: Sequence[str], *verdicts: Texts) -> tuple[list[Ints], list
         -2: (UNDECIDED, _UNDECIDED),
     }
     for rank, kind in enumerate([kind for kind in present if kind not in named]):
-        survivors = ", ".join(name for index, name in enumerate(species) if kind >> index & 1)
-        named[kind] = (f"only {survivors}", _SOME[(kind - 1 if len(species) <= 3 else rank) % len(_SOME)])
+        survivors = ", ".join(
+            name for index, name in enumerate(species) if kind >> index & 1
+        )
+        named[kind] = (
+            f"only {survivors}",
+            _SOME[(kind - 1 if len(species) <= 3 else rank) % len(_SOME)],
+        )
     order = np.argsort(present)
-    return [order[np.searchsorted(np.sort(present), each)] for each in kinds], [named[kind] for kind in present]
+    return [order[np.searchsorted(np.sort(present), each)] for each in kinds], [
+        named[kind] for kind in present
+    ]
 
 
 def _rank(kind: int) -> tuple[bool, int, int]:

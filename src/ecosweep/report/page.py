@@ -47,14 +47,23 @@ from ecosweep.verdicts import (
 
 _TEMPLATES = PACKAGE / "report" / "templates"
 _STATUSES = [CONTRADICTED, SHARP, CONSERVATIVE, UNTESTED, NEVER_APPLIES]
-_TABLES = ("summary.csv", "claims.csv", "boundaries.csv", "sensitivity.csv", "sweep.yaml")
+_TABLES = (
+    "summary.csv",
+    "claims.csv",
+    "boundaries.csv",
+    "sensitivity.csv",
+    "sweep.yaml",
+)
 _EXACT_ROWS, _MOST_ROWS = 20_000, 700_000
 
 
 @cache
 def template() -> Template:
     environment = Environment(
-        loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+        loader=FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
     )
     return environment.get_template("report.html")
 
@@ -62,7 +71,9 @@ def template() -> Template:
 @cache
 def equations_of(model: str) -> list[dict[str, str]]:
     """Of a model in JSON, as LaTeX and as images."""
-    lines = equations_in_latex(validated(ModelSpec, json.loads(model), Place()), Place())
+    lines = equations_in_latex(
+        validated(ModelSpec, json.loads(model), Place()), Place()
+    )
     return [{"latex": line, "image": _typeset(line)} for line in lines]
 
 
@@ -74,8 +85,13 @@ def report_page(folders: list[Path]) -> str:
             damaged.append(folder.name)
         else:
             sections.append(_section(folder, manifest))
-    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-    own = {name: (_TEMPLATES / f"report.{name}").read_text(encoding="utf-8") for name in ("js", "css")}
+    plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(
+        encoding="utf-8"
+    )
+    own = {
+        name: (_TEMPLATES / f"report.{name}").read_text(encoding="utf-8")
+        for name in ("js", "css")
+    }
     return template().render(sections=sections, damaged=damaged, plotly=plotly, **own)
 
 
@@ -86,25 +102,40 @@ def _packed(content: bytes) -> str:
 def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
     summary = load_cube(folder / "summary.zarr")
     recorded = Notes.of(summary.attrs)
-    notes = {name: json.loads(summary.attrs[name]) for name in ("model", "settings", "versions", "warnings")}
+    notes = {
+        name: json.loads(summary.attrs[name])
+        for name in ("model", "settings", "versions", "warnings")
+    }
     rows, axes = summary["theory"].size, axes_of(summary)
     wanted = [
         name
         for name in manifest.files
-        if re.fullmatch(r"figures/\w+\.(svg|pdf)|(claims|boundaries|sensitivity)\.csv|sweep\.yaml", name)
+        if re.fullmatch(
+            r"figures/\w+\.(svg|pdf)|(claims|boundaries|sensitivity)\.csv|sweep\.yaml",
+            name,
+        )
     ]
-    contents = {name: (folder / name).read_bytes() for name in wanted if (folder / name).is_file()}
+    contents = {
+        name: (folder / name).read_bytes()
+        for name in wanted
+        if (folder / name).is_file()
+    }
     if rows <= _MOST_ROWS:
         table = (folder / "summary.csv").read_bytes()
         contents["summary.csv"] = (
-            table if rows <= _EXACT_ROWS else _shortened(table, len(summary.coords) - 1 - ("time" in summary.coords))
+            table
+            if rows <= _EXACT_ROWS
+            else _shortened(table, len(summary.coords) - 1 - ("time" in summary.coords))
         )
     figures = sorted(
         (name for name in contents if name.endswith(".svg")),
         key=lambda name: ("phase" not in name, "claims" in name, name),
     )
     uncovered = np.mean(
-        summary["claims_true"].values & summary["claims_covering"].values & _about_survival(recorded.statements) == 0
+        summary["claims_true"].values
+        & summary["claims_covering"].values
+        & _about_survival(recorded.statements)
+        == 0
     )
     varied = [*axes, *case_columns(summary)]
     values = notes["model"]["parameters"] | notes["settings"]["parameters"]
@@ -114,10 +145,18 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         "title": summary.attrs["title"],
         "equations": equations_of(summary.attrs["model"]),
         "parameters": [
-            (typeset(name), Text.of(text, Place()).text) for name, text in values.items() if name not in varied
+            (typeset(name), Text.of(text, Place()).text)
+            for name, text in values.items()
+            if name not in varied
         ]
-        + [(f"{typeset(name)}(0)", text) for name, text in starts.items() if name not in varied],
-        "agreement": describe_agreement(count_agreement(summary["simulated"].values, summary["theory"].values)),
+        + [
+            (f"{typeset(name)}(0)", text)
+            for name, text in starts.items()
+            if name not in varied
+        ],
+        "agreement": describe_agreement(
+            count_agreement(summary["simulated"].values, summary["theory"].values)
+        ),
         "shares": list(shares_in_words(summary)) if case_columns(summary) else [],
         "reasons": sorted(set(summary["theory_reason"].values.flat) - {""}),
         "uncovered": float(uncovered) if recorded.statements else 0.0,
@@ -127,24 +166,44 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         "tables": [name for name in _TABLES if name in contents],
         "is_rounded": _EXACT_ROWS < rows <= _MOST_ROWS,
         "key": manifest.key,
-        "data": {"name": folder.name, "files": {name: _packed(content) for name, content in contents.items()}}
+        "data": {
+            "name": folder.name,
+            "files": {name: _packed(content) for name, content in contents.items()},
+        }
         | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
     }
 
 
-def _claims(results: list[ClaimResult], written: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _claims(
+    results: list[ClaimResult], written: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
     """Typeset, with the contradicted ones first."""
     rows = []
-    for result, spec in zip(results, map(ClaimSpec.model_validate, written), strict=True):
+    for result, spec in zip(
+        results, map(ClaimSpec.model_validate, written), strict=True
+    ):
         conditions = [mathml.condition(text) for text in spec.when]
-        definitions = [mathml.condition(text, name) for name, text in spec.where.items()]
-        rows.append(vars(result) | {"conditions": conditions, "definitions": definitions, "then": _conclusions(spec)})
+        definitions = [
+            mathml.condition(text, name) for name, text in spec.where.items()
+        ]
+        rows.append(
+            vars(result)
+            | {
+                "conditions": conditions,
+                "definitions": definitions,
+                "then": _conclusions(spec),
+            }
+        )
     return sorted(rows, key=lambda row: _STATUSES.index(row["status"]))
 
 
 def _conclusions(spec: ClaimSpec) -> list[Markup]:
     found = []
-    for subject, statement in ((subject, each) for subject, statements in spec.then.items() for each in statements):
+    for subject, statement in (
+        (subject, each)
+        for subject, statements in spec.then.items()
+        for each in statements
+    ):
         if subject != "system" and statement.startswith("mean"):
             found.append(Markup("{}: {}").format(subject, mathml.condition(statement)))
         else:
@@ -153,21 +212,35 @@ def _conclusions(spec: ClaimSpec) -> list[Markup]:
 
 
 def _about_survival(statements: list[Statement]) -> int:
-    return sum(1 << bit for bit, statement in enumerate(statements) if statement.about_survival)
+    return sum(
+        1 << bit for bit, statement in enumerate(statements) if statement.about_survival
+    )
 
 
 def _shortened(table: bytes, axes: int) -> bytes:
-    """Five digits keep the report of a large grid small enough to send. The axes keep all of theirs."""
+    """Five digits keep the report of a large grid small enough to send. The axes keep
+    all of theirs."""
     long_number = re.compile(rb"(?<=,)-?\d+\.\d{5,}(?:e[-+]\d+)?(?=,)")
     lines = (line.split(b",", axes) for line in io.BytesIO(table))
     return b"".join(
-        b",".join([*parts[:-1], long_number.sub(lambda found: b"%.5g" % float(found[0]), parts[-1])]) for parts in lines
+        b",".join(
+            [
+                *parts[:-1],
+                long_number.sub(lambda found: b"%.5g" % float(found[0]), parts[-1]),
+            ]
+        )
+        for parts in lines
     )
 
 
 def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
-    species, state = summary["species"].values.tolist(), json.loads(summary.attrs["model"])["state"]
-    codes, kinds = outcomes(species, summary["simulated"].values, summary["theory"].values)
+    species, state = (
+        summary["species"].values.tolist(),
+        json.loads(summary.attrs["model"])["state"],
+    )
+    codes, kinds = outcomes(
+        species, summary["simulated"].values, summary["theory"].values
+    )
     return {
         "axes": [
             {
@@ -179,7 +252,11 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
             for axis in axes
         ],
         "species": species,
-        "outcomes": {"simulated": np.ravel(codes[0]).tolist(), "theory": np.ravel(codes[1]).tolist(), "kinds": kinds},
+        "outcomes": {
+            "simulated": np.ravel(codes[0]).tolist(),
+            "theory": np.ravel(codes[1]).tolist(),
+            "kinds": kinds,
+        },
         "disagreeing": np.flatnonzero(
             disagree(summary["simulated"].values, summary["theory"].values).any(axis=-1)
         ).tolist(),
@@ -191,11 +268,24 @@ def _typeset(latex: str) -> str:
     """An SVG image as a data address; empty for what matplotlib cannot set."""
     image = io.BytesIO()
     try:
-        with rc_context({"mathtext.fontset": "cm", "svg.hashsalt": "ecosweep", "savefig.transparent": True}):
+        with rc_context(
+            {
+                "mathtext.fontset": "cm",
+                "svg.hashsalt": "ecosweep",
+                "savefig.transparent": True,
+            }
+        ):
             math_to_image(
-                "$" + latex[:1500].replace(r"\frac", r"\dfrac") + "$", image, FontProperties(size=14), format="svg"
+                "$" + latex[:1500].replace(r"\frac", r"\dfrac") + "$",
+                image,
+                FontProperties(size=14),
+                format="svg",
             )
     except (ValueError, RecursionError):
         return ""
     plain = re.sub(rb"<metadata>.*</metadata>", b"", image.getvalue(), flags=re.DOTALL)
-    return "data:image/svg+xml;base64," + base64.b64encode(plain).decode() if len(latex) <= 1500 else ""
+    return (
+        "data:image/svg+xml;base64," + base64.b64encode(plain).decode()
+        if len(latex) <= 1500
+        else ""
+    )

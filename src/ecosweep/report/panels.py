@@ -29,7 +29,8 @@ _ROOM = 30
 
 @dataclass(frozen=True)
 class Panel:
-    """The first two axes that vary, in ascending order, at one value of each of the others."""
+    """The first two axes that vary, in ascending order, at one value of each of the
+    others."""
 
     data: xr.Dataset
     plane: list[str]
@@ -49,25 +50,50 @@ class Panel:
 
     @property
     def caption(self) -> str:
-        return ", ".join(f"{self.label(axis)} = {float(self.data[axis]):.4g}" for axis in self.facets)
+        return ", ".join(
+            f"{self.label(axis)} = {float(self.data[axis]):.4g}" for axis in self.facets
+        )
 
     def describe(self, cell: int) -> str:
         """By its number in the plane."""
-        position = np.unravel_index(cell, [self.data.sizes[axis] for axis in self.plane]) if self.plane else ()
+        position = (
+            np.unravel_index(cell, [self.data.sizes[axis] for axis in self.plane])
+            if self.plane
+            else ()
+        )
         parts = []
         for axis, index in zip(self.plane, position, strict=True):
-            # A case goes by a label that tells it from the others, if its table has one.
-            labels = (each for each in self.data.coords.values() if each.dims == (axis,) and each.dtype.kind in "UO")
-            if (names := next((each for each in labels if len(set(each.values)) == len(each)), None)) is not None:
-                parts.append(f"{names.name} = {shorten(str(names.values[index]), _LONGEST_NAME)}")
+            # A case goes by a label that tells it from the others, if its table has
+            # one.
+            labels = (
+                each
+                for each in self.data.coords.values()
+                if each.dims == (axis,) and each.dtype.kind in "UO"
+            )
+            if (
+                names := next(
+                    (each for each in labels if len(set(each.values)) == len(each)),
+                    None,
+                )
+            ) is not None:
+                parts.append(
+                    f"{names.name} = {shorten(str(names.values[index]), _LONGEST_NAME)}"
+                )
             else:
                 value = self.data[axis].values[index]
-                parts.append(f"{self.label(axis)} = {value:{'d' if isinstance(value, np.integer) else '.3g'}}")
+                parts.append(
+                    f"{self.label(axis)} = "
+                    f"{value:{'d' if isinstance(value, np.integer) else '.3g'}}"
+                )
         return ", ".join(parts)
 
     def __getitem__(self, name: str) -> Array:
         """As [..., species]. A number that an older release did not store is NaN."""
-        return self.data[name].values if name in self.data else np.full(self.data["theory"].shape, np.nan)
+        return (
+            self.data[name].values
+            if name in self.data
+            else np.full(self.data["theory"].shape, np.nan)
+        )
 
     def label(self, axis: str) -> str:
         return label(axis, list(json.loads(self.data.attrs["model"])["state"]))
@@ -79,21 +105,48 @@ class Panel:
         # Stored curves have seven digits, and may end that much outside the grid.
         inside = np.clip(values, grid[0], grid[-1])
         values = np.where(np.isclose(values, inside, rtol=1e-6, atol=0), inside, values)
-        return np.interp(scale(values), scale(grid), np.arange(len(grid)) + 0.5, left=np.nan, right=np.nan)
+        return np.interp(
+            scale(values),
+            scale(grid),
+            np.arange(len(grid)) + 0.5,
+            left=np.nan,
+            right=np.nan,
+        )
 
-    def heatmap(self, ax: Axes, values: Array, colours: Colormap | str, low: float = 0, high: float = 1) -> None:
+    def heatmap(
+        self,
+        ax: Axes,
+        values: Array,
+        colours: Colormap | str,
+        low: float = 0,
+        high: float = 1,
+    ) -> None:
         """Of [across, up]."""
-        # seaborn draws the whole figure after each heatmap, to measure tick labels that are not there.
+        # seaborn draws the whole figure after each heatmap, to measure tick labels that
+        # are not there.
         ax.figure.set_visible(False)
-        bare: Style = {"cbar": False, "xticklabels": False, "yticklabels": False, "linewidths": 0}
-        sns.heatmap(values.T, ax=ax, cmap=colours, vmin=low, vmax=high, rasterized=True, **bare)
+        bare: Style = {
+            "cbar": False,
+            "xticklabels": False,
+            "yticklabels": False,
+            "linewidths": 0,
+        }
+        sns.heatmap(
+            values.T, ax=ax, cmap=colours, vmin=low, vmax=high, rasterized=True, **bare
+        )
         ax.figure.set_visible(True)
         ax.set(xlim=(0, values.shape[0]), ylim=(0, values.shape[1]))
         sns.despine(ax=ax, top=False, right=False)
-        for axis, side, limits in zip(self.plane, (ax.xaxis, ax.yaxis), ("xlim", "ylim"), strict=False):
+        for axis, side, limits in zip(
+            self.plane, (ax.xaxis, ax.yaxis), ("xlim", "ylim"), strict=False
+        ):
             grid = self.data[axis].values
             ticks = _ticks(grid)
-            side.set_ticks(self.position(axis, ticks), [f"{tick:.4g}".replace("-", "−") for tick in ticks], rotation=0)
+            side.set_ticks(
+                self.position(axis, ticks),
+                [f"{tick:.4g}".replace("-", "−") for tick in ticks],
+                rotation=0,
+            )
             side.set_label_text(self.label(axis))
             if len(grid) > _FEW:
                 ax.set(**{limits: (0.5, len(grid) - 0.5)})
@@ -103,23 +156,40 @@ class Panel:
         grid: Floats = self.data[self.plane[0]].values
         if is_logarithmic(grid):
             ax.set_xscale("log")
-            ax.xaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
+            ax.xaxis.set(
+                major_formatter=FormatStrFormatter("%g"),
+                minor_formatter=NullFormatter(),
+            )
         ax.set(xlabel=self.label(self.plane[0]), title=self.caption)
         sns.despine(ax=ax)
         return grid
 
-    def cut(self, fixed: dict[str, float], points: dict[str, list[float]]) -> list[Floats] | None:
-        """A stored curve's coordinates in this plane, if it lies there. For a slice of a map, where it crosses."""
+    def cut(
+        self, fixed: dict[str, float], points: dict[str, list[float]]
+    ) -> list[Floats] | None:
+        """A stored curve's coordinates in this plane, if it lies there. For a slice of
+        a map, where it crosses."""
         for axis, value in fixed.items():
-            if axis in self.data.coords and (axis in self.plane or float(self.data[axis]) != value):
+            if axis in self.data.coords and (
+                axis in self.plane or float(self.data[axis]) != value
+            ):
                 return None
         if len(self.plane) == 1 and len(points) == 2 and self.plane[0] in points:
             (other,) = points.keys() - set(self.plane)
             along = np.array(points[self.plane[0]])
             gap = np.array(points[other]) - float(self.data.coords.get(other, np.nan))
             crossing = np.flatnonzero((gap[:-1] * gap[1:] <= 0) & (gap[:-1] != gap[1:]))
-            return [np.unique(along[crossing] + np.diff(along)[crossing] * gap[crossing] / -np.diff(gap)[crossing])]
-        return [np.array(points[axis]) for axis in self.plane] if set(points) == set(self.plane) else None
+            return [
+                np.unique(
+                    along[crossing]
+                    + np.diff(along)[crossing] * gap[crossing] / -np.diff(gap)[crossing]
+                )
+            ]
+        return (
+            [np.array(points[axis]) for axis in self.plane]
+            if set(points) == set(self.plane)
+            else None
+        )
 
 
 def _ticks(grid: Floats) -> Floats:
@@ -127,10 +197,17 @@ def _ticks(grid: Floats) -> Floats:
     steps = np.diff(np.log(grid) if logarithmic else grid)
     is_crowded = len(grid) > _FEW or sum(len(f"{value:.4g}") for value in grid) > _ROOM
     if is_crowded and np.ptp(steps) < 0.01 * steps.mean():
-        in_logs = [LogLocator(numticks=6, subs=subs) for subs in ((1,), (1, 3), (1, 2, 5))]
-        for locator in in_logs if logarithmic else [MaxNLocator(5, steps=[1, 2, 3, 4, 5, 10])]:
+        in_logs = [
+            LogLocator(numticks=6, subs=subs) for subs in ((1,), (1, 3), (1, 2, 5))
+        ]
+        for locator in (
+            in_logs if logarithmic else [MaxNLocator(5, steps=[1, 2, 3, 4, 5, 10])]
+        ):
             ticks = np.asarray(locator.tick_values(grid[0], grid[-1]))
-            ticks = ticks[(ticks > grid[0] - 1e-9 * np.diff(grid)[0]) & (ticks < grid[-1] + 1e-9 * np.diff(grid)[-1])]
+            ticks = ticks[
+                (ticks > grid[0] - 1e-9 * np.diff(grid)[0])
+                & (ticks < grid[-1] + 1e-9 * np.diff(grid)[-1])
+            ]
             if len(ticks) >= 3:
                 return np.clip(ticks, grid[0], grid[-1])
     return grid[:: -(-len(grid) // _FEW)]
@@ -147,10 +224,17 @@ def panels_of(summary: xr.Dataset, most: int) -> list[Panel]:
     axes = axes_of(summary)
     plane = [axis for axis in axes if summary.sizes[axis] > 1][:2]
     rest = [axis for axis in axes if axis not in plane]
-    unsorted = [axis for axis in plane if not summary.indexes[axis].is_monotonic_increasing]
-    summary = (summary.sortby(unsorted) if unsorted else summary).transpose(*axes, "species", ...)
+    unsorted = [
+        axis for axis in plane if not summary.indexes[axis].is_monotonic_increasing
+    ]
+    summary = (summary.sortby(unsorted) if unsorted else summary).transpose(
+        *axes, "species", ...
+    )
     choices = list(product(*(range(summary.sizes[axis]) for axis in rest)))
     chosen = evenly(len(choices), most)
     grid = json.loads(summary.attrs["settings"])["grid"]
     facets = [axis for axis in grid if axis in summary.coords and axis not in plane]
-    return [Panel(summary.isel(dict(zip(rest, choices[index], strict=True))), plane, facets) for index in chosen]
+    return [
+        Panel(summary.isel(dict(zip(rest, choices[index], strict=True))), plane, facets)
+        for index in chosen
+    ]

@@ -14,7 +14,15 @@ from matplotlib.ticker import MaxNLocator
 
 from ecosweep.arrays import Floats
 from ecosweep.report.panels import Panel
-from ecosweep.report.style import COLUMN, Legend, Style, add_legend, colour_of, label, new_figure
+from ecosweep.report.style import (
+    COLUMN,
+    Legend,
+    Style,
+    add_legend,
+    colour_of,
+    label,
+    new_figure,
+)
 
 _FIRST, _SECOND, _EXACT = colour_of(0), colour_of(1), colour_of(3)
 _MOST_VARIABLES, _MOST_PATHS = 6, 10
@@ -29,15 +37,30 @@ def portrait(cell: xr.Dataset, title: str) -> Figure:
     grid = figure.add_gridspec(2 * rows, len(ratios), width_ratios=ratios)
     legend: Legend = {}
     for index in range(rows):
-        over_time, density = (figure.add_subplot(grid[2 * index : 2 * index + 2, column]) for column in (0, 1))
+        over_time, density = (
+            figure.add_subplot(grid[2 * index : 2 * index + 2, column])
+            for column in (0, 1)
+        )
         _draw_variable(over_time, density, cell, index, legend)
         over_time.set_xlabel("t" if index == rows - 1 else "")
     if len(names) > 1 + _is_regime(cell, -1):
         last = -1 - _is_regime(cell, -1)
-        phase, joint = figure.add_subplot(grid[:rows, 2]), figure.add_subplot(grid[rows:, 2])
+        phase, joint = (
+            figure.add_subplot(grid[:rows, 2]),
+            figure.add_subplot(grid[rows:, 2]),
+        )
         _draw_paths(phase, cell, lambda values: (values[:, 0], values[:, last]), legend)
-        centres, blues = cell["bin_centre"].values, sns.color_palette("Blues", as_cmap=True)
-        mesh = joint.pcolormesh(centres[0], centres[last], cell["joint_density"].values.T, cmap=blues, rasterized=True)
+        centres, blues = (
+            cell["bin_centre"].values,
+            sns.color_palette("Blues", as_cmap=True),
+        )
+        mesh = joint.pcolormesh(
+            centres[0],
+            centres[last],
+            cell["joint_density"].values.T,
+            cmap=blues,
+            rasterized=True,
+        )
         figure.colorbar(mesh, ax=joint, label="joint density")
         for ax in (phase, joint):
             ax.set(xlabel=names[0], ylabel=names[last])
@@ -48,11 +71,18 @@ def portrait(cell: xr.Dataset, title: str) -> Figure:
 
 
 def one_cell(panel: Panel, cell: xr.Dataset, owners: list[int | None]) -> Figure:
-    """Paths and long-run distributions under each species' verdict. `owners` gives each variable's species."""
+    """Paths and long-run distributions under each species' verdict. `owners` gives each
+    variable's species."""
     rows = min(len(owners), _MOST_VARIABLES)
-    figure = new_figure(", ".join(filter(None, [panel.title, panel.caption])), 1.6 * COLUMN, 1.5 * rows + 0.2)
+    figure = new_figure(
+        ", ".join(filter(None, [panel.title, panel.caption])),
+        1.6 * COLUMN,
+        1.5 * rows + 0.2,
+    )
     legend: Legend = {}
-    for index, (over_time, density) in enumerate(figure.subplots(rows, 2, width_ratios=[2.6, 1], squeeze=False)):
+    for index, (over_time, density) in enumerate(
+        figure.subplots(rows, 2, width_ratios=[2.6, 1], squeeze=False)
+    ):
         _draw_variable(over_time, density, cell, index, legend)
         over_time.set_xlabel("t" if index == rows - 1 else "")
         if (species := owners[index]) is not None and owners.index(species) == index:
@@ -66,62 +96,124 @@ def _verdict(panel: Panel, species: int) -> str:
     def shown(name: str) -> object:
         return panel[name][species]
 
-    parts = [f"{panel.species[species]}: {shown('simulated')} (theory: {shown('theory')})"]
+    parts = [
+        f"{panel.species[species]}: {shown('simulated')} (theory: {shown('theory')})"
+    ]
     rate, error = panel["measured_rate"][species], panel["measured_error"][species]
     if np.isfinite(rate):
-        parts.append(f"λ = {rate:.3g}".replace("-", "−") + f" ± {error:.1g}" * bool(error > 1e-3 * abs(rate)))
+        parts.append(
+            f"λ = {rate:.3g}".replace("-", "−")
+            + f" ± {error:.1g}" * bool(error > 1e-3 * abs(rate))
+        )
     if 0 < panel["persistence_probability"][species] < 1:
         parts.append(f"P = {shown('persistence_probability'):.2f}")
     return ", ".join(parts)
 
 
 def _is_regime(cell: xr.Dataset, index: int) -> bool:
-    return cell["variable"].values[index] not in json.loads(cell.attrs["model"])["state"]
+    return (
+        cell["variable"].values[index] not in json.loads(cell.attrs["model"])["state"]
+    )
 
 
 def _draw_regime(over_time: Axes, density: Axes, cell: xr.Dataset, index: int) -> None:
     """That of the first path, which is the one drawn in full colour."""
-    time, count = cell["time"].values, len(json.loads(cell.attrs["model"])["switching"]["generator"])
-    over_time.step(time, cell["sample_path"].values[0, :, index], where="post", color=_FIRST, linewidth=0.6)
+    time, count = (
+        cell["time"].values,
+        len(json.loads(cell.attrs["model"])["switching"]["generator"]),
+    )
+    over_time.step(
+        time,
+        cell["sample_path"].values[0, :, index],
+        where="post",
+        color=_FIRST,
+        linewidth=0.6,
+    )
     over_time.set(ylabel="regime", xlim=(0, time[-1]), ylim=(0.6, count + 0.4))
     over_time.yaxis.set_major_locator(MaxNLocator(integer=True))
     nearest = np.clip(cell["bin_centre"].values[index].round(), 1, count).astype(int)
     shares = np.bincount(nearest, cell["marginal_density"].values[index], count + 1)[1:]
-    density.bar(np.arange(1, count + 1), shares / max(shares.sum(), 1e-300), color=_FIRST, alpha=0.5)
+    density.bar(
+        np.arange(1, count + 1),
+        shares / max(shares.sum(), 1e-300),
+        color=_FIRST,
+        alpha=0.5,
+    )
     density.set(xlabel="regime", ylabel="share")
     density.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _draw_variable(over_time: Axes, density: Axes, cell: xr.Dataset, index: int, legend: Legend) -> None:
+def _draw_variable(
+    over_time: Axes, density: Axes, cell: xr.Dataset, index: int, legend: Legend
+) -> None:
     name, time = label(cell["variable"].values[index]), cell["time"].values
     if _is_regime(cell, index):
         return _draw_regime(over_time, density, cell, index)
     if "path_median" in cell:
-        for low, high, meaning in (("q05", "q95", "90% of paths"), ("q25", "q75", "50%")):
+        for low, high, meaning in (
+            ("q05", "q95", "90% of paths"),
+            ("q25", "q75", "50%"),
+        ):
             under, over = (cell[f"path_{end}"].values[:, index] for end in (low, high))
-            over_time.fill_between(time, under, over, color="#555555", alpha=0.14, linewidth=0, rasterized=True)
-            legend[meaning] = Patch(color="#555555", alpha=0.14 if low == "q05" else 0.26, linewidth=0)
-        legend["median"] = over_time.plot(time, cell["path_median"].values[:, index], color="#444444", lw=0.8)[0]
+            over_time.fill_between(
+                time,
+                under,
+                over,
+                color="#555555",
+                alpha=0.14,
+                linewidth=0,
+                rasterized=True,
+            )
+            legend[meaning] = Patch(
+                color="#555555", alpha=0.14 if low == "q05" else 0.26, linewidth=0
+            )
+        legend["median"] = over_time.plot(
+            time, cell["path_median"].values[:, index], color="#444444", lw=0.8
+        )[0]
     _draw_paths(over_time, cell, lambda values: (time, values[:, index]), legend)
     over_time.set(ylabel=name, xlim=(0, time[-1]))
-    centres, exact = cell["bin_centre"].values[index], cell["exact_density"].values[index]
-    density.fill_between(centres, cell["marginal_density"].values[index], step="mid", color=_FIRST, alpha=0.5, lw=0)
+    centres, exact = (
+        cell["bin_centre"].values[index],
+        cell["exact_density"].values[index],
+    )
+    density.fill_between(
+        centres,
+        cell["marginal_density"].values[index],
+        step="mid",
+        color=_FIRST,
+        alpha=0.5,
+        lw=0,
+    )
     legend["simulated density"] = Patch(color=_FIRST, alpha=0.5, linewidth=0)
     if np.isfinite(exact).all():
-        legend["exact density"] = density.plot(centres, exact, color=_EXACT, linewidth=1.1)[0]
+        legend["exact density"] = density.plot(
+            centres, exact, color=_EXACT, linewidth=1.1
+        )[0]
     density.set(xlabel=name, ylabel="density", ylim=(0, None))
     density.locator_params(nbins=3)
 
 
 def _draw_paths(
-    ax: Axes, cell: xr.Dataset, coordinates: Callable[[Floats], tuple[Floats, Floats]], legend: Legend
+    ax: Axes,
+    cell: xr.Dataset,
+    coordinates: Callable[[Floats], tuple[Floats, Floats]],
+    legend: Legend,
 ) -> None:
     for name, meaning, colour in (
         ("sample_path", "sample paths", _FIRST),
         ("second_path", "from the second start", _SECOND),
     ):
-        for rank, path in enumerate(cell[name].values[:_MOST_PATHS] if name in cell else ()):
-            ax.plot(*coordinates(path), color=colour, linewidth=0.5, alpha=0.35 if rank else 1.0)
+        for rank, path in enumerate(
+            cell[name].values[:_MOST_PATHS] if name in cell else ()
+        ):
+            ax.plot(
+                *coordinates(path),
+                color=colour,
+                linewidth=0.5,
+                alpha=0.35 if rank else 1.0,
+            )
             legend[meaning] = Line2D([], [], color=colour)
     style: Style = {"color": "black", "linestyle": "--", "linewidth": 0.9}
-    legend["without noise"] = ax.plot(*coordinates(cell["noiseless_path"].values), **style)[0]
+    legend["without noise"] = ax.plot(
+        *coordinates(cell["noiseless_path"].values), **style
+    )[0]

@@ -1,4 +1,5 @@
-"""The probabilities of touching the threshold and of persisting, over no, one or two axes."""
+"""The probabilities of touching the threshold and of persisting, over no, one or two
+axes."""
 
 import json
 from dataclasses import dataclass
@@ -11,7 +12,15 @@ from matplotlib.patches import Patch
 
 from ecosweep.report.lines import draw_theory
 from ecosweep.report.panels import Panel
-from ecosweep.report.style import CHANCE_SHADES, MARKERS, Legend, Style, add_legend, colour_of, panel_grid
+from ecosweep.report.style import (
+    CHANCE_SHADES,
+    MARKERS,
+    Legend,
+    Style,
+    add_legend,
+    colour_of,
+    panel_grid,
+)
 
 NO_PATHS = "#BBBBBB"
 EXACT = "exact_probability"
@@ -37,17 +46,24 @@ def risk_meaning(panel: Panel) -> str:
     if isinstance(threshold, dict):
         own = {threshold.get(name) for name in panel.data["species"].values}
         threshold = own.pop() if len(own) == 1 else None
-    return f"P(touches {f'{threshold:g}' if threshold else 'its threshold'} by t = {settings['horizon']:g})"
+    return (
+        f"P(touches {f'{threshold:g}' if threshold else 'its threshold'} by t = "
+        f"{settings['horizon']:g})"
+    )
 
 
 def extinction_probability(panels: list[Panel]) -> Figure:
     columns = ("extinction_probability", "ci_low", "ci_high")
-    return _draw(panels, _Probability(columns, risk_meaning(panels[0]), RISK_SHADES, EXACT))
+    return _draw(
+        panels, _Probability(columns, risk_meaning(panels[0]), RISK_SHADES, EXACT)
+    )
 
 
 def persistence_probability(panels: list[Panel]) -> Figure:
     columns = ("persistence_probability", "persistence_low", "persistence_high")
-    return _draw(panels, _Probability(columns, "P(there in the long run)", CHANCE_SHADES))
+    return _draw(
+        panels, _Probability(columns, "P(there in the long run)", CHANCE_SHADES)
+    )
 
 
 def _draw(panels: list[Panel], shown: _Probability) -> Figure:
@@ -60,13 +76,30 @@ def _as_maps(panels: list[Panel], shown: _Probability) -> Figure:
     legend: Legend = {}
     for number, ax in enumerate(axes):
         panel, species = panels[number // len(names)], number % len(names)
-        panel.heatmap(ax, panel[shown.columns[0]][..., species], sns.blend_palette(shown.colours, as_cmap=True))
-        ax.set(title=": ".join(filter(None, [names[species], panel.caption])), facecolor=NO_PATHS)
+        panel.heatmap(
+            ax,
+            panel[shown.columns[0]][..., species],
+            sns.blend_palette(shown.colours, as_cmap=True),
+        )
+        ax.set(
+            title=": ".join(filter(None, [names[species], panel.caption])),
+            facecolor=NO_PATHS,
+        )
         draw_theory(panel, ax, legend)
-        if ((exact := panel[shown.exact][..., species]) < 0.5).any() and (exact > 0.5).any():
-            ax.contour(*(np.arange(n) + 0.5 for n in exact.shape), exact.T, [0.5], colors="#0072B2", linewidths=0.9)
+        if ((exact := panel[shown.exact][..., species]) < 0.5).any() and (
+            exact > 0.5
+        ).any():
+            ax.contour(
+                *(np.arange(n) + 0.5 for n in exact.shape),
+                exact.T,
+                [0.5],
+                colors="#0072B2",
+                linewidths=0.9,
+            )
             legend["exactly 50%"] = Line2D([], [], color="#0072B2", linewidth=0.9)
-    bar = figure.colorbar(axes[0].collections[0], ax=axes, shrink=0.9, aspect=25, pad=0.02)
+    bar = figure.colorbar(
+        axes[0].collections[0], ax=axes, shrink=0.9, aspect=25, pad=0.02
+    )
     bar.set_label(shown.meaning, fontsize=7.5)
     if any(np.isnan(panel[shown.columns[0]]).any() for panel in panels):
         legend["every path failed"] = Patch(color=NO_PATHS)
@@ -80,13 +113,18 @@ def _as_curves(panels: list[Panel], shown: _Probability) -> Figure:
     for ax, panel in zip(axes, panels, strict=True):
         grid = panel.along_its_axis(ax)
         for species, name in enumerate(panel.species):
-            middle, low, high = (panel[column][..., species] for column in shown.columns)
+            middle, low, high = (
+                panel[column][..., species] for column in shown.columns
+            )
             style: Style = {
                 "color": colour_of(species),
-                "marker": MARKERS[species % len(MARKERS)] * (len(grid) <= _MOST_MARKERS),
+                "marker": MARKERS[species % len(MARKERS)]
+                * (len(grid) <= _MOST_MARKERS),
             }
             sns.lineplot(x=grid, y=middle, ax=ax, errorbar=None, **style)
-            ax.fill_between(grid, low, high, color=colour_of(species), alpha=0.25, linewidth=0)
+            ax.fill_between(
+                grid, low, high, color=colour_of(species), alpha=0.25, linewidth=0
+            )
             legend[f"{name}, 95%"] = Line2D([], [], **style)
             if np.isfinite(exact := panel[shown.exact][..., species]).any():
                 legend["exact"] = ax.plot(grid, exact, **_EXACT_LINE)[0]
@@ -101,16 +139,50 @@ def _as_intervals(panels: list[Panel], shown: _Probability) -> Figure:
     figure, (ax,) = panel_grid(panel.title, 1, height=0.55 + 0.3 * len(panel.species))
     middle, low, high = (panel[column] for column in shown.columns)
     rows = np.arange(len(middle))
-    ax.barh(rows, middle, 0.55, color=[colour_of(row) for row in range(len(rows))], alpha=0.45)
+    ax.barh(
+        rows,
+        middle,
+        0.55,
+        color=[colour_of(row) for row in range(len(rows))],
+        alpha=0.45,
+    )
     ax.errorbar(
-        middle, rows, xerr=np.abs([middle - low, high - middle]), fmt="none", color="black", capsize=2, clip_on=False
+        middle,
+        rows,
+        xerr=np.abs([middle - low, high - middle]),
+        fmt="none",
+        color="black",
+        capsize=2,
+        clip_on=False,
     )
     ax.set_yticks(rows, panel.species)
-    numbers = [f"{p:.3g} ({a:.2g} to {b:.2g})" for p, a, b in zip(middle, low, high, strict=True)]
+    numbers = [
+        f"{p:.3g} ({a:.2g} to {b:.2g})"
+        for p, a, b in zip(middle, low, high, strict=True)
+    ]
     ax.secondary_yaxis("right").set_ticks(rows, numbers)
-    ax.set(xlabel=f"{shown.meaning}, 95%", xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), title=panel.caption)
+    ax.set(
+        xlabel=f"{shown.meaning}, 95%",
+        xlim=(0, 1),
+        ylim=(len(rows) - 0.5, -0.5),
+        title=panel.caption,
+    )
     ax.xaxis.label.set_fontsize(7.5)
     if np.isfinite(exact := panel[shown.exact]).any():
-        (marks,) = ax.plot(exact, rows, "o", color="black", markerfacecolor="white", clip_on=False, zorder=5)
-        add_legend(figure, {"exact: " + ", ".join(f"{p:.3g}" for p in exact[np.isfinite(exact)][:4]): marks})
+        (marks,) = ax.plot(
+            exact,
+            rows,
+            "o",
+            color="black",
+            markerfacecolor="white",
+            clip_on=False,
+            zorder=5,
+        )
+        add_legend(
+            figure,
+            {
+                "exact: "
+                + ", ".join(f"{p:.3g}" for p in exact[np.isfinite(exact)][:4]): marks
+            },
+        )
     return figure

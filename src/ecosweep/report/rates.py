@@ -7,7 +7,16 @@ from matplotlib.lines import Line2D
 
 from ecosweep.report.lines import draw_theory
 from ecosweep.report.panels import Panel
-from ecosweep.report.style import COLUMN, MARKERS, Legend, Style, add_legend, colour_of, new_figure, panel_grid
+from ecosweep.report.style import (
+    COLUMN,
+    MARKERS,
+    Legend,
+    Style,
+    add_legend,
+    colour_of,
+    new_figure,
+    panel_grid,
+)
 
 _BARS = 2
 """Standard errors."""
@@ -15,7 +24,10 @@ _MOST_POINTS = 3000
 
 
 def can_compare(panels: list[Panel]) -> bool:
-    return any(np.isfinite(panel["invasion_rate"] + panel["measured_rate"]).any() for panel in panels)
+    return any(
+        np.isfinite(panel["invasion_rate"] + panel["measured_rate"]).any()
+        for panel in panels
+    )
 
 
 def _sharing(panels: list[Panel]) -> dict[int, str]:
@@ -23,15 +35,28 @@ def _sharing(panels: list[Panel]) -> dict[int, str]:
     groups: dict[bytes, list[int]] = {}
     for species in range(len(panels[0].species)):
         rates = np.array(
-            [[panel[name][..., species] for name in ("invasion_rate", "measured_rate")] for panel in panels]
+            [
+                [
+                    panel[name][..., species]
+                    for name in ("invasion_rate", "measured_rate")
+                ]
+                for panel in panels
+            ]
         )
         if np.isfinite(rates).any():
             groups.setdefault(rates.tobytes(), []).append(species)
-    return {group[0]: ", ".join(panels[0].species[index] for index in group)[:30] for group in groups.values()}
+    return {
+        group[0]: ", ".join(panels[0].species[index] for index in group)[:30]
+        for group in groups.values()
+    }
 
 
 def invasion_rates(panels: list[Panel]) -> Figure:
-    return _along_one_axis(panels) if len(panels[0].plane) == 1 else _against_each_other(panels)
+    return (
+        _along_one_axis(panels)
+        if len(panels[0].plane) == 1
+        else _against_each_other(panels)
+    )
 
 
 def _along_one_axis(panels: list[Panel]) -> Figure:
@@ -42,11 +67,19 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
         ax.axhline(0, color="#999999", linewidth=0.6)
         for species, name in _sharing(panels).items():
             colour, marker = colour_of(species), MARKERS[species % len(MARKERS)]
-            theory, measured = panel["invasion_rate"][..., species], panel["measured_rate"][..., species]
+            theory, measured = (
+                panel["invasion_rate"][..., species],
+                panel["measured_rate"][..., species],
+            )
             if np.isfinite(theory).any():
                 legend[f"{name}, theory"] = ax.plot(grid, theory, color=colour)[0]
             if np.isfinite(measured).any():
-                style: Style = {"color": colour, "marker": marker, "markerfacecolor": "white", "markeredgewidth": 0.7}
+                style: Style = {
+                    "color": colour,
+                    "marker": marker,
+                    "markerfacecolor": "white",
+                    "markeredgewidth": 0.7,
+                }
                 ax.errorbar(
                     grid,
                     measured,
@@ -57,7 +90,15 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
                 )
                 legend[f"{name}, measured"] = Line2D([], [], linestyle="None", **style)
         for value in draw_theory(panel, ax, legend, in_cells=False):
-            ax.text(value, 1.01, f"{value:.4g}", transform=ax.get_xaxis_transform(), ha="center", va="bottom", size=7)
+            ax.text(
+                value,
+                1.01,
+                f"{value:.4g}",
+                transform=ax.get_xaxis_transform(),
+                ha="center",
+                va="bottom",
+                size=7,
+            )
             ax.set_title(panel.caption, pad=14)
         ax.set_ylabel("invasion rate λ")
     add_legend(figure, legend)
@@ -65,22 +106,42 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
 
 
 def _against_each_other(panels: list[Panel]) -> Figure:
-    """Over all the facets. Under it, the differences, which the eye cannot read off the diagonal."""
+    """Over all the facets. Under it, the differences, which the eye cannot read off the
+    diagonal."""
     figure = new_figure(panels[0].title, COLUMN, 3.6)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, 1])
     legend: Legend = {}
     for species, name in _sharing(panels).items():
         columns = ("invasion_rate", "invasion_error", "measured_rate", "measured_error")
-        table = np.array([np.ravel([panel[column][..., species] for panel in panels]) for column in columns])
+        table = np.array(
+            [
+                np.ravel([panel[column][..., species] for panel in panels])
+                for column in columns
+            ]
+        )
         table = np.unique(table[:, np.isfinite(table).all(axis=0)], axis=1)
-        theory, theory_error, measured, error = table[:, :: table.shape[1] // _MOST_POINTS + 1]
-        style: Style = {"color": colour_of(species), "marker": MARKERS[species % len(MARKERS)], "linestyle": "None"}
+        theory, theory_error, measured, error = table[
+            :, :: table.shape[1] // _MOST_POINTS + 1
+        ]
+        style: Style = {
+            "color": colour_of(species),
+            "marker": MARKERS[species % len(MARKERS)],
+            "linestyle": "None",
+        }
         style |= {"markersize": 2.6, "markerfacecolor": "none", "markeredgewidth": 0.5}
         top.errorbar(theory, measured, _BARS * error, elinewidth=0.4, **style)
-        bottom.errorbar(theory, measured - theory, _BARS * np.hypot(error, theory_error), elinewidth=0.25, **style)
+        bottom.errorbar(
+            theory,
+            measured - theory,
+            _BARS * np.hypot(error, theory_error),
+            elinewidth=0.25,
+            **style,
+        )
         legend[name] = Line2D([], [], **style)
     corner = np.mean(top.get_xlim())
-    legend["equal"] = top.axline((corner, corner), slope=1, color="black", linewidth=0.6, zorder=0)
+    legend["equal"] = top.axline(
+        (corner, corner), slope=1, color="black", linewidth=0.6, zorder=0
+    )
     bottom.axhline(0, color="black", linewidth=0.6)
     top.set_ylabel("λ, measured (± 2 SE)")
     bottom.set(xlabel="λ, from theory", ylabel="difference")

@@ -22,7 +22,8 @@ _LAYOUT_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "kern"]
 
 @contextmanager
 def _without_layout_tables() -> Iterator[None]:
-    """A PDF has its glyphs placed already, and cutting these tables down takes as long as drawing a figure.
+    """A PDF has its glyphs placed already, and cutting these tables down takes as long
+    as drawing a figure.
 
     matplotlib has no setting for it, so they are dropped as fontTools opens the font.
     """
@@ -42,7 +43,8 @@ def _without_layout_tables() -> Iterator[None]:
 
 
 def save(figure: Figure, stem: Path, dpi: int) -> None:
-    """Closes the figure. It is laid out once, since `savefig` would draw it twice for each format to do so."""
+    """Closes the figure. It is laid out once, since `savefig` would draw it twice for
+    each format to do so."""
     figure.set_dpi(dpi)
     if engine := figure.get_layout_engine():
         engine.execute(figure)

@@ -1,4 +1,5 @@
-"""Colours, labels and the look of every figure. A single panel is one journal column wide, in 8-point type."""
+"""Colours, labels and the look of every figure. A single panel is one journal column
+wide, in 8-point type."""
 
 import textwrap
 import warnings
@@ -53,14 +54,25 @@ _SETTINGS: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    with sns.axes_style("ticks"), sns.plotting_context("paper"), mpl.rc_context(_SETTINGS), warnings.catch_warnings():
+    with (
+        sns.axes_style("ticks"),
+        sns.plotting_context("paper"),
+        mpl.rc_context(_SETTINGS),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def text(words: str, length: int = 60) -> str:
-    """A user's words on one line, without the control characters that SVG cannot hold."""
-    return shorten(" ".join("".join(letter if letter.isprintable() else " " for letter in words).split()), length)
+    """A user's words on one line, without the control characters that SVG cannot
+    hold."""
+    return shorten(
+        " ".join(
+            "".join(letter if letter.isprintable() else " " for letter in words).split()
+        ),
+        length,
+    )
 
 
 def label(axis: str, variables: tuple[str, ...] | list[str] = ()) -> str:
@@ -76,19 +88,30 @@ def new_figure(title: str, width: float, height: float) -> Figure:
     title, longest = text(title, 200), int(width * _LETTERS_PER_INCH)
     # Lines of about equal length, so that no word is left alone on the last.
     lines = len(textwrap.wrap(title, longest))
-    fills = (textwrap.fill(title, letters) for letters in range(len(title) // max(lines, 1) + 1, longest + 1))
+    fills = (
+        textwrap.fill(title, letters)
+        for letters in range(len(title) // max(lines, 1) + 1, longest + 1)
+    )
     title = next((each for each in fills if each.count("\n") < lines), title)
-    figure = plt.figure(figsize=(width, height + 0.15 * (2 + title.count("\n"))), layout="constrained")
+    figure = plt.figure(
+        figsize=(width, height + 0.15 * (2 + title.count("\n"))), layout="constrained"
+    )
     figure.suptitle(title, fontsize=8.5, fontweight="bold")
     return figure
 
 
-def panel_grid(title: str, count: int, height: float = 2.9, width: float = COLUMN) -> tuple[Figure, list[Axes]]:
+def panel_grid(
+    title: str, count: int, height: float = 2.9, width: float = COLUMN
+) -> tuple[Figure, list[Axes]]:
     """Several panels share two columns."""
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     rows, shrink = -(-count // columns), min(1.0, 2.1 * COLUMN / width / columns)
-    figure = new_figure(title, width * columns * shrink, (height * shrink + 0.15 * (count > 1)) * rows)
-    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    figure = new_figure(
+        title, width * columns * shrink, (height * shrink + 0.15 * (count > 1)) * rows
+    )
+    return figure, [
+        figure.add_subplot(rows, columns, index + 1) for index in range(count)
+    ]
 
 
 def add_legend(figure: Figure, legend: Legend) -> None:
@@ -97,5 +120,13 @@ def add_legend(figure: Figure, legend: Legend) -> None:
         return
     entry = 0.5 + max(map(len, legend)) / 18
     columns = max(1, min(len(legend), int(figure.get_figwidth() / entry)))
-    figure.set_figheight(figure.get_figheight() + 0.1 + 0.145 * -(-len(legend) // columns))
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns, columnspacing=1.2)
+    figure.set_figheight(
+        figure.get_figheight() + 0.1 + 0.145 * -(-len(legend) // columns)
+    )
+    figure.legend(
+        legend.values(),
+        legend.keys(),
+        loc="outside lower center",
+        ncols=columns,
+        columnspacing=1.2,
+    )

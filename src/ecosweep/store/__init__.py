@@ -1,1 +1,2 @@
-"""What is written to disk: shards, zarr cubes, CSV tables, and the manifest that vouches for them."""
+"""What is written to disk: shards, zarr cubes, CSV tables, and the manifest that
+vouches for them."""

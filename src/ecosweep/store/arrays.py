@@ -1,4 +1,5 @@
-"""Dataclasses with arrays in one checksummed file, for what passes between jobs. Nothing is ever unpickled."""
+"""Dataclasses with arrays in one checksummed file, for what passes between jobs.
+Nothing is ever unpickled."""
 
 import json
 import zipfile
@@ -14,12 +15,14 @@ from ecosweep.files import atomically
 from ecosweep.plain import Kind, as_plain, from_plain
 
 CODEC = Blosc("lz4", 1, Blosc.SHUFFLE)
-# Blosc's own threads would exceed a job's cores, and write its blocks in an order that varies.
+# Blosc's own threads would exceed a job's cores, and write its blocks in an order that
+# varies.
 blosc.use_threads = False
 
 _INDEX = "index.json"
 _MARK = "stored array"
-"""The key by which the index tells an array from a dictionary. No user's name has a space."""
+"""The key by which the index tells an array from a dictionary. No user's name has a
+space."""
 
 
 class DamagedError(Exception):
@@ -34,10 +37,22 @@ def save(path: Path, content: object) -> None:
             words = sorted(set(array.flat)) if array.dtype == object else None
             if words is not None:
                 codes = {word: code for code, word in enumerate(words)}
-                array = np.fromiter((codes[word] for word in array.flat), np.int32, array.size).reshape(array.shape)
+                array = np.fromiter(
+                    (codes[word] for word in array.flat), np.int32, array.size
+                ).reshape(array.shape)
             member = str(len(archive.namelist()))
-            archive.writestr(member, CODEC.encode(np.ascontiguousarray(array).ravel()) if array.size else b"")
-            return {_MARK: member, "dtype": array.dtype.str, "shape": array.shape, "words": words}
+            archive.writestr(
+                member,
+                CODEC.encode(np.ascontiguousarray(array).ravel())
+                if array.size
+                else b"",
+            )
+            return {
+                _MARK: member,
+                "dtype": array.dtype.str,
+                "shape": array.shape,
+                "words": words,
+            }
 
         archive.writestr(_INDEX, json.dumps(as_plain(content, stored)))
 
@@ -61,8 +76,19 @@ def _read(path: Path, names: Iterable[str] | None = None) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
-            return _restored(archive, index if names is None else {name: index[name] for name in names})
-    except (zipfile.BadZipFile, OSError, KeyError, ValueError, RuntimeError, EOFError, NotImplementedError) as error:
+            return _restored(
+                archive,
+                index if names is None else {name: index[name] for name in names},
+            )
+    except (
+        zipfile.BadZipFile,
+        OSError,
+        KeyError,
+        ValueError,
+        RuntimeError,
+        EOFError,
+        NotImplementedError,
+    ) as error:
         raise DamagedError(f"{path} cannot be read ({error})") from None
 
 

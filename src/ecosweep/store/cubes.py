@@ -1,7 +1,8 @@
 """zarr stores with the axes as labelled dimensions.
 
-They are in zarr's format 2, which opens everywhere. Every chunk is written, so a missing one is damage. Text is
-UTF-8 in bytes of a fixed length, which netCDF-C and tensorstore read, and which xarray turns back into strings.
+They are in zarr's format 2, which opens everywhere. Every chunk is written, so a
+missing one is damage. Text is UTF-8 in bytes of a fixed length, which netCDF-C and
+tensorstore read, and which xarray turns back into strings.
 """
 
 import math
@@ -31,19 +32,28 @@ def _as_bytes(variable: xr.Variable) -> xr.Variable:
     if variable.dtype.kind not in "UO":
         return variable
     codes: dict[str, int] = {}
-    which = np.fromiter((codes.setdefault(text, len(codes)) for text in variable.values.flat), int, variable.size)
-    encoded = np.array([text.encode() for text in codes], dtype=bytes)[which].reshape(variable.shape)
+    which = np.fromiter(
+        (codes.setdefault(text, len(codes)) for text in variable.values.flat),
+        int,
+        variable.size,
+    )
+    encoded = np.array([text.encode() for text in codes], dtype=bytes)[which].reshape(
+        variable.shape
+    )
     return xr.Variable(variable.dims, encoded, {**variable.attrs, "_Encoding": "utf-8"})
 
 
 def _put(files: Files, path: Path) -> None:
-    """Stores are made in memory. On disk zarr looks for each file many times, which is slow, above all on a cluster."""
+    """Stores are made in memory. On disk zarr looks for each file many times, which is
+    slow, above all on a cluster."""
     for name, content in files.items():
         (path / name).parent.mkdir(parents=True, exist_ok=True)
         (path / name).write_bytes(content.to_bytes())
 
 
-def _encoded(dataset: xr.Dataset, chunks: Mapping[Hashable, tuple[int, ...]], consolidated: bool) -> Files:
+def _encoded(
+    dataset: xr.Dataset, chunks: Mapping[Hashable, tuple[int, ...]], consolidated: bool
+) -> Files:
     data = {name: _as_bytes(each.variable) for name, each in dataset.data_vars.items()}
     labels = {name: _as_bytes(each.variable) for name, each in dataset.coords.items()}
     stored = xr.Dataset(data, xr.Coordinates(labels, indexes={}), dataset.attrs)
@@ -65,7 +75,9 @@ def _encoded(dataset: xr.Dataset, chunks: Mapping[Hashable, tuple[int, ...]], co
 
 def write_cube(dataset: xr.Dataset, path: Path, axes: list[str]) -> None:
     grid = chunk_shape(tuple(dataset.sizes[axis] for axis in axes), 1)
-    chunks = {name: grid + each.shape[len(axes) :] for name, each in dataset.data_vars.items()}
+    chunks = {
+        name: grid + each.shape[len(axes) :] for name, each in dataset.data_vars.items()
+    }
     _put(_encoded(dataset, chunks, consolidated=True), path)
 
 
@@ -78,7 +90,8 @@ def _record(
     replicates: int,
     **attributes: str | list[str],
 ) -> zarr.Array:
-    """An empty array of paths.zarr. `like` has its type, and a chunk's dimensions after the cell's."""
+    """An empty array of paths.zarr. `like` has its type, and a chunk's dimensions after
+    the cell's."""
     # netCDF has no booleans, so they are bytes, marked as xarray marks them.
     is_flag = like.dtype == bool
     return zarr.create_array(
@@ -95,13 +108,19 @@ def _record(
     )
 
 
-def describe_paths(path: Path, frame: xr.Dataset, axes: list[str], blank: Records) -> None:
+def describe_paths(
+    path: Path, frame: xr.Dataset, axes: list[str], blank: Records
+) -> None:
     """All of paths.zarr but its chunks. `frame` has the coordinates and attributes.
 
-    `blank` has as many replicates as a chunk, which may be more than any cell came to need.
+    `blank` has as many replicates as a chunk, which may be more than any cell came to
+    need.
     """
     files = _encoded(frame, {}, consolidated=False)
-    shape, replicates = tuple(frame.sizes[axis] for axis in axes), frame.sizes["replicate"]
+    shape, replicates = (
+        tuple(frame.sizes[axis] for axis in axes),
+        frame.sizes["replicate"],
+    )
     for name, like in blank.items():
         record = RECORDS[name]
         dimensions = [*axes, "replicate", *filter(None, [record.per])]
@@ -120,9 +139,14 @@ def describe_paths(path: Path, frame: xr.Dataset, axes: list[str], blank: Record
 
 
 def write_chunk(
-    path: Path, shape: tuple[int, ...], sizes: tuple[int, ...], chunk: Chunk, records: Records
+    path: Path,
+    shape: tuple[int, ...],
+    sizes: tuple[int, ...],
+    chunk: Chunk,
+    records: Records,
 ) -> list[str]:
-    """One chunk of each record, as the files that it gives. zarr encodes them in memory, so jobs share no file."""
+    """One chunk of each record, as the files that it gives. zarr encodes them in
+    memory, so jobs share no file."""
     files: Files = {}
     for name, values in records.items():
         array = _record(files, name, shape, sizes, values, values.shape[1])
@@ -135,7 +159,8 @@ def write_chunk(
 
 
 def open_cube(path: Path, lazily: bool = False) -> xr.Dataset:
-    """Opens it once every chunk is known to be there: zarr would read a missing one as fill values.
+    """Opens it once every chunk is known to be there: zarr would read a missing one as
+    fill values.
 
     `lazily` is through dask. Otherwise values are read when they are asked for.
     """
@@ -145,14 +170,29 @@ def open_cube(path: Path, lazily: bool = False) -> xr.Dataset:
         raise ResultsError(f"{path} is missing or damaged.") from None
     for key, array in described.items():
         if key.endswith("/.zarray"):
-            counts = (math.ceil(length / size) for length, size in zip(array["shape"], array["chunks"], strict=True))
+            counts = (
+                math.ceil(length / size)
+                for length, size in zip(array["shape"], array["chunks"], strict=True)
+            )
             for index in product(*map(range, counts)):
-                if not (chunk := path / key.removesuffix(".zarray") / (".".join(map(str, index)) or "0")).is_file():
+                if not (
+                    chunk := path
+                    / key.removesuffix(".zarray")
+                    / (".".join(map(str, index)) or "0")
+                ).is_file():
                     raise ResultsError(f"the chunk {chunk} is missing.")
-    cube = xr.open_zarr(path, consolidated=True, zarr_format=2, chunks={} if lazily else None)
+    cube = xr.open_zarr(
+        path, consolidated=True, zarr_format=2, chunks={} if lazily else None
+    )
     labels = [name for name, each in cube.coords.items() if each.dtype.kind in "OT"]
-    cube = cube.assign_coords({name: (cube[name].dims, np.array(cube[name].values.tolist())) for name in labels})
-    # How it was stored is no guide to how a user would store it, and can stop `to_zarr` and `to_netcdf`.
+    cube = cube.assign_coords(
+        {
+            name: (cube[name].dims, np.array(cube[name].values.tolist()))
+            for name in labels
+        }
+    )
+    # How it was stored is no guide to how a user would store it, and can stop `to_zarr`
+    # and `to_netcdf`.
     return cube.drop_encoding()
 
 
@@ -160,5 +200,9 @@ def load_cube(path: Path) -> xr.Dataset:
     cube = open_cube(path).load()
     for name, each in cube.data_vars.items():
         if each.dtype.kind in "OT":
-            cube[name] = each.copy(data=each.values.astype(object).astype("<U8" if name in _VERDICTS else object))
+            cube[name] = each.copy(
+                data=each.values.astype(object).astype(
+                    "<U8" if name in _VERDICTS else object
+                )
+            )
     return cube

@@ -1,4 +1,5 @@
-"""The list of a results folder's files and their hashes, which also marks the folder as ours."""
+"""The list of a results folder's files and their hashes, which also marks the folder as
+ours."""
 
 import math
 from contextlib import suppress
@@ -41,11 +42,17 @@ class Manifest:
 
 
 def entries_in(folder: Path) -> dict[str, Entry]:
-    files = (path for path in sorted(folder.rglob("*")) if path.is_file() and path != folder / MANIFEST)
+    files = (
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.is_file() and path != folder / MANIFEST
+    )
     return {path.relative_to(folder).as_posix(): Entry.of(path) for path in files}
 
 
-def write_manifest(folder: Path, key: str, files: dict[str, Entry] | None = None) -> None:
+def write_manifest(
+    folder: Path, key: str, files: dict[str, Entry] | None = None
+) -> None:
     """By default, of the files that are there."""
     files = dict(sorted((entries_in(folder) if files is None else files).items()))
     mark = {"made_by": "ecosweep", "format_version": FORMAT_VERSION}
@@ -59,7 +66,9 @@ def read_manifest(folder: Path) -> Manifest | None:
         if content["made_by"] != "ecosweep":
             return None
         _require_known_format(content["format_version"], folder)
-        return from_plain(Manifest, {"key": content["key"], "files": dict(content["files"])})
+        return from_plain(
+            Manifest, {"key": content["key"], "files": dict(content["files"])}
+        )
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return None
 
@@ -67,8 +76,8 @@ def read_manifest(folder: Path) -> Manifest | None:
 def _require_known_format(version: object, path: Path) -> None:
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise ResultsError(
-            f"{path} has format version {version}, from a newer ecosweep; this one reads up to {FORMAT_VERSION}.\n"
-            "  Fix: upgrade ecosweep."
+            f"{path} has format version {version}, from a newer ecosweep; this one "
+            f"reads up to {FORMAT_VERSION}.\n  Fix: upgrade ecosweep."
         )
 
 
@@ -79,23 +88,31 @@ def require_known_stores(folder: Path) -> bool:
         with suppress(OSError, ValueError):
             attributes = read_json(folder / f"{store}.zarr" / ".zattrs")
             if isinstance(attributes, dict) and "ecosweep_version" in attributes:
-                _require_known_format(attributes.get("format_version"), folder / f"{store}.zarr")
+                _require_known_format(
+                    attributes.get("format_version"), folder / f"{store}.zarr"
+                )
                 found = True
     return found
 
 
 def is_ours(folder: Path) -> bool:
-    """Also true of results that have lost their manifest, so that a run can mend them."""
+    """Also true of results that have lost their manifest, so that a run can mend
+    them."""
     return require_known_stores(folder) | (read_manifest(folder) is not None)
 
 
-def damage(folder: Path, manifest: Manifest, within: str = "", quick: bool = False) -> list[str]:
+def damage(
+    folder: Path, manifest: Manifest, within: str = "", quick: bool = False
+) -> list[str]:
     """What is wrong with the files whose names start with `within`.
 
-    In a large folder, a `quick` look hashes only the files that were touched after the manifest.
+    In a large folder, a `quick` look hashes only the files that were touched after the
+    manifest.
     """
     found = []
-    is_large = quick and sum(each.bytes for each in manifest.files.values()) > _LARGE_BYTES
+    is_large = (
+        quick and sum(each.bytes for each in manifest.files.values()) > _LARGE_BYTES
+    )
     since = (folder / MANIFEST).stat().st_mtime if is_large else -math.inf
     for name, expected in manifest.files.items():
         path = folder / name
@@ -105,7 +122,9 @@ def damage(folder: Path, manifest: Manifest, within: str = "", quick: bool = Fal
             found.append(f"{path} is missing")
         elif (size := path.stat().st_size) < expected.bytes:
             found.append(f"{path} is truncated: {size} of {expected.bytes} bytes")
-        elif size > expected.bytes or (path.stat().st_mtime > since and file_hash(path) != expected.sha256):
+        elif size > expected.bytes or (
+            path.stat().st_mtime > since and file_hash(path) != expected.sha256
+        ):
             found.append(f"{path} is altered")
     return found
 

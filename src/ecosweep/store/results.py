@@ -14,16 +14,34 @@ from ecosweep import __version__
 from ecosweep.errors import InputError, ResultsError
 from ecosweep.plan.design import CASE
 from ecosweep.store.cubes import load_cube, open_cube
-from ecosweep.store.manifest import FORMAT_VERSION, MANIFEST, damage, is_ours, read_manifest, require_known_stores
+from ecosweep.store.manifest import (
+    FORMAT_VERSION,
+    MANIFEST,
+    damage,
+    is_ours,
+    read_manifest,
+    require_known_stores,
+)
 
 if TYPE_CHECKING:
     from ecosweep.plan.sweep import Sweep
 
-_PACKAGES = ("numpy", "numba", "llvmlite", "sympy", "scipy", "xarray", "zarr", "dask", "snakemake")
+_PACKAGES = (
+    "numpy",
+    "numba",
+    "llvmlite",
+    "sympy",
+    "scipy",
+    "xarray",
+    "zarr",
+    "dask",
+    "snakemake",
+)
 
 
 def provenance(sweep: "Sweep") -> dict[str, str | int]:
-    """Nested values are JSON text, which every storage format can hold. Nothing here varies between runs."""
+    """Nested values are JSON text, which every storage format can hold. Nothing here
+    varies between runs."""
     settings = sweep.as_written()
     versions = {"ecosweep": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
@@ -44,7 +62,11 @@ def provenance(sweep: "Sweep") -> dict[str, str | int]:
 
 def axes_of(dataset: xr.Dataset) -> list[str]:
     settings = json.loads(dataset.attrs["settings"])
-    return [axis for axis in [*[CASE] * bool(case_columns(dataset)), *settings["grid"]] if axis in dataset.dims]
+    return [
+        axis
+        for axis in [*[CASE] * bool(case_columns(dataset)), *settings["grid"]]
+        if axis in dataset.dims
+    ]
 
 
 def case_columns(dataset: xr.Dataset) -> list[str]:
@@ -53,7 +75,11 @@ def case_columns(dataset: xr.Dataset) -> list[str]:
     if "sample" in settings:
         return list(settings["sample"]["ranges"])
     header = next(csv.reader([settings.get("cases", "").partition("\n")[0]]), [])
-    return [name for name in header if name in dataset.coords and dataset[name].dtype.kind == "f"]
+    return [
+        name
+        for name in header
+        if name in dataset.coords and dataset[name].dtype.kind == "f"
+    ]
 
 
 def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
@@ -61,13 +87,26 @@ def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
         path, store = path.parent, path.stem
     if (manifest := read_manifest(path)) is None:
         if is_ours(path):
-            raise ResultsError(f"{path / MANIFEST} is missing or damaged.\n  Fix: run the sweep again.")
-        raise InputError(f"{path} holds no results.\n  Fix: name a sweep's folder, such as results/my_map.")
+            raise ResultsError(
+                f"{path / MANIFEST} is missing or damaged.\n  Fix: run the sweep again."
+            )
+        raise InputError(
+            f"{path} holds no results.\n  Fix: name a sweep's folder, such as "
+            "results/my_map."
+        )
     if not manifest.has(f"{store}.zarr"):
         raise InputError(
-            f"{path} has no {store}.zarr.\n  Fix: use summary, paths or, if the sweep asked for them, trajectories."
+            f"{path} has no {store}.zarr.\n  Fix: use summary, paths or, if the sweep "
+            "asked for them, trajectories."
         )
     require_known_stores(path)
     if problems := damage(path, manifest, f"{store}.zarr/"):
-        raise ResultsError("\n".join(problems[:20]) + "\n  Fix: run the sweep again; finished paths are reused.")
-    return open_cube(path / "paths.zarr", lazily=True) if store == "paths" else load_cube(path / f"{store}.zarr")
+        raise ResultsError(
+            "\n".join(problems[:20])
+            + "\n  Fix: run the sweep again; finished paths are reused."
+        )
+    return (
+        open_cube(path / "paths.zarr", lazily=True)
+        if store == "paths"
+        else load_cube(path / f"{store}.zarr")
+    )

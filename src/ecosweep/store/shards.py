@@ -1,4 +1,5 @@
-"""Finished paths, filed by what they were computed from, so that any later sweep can find them again."""
+"""Finished paths, filed by what they were computed from, so that any later sweep can
+find them again."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -24,12 +25,18 @@ class Shard:
 
     @property
     def name(self) -> str:
-        return digest(self.identities.tobytes(), self.replicates.start, self.replicates.stop)
+        return digest(
+            self.identities.tobytes(), self.replicates.start, self.replicates.stop
+        )
 
 
 def _keys(identities: Floats) -> Array:
     """Each row as one value, which can be sorted and searched for."""
-    return np.ascontiguousarray(identities).view(f"V{identities.itemsize * identities.shape[1]}").ravel()
+    return (
+        np.ascontiguousarray(identities)
+        .view(f"V{identities.itemsize * identities.shape[1]}")
+        .ravel()
+    )
 
 
 @dataclass(frozen=True)
@@ -45,9 +52,13 @@ class _Holding:
 class ShardIndex:
     """Some shards, as far as they bear on the first `replicates` of these cells."""
 
-    def __init__(self, paths: Iterable[Path], cells: Cells, replicates: int, horizon: float) -> None:
+    def __init__(
+        self, paths: Iterable[Path], cells: Cells, replicates: int, horizon: float
+    ) -> None:
         self.horizon = horizon
-        keys, self.first, self.distinct = np.unique(_keys(cells.identities()), return_index=True, return_inverse=True)
+        keys, self.first, self.distinct = np.unique(
+            _keys(cells.identities()), return_index=True, return_inverse=True
+        )
         self.holdings = []
         for path in paths:
             try:
@@ -59,19 +70,33 @@ class ShardIndex:
             rows = np.flatnonzero(keys[position] == held)
             rows = rows[np.argsort(position[rows])]
             if rows.size and header.replicates.start < replicates:
-                self.holdings.append(_Holding(path, header.replicates, position[rows], rows))
+                self.holdings.append(
+                    _Holding(path, header.replicates, position[rows], rows)
+                )
         self.load = lru_cache(maxsize=3)(lambda path: load(path, Shard))
 
     def held(self) -> Iterator[tuple[Path, Batch]]:
         """Each shard that bears on these cells, and what it holds of them."""
         for each in self.holdings:
-            yield each.path, Batch(self.first[each.distinct[np.argsort(each.rows)]], each.replicates, self.horizon)
+            yield (
+                each.path,
+                Batch(
+                    self.first[each.distinct[np.argsort(each.rows)]],
+                    each.replicates,
+                    self.horizon,
+                ),
+            )
 
     def gaps(self, replicates: Ints) -> Iterator[Batch]:
-        """The paths that no shard holds, where each cell wants so many. Equal cells appear once."""
+        """The paths that no shard holds, where each cell wants so many. Equal cells
+        appear once."""
         wanted = np.zeros(len(self.first), dtype=np.int64)
         np.maximum.at(wanted, self.distinct, replicates)
-        ends = {end for each in self.holdings for end in (each.replicates.start, each.replicates.stop)}
+        ends = {
+            end
+            for each in self.holdings
+            for end in (each.replicates.start, each.replicates.stop)
+        }
         missing_since = np.full(len(wanted), -1)
         for cut in sorted({0, *ends, *wanted.tolist()}):
             missing = cut < wanted
@@ -80,13 +105,25 @@ class ShardIndex:
                     missing[holding.distinct] = False
             ending = ~missing & (missing_since >= 0)
             for since in np.unique(missing_since[ending]).tolist():
-                yield Batch(np.sort(self.first[ending & (missing_since == since)]), range(since, cut), self.horizon)
-            missing_since = np.where(missing, np.where(missing_since < 0, cut, missing_since), -1)
+                yield Batch(
+                    np.sort(self.first[ending & (missing_since == since)]),
+                    range(since, cut),
+                    self.horizon,
+                )
+            missing_since = np.where(
+                missing, np.where(missing_since < 0, cut, missing_since), -1
+            )
 
     def read(
-        self, kernel: Kernel, cells: Ints, span: range, counts: Ints, simulate: Callable[[Batch], Records]
+        self,
+        kernel: Kernel,
+        cells: Ints,
+        span: range,
+        counts: Ints,
+        simulate: Callable[[Batch], Records],
     ) -> Records:
-        """The records of some cells over a span of replicates, blank from each cell's count onward.
+        """The records of some cells over a span of replicates, blank from each cell's
+        count onward.
 
         Whatever is damaged or not there is simulated.
         """
@@ -95,8 +132,13 @@ class ShardIndex:
         padding = np.arange(span.start, span.stop) >= counts[:, None]
         filled = padding.copy()
         for holding in self.holdings:
-            first, last = max(span.start, holding.replicates.start), min(span.stop, holding.replicates.stop)
-            position = np.minimum(np.searchsorted(holding.distinct, wanted), len(holding.distinct) - 1)
+            first, last = (
+                max(span.start, holding.replicates.start),
+                min(span.stop, holding.replicates.stop),
+            )
+            position = np.minimum(
+                np.searchsorted(holding.distinct, wanted), len(holding.distinct) - 1
+            )
             here = np.flatnonzero(holding.distinct[position] == wanted)
             columns = slice(first - span.start, last - span.start)
             if first >= last or filled[here, columns].all():
@@ -106,15 +148,23 @@ class ShardIndex:
             except DamagedError:
                 holding.path.unlink(missing_ok=True)
                 continue
-            held = slice(first - holding.replicates.start, last - holding.replicates.start)
+            held = slice(
+                first - holding.replicates.start, last - holding.replicates.start
+            )
             for name, values in records.items():
-                values[here, columns] = shard.records[name][holding.rows[position[here]], held]
+                values[here, columns] = shard.records[name][
+                    holding.rows[position[here]], held
+                ]
             filled[here, columns] = True
         lost = np.flatnonzero(~filled.all(axis=1))
-        gaps = np.column_stack([span.start + filled.argmin(axis=1), np.minimum(counts, span.stop)])[lost]
+        gaps = np.column_stack(
+            [span.start + filled.argmin(axis=1), np.minimum(counts, span.stop)]
+        )[lost]
         for first, last in np.unique(gaps, axis=0).tolist():
             rows = lost[(gaps == (first, last)).all(axis=1)]
-            for name, values in simulate(Batch(cells[rows], range(first, last), self.horizon)).items():
+            for name, values in simulate(
+                Batch(cells[rows], range(first, last), self.horizon)
+            ).items():
                 records[name][rows, first - span.start : last - span.start] = values
         # A shard may hold more of a cell than is wanted.
         for name, blank in empty_records(kernel, 1, 1).items():

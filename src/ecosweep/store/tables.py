@@ -20,7 +20,11 @@ _AT_ONCE = 20_000
 
 def _field(value: str | float) -> str | float:
     if isinstance(value, str):
-        return "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r") else value
+        return (
+            "'" + value
+            if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r")
+            else value
+        )
     return "" if value != value else value
 
 
@@ -35,10 +39,17 @@ def rows_of(columns: Sequence[Array]) -> Iterator[Row]:
     """Rows from arrays that broadcast together, the last dimension varying fastest."""
     arrays = np.broadcast_arrays(*columns)
     for first in range(0, arrays[0].size, _AT_ONCE):
-        yield from zip(*(array.flat[first : first + _AT_ONCE].tolist() for array in arrays), strict=True)
+        yield from zip(
+            *(array.flat[first : first + _AT_ONCE].tolist() for array in arrays),
+            strict=True,
+        )
 
 
 def write_summary(path: Path, summary: "xr.Dataset", varied: Sequence[str]) -> None:
     """`varied` names the coordinates that tell the cells apart."""
     names, shape = [*varied, "species", *COLUMNS], summary["theory"].sizes
-    write_table(path, names, rows_of([summary[name].variable.set_dims(shape).values for name in names]))
+    write_table(
+        path,
+        names,
+        rows_of([summary[name].variable.set_dims(shape).values for name in names]),
+    )

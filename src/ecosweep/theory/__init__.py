@@ -1,1 +1,2 @@
-"""Invasion rates and long-run verdicts, from the equations alone. docs/methods.md has the mathematics."""
+"""Invasion rates and long-run verdicts, from the equations alone. docs/methods.md has
+the mathematics."""

@@ -12,7 +12,11 @@ from ecosweep.model.structure import Face, Structure
 from ecosweep.model.system import System
 from ecosweep.theory import causes
 from ecosweep.theory.communities import TooManyFacesError
-from ecosweep.theory.equilibrium import is_shaken_near, mean_square_exponent, quiet_equilibrium
+from ecosweep.theory.equilibrium import (
+    is_shaken_near,
+    mean_square_exponent,
+    quiet_equilibrium,
+)
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.fates import Fates, Survey
 from ecosweep.theory.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
@@ -71,41 +75,67 @@ class Assessment:
         """Made on first use."""
         count, species = self.present.shape
         if members not in self.communities:
-            rates = {index: Estimates.missing(count) for index in range(species) if index not in members}
-            self.communities[members] = Community(np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), rates)
+            rates = {
+                index: Estimates.missing(count)
+                for index in range(species)
+                if index not in members
+            }
+            self.communities[members] = Community(
+                np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), rates
+            )
         return self.communities[members]
 
     def quantity(self, name: Quantity) -> Deciding:
         """Made on first use."""
         count = len(self.present)
-        return self.deciding.setdefault(name, Deciding(Estimates.missing(count), np.zeros(count, dtype=bool)))
+        return self.deciding.setdefault(
+            name, Deciding(Estimates.missing(count), np.zeros(count, dtype=bool))
+        )
 
     def absorb(self, rows: Ints, part: "Assessment") -> None:
         self.fates[rows], self.present[rows] = part.fates, part.present
-        self.equilibrium[rows], self.mean_square_exponent[rows] = part.equilibrium, part.mean_square_exponent
+        self.equilibrium[rows], self.mean_square_exponent[rows] = (
+            part.equilibrium,
+            part.mean_square_exponent,
+        )
         for mine, theirs in zip(self.invasion, part.invasion, strict=True):
             mine[rows] = theirs
         for members, community in part.communities.items():
             whole = self.community(members)
-            whole.coexists[rows], whole.attracts[rows] = community.coexists, community.attracts
+            whole.coexists[rows], whole.attracts[rows] = (
+                community.coexists,
+                community.attracts,
+            )
             for species, rate in community.rates.items():
                 whole.rates[species][rows] = rate
         for name, deciding in part.deciding.items():
-            self.quantity(name).rate[rows], self.quantity(name).decides[rows] = deciding.rate, deciding.decides
+            self.quantity(name).rate[rows], self.quantity(name).decides[rows] = (
+                deciding.rate,
+                deciding.decides,
+            )
 
     def in_order(self) -> list[tuple[frozenset[int], Community]]:
-        return sorted(self.communities.items(), key=lambda item: (len(item[0]), sorted(item[0])))
+        return sorted(
+            self.communities.items(), key=lambda item: (len(item[0]), sorted(item[0]))
+        )
 
 
-def assess(system: System, points: Points, effort: Effort, caveats: bool = True) -> Assessment:
-    """Without `caveats`, only the rates are to be trusted, which is all that a boundary needs."""
+def assess(
+    system: System, points: Points, effort: Effort, caveats: bool = True
+) -> Assessment:
+    """Without `caveats`, only the rates are to be trusted, which is all that a boundary
+    needs."""
     found = Assessment.blank(system, len(points))
-    for rows, part in in_classes(points, partial(_assess_class, system, effort=effort, caveats=caveats)):
+    for rows, part in in_classes(
+        points, partial(_assess_class, system, effort=effort, caveats=caveats)
+    ):
         found.absorb(rows, part)
     return found
 
 
-def _assess_class(system: System, points: Points, effort: Effort, caveats: bool) -> Assessment:
+def _assess_class(
+    system: System, points: Points, effort: Effort, caveats: bool
+) -> Assessment:
     found = Assessment.blank(system, len(points))
     everywhere = np.ones((1, 1), dtype=bool)
     if not supports(STRUCTURE, system):
@@ -113,7 +143,12 @@ def _assess_class(system: System, points: Points, effort: Effort, caveats: bool)
         return found
     structure = Structure(system, points)
     if structure.tangled:
-        found.fates.set(everywhere, UNKNOWN, causes.TANGLED, (x.name for x in structure.symbols(structure.tangled)))
+        found.fates.set(
+            everywhere,
+            UNKNOWN,
+            causes.TANGLED,
+            (x.name for x in structure.symbols(structure.tangled)),
+        )
         return found
     try:
         survey = Survey(structure, effort, caveats)
@@ -136,7 +171,8 @@ def _record(found: Assessment, survey: Survey, face: Face, groups: list[Face]) -
     names = [species.name for species in structure.declared.species]
     members = frozenset(index for index, group in enumerate(groups) if group & face)
     community = found.community(members)
-    # Two faces can hold the same species, and the one that attracts then speaks for both.
+    # Two faces can hold the same species, and the one that attracts then speaks for
+    # both.
     attracts = standing.attracts(structure.present, surely=True)
     rows = standing.surely & (attracts | ~community.attracts)
     community.coexists[rows], community.attracts[rows] = True, attracts[rows]
@@ -145,8 +181,13 @@ def _record(found: Assessment, survey: Survey, face: Face, groups: list[Face]) -
             rate[rows] = survey.rate(groups[species], face)[rows]
 
     def name_of(block: Face) -> str:
-        """Of the first species that it would bring in, or else of its first variable."""
-        new = (name for name, group in zip(names, groups, strict=True) if group & block and not group & face)
+        """Of the first species that it would bring in, or else of its first
+        variable."""
+        new = (
+            name
+            for name, group in zip(names, groups, strict=True)
+            if group & block and not group & face
+        )
         return next(new, survey.names(block)[0])
 
     residents = tuple(names[index] for index in sorted(members))
@@ -156,24 +197,51 @@ def _record(found: Assessment, survey: Survey, face: Face, groups: list[Face]) -
         deciding.rate[rows], deciding.decides[rows] = rate[rows], decides[rows]
     if (is_cycle := np.isfinite(standing.cycles.margin)).any():
         deciding = found.quantity((f"the cycle of {', '.join(residents)}", ()))
-        rates = [rate for each in survey.standings.values() for rate in each.invaders.rates.values()]
+        rates = [
+            rate
+            for each in survey.standings.values()
+            for rate in each.invaders.rates.values()
+        ]
         is_simulated = np.any([rate.method == SIMULATION for rate in rates], axis=0)
         error = np.fmax.reduce([rate.error for rate in rates])
-        deciding.rate[:] = Estimates.of(standing.cycles.margin, error, np.where(is_simulated, SIMULATION, CLOSED_FORM))
+        deciding.rate[:] = Estimates.of(
+            standing.cycles.margin,
+            error,
+            np.where(is_simulated, SIMULATION, CLOSED_FORM),
+        )
         deciding.decides[:] = is_cycle
 
 
-def _heed_quiet_equilibrium(found: Assessment, structure: Structure, caveats: bool) -> None:
-    """Where all noise vanishes, a path can come to rest, whatever the rates at rarity."""
-    system, points = structure.declared.lasting, structure.points.of_first(len(structure.declared.variables))
+def _heed_quiet_equilibrium(
+    found: Assessment, structure: Structure, caveats: bool
+) -> None:
+    """Where all noise vanishes, a path can come to rest, whatever the rates at
+    rarity."""
+    system, points = (
+        structure.declared.lasting,
+        structure.points.of_first(len(structure.declared.variables)),
+    )
     found.equilibrium[:] = quiet_equilibrium(system, points)
-    exponent = found.mean_square_exponent[:] = mean_square_exponent(system, points, found.equilibrium)
+    exponent = found.mean_square_exponent[:] = mean_square_exponent(
+        system, points, found.equilibrium
+    )
     deciding = found.quantity(MEAN_SQUARE)
-    deciding.rate[:], deciding.decides[:] = Estimates.of(exponent, 0.0, CLOSED_FORM), np.isfinite(exponent)
+    deciding.rate[:], deciding.decides[:] = (
+        Estimates.of(exponent, 0.0, CLOSED_FORM),
+        np.isfinite(exponent),
+    )
     # An equilibrium on a wall is a corner, which the walk has already judged.
     if caveats and not structure.totals:
         doomed = found.fates.verdicts == EXTINCT
         is_shaken = is_shaken_near(system, points, found.equilibrium)
-        found.fates.set(doomed & (exponent < 0)[:, None], DEPENDS, causes.QUIET_EQUILIBRIUM)
-        may_capture = (exponent >= 0) | (bool(system.lags) & ~np.isnan(found.equilibrium[:, 0]))
-        found.fates.set(doomed & (is_shaken & may_capture)[:, None], UNKNOWN, causes.QUIET_EQUILIBRIUM)
+        found.fates.set(
+            doomed & (exponent < 0)[:, None], DEPENDS, causes.QUIET_EQUILIBRIUM
+        )
+        may_capture = (exponent >= 0) | (
+            bool(system.lags) & ~np.isnan(found.equilibrium[:, 0])
+        )
+        found.fates.set(
+            doomed & (is_shaken & may_capture)[:, None],
+            UNKNOWN,
+            causes.QUIET_EQUILIBRIUM,
+        )

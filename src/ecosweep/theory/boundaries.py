@@ -1,4 +1,5 @@
-"""Where the fate of a species changes: the zeros of the rates that decide it, on a grid finer than the sweep's."""
+"""Where the fate of a species changes: the zeros of the rates that decide it, on a grid
+finer than the sweep's."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -17,12 +18,14 @@ from ecosweep.theory.sampling import Effort
 _SCAN = 16
 """Steps along an axis everywhere, since a coarse grid can step over a whole region."""
 _FINE, _FINE_BY_QUADRATURE, _FINE_BY_SIMULATION = 192, 72, 24
-"""Steps along an axis near a boundary. The first are as fine as a printed line; the others cost more a point."""
+"""Steps along an axis near a boundary. The first are as fine as a printed line; the
+others cost more a point."""
 _FINER_ON_A_LINE = 16
 _MANY_FACETS, _MOST_FACETS = 16, 256
 """Beyond the second, curves are interpolated between the cells themselves."""
 _ROUNDS = 7
-"""Every point has the same random numbers, so a modest effort already gives a smooth curve."""
+"""Every point has the same random numbers, so a modest effort already gives a smooth
+curve."""
 
 Values = dict[Quantity, tuple[Floats, Mask]]
 """Each rate on a grid, and where it decides."""
@@ -41,62 +44,114 @@ class Deciders:
 
     @staticmethod
     def of(found: Assessment) -> "Deciders":
-        values = {quantity: (each.rate.value, each.decides) for quantity, each in found.deciding.items()}
-        methods = {method for each in found.deciding.values() for method in set(each.rate.method)}
+        values = {
+            quantity: (each.rate.value, each.decides)
+            for quantity, each in found.deciding.items()
+        }
+        methods = {
+            method
+            for each in found.deciding.values()
+            for method in set(each.rate.method)
+        }
         return Deciders._stacked([values], [len(found.present)], methods)
 
     @staticmethod
     def joined(parts: list["Deciders"]) -> "Deciders":
         methods = {method for part in parts for method in part.methods}
-        return Deciders._stacked([part.values for part in parts], [len(part.rates) for part in parts], methods)
+        return Deciders._stacked(
+            [part.values for part in parts],
+            [len(part.rates) for part in parts],
+            methods,
+        )
 
     @staticmethod
-    def _stacked(parts: list[Values], counts: list[int], methods: set[str]) -> "Deciders":
-        quantities = sorted({each for part in parts for each in part}, key=lambda each: (len(each[1]), each[::-1]))
+    def _stacked(
+        parts: list[Values], counts: list[int], methods: set[str]
+    ) -> "Deciders":
+        quantities = sorted(
+            {each for part in parts for each in part},
+            key=lambda each: (len(each[1]), each[::-1]),
+        )
         rates = np.full((sum(counts), len(quantities)), np.nan)
         decides = np.zeros(rates.shape, dtype=bool)
         for part, end, count in zip(parts, np.cumsum(counts), counts, strict=True):
             for quantity, columns in part.items():
                 place = np.s_[end - count : end, quantities.index(quantity)]
                 rates[place], decides[place] = columns
-        return Deciders([[invader, *residents] for invader, residents in quantities], rates, decides, sorted(methods))
+        return Deciders(
+            [[invader, *residents] for invader, residents in quantities],
+            rates,
+            decides,
+            sorted(methods),
+        )
 
     @property
     def values(self) -> Values:
         columns = zip(self.names, self.rates.T, self.decides.T, strict=True)
-        return {(names[0], tuple(names[1:])): (rates, decides) for names, rates, decides in columns}
+        return {
+            (names[0], tuple(names[1:])): (rates, decides)
+            for names, rates, decides in columns
+        }
 
 
 def _corners(array: Array) -> list[Array]:
     """The values at each corner of every grid square."""
-    return [array[corner] for corner in product([np.s_[:-1], np.s_[1:]], repeat=array.ndim)]
+    return [
+        array[corner] for corner in product([np.s_[:-1], np.s_[1:]], repeat=array.ndim)
+    ]
 
 
-def boundaries(family: Family, axes: Mapping[str, Floats], at_cells: Deciders, effort: Effort) -> list[Boundary]:
-    """Curves in the plane of the first two axes that vary (or points on the only one), for each value of the rest."""
+def boundaries(
+    family: Family, axes: Mapping[str, Floats], at_cells: Deciders, effort: Effort
+) -> list[Boundary]:
+    """Curves in the plane of the first two axes that vary (or points on the only one),
+    for each value of the rest."""
     plane = [name for name, values in axes.items() if len(values) > 1][:2]
     if not plane:
         return []
     rest = [name for name in axes if name not in plane]
     shape = tuple(len(values) for values in axes.values())
-    numbers = np.arange(int(np.prod(shape))).reshape(shape).transpose([list(axes).index(name) for name in rest + plane])
+    numbers = (
+        np.arange(int(np.prod(shape)))
+        .reshape(shape)
+        .transpose([list(axes).index(name) for name in rest + plane])
+    )
     facets = list(np.ndindex(numbers.shape[: len(rest)]))
 
     methods = at_cells.methods
     is_simulated = SIMULATION in methods
     scan = _SCAN // 2 if is_simulated or len(facets) > _MANY_FACETS else _SCAN
-    fine = _FINE * _FINER_ON_A_LINE if len(plane) == 1 else _FINE_BY_QUADRATURE if QUADRATURE in methods else _FINE
-    fine = min(_FINE_BY_SIMULATION if is_simulated else fine, _FINE_BY_SIMULATION * _MOST_FACETS // len(facets))
+    fine = (
+        _FINE * _FINER_ON_A_LINE
+        if len(plane) == 1
+        else _FINE_BY_QUADRATURE
+        if QUADRATURE in methods
+        else _FINE
+    )
+    fine = min(
+        _FINE_BY_SIMULATION if is_simulated else fine,
+        _FINE_BY_SIMULATION * _MOST_FACETS // len(facets),
+    )
 
     curves: list[Boundary] = []
     for facet in facets:
         cells = numbers[facet][np.ix_(*(np.argsort(axes[name]) for name in plane))]
-        fixed = {name: float(axes[name][index]) for name, index in zip(rest, facet, strict=True)}
-        tracer = _Tracer(family, plane, fixed, replace(effort, rounds=min(effort.rounds, _ROUNDS)))
+        fixed = {
+            name: float(axes[name][index])
+            for name, index in zip(rest, facet, strict=True)
+        }
+        tracer = _Tracer(
+            family, plane, fixed, replace(effort, rounds=min(effort.rounds, _ROUNDS))
+        )
         grids = [np.sort(axes[name]) for name in plane]
-        values = {name: (value[cells], decides[cells]) for name, (value, decides) in at_cells.values.items()}
+        values = {
+            name: (value[cells], decides[cells])
+            for name, (value, decides) in at_cells.values.items()
+        }
         if len(facets) <= _MOST_FACETS:
-            grids, values = tracer.refined(grids, values, [-(-scan // (len(grid) - 1)) for grid in grids], True)
+            grids, values = tracer.refined(
+                grids, values, [-(-scan // (len(grid) - 1)) for grid in grids], True
+            )
             parts = [max(1 + is_simulated, fine // (len(grid) - 1)) for grid in grids]
             grids, values = tracer.refined(grids, values, parts, False)
         curves += tracer.curves(grids, values)
@@ -119,8 +174,12 @@ class _Tracer:
         is_crossed = np.full([len(grid) - 1 for grid in grids], everywhere)
         for value, decides in values.values():
             kinds = _corners(np.where(np.isnan(value), 2, np.sign(value)))
-            is_crossed |= np.any([kind != kinds[0] for kind in kinds], axis=0) & np.any(_corners(decides), axis=0)
-        finer = [subdivided(grid, count) for grid, count in zip(grids, parts, strict=True)]
+            is_crossed |= np.any([kind != kinds[0] for kind in kinds], axis=0) & np.any(
+                _corners(decides), axis=0
+            )
+        finer = [
+            subdivided(grid, count) for grid, count in zip(grids, parts, strict=True)
+        ]
         is_wanted = np.zeros([len(grid) for grid in finer], dtype=bool)
         for corner in _corners(is_wanted):
             corner |= np.kron(is_crossed, np.ones(parts, dtype=bool))
@@ -129,12 +188,20 @@ class _Tracer:
         where = np.nonzero(is_wanted)
         new: Values = {}
         if is_wanted.any():
-            axes = {name: grid[index] for name, grid, index in zip(self.plane, finer, where, strict=True)}
+            axes = {
+                name: grid[index]
+                for name, grid, index in zip(self.plane, finer, where, strict=True)
+            }
             points = self.family.points({**axes, **self.fixed})
-            new = Deciders.of(assess(self.family.system, points, self.effort, caveats=False)).values
+            new = Deciders.of(
+                assess(self.family.system, points, self.effort, caveats=False)
+            ).values
         merged: Values = {}
         for quantity in values | new:
-            value, decides = np.full(is_wanted.shape, np.nan), np.zeros(is_wanted.shape, dtype=bool)
+            value, decides = (
+                np.full(is_wanted.shape, np.nan),
+                np.zeros(is_wanted.shape, dtype=bool),
+            )
             for place, source in ((old, values), (where, new)):
                 if quantity in source:
                     value[place], decides[place] = source[quantity]
@@ -147,4 +214,9 @@ class _Tracer:
             for corner in _corners(is_near):
                 corner |= np.any(_corners(decides), axis=0)
             for line in zero_lines(grids, np.where(is_near, value, np.nan)):
-                yield Boundary(invader, residents, self.fixed, dict(zip(self.plane, line, strict=True)))
+                yield Boundary(
+                    invader,
+                    residents,
+                    self.fixed,
+                    dict(zip(self.plane, line, strict=True)),
+                )

@@ -1,25 +1,44 @@
-"""Why theory gives no plain verdict, in words that name the variable and what to try."""
+"""Why theory gives no plain verdict, in words that name the variable and what to
+try."""
 
 from collections.abc import Sequence
 
 UNBOUNDED = "the residents or the environment grow without bound"
-SEVERAL_ATTRACTORS = "the residents have several attractors, so there is no single average"
+SEVERAL_ATTRACTORS = (
+    "the residents have several attractors, so there is no single average"
+)
 SLOW_MIXING = "the residents mix too slowly to average over"
 NOT_INTEGRABLE = "the rate has no finite average over the residents"
 NO_LIMIT = "the growth rate has no limit at rarity"
 UNSETTLED = "the coefficients have no long-run average"
 CAN_BE_LOST = (
-    "zero can be reached, by noise that does not fade with the population or by losses of a fixed size, so one "
-    "that grows when small can still be lost for good"
+    "zero can be reached, by noise that does not fade with the population or by "
+    "losses of a fixed size, so one that grows when small can still be lost for good"
 )
-NOISE_AT_ZERO = "its noise does not vanish where it is zero, so the equations would let it turn negative"
-OVERSHOOT = "an event or a generation can take it to zero or below at one stroke, however well it grows when rare"
+NOISE_AT_ZERO = (
+    "its noise does not vanish where it is zero, so the equations would let it turn "
+    "negative"
+)
+OVERSHOOT = (
+    "an event or a generation can take it to zero or below at one stroke, however "
+    "well it grows when rare"
+)
 HETEROCLINIC = "the communities replace each other in a heteroclinic cycle"
-ATTRACTING_CYCLE = f"{HETEROCLINIC} that attracts, so each species sinks deeper on every round"
+ATTRACTING_CYCLE = (
+    f"{HETEROCLINIC} that attracts, so each species sinks deeper on every round"
+)
 IN_DOUBT = "an invasion rate is within its error of zero"
-ALLEE = "it dies out when rare, and persists only from a large enough start, as under an Allee effect"
-QUIET_EQUILIBRIUM = "all noise vanishes at an interior equilibrium, which may capture a path"
-RATIO_DEPENDENT = "the rates at rarity depend on the ratio of rare species, which can pull each other down to zero"
+ALLEE = (
+    "it dies out when rare, and persists only from a large enough start, as under an "
+    "Allee effect"
+)
+QUIET_EQUILIBRIUM = (
+    "all noise vanishes at an interior equilibrium, which may capture a path"
+)
+RATIO_DEPENDENT = (
+    "the rates at rarity depend on the ratio of rare species, which can pull each "
+    "other down to zero"
+)
 TANGLED = "the equations conserve something other than separate totals"
 TOO_MANY_COMMUNITIES = "there are more communities than the theory's limit"
 UNSUPPORTED = "no method of the theory supports this kind of term"
@@ -28,14 +47,32 @@ _BY_PATHS = "Run a sweep, and read `persistence_probability`."
 _ADVICE = {
     UNBOUNDED: "Look for a missing death or crowding term.",
     SEVERAL_ATTRACTORS: "Run a sweep with the start on an axis.",
-    SLOW_MIXING: "`predict` simulates for longer than a map does; or run a sweep with a long horizon.",
+    SLOW_MIXING: (
+        "`predict` simulates for longer than a map does; or run a sweep with a long "
+        "horizon."
+    ),
     NO_LIMIT: "Check the terms that do not vanish with it.",
-    UNSETTLED: "Sweep the trend as a constant parameter, or read `extinction_probability` up to a horizon.",
+    UNSETTLED: (
+        "Sweep the trend as a constant parameter, or read `extinction_probability` up "
+        "to a horizon."
+    ),
     CAN_BE_LOST: "Run a sweep, and read `extinction_probability`.",
-    NOISE_AT_ZERO: "Make the noise proportional to it; or, if it may be negative, leave it out of `species`.",
-    OVERSHOOT: "A form such as Ricker's cannot. Or keep it at zero by max(…, 0), and read `extinction_probability`.",
-    IN_DOUBT: "On a boundary, move a parameter off it; if the rate is always zero, run a sweep.",
-    ALLEE: "Run a sweep with its start on an axis. Under noise, even a large population is lost in the end.",
+    NOISE_AT_ZERO: (
+        "Make the noise proportional to it; or, if it may be negative, leave it out "
+        "of `species`."
+    ),
+    OVERSHOOT: (
+        "A form such as Ricker's cannot. Or keep it at zero by max(…, 0), and read "
+        "`extinction_probability`."
+    ),
+    IN_DOUBT: (
+        "On a boundary, move a parameter off it; if the rate is always zero, run a "
+        "sweep."
+    ),
+    ALLEE: (
+        "Run a sweep with its start on an axis. Under noise, even a large population "
+        "is lost in the end."
+    ),
     TANGLED: "Replace one of the variables by a definition.",
     TOO_MANY_COMMUNITIES: "Start some species at 0 to leave them out, or run a sweep.",
     ATTRACTING_CYCLE: "",

@@ -1,8 +1,10 @@
-"""The walk from the poorest faces upward, at many points at once (Hening & Nguyen 2018).
+"""The walk from the poorest faces upward, at many points at once (Hening & Nguyen
+2018).
 
-A face coexists if each coexisting face within it can be invaded, and those invasions either form no cycle
-(Hofbauer & Schreiber 2022) or have a positive weighting. It attracts if no absent block can invade it. Only faces
-that invasions lead to are visited. A rate is an interval, so each question has two answers: surely, and possibly.
+A face coexists if each coexisting face within it can be invaded, and those invasions
+either form no cycle (Hofbauer & Schreiber 2022) or have a positive weighting. It
+attracts if no absent block can invade it. Only faces that invasions lead to are
+visited. A rate is an interval, so each question has two answers: surely, and possibly.
 """
 
 import heapq
@@ -31,8 +33,11 @@ class Invaders:
     """Of each block while the others are absent."""
     sources: dict[int, list[Block]]
     """For each absent variable, its block and those upstream."""
-    together: dict[Block, Callable[[Block], dict[Block, Estimates]]] = field(default_factory=dict)
-    """For each class of ratio-dependent blocks, the rates of any part of it when that is rare as a whole."""
+    together: dict[Block, Callable[[Block], dict[Block, Estimates]]] = field(
+        default_factory=dict
+    )
+    """For each class of ratio-dependent blocks, the rates of any part of it when that
+    is rare as a whole."""
 
     def within(self, face: Face) -> dict[Block, Estimates]:
         """The rates of the blocks in a larger face."""
@@ -44,13 +49,16 @@ class Invaders:
 
     def of(self, variables: Iterable[int], rates: dict[Block, Estimates]) -> Estimates:
         """How fast the fastest of these variables grows, given the blocks' rates."""
-        blocks = dict.fromkeys(block for index in variables for block in self.sources[index])
+        blocks = dict.fromkeys(
+            block for index in variables for block in self.sources[index]
+        )
         return Estimates.largest([rates[block] for block in blocks if block in rates])
 
 
 @dataclass(frozen=True)
 class Standing:
-    """Where a face coexists, and how the absent blocks fare against it there. Masks are [point]."""
+    """Where a face coexists, and how the absent blocks fare against it there. Masks are
+    [point]."""
 
     surely: Mask
     possibly: Mask
@@ -65,7 +73,9 @@ class Standing:
 
     def holds_paths(self, within: Face, surely: bool) -> Mask:
         """By itself, or as an attracting cycle of its parts."""
-        return self.attracts(within, surely) | self.cycles.attracts(sorted(within), surely)
+        return self.attracts(within, surely) | self.cycles.attracts(
+            sorted(within), surely
+        )
 
 
 Walk = dict[Face, Standing]
@@ -79,7 +89,8 @@ def walk(
     filled: Callable[[Face], Face],
     invaders_of: Callable[[Face, Ints], Invaders],
 ) -> Walk:
-    """`filled` gives the least face that holds some variables. `invaders_of` is asked only where a face coexists."""
+    """`filled` gives the least face that holds some variables. `invaders_of` is asked
+    only where a face coexists."""
     standings: Walk = {}
     seen: set[Face] = set()
     waiting: list[tuple[int, list[int]]] = []
@@ -96,7 +107,9 @@ def walk(
     while waiting:
         face = frozenset(heapq.heappop(waiting)[1])
         parts = {part: standing for part, standing in standings.items() if part < face}
-        if (standing := _standing(face, parts, everyone, count, invaders_of)) is not None:
+        if (
+            standing := _standing(face, parts, everyone, count, invaders_of)
+        ) is not None:
             standings[face] = parts[face] = standing
         for block in _next_invaders(face, parts, present):
             visit(filled(face | block))
@@ -112,20 +125,32 @@ def _next_invaders(face: Face, parts: Walk, present: Face) -> set[Block]:
         if (holds := standing.attracts(face, surely=False)).any():
             in_ratios = frozenset().union(*standing.invaders.together)
             for block, rate in standing.invaders.rates.items():
-                if block <= present - face and (block <= in_ratios or (holds & (rate.high >= 0)).any()):
+                if block <= present - face and (
+                    block <= in_ratios or (holds & (rate.high >= 0)).any()
+                ):
                     found.add(block)
     return found
 
 
 def _standing(
-    face: Face, parts: Walk, everyone: Face, count: int, invaders_of: Callable[[Face, Ints], Invaders]
+    face: Face,
+    parts: Walk,
+    everyone: Face,
+    count: int,
+    invaders_of: Callable[[Face, Ints], Invaders],
 ) -> Standing | None:
     """None if the face coexists nowhere."""
     nowhere = np.zeros(count, dtype=bool)
-    possibly = ~np.any([nowhere, *(part.holds_paths(face, surely=True) for part in parts.values())], axis=0)
+    possibly = ~np.any(
+        [nowhere, *(part.holds_paths(face, surely=True) for part in parts.values())],
+        axis=0,
+    )
     if not possibly.any():
         return None
-    is_repelled = ~np.any([nowhere, *(part.attracts(face, surely=False) for part in parts.values())], axis=0)
+    is_repelled = ~np.any(
+        [nowhere, *(part.attracts(face, surely=False) for part in parts.values())],
+        axis=0,
+    )
     rows = np.flatnonzero(is_repelled & possibly)
     surely, cycles = nowhere.copy(), Cycles.none(count, max(everyone, default=0) + 1)
     surely[rows] = True
@@ -133,19 +158,25 @@ def _standing(
         exists = np.stack([part.possibly[rows] for part in parts.values()], axis=1)
         low, high = _growth(parts, face, everyone, rows)
         hard = ~_is_ordered(low[..., sorted(face)], exists)
-        cycles[rows[hard]] = find_cycles(face, list(parts), low[hard], high[hard], exists[hard])
+        cycles[rows[hard]] = find_cycles(
+            face, list(parts), low[hard], high[hard], exists[hard]
+        )
         surely &= ~cycles.is_cyclic
     absent = sorted(everyone - face)
     invaders = Invaders(
-        {frozenset([i]): Estimates.missing(count) for i in absent}, {i: [frozenset([i])] for i in absent}
+        {frozenset([i]): Estimates.missing(count) for i in absent},
+        {i: [frozenset([i])] for i in absent},
     )
     if surely.any():
         invaders = invaders_of(face, np.flatnonzero(surely))
     return Standing(surely, possibly & ~cycles.is_attracting, invaders, cycles)
 
 
-def _growth(parts: Walk, face: Face, everyone: Face, rows: Ints) -> tuple[Floats, Floats]:
-    """Bounds on each variable's rate against each part, as [point, part, variable]. A resident's is zero."""
+def _growth(
+    parts: Walk, face: Face, everyone: Face, rows: Ints
+) -> tuple[Floats, Floats]:
+    """Bounds on each variable's rate against each part, as [point, part, variable]. A
+    resident's is zero."""
     low, high = np.zeros((2, len(rows), len(parts), max(everyone) + 1))
     for row, (part, standing) in enumerate(parts.items()):
         invaders = standing.invaders
@@ -154,16 +185,25 @@ def _growth(parts: Walk, face: Face, everyone: Face, rows: Ints) -> tuple[Floats
             known = inside if index in face else invaders.rates
             rate = invaders.of([index], known)
             # It grows as fast as any one source, even where another's rate is missing.
-            least = np.max([known[block].low for block in invaders.sources[index] if block in known], axis=0)
+            least = np.max(
+                [
+                    known[block].low
+                    for block in invaders.sources[index]
+                    if block in known
+                ],
+                axis=0,
+            )
             low[:, row, index] = np.where(np.isnan(rate.value), least, rate.low)[rows]
             high[:, row, index] = rate.high[rows]
     return low, high
 
 
 def _is_ordered(low: Floats, exists: Mask) -> Mask:
-    """[point]: whether weights can be chosen one after another, which spares a linear program.
+    """[point]: whether weights can be chosen one after another, which spares a linear
+    program.
 
-    A member that no remaining part harms can take a weight that outweighs all later ones.
+    A member that no remaining part harms can take a weight that outweighs all later
+    ones.
     """
     unmet = exists.copy()
     for _ in range(low.shape[-1]):

@@ -1,4 +1,5 @@
-"""A number at each point, with its error, how it was found, and why it is missing where it is."""
+"""A number at each point, with its error, how it was found, and why it is missing where
+it is."""
 
 from dataclasses import dataclass
 
@@ -22,24 +23,36 @@ class Estimates(Columns):
 
     @staticmethod
     def missing(count: int, reason: str = "") -> "Estimates":
-        return Estimates(np.full(count, np.nan), np.full(count, np.nan), texts(count, ""), texts(count, reason))
+        return Estimates(
+            np.full(count, np.nan),
+            np.full(count, np.nan),
+            texts(count, ""),
+            texts(count, reason),
+        )
 
     @staticmethod
     def of(
-        value: Floats, error: Floats | float, method: Texts | str, reason: Texts | str = NOT_INTEGRABLE
+        value: Floats,
+        error: Floats | float,
+        method: Texts | str,
+        reason: Texts | str = NOT_INTEGRABLE,
     ) -> "Estimates":
         """`reason` applies where the value is NaN."""
         known = ~np.isnan(value)
         methods, reasons = texts(len(value), method), texts(len(value), reason)
         methods[~known], reasons[known] = "", ""
-        return Estimates(np.array(value), np.where(known, error, np.nan), methods, reasons)
+        return Estimates(
+            np.array(value), np.where(known, error, np.nan), methods, reasons
+        )
 
     @staticmethod
     def largest(candidates: list["Estimates"]) -> "Estimates":
         """At each point; missing where any of them is."""
         found = candidates[0][np.arange(len(candidates[0]))]
         for other in candidates[1:]:
-            is_larger = (other.value > found.value) | (np.isnan(other.value) & ~np.isnan(found.value))
+            is_larger = (other.value > found.value) | (
+                np.isnan(other.value) & ~np.isnan(found.value)
+            )
             found[is_larger] = other[is_larger]
         return found
 
@@ -47,7 +60,9 @@ class Estimates(Columns):
         method = np.where(other.method == SIMULATION, other.method, self.method)
         reason = np.where(np.isnan(self.value), self.reason, other.reason)
         with np.errstate(invalid="ignore"):
-            return Estimates.of(self.value - other.value, self.error + other.error, method, reason)
+            return Estimates.of(
+                self.value - other.value, self.error + other.error, method, reason
+            )
 
     @property
     def margin(self) -> Floats:

@@ -1,11 +1,25 @@
-"""The methods of the theory, and what each supports. A system with anything else is `unknown` to that method."""
+"""The methods of the theory, and what each supports. A system with anything else is
+`unknown` to that method."""
 
-from ecosweep.model.system import CHANGES, DELAYS, DRIFT, EVENTS, HISTORIES, NOISE, SEASONS, System
+from ecosweep.model.system import (
+    CHANGES,
+    DELAYS,
+    DRIFT,
+    EVENTS,
+    HISTORIES,
+    NOISE,
+    SEASONS,
+    System,
+)
 
 CLOSED_FORM, QUADRATURE, SIMULATION = "closed form", "quadrature", "simulation"
 METHODS = (CLOSED_FORM, QUADRATURE, SIMULATION)
 """Those that give a rate."""
-STRUCTURE, FLOW, MEAN_SQUARE = "communities and invaders", "flow of the log drift", "mean-square stability"
+STRUCTURE, FLOW, MEAN_SQUARE = (
+    "communities and invaders",
+    "flow of the log drift",
+    "mean-square stability",
+)
 PASSAGE = "backward equation"
 QUIET = "equilibrium without noise"
 

@@ -47,26 +47,52 @@ class Prediction:
     equilibrium: dict[str, float] | None
     """An interior equilibrium at which all noise vanishes."""
     mean_square_exponent: float | None
-    """The growth rate of second moments about that equilibrium: negative where it is stable."""
+    """The growth rate of second moments about that equilibrium: negative where it is
+    stable."""
 
     def rate(self, species: str, residents: Iterable[str] | None = None) -> float:
-        """Against the residents, or by default against the community that persists without the species."""
+        """Against the residents, or by default against the community that persists
+        without the species."""
         if residents is None:
             return self.invasion_rates[self._known(species)]
         return self.estimate(species, residents).value
 
     def estimate(self, species: str, residents: Iterable[str] = ()) -> Rate:
-        """The same rate with its method and error. NaN if the residents do not coexist."""
-        names = {self._known(name) for name in ([residents] if isinstance(residents, str) else residents)}
+        """The same rate with its method and error. NaN if the residents do not
+        coexist."""
+        names = {
+            self._known(name)
+            for name in ([residents] if isinstance(residents, str) else residents)
+        }
         if self._known(species) in names:
-            raise InputError(f"'{species}' cannot invade itself.\n  Fix: leave it out of the residents.")
+            raise InputError(
+                f"'{species}' cannot invade itself.\n  Fix: leave it out of the "
+                "residents."
+            )
         ordered = tuple(name for name in self.verdicts if name in names)
-        missing = Rate(species, ordered, np.nan, np.nan, "", "these residents are not known to coexist")
-        return next((rate for rate in self.rates if (rate.species, rate.residents) == (species, ordered)), missing)
+        missing = Rate(
+            species,
+            ordered,
+            np.nan,
+            np.nan,
+            "",
+            "these residents are not known to coexist",
+        )
+        return next(
+            (
+                rate
+                for rate in self.rates
+                if (rate.species, rate.residents) == (species, ordered)
+            ),
+            missing,
+        )
 
     def _known(self, species: str) -> str:
         if species not in self.verdicts:
-            raise InputError(f"unknown species '{species}'.\n  Fix: {suggest(str(species), self.verdicts)}")
+            raise InputError(
+                f"unknown species '{species}'.\n  Fix: "
+                f"{suggest(str(species), self.verdicts)}"
+            )
         return species
 
 
@@ -81,22 +107,42 @@ def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
 
     def rate(species: int, residents: tuple[str, ...], one: Estimates) -> Rate:
         reason = one.reason[0] or (IN_DOUBT if one.low[0] <= 0 <= one.high[0] else "")
-        return Rate(names[species], residents, float(one.value[0]), float(one.error[0]), one.method[0], reason)
+        return Rate(
+            names[species],
+            residents,
+            float(one.value[0]),
+            float(one.error[0]),
+            one.method[0],
+            reason,
+        )
 
     is_quiet = not np.isnan(found.mean_square_exponent[0])
     return Prediction(
         verdicts=dict(zip(names, found.fates.verdicts[0], strict=True)),
-        reasons={name: reason for name, reason in zip(names, found.fates.reasons[0], strict=True) if reason},
+        reasons={
+            name: reason
+            for name, reason in zip(names, found.fates.reasons[0], strict=True)
+            if reason
+        },
         communities=list(coexisting),
-        attracting=[residents for residents, community in coexisting.items() if community.attracts[0]],
+        attracting=[
+            residents
+            for residents, community in coexisting.items()
+            if community.attracts[0]
+        ],
         rates=[
             rate(species, residents, one)
             for residents, community in coexisting.items()
             for species, one in community.rates.items()
             if one.method[0] or one.reason[0]
         ],
-        invasion_rates={name: float(one.value[0]) for name, one in zip(names, found.invasion, strict=True)},
-        equilibrium=dict(zip(map(str, system.variables), found.equilibrium[0].tolist(), strict=True))
+        invasion_rates={
+            name: float(one.value[0])
+            for name, one in zip(names, found.invasion, strict=True)
+        },
+        equilibrium=dict(
+            zip(map(str, system.variables), found.equilibrium[0].tolist(), strict=True)
+        )
         if is_quiet
         else None,
         mean_square_exponent=float(found.mean_square_exponent[0]) if is_quiet else None,

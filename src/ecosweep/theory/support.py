@@ -1,6 +1,7 @@
 """Where a diffusion on the line ends up: in an interval, at a point, or nowhere.
 
-Noise carries a path anywhere except across a point where it vanishes. There, the drift lets it pass one way.
+Noise carries a path anywhere except across a point where it vanishes. There, the drift
+lets it pass one way.
 """
 
 from collections.abc import Callable
@@ -17,12 +18,15 @@ Function = Callable[[Floats | float], Floats]
 
 _FAR = np.geomspace(25, 150, 25)[1:]
 GRID = np.concatenate([-_FAR[::-1], np.linspace(-25, 25, 401), _FAR]) + 0.0123
-"""In the log of the abundance over its size. Off centre, so that round numbers fall between its points."""
+"""In the log of the abundance over its size. Off centre, so that round numbers fall
+between its points."""
 _BESIDE, _APART = 1e-7, 1e-6
-"""Distances in that log: at which a sign beside a root is read, and past which two roots are distinct."""
+"""Distances in that log: at which a sign beside a root is read, and past which two
+roots are distinct."""
 _DIP, _SILENT = 0.6, 1e-13
-"""A double zero between grid points leaves the nearest under a ninth of its larger neighbour; one under the first
-share is looked into. It is a zero if it falls to the second."""
+"""A double zero between grid points leaves the nearest under a ninth of its larger
+neighbour; one under the first share is looked into. It is a zero if it falls to the
+second."""
 
 
 class NoStationaryLawError(Exception):
@@ -31,7 +35,8 @@ class NoStationaryLawError(Exception):
 
 @dataclass(frozen=True)
 class Diffusion:
-    """du = drift dt + √variance dW. Itô's term of a change of variable is already in the drift."""
+    """du = drift dt + √variance dW. Itô's term of a change of variable is already in
+    the drift."""
 
     drift: Function
     variance: Function
@@ -44,7 +49,16 @@ def roots(function: Function, grid: Floats) -> list[tuple[float, bool]]:
     values = function(grid)
     grid, signs = grid[np.abs(values) > 0], np.sign(values[np.abs(values) > 0])
     return [
-        (brentq(lambda u: float(function(u)), grid[i], grid[i + 1], xtol=1e-15, disp=False), bool(signs[i] > 0))
+        (
+            brentq(
+                lambda u: float(function(u)),
+                grid[i],
+                grid[i + 1],
+                xtol=1e-15,
+                disp=False,
+            ),
+            bool(signs[i] > 0),
+        )
         for i in np.flatnonzero(signs[1:] != signs[:-1])
     ]
 
@@ -64,11 +78,23 @@ def _silences(variance: Function, grid: Floats) -> list[tuple[float, float]]:
     silent = values == 0
     edges = [-np.inf] if silent[0] else []
     for i in np.flatnonzero(silent[1:] != silent[:-1]):
-        edges.append(brentq(lambda u: 1.0 if variance(u) > 0 else -1.0, grid[i], grid[i + 1], xtol=1e-15, disp=False))
+        edges.append(
+            brentq(
+                lambda u: 1.0 if variance(u) > 0 else -1.0,
+                grid[i],
+                grid[i + 1],
+                xtol=1e-15,
+                disp=False,
+            )
+        )
     edges += [np.inf] if silent[-1] else []
     found = list(zip(edges[::2], edges[1::2], strict=True))
     around = np.maximum(values[:-2], values[2:])
-    dips = (values[1:-1] <= np.minimum(values[:-2], values[2:])) & (values[1:-1] < _DIP * around) & ~silent[1:-1]
+    dips = (
+        (values[1:-1] <= np.minimum(values[:-2], values[2:]))
+        & (values[1:-1] < _DIP * around)
+        & ~silent[1:-1]
+    )
     for i in np.flatnonzero(dips):
         lowest = _zoom(variance, grid[i], grid[i + 2])
         if variance(lowest) < _SILENT * around[i]:
@@ -83,7 +109,9 @@ def attractor(diffusion: Diffusion) -> tuple[float, float]:
     if len(grid) < 3:
         raise NoStationaryLawError(UNBOUNDED)
     silences = _silences(variance, grid)
-    points = [u for u, downward in roots(drift, grid) if downward and _is_sharp(diffusion, u)]
+    points = [
+        u for u, downward in roots(drift, grid) if downward and _is_sharp(diffusion, u)
+    ]
 
     def push(u: float) -> float:
         """The way that paths cross a silent point; zero at an equilibrium."""
@@ -91,17 +119,38 @@ def attractor(diffusion: Diffusion) -> tuple[float, float]:
 
     found = [(u, u) for u in points]
     for low, high in silences:
-        if (low == -np.inf and not drift(grid[0]) > 0) or (high == np.inf and not drift(grid[-1]) < 0):
+        if (low == -np.inf and not drift(grid[0]) > 0) or (
+            high == np.inf and not drift(grid[-1]) < 0
+        ):
             raise NoStationaryLawError(UNBOUNDED)
-        if low == high and push(low) == 0 and not any(abs(low - u) < _APART for u in points):
+        if (
+            low == high
+            and push(low) == 0
+            and not any(abs(low - u) < _APART for u in points)
+        ):
             # An equilibrium that repels without noise can attract with it.
-            slope = (drift(low + _APART) - drift(low - _APART)) / (2 * _APART) / diffusion.stretch(low)
-            if slope < variance(low + _APART) / (_APART * diffusion.stretch(low)) ** 2 / 2:
+            slope = (
+                (drift(low + _APART) - drift(low - _APART))
+                / (2 * _APART)
+                / diffusion.stretch(low)
+            )
+            if (
+                slope
+                < variance(low + _APART) / (_APART * diffusion.stretch(low)) ** 2 / 2
+            ):
                 found.append((low, low))
     captors = [u for u, _ in found]
-    for (_, low), (high, _) in pairwise([(-np.inf, -np.inf), *silences, (np.inf, np.inf)]):
-        leaks = (np.isfinite(low) and push(low) < 0) or (np.isfinite(high) and push(high) > 0)
-        if low < high and not leaks and not any(low - _APART < u < high + _APART for u in captors):
+    for (_, low), (high, _) in pairwise(
+        [(-np.inf, -np.inf), *silences, (np.inf, np.inf)]
+    ):
+        leaks = (np.isfinite(low) and push(low) < 0) or (
+            np.isfinite(high) and push(high) > 0
+        )
+        if (
+            low < high
+            and not leaks
+            and not any(low - _APART < u < high + _APART for u in captors)
+        ):
             found.append((low, high))
     if len(found) != 1:
         raise NoStationaryLawError(SEVERAL_ATTRACTORS if found else UNBOUNDED)
@@ -111,6 +160,7 @@ def attractor(diffusion: Diffusion) -> tuple[float, float]:
 
 
 def _is_sharp(diffusion: Diffusion, u: float) -> bool:
-    """Whether the density around a stable equilibrium is a point, to within a millionth."""
+    """Whether the density around a stable equilibrium is a point, to within a
+    millionth."""
     pull = (diffusion.drift(u - 1e-4) - diffusion.drift(u + 1e-4)) / 2e-4
     return bool(diffusion.variance(u) <= _APART**2 * pull * diffusion.stretch(u))

@@ -1,4 +1,5 @@
-"""A sweep's theory as arrays with a row for each cell, which can pass from one job to the next."""
+"""A sweep's theory as arrays with a row for each cell, which can pass from one job to
+the next."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -51,18 +52,31 @@ class TheoryTable:
 
     @staticmethod
     def joined(parts: list["TheoryTable"]) -> "TheoryTable":
-        """One part's cells after another's. Each has only the invasions that occur in it."""
-        invasions = sorted({each for part in parts for each in part.invasions}, key=Invasion.rank)
+        """One part's cells after another's. Each has only the invasions that occur in
+        it."""
+        invasions = sorted(
+            {each for part in parts for each in part.invasions}, key=Invasion.rank
+        )
         columns = [
-            Estimates.joined([part.rate_of(each.species, each.residents) for part in parts]) for each in invasions
+            Estimates.joined(
+                [part.rate_of(each.species, each.residents) for part in parts]
+            )
+            for each in invasions
         ]
-        arrays = (each.name for each in fields(TheoryTable) if isinstance(getattr(parts[0], each.name), np.ndarray))
+        arrays = (
+            each.name
+            for each in fields(TheoryTable)
+            if isinstance(getattr(parts[0], each.name), np.ndarray)
+        )
         return TheoryTable(
             invasion=Estimates.joined([part.invasion for part in parts]),
             invasions=invasions,
             rates=_side_by_side(columns, sum(len(part.verdicts) for part in parts)),
             deciders=Deciders.joined([part.deciders for part in parts]),
-            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays},
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts])
+                for name in arrays
+            },
         )
 
     def rate_of(self, species: int, residents: Iterable[int]) -> Estimates:
@@ -71,18 +85,24 @@ class TheoryTable:
         if invasion not in self.invasions:
             return Estimates.missing(len(self.verdicts))
         column = self.invasions.index(invasion)
-        return Estimates(**{name: values[:, column] for name, values in self.rates.columns().items()})
+        return Estimates(
+            **{name: values[:, column] for name, values in self.rates.columns().items()}
+        )
 
 
 def _side_by_side(rates: list[Estimates], count: int) -> Estimates:
     """[cell, rate]. An exact rate that is within its error of zero is zero."""
     rates = rates or [Estimates.missing(count)]
     value, error, method, reason = (
-        np.stack(each, axis=1) for each in zip(*(r.columns().values() for r in rates), strict=True)
+        np.stack(each, axis=1)
+        for each in zip(*(r.columns().values() for r in rates), strict=True)
     )
     is_zero = (method != SIMULATION) & (np.abs(value) <= error)
     return Estimates(
-        rounded(np.where(is_zero, 0.0, value), _RATE_DIGITS), rounded(error, _ERROR_DIGITS), method, reason
+        rounded(np.where(is_zero, 0.0, value), _RATE_DIGITS),
+        rounded(error, _ERROR_DIGITS),
+        method,
+        reason,
     )
 
 
@@ -93,17 +113,27 @@ def effort_for(cells: int, threads: int = 1) -> Effort:
 
 def tabulate(system: System, points: Points, effort: Effort) -> TheoryTable:
     count, found = len(points), assess(system, points, effort)
-    pairs = [(invader, members) for members, community in found.in_order() for invader in community.rates]
-    rates = _side_by_side([found.communities[members].rates[invader] for invader, members in pairs], count)
+    pairs = [
+        (invader, members)
+        for members, community in found.in_order()
+        for invader in community.rates
+    ]
+    rates = _side_by_side(
+        [found.communities[members].rates[invader] for invader, members in pairs], count
+    )
     relevant = found.present[:, [invader for invader, _ in pairs] or [0]]
     return TheoryTable(
         verdicts=found.fates.verdicts,
         causes=found.fates.causes,
         reasons=found.fates.reasons,
         invasion=_side_by_side(found.invasion, count),
-        invasions=[Invasion(invader, tuple(sorted(community))) for invader, community in pairs],
+        invasions=[
+            Invasion(invader, tuple(sorted(community))) for invader, community in pairs
+        ],
         rates=rates,
-        smallest_rate=np.fmin.reduce(np.where(relevant, np.abs(rates.value), np.nan), axis=1),
+        smallest_rate=np.fmin.reduce(
+            np.where(relevant, np.abs(rates.value), np.nan), axis=1
+        ),
         equilibrium=rounded(found.equilibrium, _EQUILIBRIUM_DIGITS),
         mean_square_exponent=rounded(found.mean_square_exponent, _EXPONENT_DIGITS),
         deciders=Deciders.of(found),

@@ -1,7 +1,9 @@
-"""Averages over a community with events or delays, which no sampling of its states at odd moments would give.
+"""Averages over a community with events or delays, which no sampling of its states at
+odd moments would give.
 
-Each basis function gets a variable of its own, which the kernel integrates along the path or adds up at events. The
-lanes are never reopened, so they keep their pasts, their regimes and their phase between impulses.
+Each basis function gets a variable of its own, which the kernel integrates along the
+path or adds up at events. The lanes are never reopened, so they keep their pasts, their
+regimes and their phase between impulses.
 """
 
 from dataclasses import replace
@@ -26,25 +28,39 @@ from ecosweep.theory.pace import Pace
 from ecosweep.theory.runs import BATCH_STEPS, LANES, TOLERANCE, Run, scattered_starts
 
 _INVADER_LEVEL = -1e7
-"""A log abundance that some batches cannot climb out of, even by a factor of e^100 in each generation."""
+"""A log abundance that some batches cannot climb out of, even by a factor of e^100 in
+each generation."""
 
 
 def with_tallies(system: System, bases: list[Expr]) -> System:
     equations = []
     for basis in bases:
         changes = (
-            basis.args[1] if basis.func == AtEvent and basis.args[0] == e.number else sympy.S.Zero
+            basis.args[1]
+            if basis.func == AtEvent and basis.args[0] == e.number
+            else sympy.S.Zero
             for e in system.events
         )
         drift = sympy.S.Zero if basis.func == AtEvent else basis
-        equations.append(replace(system.still_equation(), drift=drift, changes=tuple(changes)))
+        equations.append(
+            replace(system.still_equation(), drift=drift, changes=tuple(changes))
+        )
     tallies = (Tally(f"tally {number}", real=True) for number in range(len(bases)))
-    return replace(system, variables=(*system.variables, *tallies), equations=(*system.equations, *equations))
+    return replace(
+        system,
+        variables=(*system.variables, *tallies),
+        equations=(*system.equations, *equations),
+    )
 
 
 class TalliedRun(Run):
     def __init__(
-        self, model: Subsystem, invaders: list[list[int]], bases: list[Expr], variants: Points, pace: Pace
+        self,
+        model: Subsystem,
+        invaders: list[list[int]],
+        bases: list[Expr],
+        variants: Points,
+        pace: Pace,
     ) -> None:
         system, period = model.system, float(model.points.period[0])
         self.span, self.clock = BATCH_STEPS * float(pace.dt[0]), 0.0
@@ -58,31 +74,49 @@ class TalliedRun(Run):
             self.clock = LATE * resolved
         super().__init__(pace, self.span)
 
-        # Whole numbers must stay whole, so what only events move starts where the user put it.
-        given = system.stages_of(index for index in system.resting_species if system.reaches_zero[index])
+        # Whole numbers must stay whole, so what only events move starts where the user
+        # put it.
+        given = system.stages_of(
+            index for index in system.resting_species if system.reaches_zero[index]
+        )
         start, coordinates = pace.starts[0, 0].copy(), scattered_starts(model, pace)
         start[given] = living_start(system, model.points)[0, given]
         coordinates[..., given] = np.log(start[given])
-        points = replace(variants, start=np.tile(np.r_[start, np.zeros(len(bases))], (len(variants), 1)))
-        kernel, cells = prepare(with_tallies(system, bases), points, pace.dt[0], resolved, model.totals)
+        points = replace(
+            variants,
+            start=np.tile(np.r_[start, np.zeros(len(bases))], (len(variants), 1)),
+        )
+        kernel, cells = prepare(
+            with_tallies(system, bases), points, pace.dt[0], resolved, model.totals
+        )
         cells = cells.evened() if self.clock else cells
         self.paths = Ensemble.open(
-            kernel, cells, range(LANES), Stepping(tolerance=TOLERANCE, threshold=0.0), self.span, self.clock
+            kernel,
+            cells,
+            range(LANES),
+            Stepping(tolerance=TOLERANCE, threshold=0.0),
+            self.span,
+            self.clock,
         )
         first = self.paths.read(Reading.COORDINATE)
         first[..., system.living] = coordinates[..., system.living]
         self.paths.move_to(first)
 
     def cancelled_size(self, lanes: Floats, rounds: int) -> float:
-        """Good and bad events cancel within one tally, so this is the variance that they add in a unit of time."""
+        """Good and bad events cancel within one tally, so this is the variance that
+        they add in a unit of time."""
         return float(lanes.var()) * self.span * 2.0 ** (rounds - 2)
 
     def advance(self, batches: int) -> Floats:
         coordinates = self.paths.read(Reading.COORDINATE)
         for stages in self.invaders:
-            coordinates[..., stages] += _INVADER_LEVEL - coordinates[..., stages].max(axis=-1, keepdims=True)
+            coordinates[..., stages] += _INVADER_LEVEL - coordinates[..., stages].max(
+                axis=-1, keepdims=True
+            )
         coordinates[..., self.size :] = 0.0
         self.paths.move_to(coordinates)
         self.batches += batches
-        tallies = self.paths.advance([self.clock + self.batches * self.span], Reading.COORDINATE)[0]
+        tallies = self.paths.advance(
+            [self.clock + self.batches * self.span], Reading.COORDINATE
+        )[0]
         return tallies[:, :, 0, self.size :] / (batches * self.span)
