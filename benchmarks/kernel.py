@@ -12,8 +12,8 @@ from numba import njit
 
 from benchmarks.measure import interleaved, pin_to_one_core, table, with_spread
 from benchmarks.problems import PROBLEMS
-from ecosweep.engine.layout import WIDTH
-from ecosweep.engine.simd import fma, load, store
+from ecosweep.engine.runtime.layout import WIDTH
+from ecosweep.engine.runtime.simd import fma, load, store
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_of
 

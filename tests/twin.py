@@ -12,8 +12,8 @@ from functools import cache
 import numpy as np
 from numba import njit
 
-from ecosweep.engine.layout import BLOCK, WIDTH
-from ecosweep.engine.random import draw_block, generators
+from ecosweep.engine.runtime.layout import BLOCK, WIDTH
+from ecosweep.engine.runtime.random import draw_block, generators
 
 REPLICATES = 64
 EMPTY, FLOORED_UNDER, SHALLOW, DEEP = -300, -70, -200, -260

@@ -7,15 +7,21 @@ from fractions import Fraction
 from pathlib import Path
 
 from ecosweep.analysis.conditions import Quantities
-from ecosweep.errors import Place
-from ecosweep.model.claims import read_claim
-from ecosweep.model.schema import ClaimSpec
+from ecosweep.common.errors import Place
+from ecosweep.model.spec.claims import read_claim
+from ecosweep.model.spec.schema import ClaimSpec
+from ecosweep.outputs.verdicts import (
+    CONSERVATIVE,
+    CONTRADICTED,
+    NEVER_APPLIES,
+    SHARP,
+    UNTESTED,
+)
 from ecosweep.plan.load import load_sweeps
 from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.document import read_document
-from ecosweep.theory.sampling import Effort
+from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.table import tabulate
-from ecosweep.verdicts import CONSERVATIVE, CONTRADICTED, NEVER_APPLIES, SHARP, UNTESTED
 
 ROOT = Path(__file__).parents[1]
 PAPERS = ROOT / "config" / "papers.yaml"

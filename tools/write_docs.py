@@ -13,19 +13,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from ecosweep import limits
-from ecosweep import names as columns
+from ecosweep.common import limits
 from ecosweep.engine.records import RECORDS
-from ecosweep.model.display import equations_in_latex
-from ecosweep.model.load import catalog_names, load_model
-from ecosweep.model.schema import (
+from ecosweep.model.spec.display import equations_in_latex
+from ecosweep.model.spec.load import catalog_names, load_model
+from ecosweep.model.spec.schema import (
     ClaimSpec,
     ImpulseSpec,
     JumpSpec,
     ModelSpec,
     SwitchingSpec,
 )
-from ecosweep.pipeline.products import PRODUCTS
+from ecosweep.outputs import names as columns
+from ecosweep.pipeline.planning.products import PRODUCTS
 from ecosweep.plan import schema
 from ecosweep.reading.fields import Section
 from tools.papers_page import ROOT, printed_numbers, theorems

@@ -4,7 +4,7 @@ models."""
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ecosweep.errors import EcosweepWarning, InputError, ResultsError
+from ecosweep.common.errors import EcosweepWarning, InputError, ResultsError
 
 if TYPE_CHECKING:
     from ecosweep.api import (
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         sweep,
         trajectories,
     )
-    from ecosweep.model.load import load_model
+    from ecosweep.model.spec.load import load_model
 
     SNAKEFILE: str
     """The workflow, for a Snakemake `module`."""
@@ -42,10 +42,10 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'ecosweep' has no attribute {name!r}")
     if name == "SNAKEFILE":
-        return str(import_module("ecosweep.files").WORKFLOW / "Snakefile")
+        return str(import_module("ecosweep.common.files").WORKFLOW / "Snakefile")
     return getattr(
         import_module(
-            "ecosweep.model.load" if name == "load_model" else "ecosweep.api"
+            "ecosweep.model.spec.load" if name == "load_model" else "ecosweep.api"
         ),
         name,
     )

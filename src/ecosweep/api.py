@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ecosweep.errors import EcosweepWarning, Place
-from ecosweep.model.doubts import misreadings
-from ecosweep.model.load import Model, ModelLike, as_model
-from ecosweep.model.scenario import Scenario
-from ecosweep.notes import Notes
+from ecosweep.common.errors import EcosweepWarning, Place
+from ecosweep.common.resources import available_cores
+from ecosweep.model.spec.likely_mistakes import misreadings
+from ecosweep.model.spec.load import Model, ModelLike, as_model
+from ecosweep.model.spec.scenario import Scenario
+from ecosweep.model.spec.validation import check_in_time, checked_points, is_possible
+from ecosweep.outputs.notes import Notes
 from ecosweep.plan.load import sweep_of
+from ecosweep.plan.resolve import scenario_for
 from ecosweep.plan.schema import SweepSpec
-from ecosweep.plan.sweep import scenario_for
 from ecosweep.reading.fields import as_name, validated
-from ecosweep.resources import available_cores
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,11 +86,11 @@ def predict(
         -0.0416
     """
     from ecosweep.theory.prediction import predict_at
-    from ecosweep.theory.sampling import Effort
+    from ecosweep.theory.simulation.ergodic import Effort
 
     scenario = _scenario(as_model(model), parameters, [])
-    point = scenario.points({}, checked=True)
-    scenario.check_in_time(point, 100.0)
+    point = checked_points(scenario, {})
+    check_in_time(scenario, point, 100.0)
     return predict_at(scenario.system, point, Effort(standard_error))
 
 
@@ -155,7 +156,7 @@ def critical_values(
     found, doubts = find_critical_values(scenario.family, name, *between, value)
     for doubt in doubts:
         warnings.warn(doubt, EcosweepWarning, stacklevel=2)
-    return [each for each in found if scenario.allows(name, each.value)]
+    return [each for each in found if is_possible(scenario, name, each.value)]
 
 
 def sweep(
@@ -227,7 +228,7 @@ def sweep(
         ['persists', 'extinct']
     """
     given = _given(locals())
-    from ecosweep.pipeline.in_memory import run_in_memory
+    from ecosweep.pipeline.jobs.in_memory import run_in_memory
 
     if cores is not None and cores < 1:
         raise Place("cores").error(
@@ -295,7 +296,7 @@ def trajectories(
         {'replicate': 2, 'time': 101, 'variable': 2}
     """
     given = _given(locals()) | {"trajectories": trajectories or True}
-    from ecosweep.pipeline.in_memory import trace_in_memory
+    from ecosweep.pipeline.jobs.in_memory import trace_in_memory
 
     return trace_in_memory(sweep_of(model, grid, **given, **settings))
 
@@ -362,7 +363,7 @@ def plot(summary: "xr.Dataset", figure: str = "phase_diagram") -> "Figure":
         >>> figure.axes[0].get_xlabel()
         'σ₁'
     """
-    from ecosweep.pipeline.in_memory import trace_again
+    from ecosweep.pipeline.jobs.in_memory import trace_again
     from ecosweep.report.figures import draw
 
     return draw(summary, figure, trace_again)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from helpers import model, quietly
 
-from ecosweep.analysis.fates import Circumstances, fates
 from ecosweep.analysis.probes import NO_RIVAL, RIVAL_IN_DOUBT, Measured
 from ecosweep.analysis.statistics import Paths
+from ecosweep.analysis.verdict import Circumstances, fates
 
 PATHS, HORIZON = 200, 400
 HALF = np.arange(PATHS) < PATHS // 2

@@ -68,9 +68,15 @@ def test_init_and_check(tmp_path, capsys):
     ("module", "barred"),
     [
         ("ecosweep.cli", {"numpy", "snakemake", "rich"}),
-        ("ecosweep.pipeline.rules", {"numpy", "sympy"}),
-        ("ecosweep.pipeline.schedule", {"numba", "xarray", "matplotlib", "scipy"}),
-        ("ecosweep.pipeline.simulate", {"sympy", "xarray", "matplotlib", "pydantic"}),
+        ("ecosweep.pipeline.scheduler.rules", {"numpy", "sympy"}),
+        (
+            "ecosweep.pipeline.planning.schedule",
+            {"numba", "xarray", "matplotlib", "scipy"},
+        ),
+        (
+            "ecosweep.pipeline.jobs.simulate",
+            {"sympy", "xarray", "matplotlib", "pydantic"},
+        ),
         ("ecosweep.report.figures", {"sympy", "numba", "dask", "pydantic"}),
     ],
 )

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numba import njit
 
-from ecosweep.engine import elementary
-from ecosweep.engine.layout import WIDTH
-from ecosweep.engine.simd import load, store
+from ecosweep.engine.runtime import elementary
+from ecosweep.engine.runtime.layout import WIDTH
+from ecosweep.engine.runtime.simd import load, store
 
 RANDOM = np.random.default_rng(1)
 COUNT = 2**17

@@ -24,7 +24,7 @@ from twin import normals
 
 import ecosweep
 from ecosweep.engine.ensemble import Ensemble, Reading
-from ecosweep.engine.random import event_streams
+from ecosweep.engine.runtime.random import event_streams
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_of
 

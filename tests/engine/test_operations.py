@@ -8,8 +8,8 @@ from unittest import mock
 import pytest
 from helpers import model
 
-from ecosweep.engine.layout import BLOCK
-from ecosweep.files import PACKAGE
+from ecosweep.common.files import PACKAGE
+from ecosweep.engine.runtime.layout import BLOCK
 from ecosweep.plan.load import sweep_of
 
 
@@ -80,14 +80,17 @@ def operations_run(source):
     )
     vars(simd).update(dict.fromkeys(["Bits", "Choice", "Memory", "Reals"], Counting))
     modules = {
-        "ecosweep.engine.simd": simd,
+        "ecosweep.engine.runtime.simd": simd,
         "numba": mock.Mock(cfunc=lambda *_, **__: lambda function: function),
     }
-    modules["ecosweep.engine.compiler"] = mock.Mock(BRIEFLY={})
+    modules["ecosweep.engine.runtime.compiler"] = mock.Mock(BRIEFLY={})
     with mock.patch.dict(sys.modules, modules):
         for name in ("elementary", "stepping"):
-            module = sys.modules[f"ecosweep.engine.{name}"] = ModuleType(name)
-            exec((PACKAGE / "engine" / f"{name}.py").read_text(), vars(module))
+            module = sys.modules[f"ecosweep.engine.runtime.{name}"] = ModuleType(name)
+            exec(
+                (PACKAGE / "engine" / "runtime" / f"{name}.py").read_text(),
+                vars(module),
+            )
         exec(source, kernel := {"CACHE": False})
     kernel["entry"]([None], [None], 1)
     return count / BLOCK

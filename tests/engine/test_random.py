@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from twin import normals
 
-from ecosweep.engine.random import crossing_uniforms, generators
+from ecosweep.engine.runtime.random import crossing_uniforms, generators
 
 
 @pytest.fixture(scope="module")

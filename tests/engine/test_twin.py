@@ -7,7 +7,7 @@ from helpers import logistic, model
 from twin import REPLICATES, Equations, Path, normals
 
 from ecosweep.engine.ensemble import Ensemble, Reading
-from ecosweep.engine.random import crossing_uniforms
+from ecosweep.engine.runtime.random import crossing_uniforms
 from ecosweep.plan.load import sweep_of
 
 

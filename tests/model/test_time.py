@@ -5,8 +5,8 @@ import pytest
 from helpers import logistic
 from outside import CULL
 
-from ecosweep.model.periods import with_true_period
-from ecosweep.model.scope import TIME
+from ecosweep.model.sde.symbols import TIME
+from ecosweep.model.time.periods import with_true_period
 from ecosweep.plan.load import sweep_of
 from ecosweep.reading.evaluate import evaluate
 from ecosweep.reading.intervals import bounds

@@ -6,7 +6,7 @@ import sys
 import pytest
 from helpers import ROOT, command, logistic
 
-from ecosweep.pipeline.keys import keys_of
+from ecosweep.pipeline.planning.keys import keys_of
 from ecosweep.plan.load import sweep_of
 
 
@@ -65,8 +65,9 @@ def test_a_setting_of_the_paths_leaves_theory_alone(setting):
 def test_theory_follows_the_code_that_lays_out_the_grid(tmp_path):
     shutil.copytree(ROOT / "src" / "ecosweep", tmp_path / "ecosweep")
     script = (
-        "from ecosweep.pipeline.keys import keys_of; from ecosweep.plan.load import "
-        "sweep_of;keys = keys_of(sweep_of('holling2')); print(keys.paths, keys.theory)"
+        "from ecosweep.pipeline.planning.keys import keys_of; from ecosweep.plan.load "
+        "import sweep_of;keys = keys_of(sweep_of('holling2')); print(keys.paths, "
+        "keys.theory)"
     )
 
     def printed():

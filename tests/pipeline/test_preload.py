@@ -9,8 +9,8 @@ SCRIPT = """
 import sys
 from pathlib import Path
 
-from ecosweep.pipeline.preload import Preload
-from ecosweep.pipeline.products import PRODUCTS
+from ecosweep.pipeline.jobs.preload import Preload
+from ecosweep.pipeline.planning.products import PRODUCTS
 
 preload = Preload()
 while preload.left:

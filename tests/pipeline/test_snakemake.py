@@ -24,9 +24,9 @@ from helpers import (
 from ruamel.yaml import YAML
 
 from ecosweep.cli import main
-from ecosweep.pipeline.products import PRODUCTS
-from ecosweep.pipeline.slurm import Limits
-from ecosweep.pipeline.tasks import Tasks
+from ecosweep.pipeline.planning.products import PRODUCTS
+from ecosweep.pipeline.planning.tasks import Tasks
+from ecosweep.pipeline.scheduler.slurm import Limits
 from ecosweep.pipeline.workspace import Workspace
 from ecosweep.plan.load import sweep_of
 

@@ -26,7 +26,7 @@ from helpers import (
 
 import ecosweep
 from ecosweep.cli import main
-from ecosweep.files import remove
+from ecosweep.common.files import remove
 from ecosweep.pipeline.workspace import Workspace
 from ecosweep.store.arrays import load
 from ecosweep.store.manifest import write_manifest

@@ -10,11 +10,11 @@ from helpers import SMALL, quietly
 
 from ecosweep.analysis.probes import measure
 from ecosweep.analysis.reduce import reduce_chunks
-from ecosweep.pipeline.in_memory import run_in_memory
+from ecosweep.pipeline.jobs.in_memory import run_in_memory
 from ecosweep.plan.chunks import chunks_of
 from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.load import sweep_of
-from ecosweep.plan.sweep import resolve
+from ecosweep.plan.resolve import resolve
 
 COMPARED = [
     "extinction_probability",

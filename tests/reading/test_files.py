@@ -11,8 +11,9 @@ from ruamel.yaml import YAML
 
 from ecosweep import EcosweepWarning, InputError
 from ecosweep.cli import main
-from ecosweep.errors import Place
-from ecosweep.model.scope import Scope, Text
+from ecosweep.common.errors import Place
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.scope import Scope
 from ecosweep.plan.load import load_sweeps
 from ecosweep.reading.document import parse_document
 from ecosweep.reading.evaluate import evaluate

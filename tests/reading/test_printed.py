@@ -14,7 +14,7 @@ import ecosweep
 from ecosweep import InputError
 from ecosweep.cli import main
 from ecosweep.cli.draft import draft
-from ecosweep.model.per_capita import arbitrary_point
+from ecosweep.model.sde.per_capita import arbitrary_point
 from ecosweep.reading.evaluate import evaluate
 from ecosweep.reading.text import key_of
 

@@ -18,7 +18,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 import ecosweep
-from ecosweep.pipeline.in_memory import run_in_memory
+from ecosweep.pipeline.jobs.in_memory import run_in_memory
 from ecosweep.plan.load import load_sweeps
 
 PULSE_VACCINATION = typed(

@@ -13,10 +13,10 @@ from outside import typed
 from scipy import special
 
 import ecosweep
-from ecosweep.model.system import Equation
+from ecosweep.model.sde.system import Equation
 from ecosweep.plan.load import sweep_of
 from ecosweep.theory.assess import assess
-from ecosweep.theory.sampling import Effort
+from ecosweep.theory.simulation.ergodic import Effort
 
 
 def letters(prediction):

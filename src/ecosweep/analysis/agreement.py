@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ecosweep.arrays import Texts
+from ecosweep.common.arrays import Texts
+from ecosweep.outputs.verdicts import UNKNOWN, are_opposed
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.causes import ATTRACTING_CYCLE, HETEROCLINIC
 from ecosweep.theory.table import TheoryTable
-from ecosweep.verdicts import UNKNOWN, are_opposed
+from ecosweep.theory.verdicts.causes import ATTRACTING_CYCLE, HETEROCLINIC
 
 _CLEAR = 10
 """A rate is clear of zero if it amounts to a factor of e^10 over the horizon."""

@@ -13,19 +13,16 @@ from ecosweep.analysis.conclusions import Finding, Judge
 from ecosweep.analysis.conditions import Known, Quantities
 from ecosweep.analysis.outlines import outlines
 from ecosweep.analysis.reduce import Reduced
-from ecosweep.arrays import Ints, Mask
-from ecosweep.model.claims import (
+from ecosweep.common.arrays import Ints, Mask
+from ecosweep.model.spec.claims import (
     ABOUT_SURVIVAL,
     ATTRACTIVE,
     MEAN_ABOVE,
     MEAN_BELOW,
     Claim,
 )
-from ecosweep.notes import ClaimResult, Outline, Statement
-from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.sampling import Effort
-from ecosweep.theory.table import TheoryTable
-from ecosweep.verdicts import (
+from ecosweep.outputs.notes import ClaimResult, Outline, Statement
+from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
     NEVER_APPLIES,
@@ -33,6 +30,9 @@ from ecosweep.verdicts import (
     UNKNOWN,
     UNTESTED,
 )
+from ecosweep.plan.sweep import Sweep
+from ecosweep.theory.simulation.ergodic import Effort
+from ecosweep.theory.table import TheoryTable
 
 _TIGHT, _MOSTLY = 0.05, 0.9
 """A bound on a mean is sharp if it is met to within the first share, in the second

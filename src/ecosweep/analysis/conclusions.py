@@ -14,18 +14,18 @@ import numpy as np
 from ecosweep.analysis.conditions import Quantities
 from ecosweep.analysis.reduce import Reduced
 from ecosweep.analysis.trajectories import paired_paths
-from ecosweep.arrays import Floats, Mask
-from ecosweep.model import claims as kinds
-from ecosweep.model.claims import Conclusion
-from ecosweep.model.periods import with_true_period
-from ecosweep.model.scales import living_start
+from ecosweep.common.arrays import Floats, Mask
+from ecosweep.model.spec import claims as kinds
+from ecosweep.model.spec.claims import Conclusion
+from ecosweep.model.time.periods import with_true_period
+from ecosweep.model.time.scales import living_start
+from ecosweep.outputs.verdicts import EXTINCT, PERSISTS, UNKNOWN
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.causes import ALLEE, UNBOUNDED
-from ecosweep.theory.equilibrium import is_equilibrium, mean_square_exponent
-from ecosweep.theory.methods import SIMULATION
-from ecosweep.theory.seasons import time_average
+from ecosweep.theory.rates.methods import SIMULATION
+from ecosweep.theory.rates.time_averages import time_average
 from ecosweep.theory.table import TheoryTable
-from ecosweep.verdicts import EXTINCT, PERSISTS, UNKNOWN
+from ecosweep.theory.verdicts.causes import ALLEE, UNBOUNDED
+from ecosweep.theory.verdicts.mean_square import is_equilibrium, mean_square_exponent
 
 _CONVICTING_ERRORS = 5
 """Standard errors. Chance gives as many once in three million cells."""

@@ -10,15 +10,15 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
-from ecosweep.arrays import Floats, Mask
-from ecosweep.files import digest
-from ecosweep.model.claims import Claim, Comparison, Quantity
-from ecosweep.model.periods import with_true_period
-from ecosweep.model.points import Points
-from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.residents import average_over
-from ecosweep.theory.sampling import Effort
-from ecosweep.theory.seasons import supremum, time_average
+from ecosweep.common.arrays import Floats, Mask
+from ecosweep.common.files import digest
+from ecosweep.model.sde.points import Points
+from ecosweep.model.spec.claims import Claim, Comparison, Quantity
+from ecosweep.model.time.periods import with_true_period
+from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.rates.residents import average_over
+from ecosweep.theory.rates.time_averages import supremum, time_average
+from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.table import TheoryTable
 
 _ROUNDING = 1e-12

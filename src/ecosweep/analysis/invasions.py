@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy
 
-from ecosweep.model.leading import is_finite, limit
-from ecosweep.model.rarity import Block, Rarity
-from ecosweep.model.scales import living_start
-from ecosweep.model.signs import Sign
-from ecosweep.model.structure import Face, Structure, Subsystem, is_shaken_at_zero
-from ecosweep.model.system import Equation, System
+from ecosweep.model.boundary.asymptotics import is_finite, limit
+from ecosweep.model.boundary.faces import Face, Structure, Subsystem, is_shaken_at_zero
+from ecosweep.model.boundary.linearisation import Block, Rarity
+from ecosweep.model.boundary.signs import Sign
+from ecosweep.model.sde.system import Equation, System
+from ecosweep.model.time.scales import living_start
 
 TRACE = 1e-100
 """The invader's start, as a share of the given one. It only keeps the block from

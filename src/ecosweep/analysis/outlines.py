@@ -10,12 +10,12 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from ecosweep.analysis.conditions import Quantities
-from ecosweep.arrays import Floats, Ints, Mask
-from ecosweep.model.claims import Comparison, Quantity
-from ecosweep.notes import Outline
+from ecosweep.common.arrays import Floats, Ints, Mask
+from ecosweep.model.spec.claims import Comparison, Quantity
+from ecosweep.outputs.notes import Outline
 from ecosweep.plan.contours import subdivided, zero_lines
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.rates.estimates import Estimates
 
 _FINE = 144
 """Steps along an axis: under half a millimetre in print."""

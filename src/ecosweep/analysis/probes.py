@@ -17,20 +17,20 @@ from ecosweep.analysis.invasions import (
     invasion_of,
     without_the_starving,
 )
-from ecosweep.arrays import Columns, Floats, Ints, Mask
+from ecosweep.common.arrays import Columns, Floats, Ints, Mask
+from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import TILE_PATHS, Ensemble, Reading
 from ecosweep.engine.kernel import RARE, Stepping
 from ecosweep.engine.prepare import prepare
-from ecosweep.model.leaps import Leap, is_left_nothing, leaps_at
-from ecosweep.model.points import Points
-from ecosweep.model.rarity import Block, Rarity, all_but
-from ecosweep.model.scales import living_start, turnover
-from ecosweep.model.signs import in_classes
-from ecosweep.model.structure import Face, Structure
+from ecosweep.model.boundary.faces import Face, Structure
+from ecosweep.model.boundary.linearisation import Block, Rarity, all_but
+from ecosweep.model.boundary.signs import in_classes
+from ecosweep.model.sde.points import Points
+from ecosweep.model.time.scales import living_start, turnover
+from ecosweep.model.time.shocks import Leap, is_left_nothing, leaps_at
 from ecosweep.plan.extras import PROBE_DOUBLINGS, PROBE_PATHS, PROBE_SHARE
 from ecosweep.plan.steps import largest_steps
 from ecosweep.plan.sweep import Sweep
-from ecosweep.threads import in_parallel
 
 STANDARD_ERRORS = 4
 """For a sign. With 16 paths, chance gives as many once in 860 looks."""

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import dask
 import numpy as np
 
-from ecosweep.analysis.fates import Circumstances, Fates, fates
 from ecosweep.analysis.probes import Measured
 from ecosweep.analysis.shares import interval_for
 from ecosweep.analysis.statistics import Paths, Statistics, statistics, touched_by
-from ecosweep.arrays import Columns, Floats, Ints
+from ecosweep.analysis.verdict import Circumstances, Fates, fates
+from ecosweep.common.arrays import Columns, Floats, Ints
 from ecosweep.engine.records import Records
-from ecosweep.model.scales import living_start
+from ecosweep.model.time.scales import living_start
 from ecosweep.plan.advice import TIME_TO_MOVE
 from ecosweep.plan.chunks import Chunk
 from ecosweep.plan.sweep import Sweep

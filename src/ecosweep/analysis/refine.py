@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ecosweep.analysis.shares import clopper_pearson
-from ecosweep.arrays import Ints, Mask, anywhere
+from ecosweep.common.arrays import Ints, Mask, anywhere
 from ecosweep.engine.records import Records
 from ecosweep.plan.chunks import CHUNK_PATHS
 from ecosweep.plan.design import Batch

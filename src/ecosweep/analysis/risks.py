@@ -10,7 +10,7 @@ from ecosweep.analysis.refine import is_too_wide
 from ecosweep.analysis.shares import clopper_pearson, interval_for
 from ecosweep.analysis.splitting import RELATIVE_ERROR, Split
 from ecosweep.analysis.statistics import Statistics
-from ecosweep.arrays import Array, Floats, Mask, texts
+from ecosweep.common.arrays import Array, Floats, Mask, texts
 from ecosweep.plan.extras import risk_intervals
 from ecosweep.plan.sweep import Sweep
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ecosweep.arrays import Floats, rounded
+from ecosweep.common.arrays import Floats, rounded
 from ecosweep.plan.design import CASE
 from ecosweep.plan.precision import Z_95
 from ecosweep.store.results import axes_of, case_columns

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import betaincinv
 
-from ecosweep.arrays import Array, Floats, rounded
+from ecosweep.common.arrays import Array, Floats, rounded
 from ecosweep.plan.precision import Z_95
 
 Interval = Callable[[Array, Array], tuple[Floats, Floats]]

@@ -18,17 +18,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ecosweep.analysis.guides import guides_for
-from ecosweep.arrays import Columns, Floats, Ints, Mask, rounded
-from ecosweep.engine.compiled import exp, log
+from ecosweep.analysis.reaction_coordinates import guides_for
+from ecosweep.common.arrays import Columns, Floats, Ints, Mask, rounded
+from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import Ensemble, Reading
-from ecosweep.engine.random import choice_uniforms
-from ecosweep.model.scales import moments, occasions
+from ecosweep.engine.entry_points import exp, log
+from ecosweep.engine.runtime.random import choice_uniforms
+from ecosweep.model.time.scales import moments, occasions
 from ecosweep.plan.extras import SPLITTING_PATHS, SPLITTING_PILOT
 from ecosweep.plan.extras import SPLITTING_REPEATS as REPEATS
 from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.evaluate import evaluate
-from ecosweep.threads import in_parallel
 
 RELATIVE_ERROR = 0.15
 _AIM = 0.1

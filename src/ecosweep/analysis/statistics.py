@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosweep.analysis.shares import Interval, wilson
-from ecosweep.arrays import Array, Columns, Floats, Ints
+from ecosweep.common.arrays import Array, Columns, Floats, Ints
 from ecosweep.engine.records import Records
 
 
 @dataclass(frozen=True)
 class Statistics(Columns):
-    """As [cell, species], unless said otherwise. `ecosweep.names` says what each
-    means."""
+    """As [cell, species], unless said otherwise. `ecosweep.outputs.columns` says what
+    each means."""
 
     replicates: Ints
     failed: Ints

@@ -12,12 +12,12 @@ from scipy.special import gammaln, softmax
 
 from ecosweep.analysis.reduce import Reduced
 from ecosweep.analysis.statistics import Paths, Statistics, statistics
-from ecosweep.arrays import Floats, Ints, Mask
-from ecosweep.notes import StepCheck
+from ecosweep.common.arrays import Floats, Ints, Mask
+from ecosweep.outputs.notes import StepCheck
+from ecosweep.outputs.verdicts import EXTINCT
 from ecosweep.plan.design import Batch
 from ecosweep.plan.extras import REFINEMENT, step_check_size
 from ecosweep.plan.sweep import Sweep
-from ecosweep.verdicts import EXTINCT
 
 _SIGNIFICANCE = 1e-5
 """For each tail of each of the 64 or so probabilities compared."""

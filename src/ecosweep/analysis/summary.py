@@ -14,18 +14,18 @@ from ecosweep.analysis.splitting import Split
 from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.step_check import Rerun, compare
 from ecosweep.analysis.trajectories import QUANTILES, Trajectories
-from ecosweep.arrays import Array
-from ecosweep.model.totals import kept_totals
-from ecosweep.model.walls import walls_of
-from ecosweep.names import COLUMNS, EXTRAS, TRAJECTORIES
-from ecosweep.notes import Boundary, Methods, Notes
+from ecosweep.common.arrays import Array
+from ecosweep.model.boundary.conservation import kept_totals
+from ecosweep.model.boundary.invariant_planes import walls_of
+from ecosweep.outputs.columns import COLUMNS, EXTRAS, TRAJECTORIES
+from ecosweep.outputs.notes import Boundary, Methods, Notes
+from ecosweep.outputs.verdicts import count_agreement
 from ecosweep.plan.design import CASE
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
-from ecosweep.theory.methods import METHODS
-from ecosweep.theory.passage import Passage
+from ecosweep.theory.passage.steady import Passage
+from ecosweep.theory.rates.methods import METHODS
 from ecosweep.theory.table import TheoryTable
-from ecosweep.verdicts import count_agreement
 
 _TRAJECTORY_DIMENSIONS = {
     "sample_path": ("replicate", "time", "variable"),

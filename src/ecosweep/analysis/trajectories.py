@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ecosweep.arrays import Columns, Floats, Texts
+from ecosweep.common.arrays import Columns, Floats, Texts
 from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.engine.prepare import prepare
-from ecosweep.model.points import Points
-from ecosweep.model.system import System
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.outputs.verdicts import EXTINCT, PERSISTS
 from ecosweep.plan.steps import largest_steps
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.residents import stationary_law
-from ecosweep.verdicts import EXTINCT, PERSISTS
+from ecosweep.theory.rates.residents import stationary_law
 
 QUANTILES = {
     "path_median": 0.5,

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from ecosweep import __version__
-from ecosweep.errors import InputError, ResultsError
+from ecosweep.common.errors import InputError, ResultsError
 
 
 def _count(text: str) -> int:

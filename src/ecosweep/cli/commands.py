@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 from ecosweep.cli.describe import describe
 from ecosweep.cli.words import duration, say, size, table
-from ecosweep.errors import Place, ResultsError
-from ecosweep.files import PACKAGE
-from ecosweep.names import describe_threshold
+from ecosweep.common.errors import Place, ResultsError
+from ecosweep.common.files import PACKAGE
+from ecosweep.outputs.columns import describe_threshold
 
 if TYPE_CHECKING:
-    from ecosweep.model.load import Model
+    from ecosweep.model.spec.load import Model
     from ecosweep.plan.sweep import Sweep
 
 _MOST_SHOWN = 20
@@ -60,7 +60,7 @@ def _show_model(model: "Model") -> None:
 
 
 def models(options: Namespace) -> None:
-    from ecosweep.model.load import catalog_names, load_model
+    from ecosweep.model.spec.load import catalog_names, load_model
     from ecosweep.reading.document import read_document
     from ecosweep.reading.text import read_text
 
@@ -103,12 +103,12 @@ def _further_work(sweep: "Sweep") -> Iterator[str]:
 
 
 def check(options: Namespace) -> None:
+    from ecosweep.common.resources import available_cores
     from ecosweep.engine.cache import slow_processor
-    from ecosweep.model.load import catalog_names, load_model
+    from ecosweep.model.spec.load import catalog_names, load_model
     from ecosweep.plan.cost import cost_of
     from ecosweep.plan.load import load_sweeps
     from ecosweep.reading.document import read_document
-    from ecosweep.resources import available_cores
 
     content = (
         {"state": {}}

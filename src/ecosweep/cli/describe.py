@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from ecosweep.cli.words import table
 
 if TYPE_CHECKING:
-    from ecosweep.model.load import Model
-    from ecosweep.model.scenario import Scenario
+    from ecosweep.model.spec.load import Model
+    from ecosweep.model.spec.scenario import Scenario
 
 
 def describe(model: "Model", scenario: "Scenario") -> list[str]:
-    from ecosweep.model.display import equations_in_print, in_text
+    from ecosweep.model.spec.display import equations_in_print, in_text
 
     system, spec = scenario.system, model.spec
     species = (
@@ -58,7 +58,7 @@ def describe(model: "Model", scenario: "Scenario") -> list[str]:
 
 def _terms(model: "Model", scenario: "Scenario") -> Iterator[tuple[str, str, str]]:
     """With the definitions written out."""
-    from ecosweep.model.display import in_text
+    from ecosweep.model.spec.display import in_text
 
     system, written = scenario.system, scenario.assembly.as_written
     for index, (name, form) in enumerate(scenario.assembly.written.items()):

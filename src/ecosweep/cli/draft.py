@@ -9,11 +9,11 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from ecosweep.errors import Place, shorten
-from ecosweep.model.display import equations_in_print
-from ecosweep.model.doubts import OUTSIDE_ANGLES, uses_of_pi
-from ecosweep.model.scenario import build_scenario
-from ecosweep.model.schema import ModelSpec
+from ecosweep.common.errors import Place, shorten
+from ecosweep.model.spec.display import equations_in_print
+from ecosweep.model.spec.likely_mistakes import OUTSIDE_ANGLES, uses_of_pi
+from ecosweep.model.spec.scenario import build_scenario
+from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.reading.document import refuse_other_formats
 from ecosweep.reading.expressions import CLOSING, FUNCTIONS, NAME, tokens_of
 from ecosweep.reading.fields import validated

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 from ecosweep.cli import printable
 from ecosweep.cli.words import duration
-from ecosweep.pipeline.session import Session
+from ecosweep.pipeline.scheduler.session import Session
 
 _START_UP_SECONDS = 0.3
 _QUIET_SECONDS = 15

@@ -10,14 +10,19 @@ from pathlib import Path
 
 from ecosweep.cli import printable
 from ecosweep.cli.words import say
-from ecosweep.errors import InputError, ResultsError
-from ecosweep.files import read_json
-from ecosweep.notes import Notes
-from ecosweep.pipeline import workers
-from ecosweep.pipeline.invocation import Invocation, invocation_of
-from ecosweep.pipeline.session import Request, Session, finished_session, open_session
-from ecosweep.resources import available_cores, settle_process
-from ecosweep.verdicts import CONTRADICTED, describe_agreement
+from ecosweep.common.errors import InputError, ResultsError
+from ecosweep.common.files import read_json
+from ecosweep.common.resources import available_cores, settle_process
+from ecosweep.outputs.notes import Notes
+from ecosweep.outputs.verdicts import CONTRADICTED, describe_agreement
+from ecosweep.pipeline.jobs import workers
+from ecosweep.pipeline.scheduler.invocation import Invocation, invocation_of
+from ecosweep.pipeline.scheduler.session import (
+    Request,
+    Session,
+    finished_session,
+    open_session,
+)
 
 
 def run(options: Namespace) -> None:
@@ -81,7 +86,7 @@ def _arguments(options: Namespace) -> tuple[list[str], list[str]]:
     overrides += [f"slurm={json.dumps(slurm)}"] if slurm else []
     own = ["--cores", str(options.cores)] if options.cores else []
     if options.profile:
-        from ecosweep.pipeline.launch import profile_arguments
+        from ecosweep.pipeline.scheduler.launch import profile_arguments
 
         own += profile_arguments(options.profile, has_cores=bool(own))
     elif not own:
@@ -93,7 +98,11 @@ def _launch(
     session: Session, invocation: Invocation, arguments: list[str], verbose: bool
 ) -> None:
     from ecosweep.cli.progress import showing_progress
-    from ecosweep.pipeline.launch import causes_of_failure, output_to, run_snakemake
+    from ecosweep.pipeline.scheduler.launch import (
+        causes_of_failure,
+        output_to,
+        run_snakemake,
+    )
 
     log = session.workspace.work / "logs" / "snakemake.log"
     with ExitStack() as stack:

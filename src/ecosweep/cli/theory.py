@@ -8,8 +8,8 @@ from argparse import Namespace
 from ecosweep import api
 from ecosweep.cli import printable
 from ecosweep.cli.words import say, table
-from ecosweep.errors import EcosweepWarning, Place
-from ecosweep.model.load import Model, load_model
+from ecosweep.common.errors import EcosweepWarning, Place
+from ecosweep.model.spec.load import Model, load_model
 from ecosweep.reading.expressions import parse_number
 from ecosweep.theory.critical import CriticalValue
 from ecosweep.theory.prediction import Prediction, Rate

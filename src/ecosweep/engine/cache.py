@@ -16,9 +16,9 @@ from typing import Any
 import numba
 from numba.core.registry import cpu_target
 
-from ecosweep.errors import EcosweepWarning
-from ecosweep.files import code_digest, digest, locked, write_text
-from ecosweep.resources import cache_homes
+from ecosweep.common.errors import EcosweepWarning
+from ecosweep.common.files import code_digest, digest, locked, write_text
+from ecosweep.common.resources import cache_homes
 
 _ONE_THREAD = threading.Lock()
 

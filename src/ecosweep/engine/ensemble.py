@@ -7,22 +7,22 @@ from enum import Enum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecosweep import limits
-from ecosweep.arrays import Floats, Ints, Mask, Rows
-from ecosweep.engine import layout as at
-from ecosweep.engine.compiled import entry_points, log
-from ecosweep.engine.driver import Tile, room_for
-from ecosweep.engine.kernel import RARE, SHARED_REPLICATES, Cells, Kernel, Stepping
-from ecosweep.engine.openings import (
+from ecosweep.common import limits
+from ecosweep.common.arrays import Floats, Ints, Mask, Rows
+from ecosweep.common.threads import stop_if_abandoned
+from ecosweep.engine.entry_points import entry_points, log
+from ecosweep.engine.event_state import (
     amounts,
     layout_of,
     seed_events,
     shift_past,
     with_event_rows,
 )
-from ecosweep.engine.random import Words, crossing_uniforms, generators
-from ecosweep.engine.stepping import SMALLEST_LOG
-from ecosweep.threads import stop_if_abandoned
+from ecosweep.engine.kernel import RARE, SHARED_REPLICATES, Cells, Kernel, Stepping
+from ecosweep.engine.runtime import layout as at
+from ecosweep.engine.runtime.driver import Tile, room_for
+from ecosweep.engine.runtime.random import Words, crossing_uniforms, generators
+from ecosweep.engine.runtime.stepping import SMALLEST_LOG
 
 TILE_PATHS = 2048
 """Paths that the driver carries together. Their state fits the second-level cache."""

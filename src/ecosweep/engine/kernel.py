@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosweep.arrays import Floats, Ints, Rows
-from ecosweep.timetable import NO_FEATURES, Timetable
+from ecosweep.common.arrays import Floats, Ints, Rows
+from ecosweep.common.timetable import NO_FEATURES, Timetable
 
 RARE = 1e-3
 """A species is rare under this share of its start."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ecosweep.engine.compiled import log
 from ecosweep.engine.ensemble import TILE_PATHS, Ensemble, Reading
+from ecosweep.engine.entry_points import log
+from ecosweep.engine.event_state import amounts
 from ecosweep.engine.kernel import SHARED_REPLICATES, Cells, Kernel, Stepping
-from ecosweep.engine.openings import amounts
 from ecosweep.engine.records import Records, empty_records
 
 _STOPS = np.array([0.5, 0.75, 1.0])

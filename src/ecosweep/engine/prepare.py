@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr
 
-from ecosweep.arrays import Floats
-from ecosweep.engine.conserving import side_of_wall
-from ecosweep.engine.generate import generate
+from ecosweep.common.arrays import Floats
+from ecosweep.engine.codegen.generate import generate
+from ecosweep.engine.codegen.totals import side_of_wall
 from ecosweep.engine.kernel import Cells, Kernel
-from ecosweep.model.bases import seasonal_terms
-from ecosweep.model.events import GENERATION
-from ecosweep.model.periods import with_true_period
-from ecosweep.model.points import Points
-from ecosweep.model.stages import barren_stages
-from ecosweep.model.system import System
-from ecosweep.model.timetables import timetables
-from ecosweep.model.totals import Total
-from ecosweep.model.walls import side, walls_of, with_remainder
+from ecosweep.model.boundary.conservation import Total
+from ecosweep.model.boundary.invariant_planes import side, walls_of, with_remainder
+from ecosweep.model.boundary.zeros import barren_stages
+from ecosweep.model.sde.bases import seasonal_terms
+from ecosweep.model.sde.events import GENERATION
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.model.time.periods import with_true_period
+from ecosweep.model.time.timetables import timetables
 
 _STEPS_PER_PERIOD = 32
 """With this many, a sine bends by 0.5% of its amplitude away from the straight line

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosweep.arrays import Array
+from ecosweep.common.arrays import Array
 from ecosweep.engine.kernel import Kernel
 
 Records = dict[str, Array]

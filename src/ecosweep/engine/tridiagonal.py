@@ -1,7 +1,7 @@
 """Implicit steps of a tridiagonal system with many right sides. LAPACK takes one at a
 time, at a tenth of the speed."""
 
-from ecosweep.arrays import Floats
+from ecosweep.common.arrays import Floats
 from ecosweep.engine.cache import compiled
 
 _SOURCE = '''\

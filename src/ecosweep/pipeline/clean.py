@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ecosweep.pipeline.products import PRODUCTS
-from ecosweep.pipeline.tasks import Tasks
+from ecosweep.pipeline.planning.products import PRODUCTS
+from ecosweep.pipeline.planning.tasks import Tasks
 from ecosweep.pipeline.workspace import Workspace
 from ecosweep.plan.load import load_sweeps
 from ecosweep.store.manifest import SWEEP_FILE, read_manifest

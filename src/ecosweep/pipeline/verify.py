@@ -10,7 +10,7 @@ import numpy as np
 from ecosweep import __version__
 from ecosweep.analysis.shares import interval_for
 from ecosweep.analysis.statistics import Paths, statistics
-from ecosweep.errors import Place
+from ecosweep.common.errors import Place
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_from
 from ecosweep.store.cubes import open_cube

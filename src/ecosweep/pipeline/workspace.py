@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
-from ecosweep.errors import Place, ResultsError
-from ecosweep.files import (
+from ecosweep.common.errors import Place, ResultsError
+from ecosweep.common.files import (
     atomically,
     digest,
     file_hash,
@@ -22,9 +22,9 @@ from ecosweep.files import (
     remove_partials,
     write_json,
 )
-from ecosweep.pipeline.products import WORK, Task
-from ecosweep.pipeline.slurm import Limits
-from ecosweep.plain import from_plain
+from ecosweep.common.serialisation import from_plain
+from ecosweep.pipeline.planning.products import WORK, Task
+from ecosweep.pipeline.scheduler.slurm import Limits
 from ecosweep.store.manifest import (
     MANIFEST,
     TABLES_AND_STORES,

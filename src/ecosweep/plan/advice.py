@@ -3,11 +3,11 @@ rates and abundances near one."""
 
 import numpy as np
 
-from ecosweep.arrays import Floats
+from ecosweep.common.arrays import Floats
 from ecosweep.engine.kernel import RARE, Cells
-from ecosweep.model.points import Points
-from ecosweep.model.scales import living_start
-from ecosweep.model.system import System
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.model.time.scales import living_start
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.steps import MOST_HALVINGS
 

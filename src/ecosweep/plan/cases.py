@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ecosweep import limits
-from ecosweep.arrays import Floats, rounded
+from ecosweep.common import limits
+from ecosweep.common.arrays import Floats, rounded
+from ecosweep.common.errors import Place, shorten
+from ecosweep.common.files import digest
 from ecosweep.engine.records import RECORDS
-from ecosweep.errors import Place, shorten
-from ecosweep.files import digest
-from ecosweep.model.schema import ModelSpec
-from ecosweep.names import RESERVED
+from ecosweep.model.spec.schema import ModelSpec
+from ecosweep.outputs.columns import RESERVED
 from ecosweep.plan.design import CASE, Design
 from ecosweep.plan.schema import SampleSpec, SweepSpec
 from ecosweep.reading.expressions import FUNCTIONS, NAME

@@ -3,7 +3,7 @@
 import numpy as np
 from contourpy import contour_generator
 
-from ecosweep.arrays import Floats, rounded
+from ecosweep.common.arrays import Floats, rounded
 from ecosweep.plan.spacing import is_logarithmic
 
 _DIGITS = 7

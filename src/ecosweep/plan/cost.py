@@ -7,13 +7,12 @@ cell. The constants were measured on the machine of docs/performance.md.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
 
-from ecosweep import limits
-from ecosweep.arrays import Floats
+from ecosweep.common import limits
+from ecosweep.common.arrays import Floats
 from ecosweep.engine.kernel import RARE
 from ecosweep.engine.records import bytes_per_path
 from ecosweep.plan.chunks import CHUNK_PATHS
@@ -26,9 +25,7 @@ from ecosweep.plan.extras import (
     SPLITTING_REPEATS,
     step_check_size,
 )
-
-if TYPE_CHECKING:
-    from ecosweep.plan.sweep import Sweep
+from ecosweep.plan.sweep import Sweep
 
 _SECONDS_PER_OPERATION = 3.6e-11
 _OPERATIONS_PER_NORMAL = 4
@@ -104,7 +101,7 @@ class Cost:
         return self.simulation + beside + self.aggregation + self.merging + self.figures
 
 
-def cost_of(sweep: "Sweep") -> Cost:
+def cost_of(sweep: Sweep) -> Cost:
     cells, traced = len(sweep.design), sweep.traced is not None
     per_path = seconds_per_path(sweep)
     simulation = float(per_path @ sweep.replicates)
@@ -152,7 +149,7 @@ def cost_of(sweep: "Sweep") -> Cost:
     )
 
 
-def _probe_seconds(sweep: "Sweep", per_path: Floats) -> float:
+def _probe_seconds(sweep: Sweep, per_path: Floats) -> float:
     return (
         float(per_path.sum())
         * len(sweep.system.species)
@@ -162,14 +159,14 @@ def _probe_seconds(sweep: "Sweep", per_path: Floats) -> float:
     )
 
 
-def seconds_per_path(sweep: "Sweep") -> Floats:
+def seconds_per_path(sweep: Sweep) -> Floats:
     operations = sweep.kernel.operations + _OPERATIONS_PER_NORMAL * sweep.kernel.noises
     return (
         _SECONDS_PER_PATH + _steps_per_path(sweep) * operations * _SECONDS_PER_OPERATION
     )
 
 
-def _steps_per_path(sweep: "Sweep") -> Floats:
+def _steps_per_path(sweep: Sweep) -> Floats:
     """[cell]. Fast rates shorten the steps, and are judged from rarity and from the
     noise at the start."""
     system, points, dt = sweep.system, sweep.points, sweep.cells.mean_dt

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecosweep.arrays import Array, Floats, Ints
+from ecosweep.common.arrays import Array, Floats, Ints
 
 CASE = "case"
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ecosweep import limits
-from ecosweep.arrays import Floats
-from ecosweep.errors import Place
+from ecosweep.common import limits
+from ecosweep.common.arrays import Floats
+from ecosweep.common.errors import Place
 from ecosweep.plan.schema import RangeSpec
 
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ecosweep.errors import Place, shorten, suggest
-from ecosweep.model.load import Model, ModelLike, as_model, find_model, model_from
-from ecosweep.model.schema import ModelSpec
+from ecosweep.common.errors import Place, shorten, suggest
+from ecosweep.model.spec.load import Model, ModelLike, as_model, find_model, model_from
+from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.plan.cases import table_file, with_table
 from ecosweep.plan.design import Design
+from ecosweep.plan.resolve import design_of, resolve
 from ecosweep.plan.schema import SweepFileSpec, SweepSpec
-from ecosweep.plan.sweep import Sweep, design_of, resolve
+from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.document import parse_document, read_document
 from ecosweep.reading.fields import validated
 

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
 
-from ecosweep import limits
-from ecosweep.errors import InputError
-from ecosweep.model.schema import ModelSpec
+from ecosweep.common import limits
+from ecosweep.common.errors import InputError
+from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.reading.fields import (
     ByName,
     Flag,

@@ -1,28 +1,24 @@
 """Refuses a sweep that would pass the limits on work, with its cost and a value that
 would do."""
 
-from typing import TYPE_CHECKING
-
-from ecosweep import limits
+from ecosweep.common import limits
 from ecosweep.plan.cost import seconds_per_path
 from ecosweep.plan.extras import SPLITTING_PATHS, SPLITTING_PILOT, SPLITTING_REPEATS
 from ecosweep.plan.precision import most_replicates, precision_of
-
-if TYPE_CHECKING:
-    from ecosweep.plan.sweep import Sweep
+from ecosweep.plan.sweep import Sweep
 
 _FINEST_STATED = 1e-100
 """A precision under this is costed as this, where its square is still a number."""
 
 
-def check_size(sweep: "Sweep") -> None:
+def check_size(sweep: Sweep) -> None:
     _check_paths(sweep)
     _check_events(sweep)
     _check_precision(sweep)
     _check_smallest_risk(sweep)
 
 
-def _check_paths(sweep: "Sweep") -> None:
+def _check_paths(sweep: Sweep) -> None:
     spec, place, cells = sweep.spec, sweep.place, len(sweep.design)
     if cells * spec.replicates > limits.PATHS:
         raise (place / "replicates").error(
@@ -52,7 +48,7 @@ def _check_paths(sweep: "Sweep") -> None:
             )
 
 
-def _check_events(sweep: "Sweep") -> None:
+def _check_events(sweep: Sweep) -> None:
     system, cells, place = sweep.system, sweep.cells, sweep.place / "dt"
     for event in (event for event in system.events if event.every is not None):
         if (
@@ -81,13 +77,13 @@ def _check_events(sweep: "Sweep") -> None:
             )
 
 
-def _room(sweep: "Sweep") -> float:
+def _room(sweep: Sweep) -> float:
     """The paths that each cell may have."""
     steps = sweep.spec.horizon / sweep.cells.dt.min()
     return float(min(limits.PATHS, limits.STEPS / steps) / len(sweep.design))
 
 
-def _cost(sweep: "Sweep", paths: float) -> str:
+def _cost(sweep: Sweep, paths: float) -> str:
     hours = paths * float(seconds_per_path(sweep).sum()) / 3600
     return (
         f"{paths:.3g} paths a cell, {paths * len(sweep.design):.3g} in all, and "
@@ -95,7 +91,7 @@ def _cost(sweep: "Sweep", paths: float) -> str:
     )
 
 
-def _check_precision(sweep: "Sweep") -> None:
+def _check_precision(sweep: Sweep) -> None:
     precision, place = sweep.spec.precision, sweep.place / "precision"
     if precision is None:
         return
@@ -117,7 +113,7 @@ def _check_precision(sweep: "Sweep") -> None:
         )
 
 
-def _check_smallest_risk(sweep: "Sweep") -> None:
+def _check_smallest_risk(sweep: Sweep) -> None:
     risk, place, least = (
         sweep.spec.smallest_risk,
         sweep.place / "smallest_risk",

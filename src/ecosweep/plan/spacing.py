@@ -3,7 +3,7 @@ sympy."""
 
 import numpy as np
 
-from ecosweep.arrays import Floats
+from ecosweep.common.arrays import Floats
 
 
 def is_logarithmic(values: Floats) -> bool:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ecosweep.arrays import Floats
-from ecosweep.model.points import Points
-from ecosweep.model.scales import moments, occasions
-from ecosweep.model.system import System
+from ecosweep.common.arrays import Floats
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.model.time.scales import moments, occasions
 
 MOST_HALVINGS = 12
 _USUAL = 0.7

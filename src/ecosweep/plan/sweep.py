@@ -1,39 +1,35 @@
 """One sweep, resolved against its model and checked on every cell."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ecosweep import limits
-from ecosweep.arrays import Floats, Ints, Mask
+from ecosweep.common.arrays import Floats, Ints, Mask
+from ecosweep.common.errors import Place, shorten, suggest
 from ecosweep.engine.kernel import Cells, Kernel, Stepping
-from ecosweep.engine.prepare import prepare
-from ecosweep.engine.records import RECORDS, Records
-from ecosweep.errors import Place, shorten, suggest
-from ecosweep.model.claims import Claim, read_claims
-from ecosweep.model.doubts import fed_from_zero, loose_totals, misreadings, near_a_wall
-from ecosweep.model.load import Model
-from ecosweep.model.periods import with_true_period
-from ecosweep.model.points import Points
-from ecosweep.model.scales import turnover
-from ecosweep.model.scenario import Scenario, build_scenario
-from ecosweep.model.schema import ModelSpec
-from ecosweep.model.scope import Text, start_name
-from ecosweep.model.system import System
-from ecosweep.names import RESERVED
+from ecosweep.engine.records import Records
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.model.spec.claims import Claim, read_claims
+from ecosweep.model.spec.likely_mistakes import (
+    fed_from_zero,
+    loose_totals,
+    misreadings,
+    near_a_wall,
+)
+from ecosweep.model.spec.load import Model
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.scenario import Scenario
+from ecosweep.model.time.periods import with_true_period
+from ecosweep.model.time.scales import turnover
 from ecosweep.plan.advice import absurd_settings, unresolved_times
-from ecosweep.plan.cases import cases_of, unused_numbers
-from ecosweep.plan.design import CASE, Batch, Design
+from ecosweep.plan.cases import unused_numbers
+from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.extras import DENSITY_PATHS
-from ecosweep.plan.grid import axes_of
 from ecosweep.plan.precision import most_replicates
 from ecosweep.plan.schema import SweepSpec, TrajectorySpec
-from ecosweep.plan.sizes import check_size
-from ecosweep.plan.steps import largest_steps
-from ecosweep.reading.expressions import NAME
 from ecosweep.reading.text import plain
 
 _FEWEST_PERIODS = 4
@@ -231,161 +227,3 @@ class Sweep:
             if len(values) > 1
             and (cells == cells.take([0], self.design.dimension_of(name))).all()
         ]
-
-
-def scenario_for(
-    model: Model, spec: SweepSpec, place: Place, varied: Iterable[str]
-) -> Scenario:
-    """`varied` names what differs from cell to cell."""
-    axes = {name: _place_of(name, spec, place) for name in varied}
-    _check_names(model, spec, list(axes), place)
-
-    def texts(section: str) -> dict[str, Text]:
-        return {
-            name: Text.of(text, place / section / name)
-            for name, text in getattr(spec, section).items()
-        }
-
-    return build_scenario(
-        model.spec, model.place, texts("parameters"), texts("initial"), axes
-    )
-
-
-def design_of(spec: SweepSpec, model: ModelSpec, place: Place) -> Design:
-    design = replace(
-        cases_of(spec, model, place), axes=axes_of(spec.grid, place / "grid")
-    )
-    for name in design.axes.keys() & {CASE, *design.cases} if design.cases else ():
-        raise (place / "grid" / name).error(
-            f"'{name}' is an axis, and is taken by the cases.", "keep one of them."
-        )
-    if len(design) > limits.CELLS:
-        raise (place / "grid").error(
-            f"{len(design):,} cells pass the limit of {limits.CELLS:,}.", "use fewer."
-        )
-    return design
-
-
-def _place_of(name: str, spec: SweepSpec, place: Place) -> Place:
-    """Of something that varies."""
-    if name not in spec.grid and spec.sample:
-        return place / "sample" / "ranges" / name
-    if name not in spec.grid and spec.cases:
-        return place / "cases" / name
-    return place / "grid" / name
-
-
-def resolve(
-    name: str, spec: SweepSpec, model: Model, place: Place, design: Design | None = None
-) -> Sweep:
-    """By default the cells are the sweep's own, and its claims are checked too."""
-    is_whole, design = (
-        design is None,
-        design_of(spec, model.spec, place) if design is None else design,
-    )
-    scenario = scenario_for(model, spec, place, design.names)
-    points = scenario.points(design.values, checked=True)
-    scenario.check_in_time(points, spec.horizon)
-    steps = largest_steps(
-        scenario.system, points, spec.dt, spec.tolerance, spec.horizon
-    )
-    kernel, cells = prepare(scenario.system, points, steps, spec.horizon)
-    replicates = np.full(len(design), spec.replicates)
-    sweep = Sweep(
-        name, spec, model, place, scenario, design, replicates, points, kernel, cells
-    )
-    _check_starts(sweep)
-    if is_whole:
-        check_size(sweep)
-        _ = sweep.claims, sweep.second_start
-    return sweep
-
-
-def _check_names(
-    model: Model, spec: SweepSpec, varied: list[str], place: Place
-) -> None:
-    state, parameters = model.spec.state, model.spec.parameters
-    texts = [
-        plain(str(text)) for text in (*spec.parameters.values(), *spec.initial.values())
-    ]
-    used = {name for text in texts for name in NAME.findall(text)}
-    for name in spec.initial:
-        if name not in state:
-            raise (place / "initial" / name).error(
-                f"'{name}' is not a variable of the model.", suggest(name, state)
-            )
-    for section, entries in {
-        "parameters": list(spec.parameters),
-        "grid": varied,
-    }.items():
-        for name in entries:
-            here = (
-                _place_of(name, spec, place)
-                if section == "grid"
-                else place / section / name
-            )
-            if name in state and section == "parameters":
-                raise here.error(
-                    f"'{name}' is a variable, not a parameter.",
-                    "set its start under `initial`.",
-                )
-            if (
-                name in model.spec.definitions
-                or name in model.spec.draws
-                or name in ("t", "dt")
-            ):
-                raise here.error(
-                    f"'{name}' is not a parameter, and cannot be set.",
-                    "set one of the model's `parameters`.",
-                )
-            if name not in state and name not in parameters and name not in used:
-                known = [*parameters, *(state if section == "grid" else ())]
-                raise here.error(
-                    f"'{name}' is not in the model, and no expression here uses it.",
-                    suggest(name, known),
-                )
-    for name in varied:
-        if name in spec.parameters or name in spec.initial:
-            cause = (
-                f"'{name}' is both an axis and given a value."
-                if name in spec.grid
-                else f"'{name}' varies by case, and is given a value."
-            )
-            raise _place_of(name, spec, place).error(cause, "keep one of them.")
-        if (
-            name in RESERVED
-            or name in RECORDS
-            or name.removeprefix("mean_of_") in state.keys() - {name}
-        ):
-            fix = (
-                f"call the axis something else, and set `parameters: {{{name}: <that "
-                "axis>}`."
-            )
-            raise _place_of(name, spec, place).error(
-                f"'{name}' is also the name of a result.", fix
-            )
-
-
-def _check_starts(sweep: Sweep) -> None:
-    scenario = sweep.scenario
-    for species, threshold in zip(
-        scenario.system.species, sweep.thresholds, strict=True
-    ):
-        total = sweep.points.start[:, species.stages].sum(axis=1)
-        place = scenario.places[
-            start_name(scenario.system.variables[species.stages[0]].name)
-        ]
-        if (
-            place.keys[-2:-1] == ("state",)
-            and "extinction_threshold" in sweep.spec.model_fields_set
-        ):
-            place = sweep.place / "extinction_threshold"
-        scenario.require(
-            (total == 0) | (total > threshold),
-            sweep.points,
-            place,
-            f"'{species.name}' starts at or under the extinction threshold of "
-            f"{threshold:g}",
-            "start it higher, lower `extinction_threshold`, or start it at exactly 0 "
-            "to leave it out.",
-        )

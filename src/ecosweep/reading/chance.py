@@ -13,7 +13,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Function, Symbol
 
-from ecosweep.arrays import Floats
+from ecosweep.common.arrays import Floats
 from ecosweep.reading.functions import Below
 
 

@@ -15,8 +15,8 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
-from ecosweep import limits
-from ecosweep.errors import InputError, Keys, Place, shorten
+from ecosweep.common import limits
+from ecosweep.common.errors import InputError, Keys, Place, shorten
 from ecosweep.reading.text import plain, read_text, too_large
 
 _COMMA_FIX = (

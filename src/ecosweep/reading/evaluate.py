@@ -10,7 +10,7 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from ecosweep.arrays import Floats, rounded
+from ecosweep.common.arrays import Floats, rounded
 from ecosweep.reading.chance import (
     Draw,
     Expectation,

@@ -14,8 +14,8 @@ from functools import cached_property, lru_cache, reduce
 import sympy
 from sympy import Expr
 
-from ecosweep import limits
-from ecosweep.errors import InputError, Place, shorten
+from ecosweep.common import limits
+from ecosweep.common.errors import InputError, Place, shorten
 from ecosweep.reading.evaluate import evaluate
 from ecosweep.reading.functions import OF_ONE, OF_SEVERAL, YIELD_TO_NAMES
 from ecosweep.reading.hints import for_unknown_name, is_other_function

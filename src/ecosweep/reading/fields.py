@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from ecosweep.errors import InputError, Place, shorten, suggest
+from ecosweep.common.errors import InputError, Place, shorten, suggest
 from ecosweep.reading.expressions import NAME, parse_number
 from ecosweep.reading.text import plain
 

@@ -3,7 +3,7 @@ give another model."""
 
 import re
 
-from ecosweep.errors import suggest
+from ecosweep.common.errors import suggest
 from ecosweep.reading.text import key_of
 
 _OTHER_FUNCTIONS = re.compile(

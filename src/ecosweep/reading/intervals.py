@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ecosweep.arrays import Floats
+from ecosweep.common.arrays import Floats
 from ecosweep.reading.evaluate import Values, evaluate
 from ecosweep.reading.functions import (
     Below,

@@ -9,8 +9,8 @@ used: they choose among readings in silence, and take `dt` for part of an integr
 
 import re
 
-from ecosweep import limits
-from ecosweep.errors import InputError, Place, shorten
+from ecosweep.common import limits
+from ecosweep.common.errors import InputError, Place, shorten
 from ecosweep.reading.functions import OF_ONE, OF_SEVERAL
 from ecosweep.reading.text import GREEK
 

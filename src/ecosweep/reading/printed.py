@@ -6,8 +6,8 @@ import unicodedata
 from dataclasses import dataclass
 from enum import Enum
 
-from ecosweep import limits
-from ecosweep.errors import Place, shorten
+from ecosweep.common import limits
+from ecosweep.common.errors import Place, shorten
 from ecosweep.reading.latex import from_latex, is_latex
 from ecosweep.reading.text import in_signs, key_of
 

@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ecosweep import limits
-from ecosweep.errors import InputError, Place, shorten
+from ecosweep.common import limits
+from ecosweep.common.errors import InputError, Place, shorten
 from ecosweep.reading.text import plain
 
 _SEPARATORS = ";\t,| "

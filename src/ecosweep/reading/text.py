@@ -6,8 +6,8 @@ import unicodedata
 import warnings
 from pathlib import Path
 
-from ecosweep import limits
-from ecosweep.errors import EcosweepWarning, InputError, Place, shorten
+from ecosweep.common import limits
+from ecosweep.common.errors import EcosweepWarning, InputError, Place, shorten
 
 _SPELLINGS = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron "

@@ -12,6 +12,7 @@ from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from ecosweep.analysis.sensitivity import rates_of, sensitivities
 from ecosweep.analysis.shares import wilson
+from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, PERSISTS, UNKNOWN
 from ecosweep.plan.design import CASE
 from ecosweep.report.outcomes import outcomes
 from ecosweep.report.panels import Panel, evenly
@@ -27,7 +28,6 @@ from ecosweep.report.style import (
     panel_grid,
 )
 from ecosweep.store.results import axes_of, case_columns
-from ecosweep.verdicts import DEPENDS, EXTINCT, PERSISTS, UNKNOWN
 
 _MOST_POINTS, _MOST_SPECIES, _MOST_PARAMETERS, _BINS = 3, 6, 20, 30
 _SKEWED = 0.2

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from ecosweep.outputs.verdicts import CONTRADICTED
 from ecosweep.report.lines import draw_outline, draw_theory
 from ecosweep.report.panels import Panel
 from ecosweep.report.style import Legend, add_legend, panel_grid, text
-from ecosweep.verdicts import CONTRADICTED
 
 _MOST_CLAIMS = 16
 _OUTLINE = "#0B3C66"

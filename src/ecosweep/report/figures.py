@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ecosweep.errors import InputError, suggest
+from ecosweep.common.errors import InputError, suggest
+from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN
 from ecosweep.plan.design import CASE
 from ecosweep.report.cases import distributions, outcomes_of_cases, sensitivity
 from ecosweep.report.coverage import applying_claims, claims
@@ -27,7 +28,6 @@ from ecosweep.report.risks import log_risk, risk_over_time
 from ecosweep.report.saving import save
 from ecosweep.report.style import label, styled
 from ecosweep.store.results import axes_of, case_columns
-from ecosweep.verdicts import DEPENDS, UNKNOWN
 
 _FIGURES = (
     phase_diagram,

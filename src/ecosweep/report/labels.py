@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from scipy import ndimage
 
-from ecosweep.arrays import Floats, Mask
+from ecosweep.common.arrays import Floats, Mask
 
 _PIXELS = 120
 """A side of the raster on which room is sought."""

@@ -9,11 +9,11 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import LineStyleType
 from scipy.ndimage import zoom
 
-from ecosweep.arrays import Floats, Mask
+from ecosweep.common.arrays import Floats, Mask
+from ecosweep.outputs.verdicts import DEPENDS
 from ecosweep.plan.contours import zero_lines
 from ecosweep.report.panels import Panel
 from ecosweep.report.style import MEASURED, Legend, Style, text
-from ecosweep.verdicts import DEPENDS
 
 _BAND = 2
 """Standard errors on either side of a measured boundary, for 95%."""

@@ -5,8 +5,8 @@ import sympy
 from markupsafe import Markup
 from sympy import Expr
 
-from ecosweep.errors import InputError, Place
-from ecosweep.model.display import in_text, reading_order, with_decimals
+from ecosweep.common.errors import InputError, Place
+from ecosweep.model.spec.display import in_text, reading_order, with_decimals
 from ecosweep.reading.expressions import FUNCTIONS, Parser
 from ecosweep.reading.functions import Larger, Magnitude, Smaller
 from ecosweep.reading.text import typeset

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ecosweep.names import describe_threshold
-from ecosweep.notes import Methods, Notes, StepCheck
+from ecosweep.outputs.columns import describe_threshold
+from ecosweep.outputs.notes import Methods, Notes, StepCheck
 from ecosweep.plan.design import CASE
 from ecosweep.plan.extras import (
     PROBE_DOUBLINGS,

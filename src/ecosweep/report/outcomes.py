@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecosweep.arrays import Ints, Texts
-from ecosweep.verdicts import DEPENDS, PERSISTS, UNKNOWN
+from ecosweep.common.arrays import Ints, Texts
+from ecosweep.outputs.verdicts import DEPENDS, PERSISTS, UNKNOWN
 
 CHANCE, UNDECIDED = "chance decides", "undecided"
 # Darker means fewer survivors, so the regions stay apart in grey and under the common

@@ -18,12 +18,22 @@ from matplotlib import rc_context
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
-from ecosweep.errors import Place
-from ecosweep.files import PACKAGE
-from ecosweep.model.display import equations_in_latex
-from ecosweep.model.schema import ClaimSpec, ModelSpec
-from ecosweep.model.scope import Text
-from ecosweep.notes import ClaimResult, Notes, Statement
+from ecosweep.common.errors import Place
+from ecosweep.common.files import PACKAGE
+from ecosweep.model.spec.display import equations_in_latex
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.schema import ClaimSpec, ModelSpec
+from ecosweep.outputs.notes import ClaimResult, Notes, Statement
+from ecosweep.outputs.verdicts import (
+    CONSERVATIVE,
+    CONTRADICTED,
+    NEVER_APPLIES,
+    SHARP,
+    UNTESTED,
+    count_agreement,
+    describe_agreement,
+    disagree,
+)
 from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.reading.fields import validated
 from ecosweep.reading.text import typeset
@@ -34,16 +44,6 @@ from ecosweep.report.outcomes import outcomes
 from ecosweep.store.cubes import load_cube
 from ecosweep.store.manifest import Manifest, damage, read_manifest
 from ecosweep.store.results import axes_of, case_columns
-from ecosweep.verdicts import (
-    CONSERVATIVE,
-    CONTRADICTED,
-    NEVER_APPLIES,
-    SHARP,
-    UNTESTED,
-    count_agreement,
-    describe_agreement,
-    disagree,
-)
 
 _TEMPLATES = PACKAGE / "report" / "templates"
 _STATUSES = [CONTRADICTED, SHARP, CONSERVATIVE, UNTESTED, NEVER_APPLIES]

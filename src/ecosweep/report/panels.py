@@ -13,9 +13,9 @@ from matplotlib.colors import Colormap
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from ecosweep.arrays import Array, Floats, Ints
-from ecosweep.errors import shorten
-from ecosweep.notes import Notes
+from ecosweep.common.arrays import Array, Floats, Ints
+from ecosweep.common.errors import shorten
+from ecosweep.outputs.notes import Notes
 from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.report.style import Style, label, text
 from ecosweep.store.results import axes_of

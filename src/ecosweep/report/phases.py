@@ -8,13 +8,13 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ecosweep.arrays import Mask, anywhere
+from ecosweep.common.arrays import Mask, anywhere
+from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN, disagree
 from ecosweep.report.labels import label_region
 from ecosweep.report.lines import draw_measured, draw_theorems, draw_theory, mark
 from ecosweep.report.outcomes import CHANCE, UNDECIDED, outcomes
 from ecosweep.report.panels import Panel
 from ecosweep.report.style import CHANCE_SHADES, Legend, add_legend, panel_grid, text
-from ecosweep.verdicts import DEPENDS, UNKNOWN, disagree
 
 _SHADES = LinearSegmentedColormap.from_list("chance", CHANCE_SHADES)
 

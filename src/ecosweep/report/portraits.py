@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ecosweep.arrays import Floats
+from ecosweep.common.arrays import Floats
 from ecosweep.report.panels import Panel
 from ecosweep.report.style import (
     COLUMN,

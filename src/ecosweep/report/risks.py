@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from ecosweep.arrays import Array, Floats
+from ecosweep.common.arrays import Array, Floats
 from ecosweep.report.panels import Panel, evenly
 from ecosweep.report.probabilities import EXACT, NO_PATHS, RISK_SHADES, risk_meaning
 from ecosweep.report.style import (

@@ -14,7 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ecosweep.errors import shorten
+from ecosweep.common.errors import shorten
 from ecosweep.reading.text import typeset
 
 COLUMN = 3.45

@@ -10,9 +10,9 @@ from typing import Any, get_type_hints
 import numpy as np
 from numcodecs import Blosc, blosc
 
-from ecosweep.arrays import Array
-from ecosweep.files import atomically
-from ecosweep.plain import Kind, as_plain, from_plain
+from ecosweep.common.arrays import Array
+from ecosweep.common.files import atomically
+from ecosweep.common.serialisation import Kind, as_plain, from_plain
 
 CODEC = Blosc("lz4", 1, Blosc.SHUFFLE)
 # Blosc's own threads would exceed a job's cores, and write its blocks in an order that

@@ -16,10 +16,10 @@ import xarray as xr
 import zarr
 from zarr.storage import MemoryStore
 
-from ecosweep.arrays import Array
+from ecosweep.common.arrays import Array
+from ecosweep.common.errors import ResultsError
+from ecosweep.common.files import atomically, read_json
 from ecosweep.engine.records import RECORDS, Records
-from ecosweep.errors import ResultsError
-from ecosweep.files import atomically, read_json
 from ecosweep.plan.chunks import Chunk, chunk_shape
 from ecosweep.store.arrays import CODEC
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecosweep.errors import ResultsError
-from ecosweep.files import file_hash, read_json, write_json
-from ecosweep.plain import as_plain, from_plain
+from ecosweep.common.errors import ResultsError
+from ecosweep.common.files import file_hash, read_json, write_json
+from ecosweep.common.serialisation import as_plain, from_plain
 
 FORMAT_VERSION = 2
 """Version 1 stored text as UTF-32 or with a variable length."""

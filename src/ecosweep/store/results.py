@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from ecosweep import __version__
-from ecosweep.errors import InputError, ResultsError
+from ecosweep.common.errors import InputError, ResultsError
 from ecosweep.plan.design import CASE
 from ecosweep.store.cubes import load_cube, open_cube
 from ecosweep.store.manifest import (

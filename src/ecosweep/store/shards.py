@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecosweep.arrays import Array, Floats, Ints
+from ecosweep.common.arrays import Array, Floats, Ints
+from ecosweep.common.files import digest
 from ecosweep.engine.kernel import Cells, Kernel
 from ecosweep.engine.records import Records, empty_records
-from ecosweep.files import digest
 from ecosweep.plan.design import Batch
 from ecosweep.store.arrays import DamagedError, load
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecosweep.arrays import Array
-from ecosweep.names import COLUMNS
+from ecosweep.common.arrays import Array
+from ecosweep.outputs.columns import COLUMNS
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,23 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from ecosweep.arrays import Floats, Ints, Mask
-from ecosweep.model.points import Points
-from ecosweep.model.signs import in_classes
-from ecosweep.model.structure import Face, Structure
-from ecosweep.model.system import System
-from ecosweep.theory import causes
-from ecosweep.theory.communities import TooManyFacesError
-from ecosweep.theory.equilibrium import (
+from ecosweep.common.arrays import Floats, Ints, Mask
+from ecosweep.model.boundary.faces import Face, Structure
+from ecosweep.model.boundary.signs import in_classes
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, UNKNOWN
+from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.rates.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
+from ecosweep.theory.simulation.ergodic import Effort
+from ecosweep.theory.verdicts import causes
+from ecosweep.theory.verdicts.evidence import Fates, Survey
+from ecosweep.theory.verdicts.invasion_graph import TooManyFacesError
+from ecosweep.theory.verdicts.mean_square import (
     is_shaken_near,
     mean_square_exponent,
     quiet_equilibrium,
 )
-from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.fates import Fates, Survey
-from ecosweep.theory.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
-from ecosweep.theory.sampling import Effort
-from ecosweep.verdicts import DEPENDS, EXTINCT, UNKNOWN
 
 Quantity = tuple[str, tuple[str, ...]]
 """An invader and the residents, by name."""

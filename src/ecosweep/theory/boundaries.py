@@ -7,13 +7,13 @@ from itertools import product
 
 import numpy as np
 
-from ecosweep.arrays import Array, Floats, Mask
-from ecosweep.model.points import Family
-from ecosweep.notes import Boundary
+from ecosweep.common.arrays import Array, Floats, Mask
+from ecosweep.model.sde.points import Family
+from ecosweep.outputs.notes import Boundary
 from ecosweep.plan.contours import subdivided, zero_lines
 from ecosweep.theory.assess import Assessment, Quantity, assess
-from ecosweep.theory.methods import QUADRATURE, SIMULATION
-from ecosweep.theory.sampling import Effort
+from ecosweep.theory.rates.methods import QUADRATURE, SIMULATION
+from ecosweep.theory.simulation.ergodic import Effort
 
 _SCAN = 16
 """Steps along an axis everywhere, since a coarse grid can step over a whole region."""

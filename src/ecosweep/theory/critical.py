@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from ecosweep.arrays import Floats
-from ecosweep.model.points import Family
-from ecosweep.theory import causes
+from ecosweep.common.arrays import Floats
+from ecosweep.model.sde.points import Family
+from ecosweep.outputs.verdicts import UNKNOWN
 from ecosweep.theory.assess import Quantity, assess
-from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.methods import SIMULATION
-from ecosweep.theory.sampling import Effort
-from ecosweep.verdicts import UNKNOWN
+from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.rates.methods import SIMULATION
+from ecosweep.theory.simulation.ergodic import Effort
+from ecosweep.theory.verdicts import causes
 
 _SCAN = 64
 _NEAR_THE_LOW_END = np.geomspace(1e-4, 1 / _SCAN, 8)

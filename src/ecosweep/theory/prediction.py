@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecosweep.errors import InputError, suggest
-from ecosweep.model.points import Points
-from ecosweep.model.system import System
+from ecosweep.common.errors import InputError, suggest
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
 from ecosweep.theory.assess import assess
-from ecosweep.theory.causes import IN_DOUBT
-from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.sampling import Effort
+from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.simulation.ergodic import Effort
+from ecosweep.theory.verdicts.causes import IN_DOUBT
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ecosweep.arrays import Floats, Texts, rounded
-from ecosweep.model.points import Points
-from ecosweep.model.system import System
+from ecosweep.common.arrays import Floats, Texts, rounded
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
 from ecosweep.theory.assess import assess
 from ecosweep.theory.boundaries import Deciders
-from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.methods import SIMULATION
-from ecosweep.theory.sampling import Effort, for_maps
+from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.rates.methods import SIMULATION
+from ecosweep.theory.simulation.ergodic import Effort, for_maps
 
 _RATE_DIGITS, _ERROR_DIGITS, _EQUILIBRIUM_DIGITS, _EXPONENT_DIGITS = 8, 2, 10, 7
 """Each is short of what its method can give, so that processors agree on them."""

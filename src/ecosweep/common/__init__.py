@@ -1,0 +1,1 @@
+"""What every package may use, and none owns: arrays, errors, files and limits."""

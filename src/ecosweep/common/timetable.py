@@ -1,0 +1,59 @@
+"""Steps that vary with the time, as plain data: `model` works them out, and `engine`
+and `theory` follow them."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecosweep.common.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The largest step on each segment of time, as a share of the cell's own. After the
+    last, it begins again."""
+
+    ends: Floats
+    shares: Floats
+    is_resolved: bool = True
+
+    @property
+    def steps(self) -> Floats:
+        """[segment]: its length, in units of its share."""
+        return np.diff(self.ends, prepend=0.0) / self.shares
+
+    @property
+    def is_even(self) -> bool:
+        return len(self.ends) == 1
+
+    @property
+    def slowdown(self) -> float:
+        """How many times more steps it takes."""
+        return float(
+            1 / self.shares[0] if self.is_even else self.steps.sum() / self.ends[-1]
+        )
+
+    def mesh(self, span: float, dt: float) -> Floats:
+        """The ends of steps from zero to `span`, which is where the last segment
+        ends."""
+        edges = np.r_[0.0, self.ends[:-1], span]
+        counts = np.ceil(np.diff(edges) / (dt * self.shares) - 1e-9)
+        return np.interp(
+            np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges
+        )
+
+    @property
+    def digest(self) -> float:
+        """48 bits of its hash, which a double holds exactly."""
+        return float(
+            int(
+                hashlib.sha256(self.ends.tobytes() + self.shares.tobytes()).hexdigest()[
+                    :12
+                ],
+                16,
+            )
+        )
+
+
+NO_FEATURES = Timetable(np.array([np.inf]), np.ones(1))

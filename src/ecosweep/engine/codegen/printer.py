@@ -1,0 +1,205 @@
+"""Writes sympy expressions as vector code, and lifts out of it whatever depends on
+parameters alone."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+
+import sympy
+from sympy import Expr, Symbol
+
+from ecosweep.model.sde.symbols import TIME
+from ecosweep.reading.chance import InRegime
+from ecosweep.reading.functions import (
+    ELEMENTARY,
+    Below,
+    Floor,
+    Larger,
+    Magnitude,
+    Remainder,
+    Smaller,
+)
+
+_CHEAP_CALLS = {
+    Smaller: "smaller",
+    Larger: "larger",
+    Magnitude: "abs",
+    sympy.Abs: "abs",
+    Floor: "floor",
+}
+_LONG = 60
+"""Code of more characters than this gets a line of its own."""
+_LARGEST_PRODUCT = 16
+"""Whole and half powers up to this are multiplied out, which is quicker than exp and
+log."""
+
+
+def identifier(name: str) -> str:
+    """All of a user's name that reaches generated source: ASCII letters, digits and
+    underscores."""
+    return re.sub(r"[^A-Za-z0-9_]", "", name)[:24]
+
+
+def nested(function: str, codes: Iterable[str]) -> str:
+    return reduce(lambda left, right: f"{function}({left}, {right})", codes)
+
+
+def dot(pairs: Iterable[tuple[str, str]]) -> str:
+    total = ""
+    for left, right in pairs:
+        total = f"fma({left}, {right}, {total})" if total else f"{left} * {right}"
+    return total or "zero"
+
+
+def squares(codes: Iterable[str]) -> str:
+    return dot((code, code) for code in codes)
+
+
+class Source:
+    """Lines of code, and the coefficients that they read. Numbers are coefficients too,
+    so that sweeps which differ in numbers alone share a kernel."""
+
+    def __init__(self) -> None:
+        self.passes: list[list[str]] = []
+        self.flags: list[str] = []
+        """For each pass, the flag that must be set for it to run, if any."""
+        self.depth = 0
+        self.coefficients: list[tuple[str, Expr]] = []
+        self._count = 0
+
+    def add(self, *lines: str) -> None:
+        self.passes[-1] += ["    " * self.depth + line for line in lines]
+
+    def begin_pass(self, purpose: str, only_if: str = "") -> None:
+        self.passes.append([f"# {purpose}"])
+        self.flags.append(only_if)
+
+    @contextmanager
+    def block(self, opening: str) -> Iterator[None]:
+        self.add(opening)
+        self.depth += 1
+        yield
+        self.depth -= 1
+
+    def named(self, code: str, stem: str = "v") -> str:
+        if code.isidentifier():
+            return code
+        self._count += 1
+        self.add(f"{stem}{self._count} = {code}")
+        return f"{stem}{self._count}"
+
+    def coefficient(self, value: Expr) -> str:
+        for name, known in self.coefficients if value.free_symbols else ():
+            if known == value:
+                return name
+        label = f"_{identifier(value.name)}" if value.is_Symbol else ""
+        label = f"_minus_{identifier((-value).name)}" if (-value).is_Symbol else label
+        self.coefficients.append((f"c{len(self.coefficients)}{label}", value))
+        return self.coefficients[-1][0]
+
+
+class Printer:
+    """Expressions at one moment of a step. `known` names what is at hand, and `logs`
+    the abundances' logs."""
+
+    def __init__(
+        self,
+        source: Source,
+        known: Mapping[Expr, str],
+        logs: Mapping[Symbol, str] | None = None,
+        numbers: dict[tuple[Expr, Expr], str] | None = None,
+    ) -> None:
+        self.source, self.known, self.logs = source, dict(known), logs or {}
+        self.varying = {TIME, *(symbol for symbol in known if symbol.is_Symbol)}
+        self.numbers = {} if numbers is None else numbers
+
+    def __call__(self, node: Expr, parent: Expr = sympy.S.Zero) -> str:
+        if not self.varies(node):
+            if (node, parent) not in self.numbers:
+                self.numbers[node, parent] = self.source.coefficient(node)
+            return self.numbers[node, parent]
+        if node not in self.known:
+            self.known[node] = self.shortened(self.code(node))
+        return self.known[node]
+
+    def varies(self, node: Expr) -> bool:
+        return bool(node.free_symbols & self.varying)
+
+    def shortened(self, code: str) -> str:
+        return self.source.named(code) if len(code) > _LONG else code
+
+    def code(self, node: Expr) -> str:
+        if node.is_Add:
+            return self.sum(node)
+        if node.is_Mul:
+            return self.product(self.factors(node))
+        if node.is_Pow:
+            return self.power(node)
+        if node.func == sympy.log and node.args[0] in self.logs:
+            return self.logs[node.args[0]]
+        if node.func == InRegime:
+            return f"where({self(node.args[0])} == {float(node.args[1])}, 1.0, 0.0)"
+        if node.func == Remainder:
+            value, divisor = (
+                self.source.named(self(argument, node)) for argument in node.args
+            )
+            return f"({value} - {divisor} * floor({value} / {divisor}))"
+        arguments = [self(argument, node) for argument in node.args]
+        if node.func == Below:
+            return "where({} < {}, {}, {})".format(*arguments)
+        if node.func in _CHEAP_CALLS:
+            return f"{_CHEAP_CALLS[node.func]}({', '.join(arguments)})"
+        return self.source.named(f"{ELEMENTARY[node.func]}({arguments[0]})")
+
+    def factors(self, node: Expr) -> list[str]:
+        constant = sympy.Mul(
+            *(factor for factor in node.args if not self.varies(factor))
+        )
+        varying = [self(factor) for factor in node.args if self.varies(factor)]
+        return varying if constant == 1 else [self(constant, node), *varying]
+
+    def product(self, factors: list[str]) -> str:
+        return reduce(
+            lambda left, right: f"({self.shortened(left)} * {right})", factors
+        )
+
+    def sum(self, node: Expr) -> str:
+        constant = sympy.Add(*(term for term in node.args if not self.varies(term)))
+        total = "" if constant == 0 else self(constant, node)
+        for term in sorted(
+            filter(self.varies, node.args), key=lambda term: term.is_Mul
+        ):
+            if total and term.is_Mul and term not in self.known:
+                *others, last = self.factors(term)
+                total = self.shortened(f"fma({self.product(others)}, {last}, {total})")
+            else:
+                total = (
+                    self.shortened(f"({total} + {self(term)})") if total else self(term)
+                )
+        return total
+
+    def power(self, node: Expr) -> str:
+        base, exponent = node.args
+        if exponent == -1:
+            return self.source.named(f"1.0 / {self(base)}")
+        if exponent == sympy.S.Half:
+            return self.source.named(f"sqrt({self(base)})")
+        if (
+            exponent.is_Rational
+            and exponent.q <= 2
+            and abs(exponent) <= _LARGEST_PRODUCT
+        ):
+            if exponent < 0:
+                return self.source.named(
+                    f"1.0 / {self(sympy.Pow(base, -exponent, evaluate=False))}"
+                )
+            root = (
+                [self(sympy.Pow(base, sympy.S.Half, evaluate=False))]
+                if exponent.q == 2
+                else []
+            )
+            return self.product([self.source.named(self(base))] * int(exponent) + root)
+        if base in self.logs:
+            return self.source.named(f"exp({self(exponent, node)} * {self.logs[base]})")
+        return self.source.named(f"power({self(base, node)}, {self(exponent, node)})")

@@ -1,0 +1,93 @@
+"""The part of a generated kernel that watches each species: its log drift, and whether
+it touches the threshold.
+
+By Itô's formula, the log of a total over stages, with shares s_i, has the noises Σ_i
+s_i σ_ik and the drift Σ_i s_i f_i less half their variance.
+"""
+
+from ecosweep.engine.codegen.equations import Equations
+from ecosweep.engine.codegen.printer import Source, dot, squares
+
+
+def _variance(model: Equations, index: int) -> str:
+    stages = model.system.species[index].stages
+    return (
+        f"variance{index}" if len(stages) > 1 else f"variance_{model.names[stages[0]]}"
+    )
+
+
+def write_total(source: Source, model: Equations, index: int) -> None:
+    """The drift and variance of the log of a total over stages."""
+    names = {stage: model.names[stage] for stage in model.system.species[index].stages}
+    if len(names) == 1:
+        return
+    source.add(f"per_total = 1.0 / larger({' + '.join(names.values())}, 1e-305)")
+    source.add(*(f"share_{x} = {x} * per_total" for x in names.values()))
+    noises = []
+    for k in sorted({k for stage in names for k in model.noise[stage]}):
+        shaken = [x for stage, x in names.items() if k in model.noise[stage]]
+        noises.append(
+            source.named(dot((f"share_{x}", f"noise{k}_{x}") for x in shaken))
+        )
+    drift = dot((f"share_{x}", f"drift_{x}") for x in names.values())
+    source.add(
+        f"variance{index} = {squares(noises)}",
+        f"log_drift{index} = fma(variance{index}, -0.5, {drift})",
+    )
+
+
+def write_gain(source: Source, model: Equations, index: int) -> None:
+    stages = model.system.species[index].stages
+    x = model.names[stages[0]]
+    gain = (
+        f"log_drift{index} * h"
+        if len(stages) > 1
+        else f"fma(log_drift_{x}, h, corrector_{x})"
+    )
+    if len(stages) > 1 and model.system.events:
+        # By the trapezoid rule, since the shares never return by themselves to where an
+        # event left them.
+        names = [model.names[stage] for stage in stages]
+        later = dot(
+            (f"new_{x}", f"fma(drift_{x}, 0.5 * h, corrector_{x})") for x in names
+        )
+        source.add(
+            f"later = {later} / larger({' + '.join(f'new_{x}' for x in names)}, 1e-305)"
+        )
+        gain = f"fma(fma(variance{index}, -0.5, log_drift{index}), 0.5 * h, later)"
+    if stages[0] in model.can_reach_zero:
+        # In a coarse step the log drift is without bound, and without meaning. No other
+        # step moves a log by 1.
+        gain = f"smaller(larger({gain}, -1.0), 1.0)"
+    source.add(f"gain{index} = gain{index} + {gain}")
+
+
+def near(model: Equations, index: int) -> str:
+    """Where a dip under the threshold is worth working out. The largest stage is a
+    cheap bound on the total."""
+    stages = model.system.species[index].stages
+    before = f"({model.top(stages, 'old_')} - threshold{index})"
+    after = f"({model.top(stages)} - threshold{index})"
+    if len(stages) > 1:
+        before = f"larger(0.0, {before})"
+    return f"({before} * {after} <= {_variance(model, index)} * (NEAR * h))"
+
+
+def write_crossing(source: Source, model: Equations, index: int) -> None:
+    stages, threshold = model.system.species[index].stages, f"threshold{index}"
+    source.add(f"near = {near(model, index)}")
+    with source.block("if some(near):"):
+        source.add(
+            f"before = {model.level(stages, 'old_')} - {threshold}",
+            f"after = {model.level(stages)} - {threshold}",
+            f"spread, t = {_variance(model, index)} * h, stop - left - h",
+            f"touched = cross(lanes, {model.layout.species(index, 0)}, near, before, "
+            "after, spread, t, h)",
+            f"{threshold} = where(touched, nan, {threshold})",
+            "absorbed = touched & (load(lanes, ABSORBING) > 0.0)",
+        )
+        for x in (model.names[stage] for stage in stages):
+            source.add(
+                f"log_{x} = where(absorbed, ABSENT, log_{x})",
+                f"{x} = where(absorbed, 0.0, {x})",
+            )

@@ -1,0 +1,97 @@
+"""The part of a generated kernel that moves each total without noise by its own drift
+alone, and keeps to walls.
+
+A total N = Σ p_i, with parts p_i = w_i x_i, is due to be N + h (flow + flow')/2 after a
+step. The smallest change in the logs that gets it there multiplies x_i by 1 + μ p_i,
+with the Lagrange multiplier μ = (due - N') / Σ p_i². That leaves a rare species all but
+alone. (A projection method: Hairer, Lubich & Wanner 2006, section IV.4.)
+"""
+
+from sympy import Symbol
+
+from ecosweep.engine.codegen.equations import Equations
+from ecosweep.engine.codegen.printer import Printer, Source, nested, squares
+from ecosweep.model.boundary.conservation import Total
+
+
+def _parts(
+    source: Source, model: Equations, printer: Printer, total: Total
+) -> list[str]:
+    return [
+        source.named(f"{printer(weight)} * {model.names[index]}", "part")
+        for index, weight in total.items()
+    ]
+
+
+def write_totals(source: Source, model: Equations, printer: Printer) -> None:
+    for number, total in enumerate(model.totals):
+        source.add(
+            f"total{number} = {' + '.join(_parts(source, model, printer, total))}"
+        )
+        source.add(f"flow{number} = {printer(model.flows[number])}")
+
+
+def write_restoring(source: Source, model: Equations, printer: Printer) -> None:
+    for number, total in enumerate(model.totals):
+        parts = _parts(source, model, printer, total)
+        names = [model.names[index] for index in total if index in model.owner]
+        lowest = nested(
+            "smaller", (f"{moment}log_{x}" for x in names for moment in ("old_", ""))
+        )
+        source.add(
+            f"due = fma(flow{number} + {printer(model.flows[number])}, 0.5 * h, "
+            f"total{number})",
+            f"multiplier = (due - ({' + '.join(parts)})) / larger({squares(parts)}, "
+            "1e-300)",
+            # An absent variable does not follow its equation, so nothing cancels while
+            # there is one.
+            f"multiplier = where(({lowest} > ABSENT) & (h > load(lanes, "
+            "RESTORED_ABOVE)), multiplier, 0.0)",
+        )
+        for index, part in zip(total, parts, strict=True):
+            x = model.names[index]
+            # The bound keeps the factor positive after a wild step.
+            source.add(
+                f"factor = larger(0.5, fma(multiplier, {part}, 1.0))",
+                f"{x} = {x} * factor",
+            )
+            if index in model.owner:
+                source.add(f"log_{x} = log_{x} + log(factor)")
+
+
+def write_walls(source: Source, model: Equations, printer: Printer) -> None:
+    """Scales frequencies back onto the wall that they started on, or mirrors them in
+    one that they stepped across."""
+    for number, wall in enumerate(model.walls):
+        side = printer(side_of_wall(number))
+        # A wall that noise can reach holds a path, so there is nothing to mirror.
+        is_reached = not all(
+            model.system.stays_bounded(term, wall)
+            for i in wall
+            for term in model.system.volatility[i]
+        )
+        is_across = f"(height > CROSSED) & ({side} > -0.5)"
+        mirrored = (
+            "every(1.0)" if is_reached else f"where({is_across}, back * back, 1.0)"
+        )
+        if is_reached and len(wall) == 1:
+            # Just across it there is no noise, and a drift that leads further out is
+            # held back.
+            x = model.names[min(wall)]
+            mirrored = (
+                f"where({is_across} & (variance_{x} == 0.0) & (drift_{x} > 0.0), "
+                "CROSSED * back, 1.0)"
+            )
+        source.add(
+            f"height = {' + '.join(_parts(source, model, printer, wall))}",
+            "back = 1.0 / larger(height, 0.5)",
+            f"factor = where(h > 0.0, where({side} > 0.5, back, {mirrored}), 1.0)",
+            "log_factor = log(factor)",
+        )
+        for x in (model.names[index] for index in wall):
+            source.add(f"{x} = {x} * factor", f"log_{x} = log_{x} + log_factor")
+
+
+def side_of_wall(number: int) -> Symbol:
+    """The coefficient that holds `walls.side`."""
+    return Symbol(f"side of wall {number}", real=True)

@@ -1,0 +1,69 @@
+"""The parts of events that are the same in every model. Kernels call them."""
+
+from ecosweep.engine.runtime.elementary import exp, log
+from ecosweep.engine.runtime.layout import ABSENT
+from ecosweep.engine.runtime.simd import (
+    Reals,
+    floor,
+    fma,
+    inlined,
+    larger,
+    smaller,
+    where,
+)
+
+WHOLE = 1e-13
+"""A number this near a whole one, as a share of its size, has only been rounded on its
+way through a log."""
+SAME_TIME = 1e-14
+"""Times that differ by this share of the clock are one, as 3 × 0.1 and 0.3 are."""
+SLIVER = 1e-6
+"""A step is stretched by up to this share, so as not to leave a sliver before a set
+time."""
+NEGATIVE_RATE = -1e-9
+"""A rate of under this many events in a step is negative, and no rounding of zero. Its
+path fails."""
+NEVER = 1e300
+DEEPEST_FALL = -700.0
+"""What an event that leaves nothing adds to the integral of the log drift."""
+LOG_TRACE = -27.6
+"""An event that empties one stage leaves 1e-12 of the largest, since an empty stage has
+no log to be filled in."""
+
+
+@inlined
+def amount(level: Reals) -> Reals:
+    """From its log."""
+    value = exp(level)
+    nearest = floor(value + 0.5)
+    return where(abs(value - nearest) <= WHOLE * value, nearest, value)
+
+
+@inlined
+def landed(after: Reals, before: Reals) -> Reals:
+    """An amount after an event: zero if only rounding is left, and undefined if it is
+    negative."""
+    return where(
+        abs(after) <= WHOLE * before, 0.0, where(after < 0.0, before * 0.0 / 0.0, after)
+    )
+
+
+@inlined
+def level_of(value: Reals) -> Reals:
+    return larger(ABSENT, log(value))
+
+
+@inlined
+def log_change(before: Reals, after: Reals) -> Reals:
+    return where(before > ABSENT, larger(after - before, DEEPEST_FALL), 0.0)
+
+
+@inlined
+def next_in_turn(last: Reals, first: Reals, every: Reals) -> Reals:
+    return fma(larger(floor((last - first) / every + 1.5), 0.0), every, first)
+
+
+@inlined
+def ending_on(until: Reals, h: Reals, left: Reals) -> Reals:
+    """The step, cut or stretched to end on a set time that it reaches."""
+    return where(until <= h * (1 + SLIVER), smaller(larger(until, 0.0), left), h)

@@ -1,0 +1,164 @@
+"""Random numbers that depend on the seed, the replicate and their purpose, and on
+nothing else.
+
+SplitMix64 turns those counters into the state of a xoshiro256++ generator. Two of its
+words, as uniform numbers u and v, give two normals by Box and Muller's method: √(-2 ln
+u) times the sine and cosine of 2πv.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecosweep.common.arrays import Floats, Ints
+from ecosweep.engine.runtime.elementary import ordinary_log, small_cos, small_sin
+from ecosweep.engine.runtime.layout import BLOCK, GOLDEN
+from ecosweep.engine.runtime.simd import (
+    Bits,
+    Reals,
+    fma,
+    inlined,
+    load,
+    recast,
+    spliced,
+    sqrt,
+    store,
+)
+
+Words = NDArray[np.uint64]
+STATE_WORDS = 4
+
+_ONE_BITS = 0x3FF0000000000000
+_NORMALS, _CROSSINGS, _CHOICES, _EVENTS, _FIRSTS = range(5)
+"""Each kind of random number has streams of its own, so that a new kind moves no
+others."""
+
+
+def _mixed(words: Words) -> Words:
+    """SplitMix64's output function (Steele, Lea & Flood 2014)."""
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> np.uint64(31))
+
+
+def _words(*counters: ArrayLike) -> Words:
+    """A well-mixed word for each combination of counters, which broadcast together."""
+    words = np.zeros(1, dtype=np.uint64)
+    for counter in counters:
+        words = _mixed(
+            words
+            + (np.atleast_1d(np.asarray(counter, dtype=np.uint64)) + np.uint64(1))
+            * np.uint64(GOLDEN)
+        )
+    return words
+
+
+def generators(
+    seed: int, replicates: Ints, noises: int, branch: tuple[int, ...] = ()
+) -> Words:
+    """[replicate, noise, word of state]. `branch` labels the copies that are made of a
+    path."""
+    return _words(
+        seed,
+        _NORMALS,
+        *branch,
+        replicates[:, None, None],
+        np.arange(noises)[:, None],
+        np.arange(STATE_WORDS),
+    )
+
+
+def crossing_uniforms(
+    seed: int, replicates: Ints, species: int, branch: tuple[int, ...] = ()
+) -> Floats:
+    """[replicate, species]: one number in (0, 1), which decides the crossings between
+    steps."""
+    return _uniform(
+        _words(seed, _CROSSINGS, *branch, replicates[:, None], np.arange(species))
+    )
+
+
+def choice_uniforms(seed: int, count: int, *label: int) -> Floats:
+    """Numbers in (0, 1) by which paths are chosen to be branched."""
+    return _uniform(_words(seed, _CHOICES, *label, np.arange(count)))
+
+
+def event_streams(
+    seed: int, replicates: Ints, branch: tuple[int, ...] = ()
+) -> tuple[Floats, Floats]:
+    """Each as [replicate, 2]: the bits of the streams for random and for timed events;
+    and uniform numbers for the first wait and the first regime."""
+    streams, firsts = (
+        _words(seed, kind, *branch, replicates[:, None], np.arange(2))
+        for kind in (_EVENTS, _FIRSTS)
+    )
+    return streams.view(np.float64), _uniform(firsts)
+
+
+def _uniform(words: Words) -> Floats:
+    return ((words >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@inlined
+def _next(a: Bits, b: Bits, c: Bits, d: Bits) -> tuple[Bits, Bits, Bits, Bits, Bits]:
+    """xoshiro256++ (Blackman & Vigna 2021): a word, and the new state."""
+    total = a + d
+    word = ((total << 23) | (total >> 41)) + a
+    c, d = c ^ a, d ^ b
+    return word, a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19)
+
+
+@inlined
+def uniform(stream: Reals, offset: int) -> Reals:
+    """A number in (0, 1) from further along a SplitMix64 stream, whose state is the
+    bits of `stream`."""
+    word = recast(stream) + offset
+    word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9
+    word = (word ^ (word >> 27)) * 0x94D049BB133111EB
+    return _from_one_to_two(word ^ (word >> 31)) - (1 - 2.0**-53)
+
+
+@inlined
+def _from_one_to_two(word: Bits) -> Reals:
+    """A uniform number in [1, 2), whose mantissa is the word's top 52 bits."""
+    return recast((word >> 12) | _ONE_BITS)
+
+
+@spliced
+def draw_block(state: Words, normals: Floats) -> None:
+    """Fills normals[step, noise, lane] from state[noise and word, lane]."""
+    noises = len(state) // STATE_WORDS
+    for noise in range(noises):
+        row = STATE_WORDS * noise
+        a, b, c, d = (
+            load(state, row),
+            load(state, row + 1),
+            load(state, row + 2),
+            load(state, row + 3),
+        )
+        for step in range(BLOCK):
+            word, a, b, c, d = _next(a, b, c, d)
+            store(normals, step * noises + noise, recast(word))
+        store(state, row, a)
+        store(state, row + 1, b)
+        store(state, row + 2, c)
+        store(state, row + 3, d)
+    # In separate loops, which are short enough for the processor to overlap their
+    # turns.
+    for step in range(0, BLOCK, 2):
+        for row in range(step * noises, (step + 1) * noises):
+            uniform = 2.0 - _from_one_to_two(recast(load(normals, row)))
+            store(normals, row, -2.0 * ordinary_log(uniform))
+    for step in range(0, BLOCK, 2):
+        for row in range(step * noises, (step + 1) * noises):
+            radius = sqrt(load(normals, row))
+            word = recast(load(normals, row + noises))
+            # Half a circle, and one more bit to choose the half.
+            angle = fma(_from_one_to_two(word), math.pi, -1.5 * math.pi)
+            store(normals, row, radius * small_sin(angle))
+            store(
+                normals,
+                row + noises,
+                recast(recast(radius) ^ (word << 63)) * small_cos(angle),
+            )

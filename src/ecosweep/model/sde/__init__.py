@@ -1,0 +1,1 @@
+"""A system of Itô equations with events, and the algebra on its terms."""

@@ -1,0 +1,125 @@
+"""Points in parameter space, and the family of systems that they belong to."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+from sympy import Expr
+
+from ecosweep.common.arrays import Array, Floats, Ints, Rows
+from ecosweep.model.sde.regimes import Switching
+from ecosweep.model.sde.symbols import start_name
+from ecosweep.model.sde.system import System
+from ecosweep.reading.evaluate import Values, evaluate
+
+
+@dataclass(frozen=True)
+class Points:
+    """Every array has one row per point."""
+
+    constants: Mapping[str, Floats]
+    start: Floats
+    """[point, variable]"""
+    period: Floats
+    """NaN where the model declares none."""
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Rows) -> "Points":
+        constants = {name: values[rows] for name, values in self.constants.items()}
+        return Points(constants, self.start[rows], self.period[rows])
+
+    def evaluate(
+        self,
+        expression: Expr,
+        more: Values | None = None,
+        t: ArrayLike = 0.0,
+        portable: bool = False,
+    ) -> Floats:
+        """[point]. `more` gives the state, or other values for some constants."""
+        values = {**self.constants, **(more or {}), "t": t}
+        return np.broadcast_to(evaluate(expression, values, portable), len(self))
+
+    def of_first(self, variables: int) -> "Points":
+        return Points(self.constants, self.start[:, :variables], self.period)
+
+    def spread(self, dimensions: int = 1) -> dict[str, Floats]:
+        """The constants, shaped to broadcast against arrays with further dimensions
+        after the point's."""
+        return {
+            name: values.reshape(-1, *[1] * dimensions)
+            for name, values in self.constants.items()
+        }
+
+    def table(self, names: Iterable[str], *more: Array) -> Floats:
+        """Some constants and further columns, side by side. NaN and minus zero become
+        zero."""
+        columns = np.column_stack(
+            [np.zeros(len(self)), *(self.constants[name] for name in names), *more]
+        )
+        return np.nan_to_num(columns) + 0.0
+
+    def distinct(self, names: Iterable[str], *more: Array) -> tuple["Points", Ints]:
+        """One point for each combination of these constants and columns, and which of
+        them each point is."""
+        table = self.table(names, *more)
+        varying = (table != table[:1]).any(axis=0)
+        varying[0] = True
+        _, first, which = np.unique(
+            table[:, varying], axis=0, return_index=True, return_inverse=True
+        )
+        return self[first], which.ravel()
+
+
+@dataclass(frozen=True)
+class Family:
+    """A system whose constants are formulas in the axes. It is all that theory is told
+    of a model."""
+
+    system: System
+    constants: Mapping[str, Expr]
+    """Each may use the axes and those before it."""
+    starts: tuple[Expr, ...]
+    period: Expr | None
+    switching: Switching | None = None
+
+    def points(self, axes: Values) -> Points:
+        """The points spanned by arrays of axis values, which broadcast together and are
+        then flattened."""
+        shape = np.broadcast_shapes(*(np.shape(values) for values in axes.values()))
+        variables = {x.name for x in self.system.variables}
+        values: dict[str, Floats] = {
+            start_name(name) if name in variables else name: np.asarray(
+                value, dtype=np.float64
+            )
+            for name, value in axes.items()
+        }
+        for name, formula in self.constants.items():
+            values[name] = evaluate(formula, values, portable=True)
+        starts = [evaluate(start, values, portable=True) for start in self.starts]
+        if self.switching:
+            state = {
+                x.name: start
+                for x, start in zip(self.system.variables, starts, strict=True)
+            }
+            values |= self.switching.shares(values | state | {"t": np.zeros(())})
+
+        def flat(value: Floats) -> Floats:
+            if np.size(value) == 1:
+                return np.broadcast_to(np.ravel(value), int(np.prod(shape)))
+            return np.broadcast_to(value, shape).ravel()
+
+        return Points(
+            {name: flat(value) for name, value in values.items()},
+            np.stack([flat(start) for start in starts], axis=1),
+            flat(
+                evaluate(
+                    sympy.nan if self.period is None else self.period,
+                    values,
+                    portable=True,
+                )
+            ),
+        )

@@ -1,0 +1,1 @@
+"""The model file: its keys, what its names mean, and the equations that it spells."""

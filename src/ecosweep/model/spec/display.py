@@ -1,0 +1,239 @@
+"""A model's equations for people to read."""
+
+import re
+from dataclasses import replace
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from ecosweep.common.errors import Place
+from ecosweep.model.spec.equation_texts import (
+    Written,
+    timed_variables,
+    written_equations,
+)
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.parser import ModelParser
+from ecosweep.model.spec.scenario import randomness_of
+from ecosweep.model.spec.schema import ModelSpec
+from ecosweep.model.spec.scope import Scope
+from ecosweep.model.spec.unicode import in_unicode
+from ecosweep.reading.printed import Form
+from ecosweep.reading.text import GREEK, plain
+
+# These capitals look like Latin ones, and TeX has no command for them.
+_NO_COMMAND = {"omicron"} | {
+    name for name, letter in GREEK.items() if letter in "ΑΒΕΖΗΙΚΜΝΟΡΤΧ"
+}
+
+
+def name_in_latex(name: str) -> str:
+    """`sigma1` as `\\sigma_{1}`, in the subset of TeX that matplotlib also reads."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|_([^\W_]+))?", name)
+    if not match:
+        return r"\mathrm{" + re.sub(r"\W", "", name).replace("_", r"\_") + "}"
+    stem, suffix = match[1], match[2] or match[3]
+    if mark := {"star": "*", "prime": r"\prime"}.get(suffix):
+        return f"{name_in_latex(stem)}^{{{mark}}}"
+    if stem in GREEK and stem not in _NO_COMMAND:
+        stem = f"\\{stem}"
+    elif len(stem) > 1:
+        stem = rf"\mathrm{{{stem}}}"
+    return (
+        f"{stem}_{{{suffix if suffix.isdigit() else name_in_latex(suffix)}}}"
+        if suffix
+        else stem
+    )
+
+
+def reading_order(total: Expr) -> list[Expr]:
+    """Gains before losses, and simple terms first, as papers write them."""
+    return sorted(
+        total.args,
+        key=lambda term: (
+            term.could_extract_minus_sign(),
+            sympy.count_ops(term),
+            str(term),
+        ),
+    )
+
+
+class _Latex(LatexPrinter):
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return reading_order(expr)
+
+    def _print_Symbol(self, symbol: Symbol, style: str = "plain") -> str:
+        name = name_in_latex(symbol.name)
+        # Upright words would otherwise run into the letters beside them.
+        name = rf"{{\,{name}\,}}" if name.startswith(r"\mathrm") else name
+        return f"{{{name}}}" if "^" in name else name
+
+
+class _Plain(StrPrinter):
+    def _as_ordered_terms(self, expr: Expr, order: str | None = None) -> list[Expr]:
+        return reading_order(expr)
+
+    def _print_Pow(self, power: Expr, rational: bool = False) -> str:
+        return super()._print_Pow(power, rational).replace("**", "^")
+
+
+def with_decimals(expression: Expr) -> Expr:
+    """0.35 was parsed as 7/20, which nobody wrote."""
+    decimals = (
+        number
+        for number in expression.atoms(sympy.Rational)
+        if number.q > 2 and 10**30 % number.q == 0
+    )
+    return expression.xreplace({number: sympy.Float(number, 15) for number in decimals})
+
+
+def in_latex(expression: Expr) -> str:
+    return _Latex().doprint(with_decimals(expression))
+
+
+def in_text(expression: Expr) -> str:
+    return _Plain({"full_prec": False}).doprint(with_decimals(expression))
+
+
+def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
+    """The equations, events and definitions as they were understood: nothing is
+    substituted or converted."""
+    equations = written_equations(spec, place)
+    scope = _scope_as_written(spec, place, timed_variables(spec, equations))
+
+    def shown(text: str) -> str:
+        return in_latex(scope.parse(Text(text, place)))
+
+    lines = [_equation(name, each, spec, scope) for name, each in equations.items()]
+    lines += [
+        f"{name_in_latex(name)} = {shown(text)}"
+        for name, text in spec.definitions.items()
+        if name in scope.axes
+    ]
+    for first, second, text in spec.correlations:
+        pair = r"\,".join(
+            f"d{name_in_latex(plain(each)[1:])}" for each in (first, second)
+        )
+        lines.append(rf"{pair} = {_factor(scope.parse(Text(text, place)))}\,dt")
+    lines += [
+        rf"\mathrm{{rate\ of}}\ {name_in_latex(name)} = {shown(jump.rate)}"
+        for name, jump in spec.jumps.items()
+    ]
+    for name, text in spec.draws.items():
+        kind, _, rest = plain(text).partition("(")
+        parser = ModelParser(rest, place, scope)
+        arguments: list[str] = []
+        while not arguments or parser.take() == ",":
+            arguments.append(in_latex(parser.sum()))
+        lines.append(
+            rf"{name_in_latex(name)} \sim "
+            rf"\mathrm{{{kind.strip().lower()}}}\left({', '.join(arguments)}\right)"
+        )
+    for number, row in enumerate(spec.switching.generator if spec.switching else (), 1):
+        entries = r",\ ".join(map(shown, row))
+        lines.append(
+            rf"\mathrm{{row\ {number}\ of\ the\ generator}} = \left({entries}\right)"
+        )
+    for impulse in spec.impulses:
+        times = ", ".join(map(shown, impulse.at or ()))
+        if impulse.every is not None:
+            first, every = (
+                scope.parse(Text(text, place))
+                for text in (impulse.first or impulse.every, impulse.every)
+            )
+            times = ", ".join(
+                [*(in_latex(first + count * every) for count in range(2)), r"\ldots"]
+            )
+        lines += [
+            rf"{name_in_latex(name)}(t^{{+}}) = {shown(text)}\quad\mathrm{{at}}\ t = "
+            rf"{times}"
+            for name, text in impulse.new_values.items()
+        ]
+    return lines + [
+        rf"{name_in_latex(name)}(t) = {shown(text)}\quad\mathrm{{for}}\ t < 0"
+        for name, text in spec.history.items()
+    ]
+
+
+def equations_in_print(spec: ModelSpec, place: Place) -> list[str]:
+    return list(map(in_unicode, equations_in_latex(spec, place)))
+
+
+def _scope_as_written(spec: ModelSpec, place: Place, timed: set[str]) -> Scope:
+    """Names stay symbols, but for definitions that hold a differential."""
+    variables: dict[str, Symbol] = {
+        name: _Variable(name, real=True) for name in spec.state
+    }
+    names = [*spec.parameters, *spec.definitions, *spec.draws]
+    randomness = replace(randomness_of(spec, place), draws={})
+    scope = _AsWritten(variables, {}, {}, names, randomness, timed)
+    definitions = {
+        name: scope.parse(Text(text, place)) for name, text in spec.definitions.items()
+    }
+    noisy = {
+        name
+        for name, formula in definitions.items()
+        if formula.has(*scope.differentials.values())
+    }
+    while (
+        more := {
+            name
+            for name, formula in definitions.items()
+            if noisy & set(map(str, formula.free_symbols))
+        }
+        - noisy
+    ):
+        noisy |= more
+    written_out = {name: Text(spec.definitions[name], place) for name in noisy}
+    return _AsWritten(
+        variables,
+        {},
+        written_out,
+        [name for name in names if name not in noisy],
+        randomness,
+        timed,
+    )
+
+
+class _Variable(Symbol):
+    """In a product it comes after the parameters, as in print."""
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 2, 1, "Symbol"
+
+
+class _AsWritten(Scope):
+    keeps_names = True
+
+
+def _equation(name: str, written: Written, spec: ModelSpec, scope: Scope) -> str:
+    if written.form == Form.NEXT:
+        return f"{name_in_latex(name)}(t + 1) = {in_latex(scope.parse(written.right))}"
+    parts, terms = scope.split(written.right, written.form == Form.DERIVATIVE), []
+    for key in sorted(
+        parts, key=lambda key: (key != "dt", scope.jump_of(key) is not None, key)
+    ):
+        differential = r"\,dt"
+        if jump := scope.jump_of(key):
+            counted = name_in_latex(jump[0])
+            differential = (
+                rf"\,d\tilde{{{counted}}}"
+                if jump[1] or spec.jumps[jump[0]].compensated
+                else rf"\,d{counted}"
+            )
+        elif key != "dt":
+            differential = (
+                r"\circ d" if spec.calculus == "stratonovich" else r"\,d"
+            ) + name_in_latex(key[1:])
+        terms.append(
+            {1: "", -1: "-"}.get(parts[key], _factor(parts[key])) + differential
+        )
+    left = (r"d\ln " if written.is_log else "d") + name_in_latex(name)
+    return f"{left} = " + (" + ".join(terms).replace("+ -", "-") or "0")
+
+
+def _factor(term: Expr) -> str:
+    return rf"\left({in_latex(term)}\right)" if term.is_Add else in_latex(term)

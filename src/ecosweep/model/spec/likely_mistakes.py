@@ -1,0 +1,117 @@
+"""Signs that a model is valid, and yet will not do what its author meant."""
+
+import re
+
+import numpy as np
+import sympy
+
+from ecosweep.model.boundary.conservation import in_loose_totals
+from ecosweep.model.boundary.invariant_planes import ON, OUTSIDE, height, side, walls_of
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System
+from ecosweep.model.spec.schema import ModelSpec
+
+_ROUNDED_BY_HAND = 0.025
+"""Five frequencies, each written to two places, miss their total by no more."""
+
+
+IN_ANGLES, OUTSIDE_ANGLES = "in angles", "outside them"
+
+
+def uses_of_pi(system: System) -> set[str]:
+    terms = sympy.Tuple(*system.terms())
+    angles = terms.atoms(sympy.sin, sympy.cos, sympy.tan)
+    rest = terms.xreplace({node: sympy.Dummy() for node in angles})
+    uses = {
+        IN_ANGLES: any(node.has(sympy.pi) for node in angles),
+        OUTSIDE_ANGLES: rest.has(sympy.pi),
+    }
+    return {use for use, is_used in uses.items() if is_used}
+
+
+def misreadings(spec: ModelSpec, system: System) -> list[str]:
+    """What is read by the rules, and probably not as it was meant."""
+    found, text = unlisted_environment(spec, system), str(spec.equations or spec.next)
+    if re.search(r"π|\\pi(?![a-z])", text) and OUTSIDE_ANGLES in uses_of_pi(system):
+        found.append(
+            "π is read as 3.14159…. If it is a rate or a share, give it a value under "
+            "`parameters`."
+        )
+    if isinstance(spec.equations, dict) and (
+        power := re.search(r"(\w+)(?:\^0(?![.\d])|⁰)", text)
+    ):
+        found.append(
+            f"{power[0]} is read as the power, which is 1. If the 0 is a label, write "
+            f"{power[1]}0."
+        )
+    return found
+
+
+def unlisted_environment(spec: ModelSpec, system: System) -> list[str]:
+    """Without `species`, an Ornstein–Uhlenbeck process would be taken for a population,
+    and stop at zero."""
+    additive = [
+        x.name
+        for x, row in zip(system.variables, system.noise, strict=True)
+        if any(term != 0 and not term.has(*system.variables) for term in row)
+    ]
+    if spec.species is not None or not 0 < len(additive) < len(spec.state):
+        return []
+    others = ", ".join(f"{x}: [{x}]" for x in spec.state if x not in additive)
+    return [
+        f"With no `species` key, {', '.join(additive)} counts as a population, and "
+        "stops at zero for all its additive noise. If it is part of the environment "
+        f"and may be negative, add `species: {{{others}}}`."
+    ]
+
+
+def loose_totals(system: System) -> list[str]:
+    if not (
+        names := [system.variables[index].name for index in in_loose_totals(system)]
+    ):
+        return []
+    return [
+        f"The equations conserve a weighted sum of {', '.join(names)}, which the step "
+        "does not: over a long horizon it wanders, and the results with it. Replace "
+        "one of those variables by a definition."
+    ]
+
+
+def near_a_wall(system: System, points: Points) -> list[str]:
+    """Frequencies typed as 0.33 three times do not sum to one, and the equations then
+    describe something else."""
+    found = []
+    for wall in walls_of(system):
+        off = (side(wall, points) != ON) & (
+            np.abs(height(wall, points) - 1) < _ROUNDED_BY_HAND
+        )
+        if len(wall) > 1 and (off | (side(wall, points) == OUTSIDE)).any():
+            found.append(
+                "The equations keep "
+                f"{', '.join(system.variables[index].name for index in wall)} at a "
+                "fixed total, as frequencies that sum to one, but their starts miss "
+                "it. If they are frequencies, write the last start as what the "
+                "others leave, or use fractions such as 1/3."
+            )
+    return found
+
+
+def fed_from_zero(system: System, points: Points) -> list[str]:
+    found = []
+    for index, species in enumerate(system.species):
+        inflow = sympy.Add(
+            *(system.mean_drift[stage] for stage in species.stages)
+        ).xreplace(system.without([index]))
+        empty = points.start[:, species.stages].sum(axis=1) == 0
+        if system.reaches_zero[index] and empty.any():
+            state = {
+                x.name: points.start[:, column] + 1e-3
+                for column, x in enumerate(system.variables)
+            }
+            if (empty & (points.evaluate(inflow, state) > 0)).any():
+                found.append(
+                    f"'{species.name}' starts at zero and is then fed, so its "
+                    "extinction probability is 1 from the outset. Start it above the "
+                    "threshold to learn whether it falls back."
+                )
+    return found

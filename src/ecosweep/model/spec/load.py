@@ -1,0 +1,125 @@
+"""Finding, reading and checking a model."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ecosweep.common.errors import Place, shorten, suggest
+from ecosweep.common.files import PACKAGE
+from ecosweep.model.spec.claims import read_claims
+from ecosweep.model.spec.display import equations_in_latex
+from ecosweep.model.spec.scenario import Scenario, build_scenario
+from ecosweep.model.spec.schema import ModelSpec
+from ecosweep.model.spec.validation import checked_points
+from ecosweep.reading.document import read_document
+from ecosweep.reading.fields import validated
+
+CATALOG = PACKAGE / "catalog"
+
+
+@dataclass(frozen=True)
+class Model:
+    """A checked model file. `scenario` holds its equations at the default
+    parameters."""
+
+    name: str
+    spec: ModelSpec = field(repr=False)
+    place: Place = field(repr=False)
+    path: Path | None = field(default=None, repr=False)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        return build_scenario(self.spec, self.place)
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.name
+
+    @property
+    def species(self) -> list[str]:
+        return [species.name for species in self.scenario.system.species]
+
+    def _repr_latex_(self) -> str:
+        lines = r" \\ ".join(
+            line.replace(" = ", " &= ", 1)
+            for line in equations_in_latex(self.spec, self.place)
+        )
+        return rf"$$\begin{{aligned}} {lines} \end{{aligned}}$$"
+
+
+def catalog_names() -> list[str]:
+    return sorted(path.stem for path in CATALOG.glob("*.yaml"))
+
+
+ModelLike = Model | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def load_model(name: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
+    """Reads and checks a model.
+
+    Args:
+        name: A name from the catalog, the path of a model file, or a dictionary with
+            the keys of one.
+
+    Returns:
+        The model, which shows its equations in a notebook and can be passed to every
+        other function.
+
+    Raises:
+        InputError: There is no such model, or its file has a mistake. The message names
+            the line, cause and fix.
+
+    Example:
+        >>> import ecosweep
+        >>> ecosweep.load_model("holling2").species
+        ['prey', 'predator']
+    """
+    if isinstance(name, Mapping):
+        return model_from(name, Place("model"), "model")
+    return find_model(os.fspath(name), Path(), Place())
+
+
+def as_model(model: ModelLike) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def find_model(name: str, folder: Path, asked_at: Place) -> Model:
+    if name in catalog_names():
+        path = CATALOG / f"{name}.yaml"
+    else:
+        path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises on an unknown user)
+        if not os.path.isfile(path):  # noqa: PTH113 (Path's own raises on an overlong name)
+            nearby = [
+                str(Path(name).with_name(file.name))
+                for file in _yaml_files_beside(path)
+            ]
+            raise asked_at.error(
+                f"'{shorten(name)}' is neither in the catalog nor a file.",
+                suggest(name, catalog_names() + nearby),
+            )
+    content, place = read_document(path)
+    if isinstance(content, dict) and "sweeps" in content and "state" not in content:
+        raise place.error(
+            "this is a sweep file.",
+            "name the model file that its `model` key points to.",
+        )
+    return model_from(content, place, path.stem, path)
+
+
+def _yaml_files_beside(path: Path) -> list[Path]:
+    try:
+        return sorted(path.parent.glob("*.y*ml")) if path.suffix else []
+    except (OSError, ValueError):
+        return []
+
+
+def model_from(
+    content: Any, place: Place, name: str, path: Path | None = None
+) -> Model:
+    model = Model(name, validated(ModelSpec, content, place), place, path)
+    checked_points(model.scenario, {})
+    read_claims(model.spec, place, model.scenario)
+    return model

@@ -1,0 +1,137 @@
+"""The names that a model declares, and which of them are differentials."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from sympy import Expr, Symbol
+
+from ecosweep.common.errors import Place
+from ecosweep.reading.chance import Regime
+from ecosweep.reading.text import key_of
+
+DT = Symbol("dt")
+_BROWNIAN = re.compile(r"d[WB]\w*")
+_PLAINLY_BROWNIAN = re.compile(r"d[WBw](?:_?\d+|_(?!t$)\w)?")
+
+
+@dataclass(frozen=True)
+class Text:
+    """An expression as the user wrote it, and where."""
+
+    text: str
+    place: Place
+    is_printed: bool = False
+    entries: tuple["Text", ...] = ()
+    """One for each regime, where it is a list."""
+
+    @staticmethod
+    def of(written: str | list[str], place: Place) -> "Text":
+        if isinstance(written, str):
+            return Text(written, place)
+        entries = tuple(Text(text, place / index) for index, text in enumerate(written))
+        return Text(
+            f"[{', '.join(written)}]", place, entries=entries or (Text("", place),)
+        )
+
+
+@dataclass(frozen=True)
+class Randomness:
+    """The names that a model has beside its variables, parameters and definitions."""
+
+    draws: Mapping[str, Text] = field(default_factory=dict)
+    jumps: tuple[str, ...] = ()
+    regime: Regime | None = None
+    regimes: int = 0
+
+
+class Names(ABC):
+    """All that the parser needs to know of a model."""
+
+    keeps_names = False
+    """Whether it is only for showing the equations, and so knows nothing of what the
+    names stand for."""
+
+    def __init__(
+        self,
+        variables: Mapping[str, Symbol],
+        parameters: Mapping[str, Text],
+        definitions: Mapping[str, Text],
+        axes: Iterable[str] = (),
+        randomness: Randomness | None = None,
+        timed: Iterable[str] = (),
+    ) -> None:
+        """`timed` names the variables that the model writes as x(t), or gives a
+        history."""
+        self.variables = variables
+        self.parameters = parameters
+        self.definitions = definitions
+        self.axes = tuple(axes)
+        self.randomness = randomness or Randomness()
+        self.timed = set(timed)
+        self.regime = self.randomness.regime
+        self.differentials: dict[str, Symbol] = {"dt": DT}
+        self.circles: set[bool] = set()
+        """Whether Brownian motions have been met with ∘ before them, and without."""
+
+    @abstractmethod
+    def lookup(self, name: str) -> Expr | None:
+        """What the name stands for, if anything."""
+
+    def names(self) -> list[str]:
+        declared = [
+            *self.variables,
+            *self.parameters,
+            *self.definitions,
+            *self.randomness.draws,
+            *self.axes,
+        ]
+        return list(dict.fromkeys([*declared, "t"]))
+
+    def is_word(self, name: str) -> bool:
+        return len(name) > 1 and name in self.names()
+
+    def is_written_with_time(self, name: str) -> bool:
+        return name in self.timed or name not in self.variables
+
+    def differential(self, name: str, is_strict: bool = False) -> str | None:
+        """The name itself, if it is a differential's. `is_strict` is for part of a run
+        of letters."""
+        if not name.startswith("d") or name in self.names():
+            return None
+        if self.jump_of(name):
+            return name
+        is_brownian = _PLAINLY_BROWNIAN.fullmatch(name) or (
+            not is_strict and _BROWNIAN.fullmatch(name)
+        )
+        return (
+            name
+            if name == "dt"
+            or (is_brownian and not (name[1] == "w" and name[1:] in self.names()))
+            else None
+        )
+
+    def jump_of(self, differential: str) -> tuple[str, bool] | None:
+        """The jump that it counts, and whether it was printed with a tilde."""
+        jumps = {key_of(f"d{jump}"): jump for jump in self.randomness.jumps}
+        bare = re.sub(
+            "tilde|\u0303",
+            "",
+            unicodedata.normalize("NFD", key := key_of(differential)),
+        )
+        return (
+            (jumps[key], False)
+            if key in jumps
+            else (jumps[bare], True)
+            if bare in jumps
+            else None
+        )
+
+    def is_brownian(self, symbol: Expr) -> bool:
+        return (
+            symbol in self.differentials.values()
+            and symbol != DT
+            and self.jump_of(symbol.name) is None
+        )

@@ -1,0 +1,244 @@
+"""The parser for a model's expressions, which knows what its names are: variables,
+coefficients or differentials."""
+
+import re
+from itertools import pairwise
+
+from sympy import Expr, Symbol
+
+from ecosweep.common.errors import Place
+from ecosweep.model.sde.symbols import TIME
+from ecosweep.model.spec.names import Names
+from ecosweep.reading.chance import draws_in, in_regime, regime_count
+from ecosweep.reading.expressions import CLOSING, Parser
+from ecosweep.reading.functions import Lagged
+from ecosweep.reading.text import plain
+
+_NOW = (
+    ["t"],
+    ["t", "-"],
+    ["t", "^", "-"],
+    ["t", "^", "(", "-", ")"],
+    ["t", "_"],
+    ["t", "-", "0"],
+)
+"""Ways to print the present, or the instant before it, which is what a right side
+always sees."""
+
+
+class ModelParser(Parser):
+    def __init__(
+        self, text: str, place: Place, scope: Names, is_printed: bool = False
+    ) -> None:
+        super().__init__(text, place, scope.lookup, scope.names)
+        self.scope, self.is_printed = scope, is_printed
+        self.doubtful_delay: tuple[str, str] | None = None
+        self.is_after_circle = False
+
+    def parse(self) -> Expr:
+        expression = super().parse()
+        if self.doubtful_delay and self.has_implied_product:
+            name, time = self.doubtful_delay
+            fix = (
+                f"write {name}*({time}) for the product. For the delay, give "
+                f"`history: {{{name}: …}}`."
+            )
+            raise self.ambiguous(
+                f"the delay {name}({time})", f"the product {name}*({time})", fix
+            )
+        return expression
+
+    def is_declared(self, name: str) -> bool:
+        """In print, dB may be d times B, and dWx may be dW times x."""
+        return name in self.known() or (
+            not self.is_printed and super().is_declared(name)
+        )
+
+    def spelling(self, piece: str) -> str | None:
+        whole = super().spelling(piece) or self.scope.differential(
+            plain(piece), is_strict=True
+        )
+        return whole or (
+            self.spelling(piece[:-2])
+            if piece.endswith("_t") and len(piece) > 2
+            else None
+        )
+
+    def settle_name(self) -> None:
+        """`d W_1` is dW_1, unless that is a product of declared names."""
+        token, following = self.peek(), self.peek(1)
+        if (
+            token.endswith("d")
+            and self.is_name(following)
+            and token[0] != "`"
+            and not self.scope.is_word(token)
+        ):
+            joined = self.spelling(f"d{following}")
+            is_product = (
+                self.spelling("d") and self.spelling(following) and following != "t"
+            )
+            if joined and self.scope.differential(joined) and not is_product:
+                self.tokens[self.position : self.position + 2] = [token + following]
+        super().settle_name()
+
+    def check_product(self, run: str, pieces: list[str]) -> None:
+        for name, following in pairwise(pieces):
+            if name in self.scope.variables and following == "t":
+                raise self.ambiguous(f"{name}(t)", f"{name}*t")
+
+    def is_differential_next(self) -> bool:
+        if self.is_name(self.peek()):
+            self.settle_name()
+        return self.peek() == "∘" or bool(
+            self.scope.differential(plain(self.peek().strip("`")))
+        )
+
+    def atom(self) -> Expr:
+        if self.peek() == "∘":
+            self.take()
+            if self.peek() == "∘" or not self.is_differential_next():
+                raise self.error(
+                    "∘ stands only before a Brownian motion", "write σ x ∘ dW."
+                )
+            self.is_after_circle = True
+        return super().atom()
+
+    def raised(self, first: int, base: Expr) -> Expr:
+        """The time may come after the power, as in X^2(t)."""
+        is_name, name = (
+            self.position == first + 1 and self.is_name(self.tokens[first]),
+            self.tokens[first].strip("`"),
+        )
+        if (
+            self.is_printed
+            and name == "e"
+            and self.peek(1) in CLOSING
+            and self.inside(1) != ["2"]
+        ):
+            raise self.ambiguous(
+                "a power of the parameter e",
+                "exp(…)",
+                "write exp(…), or rename the parameter.",
+            )
+        exponent = self.exponent(first)
+        if is_name and self.peek() == "(" and self.peek(1) == "t":
+            base = self.named(plain(name), base)
+        return self.power(base, exponent)
+
+    def inside(self, ahead: int = 0) -> list[str]:
+        """The tokens within the brackets that open here."""
+        depth, first = 0, self.position + ahead
+        for last in range(first, len(self.tokens)):
+            depth += (self.tokens[last] in CLOSING) - (
+                self.tokens[last] in CLOSING.values()
+            )
+            if depth == 0:
+                return [token.strip("`") for token in self.tokens[first + 1 : last]]
+        return []
+
+    def named(self, name: str, meaning: Expr) -> Expr:
+        if self.scope.is_brownian(meaning):
+            self.scope.circles.add(self.is_after_circle)
+        self.is_after_circle = False
+        if self.peek() not in ("(", "["):
+            return meaning
+        inside, count = self.inside(), regime_count(meaning)
+        if count and len(inside) == 1 and inside[0].isdigit():
+            if not 1 <= int(inside[0]) <= count:
+                raise self.error(
+                    f"there is no regime {inside[0]}",
+                    f"use a number from 1 to {count}.",
+                )
+            self.position += 3
+            return in_regime(meaning, int(inside[0]))
+        if (
+            self.scope.keeps_names
+            and self.scope.regime is not None
+            and len(inside) == 1
+            and inside[0].isdigit()
+        ):
+            self.position += 3
+            return Symbol(f"{name}_{inside[0]}", real=True)
+        if self.peek() == "[" or not inside or meaning == TIME:
+            return meaning
+        if inside in _NOW or self.is_the_regime(inside):
+            self.position += len(inside) + 2
+            return meaning
+        shown = self.shown(self.position + 1, self.position + 1 + len(inside))
+        if inside[0] == "t" and inside[1:2] in (["-"], ["+"]):
+            return self.at_another_time(name, meaning, shown)
+        is_formula = name in self.scope.definitions and meaning.has(
+            *self.scope.variables.values()
+        )
+        is_argument = re.fullmatch(r"[^\W\d]\w*(\(t.*\))?(,.*)?", shown) and (
+            len(inside) > 1 or self.spelling(shown)
+        )
+        if is_formula or (is_argument and not re.search(r"\)\s*[^,\s]", shown)):
+            fix = (
+                f"write {name}*({shown}) for the product. A name takes no argument: "
+                "put a formula in `definitions`."
+            )
+            if re.fullmatch(r"\w+\(t\)", shown) and not self.spelling(inside[0]):
+                fix = (
+                    f"if {shown} is a Markov chain, add `switching`, and give {name} "
+                    "a list of values."
+                )
+            raise self.ambiguous(
+                f"a function {name} of {shown}", f"the product {name}*({shown})", fix
+            )
+        return meaning
+
+    def is_the_regime(self, inside: list[str]) -> bool:
+        """As in a(ξ(t)) or a(r_t). The chain's own name is declared nowhere."""
+        is_chain = self.is_name(inside[0]) and inside[1:] in ([], ["(", "t", ")"])
+        return (
+            is_chain
+            and self.scope.regime is not None
+            and self.spelling(inside[0]) is None
+        )
+
+    def at_another_time(self, name: str, meaning: Expr, shown: str) -> Expr:
+        variables = set(self.scope.variables.values()) & meaning.free_symbols
+        if not variables and self.within_functions and not meaning.has(TIME):
+            return meaning
+        if not variables and self.scope.keeps_names:
+            variables = {meaning}
+        if not variables and not meaning.has(TIME):
+            fix = (
+                f"write {name}*({shown}) for the product, or just {name} for the "
+                "constant."
+            )
+            raise self.ambiguous(
+                f"{name} at the time {shown}", f"the product {name}*({shown})", fix
+            )
+        self.take()
+        lag = TIME - self.sum()
+        self.expect(")")
+        if lag.is_negative:
+            raise self.error(
+                f"the delay in {name}({shown}) is negative",
+                f"look back, as in {name}(t - 1).",
+            )
+        if (
+            lag.has(
+                TIME, *self.scope.variables.values(), *self.scope.differentials.values()
+            )
+            or regime_count(lag)
+            or draws_in([lag])
+        ):
+            raise self.error(
+                f"the delay in {name}({shown}) is not fixed",
+                "make it a number or a constant parameter.",
+            )
+        if regime_count(meaning) or draws_in([meaning]) or meaning.has(Lagged):
+            raise self.error(
+                f"{name} has a regime, a draw or a delay, and cannot be delayed",
+                "delay its variables.",
+            )
+        if lag.is_number and not self.scope.is_written_with_time(name):
+            self.doubtful_delay = name, shown
+        return self.checked(
+            meaning.xreplace(
+                {x: Lagged(x, lag) for x in variables} | {TIME: TIME - lag}
+            )
+        )

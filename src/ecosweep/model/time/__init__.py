@@ -1,0 +1,1 @@
+"""Periods, time scales, and the steps that resolve a season."""

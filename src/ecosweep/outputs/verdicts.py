@@ -1,0 +1,49 @@
+"""The words for a species' long-run fate, which theory and simulation share, and for a
+claim's."""
+
+from typing import TYPE_CHECKING
+
+from ecosweep.outputs.notes import Agreement
+
+if TYPE_CHECKING:
+    from ecosweep.common.arrays import Mask, Texts
+
+PERSISTS, EXTINCT, DEPENDS, UNKNOWN = "persists", "extinct", "depends", "unknown"
+
+SHARP, CONSERVATIVE = "holds and is sharp", "holds and is conservative"
+NEVER_APPLIES, CONTRADICTED, UNTESTED = "never applies", "contradicted", "untested"
+
+
+def are_opposed(simulated: "Texts", theory: "Texts") -> "Mask":
+    return ((simulated == PERSISTS) & (theory == EXTINCT)) | (
+        (simulated == EXTINCT) & (theory == PERSISTS)
+    )
+
+
+def disagree(simulated: "Texts", theory: "Texts") -> "Mask":
+    """Both give a verdict, and not the same."""
+    return (theory != UNKNOWN) & (simulated != UNKNOWN) & (simulated != theory)
+
+
+def count_agreement(simulated: "Texts", theory: "Texts") -> Agreement:
+    is_covered, opposed = theory != UNKNOWN, int(are_opposed(simulated, theory).sum())
+    return Agreement(
+        compared=int(is_covered.sum()),
+        contradict=opposed,
+        undecided=int((is_covered & (simulated == UNKNOWN)).sum()),
+        theory_unknown=int((~is_covered).sum()),
+        chance_decides=int((theory == DEPENDS).sum()),
+        cases=theory.size,
+        equal=int((is_covered & (simulated == theory)).sum()),
+        different=int(disagree(simulated, theory).sum()) - opposed,
+    )
+
+
+def describe_agreement(counts: Agreement) -> str:
+    """A case is one species in one cell."""
+    return (
+        f"paths and theory agree in {counts.equal:,} of {counts.cases:,} cases "
+        f"({counts.contradict:,} opposed, {counts.different:,} different otherwise, "
+        f"{counts.undecided:,} undecided, {counts.theory_unknown:,} not covered by "
+        "theory)."
+    )

@@ -1,0 +1,1 @@
+"""What each job does, in a results folder or in memory."""

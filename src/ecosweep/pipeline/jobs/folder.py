@@ -1,0 +1,152 @@
+"""Fills one sweep's results folder: all but the chunks of its paths, and its
+figures."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from ruamel.yaml import YAML
+from ruamel.yaml.scalarstring import LiteralScalarString
+
+from ecosweep.analysis.sensitivity import sensitivity_rows
+from ecosweep.analysis.summary import frame, trajectory_cube
+from ecosweep.analysis.trajectories import Trajectories
+from ecosweep.common.files import partial_name, remove
+from ecosweep.engine.records import empty_records
+from ecosweep.outputs.columns import CLAIM_COLUMNS, SENSITIVITY_COLUMNS
+from ecosweep.outputs.notes import Boundary, Notes
+from ecosweep.plan.sweep import Sweep
+from ecosweep.store.cubes import describe_paths, write_cube
+from ecosweep.store.manifest import SWEEP_FILE, Entry, entries_in, write_manifest
+from ecosweep.store.tables import Row, rows_of, write_summary, write_table
+from ecosweep.theory.table import TheoryTable
+
+
+def write_folder(
+    folder: Path,
+    key: str,
+    sweep: Sweep,
+    summary: xr.Dataset,
+    theory: TheoryTable,
+    traced: Trajectories | None,
+    chunks: dict[str, Entry],
+) -> None:
+    """`chunks` are those of paths.zarr, which are in place already. summary.csv appears
+    last."""
+    design, notes = sweep.design, Notes.of(summary.attrs)
+    (scratch := partial_name(folder)).mkdir(parents=True)
+    (scratch / SWEEP_FILE).write_text(sweep_file_text(sweep), encoding="utf-8")
+    variables = {} if sweep.kernel.is_plain else {"variable": sweep.variables}
+    labels = frame(
+        sweep,
+        replicate=np.arange(int(summary["replicates"].max())),
+        species=sweep.model.species,
+        **variables,
+    )
+    describe_paths(
+        scratch / "paths.zarr",
+        labels,
+        design.dimensions,
+        empty_records(sweep.kernel, 0, sweep.most_replicates),
+    )
+    write_cube(summary, scratch / "summary.zarr", design.dimensions)
+    write_summary(scratch / "summary.csv", summary, list(design.columns))
+    write_table(scratch / "claims.csv", list(CLAIM_COLUMNS), map(astuple, notes.claims))
+    rate_columns = [
+        "species",
+        "residents",
+        "invasion_rate",
+        "invasion_error",
+        "invasion_method",
+    ]
+    write_table(
+        scratch / "rates.csv", [*design.columns, *rate_columns], _rates(sweep, theory)
+    )
+    curve_columns = ["curve", "quantity", "species", "residents"]
+    write_table(
+        scratch / "boundaries.csv",
+        [*design.names, *curve_columns],
+        _curves(design.names, notes.boundaries),
+    )
+    if design.cases:
+        write_table(
+            scratch / "sensitivity.csv",
+            [*design.axes, *SENSITIVITY_COLUMNS],
+            sensitivity_rows(summary),
+        )
+    if traced is not None:
+        write_cube(
+            trajectory_cube(sweep, traced),
+            scratch / "trajectories.zarr",
+            design.dimensions,
+        )
+
+    files = entries_in(scratch)
+    # What an attempt that was killed left behind.
+    for path in folder.rglob("*"):
+        if path.is_file() and path.relative_to(folder).as_posix() not in chunks:
+            path.unlink(missing_ok=True)
+    for name in files.keys() - {"summary.csv"}:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (scratch / name).replace(folder / name)
+    write_manifest(folder, key, files | chunks)
+    (scratch / "summary.csv").replace(folder / "summary.csv")
+    remove(scratch)
+
+
+def sweep_file_text(sweep: Sweep) -> str:
+    yaml, text = YAML(), io.StringIO()
+    yaml.width, yaml.default_flow_style = 110, None
+    written = sweep.as_written()
+    for section, key in (
+        (written, "cases"),
+        (written["model"], "equations"),
+        (written["model"], "next"),
+    ):
+        if isinstance(value := section.get(key), str) and all(
+            line.isprintable() for line in value.split("\n")
+        ):
+            section[key] = LiteralScalarString(value)
+    yaml.dump({"sweeps": {sweep.name: written}}, text)
+    return (
+        "# Everything that made these results. To make them again: ecosweep run "
+        "sweep.yaml --out FOLDER\n" + text.getvalue()
+    )
+
+
+def _rates(sweep: Sweep, theory: TheoryTable) -> Iterator[Row]:
+    if not theory.invasions:
+        return
+    names, rates = sweep.model.species, theory.rates
+    coordinates = [values[..., None] for values in sweep.design.columns.values()]
+    species = np.array([names[each.species] for each in theory.invasions])
+    residents = np.array(
+        [
+            " + ".join(names[index] for index in each.residents)
+            for each in theory.invasions
+        ]
+    )
+    found = [
+        column.reshape(*sweep.design.shape, -1)
+        for column in (rates.value, rates.error, rates.method)
+    ]
+    yield from (
+        row for row in rows_of([*coordinates, species, residents, *found]) if row[-1]
+    )
+
+
+def _curves(names: list[str], boundaries: list[Boundary]) -> Iterator[Row]:
+    for number, curve in enumerate(boundaries, 1):
+        quantity = "invasion_rate" if curve.species else "mean_square_exponent"
+        for point in zip(*curve.points.values(), strict=True):
+            place = curve.fixed | dict(zip(curve.points, point, strict=True))
+            yield (
+                *(place[name] for name in names),
+                number,
+                quantity,
+                curve.species,
+                " + ".join(curve.residents),
+            )

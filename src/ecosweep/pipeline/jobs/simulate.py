@@ -1,0 +1,24 @@
+"""The work of a simulation job."""
+
+import time
+from dataclasses import replace
+
+from ecosweep.engine.cache import warn_if_slow
+from ecosweep.engine.entry_points import entry_points
+from ecosweep.engine.paths import simulate
+from ecosweep.pipeline.jobs.context import InFolder
+from ecosweep.pipeline.planning.recipes import ShardRecipe
+from ecosweep.store.arrays import load
+from ecosweep.store.shards import Shard
+
+
+def paths(context: InFolder) -> Shard:
+    recipe = load(context.workspace.recipe(context.task.id), ShardRecipe)
+    warn_if_slow()
+    entry_points(recipe.kernel)
+    began = time.process_time()
+    records = simulate(
+        recipe.kernel, recipe.cells, recipe.replicates, recipe.horizon, recipe.stepping
+    )
+    print(f"{time.process_time() - began:.3f} seconds in the kernel")
+    return replace(Shard(recipe.cells.identities(), recipe.replicates), records=records)

@@ -1,0 +1,1 @@
+"""Which jobs a sweep needs, and what each is made from."""

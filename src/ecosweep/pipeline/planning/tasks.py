@@ -1,0 +1,345 @@
+"""Cuts one sweep into tasks whose time and memory do not grow with it. `products.py`
+says what each makes."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ecosweep.common.arrays import Ints
+from ecosweep.engine.kernel import SHARED_REPLICATES
+from ecosweep.engine.records import bytes_per_path
+from ecosweep.pipeline.planning.keys import keys_of
+from ecosweep.pipeline.planning.products import PRODUCTS, Product, Task
+from ecosweep.pipeline.workspace import Workspace
+from ecosweep.plan.chunks import chunk_shape, chunks_of
+from ecosweep.plan.cost import cost_of
+from ecosweep.plan.design import Batch
+from ecosweep.plan.sweep import Sweep
+from ecosweep.store.shards import Shard, ShardIndex
+
+JOB_SECONDS = 8.0
+"""Long enough to be worth starting, and short enough that little is lost with it."""
+MOST_JOBS = 2000
+"""Of one kind. Past this they grow, since Snakemake and Slurm both slow down with their
+number."""
+_SHARD_BYTES, _SHARD_CELLS = 40e6, 20_000
+_CELLS_THAT_SHARE = 8
+"""Cells share their normals, so replicates are split before a shard has fewer cells
+than this."""
+_PART_CELLS = 2048
+"""Theory and probes take at most this many cells at a time. Within a part, cells share
+their residents."""
+_LIKELY_ONE_IN = 4
+"""Work that depends on results is costed at its most, and a cell is likely to take this
+much less."""
+_MOST_THREADS, _SPLITTING_MEGABYTES = 8, 1500
+_CHUNKS_AT_ONCE, _CHUNK_THREADS, _FIGURE_THREADS = 4, 2, 4
+
+
+class Tasks:
+    """Without a `workspace`, only those of `ecosweep.sweep`, which simulates each chunk
+    as it reduces it."""
+
+    def __init__(
+        self,
+        sweep: Sweep,
+        workspace: Workspace | None = None,
+        seconds: float = JOB_SECONDS,
+        longest: float = math.inf,
+    ) -> None:
+        """A simulation job should take `seconds`, and no job longer than `longest`."""
+        self.sweep, self.workspace, self.seconds, self.longest = (
+            sweep,
+            workspace,
+            min(seconds, longest),
+            longest,
+        )
+        self.cost, self.count = cost_of(sweep), len(sweep.design)
+        self.keys = keys_of(sweep)
+        self.batches: dict[str, Batch] = {}
+        """What each shard holds, by its task's id."""
+        self.found: dict[str, list[Task]] = {}
+
+    def of(self, product: Product) -> list[Task]:
+        if product.name not in self.found:
+            is_wanted = product.tasks and (
+                self.workspace is not None or product.is_in_memory
+            )
+            self.found[product.name] = (
+                list(getattr(self, product.tasks)()) if is_wanted else []
+            )
+        return self.found[product.name]
+
+    def _ids(self, *products: str, cells: range | None = None) -> list[str]:
+        tasks = (task for name in products for task in self.of(PRODUCTS[name]))
+        return [
+            task.id
+            for task in tasks
+            if not cells
+            or (task.cells.start < cells.stop and cells.start < task.cells.stop)
+        ]
+
+    def _task(
+        self,
+        product: str,
+        key: str,
+        seconds: float,
+        needs: Iterable[str] = (),
+        megabytes: float = 0.0,
+    ) -> Task:
+        return Task(
+            product,
+            key,
+            self.sweep.name,
+            list(needs),
+            seconds,
+            megabytes or self.cost.megabytes,
+        )
+
+    def _parts(
+        self, product: str, key: str, seconds: float, parts: int
+    ) -> Iterator[Task]:
+        parts = min(
+            max(min(parts, MOST_JOBS), math.ceil(seconds / self.longest)), self.count
+        )
+        edges = np.linspace(0, self.count, parts + 1).round().astype(int).tolist()
+        for cells in map(range, edges[:-1], edges[1:]):
+            name = f"{key}-{cells.start}-{cells.stop}"
+            yield Task(
+                product,
+                name,
+                self.sweep.name,
+                [],
+                seconds / parts,
+                self.cost.megabytes / parts,
+                cells=cells,
+            )
+
+    @cached_property
+    def _index(self) -> ShardIndex:
+        assert self.workspace is not None
+        stored = sorted(self.workspace.shards(self.keys.paths).glob("[!.]*.zip"))
+        return ShardIndex(
+            stored,
+            self.sweep.cells,
+            self.sweep.most_replicates,
+            self.sweep.spec.horizon,
+        )
+
+    def paths(self) -> Iterator[Task]:
+        """The stored shards that hold any of its paths, and new ones for the rest."""
+        named = [(path.stem, batch) for path, batch in self._index.held()]
+        for batch in (
+            piece
+            for gap in self._index.gaps(self.sweep.replicates)
+            for piece in self._shards(gap)
+        ):
+            named.append(
+                (
+                    Shard(
+                        self.sweep.cells[batch.cells].identities(), batch.replicates
+                    ).name,
+                    batch,
+                )
+            )
+        for name, batch in named:
+            seconds = float(self.cost.per_path[batch.cells].sum()) * len(
+                batch.replicates
+            )
+            task = Task(
+                "paths", f"{self.keys.paths}/{name}", self.sweep.name, [], seconds
+            )
+            self.batches[task.id] = batch
+            yield task
+
+    def _shards(self, gap: Batch) -> Iterator[Batch]:
+        most_paths, per_path = (
+            _SHARD_BYTES / bytes_per_path(self.sweep.kernel),
+            self.cost.per_path[gap.cells],
+        )
+        fitting = min(self.seconds / per_path.mean(), most_paths) / min(
+            len(gap.cells), _CELLS_THAT_SHARE
+        )
+        width = max(1, int(fitting) // SHARED_REPLICATES) * SHARED_REPLICATES
+        for first in range(0, len(gap.replicates), width):
+            replicates = gap.replicates[first : first + width]
+            # How much of a shard each cell fills, by time, by size or by count.
+            least = max(len(replicates) / most_paths, 1 / _SHARD_CELLS)
+            filled = np.maximum(
+                per_path * len(replicates) / self.seconds, least
+            ).cumsum()
+            shards = min(math.ceil(filled[-1]), len(gap.cells))
+            cuts = np.searchsorted(
+                filled, np.linspace(0, filled[-1], shards + 1)[1:-1], "right"
+            )
+            yield from (
+                Batch(cells, replicates, gap.horizon)
+                for cells in np.split(gap.cells, cuts)
+                if len(cells)
+            )
+
+    def refined(self) -> Iterator[Task]:
+        if self.cost.refinement:
+            parts = math.ceil(self.cost.refinement / self.seconds / _LIKELY_ONE_IN)
+            tasks = list(
+                self._parts("refined", self.keys.results, self.cost.refinement, parts)
+            )
+            for task, shards in zip(
+                tasks, self._shards_of([task.cells for task in tasks]), strict=True
+            ):
+                threads = min(
+                    math.ceil(task.seconds / self.seconds / _LIKELY_ONE_IN),
+                    _MOST_THREADS,
+                )
+                yield replace(
+                    task,
+                    needs=shards,
+                    megabytes=self.cost.chunk_megabytes,
+                    threads=threads,
+                )
+
+    def exact(self) -> Iterator[Task]:
+        if self.cost.exact:
+            parts = math.ceil(
+                max(self.cost.exact / JOB_SECONDS, self.count / _PART_CELLS)
+            )
+            yield from self._parts("exact", self.keys.exact, 1 + self.cost.exact, parts)
+
+    def splitting(self) -> Iterator[Task]:
+        if self.cost.splitting:
+            parts = math.ceil(self.cost.splitting / self.seconds / _LIKELY_ONE_IN)
+            for task in self._parts(
+                "splitting", self.keys.splitting, self.cost.splitting, parts
+            ):
+                yield replace(
+                    task,
+                    needs=self._ids("reduced", cells=task.cells),
+                    megabytes=_SPLITTING_MEGABYTES,
+                )
+
+    def theory(self) -> Iterator[Task]:
+        return self._parts(
+            "theory",
+            self.keys.theory,
+            self.cost.theory,
+            math.ceil(self.count / _PART_CELLS),
+        )
+
+    def boundaries(self) -> Iterator[Task]:
+        if (
+            any(len(values) > 1 for values in self.sweep.design.axes.values())
+            and not self.sweep.design.cases
+        ):
+            yield self._task(
+                "boundaries",
+                self.keys.theory,
+                self.cost.boundaries,
+                self._ids("theory"),
+            )
+
+    def probes(self) -> Iterator[Task]:
+        parts = math.ceil(max(self.cost.probes / JOB_SECONDS, self.count / _PART_CELLS))
+        return self._parts("probes", self.keys.probes, self.cost.probes, parts)
+
+    def step_check(self) -> Iterator[Task]:
+        yield self._task(
+            "step_check",
+            self.keys.step_check,
+            self.cost.step_check,
+            self._ids("theory"),
+        )
+
+    def trajectories(self) -> Iterator[Task]:
+        if self.sweep.traced:
+            yield self._task(
+                "trajectories",
+                self.keys.trajectories,
+                self.cost.trajectories,
+                self._ids("theory"),
+            )
+
+    def reduced(self) -> Iterator[Task]:
+        shape = self.sweep.design.shape
+        chunks = [
+            chunk.cells
+            for chunk in chunks_of(
+                shape, chunk_shape(shape, self.sweep.most_replicates)
+            )
+        ]
+        at_once = max(_CHUNKS_AT_ONCE, math.ceil(len(chunks) / MOST_JOBS))
+        groups = [
+            chunks[first : first + at_once] for first in range(0, len(chunks), at_once)
+        ]
+        parts = [range(group[0].start, group[-1].stop) for group in groups]
+        for group, cells, shards in zip(
+            groups, parts, self._shards_of(parts), strict=True
+        ):
+            name, threads = (
+                f"{self.keys.results}-{cells.start}-{cells.stop}",
+                min(len(group), _CHUNK_THREADS),
+            )
+            needs = shards + self._ids("refined", "probes", cells=cells)
+            seconds = 1 + self.cost.aggregation * len(cells) / self.count
+            yield Task(
+                "reduced",
+                name,
+                self.sweep.name,
+                needs,
+                seconds,
+                threads * self.cost.chunk_megabytes,
+                threads,
+                cells,
+            )
+
+    def _shards_of(self, parts: list[range]) -> list[list[str]]:
+        """Equal cells share their paths, so a shard can serve parts far from its own
+        cells."""
+        found: list[list[str]] = [[] for _ in parts]
+        if shards := self.of(PRODUCTS["paths"]):
+            distinct = self._index.distinct
+            part: Ints = np.repeat(
+                np.arange(len(parts)), [len(cells) for cells in parts]
+            )
+            first, last = (
+                np.full(len(distinct), len(parts)),
+                np.zeros(len(distinct), dtype=int),
+            )
+            np.minimum.at(first, distinct, part)
+            np.maximum.at(last, distinct, part)
+            for shard in shards:
+                held = distinct[self.batches[shard.id].cells]
+                for number in range(first[held].min(), last[held].max() + 1):
+                    found[number].append(shard.id)
+        return found
+
+    def summary(self) -> Iterator[Task]:
+        needs = self._ids(
+            "reduced",
+            "splitting",
+            "exact",
+            "theory",
+            "boundaries",
+            "step_check",
+            "trajectories",
+        )
+        yield self._task(
+            "summary",
+            self.keys.results,
+            self.cost.merging,
+            needs,
+            self.cost.merging_megabytes,
+        )
+
+    def figures(self) -> Iterator[Task]:
+        task = self._task(
+            "figures", self.keys.results, self.cost.figures, self._ids("summary")
+        )
+        yield replace(task, threads=_FIGURE_THREADS)
+
+    def results(self) -> Iterator[Task]:
+        yield self._task(
+            "results", self.sweep.name, 0.1, self._ids("summary", "figures")
+        )

@@ -1,0 +1,1 @@
+"""Running the jobs through Snakemake, on one machine or on Slurm."""

@@ -1,0 +1,1 @@
+"""The first passage to the threshold, from Kolmogorov's backward equation."""

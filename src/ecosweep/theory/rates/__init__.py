@@ -1,0 +1,1 @@
+"""Invasion rates, and the long-run averages that they are made of."""

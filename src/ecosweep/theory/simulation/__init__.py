@@ -1,0 +1,1 @@
+"""What has no formula: equilibria by search, and averages by simulation."""

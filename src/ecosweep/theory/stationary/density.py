@@ -1,0 +1,321 @@
+"""The stationary law of one variable, by adaptive Gauss quadrature.
+
+For du = b dt + √v dW its density is the speed measure, exp(∫ 2b/v du) / v (Karlin &
+Taylor 1981, section 15.5). The integral in the exponent is called the potential. Both
+integrals are taken on the same panels.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import expit
+from sympy import Expr, Symbol
+
+from ecosweep.common.arrays import Floats, groups_of
+from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.system import System, with_real_roots
+from ecosweep.reading.evaluate import Values, evaluate
+from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.rates.methods import QUADRATURE
+from ecosweep.theory.stationary.support import (
+    GRID,
+    Diffusion,
+    NoStationaryLawError,
+    attractor,
+    roots,
+)
+from ecosweep.theory.verdicts.causes import (
+    NOT_INTEGRABLE,
+    SEVERAL_ATTRACTORS,
+    UNBOUNDED,
+)
+
+_NODES, _WEIGHTS = legendre.leggauss(8)
+_TO_SERIES = np.linalg.inv(legendre.legvander(_NODES, 7))
+_TO_INTEGRAL = legendre.legvander(_NODES, 8) @ legendre.legint(_TO_SERIES, lbnd=-1)
+_STEEPEST = 1e3
+"""A rise of the potential over one panel, past which the density has underflowed on one
+side."""
+_SMOOTH_RISE, _SMOOTH_REMAINDER = 4.0, 1e-6
+"""Eight nodes integrate a panel to ten digits if its potential rises by less, and its
+last two terms are smaller."""
+_NEGLIGIBLE_LOG, _MOMENTS = 45.0, 4
+"""A panel is left rough if it is e^-45 of the peak, even when weighted by the fourth
+power of the variable."""
+_REFINEMENTS, _MOST_PANELS = 24, 20_000
+_DEEP_WELL = 20
+"""A path needs some e^20 relaxation times to leave a well this deep, which no study
+will wait for."""
+_ENVIRONMENT_UNIT = 1e-4
+"""The environment is this times sinh(u), which is logarithmic in both directions. The
+panels adapt under it."""
+_SHIFT = 8.0
+"""The grid is centred on the start's log, to a multiple of this, so that most starts
+share one law."""
+_NEAR_AN_END = 20
+"""A finite end is approached to within e^-20, where the distance from it still has
+digits."""
+_POINTS_AT_ONCE = 64
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A variable that moves by itself. For an abundance, the drift and noise are those
+    of its log."""
+
+    symbol: Symbol
+    drift: Expr
+    noise: tuple[Expr, ...]
+    size: Floats | float = 1.0
+    """Roughly how large an abundance is: one number, or [point]."""
+    is_abundance: bool = True
+
+    @staticmethod
+    def of(system: System, index: int, size: Floats | float) -> "Variable":
+        noise = tuple(
+            with_real_roots(term, system.variables)
+            for term in system.volatility[index]
+            if term != 0
+        )
+        return Variable(
+            system.variables[index],
+            system.log_drift[index],
+            noise,
+            size,
+            index not in system.environment,
+        )
+
+    def value(self, u: Floats | float) -> Floats:
+        return (
+            self.size * np.exp(u)
+            if self.is_abundance
+            else _ENVIRONMENT_UNIT * np.sinh(u)
+        )
+
+    def diffusion(self, constants: Values) -> Diffusion:
+        def at(expression: Expr, u: Floats | float) -> Floats:
+            return evaluate(
+                expression, {**constants, self.symbol.name: self.value(u)}
+            ) + np.zeros_like(u)
+
+        return Diffusion(
+            lambda u: at(self.drift, u),
+            lambda u: sum((at(term, u) ** 2 for term in self.noise), np.zeros_like(u)),
+            lambda u: (
+                np.ones_like(u) if self.is_abundance else _ENVIRONMENT_UNIT * np.cosh(u)
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Nodes for a stationary law. `position` runs over the whole line, and the tails in
+    it are exponential."""
+
+    values: Floats
+    position: Floats
+    density: Floats
+    widths: Floats
+
+    def integral(self, function: Floats) -> Floats:
+        """Of functions given at the nodes, along the last axis. NaN where a tail does
+        not converge."""
+        terms = np.where(self.density > 0, function * self.density, 0.0)
+        total, size = (
+            (terms * self.widths).sum(axis=-1),
+            (np.abs(terms) * self.widths).sum(axis=-1),
+        )
+        # Beyond each end, the exponential through the last panel's outer nodes is
+        # integrated in closed form.
+        for outer, inner in ((0, 7), (-1, -8)) if len(self.values) > 1 else ():
+            span = abs(self.position[outer] - self.position[inner])
+            decay = np.log(terms[..., inner] / terms[..., outer]) / span
+            beyond = (
+                terms[..., outer]
+                * np.exp(-decay * span * (1 - _NODES[-1]) / (2 * _NODES[-1]))
+                / decay
+            )
+            negligible = np.abs(terms[..., outer]) <= 1e-18 * size
+            total = total + np.where(
+                decay > 1e-9, beyond, np.where(negligible, 0.0, np.nan)
+            )
+        return total
+
+    def mean(self, function: Floats) -> Floats:
+        return self.integral(function) / self.integral(np.ones_like(self.values))
+
+
+class _Support:
+    """An interval, stretched over the whole line so that a singular end becomes a
+    tail."""
+
+    def __init__(self, diffusion: Diffusion, low: float, high: float) -> None:
+        self.diffusion, self.low, self.high = diffusion, low, high
+        grid = GRID[
+            ((GRID > -_NEAR_AN_END) | np.isinf(low))
+            & ((GRID < _NEAR_AN_END) | np.isinf(high))
+        ]
+        slope, log_weight = self.at(grid)
+        self.grid = grid[np.isfinite(slope) & np.isfinite(log_weight)]
+
+    def point(self, position: Floats | float) -> tuple[Floats, Floats]:
+        """u and du/dw, at the position w."""
+        w = np.asarray(position)
+        if np.isfinite(self.low) and np.isfinite(self.high):
+            return self.low + (self.high - self.low) * expit(w), (
+                self.high - self.low
+            ) * expit(w) * expit(-w)
+        if np.isfinite(self.low):
+            return self.low + np.logaddexp(0, w), expit(w)
+        if np.isfinite(self.high):
+            return self.high - np.logaddexp(0, -w), expit(-w)
+        return w, np.ones_like(w)
+
+    def at(self, w: Floats) -> tuple[Floats, Floats]:
+        """The potential's slope, and the log of the factor before its exponential."""
+        u, stretch = self.point(w)
+        weight = stretch * self.diffusion.stretch(u) / self.diffusion.variance(u)
+        return 2 * self.diffusion.drift(u) * weight, np.log(weight)
+
+    def panels(self, edges: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Nodes, the potential at the edges, the log density at the nodes, and how
+        rough each panel is."""
+        half = np.diff(edges)[:, None] / 2
+        nodes = edges[:-1, None] + half * (1 + _NODES)
+        slope, log_weight = self.at(nodes)
+        rise = slope * half @ _WEIGHTS
+        potential = np.concatenate(
+            [[0], np.cumsum(np.clip(rise, -_STEEPEST, _STEEPEST))]
+        )
+        inside = np.clip(
+            potential[:-1, None] + slope * half @ _TO_INTEGRAL.T,
+            np.minimum(potential[:-1], potential[1:])[:, None] - 1,
+            np.maximum(potential[:-1], potential[1:])[:, None] + 1,
+        )
+        remainder = np.abs(slope * half @ _TO_SERIES[-2:].T).max(axis=1)
+        roughness = np.maximum(
+            np.abs(rise) / _SMOOTH_RISE, remainder / _SMOOTH_REMAINDER
+        )
+        return nodes, potential, inside + log_weight, roughness
+
+    def escapes(self) -> bool:
+        """Whether the density rises again at either end, however deep the valley before
+        it."""
+        slope, log_weight = self.at(self.grid)
+        rises = (slope[1:] + slope[:-1]) / 2 * np.diff(self.grid) + np.diff(log_weight)
+        return bool(rises[0] <= 0 or rises[-1] >= 0)
+
+    def refined(self) -> Floats:
+        """Edges between which the density is smooth, wherever it or its first four
+        moments have weight."""
+        turns = roots(lambda w: self.diffusion.drift(self.point(w)[0]), self.grid)
+        edges = np.union1d(self.grid, [w for w, _ in turns])
+        for _ in range(_REFINEMENTS):
+            nodes, potential, log_density, roughness = self.panels(edges)
+            height = np.maximum(potential[:-1], potential[1:]) + self.at(nodes[:, 4])[1]
+            distance = np.abs(nodes[:, 4] - nodes[np.argmax(height), 4])
+            rough = (roughness > 1) & (
+                height > height.max() - _NEGLIGIBLE_LOG - _MOMENTS * distance
+            )
+            if not rough.any() or len(edges) > _MOST_PANELS:
+                break
+            edges = np.union1d(
+                edges,
+                edges[:-1][rough, None]
+                + np.diff(edges)[rough, None] * [0.25, 0.5, 0.75],
+            )
+        if not np.isfinite(log_density).all():
+            raise NoStationaryLawError(NOT_INTEGRABLE)
+        wells = np.searchsorted(edges, [w for w, downward in turns if downward])
+        for well in wells:
+            between = slice(*sorted((well, wells[np.argmax(potential[wells])])))
+            if potential[well] - potential[between].min(initial=np.inf) > _DEEP_WELL:
+                raise NoStationaryLawError(SEVERAL_ATTRACTORS)
+        return edges
+
+
+def stationary_rules(variable: Variable, constants: Values) -> tuple[Rule, Rule]:
+    """A rule for the stationary law, and one with half the nodes, which measures its
+    error."""
+    diffusion = variable.diffusion(constants)
+    with np.errstate(all="ignore"):
+        low, high = attractor(diffusion)
+        if low == high:
+            point = Rule(
+                variable.value(np.array([low])), np.zeros(1), np.ones(1), np.ones(1)
+            )
+            return point, point
+        support = _Support(diffusion, low, high)
+        if len(support.grid) < 3:
+            raise NoStationaryLawError(NOT_INTEGRABLE)
+        coarse, rules = support.refined(), []
+        for edges in (np.union1d(coarse, (coarse[1:] + coarse[:-1]) / 2), coarse):
+            nodes, _, log_density, _ = support.panels(edges)
+            widths = np.diff(edges)[:, None] / 2 * _WEIGHTS
+            density = np.exp(log_density - log_density.max()).ravel()
+            rules.append(
+                Rule(
+                    variable.value(support.point(nodes.ravel())[0]),
+                    nodes.ravel(),
+                    density,
+                    widths.ravel(),
+                )
+            )
+        if (
+            support.escapes()
+            or not rules[0].integral(np.ones_like(rules[0].values)) > 0
+        ):
+            raise NoStationaryLawError(UNBOUNDED)
+    return rules[0], rules[1]
+
+
+def stationary_averages(
+    variable: Variable, functions: list[Expr], points: Points
+) -> list[Estimates]:
+    def constants_in(expressions: list[Expr]) -> list[str]:
+        symbols = set().union(*(expression.free_symbols for expression in expressions))
+        return sorted(symbol.name for symbol in symbols - {variable.symbol})
+
+    own = constants_in([variable.drift, *variable.noise])
+    shift = (
+        np.round(np.log(variable.size) / _SHIFT) * _SHIFT
+        if variable.is_abundance
+        else 0.0
+    )
+    points = replace(points, start=np.broadcast_to(np.exp(shift), len(points))[:, None])
+    points, back = points.distinct([*own, *constants_in(functions)], points.start)
+    laws, which = points.distinct(own, points.start)
+    found = [Estimates.missing(len(points)) for _ in functions]
+    for law, sharing in enumerate(groups_of(which)):
+        try:
+            rules = stationary_rules(
+                replace(variable, size=laws.start[law, 0]),
+                {name: laws.constants[name][law] for name in own},
+            )
+        except NoStationaryLawError as error:
+            for estimates in found:
+                estimates.reason[sharing] = str(error)
+            continue
+        for rows in np.array_split(sharing, len(sharing) // _POINTS_AT_ONCE + 1):
+            constants = points[rows].spread()
+            for function, estimates in zip(functions, found, strict=True):
+                with np.errstate(all="ignore"):
+                    fine, coarse = (
+                        rule.mean(
+                            evaluate(
+                                function,
+                                {**constants, variable.symbol.name: rule.values},
+                            )
+                        )
+                        for rule in rules
+                    )
+                    value = np.broadcast_to(
+                        np.where(np.isfinite(fine - coarse), fine, np.nan), len(rows)
+                    )
+                    estimates[rows] = Estimates.of(
+                        value,
+                        4 * np.abs(fine - coarse) + 1e-9 * np.abs(fine),
+                        QUADRATURE,
+                    )
+    return [estimates[back] for estimates in found]

@@ -1,0 +1,1 @@
+"""From the signs of invasion rates to each species' fate."""
