@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.measure import pin_to_one_core, table, with_spread
 from benchmarks.problems import PROBLEMS
 
-RELEASE = "2395bca"
+RELEASE = "6277a5e"
 _ROOT = Path(__file__).parents[1]
 _TURNS = 15
 
@@ -22,15 +22,15 @@ _TURNS = 15
 _WORKER = """
 import json, sys, time
 from pathlib import Path
-from ecosweep.engine.paths import simulate
+import numpy as np
+from ecosweep.plan.design import Batch
 from ecosweep.plan.load import load_sweeps
 
 for line in sys.stdin:
     (sweep,) = load_sweeps(Path(line.strip())).sweeps
-    kernel, cells = getattr(sweep, "prepared", None) or (sweep.kernel, sweep.cells)
+    cells, replicates = np.arange(len(sweep.design)), range(sweep.spec.replicates)
     began = time.perf_counter()
-    replicates = range(sweep.spec.replicates)
-    records = simulate(kernel, cells, replicates, sweep.spec.horizon, sweep.stepping)
+    records = sweep.simulate(Batch(cells, replicates, sweep.spec.horizon))
     seconds = time.perf_counter() - began
     print(1e9 * seconds / records["steps"].sum(dtype=float), flush=True)
 """

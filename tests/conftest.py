@@ -10,6 +10,7 @@ os.environ.setdefault(
     "ECOSWEEP_CACHE", str(Path(__file__).parents[1] / ".pytest_cache" / "kernels")
 )
 pytest.register_assert_rewrite("helpers", "twin")
+os.environ["ECOSWEEP_DEBUG"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 

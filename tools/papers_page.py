@@ -13,6 +13,7 @@ from ecosweep.model.spec.schema import ClaimSpec
 from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
+    HOLDS,
     NEVER_APPLIES,
     SHARP,
     UNTESTED,
@@ -79,9 +80,9 @@ def theorems(results: Path) -> Iterator[list[str]]:
             for row in csv.DictReader(stream):
                 single = row["cells"] == "1" and row["status"] in (SHARP, CONSERVATIVE)
                 found[sweep["model"], row["claim"]].add(
-                    "holds" if single else row["status"]
+                    HOLDS if single else row["status"]
                 )
-    order = [CONTRADICTED, CONSERVATIVE, SHARP, "holds", UNTESTED, NEVER_APPLIES]
+    order = [CONTRADICTED, CONSERVATIVE, SHARP, HOLDS, UNTESTED, NEVER_APPLIES]
     for (model, claim), statuses in found.items():
         status = min(statuses, key=order.index)
         yield [

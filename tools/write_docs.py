@@ -24,7 +24,7 @@ from ecosweep.model.spec.schema import (
     ModelSpec,
     SwitchingSpec,
 )
-from ecosweep.outputs import names as columns
+from ecosweep.outputs import columns
 from ecosweep.pipeline.planning.products import PRODUCTS
 from ecosweep.plan import schema
 from ecosweep.reading.fields import Section

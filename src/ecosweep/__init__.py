@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     SNAKEFILE: str
     """The workflow, for a Snakemake `module`."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "SNAKEFILE",
     "EcosweepWarning",

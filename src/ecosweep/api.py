@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ecosweep.common.errors import EcosweepWarning, Place
+from ecosweep.common.faults import attempted, warn
 from ecosweep.common.resources import available_cores
 from ecosweep.model.spec.likely_mistakes import misreadings
 from ecosweep.model.spec.load import Model, ModelLike, as_model
@@ -71,8 +72,8 @@ def predict(
             size. Larger rates get the same relative error.
 
     Returns:
-        A `Prediction`, with `verdicts`, `reasons`, `communities`, and `rate(species,
-        residents)`.
+        A `Prediction`, with `verdicts`, `basis`, `reasons`, `communities`, and
+        `rate(species, residents)`.
 
     Raises:
         InputError: The model or a parameter is wrong.
@@ -153,10 +154,23 @@ def critical_values(
         raise Place("between").error(
             "the range is empty or not finite.", "give the lower end first."
         )
-    found, doubts = find_critical_values(scenario.family, name, *between, value)
+    low, high = between
+    found, doubts = attempted(
+        "the search for critical values",
+        lambda: find_critical_values(scenario.family, name, low, high, value),
+        lambda: ([], []),
+        warn,
+    )
+    possible = [each for each in found if is_possible(scenario, name, each.value)]
+    doubts += [
+        f"A rate changes sign at {name} = {each.value:.4g}, which is left out because "
+        "the model is impossible there."
+        for each in found
+        if each not in possible
+    ]
     for doubt in doubts:
         warnings.warn(doubt, EcosweepWarning, stacklevel=2)
-    return [each for each in found if is_possible(scenario, name, each.value)]
+    return possible
 
 
 def sweep(

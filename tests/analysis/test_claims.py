@@ -33,7 +33,7 @@ def tried(claim, base=None, grid=GRID, **settings):
         ("average(x, x) > 0.6", {"x": "persists"}, "holds and is conservative", 9, 0),
         ("s < 1", {"x": "mean <= r/b"}, "holds and is conservative", 10, 0),
         ("s < 0.65", {"x": "mean >= 0.9"}, "contradicted", 7, 1),
-        ([], {"x": "stays positive", "system": "bounded"}, "holds and is sharp", 21, 0),
+        ([], {"x": "stays positive", "system": "bounded"}, "holds", 21, 0),
         ("s < 1", {"system": "paths attract"}, "holds and is conservative", 10, 0),
         ("s < 0.25", {"system": "mean-square stable at r/b"}, "contradicted", 3, 2),
     ],

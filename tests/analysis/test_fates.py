@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from helpers import model, quietly
 
+from ecosweep.analysis.evidence import Setting, fates
 from ecosweep.analysis.probes import NO_RIVAL, RIVAL_IN_DOUBT, Measured
 from ecosweep.analysis.statistics import Paths
-from ecosweep.analysis.verdict import Circumstances, fates
 
 PATHS, HORIZON = 200, 400
 HALF = np.arange(PATHS) < PATHS // 2
@@ -37,6 +37,8 @@ def judged(*species):
     records["failed"] = np.stack(
         [np.broadcast_to(each.get("failed", False), PATHS) for each in species], axis=-1
     )[None]
+    for name in ("log_midway", "log_final", "late_trend", "mean"):
+        records[name] = np.where(records["failed"], np.nan, records[name])
     measured = Measured(
         rate=column("rate", np.nan),
         error=column("error", 0.01),
@@ -47,10 +49,11 @@ def judged(*species):
         has_no_refuge=column("has_no_refuge", False),
         leads=column("leads", True),
         needs=column("needs", 0),
+        feeders=column("feeders", 0),
         rival=column("rival", NO_RIVAL),
         steps=np.zeros(1),
     )
-    given = Circumstances(
+    given = Setting(
         column("start", 1.0),
         column("has_had_time", True),
         column("season", 0.0),

@@ -173,4 +173,4 @@ def test_a_map_that_drops_to_zero_when_common_is_lost_for_good():
         summary["theory"],
         summary["simulated"],
         summary["persistence_probability"],
-    ) == ("unknown", "extinct", 0)
+    ) == ("extinct", "extinct", 0)

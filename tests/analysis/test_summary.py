@@ -11,28 +11,24 @@ import ecosweep
 from ecosweep.analysis.step_check import fisher_tail
 
 
-def test_statistics_leave_out_the_failed_paths():
+def test_failed_paths_widen_the_interval_and_count_in_no_mean():
     # Above 2 the drift explodes, and noise carries some paths there.
     risky = model({"x": 1}, {"x": "x*(1 - x)*(2 - x)*0.2*dt + 0.6*x*dW"})
     settings = {"horizon": 12, "replicates": 400, "extinction_threshold": 0.45}
     records, summary = paths_of(risky, **settings), quietly(risky, **settings).squeeze()
     sound = ~records["failed"][0, :, 0]
-    times, final = (
-        records["extinction_time"][0, sound, 0],
-        records["final"][0, sound, 0],
-    )
-    hits, interval = (
-        np.isfinite(times).sum(),
-        binomtest(int(np.isfinite(times).sum()), int(sound.sum())).proportion_ci(
-            method="wilson"
-        ),
-    )
+    times, final = records["extinction_time"][0, :, 0], records["final"][0, sound, 0]
+    hit = np.isfinite(times)
+
+    def interval(hits):
+        return binomtest(int(hits.sum()), len(hits)).proportion_ci(method="wilson")
+
     assert 20 < summary["failed"] == (~sound).sum() < 380
-    assert sound.sum() / 2 < hits < sound.sum()
+    assert (hit & ~sound).any() and (~hit & ~sound).any()
     expected = {
-        "extinction_probability": hits / sound.sum(),
-        "ci_low": interval.low,
-        "ci_high": interval.high,
+        "extinction_probability": hit.mean(),
+        "ci_low": interval(hit).low,
+        "ci_high": interval(hit | ~sound).high,
         "median_extinction_time": np.quantile(
             np.nan_to_num(times, nan=1e99), 0.5, method="inverted_cdf"
         ),

@@ -1,4 +1,6 @@
-# Sweeps whose paths must keep their bits. released.json holds the hashes of what version 0.1.0 gave.
+# Sweeps whose paths must keep their bits. released.json holds the hashes of what version 0.1.0 gave, and from
+# `ceiling` on, of what 0.2.0 gave. It leaves out the records of `total` whose rounding hung on the other cells, and
+# the touch times of `seir`, whose R starts at zero.
 defaults: {replicates: 72, horizon: 60, figures: {dpi: 30}}
 sweeps:
   lv_three_noise: {model: lv_three_noise, grid: {rho1: [0, 0.9, 1.4], rho2: [0.1, 1.3]}, extinction_threshold: 1e-4}
@@ -47,3 +49,26 @@ sweeps:
         S: (S*(0.7 - 0.7*(S + I)) - beta*S*I/(S + I))*dt + 0.2*S*dW1
         I: (beta*S*I/(S + I) - 1.3*I)*dt + 0.2*I*dW2
     grid: {beta: [1.6, 2.5]}
+  ceiling:
+    model: {state: {x: 1}, parameters: {r: 0.1}, next: {x: "min(x*exp(r + 0.3*z), 5)"}, draws: {z: "normal(0, 1)"}}
+    grid: {r: [-1, 0.2]}
+  capped_harvest:
+    model: {state: {x: 1}, parameters: {r: 1}, equations: {x: "(x*(r - x) - min(0.8*x, 0.1))*dt + 0.4*x*dW"}}
+    grid: {r: [-0.5, 0.5, 1.5]}
+  threshold_harvest:
+    model: {state: {x: 1}, parameters: {r: 1}, equations: {x: "(x*(r - x) - 0.2*heaviside(x - 0.5))*dt + 0.4*x*dW"}}
+    grid: {r: [0.1, 1.5]}
+  theta_logistic:
+    model: {state: {x: 1}, parameters: {theta: 1}, equations: {x: "x*(1 - (x/2)^theta)*dt + 0.3*x*dW"}}
+    grid: {theta: [0.5, 1, 2]}
+  jumps_and_pulses:
+    model:
+      state: {x: 1}
+      parameters: {p: 0.3}
+      equations: {x: "x*(1 + 0.5*sin(2*pi*t) - x)*dt + 0.2*x*dW - 0.4*x*dN"}
+      jumps: {N: {rate: 0.5}}
+      impulses: [{every: 2, set: {x: (1 - p)*x}}]
+    grid: {p: [0.3, 0.9]}
+  delayed:
+    model: {state: {x: 0.5}, parameters: {tau: 1}, equations: {x: "x*(1 - x(t - tau))*dt + 0.2*x*dW"}}
+    grid: {tau: [1, 2]}

@@ -97,7 +97,7 @@ def test_a_compartment_that_starts_empty_shares_the_fate_of_its_source():
         "extinct",
         "persists",
     ]
-    assert "'R' starts at zero and is then fed" in note(summary, "warnings")[0]
+    assert summary["extinction_probability"].sel(species="R").values.tolist() == [1, 0]
 
 
 def test_coloured_noise_that_is_taken_for_a_species_is_warned_of(tmp_path, capsys):

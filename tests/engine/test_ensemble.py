@@ -26,7 +26,7 @@ FELLER = model({"x": 1}, {"x": "x*(1 - x)*dt + s*sqrt(x)*dW"}, {"s": 1})
 def opened(written, grid=None, replicates=100, threshold=0.05):
     sweep = sweep_of(written, grid)
     return Ensemble.open(
-        sweep.kernel, sweep.cells, range(replicates), Stepping(threshold=threshold), 20
+        sweep.cells, range(replicates), Stepping(threshold=threshold), 20
     )
 
 

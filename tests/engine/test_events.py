@@ -128,15 +128,13 @@ TWINS = [
 @pytest.mark.parametrize(("equations", "twin"), TWINS)
 def test_the_twin_takes_the_same_steps(equations, twin):
     sweep = sweep_of(equations, horizon=6)
-    paths = Ensemble.open(sweep.kernel, sweep.cells, range(16), sweep.stepping, 6)
-    coordinates, areas = (
-        each[0, :, 0] for each in paths.advance([6], Reading.COORDINATE, Reading.AREA)
+    paths = Ensemble.open(sweep.cells, range(16), sweep.stepping, 6)
+    finals, areas = (
+        each[0, :, 0] for each in paths.advance([6], Reading.VALUE, Reading.AREA)
     )
     noises, (streams, firsts) = sweep.kernel.noises, event_streams(1, np.arange(16))
     noise = normals(1, 1, 600)[:, :noises]
-    for n, (final, area) in enumerate(
-        zip(paths.values(coordinates), areas, strict=True)
-    ):
+    for n, (final, area) in enumerate(zip(finals, areas, strict=True)):
         path = Path(
             twin, sweep.points.start[0], streams[n], firsts[n, 0], sweep.cells.dt[0]
         ).follow(noise[..., n], 6)
@@ -193,8 +191,8 @@ def test_the_criteria_of_the_sbml_stochastic_suite(equations, mean, variance):
     """With 10,000 runs, Z should be within 3 and Y within 5. The suite's guide allows
     each two or three misses."""
     sweep = sweep_of(equations, horizon=50)
-    paths = Ensemble.open(sweep.kernel, sweep.cells, range(10_000), sweep.stepping, 50)
-    values = paths.values(paths.advance(TIMES, Reading.COORDINATE)[0])[0, ..., 0]
+    paths = Ensemble.open(sweep.cells, range(10_000), sweep.stepping, 50)
+    values = paths.advance(TIMES, Reading.VALUE)[0][0, ..., 0]
     assert np.array_equal(values, values.round())
     z = 100 * (values.mean(axis=0) - mean) / np.sqrt(variance)
     y = np.sqrt(5000) * (((values - mean) ** 2).mean(axis=0) / variance - 1)
@@ -333,7 +331,7 @@ def test_memory_grows_with_the_delay_and_not_the_horizon():
     def size(tau, horizon):
         sweep = sweep_of(BLOWFLIES, parameters={"tau": tau}, horizon=horizon)
         return Ensemble.open(
-            sweep.kernel, sweep.cells, range(1), sweep.stepping, horizon
+            sweep.cells, range(1), sweep.stepping, horizon
         ).bytes_per_path
 
     assert size(2, 10) == size(2, 1e6) == size(4, 10) - 8 * 100
@@ -345,13 +343,24 @@ def test_memory_grows_with_the_delay_and_not_the_horizon():
         typed(
             {"x": "x*(1 - x)*dt - u*x*dN"},
             draws={"u": "uniform(0, 1.5)"},
-            jumps={"N": {"rate": 1}},
+            jumps={"N": {"rate": 1, "compensated": False}},
         ),
-        typed({"X": "-dN"}, {"X": 3}, jumps={"N": {"rate": 1}}),
+        typed({"X": "-dN"}, {"X": 3}, jumps={"N": {"rate": 1, "compensated": False}}),
+    ],
+    ids=["a share", "a count"],
+)
+def test_an_event_that_takes_more_than_there_is_ends_a_population(equations):
+    records = paths_of(equations, replicates=4, horizon=100)
+    assert touched(records).all() and not records["final"].any()
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
         typed({"X": "dN"}, jumps={"N": {"rate": "X^2"}}),
         typed({"X": "2*dN"}, jumps={"N": {"rate": "4 - X"}}),
     ],
-    ids=["negative", "counted under zero", "drowned", "negative rate"],
+    ids=["drowned", "negative rate"],
 )
 def test_impossible_paths_fail_and_hang_nothing(equations):
     assert paths_of(equations, replicates=4, horizon=100)["failed"].all()

@@ -49,8 +49,7 @@ def test_a_pulse_of_any_shape_has_its_whole_effect(pulse, area, width):
 def test_a_timetable_keeps_the_bits_of_a_path_that_is_advanced_in_parts():
     sweep = sweep_of(outside.SHORT_SEASON, {"q": [1, 900]})
     whole, parts = (
-        Ensemble.open(sweep.kernel, sweep.cells, range(9), sweep.stepping, 7.0)
-        for _ in range(2)
+        Ensemble.open(sweep.cells, range(9), sweep.stepping, 7.0) for _ in range(2)
     )
     stops = [0.5, 2.0, 3.47, 7.0]
     together = whole.advance(stops, Reading.AREA)[0]

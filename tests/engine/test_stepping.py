@@ -85,7 +85,7 @@ def test_an_inflow_refills_what_has_reached_zero(start):
         horizon=20,
         replicates=2000,
     ).squeeze()
-    assert summary["extinction_probability"] > 0.9
+    assert summary["extinction_probability"] > 0.99
     assert summary["mean"] == pytest.approx(0.2, abs=3 * float(summary["mean_error"]))
     assert summary["simulated"] == "persists"
 
@@ -200,15 +200,15 @@ def test_a_path_does_not_depend_on_its_neighbours():
         {"mu1": [0.1, 3, 1], "rho1": [0, 2]},
         extinction_threshold=1e-3,
     )
-    kernel, cells = sweep.kernel, sweep.cells
-    whole = simulate(kernel, cells, range(150), 20, sweep.stepping)
+    cells = sweep.cells
+    whole = simulate(cells, range(150), 20, sweep.stepping)
     for rows, replicates in [
         ([3], range(70, 71)),
         ([5, 2], range(13, 150)),
         ([1, 1, 4], range(3)),
     ]:
         for name, values in simulate(
-            kernel, cells[rows], replicates, 20, sweep.stepping
+            cells[rows], replicates, 20, sweep.stepping
         ).items():
             assert (
                 values.tobytes()

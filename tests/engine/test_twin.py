@@ -102,9 +102,7 @@ def test_the_catalog_agrees_with_the_twin(name, parameters, rates, species, thre
 def compare(written, equations, horizon=6.0, **settings):
     """Returns the branches of the step that the paths took."""
     sweep = sweep_of(written, seed=7, **settings)
-    paths = Ensemble.open(
-        sweep.kernel, sweep.cells, range(REPLICATES), sweep.stepping, horizon
-    )
+    paths = Ensemble.open(sweep.cells, range(REPLICATES), sweep.stepping, horizon)
     readings = paths.advance(
         [horizon], Reading.COORDINATE, Reading.AREA, Reading.TOUCH_TIME
     )

@@ -45,7 +45,7 @@ def test_bounds_hold_every_value_and_close_in(formula):
     for expression in (term, term.diff(TIME), term.diff(TIME, 2)):
         widths = []
         for length in (1, 1e-6):
-            low, high = bounds(expression, TIME, (first, first + length), {"n": 3})
+            low, high = bounds(expression, {TIME: (first, first + length)}, {"n": 3})
             values = evaluate(
                 expression,
                 {"t": first + length * np.linspace(0, 1, 50)[:, None], "n": 3},

@@ -135,7 +135,7 @@ def test_the_weak_order_is_at_least_one():
         # Past the plan, which would shorten steps as long as these.
         prepared = prepare(gompertz.scenario.system, gompertz.points, dt, 1.0)
         squares = (
-            simulate(*prepared, range(2_000_000), 8.0, gompertz.stepping)[
+            simulate(prepared, range(2_000_000), 8.0, gompertz.stepping)[
                 "log_final"
             ].astype(float)
             ** 2

@@ -4,6 +4,7 @@ one."""
 import math
 import random
 import re
+import zlib
 
 import pytest
 import sympy
@@ -14,7 +15,6 @@ import ecosweep
 from ecosweep import InputError
 from ecosweep.cli import main
 from ecosweep.cli.draft import draft
-from ecosweep.model.sde.per_capita import arbitrary_point
 from ecosweep.reading.evaluate import evaluate
 from ecosweep.reading.text import key_of
 
@@ -36,7 +36,11 @@ def numbers(found):
     terms = terms.xreplace(
         {each: sympy.Symbol(key_of(each.name)) for each in terms.free_symbols}
     )
-    return [float(evaluate(term, arbitrary_point(terms))) for term in terms]
+    point = {
+        each.name: 0.3 + 0.6 * zlib.crc32(each.name.encode()) / 2**32
+        for each in terms.free_symbols
+    }
+    return [float(evaluate(term, point)) for term in terms]
 
 
 def assert_same(found, expected):

@@ -322,7 +322,7 @@ def test_claims_average_over_regimes_and_draws():
         "claims",
     )
     assert [(each["status"], each["covered"]) for each in results] == [
-        ("holds and is sharp", 2),
+        ("holds", 2),
         ("contradicted", 4),
     ]
 
@@ -357,10 +357,10 @@ def test_paths_never_oppose_theory_on_a_map(name):
     ("generation", "fate"),
     [
         ("3.9*x*(1 - x)", "persists"),
-        ("4.2*x*(1 - x)", "unknown"),
-        ("x*(2.5 - 1.5*x + 0.4*z)", "unknown"),
+        ("4.2*x*(1 - x)", "extinct"),
+        ("x*(2.5 - 1.5*x + 0.4*z)", "extinct"),
         ("max(0, 3.9*x*(1 - x))", "persists"),
-        ("max(0, 4.2*x*(1 - x))", "unknown"),
+        ("max(0, 4.2*x*(1 - x))", "extinct"),
     ],
 )
 def test_a_map_that_overshoots_zero_does_not_persist(generation, fate):
@@ -370,7 +370,8 @@ def test_a_map_that_overshoots_zero_does_not_persist(generation, fate):
         RICKER | {"state": {"x": 0.3}, "next": {"x": generation}}
     )
     assert prediction.verdicts["x"] == fate
-    assert ("zero or below" in prediction.reasons.get("x", "")) == (fate == "unknown")
+    assert ("reached zero" in prediction.reasons.get("x", "")) == (fate == "extinct")
+    assert fate == "persists" or prediction.basis["x"] == "searched"
 
 
 def test_an_epidemic_among_so_many_individuals_ends():

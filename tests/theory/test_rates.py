@@ -290,7 +290,7 @@ def test_rates_without_a_limit_are_infinite():
             },
             "without bound",
         ),
-        ({"x": "x*(0.01 + sin(t))*dt"}, "without bound"),
+        ({"x": "x*(0.01 + sin(t))*dt", "y": "y*(x - 1 - y)*dt"}, "without bound"),
         (
             {"x": "x*(1 - x)*(2 - x)*(3 - x)*dt", "y": "y*(x - 2 - y)*dt"},
             "several attractors",
@@ -371,10 +371,10 @@ def test_the_boundary_lies_between_the_cells():
 def test_each_resident_community_is_simulated_once(monkeypatch):
     opened, original = [], Ensemble.open
 
-    def counting(kernel, cells, replicates, stepping, duration, clock=0.0):
-        if kernel.variables == 1 and clock == 0:
-            opened.append((kernel.source, cells.identities().tobytes()))
-        return original(kernel, cells, replicates, stepping, duration, clock)
+    def counting(cells, *arguments):
+        if cells.kernel.variables == 1:
+            opened.append(cells.identities().tobytes())
+        return original(cells, *arguments)
 
     monkeypatch.setattr(Ensemble, "open", counting)
     sweep = sweep_of(
@@ -430,7 +430,7 @@ def test_a_slow_environment_is_waited_for_or_left_unknown():
     sweep = sweep_of(slow, {"k": [0.002, 1e-5]})
     verdicts = tabulate(
         sweep.system, sweep.points, effort_for(len(sweep.design))
-    ).verdicts
+    ).fates.verdicts
     assert verdicts[:, 1].tolist() == ["persists", "unknown"]
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from ecosweep.common.arrays import Texts
 from ecosweep.outputs.verdicts import UNKNOWN, are_opposed
 from ecosweep.plan.sweep import Sweep
+from ecosweep.theory.causes import ATTRACTING_CYCLE, HETEROCLINIC
 from ecosweep.theory.table import TheoryTable
-from ecosweep.theory.verdicts.causes import ATTRACTING_CYCLE, HETEROCLINIC
 
 _CLEAR = 10
 """A rate is clear of zero if it amounts to a factor of e^10 over the horizon."""
@@ -14,7 +14,7 @@ _USUALLY_UNDECIDED = 0.05
 
 
 def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
-    said, warnings = theory.verdicts, []
+    said, warnings = theory.fates.verdicts, []
     opposed = are_opposed(seen, said)
     for cell, species in np.argwhere(opposed)[:1].tolist():
         cause = (
@@ -31,7 +31,9 @@ def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
             f"theory. {cause}"
         )
     if (
-        cycling := np.isin(theory.causes, [HETEROCLINIC, ATTRACTING_CYCLE]).any(axis=1)
+        cycling := np.isin(theory.fates.causes, [HETEROCLINIC, ATTRACTING_CYCLE]).any(
+            axis=1
+        )
     ).any():
         warnings.append(
             f"In {cycling.sum():,} cells, such as "

@@ -1,8 +1,9 @@
 """Each claim against each cell.
 
 A claim is a sufficient condition: wherever its conditions hold, so must its conclusion.
-It is contradicted by one covered cell where the conclusion fails, and sharp if it also
-covers every cell where the conclusion holds.
+It is contradicted by one covered cell where the conclusion fails, and conservative if
+it misses a cell where the conclusion holds. It is sharp only if it misses none, and the
+cells would have shown a small miss.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from ecosweep.analysis.conditions import Known, Quantities
 from ecosweep.analysis.outlines import outlines
 from ecosweep.analysis.reduce import Reduced
 from ecosweep.common.arrays import Ints, Mask
+from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.spec.claims import (
     ABOUT_SURVIVAL,
     ATTRACTIVE,
@@ -25,18 +27,24 @@ from ecosweep.outputs.notes import ClaimResult, Outline, Statement
 from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
+    HOLDS,
     NEVER_APPLIES,
     SHARP,
     UNKNOWN,
     UNTESTED,
 )
 from ecosweep.plan.sweep import Sweep
+from ecosweep.theory.causes import INTERNAL
 from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.table import TheoryTable
 
 _TIGHT, _MOSTLY = 0.05, 0.9
 """A bound on a mean is sharp if it is met to within the first share, in the second
 share of the cells."""
+_RESOLUTION = 0.05
+"""A sharp claim misses less than this share of an axis, or of the cells."""
+_ENOUGH_CELLS = 60
+"""Of so many cells, one would fall in such a share with a chance of 95%."""
 _EDGE_CELLS = 0.02
 """Where only the paths speak, this share of a region's cells can fall on the wrong side
 of its edge."""
@@ -66,6 +74,34 @@ def try_claims(sweep: Sweep, theory: TheoryTable, paths: Reduced) -> Trials:
     return Trials(results, [_statement(claim) for claim in sweep.claims], edges, *bits)
 
 
+def untried(sweep: Sweep) -> Trials:
+    """What stands in after a fault of our own."""
+    results = [
+        replace(_row(claim, len(sweep.design)), status=UNTESTED, note=f"{INTERNAL}.")
+        for claim in sweep.claims
+    ]
+    bits = np.zeros((3, len(sweep.design)), dtype=np.int64)
+    return Trials(results, list(map(_statement, sweep.claims)), [], *bits)
+
+
+def _row(claim: Claim, cells: int) -> ClaimResult:
+    """As it is before any cell has been looked at."""
+    spec = claim.spec
+    conclusions = (
+        f"{subject}: {', '.join(statements)}"
+        for subject, statements in spec.then.items()
+    )
+    return ClaimResult(
+        claim=spec.source,
+        status=UNTESTED if spec.untested else NEVER_APPLIES,
+        cells=cells,
+        covered=0,
+        conditions="; ".join(spec.when),
+        conclusion="; ".join(conclusions),
+        note=spec.untested or spec.note,
+    )
+
+
 def _statement(claim: Claim) -> Statement:
     return Statement(
         about_survival=any(each.kind in ABOUT_SURVIVAL for each in claim.conclusions)
@@ -76,25 +112,13 @@ def _try(
     claim: Claim, judge: Judge, quantities: Quantities
 ) -> tuple[ClaimResult, Mask, Mask, Mask]:
     """Its row, and the cells where it is covered, true and contradicted."""
-    spec = claim.spec
     covered, perhaps = (mask & judge.started for mask in quantities.covered())
-    result = ClaimResult(
-        claim=spec.source,
-        status=UNTESTED if spec.untested else NEVER_APPLIES,
-        cells=len(covered),
-        covered=int(covered.sum()),
-        conditions="; ".join(spec.when),
-        conclusion="; ".join(
-            f"{subject}: {', '.join(statements)}"
-            for subject, statements in spec.then.items()
-        ),
-        note=spec.untested or spec.note,
-    )
+    result = replace(_row(claim, len(covered)), covered=int(covered.sum()))
     # Attraction costs a simulation, which a claim that covers nothing has not earned.
-    if spec.untested or (
-        not covered.any() and any(each.kind == ATTRACTIVE for each in claim.conclusions)
-    ):
+    is_costly = any(each.kind == ATTRACTIVE for each in claim.conclusions)
+    if claim.spec.untested or (is_costly and not covered.any()):
         return result, covered, judge.nowhere, judge.nowhere
+
     finding = judge.judge(claim.conclusions, quantities)
     true = finding.holds & judge.started & (covered | ~perhaps)
     by_theory = covered & finding.against_theory
@@ -103,7 +127,7 @@ def _try(
     result = replace(
         result,
         true=int(true.sum()),
-        share_of_true_region=round(float((true & covered).sum() / true.sum()), 4)
+        share_of_true_region=round(float(covered[true].mean()), 4)
         if true.any()
         else "",
         contradicted=int(wrong.sum()),
@@ -116,10 +140,12 @@ def _try(
         )
         result = replace(result, status=CONTRADICTED, counterexample=example)
     elif (true & covered).any():
-        sharp = _misses_nothing(true, covered, judge) and _is_tight(
+        is_exact = _misses_nothing(true, covered, judge) and _is_tight(
             claim, judge, quantities, covered
         )
-        result = replace(result, status=SHARP if sharp else CONSERVATIVE)
+        fails = finding.against_theory | finding.against_paths
+        at_best = SHARP if _is_resolved(claim, judge.sweep, covered, fails) else HOLDS
+        result = replace(result, status=at_best if is_exact else CONSERVATIVE)
     elif covered.any():
         note = "Neither theory nor the paths decide it on any cell that it covers."
         result = replace(result, status=UNTESTED, note=note)
@@ -137,11 +163,32 @@ def _counterexample(wrong: Mask, finding: Finding, judge: Judge) -> str:
 
 
 def _misses_nothing(true: Mask, covered: Mask, judge: Judge) -> bool:
-    decided = (judge.theory.verdicts != UNKNOWN).all(axis=1)
+    decided = (judge.theory.fates.verdicts != UNKNOWN).all(axis=1)
     missed = true & ~covered
     return bool(
         not (missed & decided).any() and missed.sum() <= _EDGE_CELLS * true.sum()
     )
+
+
+def _is_resolved(claim: Claim, sweep: Sweep, covered: Mask, fails: Mask) -> bool:
+    """Whether there are many cells on each side of its edge, or two close neighbours on
+    either side of it."""
+    if covered.sum() >= _ENOUGH_CELLS and (
+        fails.sum() >= _ENOUGH_CELLS or not claim.conditions
+    ):
+        return True
+    sides = (1 * covered - fails).reshape(sweep.design.shape)
+    for name, values in sweep.design.axes.items():
+        along = np.moveaxis(sides, sweep.design.dimension_of(name), -1)[
+            ..., np.argsort(values)
+        ]
+        is_crossed = np.abs(np.diff(along)) == 2
+        is_close = np.diff(np.sort(values)) <= _RESOLUTION * np.ptp(values) * (
+            1 + ROUNDING
+        )
+        if len(values) > 1 / _RESOLUTION and (is_crossed & is_close).any():
+            return True
+    return False
 
 
 def _is_tight(

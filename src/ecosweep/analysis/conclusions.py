@@ -8,23 +8,30 @@ has the table.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
+from ecosweep.analysis.attraction import MET, pairs_of
 from ecosweep.analysis.conditions import Quantities
 from ecosweep.analysis.reduce import Reduced
-from ecosweep.analysis.trajectories import paired_paths
-from ecosweep.common.arrays import Floats, Mask
+from ecosweep.common.arrays import Floats, Mask, anywhere
 from ecosweep.model.spec import claims as kinds
 from ecosweep.model.spec.claims import Conclusion
 from ecosweep.model.time.periods import with_true_period
-from ecosweep.model.time.scales import living_start
-from ecosweep.outputs.verdicts import EXTINCT, PERSISTS, UNKNOWN
+from ecosweep.outputs.verdicts import EXTINCT, PERSISTS, SEARCHED, UNKNOWN
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.rates.methods import SIMULATION
+from ecosweep.theory.causes import (
+    CHANCE_MAY_TAKE_LONG,
+    COLLAPSES,
+    GROWS,
+    GROWS_OR_IS_LOST,
+    NEVER_FED,
+    UNBOUNDED,
+)
+from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.rates.time_averages import time_average
 from ecosweep.theory.table import TheoryTable
-from ecosweep.theory.verdicts.causes import ALLEE, UNBOUNDED
 from ecosweep.theory.verdicts.mean_square import is_equilibrium, mean_square_exponent
 
 _CONVICTING_ERRORS = 5
@@ -42,17 +49,9 @@ _STEP_BIAS = 0.02
 of it."""
 _PATHS_FOR_AN_ERROR = 30
 """With fewer, a standard error is itself too uncertain."""
-_MET, _APART = 1e-3, 0.05
-"""Distances, as shares of the abundances, under which two states are the same and over
-which they are not."""
-_NO_CLOSER = 0.9
-"""Pairs have stopped closing if they keep this share of their distance over the second
-half."""
-_PAIRS = 16
-_OTHER_START = (0.3, 3.0)
-"""Factors on alternate variables, so that neither start lies above the other."""
-_EARLY_AND_LATE = np.array([0.4, 0.45, 0.5, 0.9, 0.95, 1.0])
-"""Shares of the horizon. Three of each, since two paths may cross by chance."""
+_ROUNDING = 1e-9
+"""Of an exponent at an equilibrium that was found by iteration, as a share of the
+fastest rate."""
 _NOT_AT_REST = (
     "drift or noise does not vanish there, so the point is not an equilibrium"
 )
@@ -99,6 +98,7 @@ class Judge:
         self.paths, self.simulated = paths.statistics, paths.fates.simulated
         self.replicates = paths.statistics.replicates[:, 0]
         self.system, self.names = sweep.system, sweep.model.species
+        self.reaches_zero = sweep.cells.reaches_zero
         self.nowhere = np.zeros(len(sweep.design), dtype=bool)
         near_zero = np.abs(theory.rates.value) < _CONVICTING_ERRORS * theory.rates.error
         self.firm = ~(near_zero & (theory.rates.method == SIMULATION)).any(axis=1)
@@ -135,8 +135,8 @@ class Judge:
         enough = count >= np.maximum(
             _CONVICTING_PATHS, _CONVICTING_SHARE * self.replicates
         )
-        return (
-            enough & self.system.reaches_zero[species] & (not self.sweep.spec.absorbing)
+        return np.asarray(
+            enough & self.reaches_zero[:, species] & (not self.sweep.spec.absorbing)
         )
 
     def at_zero(self, species: int, cell: int) -> str:
@@ -147,20 +147,24 @@ class Judge:
         )
 
     def fate(self, species: int, verdict: str) -> Finding:
-        theory, simulated = self.theory.verdicts[:, species], self.simulated[:, species]
+        theory, simulated = (
+            self.theory.fates.verdicts[:, species],
+            self.simulated[:, species],
+        )
         growth, name = self.paths.growth_when_rare[:, species], self.names[species]
         # Under noise a population with an Allee effect is lost in the end, so either
-        # claim can be right.
-        silent = (theory == UNKNOWN) | (self.theory.causes[:, species] == ALLEE)
+        # claim can be right. A search can miss what a theorem knows.
+        silent = (theory == UNKNOWN) | np.isin(
+            self.theory.fates.causes[:, species],
+            (*CHANCE_MAY_TAKE_LONG, COLLAPSES, NEVER_FED),
+        )
         clear = (
             np.abs(growth) > _CONVICTING_ERRORS * self.paths.growth_error[:, species]
         )
         clear &= np.abs(growth) * self.sweep.spec.horizon > _CONVICTING_GROWTH
         # On a boundary there is no sign to find, and near a zero that can be reached
         # the log drift has no meaning.
-        clear &= (self.theory.smallest_rate != 0) & (
-            not self.system.reaches_zero[species]
-        )
+        clear &= (self.theory.smallest_rate != 0) & ~self.reaches_zero[:, species]
         if verdict == PERSISTS:
             mostly_touched = self.paths.ci_low[:, species] > 0.5
             refuted = self.reached_zero(species) | (
@@ -188,9 +192,9 @@ class Judge:
         )
 
     def stays_positive(self, species: int) -> Finding:
-        holds = (self.paths.extinction_probability[:, species] == 0) | (
-            not self.system.reaches_zero[species]
-        )
+        holds = (
+            self.paths.extinction_probability[:, species] == 0
+        ) | ~self.reaches_zero[:, species]
         return Finding(
             holds,
             self.nowhere,
@@ -199,17 +203,25 @@ class Judge:
         )
 
     def bounded(self) -> Finding:
-        failed = self.paths.failed[:, 0]
-        runaway = (self.theory.causes == UNBOUNDED).any(axis=1)
+        failed, fates = self.paths.failed[:, 0], self.theory.fates
+        grows = np.isin(fates.causes, (GROWS, GROWS_OR_IS_LOST))
+        runaway = anywhere(grows | (fates.causes == UNBOUNDED))
+        surely_grows = anywhere(grows & (fates.bases != SEARCHED)) & self.firm
+
+        def evidence(cell: int) -> str:
+            if surely_grows[cell]:
+                return f"{self.names[grows[cell].argmax()]} can grow without bound"
+            return f"{failed[cell]} paths explode"
+
         return Finding(
             holds=(failed == 0) & ~runaway,
-            against_theory=self.nowhere,
+            against_theory=surely_grows,
             against_paths=runaway & (failed >= _CONVICTING_PATHS),
-            evidence=lambda cell: f"{failed[cell]} paths explode",
+            evidence=evidence,
         )
 
     def mean_bound(self, species: int, from_above: bool, bound: Floats) -> Finding:
-        extinct = self.theory.verdicts[:, species] == EXTINCT
+        extinct = self.theory.fates.verdicts[:, species] == EXTINCT
         mean = np.where(extinct, 0.0, self.paths.mean[:, species])
         excess = mean - bound if from_above else bound - mean
         slack = _CONVICTING_ERRORS * self.paths.mean_error[
@@ -245,13 +257,11 @@ class Judge:
         # Per-capita noise that the state does not change leaves no equilibrium
         # anywhere.
         shaken = self.nowhere.copy()
-        for term in (
-            term
-            for row in self.system.volatility
-            for term in row
-            if not term.has(*self.system.variables)
-        ):
-            shaken |= time_average(term**2, with_true_period([term], points)).value != 0
+        for term in chain(*self.system.volatility):
+            if not term.has(*self.system.variables):
+                shaken |= (
+                    time_average(term**2, with_true_period([term], points)).value > 0
+                )
         moving = np.where(np.isnan(state).any(axis=1), shaken, ~at_rest)
         if kind == kinds.MEAN_SQUARE:
 
@@ -264,10 +274,13 @@ class Judge:
                 )
 
             return Finding(
-                exponent < 0, moving | (exponent > 1e-9), self.nowhere, evidence
+                exponent < 0,
+                moving | (exponent > _ROUNDING * self.sweep.turnover.max(axis=1)),
+                self.nowhere,
+                evidence,
             )
         totals = self.sweep.kernel.totals(state)
-        near = _MET * totals.max(axis=1, keepdims=True)
+        near = MET * totals.max(axis=1, keepdims=True)
         arrived = (
             (np.abs(self.paths.final_mean - totals) < near)
             & ~(self.paths.final_sd > near)
@@ -289,28 +302,14 @@ class Judge:
 
     @cached_property
     def attraction(self) -> Finding:
-        start = living_start(self.system, self.sweep.points)
-        factors = np.resize(_OTHER_START, start.shape[1])
-        factors[list(self.system.environment)] = 1
-        times = self.sweep.spec.horizon * _EARLY_AND_LATE
-        first, second = paired_paths(self.sweep, start, start * factors, _PAIRS, times)
-        size = np.abs(start).max(axis=1)
-        distance = (
-            np.abs(first - second).max(axis=-1) / size[:, None, None]
-        )  # [cell, pair, time]
-        early, late = (half.max(axis=-1) for half in np.split(distance, 2, axis=-1))
-        mostly_apart = np.mean(late > _APART, axis=1) > 0.5
-        no_closer = np.median(late, axis=1) > _NO_CLOSER * np.median(early, axis=1)
+        pairs = pairs_of(self.sweep)
 
         def evidence(cell: int) -> str:
-            gap = np.median(late[cell]) * size[cell]
             return (
-                f"paths from two starts are {gap:.3g} apart, and no closer than midway"
+                f"paths from two starts are {pairs.gap[cell]:.3g} apart, and no "
+                "closer than midway"
             )
 
         return Finding(
-            (late < _MET).all(axis=1),
-            self.nowhere,
-            mostly_apart & no_closer & self.relaxed,
-            evidence,
+            pairs.have_met, self.nowhere, pairs.stay_apart & self.relaxed, evidence
         )

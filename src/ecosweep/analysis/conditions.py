@@ -6,18 +6,23 @@ holds surely, possibly, or not at all.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from sympy import Expr
 
 from ecosweep.common.arrays import Floats, Mask
 from ecosweep.common.files import digest
+from ecosweep.model.boundary.long_run import in_the_long_run
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.points import Points
 from ecosweep.model.spec.claims import Claim, Comparison, Quantity
 from ecosweep.model.time.periods import with_true_period
-from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import QUADRATURE
 from ecosweep.theory.rates.residents import average_over
-from ecosweep.theory.rates.time_averages import supremum, time_average
+from ecosweep.theory.rates.time_averages import highest_value, supremum, time_average
 from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.table import TheoryTable
 
@@ -44,13 +49,7 @@ class Quantities:
     ) -> None:
         self.claim, self.theory, self.effort = claim, theory, effort
         self.known = Known() if known is None else known
-        self.points = with_true_period(
-            [
-                *claim.averaged_over.lasting.rhythms,
-                *(each.argument for each in claim.quantities),
-            ],
-            points,
-        )
+        self.points = points
         self.margins: dict[str, Floats] = {}
 
     def value(self, expression: Expr) -> tuple[Floats, Floats]:
@@ -78,35 +77,27 @@ class Quantities:
                 self.margins[name] = found.margin
 
     def compute(self, quantity: Quantity) -> Estimates:
-        if quantity.function in ("mean", "sup", "inf"):
-            names = sorted(
-                {symbol.name for symbol in quantity.argument.free_symbols}
-                & self.points.constants.keys()
-            )
-            given = np.column_stack(
-                [self.points.period, *(self.points.constants[name] for name in names)]
-            )
-            if (
-                key := (quantity.function, quantity.argument, digest(given.tobytes()))
-            ) not in self.known:
-                self.known[key] = self._over_time(quantity)
-            return self.known[key]
-        if quantity.function == "average":
+        function, argument = quantity.function, quantity.argument
+        if function == "invasion":
+            return self.theory.rate_of(int(argument), quantity.residents)
+        if function == "average":
+            system = self.claim.averaged_over
             return average_over(
-                self.claim.averaged_over,
-                quantity.residents,
-                quantity.argument,
-                self.points,
-                self.effort,
+                system, quantity.residents, argument, self.points, self.effort
             )
-        return self.theory.rate_of(int(quantity.argument), quantity.residents)
-
-    def _over_time(self, quantity: Quantity) -> Estimates:
-        if quantity.function == "mean":
-            return time_average(quantity.argument, self.points)
-        sign = 1 if quantity.function == "sup" else -1
-        found = supremum(sign * quantity.argument, self.points)
-        return replace(found, value=sign * found.value)
+        names = sorted(
+            {x.name for x in argument.free_symbols} & self.points.constants.keys()
+        )
+        key = (
+            function,
+            argument,
+            digest(self.points.table(names, self.points.period).tobytes()),
+        )
+        if key not in self.known:
+            self.known[key] = found = Estimates.missing(len(self.points))
+            for rows, part in in_classes(self.points, partial(_over_time, quantity)):
+                found[rows] = part
+        return self.known[key]
 
     def compare(self, comparison: Comparison) -> tuple[Mask, Mask]:
         """Where it surely holds, and where it possibly does."""
@@ -140,3 +131,19 @@ class Quantities:
                 ]
                 found &= np.any(alternatives, axis=0)
         return found[0], found[1]
+
+
+def _over_time(quantity: Quantity, points: Points) -> Estimates:
+    """A mean is that of the long run. An extreme is over all times, those of a passing
+    change included."""
+    sign = -1 if quantity.function == "inf" else 1
+    expression = sign * quantity.argument
+    late = in_the_long_run(expression, Signs(points))
+    points = with_true_period([late], points)
+    if quantity.function == "mean":
+        return time_average(late, points)
+    found = supremum(late, points)
+    if late != expression:
+        top = np.maximum(found.value, highest_value(expression, points))
+        found = Estimates.of(top, found.error + _ROUNDING * np.abs(top), QUADRATURE)
+    return replace(found, value=sign * found.value)

@@ -7,12 +7,13 @@ This takes the structure of the equations, and nothing from theory.
 from dataclasses import dataclass, replace
 
 import numpy as np
-import sympy
 
-from ecosweep.model.boundary.asymptotics import is_finite, limit
-from ecosweep.model.boundary.faces import Face, Structure, Subsystem, is_shaken_at_zero
-from ecosweep.model.boundary.linearisation import Block, Rarity
-from ecosweep.model.boundary.signs import Sign
+from ecosweep.model.boundary.asymptotics import is_finite
+from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.linearisation import Block, Linearisation
+from ecosweep.model.boundary.long_run import lasting
+from ecosweep.model.boundary.subsystem import Subsystem
+from ecosweep.model.boundary.zeros import Face, is_shaken_at_zero, reaches_zero
 from ecosweep.model.sde.system import Equation, System
 from ecosweep.model.time.scales import living_start
 
@@ -27,94 +28,89 @@ class Invasion:
     invader: int
     """Among the model's species."""
 
+    @property
+    def stages(self) -> list[int]:
+        return list(self.model.system.species[self.invader].stages)
+
 
 def without_the_starving(structure: Structure, face: Face) -> Face:
-    """A predator without its prey can only fall. Left in, it would still outnumber the
-    invader, and so bear on it."""
-    in_totals = {index for total in structure.totals for index in total}
-    for index in sorted(face - in_totals):
-        drift = limit(
-            structure.system.mean_drift[index],
-            structure.symbols(structure.living - face),
-            structure.signs,
-        )
-        slope = (
-            limit(drift, structure.symbols(face), structure.signs, 1)
-            if is_finite(drift)
-            else drift
-        )
-        if drift == -sympy.oo or (
-            is_finite(slope)
-            and structure.signs(slope) == structure.signs(drift) == Sign.NEGATIVE
-        ):
-            return without_the_starving(structure, face - {index})
+    """Left in, a starving predator would still outnumber the invader, and so bear on
+    it."""
+    while starving := structure.starving(face):
+        face -= starving
     return face
 
 
-def invasion_of(rarity: Rarity, block: Block) -> Invasion | float:
+def invasion_of(rare: Linearisation, block: Block) -> Invasion | float:
     """Or else the rate itself: infinite where growth outruns the population, and NaN
     where noise does."""
-    structure, face = rarity.structure, rarity.face
-    declared, size = structure.declared, len(structure.declared.variables)
-    start = living_start(structure.system, structure.points)
-    start[:, sorted(set(rarity.absent) - block)] = 0.0
-    start[:, sorted(block)] *= TRACE
-    whole = Subsystem(structure.system, structure.points, tuple(structure.totals))
-    points = replace(structure.points, start=whole.onto_totals(start))
-    whole = replace(whole, points=points)
-
-    own = [frozenset(species.stages) for species in declared.species]
-    if block in own and not any(declared.reaches_zero) and size == start.shape[1]:
+    structure, signs = rare.structure, rare.signs
+    whole = _with_a_trace(rare, block)
+    own = [frozenset(species.stages) for species in structure.declared.species]
+    if block in own and _keeps_clear_of_zero(structure):
         # The sweep's own kernel serves.
-        return Invasion(replace(whole, system=declared.lasting), own.index(block))
-    system = _regrouped(structure, face, block)
-    if system.reaches_zero[-1]:
-        equations = {index: rarity.equation(index, block) for index in block}
-        if (rate := _without_a_probe(list(equations.values()))) is not None:
-            return rate
-        system = replace(
-            system,
-            equations=tuple(
-                equations.get(i, each) for i, each in enumerate(system.equations)
-            ),
+        return Invasion(
+            replace(whole, system=lasting(structure.declared, signs)), own.index(block)
         )
-        if any(is_shaken_at_zero(system, index, structure.signs) for index in block):
+
+    system = _regrouped(structure, rare.face, block)
+    if reaches_zero(system, -1, signs):
+        linear = {index: rare.equation(index, block) for index in block}
+        if (rate := _without_a_probe(list(linear.values()))) is not None:
+            return rate
+        equations = dict(enumerate(system.equations)) | linear
+        system = replace(system, equations=tuple(equations.values()))
+        if any(is_shaken_at_zero(system, index, signs) for index in block):
             return np.nan
-    kept = sorted({*face, *block, *system.environment})
+    kept = {*rare.face, *block, *system.environment}
     totals = tuple(
-        {index: weight for index, weight in total.items() if index in kept}
+        {index: total[index] for index in total if index in kept}
         for total in structure.totals
     )
-    model = replace(whole, system=system, totals=totals).part(kept)
+    model = replace(whole, system=system, totals=totals).part(sorted(kept))
     return Invasion(model, len(model.system.species) - 1)
+
+
+def _with_a_trace(rare: Linearisation, block: Block) -> Subsystem:
+    """The residents at their start, with a trace of the block and none of the other
+    absent variables."""
+    structure = rare.structure
+    whole = Subsystem(structure.system, structure.points, tuple(structure.totals))
+    start = living_start(structure.system, structure.points)
+    start[:, sorted(set(rare.absent) - block)] = 0.0
+    start[:, sorted(block)] *= TRACE
+    return replace(whole, points=replace(whole.points, start=whole.onto_totals(start)))
+
+
+def _keeps_clear_of_zero(structure: Structure) -> bool:
+    """Whether the model as it was written can carry any species at any depth."""
+    declared = structure.declared
+    has_remainders = len(declared.variables) < len(structure.system.variables)
+    species = range(len(declared.species))
+    return not has_remainders and not any(
+        reaches_zero(declared, each, structure.signs) for each in species
+    )
 
 
 def _regrouped(structure: Structure, face: Face, block: Block) -> System:
     """The other absent variables are zero, and the block is the last species."""
-    gone = structure.symbols(structure.living - face - block)
     system = structure.system
-    idle = system.still_equation()
-    is_kept = [
-        index in face | block or index in system.environment
-        for index in range(len(system.variables))
-    ]
+    kept = {*face, *block, *system.environment}
     equations = tuple(
-        each if kept else idle
-        for each, kept in zip(system.equations, is_kept, strict=True)
+        each if index in kept else system.still_equation()
+        for index, each in enumerate(system.equations)
     )
     others = [species for species in system.species if species.stages[0] not in block]
     invader = replace(system.species[0], name="invader", stages=tuple(sorted(block)))
     system = replace(system, equations=equations, species=(*others, invader))
-    return system.mapped(lambda term: structure.without(term, gone))
+    return system.mapped(lambda term: structure.without(term, structure.living - kept))
 
 
 def _without_a_probe(equations: list[Equation]) -> float | None:
+    """None if the equations at rarity are finite, so that a probe can run."""
     if not all(is_finite(term) for equation in equations for term in equation.noise):
         return np.nan
     if all(is_finite(equation.drift) for equation in equations):
         return None
-    return (
-        float(equations[0].drift)
-        if len(equations) == 1 and equations[0].drift.is_infinite
-        else np.nan
-    )
+    first, *others = equations
+    return float(first.drift) if first.drift.is_infinite and not others else np.nan

@@ -15,7 +15,7 @@ from ecosweep.model.spec.claims import Comparison, Quantity
 from ecosweep.outputs.notes import Outline
 from ecosweep.plan.contours import subdivided, zero_lines
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.estimates import Estimates
 
 _FINE = 144
 """Steps along an axis: under half a millimetre in print."""

@@ -1,56 +1,37 @@
-"""Each species' invasion rate, measured on paths of the whole model.
+"""Each species' invasion rate, measured on paths of the whole model, and how it hangs
+on the others.
 
-A probe starts the species so rare that it cannot matter, lets the others settle for a
-quarter of its time, and averages its log drift over the rest. The drift has far less
-scatter than the slope of the log abundance, which holds the species' own noise too.
-Where the sign is in doubt, the time is doubled.
+This chooses the probes. `invasions.py` sets each one up, and `probe_paths.py` runs it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
-from ecosweep.analysis.invasions import (
-    TRACE,
-    Invasion,
-    invasion_of,
-    without_the_starving,
-)
-from ecosweep.common.arrays import Columns, Floats, Ints, Mask
+from ecosweep.analysis.invasions import Invasion, invasion_of, without_the_starving
+from ecosweep.analysis.probe_paths import Probe, probe, sign_of
+from ecosweep.common.arrays import Array, Columns, Floats, Ints, Mask, in_batches
 from ecosweep.common.threads import in_parallel
-from ecosweep.engine.ensemble import TILE_PATHS, Ensemble, Reading
-from ecosweep.engine.kernel import RARE, Stepping
-from ecosweep.engine.prepare import prepare
-from ecosweep.model.boundary.faces import Face, Structure
-from ecosweep.model.boundary.linearisation import Block, Rarity, all_but
-from ecosweep.model.boundary.signs import in_classes
+from ecosweep.engine.ensemble import TILE_PATHS
+from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.linearisation import (
+    Block,
+    Linearisation,
+    richest_face_without,
+)
+from ecosweep.model.boundary.zeros import Face
+from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.points import Points
-from ecosweep.model.time.scales import living_start, turnover
-from ecosweep.model.time.shocks import Leap, is_left_nothing, leaps_at
-from ecosweep.plan.extras import PROBE_DOUBLINGS, PROBE_PATHS, PROBE_SHARE
-from ecosweep.plan.steps import largest_steps
+from ecosweep.model.time.shocks import is_left_nothing
+from ecosweep.plan.extras import PROBE_PATHS
 from ecosweep.plan.sweep import Sweep
 
-STANDARD_ERRORS = 4
-"""For a sign. With 16 paths, chance gives as many once in 860 looks."""
 NO_RIVAL, RIVAL_IN_DOUBT = -1, -2
-_SETTLED = 10
-"""A probe counts only once it has lasted this many turnover times of the slowest
-resident."""
-_ROUNDING = 1e-9
-"""The least error, as a share of the invader's turnover."""
-_ENOUGH_LEAPS = PROBE_PATHS
-"""With one to a path, the scatter of the paths shows them."""
-_DEPTH = 1e5
-"""The invader's log abundance is put this far under zero, or by one for each step
-ahead, and cannot climb out."""
-_STEEPEST = 4
-"""Events move a log by any amount in one step, but by less than this many times its
-turnover on average."""
-_FIRST_REPLICATE = 2**31
-"""Past any of a sweep's own, so that probes have other noise than its paths."""
 _CELLS_AT_ONCE = TILE_PATHS // PROBE_PATHS
+_DELAYED_CELLS_AT_ONCE = _CELLS_AT_ONCE // 8
+"""A path with delays keeps its past, and so is large."""
 
 
 @dataclass(frozen=True)
@@ -74,340 +55,210 @@ class Measured(Columns):
     """No earlier species is in its block, and none is upstream."""
     needs: Ints
     """Bit n is set if it starves without species n."""
+    feeders: Ints
+    """Bit n is set if species n may feed it, and is not fed by it."""
     rival: Ints
     """For a species that cannot invade: another that cannot either, and without which
     this one could."""
     steps: Floats
     """[cell]: what its probes took, whether or not other cells shared them."""
 
-    @property
-    def sign(self) -> Floats:
-        return _sign(self.rate, self.error)
-
-
-@dataclass(frozen=True)
-class _Probe(Columns):
-    """[cell]"""
-
-    rate: Floats
-    error: Floats
-    lasting: Mask
-    """[cell, variable]: it was common at the end of some path, or rising."""
-
     @staticmethod
-    def of(count: int, variables: int, rate: float = np.nan) -> "_Probe":
-        error = np.full(count, 0.0 if np.isinf(rate) else np.nan)
-        return _Probe(
-            np.full(count, rate), error, np.zeros((count, variables), dtype=bool)
+    def missing(cells: int, species: int) -> "Measured":
+        def table(value: float) -> Array:
+            return np.full((cells, species), value)
+
+        return Measured(
+            rate=table(np.nan),
+            error=table(np.nan),
+            is_fed=table(False),
+            is_absent=table(False),
+            can_be_lost=table(False),
+            stays_lost=table(False),
+            has_no_refuge=table(False),
+            leads=table(False),
+            needs=table(0),
+            feeders=table(0),
+            rival=table(NO_RIVAL),
+            steps=np.zeros(cells),
         )
 
+    @property
+    def sign(self) -> Floats:
+        return sign_of(self.rate, self.error)
 
-def _sign(rate: Floats, error: Floats) -> Floats:
-    return np.where(np.abs(rate) > STANDARD_ERRORS * error, np.sign(rate), 0.0)
+
+def unpacked(bits: Ints) -> Mask:
+    """[cell, species, other], from `needs` or `feeders`."""
+    return (bits[..., None] >> np.arange(bits.shape[1]) & 1).astype(bool)
 
 
 def measure(sweep: Sweep, threads: int = 1) -> Measured:
     """A cell's numbers do not depend on which others are measured with it."""
-    classes = list(
-        in_classes(
-            sweep.points, lambda points: _Prober(sweep, points, threads).measure()
-        )
-    )
-    rows, parts = zip(*classes, strict=True)
-    return Measured.joined(parts)[np.argsort(np.concatenate(rows))]
+    found = Measured.missing(len(sweep.points), len(sweep.system.species))
+    for rows, part in in_classes(
+        sweep.points, lambda points: _Prober(sweep, points, threads).measure()
+    ):
+        found[rows] = part
+    return found
 
 
 class _Prober:
+    """For one class of cells. A group is the variables of one of the file's species."""
+
     def __init__(self, sweep: Sweep, points: Points, threads: int) -> None:
         self.sweep, self.threads, self.count = sweep, threads, len(points)
         self.structure = Structure(sweep.system, points)
         self.variables = len(self.structure.system.variables)
         self.groups = [frozenset(species.stages) for species in sweep.system.species]
+        self.faces = {group: self.residents(group) for group in self.groups}
         self.steps = np.zeros(self.count)
-        self.done: dict[tuple[Face, Block, bytes], _Probe] = {}
+        self.done: dict[tuple[Face, Block, bytes], Probe] = {}
 
     def measure(self) -> Measured:
-        structure, everywhere = self.structure, np.arange(self.count)
-        faces = [self.residents(group) for group in self.groups]
+        structure, system = self.structure, self.sweep.system
         probes = [
-            self.probe(group, face, everywhere)
-            for group, face in zip(self.groups, faces, strict=True)
+            self.probe(group, self.faces[group], np.arange(self.count))
+            for group in self.groups
         ]
-        rate, error = (
-            np.stack([getattr(probe, name) for probe in probes], axis=1)
-            for name in ("rate", "error")
-        )
-        shape = rate.shape
-
-        is_fragile = self.starving(structure.can_be_lost) | [
-            bool(group & structure.can_be_lost) for group in self.groups
-        ]
-        needs = np.array(
-            [self.starving(group) for group in self.groups]
-        ).T @ 2 ** np.arange(len(self.groups))
-        is_absent = np.array(
-            [not any(map(structure.is_ever_there, group)) for group in self.groups]
-        )
-        is_fed = [
-            face is None or group <= structure.counters
-            for group, face in zip(self.groups, faces, strict=True)
-        ]
-        points = structure.points.of_first(len(self.sweep.system.variables))
-        is_exposed = [
-            is_left_nothing(self.sweep.system, points, species)
-            for species in range(len(self.groups))
-        ]
+        rate = np.column_stack([each.rate for each in probes])
+        error = np.column_stack([each.error for each in probes])
+        points = structure.points.of_first(len(system.variables))
+        is_exposed = [is_left_nothing(system, points, n) for n in range(len(probes))]
+        is_absent = self.each(lambda group: not group & structure.ever_present)
+        fragile = structure.can_be_lost | self.starving_without(structure.can_be_lost)
+        starving = {group: self.starving_without(group) for group in self.groups}
         return Measured(
             rate=rate,
             error=error,
-            is_fed=np.broadcast_to(is_fed, shape) & (not structure.tangled),
-            is_absent=np.broadcast_to(is_absent, shape).copy(),
-            can_be_lost=np.broadcast_to(is_fragile, shape).copy(),
-            stays_lost=np.broadcast_to(
-                list(map(self.is_closed, self.groups)), shape
-            ).copy(),
+            is_fed=self.each(self.is_fed),
+            is_absent=is_absent,
+            can_be_lost=self.each(lambda group: bool(group & fragile)),
+            stays_lost=self.each(self.is_closed),
             has_no_refuge=(rate == -np.inf) & np.transpose(is_exposed),
-            leads=np.broadcast_to(
-                list(map(self.leads, self.groups, faces)), shape
-            ).copy(),
-            needs=np.broadcast_to(needs, shape).copy(),
-            rival=self.rivals(probes, np.where(is_absent, 1.0, _sign(rate, error))),
+            leads=self.each(self.leads),
+            needs=self.bits(lambda group, other: group <= starving[other]),
+            feeders=self.bits(self.is_downstream),
+            rival=self.rivals(probes, np.where(is_absent, 1.0, sign_of(rate, error))),
             steps=self.steps,
         )
 
+    def each(self, answer: Callable[[Face], int]) -> Array:
+        """[cell, species]"""
+        return np.tile([answer(group) for group in self.groups], (self.count, 1))
+
+    def bits(self, holds: Callable[[Face, Face], bool]) -> Ints:
+        others = list(enumerate(self.groups))
+        return self.each(
+            lambda group: sum(holds(group, other) << n for n, other in others)
+        )
+
     def residents(self, excluded: Face) -> Face | None:
-        face = None if self.structure.tangled else all_but(self.structure, excluded)
+        if self.structure.tangled:
+            return None
+        face = richest_face_without(self.structure, excluded)
         return None if face is None else without_the_starving(self.structure, face)
+
+    def is_fed(self, group: Face) -> bool:
+        has_no_rate = self.faces[group] is None or group <= self.structure.counters
+        return has_no_rate and not self.structure.tangled
 
     def is_closed(self, group: Face) -> bool:
         structure = self.structure
-        is_refilled = (
-            structure.filled(structure.living - group, in_the_long_run=False) & group
-        )
-        return not is_refilled and group.isdisjoint(
-            structure.introduced | structure.counters
+        return group.isdisjoint(
+            structure.filled(structure.living - group) | structure.counters
         )
 
-    def leads(self, group: Face, face: Face | None) -> bool:
-        if face is None or not (group := group & self.structure.living):
+    def is_downstream(self, group: Face, other: Face) -> bool:
+        filled = self.structure.filled
+        return bool(group & filled(other) - filled([])) and not other & filled(group)
+
+    def leads(self, group: Face) -> bool:
+        face, living = self.faces[group], group & self.structure.living
+        if face is None or not living:
             return False
-        sources = Rarity(self.structure, face).sources[min(group)]
+        sources = Linearisation(self.structure, face).sources[min(living)]
         return len(sources) == 1 and min(sources[0]) in group
 
-    def starving(self, excluded: Face) -> Mask:
-        """[species]: it can only fall once these variables are gone."""
-        face = (excluded and all_but(self.structure, excluded)) or frozenset()
+    def starving_without(self, excluded: Face) -> Face:
+        """The groups that can only fall once these variables are gone."""
+        face = richest_face_without(self.structure, excluded) if excluded else None
+        if face is None:
+            return frozenset()
         left = without_the_starving(self.structure, face)
-        return np.array(
-            [bool(group & face) and not group & left for group in self.groups]
+        return frozenset().union(
+            *(group for group in self.groups if group & face and not group & left)
         )
 
-    def rivals(self, probes: list[_Probe], signs: Floats) -> Ints:
+    def rivals(self, probes: list[Probe], signs: Floats) -> Ints:
         found = np.full(signs.shape, NO_RIVAL)
         for own, other in permutations(range(len(self.groups)), 2):
-            group, probe = self.groups[own], probes[other]
-            is_possible = (
-                (signs[:, own] < 0)
-                & (signs[:, other] <= 0)
-                & probe.lasting[:, sorted(group)].any(axis=1)
+            group = self.groups[own]
+            keeps_it_out = probes[other].lasting[:, sorted(group)].any(axis=1) & (
+                signs[:, other] <= 0
             )
-            if (rows := np.flatnonzero(is_possible & (found[:, own] < 0))).size:
-                face = self.residents(group | self.groups[other])
-                alone = self.probe(group, face, rows)
-                # Without a face, nothing else is left to make up its total.
-                sign = (
-                    np.ones(len(rows))
-                    if face is None
-                    else _sign(alone.rate, alone.error)
-                )
-                found[rows[sign >= 0], own] = RIVAL_IN_DOUBT
-                found[rows[(sign > 0) & (signs[rows, other] < 0)], own] = other
+            rows = np.flatnonzero(
+                (signs[:, own] < 0) & keeps_it_out & (found[:, own] < 0)
+            )
+            if not rows.size:
+                continue
+            # Without a face, nothing else is left to make up its total.
+            face = self.residents(group | self.groups[other])
+            alone = (
+                np.ones(len(rows))
+                if face is None
+                else self.probe(group, face, rows).sign
+            )
+            found[rows[alone >= 0], own] = RIVAL_IN_DOUBT
+            found[rows[(alone > 0) & (signs[rows, other] < 0)], own] = other
         return found
 
-    def probe(self, group: Face, face: Face | None, rows: Ints) -> _Probe:
+    def probe(self, group: Face, face: Face | None, rows: Ints) -> Probe:
         """The fastest of the blocks that make up the group or feed it."""
-        structure, found = self.structure, _Probe.of(len(rows), self.variables)
-        if face is None or not (group := group & structure.living):
+        found = Probe.of(len(rows), self.variables)
+        if face is None:
             return found
-        rarity = Rarity(structure, face)
-        within = structure.present if group & structure.present else structure.living
-        blocks = dict.fromkeys(
-            block for index in sorted(group & within) for block in rarity.sources[index]
-        )
-        # Two sexes, say, grow only when they are rare together.
-        blocks |= dict.fromkeys(
-            each & within
-            for each in rarity.classes
-            if each & group & rarity.ratios.keys()
-        )
-        for number, block in enumerate(block for block in blocks if block <= within):
+        rare = Linearisation(self.structure, face)
+        for number, block in enumerate(self.blocks(rare, group)):
             if (key := (face, block, rows.tobytes())) not in self.done:
-                self.done[key] = self.of_block(rarity, block, rows)
+                self.done[key] = self.of_block(rare, block, rows)
             other = self.done[key]
-            is_faster = (
-                (other.rate > found.rate)
-                | (np.isnan(other.rate) & (block in rarity.blocks))
-                | (number == 0)
-            )
-            found[is_faster] = other[is_faster]
+            may_be_faster = np.isnan(other.rate) & (block in rare.blocks)
+            is_taken = (other.rate > found.rate) | may_be_faster | (number == 0)
+            found[is_taken] = other[is_taken]
         return found
 
-    def of_block(self, rarity: Rarity, block: Block, rows: Ints) -> _Probe:
-        invasion = invasion_of(rarity, block)
+    def blocks(self, rare: Linearisation, group: Face) -> list[Block]:
+        structure = self.structure
+        within = structure.present if group & structure.present else structure.living
+        found = [
+            block for index in sorted(group & within) for block in rare.sources[index]
+        ]
+        # Two sexes, say, grow only when they are rare together.
+        found += [
+            each & within
+            for each in rare.ratio_classes
+            if each & group & rare.ratios.keys()
+        ]
+        return [block for block in dict.fromkeys(found) if block <= within]
+
+    def of_block(self, rare: Linearisation, block: Block, rows: Ints) -> Probe:
+        invasion = invasion_of(rare, block)
         if not isinstance(invasion, Invasion):
-            return _Probe.of(len(rows), self.variables, invasion)
-        names = [x.name for x in self.structure.system.variables]
-        columns = [names.index(x.name) for x in invasion.model.system.variables]
+            return Probe.of(len(rows), self.variables, invasion)
         # Cells that differ only in what this probe leaves out share it.
         model, which = invasion.model[rows].distinct()
-        found, steps = (
-            _Probe.of(len(model.points), len(columns)),
-            np.zeros(len(model.points)),
+        found = Probe.of(*model.points.start.shape)
+
+        def run(some: Ints) -> None:
+            found[some] = probe(replace(invasion, model=model[some]), self.sweep.spec)
+
+        at_once = _DELAYED_CELLS_AT_ONCE if model.system.lags else _CELLS_AT_ONCE
+        in_parallel(run, in_batches(np.arange(len(found)), at_once), self.threads)
+        self.steps[rows] += found.steps[which]
+        names = self.structure.names(range(self.variables))
+        lasting = np.zeros((len(rows), self.variables), dtype=bool)
+        lasting[:, [names.index(x.name) for x in model.system.variables]] = (
+            found.lasting[which]
         )
-
-        # A path with delays is large.
-        at_once = _CELLS_AT_ONCE // (8 if model.system.lags else 1)
-
-        def run(first: int) -> None:
-            some = slice(first, first + at_once)
-            found[some], steps[some] = _run(
-                self.sweep, replace(invasion, model=model[some])
-            )
-
-        in_parallel(run, range(0, len(steps), at_once), self.threads)
-        self.steps[rows] += steps[which]
-        whole = _Probe(
-            found.rate[which],
-            found.error[which],
-            np.zeros((len(rows), self.variables), dtype=bool),
-        )
-        whole.lasting[:, columns] = found.lasting[which]
-        return whole
-
-
-@np.errstate(all="ignore")
-def _run(sweep: Sweep, invasion: Invasion) -> tuple[_Probe, Floats]:
-    """The probe of each point, and the steps that it took."""
-    spec, system, points = sweep.spec, invasion.model.system, invasion.model.points
-    stages, count = list(system.species[invasion.invader].stages), len(points)
-    # Each window is whole periods, or a season would pass for a rate.
-    window = np.full(count, PROBE_SHARE * spec.horizon / 4)
-    if system.rhythms:
-        window = np.where(
-            np.isnan(points.period),
-            window,
-            np.ceil(window / points.period) * points.period,
-        )
-    longest = 4 * window * 2**PROBE_DOUBLINGS
-    common = points.start / np.where(
-        np.isin(np.arange(len(system.variables)), stages), TRACE, 1.0
-    )
-    rates = turnover(system, replace(points, start=common), spec.horizon)
-    needed = invasion.model.needed_for(system.variables[stage] for stage in stages)
-    is_resident = np.isin(np.arange(rates.shape[1]), needed) & (points.start != 0)
-    is_resident[:, list(system.environment)] = np.isin(system.environment, needed)
-    is_resident[:, stages] = len(stages) > 1
-    least_time = _SETTLED / np.where(is_resident & (rates > 0), rates, np.inf).min(
-        axis=1
-    )
-    for node in system.lags:
-        least_time = np.maximum(least_time, _SETTLED * points.evaluate(node.args[1]))
-    least_error = _ROUNDING * rates[:, stages].max(axis=1)
-    bearing = [
-        number for number, each in enumerate(system.species) if each.stages[0] in needed
-    ]
-    leaps = [
-        each
-        for each in leaps_at(system, points, living_start(system, points), bearing)
-        if each.is_by_chance
-    ]
-
-    steps = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
-    kernel, cells = prepare(system, points, steps, longest, invasion.model.totals)
-    stepping = Stepping(seed=spec.seed, tolerance=spec.tolerance, threshold=0.0)
-    paths = Ensemble.open(
-        kernel,
-        cells,
-        range(_FIRST_REPLICATE, _FIRST_REPLICATE + PROBE_PATHS),
-        stepping,
-        longest,
-    )
-    found, taken = _Probe.of(count, len(system.variables)), np.zeros(count)
-    rows, later = np.arange(count), np.zeros((count, PROBE_PATHS))
-    is_wiped_out, was_back = np.zeros((2, count), dtype=bool)
-    for doubling in range(-2, PROBE_DOUBLINGS + 1):
-        end = 4 * window[rows] * 2.0**doubling
-        before = paths.read(Reading.COORDINATE)
-        climb = end * np.maximum(
-            1 / cells.dt[rows],
-            _STEEPEST * rates[rows][:, stages].max(axis=1) * bool(system.events),
-        )
-        depth = np.maximum(_DEPTH, climb)[:, None, None]
-        before[..., stages] -= before[..., stages].max(axis=-1, keepdims=True) + depth
-        paths.move_to(np.nan_to_num(before, neginf=-np.inf))
-        gain, after = (
-            each[:, :, 0]
-            for each in paths.advance(end[:, None], Reading.GAIN, Reading.COORDINATE)
-        )
-        earlier, later = later, gain[..., invasion.invader] / (end[:, None] / 2)
-        taken[rows] = paths.steps.sum(axis=1)
-        # An event that leaves nothing is as fatal at any depth.
-        is_wiped_out[rows] |= (after[..., stages].max(axis=-1) == -np.inf).any(axis=1)
-        is_back = after[..., stages].max(axis=-1) > -depth[..., 0] / 2
-        was_back[rows] |= is_back.any(axis=1)
-        if doubling < 0:
-            continue
-        rate, error = _estimate(earlier, later)
-        error = np.maximum(error, _of_rare_leaps(leaps, rows, PROBE_PATHS * 0.75 * end))
-        # Growth without a limit at rarity, as Gompertz's, comes back from any depth.
-        has_returned = is_back.all(axis=1)
-        # One that came back only once, on residents that grow without bound, has
-        # changed them.
-        is_settled = (end >= least_time[rows]) & ~was_back[rows] & np.isfinite(error)
-        found.rate[rows] = np.where(
-            has_returned, np.inf, np.where(is_settled, rate, np.nan)
-        )
-        found.error[rows] = np.where(
-            has_returned,
-            0.0,
-            np.where(is_settled, np.maximum(error, least_error[rows]), np.nan),
-        )
-        is_common = after > np.log(RARE * points.start[rows, None])
-        found.lasting[rows] = (is_common | (after > before)).any(axis=1)
-        is_open = (_sign(found.rate[rows], found.error[rows]) == 0) & np.isfinite(rate)
-        is_open &= (longest[rows] >= least_time[rows]) & ~(
-            is_settled & (error <= least_error[rows])
-        )
-        is_open &= ~is_wiped_out[rows] & ~was_back[rows]
-        rows, paths, later = rows[is_open], paths[is_open], later[is_open]
-        if not rows.size:
-            break
-    found.rate[is_wiped_out], found.error[is_wiped_out] = -np.inf, 0.0
-    return found, taken
-
-
-def _of_rare_leaps(leaps: list[Leap], rows: Ints, time: Floats) -> Floats:
-    """The standard error that they add over this much time, as Poisson counts too small
-    to show in the scatter."""
-    variance = np.zeros(len(rows))
-    for frequency, size in ((leap.frequency[rows], leap.size[rows]) for leap in leaps):
-        variance += np.where(
-            frequency * time < _ENOUGH_LEAPS, size**2 * frequency / time, 0.0
-        )
-    return np.sqrt(variance)
-
-
-def _estimate(earlier: Floats, later: Floats) -> tuple[Floats, Floats]:
-    """From the mean log drift over the second quarter and the second half, each [cell,
-    path].
-
-    Residents that are still settling show as a change between the two. What scatter
-    cannot explain of it is error.
-    """
-
-    def standard_error(values: Floats) -> Floats:
-        return np.asarray(values.std(axis=1, ddof=1) / np.sqrt(PROBE_PATHS))
-
-    rates, change = (earlier + 2 * later) / 3, later - earlier
-    unexplained = np.abs(change.mean(axis=1)) - 2 * standard_error(change)
-    return rates.mean(axis=1), np.maximum(standard_error(rates), unexplained)
+        return replace(found[which], lasting=lasting)

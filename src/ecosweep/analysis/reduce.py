@@ -1,16 +1,18 @@
 """The statistics of a whole sweep, chunk by chunk, with dask."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import dask
 import numpy as np
 
+from ecosweep.analysis.evidence import Fates, Setting, fates
 from ecosweep.analysis.probes import Measured
 from ecosweep.analysis.shares import interval_for
 from ecosweep.analysis.statistics import Paths, Statistics, statistics, touched_by
-from ecosweep.analysis.verdict import Circumstances, Fates, fates
-from ecosweep.common.arrays import Columns, Floats, Ints
+from ecosweep.common.arrays import Columns, Floats, Ints, Rows
+from ecosweep.common.faults import attempted, warn
 from ecosweep.engine.records import Records
 from ecosweep.model.time.scales import living_start
 from ecosweep.plan.advice import TIME_TO_MOVE
@@ -29,25 +31,24 @@ class Reduced(Columns):
     """[cell, species, time]: the paths that had touched the threshold."""
 
 
-def _circumstances(sweep: Sweep) -> Circumstances:
+def _setting(sweep: Sweep) -> Setting:
     horizon, system = sweep.spec.horizon, sweep.system
     start = sweep.kernel.totals(living_start(system, sweep.points))
-    turnover = np.stack(
-        [sweep.turnover[:, species.stages].max(axis=1) for species in system.species],
-        axis=1,
-    )
     # What has no rate of its own, such as a count of cases, moves with the rest.
-    turnover = np.where(turnover > 0, turnover, turnover.max(axis=1, keepdims=True))
-    part_of_a_period = np.nan_to_num(np.log1p(4 * sweep.period / horizon)) * bool(
-        system.rhythms
-    )
-    return Circumstances(
+    own = sweep.species_turnover
+    turnover = np.where(own > 0, own, own.max(axis=1, keepdims=True))
+    period = np.nan_to_num(sweep.period) * bool(system.rhythms)
+    part_of_a_period = np.log1p(period / (horizon / 4))
+    remainders = np.array([each.remainders for each in sweep.cells.kernels])[
+        sweep.cells.kernel_number
+    ]
+    return Setting(
         start=start,
         has_had_time=(turnover * horizon >= TIME_TO_MOVE)
         & ~sweep.too_few_years()[:, None],
         seasonal_trend=np.broadcast_to(part_of_a_period[:, None], start.shape),
         is_absorbing=np.full(start.shape, sweep.spec.absorbing),
-        unseen=np.full(start.shape, sweep.kernel.remainders),
+        remainders=np.broadcast_to(remainders[:, None], start.shape),
     )
 
 
@@ -58,48 +59,41 @@ def reduce_chunks(
     read: Callable[[Chunk], Records],
     times: Floats,
     threads: int,
+    tell: Callable[[str], object] = warn,
 ) -> Reduced:
     """`sweep` has just these chunks' cells, and `read` gives one chunk's records.
 
     dask runs a task for each chunk. No sum crosses one, so the bits do not depend on
     the threads.
     """
-    circumstances = _circumstances(sweep)
+    setting = _setting(sweep)
+
+    def reduce(cells: Ints, paths: Paths) -> Reduced:
+        judged = attempted(
+            "the simulated verdicts",
+            lambda: fates(paths, measured[cells], setting[cells], sweep.spec.horizon),
+            lambda: Fates.unknown(paths.count.shape),
+            tell,
+        )
+        summed = statistics(paths, interval_for(sweep.spec.precision))
+        return Reduced(summed, measured[cells], judged, touched_by(paths, times))
 
     def reduce_chunk(number: int) -> list[tuple[Ints, Reduced]]:
-        """Cells with equally many replicates go together, so that no sum runs over the
-        padding."""
         cells = np.array(chunks[number].cells) - chunks[0].cells.start
-        records, parts = read(chunks[number]), []
-        counts = np.count_nonzero(~np.isnan(records["steps"]), axis=1)
-        for count in np.unique(counts):
-            is_alike = counts == count
-            rows = slice(None) if is_alike.all() else is_alike
-            paths = Paths(
-                {name: values[rows, :count] for name, values in records.items()}
-            )
-            found = fates(
-                paths,
-                measured[cells[rows]],
-                circumstances[cells[rows]],
-                sweep.spec.horizon,
-            )
-            summed = statistics(paths, interval_for(sweep.spec.precision))
-            parts.append(
-                (
-                    cells[rows],
-                    Reduced(
-                        summed, measured[cells[rows]], found, touched_by(paths, times)
-                    ),
-                )
-            )
-        return parts
+        alike = _by_replicates(read(chunks[number]))
+        return [(cells[rows], reduce(cells[rows], paths)) for rows, paths in alike]
 
     tasks = map(dask.delayed(reduce_chunk, pure=False), range(len(chunks)))
-    done = dask.compute(
-        *tasks,
-        scheduler="threads" if threads > 1 else "synchronous",
-        num_workers=threads,
-    )
-    cells, parts = zip(*(pair for pairs in done for pair in pairs), strict=True)
+    scheduler = "threads" if threads > 1 else "synchronous"
+    done = dask.compute(*tasks, scheduler=scheduler, num_workers=threads)
+    cells, parts = zip(*chain(*done), strict=True)
     return Reduced.joined(parts)[np.argsort(np.concatenate(cells))]
+
+
+def _by_replicates(records: Records) -> Iterator[tuple[Rows, Paths]]:
+    """Cells with equally many go together, so that no sum runs over the padding."""
+    counts = np.count_nonzero(~np.isnan(records["steps"]), axis=1)
+    for count in np.unique(counts):
+        is_alike = counts == count
+        rows = slice(None) if is_alike.all() else is_alike
+        yield rows, Paths({name: each[rows, :count] for name, each in records.items()})

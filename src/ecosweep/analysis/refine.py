@@ -15,10 +15,11 @@ from ecosweep.plan.precision import looks
 from ecosweep.plan.sweep import Sweep
 
 
-def is_too_wide(touched: Ints, counted: Ints, precision: float) -> Mask:
-    """False where every path failed, since more of them would too."""
-    low, high = clopper_pearson(touched, counted)
-    share = touched / np.maximum(counted, 1)
+def is_too_wide(touched: Ints, replicates: int, precision: float) -> Mask:
+    """Paths that failed widen the interval further, but more paths would not mend
+    that."""
+    low, high = clopper_pearson(touched, np.full(touched.shape, replicates))
+    share = touched / replicates
     return np.maximum(high - share, share - low) > precision
 
 
@@ -28,21 +29,17 @@ def refine(sweep: Sweep, cells: Ints, paths_of: Callable[[Batch], Records]) -> I
     spec = sweep.spec
     assert spec.precision is not None
     replicates = np.zeros(len(cells), dtype=np.int64)
-    touched, counted = np.zeros(
-        (2, len(cells), len(sweep.system.species)), dtype=np.int64
-    )
+    touched = np.zeros((len(cells), len(sweep.system.species)), dtype=np.int64)
     rows = np.arange(len(cells))
     for first, last in pairwise([0, *looks(spec.replicates, spec.precision)]):
-        for some in np.array_split(
-            rows, min(len(rows), len(rows) * (last - first) // CHUNK_PATHS + 1)
-        ):
+        batches = min(len(rows), len(rows) * (last - first) // CHUNK_PATHS + 1)
+        for some in np.array_split(rows, batches):
             records = paths_of(Batch(cells[some], range(first, last), spec.horizon))
-            counted[some] += np.count_nonzero(~records["failed"], axis=1)
             touched[some] += np.count_nonzero(
-                ~records["failed"] & ~np.isnan(records["extinction_time"]), axis=1
+                ~np.isnan(records["extinction_time"]), axis=1
             )
         replicates[rows] = last
-        rows = rows[anywhere(is_too_wide(touched[rows], counted[rows], spec.precision))]
+        rows = rows[anywhere(is_too_wide(touched[rows], last, spec.precision))]
         if not rows.size:
             break
     return replicates

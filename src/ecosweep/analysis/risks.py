@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ecosweep.analysis.reduce import Reduced
-from ecosweep.analysis.refine import is_too_wide
-from ecosweep.analysis.shares import clopper_pearson, interval_for
+from ecosweep.analysis.shares import clopper_pearson, covering, interval_for
 from ecosweep.analysis.splitting import RELATIVE_ERROR, Split
 from ecosweep.analysis.statistics import Statistics
 from ecosweep.common.arrays import Array, Floats, Mask, texts
@@ -29,18 +28,17 @@ def risk_times(sweep: Sweep, cells: int) -> Floats:
 
 @np.errstate(invalid="ignore")
 def risk_columns(sweep: Sweep, paths: Reduced, split: Split | None) -> dict[str, Array]:
-    counted = (paths.statistics.replicates - paths.statistics.failed)[..., None]
-    risk = np.where(counted > 0, paths.touched / counted, np.nan)
-    low, high = interval_for(sweep.spec.precision)(1.0 * paths.touched, counted)
+    replicates = paths.statistics.replicates[..., None]
+    undecided = paths.statistics.undecided[..., None]
+    risk = np.where(undecided < replicates, paths.touched / replicates, np.nan)
+    low, high = covering(
+        interval_for(sweep.spec.precision), paths.touched, undecided, replicates
+    )
     method = texts(risk.shape[:2], "paths")
     if split is not None:
         where = split.cell, split.species
-        risk[where], low[where], high[where], method[where] = (
-            split.risk,
-            split.low,
-            split.high,
-            "splitting",
-        )
+        risk[where], low[where], high[where] = split.risk, split.low, split.high
+        method[where] = "splitting"
     at_the_horizon = {
         "extinction_probability": risk[..., -1],
         "ci_low": low[..., -1],
@@ -57,54 +55,72 @@ def risk_columns(sweep: Sweep, paths: Reduced, split: Split | None) -> dict[str,
 def risk_warnings(
     sweep: Sweep, paths: Statistics, split: Split | None, columns: dict[str, Array]
 ) -> Iterator[str]:
-    def cases(mask: Mask) -> str:
-        cell, species = np.argwhere(mask)[0]
-        return (
-            f"{mask.sum():,} cases, such as {sweep.model.species[species]} at "
-            f"{sweep.design.describe(cell)}"
-        )
+    for mask, message in _doubts(sweep, paths, split, columns):
+        if mask.any():
+            cell, species = np.argwhere(mask)[0]
+            example = f"{sweep.model.species[species]} at {sweep.design.describe(cell)}"
+            yield message.format(cases=f"{mask.sum():,} cases, such as {example}")
 
-    counted = paths.replicates - paths.failed
-    touched = (
-        np.nan_to_num(paths.extinction_probability * counted).round().astype(np.int64)
-    )
-    low, high, exact = (
-        columns["ci_low"],
-        columns["ci_high"],
-        columns["exact_probability"],
-    )
-    if (precision := sweep.spec.precision) and (
-        wide := is_too_wide(touched, counted, precision)
-    ).any():
+
+def _doubts(
+    sweep: Sweep, paths: Statistics, split: Split | None, columns: dict[str, Array]
+) -> Iterator[tuple[Mask, str]]:
+    """Where each holds, as [cell, species], and what to say."""
+    low, high = columns["ci_low"], columns["ci_high"]
+    if sweep.spec.precision:
+        is_wide = (high - columns["extinction_probability"] > sweep.spec.precision) & (
+            paths.undecided > 0
+        )
         yield (
-            f"So many paths failed that the precision was not reached in {cases(wide)}."
+            is_wide,
+            "So many paths failed that the precision was not reached in {cases}.",
         )
     if split is not None:
-        in_doubt = np.zeros(counted.shape, dtype=bool)
+        in_doubt, is_blind = np.zeros((2, *high.shape), dtype=bool)
         in_doubt[split.cell, split.species] = split.is_in_doubt
-        in_doubt |= clopper_pearson(touched, counted)[0] > _CONFLICT * high
-        if in_doubt.any():
-            yield (
+        in_doubt |= (
+            clopper_pearson(paths.touched, paths.replicates)[0] > _CONFLICT * high
+        )
+        yield (
+            in_doubt,
+            (
                 "The repeats of splitting disagree, with each other by more than a "
                 f"relative error of {RELATIVE_ERROR:.0%} or with the plain paths, in "
-                f"{cases(in_doubt)}. The risk there may be larger than its interval "
+                "{cases}. The risk there may be larger than its interval "
                 "says: low abundance is a poor guide to it. Compare several seeds."
-            )
-        is_blind = np.zeros(counted.shape, dtype=bool)
+            ),
+        )
         is_blind[split.cell, split.species] = (
             split.unseen > RELATIVE_ERROR * split.high[:, -1]
         )
-        if is_blind.any():
-            yield (
-                "One rare event or extreme draw may be the main danger in "
-                f"{cases(is_blind)}. Splitting cannot see that coming, so the "
-                "probability may be too low. `ci_high` allows for it."
-            )
-    gap = np.maximum(low - exact, exact - high)
-    if (
-        at_odds := (gap > _STEP_BIAS * (high - low)) & (gap > _LEAST_GAP * exact)
-    ).any():
         yield (
-            "The extinction probability is far from `exact_probability` in "
-            f"{cases(at_odds)}. Lower `dt` and `tolerance`."
+            is_blind,
+            (
+                "One rare event or extreme draw may be the main danger in "
+                "{cases}. Splitting cannot see that coming, so the "
+                "probability may be too low. `ci_high` allows for it."
+            ),
         )
+    exact = columns["exact_probability"]
+    gap = np.maximum(low - exact, exact - high)
+    at_odds = (gap > _STEP_BIAS * (high - low)) & (gap > _LEAST_GAP * exact)
+    yield (
+        at_odds,
+        (
+            "The extinction probability is far from `exact_probability` in "
+            "{cases}. Lower `dt` and `tolerance`."
+        ),
+    )
+    yield (
+        _is_always_under(sweep, paths),
+        (
+            "A species that starts at zero stays near or under its threshold in "
+            "{cases}. Its risk counts only from when it is first above that. Lower "
+            "`extinction_threshold`."
+        ),
+    )
+
+
+def _is_always_under(sweep: Sweep, paths: Statistics) -> Mask:
+    is_empty = sweep.kernel.totals(sweep.points.start) == 0
+    return is_empty & (paths.touched == 0) & (paths.mean <= np.array(sweep.thresholds))

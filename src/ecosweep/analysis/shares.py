@@ -17,6 +17,7 @@ from ecosweep.plan.precision import Z_95
 Interval = Callable[[Array, Array], tuple[Floats, Floats]]
 """From successes and trials to the two ends, which are NaN without trials."""
 _DIGITS = 10
+"""So that processors agree on them."""
 
 
 @np.errstate(all="ignore")
@@ -45,3 +46,13 @@ def clopper_pearson(successes: Array, trials: Array) -> tuple[Floats, Floats]:
 
 def interval_for(precision: float | None) -> Interval:
     return wilson if precision is None else clopper_pearson
+
+
+def covering(
+    interval: Interval, successes: Array, undecided: Array, trials: Array | int
+) -> tuple[Floats, Floats]:
+    """An interval that holds whichever way the undecided trials would have gone."""
+    trials = np.broadcast_to(trials, successes.shape)
+    return interval(1.0 * successes, trials)[0], interval(
+        1.0 * successes + undecided, trials
+    )[1]

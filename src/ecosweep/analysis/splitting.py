@@ -1,36 +1,34 @@
 """Probabilities too small for plain paths, by splitting: a weighted ensemble (Huber &
 Kim 1996).
 
-At fixed times, the paths are put in order of their danger, and their weights laid end
-to end. That line is cut into strata, whose widths shrink geometrically towards the
-dangerous end. A point is drawn in each, and the path under it gives a child that takes
-the stratum's width for its weight. So a path's children have its weight on average, and
-the weight that touches the threshold is an unbiased estimate, however poor the order
-(Zhang, Jasnow & Zuckerman 2010). A poor order shows as scatter between independent
-repeats.
+At fixed times the paths are resampled, as `strata.py` says, so that the dangerous ones
+multiply. The weight that touches the threshold is an unbiased estimate, and a poor
+guide to danger shows as scatter between independent repeats.
 
 All paths keep one clock, so that seasons, deadlines and jumps past any level need no
 special care.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ecosweep.analysis.reaction_coordinates import guides_for
-from ecosweep.common.arrays import Columns, Floats, Ints, Mask, rounded
+from ecosweep.analysis.statistics import Statistics
+from ecosweep.analysis.strata import resampled, strata, weight_under
+from ecosweep.common.arrays import Columns, Floats, Ints, Mask, rounded, rows_by_value
 from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import Ensemble, Reading
-from ecosweep.engine.entry_points import exp, log
 from ecosweep.engine.runtime.random import choice_uniforms
-from ecosweep.model.time.scales import moments, occasions
+from ecosweep.model.time.scales import LocalRates
 from ecosweep.plan.extras import SPLITTING_PATHS, SPLITTING_PILOT
 from ecosweep.plan.extras import SPLITTING_REPEATS as REPEATS
 from ecosweep.plan.sweep import Sweep
-from ecosweep.reading.evaluate import evaluate
 
 RELATIVE_ERROR = 0.15
+"""What is promised of a risk. It makes its 95% interval less than a factor of two
+wide."""
 _AIM = 0.1
 """An attempt is enough at this estimated error. Sixteen repeats give the error itself
 to a fifth at best."""
@@ -43,11 +41,9 @@ means nothing."""
 _NONE_SEEN = 3.7
 """The upper end of the 95% interval of a Poisson count of zero."""
 _FEWEST_ROUNDS = 40
+"""So that a risk of 2^-40, or 1e-12, can be reached by halvings."""
 _TURNOVERS_PER_ROUND = 0.3
 """At most. Paths that are left for longer fall back, and their splitting is lost."""
-_BULK = 0.125
-"""The share of strata that are of equal width, for the ordinary paths from which new
-descents begin."""
 _LIGHTEST = 0.3
 """The narrowest stratum, as a share of the weight that is expected to touch in one
 round."""
@@ -68,60 +64,66 @@ class Split(Columns):
     is_in_doubt: Mask
     """Its repeats disagree."""
     unseen: Floats
-    """The risk that may lie in single leaps, too rare for any path to have made one.
+    """The risk that may lie in single shocks, too rare for any path to have met one.
     `high` includes it."""
     paths: Ints
     """What it cost, in paths to the horizon."""
 
+    @staticmethod
+    def blank(wanted: Mask, times: int) -> "Split":
+        cell, species = np.nonzero(wanted)
+        risk, low, high = np.zeros((3, len(cell), times))
+        zeros = np.zeros(len(cell))
+        return Split(
+            cell, species, risk, low, high, zeros > 0, zeros, zeros.astype(np.int64)
+        )
 
-def needs_splitting(
-    probability: Floats, counted: Ints, high: Floats, smallest_risk: float
-) -> Mask:
+
+@dataclass(frozen=True)
+class _Weights(Columns):
+    touched: Floats
+    """[cell, repeat, time]"""
+    failed: Floats
+    """[cell]: the mean weight that failed before it had touched."""
+
+
+def needs_splitting(plain: Statistics, smallest_risk: float) -> Mask:
     """Where plain paths leave a larger relative error, √((1 - p)/np), than splitting
-    would."""
-    return (
-        (1 - probability > RELATIVE_ERROR**2 * counted * probability)
-        & (high > smallest_risk)
-        & (probability < 0.5)
-    )
+    would, and failed paths are not what leaves it open."""
+    risk = plain.extinction_probability
+    is_rough = (1 - risk > RELATIVE_ERROR**2 * plain.touched) & (risk < 0.5)
+    return is_rough & (plain.ci_high > smallest_risk) & (plain.undecided == 0)
 
 
 def split(sweep: Sweep, wanted: Mask, times: Floats, threads: int) -> Split:
     """`wanted` is [cell, species]. A cell's numbers do not depend on which others are
     split with it."""
-    cell, species = np.nonzero(wanted)
-    risk, low, high = np.zeros((3, len(cell), len(times)))
-    is_in_doubt, unseen, paths = (
-        np.zeros(len(cell), dtype=kind) for kind in (bool, float, np.int64)
-    )
-    found = Split(cell, species, risk, low, high, is_in_doubt, unseen, paths)
-    rounds = _rounds(sweep)[cell, species]
-    groups = []
-    for kind in np.unique(np.column_stack([species, rounds]), axis=0):
-        rows = np.flatnonzero((species == kind[0]) & (rounds == kind[1]))
-        groups += np.array_split(rows, min(threads, len(rows)))
+    found = Split.blank(wanted, len(times))
+    rounds = _rounds(sweep)[wanted]
+    kinds = rows_by_value(found.species, rounds, sweep.cells.kernel_number[found.cell])
+    groups = [
+        some
+        for rows in kinds.values()
+        for some in np.array_split(rows, min(threads, len(rows)))
+    ]
 
     def estimate(rows: Ints) -> None:
-        found[rows] = _Splitter(
-            sweep, int(species[rows[0]]), int(rounds[rows[0]]), times
-        ).estimate(cell[rows])
+        splitter = _Splitter(
+            sweep, int(found.species[rows[0]]), int(rounds[rows[0]]), times
+        )
+        found[rows] = splitter.estimate(found.cell[rows])
 
     in_parallel(estimate, groups, threads)
     return found
 
 
 def _rounds(sweep: Sweep) -> Ints:
-    """[cell, species]. A round is never shorter than a step."""
-    horizon = sweep.spec.horizon
-    turnover = np.stack(
-        [sweep.turnover[:, each.stages].max(axis=1) for each in sweep.system.species],
-        axis=1,
-    )
-    doublings = np.frexp(turnover * horizon / _TURNOVERS_PER_ROUND / _FEWEST_ROUNDS)[1]
-    steps = np.ceil(horizon / sweep.cells.dt)[:, None]
-    return np.minimum(np.ldexp(_FEWEST_ROUNDS, np.maximum(doublings, 0)), steps).astype(
-        np.int64
-    )
+    """[cell, species]: the fewest, doubled as often as need be. A round is never
+    shorter than a step."""
+    wanted = sweep.species_turnover * sweep.spec.horizon / _TURNOVERS_PER_ROUND
+    doublings = np.maximum(np.frexp(wanted / _FEWEST_ROUNDS)[1], 0)
+    steps = np.ceil(sweep.spec.horizon / sweep.cells.dt)[:, None]
+    return np.minimum(np.ldexp(_FEWEST_ROUNDS, doublings), steps).astype(np.int64)
 
 
 def _mean_and_error(repeats: Floats) -> tuple[Floats, Floats]:
@@ -138,96 +140,65 @@ class _Splitter:
 
     def __init__(self, sweep: Sweep, species: int, rounds: int, times: Floats) -> None:
         assert sweep.spec.smallest_risk is not None
-        self.sweep, self.species, self.rounds, self.times = (
-            sweep,
-            species,
-            rounds,
-            times,
-        )
-        self.smallest = sweep.spec.smallest_risk
-        self.stepping = replace(sweep.stepping, restores_while_waiting=False)
+        self.sweep, self.species = sweep, species
+        self.rounds, self.times = rounds, times
+        self.smallest, self.horizon = sweep.spec.smallest_risk, sweep.spec.horizon
 
     def open(self, cells: Ints, count: int) -> Ensemble:
         sweep = self.sweep
         return Ensemble.open(
-            sweep.kernel,
-            sweep.cells[cells],
-            range(count),
-            self.stepping,
-            sweep.spec.horizon,
+            sweep.cells[cells], range(count), sweep.stepping, self.horizon
         )
 
     def estimate(self, cells: Ints) -> Split:
-        guides = guides_for(
-            self.sweep,
-            self.species,
-            cells,
-            self.open,
-            self.sweep.spec.horizon / self.rounds,
+        weights, paths = self.refined(cells)
+        risk, error = _mean_and_error(weights.touched)
+        low, high = _interval(risk, error)
+        is_bounded = self.is_bounded(risk[:, -1], error[:, -1])
+        low[is_bounded], high[is_bounded] = 0.0, self.smallest
+        is_in_doubt = (error[:, -1] > RELATIVE_ERROR) & ~is_bounded
+        unseen = self.unseen(cells, paths, is_bounded)
+        allowance = (unseen + weights.failed)[:, None]
+        high = np.where(
+            allowance > 0, rounded(np.minimum(high + allowance, 1.0), _DIGITS), high
         )
-        repeats = self.attempt(cells, guides, SPLITTING_PILOT, np.zeros(len(cells)))
+        species = np.full(len(cells), self.species)
+        return Split(cells, species, risk, low, high, is_in_doubt, unseen, paths)
+
+    def refined(self, cells: Ints) -> tuple[_Weights, Ints]:
+        """Each cell's last attempt, and the paths in all of them. Each sets the strata
+        of the next."""
+        guides = guides_for(
+            self.sweep, self.species, cells, self.open, self.horizon / self.rounds
+        )
+        found = self.attempt(cells, guides, SPLITTING_PILOT, np.zeros(len(cells)))
         paths, rows = np.full(len(cells), SPLITTING_PILOT), np.arange(len(cells))
         own_bytes = np.array(
             [self.open(cells[[row]], 1).bytes_per_path for row in rows]
         )
         for count in SPLITTING_PATHS:
-            rows = rows[
-                (REPEATS * count * own_bytes[rows] <= _MOST_BYTES)
-                | (count == SPLITTING_PATHS[0])
-            ]
-            if rows.size:
-                repeats[rows] = self.attempt(
-                    cells[rows], guides[rows], count, repeats[rows, :, -1].mean(axis=1)
-                )
-                paths[rows] += count
-                mean, error = _mean_and_error(repeats[rows, :, -1])
-                rows = rows[(error > _AIM) & ~self.is_bounded(mean, error)]
-        risk, error = _mean_and_error(repeats)
-        is_bounded = self.is_bounded(risk[:, -1], error[:, -1])
-        low, high = _interval(risk, error)
-        high[is_bounded] = self.smallest
-        low[is_bounded] = 0.0
-        is_in_doubt = (error[:, -1] > RELATIVE_ERROR) & ~is_bounded
-        unseen = self.unseen(cells, REPEATS * paths, is_bounded)
-        high = np.where(
-            unseen[:, None] > 0,
-            rounded(np.minimum(high + unseen[:, None], 1.0), _DIGITS),
-            high,
-        )
-        return Split(
-            cells,
-            np.full(len(cells), self.species),
-            risk,
-            low,
-            high,
-            is_in_doubt,
-            unseen,
-            REPEATS * paths,
-        )
+            if count != SPLITTING_PATHS[0]:
+                rows = rows[REPEATS * count * own_bytes[rows] <= _MOST_BYTES]
+            if not rows.size:
+                break
+            expected = found.touched[rows, :, -1].mean(axis=1)
+            found[rows] = self.attempt(cells[rows], guides[rows], count, expected)
+            paths[rows] += count
+            mean, error = _mean_and_error(found.touched[rows, :, -1])
+            rows = rows[(error > _AIM) & ~self.is_bounded(mean, error)]
+        return found, REPEATS * paths
 
     @np.errstate(all="ignore")
     def unseen(self, cells: Ints, paths: Ints, is_bounded: Mask) -> Floats:
         """Splitting multiplies the paths that have begun to fall. It makes no single
         event or draw more likely."""
-        system, points, horizon = (
-            self.sweep.system,
-            self.sweep.points[cells],
-            self.sweep.spec.horizon,
-        )
-        states = occasions(system, points.start[:, None])
-        values = points.spread() | {"t": moments(system, points, horizon)}
+        system, points = self.sweep.system, self.sweep.points[cells]
+        at_start = LocalRates(system, points, points.start, self.horizon)
+        bearing = system.closure(system.symbols(system.stages_of([self.species])))
         found = np.where(is_bounded & bool(system.draws), _NONE_SEEN / paths, 0.0)
-        for place in system.events_of(
-            system.closure(
-                system.variables[i] for i in system.stages_of([self.species])
-            )
-        ):
+        for place in system.events_of(bearing):
             if (rate := system.events[place].rate) is not None:
-                rates = [
-                    evaluate(rate, values | state) + np.zeros((len(cells), 1))
-                    for state in states
-                ]
-                expected = horizon * np.mean(rates, axis=-1)  # [regime, cell]
+                expected = self.horizon * at_start.sizes(rate).mean(axis=1)
                 fewest = np.where(expected > 0, expected, np.inf).min(axis=0)
                 found += np.where(fewest * paths < RELATIVE_ERROR**-2, fewest, 0.0)
         return found
@@ -239,55 +210,51 @@ class _Splitter:
 
     def attempt(
         self, cells: Ints, guides: Floats, count: int, expected: Floats
-    ) -> Floats:
-        """[cell, repeat, time]: the weight that has touched the threshold."""
+    ) -> _Weights:
+        """With `count` paths in each repeat, and strata that suit the `expected`
+        risk."""
         size = len(cells) * REPEATS * count * self.open(cells, 1).bytes_per_path
-        parts = np.array_split(
-            np.arange(len(cells)), min(len(cells), int(size // _BYTES_AT_ONCE) + 1)
-        )
-        return np.concatenate(
+        parts = min(len(cells), int(size // _BYTES_AT_ONCE) + 1)
+        batches = np.array_split(np.arange(len(cells)), parts)
+        return _Weights.joined(
             [
                 self.run(cells[rows], guides[rows], count, expected[rows])
-                for rows in parts
+                for rows in batches
             ]
         )
 
-    def run(self, cells: Ints, guides: Floats, count: int, expected: Floats) -> Floats:
+    def run(
+        self, cells: Ints, guides: Floats, count: int, expected: Floats
+    ) -> _Weights:
         shape, label = (len(cells), REPEATS, count), (self.species, count)
         paths = self.open(cells, 1)
         parents, weights = np.zeros(shape, dtype=np.int64), np.full(shape, 1 / count)
-        edges = _strata(
-            _LIGHTEST * np.maximum(expected, self.smallest) / self.rounds, count
-        )
+        lightest = _LIGHTEST * np.maximum(expected, self.smallest) / self.rounds
+        edges = strata(lightest, count)
         touched, failed = np.zeros((*shape[:2], len(self.times))), np.zeros(shape[:2])
         for number in range(self.rounds):
             paths = paths.branch(parents.reshape(len(cells), -1), *label, number)
-            paths.advance([self.sweep.spec.horizon * (number + 1) / self.rounds])
-            touch_time = paths.read(Reading.TOUCH_TIME)[..., self.species].reshape(
-                shape
-            )
-            has_touched, has_failed = ~np.isnan(touch_time), paths.failed.reshape(shape)
-            first = np.minimum(
-                np.searchsorted(self.times, touch_time[has_touched]),
-                len(self.times) - 1,
-            )
+            paths.advance([self.horizon * (number + 1) / self.rounds])
+
+            when = paths.read(Reading.TOUCH_TIME)[..., self.species].reshape(shape)
+            has_touched = ~np.isnan(when)
+            has_failed = paths.failed.reshape(shape) & ~has_touched
+            first = np.searchsorted(self.times[:-1], when[has_touched])
             np.add.at(
                 touched, (*np.nonzero(has_touched)[:2], first), weights[has_touched]
             )
             failed += (weights * has_failed).sum(axis=-1)
             weights = np.where(has_touched | has_failed, 0.0, weights)
+
             uniforms = choice_uniforms(
-                self.stepping.seed, REPEATS * count, *label, number
-            ).reshape(shape[1:])
-            parents, weights = _resampled(
-                self.safety(paths, guides, weights), weights, edges, uniforms
+                self.sweep.spec.seed, REPEATS * count, *label, number
+            )
+            safety = self.safety(paths, guides, weights)
+            parents, weights = resampled(
+                safety, weights, edges, uniforms.reshape(shape[1:])
             )
             parents += count * np.arange(REPEATS)[:, None]
-        # Failed paths count as neither extinct nor alive, as in the rest of a sweep.
-        return (
-            touched.cumsum(axis=-1)
-            / np.maximum(1 - failed, touched.sum(axis=-1) + 1e-300)[..., None]
-        )
+        return _Weights(np.minimum(touched.cumsum(axis=-1), 1.0), failed.mean(axis=1))
 
     def safety(self, paths: Ensemble, guides: Floats, weights: Floats) -> Floats:
         """The level; or with guides, the least weight that lies under a path by any one
@@ -301,47 +268,7 @@ class _Splitter:
             scores.append(
                 np.sum(state * guide[:, None], axis=-1).reshape(weights.shape)
             )
-        return np.min([_weight_under(score, weights) for score in scores], axis=0)
-
-
-def _weight_under(score: Floats, weights: Floats) -> Floats:
-    order = np.argsort(score, axis=-1, kind="stable")
-    under = np.empty_like(weights)
-    np.put_along_axis(
-        under,
-        order,
-        np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1),
-        axis=-1,
-    )
-    return under
-
-
-def _strata(lightest: Floats, count: int) -> Floats:
-    """[cell, edge], from 0 to 1: a geometric ladder and an even one, interleaved."""
-    even = round(_BULK * count)
-    ladder = exp(
-        np.outer(log(lightest), np.arange(count - even, 0, -1) / (count - even))
-    )
-    return np.sort(
-        np.hstack([ladder, np.tile(np.arange(even + 1) / even, (len(lightest), 1))]),
-        axis=1,
-    )
-
-
-def _resampled(
-    safety: Floats, weights: Floats, edges: Floats, uniforms: Floats
-) -> tuple[Ints, Floats]:
-    """Each child's parent within its repeat, and its weight."""
-    order = np.argsort(safety, axis=-1, kind="stable")
-    line = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
-    widths, total = np.diff(edges)[:, None], line[..., -1:]
-    points = (edges[:, None, :-1] + uniforms * widths) * total
-    under = np.empty_like(order)
-    for repeat in np.ndindex(order.shape[:2]):
-        under[repeat] = np.searchsorted(line[repeat], points[repeat])
-    return np.take_along_axis(
-        order, np.minimum(under, order.shape[-1] - 1), axis=-1
-    ), widths * total
+        return np.min([weight_under(score, weights) for score in scores], axis=0)
 
 
 def _margin(error: Floats) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecosweep.analysis.shares import Interval, wilson
+from ecosweep.analysis.shares import Interval, covering, wilson
 from ecosweep.common.arrays import Array, Columns, Floats, Ints
 from ecosweep.engine.records import Records
 
@@ -21,6 +21,9 @@ class Statistics(Columns):
 
     replicates: Ints
     failed: Ints
+    touched: Ints
+    undecided: Ints
+    """Paths that failed before they had touched the threshold."""
     extinction_probability: Floats
     ci_low: Floats
     ci_high: Floats
@@ -67,28 +70,27 @@ class Paths:
     def deviation(self, values: Floats) -> Floats:
         """Scaled, so that abundances of 1e-200 or 1e200 have one too."""
         residuals = np.where(self.alive, values - self.mean(values)[..., None], 0.0)
-        scale = np.maximum(np.abs(residuals).max(axis=-1), 1e-300)
+        scale = np.maximum(np.abs(residuals).max(axis=-1), np.finfo(float).tiny)
         degrees_of_freedom = np.where(self.count > 1, self.count - 1, np.nan)
         return scale * np.sqrt(
             ((residuals / scale[..., None]) ** 2).sum(axis=-1) / degrees_of_freedom
         )
 
-    def growth(self, kind: str) -> tuple[Floats, Floats, Floats]:
-        """Mean log drift over the `rare` time or the `spell`, its standard error, and
-        the paths that had any."""
-        gain, time = self[f"{kind}_gain"], self[f"{kind}_time"]
+    def growth_when_rare(self) -> tuple[Floats, Floats]:
+        """The mean log drift, and its standard error."""
+        gain, time = self["rare_gain"], self["rare_time"]
         paths = self.total(time > 0)
         exposure = self.total(time)
         rate = self.total(gain) / exposure
         scatter = self.total((gain - rate[..., None] * time) ** 2) * paths / (paths - 1)
-        return rate, np.sqrt(scatter) / exposure, paths
+        return rate, np.sqrt(scatter) / exposure
 
 
 def touched_by(paths: Paths, times: Floats) -> Ints:
     """[cell, species, time]: how many paths had touched the threshold. The last time is
     the horizon."""
     touch_times = paths["extinction_time"]
-    cell, species, path = np.nonzero(paths.alive & ~np.isnan(touch_times))
+    cell, species, path = np.nonzero(~np.isnan(touch_times))
     first = np.minimum(
         np.searchsorted(times, touch_times[cell, species, path]), len(times) - 1
     )
@@ -97,24 +99,21 @@ def touched_by(paths: Paths, times: Floats) -> Ints:
     return counts.cumsum(axis=-1, dtype=np.int32)
 
 
-def _median(times: Floats, count: Ints) -> Floats:
-    """The first time by which half the paths have touched. Those that never did have an
-    infinite time."""
-    middle = np.maximum((count + 1) // 2 - 1, 0)
-    median = np.take_along_axis(np.sort(times, axis=-1), middle[..., None], axis=-1)[
-        ..., 0
-    ]
-    return np.where(median < np.inf, median, np.nan)
+def _median(touch_times: Floats) -> Floats:
+    """The first time by which half the paths have touched. Those that never did have
+    NaN, which sorts last."""
+    return np.sort(touch_times, axis=-1)[..., (touch_times.shape[-1] - 1) // 2]
 
 
 @np.errstate(all="ignore")
 def statistics(paths: Paths, interval: Interval = wilson) -> Statistics:
     touch_times = paths["extinction_time"]
-    touch_times = np.where(paths.alive & ~np.isnan(touch_times), touch_times, np.inf)
     replicates = touch_times.shape[-1]
-    touched = paths.total(touch_times < np.inf)
-    low, high = interval(touched, paths.count)
-    growth, growth_error, _ = paths.growth("rare")
+    has_touched = ~np.isnan(touch_times)
+    touched = has_touched.sum(axis=-1)
+    undecided = (~paths.alive & ~has_touched).sum(axis=-1)
+    low, high = covering(interval, touched, undecided, replicates)
+    growth, growth_error = paths.growth_when_rare()
     variable_mean = None
     if "variable_mean" in paths.records:
         variable_mean = (
@@ -124,10 +123,14 @@ def statistics(paths: Paths, interval: Interval = wilson) -> Statistics:
     found = Statistics(
         replicates=np.full(paths.count.shape, replicates),
         failed=replicates - paths.count,
-        extinction_probability=touched / paths.count,
+        touched=touched,
+        undecided=undecided,
+        extinction_probability=np.where(
+            undecided < replicates, touched / replicates, np.nan
+        ),
         ci_low=low,
         ci_high=high,
-        median_extinction_time=_median(touch_times, paths.count),
+        median_extinction_time=_median(touch_times),
         mean=paths.mean(paths["mean"]),
         mean_error=paths.deviation(paths["mean"]) / np.sqrt(paths.count),
         final_mean=paths.mean(paths["final"]),

@@ -22,6 +22,7 @@ from ecosweep.plan.sweep import Sweep
 _SIGNIFICANCE = 1e-5
 """For each tail of each of the 64 or so probabilities compared."""
 _STANDARD_ERRORS = 5
+"""For a mean or a growth rate. Student's t gives as many about as seldom."""
 _NEGLIGIBLE = 0.005
 """A smaller relative change is not worth a warning, however sure."""
 _LARGEST_VARIATION = 0.5
@@ -79,9 +80,7 @@ def fisher_tail(touched: float, many: float, again: float, few: float) -> float:
 @np.errstate(all="ignore")
 def _moved(coarse: Statistics, fine: Statistics, long_rare: Mask) -> dict[str, Mask]:
     """[cell, species], for each statistic that is compared."""
-    many, few = coarse.replicates - coarse.failed, fine.replicates - fine.failed
-    touched = np.nan_to_num(coarse.extinction_probability * many).round()
-    again = np.nan_to_num(fine.extinction_probability * few).round()
+    many, few = coarse.replicates - coarse.undecided, fine.replicates - fine.undecided
 
     def differs(
         before: Floats, before_error: Floats, after: Floats, after_error: Floats
@@ -100,7 +99,9 @@ def _moved(coarse: Statistics, fine: Statistics, long_rare: Mask) -> dict[str, M
         fine.growth_error,
     )
     return {
-        "extinction_probability": np.vectorize(fisher_tail)(touched, many, again, few)
+        "extinction_probability": np.vectorize(fisher_tail)(
+            coarse.touched, many, fine.touched, few
+        )
         < _SIGNIFICANCE,
         "mean": even
         & mostly_there
@@ -128,7 +129,7 @@ def compare(sweep: Sweep, paths: Reduced, rerun: Rerun) -> tuple[StepCheck, list
     long_rare = (coarse.extinction_probability == 1) & (
         paths.fates.simulated[rerun.cells] == EXTINCT
     )
-    moved = _moved(coarse, fine, long_rare & ~np.array(sweep.system.reaches_zero))
+    moved = _moved(coarse, fine, long_rare & ~sweep.cells.reaches_zero[rerun.cells])
     replicates = int(fine.replicates[0, 0])
     record = StepCheck(
         cells=len(rerun.cells),
@@ -141,10 +142,8 @@ def compare(sweep: Sweep, paths: Reduced, rerun: Rerun) -> tuple[StepCheck, list
     for name, mask in moved.items():
         if mask.any():
             row, species = np.argwhere(mask)[0]
-            before, after = (
-                getattr(coarse, name)[row, species],
-                getattr(fine, name)[row, species],
-            )
+            before = getattr(coarse, name)[row, species]
+            after = getattr(fine, name)[row, species]
             return record, [
                 "The step is too large: at a quarter of dt and tolerance, "
                 f"{record.moved} of {record.cells} sampled cells move by more than "

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ecosweep.analysis.agreement import disagreements
-from ecosweep.analysis.claims import try_claims
+from ecosweep.analysis.claims import try_claims, untried
 from ecosweep.analysis.reduce import Reduced
 from ecosweep.analysis.risks import risk_columns, risk_times, risk_warnings
 from ecosweep.analysis.splitting import Split
@@ -15,16 +15,17 @@ from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.step_check import Rerun, compare
 from ecosweep.analysis.trajectories import QUANTILES, Trajectories
 from ecosweep.common.arrays import Array
+from ecosweep.common.faults import attempted
 from ecosweep.model.boundary.conservation import kept_totals
-from ecosweep.model.boundary.invariant_planes import walls_of
+from ecosweep.model.boundary.invariant_planes import planes_of
 from ecosweep.outputs.columns import COLUMNS, EXTRAS, TRAJECTORIES
 from ecosweep.outputs.notes import Boundary, Methods, Notes
 from ecosweep.outputs.verdicts import count_agreement
 from ecosweep.plan.design import CASE
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
+from ecosweep.theory.methods import METHODS
 from ecosweep.theory.passage.steady import Passage
-from ecosweep.theory.rates.methods import METHODS
 from ecosweep.theory.table import TheoryTable
 
 _TRAJECTORY_DIMENSIONS = {
@@ -69,8 +70,15 @@ def summarise(
     rerun: Rerun,
     exact: Passage,
     split: Split | None,
+    faults: list[str],
 ) -> xr.Dataset:
-    trials = try_claims(sweep, theory, paths)
+    """`faults` has a message for each part that was left out, and may gain more."""
+    trials = attempted(
+        "the claims",
+        lambda: try_claims(sweep, theory, paths),
+        lambda: untried(sweep),
+        faults.append,
+    )
     columns = (
         paths.statistics.columns()
         | paths.fates.columns()
@@ -81,8 +89,9 @@ def summarise(
             "simulated": paths.fates.simulated.astype("<U8"),
             "measured_rate": paths.measured.rate,
             "measured_error": paths.measured.error,
-            "theory": theory.verdicts.astype("<U8"),
-            "theory_reason": theory.reasons,
+            "theory": theory.fates.verdicts.astype("<U8"),
+            "theory_reason": theory.fates.reasons,
+            "theory_basis": theory.fates.bases,
             "invasion_rate": theory.invasion.value,
             "invasion_error": theory.invasion.error,
             "invasion_method": theory.invasion.method,
@@ -110,7 +119,7 @@ def summarise(
     notes = Notes(
         boundaries=curves,
         claims=trials.results,
-        agreement=count_agreement(paths.fates.simulated, theory.verdicts),
+        agreement=count_agreement(paths.fates.simulated, theory.fates.verdicts),
         step_check=step_check,
         warnings=[
             *sweep.warnings(),
@@ -118,6 +127,7 @@ def summarise(
             *step_warnings,
             *risk_warnings(sweep, paths.statistics, split, columns),
             *agreement_warnings,
+            *dict.fromkeys(faults),
         ],
         statements=trials.statements,
         outlines=trials.outlines,
@@ -156,7 +166,7 @@ def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
         can_reach_zero=tuple(
             each.name
             for i, each in enumerate(system.species)
-            if system.reaches_zero[i] and i not in system.resting_species
+            if sweep.cells.reaches_zero[:, i].any() and i not in system.resting_species
         ),
         events=tuple(dict.fromkeys(event.kind for event in system.events)),
         is_exact=sweep.kernel.is_exact,
@@ -170,7 +180,7 @@ def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
             method for method in METHODS if (theory.rates.method == method).any()
         ),
         walls=tuple(
-            ", ".join(names[index] for index in wall) for wall in walls_of(system)
+            ", ".join(names[index] for index in wall) for wall in planes_of(system)
         ),
         has_timetables=bool((sweep.cells.mean_dt < sweep.cells.dt).any()),
         probe_cost=round(
@@ -186,6 +196,7 @@ def _failures(sweep: Sweep, paths: Statistics) -> list[str]:
     return [
         f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: they "
         "exploded, turned negative or ran out of steps, most at "
-        f"{sweep.design.describe(int(failed.argmax()))}. They count as neither "
-        "extinct nor alive, so those cells describe the other paths only."
+        f"{sweep.design.describe(int(failed.argmax()))}. One that had touched the "
+        "threshold counts as that, and the intervals cover both outcomes for the "
+        "rest. Means describe the other paths only."
     ]

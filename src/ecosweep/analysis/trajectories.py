@@ -4,12 +4,13 @@ A density is the histogram of many paths over the second half of the horizon. Wh
 variable moves by itself, theory's stationary density is averaged over the same bins.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ecosweep.common.arrays import Columns, Floats, Texts
+from ecosweep.common.arrays import Columns, Floats, Ints, Texts
 from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.engine.prepare import prepare
 from ecosweep.model.sde.points import Points
@@ -64,41 +65,41 @@ def _follow(
     sweep: Sweep, system: System, points: Points, replicates: int, times: Floats
 ) -> Floats:
     """[cell, replicate, time, variable]"""
-    return _values(_opened(sweep, system, points, replicates, times[-1]), points, times)
+    values = np.empty((len(points), replicates, len(times), len(system.variables)))
+    for rows, paths in _opened(sweep, system, points, replicates, times[-1]):
+        values[rows] = _values(paths, points[rows], times)
+    return values
 
 
 def _opened(
     sweep: Sweep, system: System, points: Points, replicates: int, horizon: float
-) -> Ensemble:
-    steps = largest_steps(
-        system, points, sweep.spec.dt, sweep.spec.tolerance, sweep.spec.horizon
-    )
-    kernel, cells = prepare(system, points, steps, horizon)
+) -> Iterator[tuple[Ints, Ensemble]]:
+    """The points that share a kernel, and their paths."""
+    spec = sweep.spec
+    steps = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
+    cells = prepare(system, points, steps, horizon)
     # A doubled system has each species twice.
-    stepping = replace(
-        sweep.stepping,
-        threshold=tuple(np.resize(sweep.thresholds, len(system.species))),
-    )
-    return Ensemble.open(kernel, cells, range(replicates), stepping, horizon)
+    thresholds = tuple(np.resize(sweep.thresholds, len(system.species)))
+    stepping = replace(sweep.stepping, threshold=thresholds)
+    for rows in cells.by_kernel():
+        yield rows, Ensemble.open(cells[rows], range(replicates), stepping, horizon)
 
 
 def _values(paths: Ensemble, points: Points, times: Floats) -> Floats:
     values = np.empty((*paths.shape, len(times), points.start.shape[1]))
     first = np.repeat(points.start[:, None], paths.shape[1], axis=1)
-    if paths.kernel.happenings:
-        regimes = list(paths.kernel.happenings.regimes)
+    if paths.kernel.event_layout:
+        regimes = list(paths.kernel.event_layout.regimes)
         first[..., regimes] = paths.read(Reading.COORDINATE)[..., regimes]
     values[:, :, times == 0] = first[:, :, None]
-    values[:, :, times > 0] = paths.values(
-        paths.advance(times[times > 0], Reading.COORDINATE)[0]
-    )
+    values[:, :, times > 0] = paths.advance(times[times > 0], Reading.VALUE)[0]
     return values
 
 
 def _quantiles(sweep: Sweep, cell: int, times: Floats) -> Floats:
     """[quantile, time, variable], among the paths that have not failed."""
     point = sweep.points[[cell]]
-    paths = _opened(sweep, sweep.system, point, sweep.density_paths, times[-1])
+    ((_, paths),) = _opened(sweep, sweep.system, point, sweep.density_paths, times[-1])
     parts = []
     for first in range(0, len(times), _TIMES_AT_ONCE):
         ordered = np.sort(
@@ -136,24 +137,12 @@ def trace(sweep: Sweep, verdicts: Texts) -> Trajectories:
     noiseless = _follow(sweep, sweep.scenario.noiseless, points, 1, times)[:, 0]
     noiseless[..., system.regimes] = np.nan
 
-    second_half = (
-        max(horizon, sweep.spec.horizon)
-        * (1 + (np.arange(_DENSITY_TIMES) + 1) / _DENSITY_TIMES)
-        / 2
-    )
-    densities = []
-    for cell in range(len(points)):
-        samples = _follow(
-            sweep, system, points[[cell]], sweep.density_paths, second_half
+    densities = [
+        _densities(
+            system, points[[cell]], _samples(sweep, cell, horizon), verdicts[cell]
         )
-        densities.append(
-            _densities(
-                system,
-                points[[cell]],
-                samples.reshape(-1, samples.shape[-1]),
-                verdicts[cell],
-            )
-        )
+        for cell in range(len(points))
+    ]
     quantiles = np.stack(
         [_quantiles(sweep, cell, times) for cell in range(len(points))], axis=1
     )
@@ -161,6 +150,18 @@ def trace(sweep: Sweep, verdicts: Texts) -> Trajectories:
     return Trajectories(
         times, first, second, noiseless, Densities.joined(densities), bands
     )
+
+
+def _samples(sweep: Sweep, cell: int, horizon: float) -> Floats:
+    """[sample, variable]: over the second half of the longer horizon, without failed
+    paths."""
+    shares = (1 + (np.arange(_DENSITY_TIMES) + 1) / _DENSITY_TIMES) / 2
+    times = max(horizon, sweep.spec.horizon) * shares
+    paths = _follow(
+        sweep, sweep.system, sweep.points[[cell]], sweep.density_paths, times
+    )
+    samples = paths.reshape(-1, paths.shape[-1])
+    return np.asarray(samples[~np.isnan(samples).any(axis=1)])
 
 
 def _bin_edges(values: Floats, start: float, may_be_negative: bool) -> Floats:
@@ -182,7 +183,6 @@ def _densities(
     system: System, point: Points, samples: Floats, verdicts: Texts
 ) -> Densities:
     """Of one cell, from samples as [sample, variable]."""
-    samples = samples[~np.isnan(samples).any(axis=1)]
     count = max(len(samples), 1)
     edges, marginal, exact = [], [], []
     for index, values in enumerate(samples.T):

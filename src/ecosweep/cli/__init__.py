@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ecosweep import __version__
 from ecosweep.common.errors import InputError, ResultsError
+from ecosweep.common.faults import fault_in, is_debugging
 
 
 def _count(text: str) -> int:
@@ -194,6 +195,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         print("Interrupted. The same command carries on from here.", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if is_debugging():
+            raise
+        print(
+            f"Error: {printable(fault_in(f'`{options.command}`', error))}",
+            file=sys.stderr,
+        )
         return 1
     return 0
 

@@ -51,7 +51,7 @@ def init(options: Namespace) -> None:
 def _show_model(model: "Model") -> None:
     say(
         model.title + (f" ({model.spec.source})" if model.spec.source else ""),
-        *describe(model, model.scenario),
+        *describe(model, model.scenario, model.scenario.points({})),
     )
     if model.spec.meanings:
         say("", *table(list(model.spec.meanings.items())))
@@ -138,7 +138,7 @@ def check(options: Namespace) -> None:
         spec = sweep.spec
         say(
             f"{sweep.name}: {sweep.title}",
-            *describe(sweep.model, sweep.scenario),
+            *describe(sweep.model, sweep.scenario, sweep.points),
             f"  cells: {len(sweep.design):,}" + (f" = {axes}" if axes else ""),
             f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, "
             f"threshold {describe_threshold(spec.extinction_threshold)}, seed "

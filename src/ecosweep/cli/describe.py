@@ -7,19 +7,28 @@ from typing import TYPE_CHECKING
 from ecosweep.cli.words import table
 
 if TYPE_CHECKING:
+    from ecosweep.model.sde.points import Points
     from ecosweep.model.spec.load import Model
     from ecosweep.model.spec.scenario import Scenario
 
 
-def describe(model: "Model", scenario: "Scenario") -> list[str]:
+def describe(model: "Model", scenario: "Scenario", points: "Points") -> list[str]:
+    """`points` are its cells, of which the first is described."""
+    from ecosweep.model.boundary.signs import Signs
+    from ecosweep.model.boundary.zeros import reaches_zero
     from ecosweep.model.spec.display import equations_in_print, in_text
 
     system, spec = scenario.system, model.spec
+    first = Signs(points[:1])
     species = (
         f"{each.name} = "
         f"{' + '.join(str(system.variables[stage]) for stage in each.stages)}"
-        + (" (can reach zero, or is fed)" if reaches else "")
-        for each, reaches in zip(system.species, system.reaches_zero, strict=True)
+        + (
+            " (can reach zero, or is fed)"
+            if reaches_zero(system, number, first)
+            else ""
+        )
+        for number, each in enumerate(system.species)
     )
     calculus = (
         "Stratonovich, converted to Itô" if spec.calculus == "stratonovich" else "Itô"

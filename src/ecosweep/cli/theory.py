@@ -113,7 +113,7 @@ def _prediction(found: Prediction) -> list[str]:
             f"(exponent {exponent:+.6g})."
         )
     verdicts = [
-        (name, verdict, found.reasons.get(name, ""))
+        (name, verdict, found.basis[name], found.reasons.get(name, ""))
         for name, verdict in found.verdicts.items()
     ]
     return [*lines, "", "Verdicts", *table(verdicts)]

@@ -1,7 +1,7 @@
 """The kinds of array that pass between packages. Each use states its axes, as in
 `[cell, species]`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import Any, Self
 
@@ -99,3 +99,23 @@ class Columns:
                 None if first is None else join([getattr(part, name) for part in parts])
             )
         return cls(**columns)
+
+
+def rows_by_value(*columns: Array) -> dict[tuple[Any, ...], Ints]:
+    """The rows that share each distinct combination of values in these columns."""
+    found: dict[tuple[Any, ...], list[int]] = {}
+    for row, key in enumerate(
+        zip(*(column.tolist() for column in columns), strict=True)
+    ):
+        found.setdefault(key, []).append(row)
+    return {key: np.array(rows) for key, rows in found.items()}
+
+
+def in_batches(rows: Ints, size: int) -> list[Ints]:
+    """Of at most this size, which bounds memory."""
+    return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+
+def table_at(rows: Ints | Mask, columns: Iterable[int]) -> tuple[Array, ...]:
+    """The index of these rows and columns of a table."""
+    return np.ix_(rows, np.fromiter(columns, np.int64))

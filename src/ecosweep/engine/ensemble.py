@@ -22,7 +22,6 @@ from ecosweep.engine.kernel import RARE, SHARED_REPLICATES, Cells, Kernel, Stepp
 from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.runtime.driver import Tile, room_for
 from ecosweep.engine.runtime.random import Words, crossing_uniforms, generators
-from ecosweep.engine.runtime.stepping import SMALLEST_LOG
 
 TILE_PATHS = 2048
 """Paths that the driver carries together. Their state fits the second-level cache."""
@@ -34,6 +33,9 @@ _WIDEST = 1024
 _BLOCKS_PER_CALL = 2**16
 """Blocks of steps between two returns to Python, where Ctrl-C is noticed: 20 ms of a
 small model."""
+_ESCAPED = 10
+"""A species that is an order of magnitude over its start when its path fails has
+outgrown what can be followed."""
 _SHORT_RUN_STEPS = 1e7
 """However short the run, a path may take this many steps, which is a moment's work."""
 
@@ -55,8 +57,9 @@ class Reading(Enum):
     under way."""
     SPELL_TIME = ("species", at.SPELL_TIME)
     COORDINATE = ("variable", at.VALUE)
-    """The variable's log, or its value if it is part of the environment. See
-    `Ensemble.values`."""
+    """The variable's log, or its value if it is part of the environment."""
+    VALUE = ("value", at.VALUE)
+    """The variable itself."""
     AREA = ("variable", at.AREA)
     """The variable's integral since the last stop."""
 
@@ -90,55 +93,35 @@ class Ensemble:
 
     @staticmethod
     def open(
-        kernel: Kernel,
         cells: Cells,
         replicates: range,
         stepping: Stepping,
         duration: float | Floats,
-        clock: float = 0.0,
     ) -> "Ensemble":
-        """Paths at the cells' starts, at the time `clock`. `duration`, about how long
+        """Paths at the starts of cells that share a kernel. `duration`, about how long
         they will run, sets the number of steps after which one fails."""
-        layout, shown = layout_of(kernel), len(kernel.stages)
-        state: Floats = np.zeros(
-            (len(cells), layout.coefficient(cells.coefficients.shape[1]))
-        )
+        kernel = cells.kernel
+        layout = layout_of(kernel)
+        state: Floats = np.zeros((len(cells), layout.coefficient(kernel.coefficients)))
         state[:, at.ALIVE] = 1.0
         state[:, at.LARGEST_DT] = cells.dt / stepping.refinement
         state[:, at.TOLERANCE] = stepping.tolerance / stepping.refinement
         state[:, at.ABSORBING] = stepping.absorbing
-        state[:, at.RESTORED_ABOVE] = -1.0 if stepping.restores_while_waiting else 0.0
         state[:, at.BUDGET] = np.maximum(
             limits.EVENTS_PER_STEP / state[:, at.LARGEST_DT],
             _SHORT_RUN_STEPS / duration,
         )
-        # The budget counts from time zero, so a late start has used up its share.
-        state[:, at.STOP] = clock
-        state[:, at.STEPS] = clock * state[:, at.BUDGET]
         state[:, layout.coefficient(0) :] = cells.coefficients
 
-        coordinates = cells.start.copy()
+        held = cells.start.copy()
         living = [*kernel.living, *range(kernel.variables, layout.variable_count)]
-        coordinates[:, living] = log(cells.start[:, living])
-        state[:, layout.of_species(at.THRESHOLD)] = np.nan
-        state[:, layout.of_variables(at.VALUE)] = coordinates
-        if kernel.stages:
-            totals, threshold = (
-                kernel.totals(cells.start),
-                np.asarray(stepping.threshold),
-            )
-            gone = totals <= threshold
-            watched = ~gone & (threshold > 0)
-            state[:, layout.of_species(at.LEVEL)[:shown]] = log(totals)
-            state[:, layout.of_species(at.RARE_BELOW)[:shown]] = log(RARE * totals)
-            state[:, layout.of_species(at.TOUCH_TIME)[:shown]] = np.where(
-                gone, clock, np.nan
-            )
-            state[:, layout.of_species(at.THRESHOLD)[:shown]] = np.where(
-                watched, log(threshold), np.nan
-            )
-        if kernel.happenings:
-            state = with_event_rows(state, kernel, cells, stepping.refinement, clock)
+        in_logs = [index for index in living if index not in kernel.counts]
+        held[:, in_logs] = log(cells.start[:, in_logs])
+        state[:, layout.of_variables(at.VALUE)] = held
+        _watch_thresholds(state, cells, stepping)
+        if kernel.event_layout:
+            state = with_event_rows(state, cells, stepping.refinement)
+
         states = np.repeat(state[:, None], len(replicates), axis=1)
         words = _seed(kernel, stepping, states, replicates)
         rows = np.cumsum([0, *(len(each.ends) for each in cells.timetables)])
@@ -146,15 +129,8 @@ class Ensemble:
         timetables = np.vstack(
             [np.column_stack([each.ends, each.shares]) for each in cells.timetables]
         )
-        return Ensemble(
-            kernel,
-            stepping,
-            states,
-            words,
-            segments,
-            timetables,
-            kernel.bulk(cells, stepping.refinement),
-        )
+        bulk = cells.bulk(stepping.refinement)
+        return Ensemble(kernel, stepping, states, words, segments, timetables, bulk)
 
     def branch(self, parents: Ints, *label: int) -> "Ensemble":
         """Copies of the paths `parents[cell, child]`, each with its parent's state and
@@ -190,7 +166,7 @@ class Ensemble:
 
     @property
     def steps(self) -> Floats:
-        """[cell, replicate]: steps taken, for paths that were opened at time zero."""
+        """[cell, replicate]"""
         return self._states[..., at.STEPS].copy()
 
     @property
@@ -199,50 +175,58 @@ class Ensemble:
         further."""
         return ~(self._states[..., at.ALIVE] > 0)
 
-    def read(self, reading: Reading) -> Floats:
-        """[cell, replicate, species or variable], as the paths are now. NaN where they
-        have failed."""
-        values = np.where(
-            self.failed[..., None],
-            np.nan,
-            self._states.take(self._rows(reading), axis=-1),
+    @property
+    def has_escaped(self) -> Mask:
+        """[cell, replicate, species]: the path failed with nothing undefined, and with
+        this species far above its start."""
+        layout, states = layout_of(self.kernel), self._states
+        watched = layout.of_variables(at.VALUE)
+        watched += [layout.event(at.HAZARD)] if self.kernel.event_layout else []
+        is_defined = ~np.isnan(states[..., watched]).any(axis=-1)
+        level = states[..., self._rows(Reading.LEVEL)]
+        rare = states[..., layout.of_species(at.RARE_BELOW)[: level.shape[-1]]]
+        return (self.failed & is_defined)[..., None] & (
+            level > rare + np.log(_ESCAPED / RARE)
         )
-        return _shown(reading, values)
+
+    def read(self, reading: Reading) -> Floats:
+        """[cell, replicate, species or variable], as the paths are now.
+
+        It is NaN where they have failed, but a path that touched the threshold before
+        that has still touched it.
+        """
+        values = self._states.take(self._rows(reading), axis=-1)
+        if reading != Reading.TOUCH_TIME:
+            values[self.failed] = np.nan
+        return self._shown(reading, values)
+
+    def _shown(self, reading: Reading, held: Floats) -> Floats:
+        """From the numbers as they are held. Outside the engine, the log of zero is
+        minus infinity."""
+        kernel, values = self.kernel, held.copy()
+        counts = list(kernel.counts)
+        if reading == Reading.VALUE:
+            in_logs = [index for index in kernel.living if index not in counts]
+            is_amount = [index in kernel.amounts for index in in_logs]
+            values[..., in_logs] = amounts(held[..., in_logs], is_amount)
+        if reading == Reading.COORDINATE and counts:
+            values[..., counts] = log(held[..., counts])
+        if reading in (Reading.LEVEL, Reading.COORDINATE):
+            values[values <= at.ABSENT] = -np.inf
+        return values
 
     def move_to(self, coordinates: Floats) -> None:
         """Sets each variable's COORDINATE, from an array that broadcasts to [cell,
-        replicate, variable]."""
+        replicate, variable]. Counts stay as they are."""
         rows = self._rows(Reading.COORDINATE)
-        before, self._states[..., rows] = (
-            self._states[..., rows],
-            np.maximum(coordinates, at.ABSENT),
-        )
-        if self.kernel.happenings:
+        before = self._states[..., rows]
+        is_count = np.isin(np.arange(len(rows)), self.kernel.counts)
+        after = np.where(is_count, before, np.maximum(coordinates, at.ABSENT))
+        self._states[..., rows] = after
+        if self.kernel.event_layout:
             shift_past(
-                self._states,
-                self.kernel,
-                self.kernel.happenings,
-                before,
-                self._states[..., rows],
+                self._states, self.kernel, self.kernel.event_layout, before, after
             )
-
-    def values(
-        self, coordinates: Floats, ratio_groups: tuple[tuple[int, ...], ...] = ()
-    ) -> Floats:
-        """COORDINATE readings with the logs undone. Tiny groups are scaled up in turn,
-        so that their ratios last."""
-        values = coordinates.copy()
-        for group in ratio_groups:
-            values[..., group] -= np.minimum(
-                values[..., group].max(axis=-1, keepdims=True) - at.SHALLOW, 0
-            )
-        for group in ratio_groups:
-            values[..., group] = np.maximum(values[..., group], SMALLEST_LOG)
-        living = self.kernel.living
-        values[..., living] = amounts(
-            values[..., living], [index in self.kernel.counted for index in living]
-        )
-        return values
 
     def advance(
         self, stops: ArrayLike, *readings: Reading, until: Level | None = None
@@ -286,15 +270,13 @@ class Ensemble:
             records, np.cumsum([len(some) for some in rows], dtype=int), axis=-1
         )
         return [
-            _shown(reading, part)
+            self._shown(reading, part)
             for reading, part in zip(readings, parts, strict=False)
         ]
 
     def _tile_width(self) -> int:
         """In replicates. With few cells, a narrow tile would spend a short run in
         Python."""
-        if self.kernel.restores_totals and self.stepping.restores_while_waiting:
-            return SHARED_REPLICATES
         return SHARED_REPLICATES * max(
             1, _WIDEST // SHARED_REPLICATES // self.shape[0] // self._bulk
         )
@@ -362,6 +344,29 @@ class Ensemble:
         return layout.of_variables(field)[: self.kernel.variables]
 
 
+def _watch_thresholds(state: Floats, cells: Cells, stepping: Stepping) -> None:
+    """Fills each species' rows of [cell, row]. One that starts at zero and never
+    arrives has touched from the outset."""
+    kernel, layout = cells.kernel, layout_of(cells.kernel)
+    state[:, layout.of_species(at.THRESHOLD)] = np.nan
+    state[:, layout.of_species(at.AWAITED)] = np.nan
+    if not kernel.stages:
+        return
+    totals, threshold = kernel.totals(cells.start), np.asarray(stepping.threshold)
+    level = np.where(threshold > 0, log(threshold), np.nan)
+    is_there = totals > threshold
+    is_awaited = np.isin(np.arange(len(kernel.stages)), kernel.arriving)
+    fields = {
+        at.LEVEL: log(totals),
+        at.RARE_BELOW: log(RARE * totals),
+        at.TOUCH_TIME: np.where(is_there | is_awaited, np.nan, 0.0),
+        at.THRESHOLD: np.where(is_there, level, np.nan),
+        at.AWAITED: np.where(is_awaited, level, np.nan),
+    }
+    for field, values in fields.items():
+        state[:, layout.of_species(field)[: len(kernel.stages)]] = values
+
+
 def _seed(
     kernel: Kernel, stepping: Stepping, states: Floats, replicates: range, *branch: int
 ) -> Words:
@@ -374,19 +379,10 @@ def _seed(
     states[..., rows] = 1 / crossing_uniforms(
         stepping.seed, numbers, len(kernel.stages), branch
     )
-    if kernel.happenings:
+    if kernel.event_layout:
         seed_events(states, kernel, stepping.seed, numbers, branch)
     words = generators(stepping.seed, numbers, kernel.noises, branch)
     return np.repeat(words.reshape(1, len(numbers), words[0].size), len(states), axis=0)
-
-
-def _shown(reading: Reading, values: Floats) -> Floats:
-    """Outside the engine, the log of zero is minus infinity."""
-    return (
-        np.where(values <= at.ABSENT, -np.inf, values)
-        if reading in (Reading.LEVEL, Reading.COORDINATE)
-        else values
-    )
 
 
 def _slots(words: Words) -> Ints:

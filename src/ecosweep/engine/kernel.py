@@ -1,11 +1,12 @@
 """What a job needs to know to simulate. Plain data, so that planning imports no numba
 and jobs no sympy."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecosweep.common.arrays import Floats, Ints, Rows
+from ecosweep.common.arrays import Floats, Ints, Mask, Rows, groups_of
 from ecosweep.common.timetable import NO_FEATURES, Timetable
 
 RARE = 1e-3
@@ -13,19 +14,24 @@ RARE = 1e-3
 SHARED_REPLICATES = 64
 """Replicates whose normals are drawn together, for many cells at once. Work is best cut
 at multiples of this."""
+_IDENTITY_NUMBERS = 4
+"""Of 32 bits each, which make a hash that no two cells share."""
 _ORDINARY_ROWS = 256
+"""A path without delays has no more than about this many."""
 
 
 @dataclass(frozen=True)
-class Happenings:
+class EventLayout:
     """What opening a path must know of a system's events and delays. Columns are those
     of the coefficients."""
 
     timed: int
     """How many events come at set times."""
-    counted: tuple[int, ...]
-    """Variables that events change by amounts, and that are therefore kept whole where
-    they are whole."""
+    amounts: tuple[int, ...]
+    """Variables that only events move, and by amounts. Within a block they are not kept
+    as logs."""
+    counts: tuple[int, ...]
+    """Those of them that are whole numbers. They are never kept as logs."""
     regimes: tuple[int, ...]
     first_chances: tuple[int, ...]
     """The column of each regime's chance of being the first."""
@@ -48,34 +54,18 @@ class Kernel:
     noises: int
     operations: int
     """Floating-point operations in an ordinary step."""
+    coefficients: int
+    """How many it reads."""
     restores_totals: bool
+    reaches_zero: tuple[bool, ...]
+    """For each species."""
+    arriving: tuple[int, ...]
+    """The species that start at zero, and whose risk counts from when they are first
+    above the threshold."""
     remainders: int = 0
     """Further species of one variable, such as 1 - x - y, that it steps after these and
     shows to nobody."""
-    happenings: Happenings | None = None
-
-    def past_lengths(self, cells: "Cells", refinement: int = 1) -> Floats:
-        """[cell]: the entries that a path keeps of its past."""
-        if not self.happenings or not self.happenings.delayed:
-            return np.zeros(len(cells))
-        return (
-            np.ceil(
-                cells.coefficients[:, self.happenings.delays].max(axis=1)
-                * refinement
-                / cells.dt
-            )
-            + 3
-        )
-
-    def bulk(self, cells: "Cells", refinement: int = 1) -> int:
-        """How many ordinary paths' memory one of these takes."""
-        delayed = len(self.happenings.delayed) if self.happenings else 0
-        return (
-            1
-            + int(self.past_lengths(cells, refinement).max(initial=0))
-            * delayed
-            // _ORDINARY_ROWS
-        )
+    event_layout: EventLayout | None = None
 
     @property
     def living(self) -> list[int]:
@@ -85,11 +75,15 @@ class Kernel:
     @property
     def is_exact(self) -> bool:
         """Whether its paths have no error from a step."""
-        return bool(self.happenings and self.happenings.is_exact)
+        return bool(self.event_layout and self.event_layout.is_exact)
 
     @property
-    def counted(self) -> tuple[int, ...]:
-        return self.happenings.counted if self.happenings else ()
+    def amounts(self) -> tuple[int, ...]:
+        return self.event_layout.amounts if self.event_layout else ()
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.event_layout.counts if self.event_layout else ()
 
     @property
     def is_plain(self) -> bool:
@@ -106,37 +100,83 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Cells:
-    """All the numbers by which the paths of one cell differ from another's."""
+    """All by which the paths of one cell differ from another's."""
 
     dt: Floats
     """[cell]: the largest step."""
     start: Floats
     """[cell, variable]"""
     coefficients: Floats
-    """[cell, coefficient], in the order in which the kernel reads them."""
+    """[cell, coefficient], in the order in which its kernel reads them, and then
+    zeros."""
     timetable: Ints
     """[cell]: which of the `timetables` it keeps to."""
     timetables: list[Timetable]
+    kernel_number: Ints
+    """[cell]: which of the `kernels` steps it. Cells whose exponents or switches differ
+    may need different ones."""
+    kernels: list[Kernel]
 
     def __len__(self) -> int:
         return len(self.dt)
 
     def __getitem__(self, rows: Rows) -> "Cells":
-        used, which = np.unique(self.timetable[rows], return_inverse=True)
-        timetables = [self.timetables[number] for number in used]
-        return Cells(
-            self.dt[rows], self.start[rows], self.coefficients[rows], which, timetables
+        used_tables, timetable = np.unique(self.timetable[rows], return_inverse=True)
+        used_kernels, number = np.unique(self.kernel_number[rows], return_inverse=True)
+        kernels = [self.kernels[each] for each in used_kernels]
+        variables = max(
+            (each.variables + each.remainders for each in kernels), default=0
         )
+        coefficients = max((each.coefficients for each in kernels), default=0)
+        return Cells(
+            dt=self.dt[rows],
+            start=self.start[rows, :variables],
+            coefficients=self.coefficients[rows, :coefficients],
+            timetable=timetable,
+            timetables=[self.timetables[each] for each in used_tables],
+            kernel_number=number,
+            kernels=kernels,
+        )
+
+    @property
+    def kernel(self) -> Kernel:
+        """Of cells that have just one."""
+        (kernel,) = self.kernels
+        return kernel
+
+    def by_kernel(self) -> list[Ints]:
+        """The cells of each."""
+        return groups_of(self.kernel_number)
+
+    @property
+    def reaches_zero(self) -> Mask:
+        """[cell, species]"""
+        shown = [each.reaches_zero[: len(each.stages)] for each in self.kernels]
+        return np.array(shown, dtype=bool)[self.kernel_number]
+
+    def past_lengths(self, refinement: int = 1) -> Floats:
+        """[cell]: the entries that a path keeps of its past."""
+        lengths = np.zeros(len(self))
+        for kernel, rows in zip(self.kernels, self.by_kernel(), strict=True):
+            if kernel.event_layout and kernel.event_layout.delayed:
+                longest = self.coefficients[rows][:, kernel.event_layout.delays].max(
+                    axis=1
+                )
+                lengths[rows] = np.ceil(longest * refinement / self.dt[rows]) + 3
+        return lengths
+
+    def bulk(self, refinement: int = 1) -> int:
+        """How many ordinary paths' memory one of these takes."""
+        layout = self.kernels[0].event_layout
+        columns = len(layout.delayed) if layout else 0
+        return 1 + int(self.past_lengths(refinement).max()) * columns // _ORDINARY_ROWS
 
     def evened(self) -> "Cells":
         """With the usual step of each timetable at all times, for runs long after the
         span that it covers."""
-        return Cells(
-            self.mean_dt,
-            self.start,
-            self.coefficients,
-            np.zeros_like(self.timetable),
-            [NO_FEATURES],
+        always = np.zeros_like(self.timetable)
+        return replace(
+            self, dt=self.mean_dt, timetable=always, timetables=[NO_FEATURES]
         )
 
     @property
@@ -148,14 +188,24 @@ class Cells:
         )
 
     def identities(self) -> Floats:
-        """[cell, number]. Cells with equal rows have equal paths."""
-        digests = np.array([each.digest for each in self.timetables])
-        return (
-            np.column_stack(
-                [self.dt, self.start, self.coefficients, digests[self.timetable]]
+        """[cell, number]. Cells with equal rows have equal paths, and no row depends on
+        the other cells."""
+        tables = np.array([each.digest for each in self.timetables])
+        found = np.empty((len(self), _IDENTITY_NUMBERS))
+        for kernel, rows in zip(self.kernels, self.by_kernel(), strict=True):
+            own = self[rows]
+            numbers = np.column_stack(
+                [own.dt, own.start, own.coefficients, tables[self.timetable[rows]]]
             )
-            + 0.0
-        )
+            of_kernel = hashlib.blake2b(
+                kernel.source.encode(), digest_size=4 * _IDENTITY_NUMBERS
+            )
+            digests = []
+            for row in numbers + 0.0:
+                (hashed := of_kernel.copy()).update(row.tobytes())
+                digests.append(hashed.digest())
+            found[rows] = np.frombuffer(b"".join(digests), "<u4").reshape(len(rows), -1)
+        return found
 
 
 @dataclass(frozen=True)
@@ -169,7 +219,3 @@ class Stepping:
     absorbing: bool = False
     refinement: int = 1
     """Divides the step and the tolerance."""
-    restores_while_waiting: bool = False
-    """Goes on restoring a total while a path waits at a stop for the rest of its
-    vector, which can move its last bit. A sweep's own paths do, because their bits are
-    promised from one release to the next."""

@@ -5,7 +5,7 @@ import numpy as np
 from ecosweep.engine.ensemble import TILE_PATHS, Ensemble, Reading
 from ecosweep.engine.entry_points import log
 from ecosweep.engine.event_state import amounts
-from ecosweep.engine.kernel import SHARED_REPLICATES, Cells, Kernel, Stepping
+from ecosweep.engine.kernel import SHARED_REPLICATES, Cells, Stepping
 from ecosweep.engine.records import Records, empty_records
 
 _STOPS = np.array([0.5, 0.75, 1.0])
@@ -23,24 +23,25 @@ _LOWEST_SINGLE = -1e38
 
 
 def simulate(
-    kernel: Kernel, cells: Cells, replicates: range, horizon: float, stepping: Stepping
+    cells: Cells, replicates: range, horizon: float, stepping: Stepping
 ) -> Records:
     """The records of these cells and replicates. Beyond them, memory holds a few
     tiles."""
-    records = empty_records(kernel, len(cells), len(replicates))
+    records = empty_records(cells.kernels[0], len(cells), len(replicates))
     tile_cells = max(
-        1, TILE_PATHS // SHARED_REPLICATES // kernel.bulk(cells, stepping.refinement)
+        1, TILE_PATHS // SHARED_REPLICATES // cells.bulk(stepping.refinement)
     )
-    for first in range(0, len(cells), tile_cells):
-        rows = slice(first, first + tile_cells)
-        at_once = SHARED_REPLICATES * (_TILES_AT_ONCE * tile_cells // len(cells[rows]))
-        for offset in range(0, len(replicates), at_once):
-            columns = slice(offset, offset + at_once)
-            paths = Ensemble.open(
-                kernel, cells[rows], replicates[columns], stepping, horizon
-            )
-            for name, values in _measure(paths, horizon).items():
-                records[name][rows, columns] = values
+    for alike in cells.by_kernel():
+        for first in range(0, len(alike), tile_cells):
+            rows = alike[first : first + tile_cells]
+            at_once = SHARED_REPLICATES * (_TILES_AT_ONCE * tile_cells // len(rows))
+            for offset in range(0, len(replicates), at_once):
+                columns = slice(offset, offset + at_once)
+                paths = Ensemble.open(
+                    cells[rows], replicates[columns], stepping, horizon
+                )
+                for name, values in _measure(paths, horizon).items():
+                    records[name][rows, columns] = values
     return records
 
 
@@ -53,19 +54,23 @@ def _measure(paths: Ensemble, horizon: float) -> Records:
     variable_mean = (third_quarter + last_quarter) / (horizon / 2)
     with np.errstate(all="ignore"):
         late_trend = log(kernel.totals(last_quarter) / kernel.totals(third_quarter))
+    values = paths.read(Reading.VALUE)
+    final = amounts(
+        level[:, :, -1], [each[0] in kernel.amounts for each in kernel.stages]
+    )
+    is_count = [set(each) <= set(kernel.counts) for each in kernel.stages]
+    final = np.where(is_count, kernel.totals(values), final)
     measured = {name: paths.read(reading) for name, reading in _AT_END.items()} | {
         "steps": paths.steps,
         "mean": kernel.totals(variable_mean),
-        "final": amounts(
-            level[:, :, -1], [stages[0] in kernel.counted for stages in kernel.stages]
-        ),
-        "log_final": level[:, :, -1],
+        "final": final,
+        "log_final": np.where(paths.has_escaped, np.inf, level[:, :, -1]),
         "log_midway": level[:, :, 0],
         "late_trend": np.maximum(late_trend, _LOWEST_SINGLE),
     }
     if not kernel.is_plain:
         measured["variable_mean"] = variable_mean
-        measured["variable_final"] = paths.values(paths.read(Reading.COORDINATE))
+        measured["variable_final"] = values
     # NaN has many bit patterns, and processors differ in which they make.
     records: Records = {
         name: np.where(np.isnan(values), np.nan, values)

@@ -1,4 +1,4 @@
-"""From a system and points in parameter space to a kernel and its cells."""
+"""From a system and points in parameter space to cells, each with its kernel."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,21 +8,24 @@ from sympy import Expr
 
 from ecosweep.common.arrays import Floats
 from ecosweep.engine.codegen.generate import generate
-from ecosweep.engine.codegen.totals import side_of_wall
+from ecosweep.engine.codegen.totals import side_of_plane
 from ecosweep.engine.kernel import Cells, Kernel
+from ecosweep.engine.scheme import scheme_for
 from ecosweep.model.boundary.conservation import Total
-from ecosweep.model.boundary.invariant_planes import side, walls_of, with_remainder
-from ecosweep.model.boundary.zeros import barren_stages
+from ecosweep.model.boundary.invariant_planes import planes_of, side, with_remainder
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.boundary.zeros import Inflows, ever_present, reaches_zero, started
 from ecosweep.model.sde.bases import seasonal_terms
+from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.events import GENERATION
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.periods import with_true_period
-from ecosweep.model.time.timetables import timetables
+from ecosweep.model.time.timetables import STEPS_PER_PERIOD, timetables
 
-_STEPS_PER_PERIOD = 32
-"""With this many, a sine bends by 0.5% of its amplitude away from the straight line
-across a step."""
+_WHOLE = 1e-9
+"""A delay that is this little over a whole number of steps is that number, but for
+rounding."""
 _TRACE = 1e-12
 """An empty stage has no log. If it is to be filled, it starts at this share of the
 largest, and soon outgrows it."""
@@ -33,40 +36,57 @@ def prepare(
     points: Points,
     dt: Floats | float,
     horizon: Floats | float,
-    walls: Sequence[Total] | None = None,
-) -> tuple[Kernel, Cells]:
+    planes: Sequence[Total] | None = None,
+) -> Cells:
     """`dt` is the largest step, and `horizon` how long paths may run; each is one
     number or [point].
 
-    By default the walls are those that the equations have.
+    By default the invariant planes are those that the equations have.
     """
-    declared = system
-    if walls is None:
-        system, points, walls = _with_remainders(system, points)
-    generated = generate(system, tuple(tuple(wall.items()) for wall in walls))
     steps = np.full(len(points), dt)
     seasons = _seasons_between_events(system)
     if seasons:
-        steps = np.fmin(steps, points.period / _STEPS_PER_PERIOD)
+        steps = np.fmin(steps, points.period / STEPS_PER_PERIOD)
     steps = _fitted_to_events(system, points, steps)
     span = np.fmin(with_true_period(seasons, points).period, horizon)
+    timetable, tables = timetables(seasons, points, steps, span)
+
+    classes = list(in_classes(points, lambda some: _of_class(system, some, planes)))
+    kernels = list(dict.fromkeys(kernel for _, (kernel, _, _) in classes))
+    start = np.zeros((len(points), max(each.shape[1] for _, (_, each, _) in classes)))
+    coefficients = np.zeros((len(points), max(each.coefficients for each in kernels)))
+    kernel_number = np.zeros(len(points), dtype=np.int64)
+    for rows, (kernel, own_start, own_coefficients) in classes:
+        start[rows, : own_start.shape[1]] = own_start
+        coefficients[rows, : kernel.coefficients] = own_coefficients
+        kernel_number[rows] = kernels.index(kernel)
+    return Cells(steps, start, coefficients, timetable, tables, kernel_number, kernels)
+
+
+def _of_class(
+    declared: System, points: Points, planes: Sequence[Total] | None
+) -> tuple[Kernel, Floats, Floats]:
+    """The kernel, the starts and the coefficients."""
+    system = declared
+    if planes is None:
+        system, points, planes = _with_remainders(declared, points)
+    signs = Signs(points)
+    scheme = scheme_for(system, list(planes), signs)
+    generated = generate(system, scheme)
     sides = {
-        side_of_wall(number).name: side(wall, points)
-        for number, wall in enumerate(walls)
+        side_of_plane(number).name: side(plane, points)
+        for number, plane in enumerate(planes)
     }
     coefficients = np.empty((len(points), len(generated.coefficients)))
     for column, formula in enumerate(generated.coefficients):
         coefficients[:, column] = points.evaluate(formula, sides, portable=True)
-    start = _with_traces(system, points)
     kernel = replace(
         generated.kernel,
         stages=generated.kernel.stages[: len(declared.species)],
         variables=len(declared.variables),
         remainders=len(system.variables) - len(declared.variables),
     )
-    return kernel, Cells(
-        steps, start, coefficients, *timetables(seasons, points, steps, span)
-    )
+    return kernel, _with_traces(system, scheme.reaches_zero, signs), coefficients
 
 
 def _seasons_between_events(system: System) -> list[Expr]:
@@ -89,7 +109,9 @@ def _fitted_to_events(system: System, points: Points, steps: Floats) -> Floats:
         [points.evaluate(node.args[1], portable=True) for node in system.lags], axis=0
     )
     return np.where(
-        longest > steps, longest / np.maximum(np.ceil(longest / steps - 1e-9), 1), steps
+        longest > steps,
+        longest / np.maximum(np.ceil(longest / steps - _WHOLE), 1),
+        steps,
     )
 
 
@@ -98,24 +120,31 @@ def _with_remainders(
 ) -> tuple[System, Points, list[Total]]:
     """The errors of steps in x and y would swamp a small 1 - x - y, so that is stepped
     too, in its own log."""
-    walls, can_reach_zero = (
-        [],
-        system.stages_of(np.flatnonzero(system.reaches_zero).tolist()),
-    )
-    for wall in walls_of(system):
-        if len(wall) > 1 and wall.keys().isdisjoint(can_reach_zero):
-            system, points, wall = with_remainder(system, points, wall)
-        walls.append(wall)
-    return system, points, walls
+    declared, signs, planes = system, Signs(points), []
+    for plane in planes_of(declared):
+        members = (
+            n for n, each in enumerate(declared.species) if plane.keys() & each.stages
+        )
+        if len(plane) > 1 and not any(
+            reaches_zero(declared, n, signs) for n in members
+        ):
+            system, points, plane = with_remainder(system, points, plane)
+        planes.append(plane)
+    return system, points, planes
 
 
-def _with_traces(system: System, points: Points) -> Floats:
-    start = points.start.copy()
-    to_be_filled = (start == 0) & ~barren_stages(system, points)
-    for species, reaches_zero in zip(system.species, system.reaches_zero, strict=True):
-        if not reaches_zero:
-            trace = _TRACE * points.start[:, species.stages].max(axis=1, keepdims=True)
-            start[:, species.stages] += np.where(
-                to_be_filled[:, species.stages], trace, 0.0
-            )
+def _with_traces(system: System, reaches_zero: Sequence[bool], signs: Signs) -> Floats:
+    """[point, variable]: the start, with a trace in each empty stage that the drift may
+    fill."""
+    start = signs.points.start.copy()
+    for species, reaches in zip(system.species, reaches_zero, strict=True):
+        if reaches or len(species.stages) == 1 or start[:, species.stages].all():
+            continue
+        inflows = Inflows(system, system.drift, signs)
+        filled = inflows.filled(
+            ever_present(system, signs) - set(species.stages) | started(system, signs)
+        )
+        trace = _TRACE * start[:, species.stages].max(axis=1)
+        for stage in filled.intersection(species.stages):
+            start[:, stage] = np.where(start[:, stage] == 0, trace, start[:, stage])
     return start

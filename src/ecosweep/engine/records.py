@@ -23,7 +23,8 @@ RECORDS = {
     "failed": Record(
         "bool",
         "species",
-        "the path exploded or ran out of steps; its other records are NaN",
+        "the path exploded or ran out of steps; it keeps its `extinction_time`, and "
+        "its other records are NaN",
     ),
     "extinction_time": Record(
         "float64", "species", "when the threshold was first touched; NaN if it was not"
@@ -35,7 +36,10 @@ RECORDS = {
     ),
     "final": Record("float64", "species", "abundance at the horizon"),
     "log_final": Record(
-        "float32", "species", "its natural log, which goes on under 1e-308"
+        "float32",
+        "species",
+        "its natural log, which goes on under 1e-308; `inf` where a path failed by "
+        "outgrowing what can be followed",
     ),
     "log_midway": Record("float32", "species", "log abundance at half the horizon"),
     "late_trend": Record(

@@ -3,7 +3,10 @@ engine/records.py."""
 
 COLUMNS = {
     "replicates": "paths simulated",
-    "failed": "paths that exploded or ran out of steps; they count in no other column",
+    "failed": (
+        "paths that exploded or ran out of steps; they count in no mean, and "
+        "intervals cover both outcomes for them"
+    ),
     "extinction_probability": (
         "the probability of touching the threshold by the horizon, from the paths"
     ),
@@ -52,6 +55,10 @@ COLUMNS = {
     "mean_extinction_time": (
         "the mean time to the threshold, likewise; `inf` if it may never come"
     ),
+    "theory_basis": (
+        "the weakest step behind `theory`: `proved`, `computed` (a rate is numerical) "
+        "or `searched`; empty where it is `unknown`"
+    ),
 }
 """In the order of summary.csv, after the axes and `species`."""
 
@@ -82,8 +89,8 @@ EXTRAS = {
 CLAIM_COLUMNS = {
     "claim": "its `source`",
     "status": (
-        "`holds and is sharp`, `holds and is conservative`, `never applies`, "
-        "`contradicted` or `untested`"
+        "`holds and is sharp`, `holds and is conservative`, `holds` (the cells are "
+        "too few to say which), `never applies`, `contradicted` or `untested`"
     ),
     "cells": "cells in the sweep",
     "covered": "cells where its conditions hold",

@@ -10,6 +10,10 @@ if TYPE_CHECKING:
 
 PERSISTS, EXTINCT, DEPENDS, UNKNOWN = "persists", "extinct", "depends", "unknown"
 
+PROVED, COMPUTED, SEARCHED = "proved", "computed", "searched"
+"""The weakest step behind a verdict of theory: all is exact; or a rate is numerical; or
+a search found nothing against it."""
+HOLDS = "holds"
 SHARP, CONSERVATIVE = "holds and is sharp", "holds and is conservative"
 NEVER_APPLIES, CONTRADICTED, UNTESTED = "never applies", "contradicted", "untested"
 
@@ -47,3 +51,19 @@ def describe_agreement(counts: Agreement) -> str:
         f"{counts.undecided:,} undecided, {counts.theory_unknown:,} not covered by "
         "theory)."
     )
+
+
+def describe_bases(bases: "Texts") -> str:
+    """Empty if theory gave no verdict."""
+    meanings = {
+        PROVED: "every step is exact",
+        COMPUTED: "a rate is numerical, with its error",
+        SEARCHED: "a search found nothing against it, which is no proof",
+    }
+    counts = {basis: int((bases == basis).sum()) for basis in meanings}
+    parts = [
+        f"{basis} in {count:,} of {bases.size:,} cases ({meanings[basis]})"
+        for basis, count in counts.items()
+        if count
+    ]
+    return f"Theory's verdict is {'; '.join(parts)}." if parts else ""

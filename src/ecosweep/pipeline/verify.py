@@ -3,16 +3,20 @@ simulation."""
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from ecosweep import __version__
 from ecosweep.analysis.shares import interval_for
 from ecosweep.analysis.statistics import Paths, statistics
+from ecosweep.common.arrays import Array
 from ecosweep.common.errors import Place
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_from
+from ecosweep.plan.sweep import Sweep
 from ecosweep.store.cubes import open_cube
 from ecosweep.store.manifest import MANIFEST, damage, is_ours, read_manifest
 
@@ -20,7 +24,11 @@ _MOST_REPLICATES = 256
 _OF_SPLITTING = ("extinction_probability", "ci_low", "ci_high")
 """Where splitting gave these, the stored paths say nothing of them."""
 _TOTAL_ROUNDING = 1e-6
-"""Some records are in single precision, whose last bit is 1e-7."""
+"""Before version 0.3, the last bits of a kept total hung on the other cells of its
+shard. Some records are in single precision, whose last bit is 1e-7."""
+_CORRECTED = (*_OF_SPLITTING, "median_extinction_time", "extinction_time", "log_final")
+"""Version 0.3 counts these otherwise, for failed paths and for a species that starts at
+zero."""
 
 
 def result_folders(path: Path) -> list[Path]:
@@ -54,64 +62,61 @@ def _differences(folder: Path, count: int) -> Iterator[str]:
     stored, summary = (
         open_cube(folder / f"{name}.zarr") for name in ("paths", "summary")
     )
+    model = {"model": json.loads(stored.attrs["model"])}
     sweep = sweep_from(
-        stored.attrs["name"],
-        json.loads(stored.attrs["settings"])
-        | {"model": json.loads(stored.attrs["model"])},
+        stored.attrs["name"], json.loads(stored.attrs["settings"]) | model
     )
-    design = sweep.design
-    made_by = stored.attrs["ecosweep_version"]
+    design, made_by = sweep.design, stored.attrs["ecosweep_version"]
     hint = (
         ""
         if made_by == __version__
         else f" (stored by ecosweep {made_by}; bits are promised within one version)"
     )
-    # See `Stepping.restores_while_waiting`.
-    tolerance = _TOTAL_ROUNDING if sweep.kernel.restores_totals else 0.0
     for cell in np.unique(
         np.linspace(0, len(design) - 1, count).round().astype(int)
     ).tolist():
         position = dict(
             zip(design.dimensions, np.unravel_index(cell, design.shape), strict=True)
         )
-        replicates = int(summary["replicates"].isel(position).max())
-        records = {
-            str(name): each.isel(position).values[None, :replicates]
-            for name, each in stored.data_vars.items()
-        }
-        fresh = sweep.simulate(
-            Batch(
-                np.array([cell]),
-                range(min(replicates, _MOST_REPLICATES)),
-                sweep.spec.horizon,
+        mismatches = _mismatches(
+            sweep.part(np.array([cell])), stored.isel(position), summary.isel(position)
+        )
+        for store, name in islice(mismatches, 1):
+            yield (
+                f"{folder / store}.zarr: `{name}` differs when computed again, at "
+                f"{design.describe(cell)}{hint}"
             )
-        )
-        comparisons = [
-            ("paths", name, records[name][:, :_MOST_REPLICATES], fresh[name])
-            for name in records
-        ]
-        row = summary.isel(position)
-        is_split = (
-            row["probability_method"].values == "splitting"
-            if "probability_method" in row
-            else False
-        )
-        for name, values in (
-            statistics(Paths(records), interval_for(sweep.spec.precision))
-            .columns()
-            .items()
-        ):
-            if name in summary:
-                expected = (
-                    np.where(is_split, row[name].values, values[0])
-                    if name in _OF_SPLITTING
-                    else values[0]
-                )
-                comparisons.append(("summary", name, row[name].values, expected))
-        for store, name, found, expected in comparisons:
-            if not np.allclose(found, expected, rtol=tolerance, atol=0, equal_nan=True):
-                yield (
-                    f"{folder / store}.zarr: `{name}` differs when computed again, at "
-                    f"{design.describe(cell)}{hint}"
-                )
-                break
+
+
+def _mismatches(
+    cell: Sweep, stored: xr.Dataset, row: xr.Dataset
+) -> Iterator[tuple[str, str]]:
+    """The store and the name of each, in a sweep of one cell."""
+    replicates = int(row["replicates"].max())
+    records = {
+        str(name): each.values[None, :replicates]
+        for name, each in stored.data_vars.items()
+    }
+    is_old = "theory_basis" not in row
+    tolerance = _TOTAL_ROUNDING if is_old and cell.kernel.restores_totals else 0.0
+    is_arriving = np.isin(np.arange(row.sizes["species"]), cell.kernel.arriving)
+    is_corrected = is_old & (is_arriving | records["failed"].any())
+    is_split = row.get("probability_method", xr.DataArray("")).values == "splitting"
+
+    def differs(name: str, found: Array, expected: Array) -> bool:
+        agrees = np.isclose(found, expected, rtol=tolerance, atol=0, equal_nan=True)
+        if name in _CORRECTED:
+            agrees |= is_corrected
+        if name in _OF_SPLITTING:
+            agrees |= is_split
+        return not agrees.all()
+
+    again = range(min(replicates, _MOST_REPLICATES))
+    fresh = cell.simulate(Batch(np.array([0]), again, cell.spec.horizon))
+    for name, values in records.items():
+        if differs(name, values[:, :_MOST_REPLICATES], fresh[name]):
+            yield "paths", name
+    summed = statistics(Paths(records), interval_for(cell.spec.precision))
+    for name, values in summed.columns().items():
+        if name in row and differs(name, row[name].values, values[0]):
+            yield "summary", name

@@ -3,7 +3,7 @@ rates and abundances near one."""
 
 import numpy as np
 
-from ecosweep.common.arrays import Floats
+from ecosweep.common.arrays import Floats, anywhere
 from ecosweep.engine.kernel import RARE, Cells
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
@@ -82,14 +82,15 @@ def absurd_settings(
                 f"rate is about {_round(fastest)}. Try `dt: "
                 f"{_round(_USUAL_STEP / fastest)}`."
             )
+    reaches_zero = anywhere(cells.reaches_zero, axis=0)
     if (
-        any(system.reaches_zero)
+        reaches_zero.any()
         and not system.resting_species
         and (cells.dt <= np.ldexp(spec.dt, -MOST_HALVINGS)).any()
     ):
         fed = ", ".join(
             each.name
-            for each, can in zip(system.species, system.reaches_zero, strict=True)
+            for each, can in zip(system.species, reaches_zero, strict=True)
             if can
         )
         found.append(

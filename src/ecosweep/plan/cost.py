@@ -9,12 +9,12 @@ cell. The constants were measured on the machine of docs/performance.md.
 from dataclasses import dataclass
 
 import numpy as np
-import sympy
 
 from ecosweep.common import limits
 from ecosweep.common.arrays import Floats
 from ecosweep.engine.kernel import RARE
 from ecosweep.engine.records import bytes_per_path
+from ecosweep.model.time.scales import LocalRates
 from ecosweep.plan.chunks import CHUNK_PATHS
 from ecosweep.plan.extras import (
     PROBE_PATHS,
@@ -160,34 +160,38 @@ def _probe_seconds(sweep: Sweep, per_path: Floats) -> float:
 
 
 def seconds_per_path(sweep: Sweep) -> Floats:
-    operations = sweep.kernel.operations + _OPERATIONS_PER_NORMAL * sweep.kernel.noises
+    cells = sweep.cells
+    operations = np.array(
+        [
+            each.operations + _OPERATIONS_PER_NORMAL * each.noises
+            for each in cells.kernels
+        ]
+    )
     return (
-        _SECONDS_PER_PATH + _steps_per_path(sweep) * operations * _SECONDS_PER_OPERATION
+        _SECONDS_PER_PATH
+        + _steps_per_path(sweep)
+        * operations[cells.kernel_number]
+        * _SECONDS_PER_OPERATION
     )
 
 
 def _steps_per_path(sweep: Sweep) -> Floats:
     """[cell]. Fast rates shorten the steps, and are judged from rarity and from the
     noise at the start."""
-    system, points, dt = sweep.system, sweep.points, sweep.cells.mean_dt
-    at_start, when_rare = system.state(points.start), system.state(RARE * points.start)
-    step_rate = np.zeros(len(points))
+    system, points, horizon = sweep.system, sweep.points, sweep.spec.horizon
+    at_start = LocalRates(system, points, points.start, horizon)
+    when_rare = LocalRates(system, points, RARE * points.start, horizon)
+    step_rate, events = np.zeros((2, len(points)))
     for index in system.living:
-        variance = sympy.Add(*(term**2 for term in system.volatility[index]))
-        for size in (
-            _GROWTH_SEEN * np.abs(points.evaluate(system.growth[index], when_rare)),
-            _VARIANCE_SEEN * points.evaluate(variance, at_start),
-        ):
-            step_rate = np.maximum(step_rate, np.where(np.isfinite(size), size, 0))
+        step_rate = np.maximum(
+            step_rate, _GROWTH_SEEN * when_rare.usual(system.growth[index])
+        )
+        step_rate = np.maximum(
+            step_rate, _VARIANCE_SEEN * at_start.usual(system.variance(index))
+        )
+    for event in system.events:
+        events += at_start.usual(event.frequency)
+    dt = sweep.cells.mean_dt
     steps = np.clip(step_rate / sweep.spec.tolerance, 1 / dt, _MOST_SHORTENING / dt)
-    events = sum(
-        (
-            np.nan_to_num(points.evaluate(event.frequency, at_start))
-            for event in system.events
-        ),
-        0 * dt,
-    )
-    return sweep.spec.horizon * (
-        steps * (not sweep.kernel.is_exact)
-        + _STEPS_PER_EVENT * np.minimum(events, limits.EVENTS_PER_STEP / dt)
-    )
+    events = np.minimum(events, limits.EVENTS_PER_STEP / dt)
+    return horizon * (steps * (not sweep.kernel.is_exact) + _STEPS_PER_EVENT * events)

@@ -83,11 +83,9 @@ def resolve(
     steps = largest_steps(
         scenario.system, points, spec.dt, spec.tolerance, spec.horizon
     )
-    kernel, cells = prepare(scenario.system, points, steps, spec.horizon)
+    cells = prepare(scenario.system, points, steps, spec.horizon)
     replicates = np.full(len(design), spec.replicates)
-    sweep = Sweep(
-        name, spec, model, place, scenario, design, replicates, points, kernel, cells
-    )
+    sweep = Sweep(name, spec, model, place, scenario, design, replicates, points, cells)
     _check_starts(sweep)
     if is_whole:
         check_size(sweep)

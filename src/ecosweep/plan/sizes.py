@@ -61,9 +61,9 @@ def _check_events(sweep: Sweep) -> None:
             raise place.error(
                 cause, "lower dt, or write so frequent an impulse as part of the drift."
             )
-    if sweep.kernel.happenings:
-        kept = float(sweep.kernel.past_lengths(cells).max()) * len(
-            sweep.kernel.happenings.delayed
+    if sweep.kernel.event_layout:
+        kept = float(cells.past_lengths().max()) * len(
+            sweep.kernel.event_layout.delayed
         )
         if kept > limits.DELAY_STEPS:
             cause = (

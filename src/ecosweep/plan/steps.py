@@ -3,14 +3,18 @@
 import numpy as np
 
 from ecosweep.common.arrays import Floats
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.boundary.zeros import reaches_zero
+from ecosweep.model.sde.classes import by_class
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.model.time.scales import moments, occasions
+from ecosweep.model.time.scales import LocalRates, vanishingly_rare
 
 MOST_HALVINGS = 12
-_USUAL = 0.7
-"""The quantile over time that counts. A shorter burst has short steps of its own, by
-the cell's timetable."""
+"""A step that would be cut further is warned of."""
+_TWICE = 2.000001
+"""A little more, so that a rate that meets the limit exactly is not halved by its
+rounding."""
 
 
 def largest_steps(
@@ -22,31 +26,17 @@ def largest_steps(
     At an equilibrium the drift is zero, so the adaptive rule cannot see how fast a
     model returns to it. That speed is usually about its growth rate when rare.
     """
-    rare = points.start.copy()
-    for species in system.species:
-        rare[:, species.stages] = 1e-12 * points.start[:, species.stages].max(
-            axis=1, keepdims=True
+
+    def fastest_growth(points: Points) -> Floats:
+        signs, fastest = Signs(points), np.zeros(len(points))
+        when_rare = LocalRates(
+            system, points, vanishingly_rare(system, points.start), horizon
         )
-    times = moments(system, points, horizon)
-    fastest = np.zeros(len(points))
-    for stage in system.stages_of(
-        index for index, reaches in enumerate(system.reaches_zero) if not reaches
-    ):
-        for state in occasions(system, rare):
-            growth = np.abs(
-                [
-                    points.evaluate(system.growth[stage], state, t, portable=True)
-                    for t in times
-                ]
-            )
-            usual = np.quantile(
-                np.where(np.isfinite(growth), growth, 0),
-                _USUAL,
-                axis=0,
-                method="higher",
-            )
-            fastest = np.maximum(fastest, usual)
-    return np.ldexp(
-        dt,
-        -np.clip(np.frexp(fastest * dt / (2.000001 * tolerance))[1], 0, MOST_HALVINGS),
-    )
+        for number, species in enumerate(system.species):
+            for stage in () if reaches_zero(system, number, signs) else species.stages:
+                fastest = np.maximum(fastest, when_rare.usual(system.growth[stage]))
+        return fastest
+
+    excess = by_class(points, fastest_growth) * dt / (_TWICE * tolerance)
+    halvings = np.clip(np.frexp(excess)[1], 0, MOST_HALVINGS)
+    return np.ldexp(dt, -halvings)

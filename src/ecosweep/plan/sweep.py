@@ -8,16 +8,16 @@ import numpy as np
 
 from ecosweep.common.arrays import Floats, Ints, Mask
 from ecosweep.common.errors import Place, shorten, suggest
+from ecosweep.common.faults import attempted
 from ecosweep.engine.kernel import Cells, Kernel, Stepping
 from ecosweep.engine.records import Records
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.spec.claims import Claim, read_claims
 from ecosweep.model.spec.likely_mistakes import (
-    fed_from_zero,
     loose_totals,
     misreadings,
-    near_a_wall,
+    near_a_plane,
 )
 from ecosweep.model.spec.load import Model
 from ecosweep.model.spec.names import Text
@@ -50,12 +50,17 @@ class Sweep:
     """[cell]: the least, where a precision is set."""
     points: Points = field(repr=False)
     """A row for each cell, as has `cells`."""
-    kernel: Kernel = field(repr=False)
     cells: Cells = field(repr=False)
 
     @property
     def system(self) -> System:
         return self.scenario.system
+
+    @property
+    def kernel(self) -> Kernel:
+        """For what all the cells' kernels share: the variables, the species, and
+        whether the paths are exact."""
+        return self.cells.kernels[0]
 
     @property
     def title(self) -> str:
@@ -100,7 +105,6 @@ class Sweep:
             tolerance=self.spec.tolerance,
             threshold=self.thresholds,
             absorbing=self.spec.absorbing,
-            restores_while_waiting=True,
         )
 
     def simulate(self, batch: Batch, refinement: int = 1) -> Records:
@@ -109,7 +113,6 @@ class Sweep:
 
         stepping = replace(self.stepping, refinement=refinement)
         return simulate(
-            self.kernel,
             self.cells[batch.cells],
             batch.replicates,
             batch.horizon,
@@ -196,8 +199,21 @@ class Sweep:
         """[cell, variable]"""
         return turnover(self.system, self.points, self.spec.horizon)
 
+    @property
+    def species_turnover(self) -> Floats:
+        """[cell, species]: that of its fastest stage."""
+        stages = (each.stages for each in self.system.species)
+        return np.column_stack([self.turnover[:, each].max(axis=1) for each in stages])
+
     def warnings(self) -> list[str]:
         """What can be seen before any path is simulated."""
+        faults: list[str] = []
+        found: list[str] = attempted(
+            "the checks of the input", self._doubts, list, faults.append
+        )
+        return found + faults
+
+    def _doubts(self) -> list[str]:
         short = (
             "The horizon is under four periods, too few to say that a species "
             "persists. Lengthen it."
@@ -207,8 +223,7 @@ class Sweep:
             *misreadings(self.model.spec, system),
             *unused_numbers(self.design),
             *loose_totals(system),
-            *near_a_wall(system, self.points),
-            *fed_from_zero(system, self.points),
+            *near_a_plane(system, self.points),
         ]
         doubts += (
             self._idle_axes()

@@ -6,7 +6,7 @@ parameters of its distribution are ordinary parts of the equations.
 """
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class Draw(Symbol):
     median = 0.0
     spread = (-1.0, 1.0)
     """Its quantiles at a sixth and five sixths, roughly."""
-    extremes = (-4.0, 4.0)
+    support = (-np.inf, np.inf)
 
 
 class NormalDraw(Draw):
@@ -31,7 +31,7 @@ class NormalDraw(Draw):
 
 
 class UniformDraw(Draw):
-    median, spread, extremes = 0.5, (1 / 6, 5 / 6), (1e-6, 1 - 1e-6)
+    median, spread, support = 0.5, (1 / 6, 5 / 6), (0.0, 1.0)
 
 
 class Regime(Symbol):
@@ -67,6 +67,14 @@ def in_regime(expression: Expr, number: int) -> Expr:
             for node in expression.atoms(InRegime)
         }
     )
+
+
+def in_each_regime(expression: Expr) -> list[Expr]:
+    """Just itself, if it does not depend on the regime."""
+    if not any(isinstance(symbol, Regime) for symbol in symbols_in(expression)):
+        return [expression]
+    numbers = range(1, regime_count(expression) + 1)
+    return [in_regime(expression, number) for number in numbers] or [expression]
 
 
 def draws_in(expressions: Iterable[Expr]) -> list[Draw]:
@@ -124,3 +132,11 @@ def quadrature_rule(is_uniform: bool, count: int) -> tuple[Floats, Floats]:
         nodes = 1 / (1 + np.exp(-np.pi * np.sinh(stretched)))
         weights = np.cosh(stretched) / np.cosh(np.pi / 2 * np.sinh(stretched)) ** 2
     return nodes, weights / weights.sum()
+
+
+@lru_cache(maxsize=2**16)
+def symbols_in(node: Expr) -> frozenset[Symbol]:
+    """Its free symbols, for which sympy would walk the whole tree each time."""
+    if node.is_Symbol or node.func == Expectation:
+        return frozenset(node.free_symbols)
+    return frozenset().union(*map(symbols_in, node.args))

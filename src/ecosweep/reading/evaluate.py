@@ -52,6 +52,8 @@ _PRECISE = mpmath.mp.clone()
 _PRECISE.prec = 100
 _NODES = {0: 1, 1: 4097, 2: 193}
 """Along each draw, by their number. The first many put a kink's error under 1e-6."""
+ERROR_OF_A_MEAN = 1e-6
+"""Over draws, as a share of it, at a kink."""
 _VALUES_AT_ONCE, _MEAN_DIGITS = 2_000_000, 11
 
 

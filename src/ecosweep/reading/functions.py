@@ -171,6 +171,10 @@ class Lagged(Function):
         return _raised(rf"{printer._print(variable)}\left({then}\right)", exp)
 
 
+SWITCHES = (Below, Smaller, Larger, Magnitude, Floor, Remainder)
+"""The functions that have a step or a kink."""
+
+
 def without_lags(expression: Expr) -> Expr:
     return expression.xreplace(
         {node: node.args[0] for node in expression.atoms(Lagged)}

@@ -1,10 +1,11 @@
-"""Bounds on an expression while one symbol ranges over an interval (Moore 1966).
+"""Bounds on an expression while some symbols range over intervals (Moore 1966).
 
 Samples can miss a narrow pulse; bounds cannot. They may be wider than the true range,
-and close in on it as the interval shrinks. Rounding is not directed, since they choose
-steps and prove nothing to the last bit.
+and close in on it as the intervals shrink. Rounding is not directed, so they hold to
+the precision with which the model itself is evaluated.
 """
 
+from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
@@ -12,10 +13,12 @@ import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats
+from ecosweep.reading.chance import symbols_in
 from ecosweep.reading.evaluate import Values, evaluate
 from ecosweep.reading.functions import (
     Below,
     Floor,
+    Lagged,
     Larger,
     Magnitude,
     Remainder,
@@ -37,29 +40,30 @@ _RISING = {
 
 
 def bounds(
-    expression: Expr, symbol: Symbol, interval: Bounds, values: Values
+    expression: Expr, intervals: Mapping[Symbol, Bounds], values: Values
 ) -> Bounds:
     """`values` gives the other symbols. Where nothing can be said, the bounds are
     infinite."""
 
     def walk(node: Expr) -> Bounds:
-        if node == symbol:
-            return interval
-        if node.func == Remainder and node.has(symbol):
-            return _remainder(walk(node.spelled_out()), walk(node.args[1]))
-        if not node.has(symbol):
+        if node in intervals:
+            return intervals[node]
+        if symbols_in(node).isdisjoint(intervals):
             value = evaluate(node, values)
             return value, value
+        if node.func == Lagged:
+            return walk(node.args[0])
+        if node.func == Remainder:
+            return _remainder(walk(node.spelled_out()), walk(node.args[1]))
         low, high = _combine(node, [walk(argument) for argument in node.args])
-        return np.where(np.isnan(low), -np.inf, low), np.where(
-            np.isnan(high), np.inf, high
-        )
+        low = np.where(np.isnan(low), -np.inf, low)
+        return low, np.where(np.isnan(high), np.inf, high)
 
     with np.errstate(all="ignore"):
         low, high = walk(expression)
-    return np.broadcast_to(low, interval[0].shape), np.broadcast_to(
-        high, interval[0].shape
-    )
+    lower_ends = (interval[0] for interval in intervals.values())
+    low, high, *_ = np.broadcast_arrays(low, high, *lower_ends)
+    return low, high
 
 
 def magnitude(interval: Bounds) -> Bounds:

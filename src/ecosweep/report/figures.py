@@ -2,6 +2,7 @@
 
 import json
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ecosweep.common.errors import InputError, suggest
+from ecosweep.common.faults import attempted, warn
 from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN
 from ecosweep.plan.design import CASE
 from ecosweep.report.cases import distributions, outcomes_of_cases, sensitivity
@@ -26,7 +28,7 @@ from ecosweep.report.probabilities import (
 from ecosweep.report.rates import can_compare, invasion_rates
 from ecosweep.report.risks import log_risk, risk_over_time
 from ecosweep.report.saving import save
-from ecosweep.report.style import label, styled
+from ecosweep.report.style import COLUMN, label, styled
 from ecosweep.store.results import axes_of, case_columns
 
 _FIGURES = (
@@ -48,6 +50,8 @@ Drawing = Callable[[], Figure]
 MOST_FACETS = 16
 MOST_PORTRAITS = 12
 _SMALL_RISK = 0.002
+_SLOWEST = ("phase_diagram", "claims")
+"""These are begun first."""
 
 
 def draw(
@@ -203,17 +207,41 @@ def _figures(
 
 
 def savers(
-    summary: xr.Dataset, traced: xr.Dataset | None, folder: Path
+    summary: xr.Dataset,
+    traced: xr.Dataset | None,
+    folder: Path,
+    tell: Callable[[str], object] = warn,
 ) -> list[Callable[[], None]]:
-    """Each draws one figure, and saves it in every format."""
+    """Each draws one figure, and saves it in every format. After a fault of our own,
+    `tell` gets a message, and so does the figure."""
     dpi = json.loads(summary.attrs["settings"])["figures"]["dpi"]
+    faults: list[str] = []
+
+    def apology() -> Figure:
+        tell(faults[-1])
+        figure = Figure(figsize=(COLUMN, COLUMN / 2))
+        figure.text(
+            0.05, 0.5, textwrap.fill(faults[-1], 50), va="center", parse_math=False
+        )
+        return figure
 
     def draw_and_save(name: str, drawing: Drawing) -> None:
-        with styled():
-            save(drawing(), folder / name, dpi)
+        def write(drawn: Drawing) -> None:
+            with styled():
+                save(drawn(), folder / name, dpi)
 
-    slowest_first = sorted(
-        _figures(summary, traced),
-        key=lambda each: each[0] not in ("phase_diagram", "claims"),
+        attempted(
+            f"the figure '{name}'",
+            partial(write, drawing),
+            partial(write, apology),
+            faults.append,
+        )
+
+    figures: list[tuple[str, Drawing]] = attempted(
+        "the figures",
+        lambda: list(_figures(summary, traced)),
+        lambda: [("phase_diagram", apology)],
+        faults.append,
     )
-    return [partial(draw_and_save, name, drawing) for name, drawing in slowest_first]
+    figures.sort(key=lambda each: each[0] not in _SLOWEST)
+    return [partial(draw_and_save, name, drawing) for name, drawing in figures]

@@ -5,7 +5,7 @@ import gzip
 import io
 import json
 import re
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import math_to_image
 
 from ecosweep.common.errors import Place
+from ecosweep.common.faults import attempted, warn
 from ecosweep.common.files import PACKAGE
 from ecosweep.model.spec.display import equations_in_latex
 from ecosweep.model.spec.names import Text
@@ -27,11 +28,13 @@ from ecosweep.outputs.notes import ClaimResult, Notes, Statement
 from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
+    HOLDS,
     NEVER_APPLIES,
     SHARP,
     UNTESTED,
     count_agreement,
     describe_agreement,
+    describe_bases,
     disagree,
 )
 from ecosweep.plan.spacing import is_logarithmic
@@ -46,7 +49,7 @@ from ecosweep.store.manifest import Manifest, damage, read_manifest
 from ecosweep.store.results import axes_of, case_columns
 
 _TEMPLATES = PACKAGE / "report" / "templates"
-_STATUSES = [CONTRADICTED, SHARP, CONSERVATIVE, UNTESTED, NEVER_APPLIES]
+_STATUSES = [CONTRADICTED, SHARP, CONSERVATIVE, HOLDS, UNTESTED, NEVER_APPLIES]
 _TABLES = (
     "summary.csv",
     "claims.csv",
@@ -78,13 +81,21 @@ def equations_of(model: str) -> list[dict[str, str]]:
 
 
 def report_page(folders: list[Path]) -> str:
-    sections, damaged = [], []
+    sections: list[dict[str, Any]] = []
+    damaged: list[str] = []
+    faults: list[str] = []
     for folder in folders:
         manifest = read_manifest(folder)
         if manifest is None or damage(folder, manifest, "summary"):
             damaged.append(folder.name)
         else:
-            sections.append(_section(folder, manifest))
+            part = f"the report on '{folder.name}'"
+            section: dict[str, Any] = attempted(
+                part, partial(_section, folder, manifest), dict, faults.append
+            )
+            sections += [section] if section else []
+    for fault in faults:
+        warn(fault)
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(
         encoding="utf-8"
     )
@@ -92,7 +103,9 @@ def report_page(folders: list[Path]) -> str:
         name: (_TEMPLATES / f"report.{name}").read_text(encoding="utf-8")
         for name in ("js", "css")
     }
-    return template().render(sections=sections, damaged=damaged, plotly=plotly, **own)
+    return template().render(
+        sections=sections, damaged=damaged, faults=faults, plotly=plotly, **own
+    )
 
 
 def _packed(content: bytes) -> str:
@@ -158,7 +171,10 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
             count_agreement(summary["simulated"].values, summary["theory"].values)
         ),
         "shares": list(shares_in_words(summary)) if case_columns(summary) else [],
-        "reasons": sorted(set(summary["theory_reason"].values.flat) - {""}),
+        "reasons": _reasons(summary),
+        "bases": describe_bases(summary["theory_basis"].values)
+        if "theory_basis" in summary
+        else "",
         "uncovered": float(uncovered) if recorded.statements else 0.0,
         "methods": methods_paragraph(summary),
         "figures": figures,
@@ -172,6 +188,12 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         }
         | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
     }
+
+
+def _reasons(summary: xr.Dataset) -> list[str]:
+    """One of each kind, since those that give a rate differ from cell to cell."""
+    reasons = sorted(set(summary["theory_reason"].values.flat) - {""})
+    return list({each.partition(", at the rate")[0]: each for each in reasons}.values())
 
 
 def _claims(

@@ -29,9 +29,10 @@ class DamagedError(Exception):
     pass
 
 
-def save(path: Path, content: object) -> None:
-    """Arrays of objects must hold strings."""
+def save(path: Path, content: object, remarks: Iterable[str] = ()) -> None:
+    """Arrays of objects must hold strings. Each remark is one line."""
     with atomically(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        archive.comment = "\n".join(remarks).encode()
 
         def stored(array: Array) -> dict[str, Any]:
             words = sorted(set(array.flat)) if array.dtype == object else None
@@ -108,3 +109,11 @@ def is_whole(path: Path) -> bool:
     except DamagedError:
         return False
     return True
+
+
+def remarks_on(path: Path) -> list[str]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.comment.decode().splitlines()
+    except (zipfile.BadZipFile, OSError):
+        return []

@@ -1,31 +1,46 @@
 """The theory of a system at many points, told in terms of the file's species."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
+import sympy
 
-from ecosweep.common.arrays import Floats, Ints, Mask
-from ecosweep.model.boundary.faces import Face, Structure
-from ecosweep.model.boundary.signs import in_classes
+from ecosweep.common.arrays import Columns, Floats, Ints, Mask, Texts, table_at, texts
+from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.long_run import lasting
+from ecosweep.model.boundary.signs import Sign
+from ecosweep.model.boundary.zeros import Face
+from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, UNKNOWN
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
+from ecosweep.outputs.verdicts import UNKNOWN
+from ecosweep.theory import causes
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
 from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts import causes
-from ecosweep.theory.verdicts.evidence import Fates, Survey
-from ecosweep.theory.verdicts.invasion_graph import TooManyFacesError
-from ecosweep.theory.verdicts.mean_square import (
-    is_shaken_near,
-    mean_square_exponent,
-    quiet_equilibrium,
-)
+from ecosweep.theory.verdicts.communities import Communities
+from ecosweep.theory.verdicts.evidence import Evidence
+from ecosweep.theory.verdicts.mean_square import mean_square_exponent, quiet_equilibrium
+from ecosweep.theory.verdicts.verdict import verdict
+from ecosweep.theory.verdicts.walk import TooManyFacesError
 
 Quantity = tuple[str, tuple[str, ...]]
 """An invader and the residents, by name."""
 MEAN_SQUARE: Quantity = ("", ())
+
+
+@dataclass(frozen=True)
+class Fates(Columns):
+    """As [point, species]."""
+
+    verdicts: Texts
+    bases: Texts
+    causes: Texts
+    """One of `theory.causes`, or empty."""
+    reasons: Texts
+    """The cause in full, with the variable to blame."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +64,6 @@ class Deciding:
 @dataclass(frozen=True)
 class Assessment:
     fates: Fates
-    """[point, species]"""
     invasion: list[Estimates]
     """Each species' rate against the community that persists without it."""
     present: Mask
@@ -61,12 +75,15 @@ class Assessment:
     deciding: dict[Quantity, Deciding] = field(default_factory=dict)
 
     @staticmethod
-    def blank(system: System, count: int) -> "Assessment":
-        species = len(system.species)
+    def unknown(
+        system: System, count: int, cause: str = "", culprits: Sequence[str] = ()
+    ) -> "Assessment":
+        shape = (count, len(system.species))
+        columns = (UNKNOWN, "", cause, causes.explained(cause, culprits))
         return Assessment(
-            fates=Fates.blank(count, species),
-            invasion=[Estimates.missing(count) for _ in range(species)],
-            present=np.ones((count, species), dtype=bool),
+            fates=Fates(*(texts(shape, each) for each in columns)),
+            invasion=[Estimates.missing(count) for _ in system.species],
+            present=np.ones(shape, dtype=bool),
             equilibrium=np.full((count, len(system.variables)), np.nan),
             mean_square_exponent=np.full(count, np.nan),
         )
@@ -121,127 +138,148 @@ class Assessment:
 
 
 def assess(
-    system: System, points: Points, effort: Effort, caveats: bool = True
+    system: System, points: Points, effort: Effort, rates_only: bool = False
 ) -> Assessment:
-    """Without `caveats`, only the rates are to be trusted, which is all that a boundary
-    needs."""
-    found = Assessment.blank(system, len(points))
-    for rows, part in in_classes(
-        points, partial(_assess_class, system, effort=effort, caveats=caveats)
-    ):
+    """With `rates_only` there are no verdicts, which is all that a boundary needs."""
+    found = Assessment.unknown(system, len(points))
+    of_class = partial(_assess_class, system, effort=effort, rates_only=rates_only)
+    for rows, part in in_classes(points, of_class):
         found.absorb(rows, part)
     return found
 
 
 def _assess_class(
-    system: System, points: Points, effort: Effort, caveats: bool
+    system: System, points: Points, effort: Effort, rates_only: bool
 ) -> Assessment:
-    found = Assessment.blank(system, len(points))
-    everywhere = np.ones((1, 1), dtype=bool)
     if not supports(STRUCTURE, system):
-        found.fates.set(everywhere, UNKNOWN, causes.UNSUPPORTED)
-        return found
+        return Assessment.unknown(system, len(points), causes.UNSUPPORTED)
     structure = Structure(system, points)
     if structure.tangled:
-        found.fates.set(
-            everywhere,
-            UNKNOWN,
-            causes.TANGLED,
-            (x.name for x in structure.symbols(structure.tangled)),
+        return Assessment.unknown(
+            system, len(points), causes.TANGLED, structure.names(structure.tangled)
         )
-        return found
     try:
-        survey = Survey(structure, effort, caveats)
+        communities = Communities(structure, effort, rates_only)
     except TooManyFacesError:
-        found.fates.set(everywhere, UNKNOWN, causes.TOO_MANY_COMMUNITIES)
-        return found
-    groups = [frozenset(species.stages) for species in system.species]
-    found.fates[:] = survey.fates(groups)
-    found.present[:] = [any(map(structure.is_ever_there, group)) for group in groups]
-    found.invasion[:] = map(survey.against_the_rest, groups)
-    for face in survey.standings:
-        _record(found, survey, face, groups)
+        return Assessment.unknown(system, len(points), causes.TOO_MANY_COMMUNITIES)
+    found = Assessment.unknown(system, len(points))
+    species = [frozenset(each.stages) for each in system.species]
+    for face in communities.walk.rates:
+        _record_community(found, communities, face, species)
+    _record_cycles(found, communities, species)
     if structure.living <= structure.present:
-        _heed_quiet_equilibrium(found, structure, caveats)
+        _record_quiet_equilibrium(found, communities)
+    if not rates_only:
+        found.present[:] = [bool(each & structure.ever_present) for each in species]
+        found.invasion[:] = map(communities.against_the_rest, species)
+        _record_verdicts(found.fates, communities, species)
     return found
 
 
-def _record(found: Assessment, survey: Survey, face: Face, groups: list[Face]) -> None:
-    structure, standing = survey.structure, survey.standings[face]
-    names = [species.name for species in structure.declared.species]
-    members = frozenset(index for index, group in enumerate(groups) if group & face)
-    community = found.community(members)
+def _record_verdicts(
+    fates: Fates, communities: Communities, species: list[Face]
+) -> None:
+    evidence = Evidence(communities)
+    for rows, graph, findings in evidence.cases():
+        for column, variables in enumerate(species):
+            said = verdict(variables, evidence.roles, graph, findings)
+            culprits = communities.structure.names(said.culprits)
+            fates.verdicts[rows, column] = said.fate
+            fates.bases[rows, column] = said.basis
+            fates.causes[rows, column] = said.cause
+            fates.reasons[rows, column] = causes.explained(said.cause, culprits)
+            if (
+                said.cause in (causes.GROWS, causes.GROWS_OR_IS_LOST)
+                and said.culprits <= findings.growing
+            ):
+                rates = communities.growth[table_at(rows, said.culprits)].max(axis=1)
+                details = (f", at the rate {rate:.4g}" for rate in rates)
+                fates.reasons[rows, column] = [
+                    causes.explained(said.cause, culprits, each) for each in details
+                ]
+
+
+def _names_in(
+    face: Face, communities: Communities, species: list[Face]
+) -> tuple[str, ...]:
+    declared = communities.structure.declared.species
+    return tuple(
+        each.name
+        for each, variables in zip(declared, species, strict=True)
+        if variables & face
+    )
+
+
+def _record_community(
+    found: Assessment, communities: Communities, face: Face, species: list[Face]
+) -> None:
+    structure = communities.structure
+    coexists, attracts = (
+        communities.walk.coexists(face),
+        communities.walk.attracts(face, structure.present),
+    )
+    community = found.community(
+        frozenset(n for n, each in enumerate(species) if each & face)
+    )
     # Two faces can hold the same species, and the one that attracts then speaks for
     # both.
-    attracts = standing.attracts(structure.present, surely=True)
-    rows = standing.surely & (attracts | ~community.attracts)
+    rows = coexists & (attracts | ~community.attracts)
     community.coexists[rows], community.attracts[rows] = True, attracts[rows]
-    for species, rate in community.rates.items():
-        if groups[species] & structure.living:
-            rate[rows] = survey.rate(groups[species], face)[rows]
-
-    def name_of(block: Face) -> str:
-        """Of the first species that it would bring in, or else of its first
-        variable."""
-        new = (
+    for number, rate in community.rates.items():
+        if species[number] & structure.living:
+            rate[rows] = communities.rate(species[number], face)[rows]
+    residents = _names_in(face, communities, species)
+    for block, (rate, decides) in communities.deciding(face).items():
+        # It is named after the first species that it would bring in, or else after its
+        # first variable.
+        new = [
             name
-            for name, group in zip(names, groups, strict=True)
-            if group & block and not group & face
-        )
-        return next(new, survey.names(block)[0])
-
-    residents = tuple(names[index] for index in sorted(members))
-    for block, (rate, decides) in survey.deciding(face).items():
-        deciding = found.quantity((name_of(block), residents))
-        rows = standing.surely & ~(deciding.rate.value > rate.value)
+            for name in _names_in(block, communities, species)
+            if name not in residents
+        ]
+        deciding = found.quantity(((new or structure.names(block))[0], residents))
+        rows = coexists & ~(deciding.rate.value > rate.value)
         deciding.rate[rows], deciding.decides[rows] = rate[rows], decides[rows]
-    if (is_cycle := np.isfinite(standing.cycles.margin)).any():
-        deciding = found.quantity((f"the cycle of {', '.join(residents)}", ()))
+
+
+def _record_cycles(
+    found: Assessment, communities: Communities, species: list[Face]
+) -> None:
+    """A cycle's margin is as rough as the roughest rate."""
+    for face, margin in communities.walk.cycle_margins.items():
         rates = [
             rate
-            for each in survey.standings.values()
-            for rate in each.invaders.rates.values()
+            for each in communities.walk.rates.values()
+            for rate in each.of.values()
         ]
         is_simulated = np.any([rate.method == SIMULATION for rate in rates], axis=0)
         error = np.fmax.reduce([rate.error for rate in rates])
-        deciding.rate[:] = Estimates.of(
-            standing.cycles.margin,
-            error,
-            np.where(is_simulated, SIMULATION, CLOSED_FORM),
+        deciding = found.quantity(
+            (f"the cycle of {', '.join(_names_in(face, communities, species))}", ())
         )
-        deciding.decides[:] = is_cycle
+        deciding.rate[:] = Estimates.of(
+            margin, error, np.where(is_simulated, SIMULATION, CLOSED_FORM)
+        )
+        deciding.decides[:] = np.isfinite(margin)
 
 
-def _heed_quiet_equilibrium(
-    found: Assessment, structure: Structure, caveats: bool
-) -> None:
+def _record_quiet_equilibrium(found: Assessment, communities: Communities) -> None:
     """Where all noise vanishes, a path can come to rest, whatever the rates at
     rarity."""
-    system, points = (
-        structure.declared.lasting,
-        structure.points.of_first(len(structure.declared.variables)),
-    )
+    structure = communities.structure
+    system = lasting(structure.declared, structure.signs)
+    points = structure.points.of_first(len(system.variables))
     found.equilibrium[:] = quiet_equilibrium(system, points)
-    exponent = found.mean_square_exponent[:] = mean_square_exponent(
-        system, points, found.equilibrium
-    )
+    exponent = mean_square_exponent(system, points, found.equilibrium)
+    found.mean_square_exponent[:] = exponent
     deciding = found.quantity(MEAN_SQUARE)
-    deciding.rate[:], deciding.decides[:] = (
-        Estimates.of(exponent, 0.0, CLOSED_FORM),
-        np.isfinite(exponent),
-    )
-    # An equilibrium on a wall is a corner, which the walk has already judged.
-    if caveats and not structure.totals:
-        doomed = found.fates.verdicts == EXTINCT
-        is_shaken = is_shaken_near(system, points, found.equilibrium)
-        found.fates.set(
-            doomed & (exponent < 0)[:, None], DEPENDS, causes.QUIET_EQUILIBRIUM
-        )
-        may_capture = (exponent >= 0) | (
-            bool(system.lags) & ~np.isnan(found.equilibrium[:, 0])
-        )
-        found.fates.set(
-            doomed & (is_shaken & may_capture)[:, None],
-            UNKNOWN,
-            causes.QUIET_EQUILIBRIUM,
-        )
+    deciding.rate[:] = Estimates.of(exponent, 0.0, CLOSED_FORM)
+    deciding.decides[:] = np.isfinite(exponent)
+    # An equilibrium on an invariant plane is a corner, which the walk has already
+    # judged.
+    if not structure.totals:
+        variance = sympy.Add(*(term**2 for row in system.noise for term in row))
+        is_shaken = structure.signs.at_each_point(variance) != Sign.ZERO
+        is_found = ~np.isnan(found.equilibrium[:, 0])
+        communities.note("can_rest", exponent < 0, structure.present)
+        communities.note("may_rest", is_found & is_shaken, structure.present)

@@ -12,7 +12,7 @@ from ecosweep.model.sde.points import Family
 from ecosweep.outputs.notes import Boundary
 from ecosweep.plan.contours import subdivided, zero_lines
 from ecosweep.theory.assess import Assessment, Quantity, assess
-from ecosweep.theory.rates.methods import QUADRATURE, SIMULATION
+from ecosweep.theory.methods import QUADRATURE, SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
 
 _SCAN = 16
@@ -194,7 +194,7 @@ class _Tracer:
             }
             points = self.family.points({**axes, **self.fixed})
             new = Deciders.of(
-                assess(self.family.system, points, self.effort, caveats=False)
+                assess(self.family.system, points, self.effort, rates_only=True)
             ).values
         merged: Values = {}
         for quantity in values | new:

@@ -8,22 +8,28 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ecosweep.common.arrays import Floats
+from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.points import Family
 from ecosweep.outputs.verdicts import UNKNOWN
-from ecosweep.theory.assess import Quantity, assess
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import SIMULATION
+from ecosweep.theory import causes
+from ecosweep.theory.assess import Fates, Quantity, assess
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts import causes
 
 _SCAN = 64
+"""Steps over the range. Two roots within one step are missed."""
 _NEAR_THE_LOW_END = np.geomspace(1e-4, 1 / _SCAN, 8)
 """Shares of the range. A parameter's threshold often lies decades under the top of
 it."""
 _AROUND_THE_GIVEN = np.geomspace(0.01, 100, 17)
+"""Factors on the parameter's own value, four to a decade."""
 _ROUGH = Effort(clear_at=5, rounds=8)
-_ROOT = 1e-10
-_REFINEMENTS = 4
+"""Enough for a sign."""
+_FINE = Effort(clear_at=30)
+"""For what is left of a simulated rate at the last guess, to a thirtieth."""
+_BISECTIONS = 4
+"""Of a simulated rate's bracket, which then is a thousandth of the range."""
 _NARROW = 0.1
 """A bracket of this share of its root is as good as straight."""
 
@@ -44,109 +50,136 @@ class CriticalValue:
 def find_critical_values(
     family: Family, name: str, low: float, high: float, given: float = 0.0
 ) -> tuple[list[CriticalValue], list[str]]:
-    """The values, and a warning if part of the range could not be searched. `given` is
-    the parameter's own value."""
-    around = given * _AROUND_THE_GIVEN
-    scan = np.union1d(
-        np.linspace(low, high, _SCAN + 1), low + (high - low) * _NEAR_THE_LOW_END
-    )
-    scan = np.union1d(
-        scan, around[(around > low) & (around < scan[len(_NEAR_THE_LOW_END)])]
-    )
+    """The values, and warnings of where one may be missing. `given` is the parameter's
+    own value."""
+    scan = _scan(low, high, given)
     coarse = assess(
         family.system, family.points({name: scan}), replace(_ROUGH, runs={})
     )
-    found = []
+    found, warnings = [], []
     for quantity, deciding in coarse.deciding.items():
-        rates, decides = deciding.rate.value, deciding.decides
-        # A value that lies exactly on a boundary may have no rate, and is stepped over.
-        for left, right in pairwise(np.flatnonzero(np.isfinite(rates)).tolist()):
-            if (
-                right - left <= 2
-                and (rates[left] > 0) != (rates[right] > 0)
-                and (decides[left] or decides[right])
-            ):
-                found.append(
-                    _root(
-                        family,
-                        name,
-                        quantity,
-                        scan[[left, right]],
-                        deciding.rate[[left, right]],
-                    )
-                )
-    # A lone value on a boundary is in doubt, and hides nothing.
-    is_blind = coarse.fates.verdicts == UNKNOWN
-    is_blind &= (coarse.fates.causes != causes.IN_DOUBT) | is_blind.all(axis=0)
-    warnings = []
-    if is_blind.any():
-        where = scan[is_blind.any(axis=1)]
-        span = (
-            f"from {where[0]:.4g} to {where[-1]:.4g}"
-            if len(where) > 1
-            else f"at {where[0]:.4g}"
-        )
-        reason = coarse.fates.reasons[is_blind][is_blind.sum() // 2]
-        if len(where) > 1 or not found:
-            warnings.append(
-                f"Theory cannot tell every fate for {name} {span}, so a value may be "
-                f"missing. {reason}"
-            )
+        rates = deciding.rate
+        for left, right in pairwise(np.flatnonzero(~np.isnan(rates.value)).tolist()):
+            ends, at_ends = scan[[left, right]], rates[[left, right]]
+            changes_sign = (at_ends.value[0] > 0) != (at_ends.value[1] > 0)
+            if not changes_sign or not deciding.decides[[left, right]].any():
+                continue
+            # A value that lies exactly on a boundary may have no rate, and is stepped
+            # over.
+            if right - left <= 2:
+                found.append(_Search(family, name, quantity).root(ends, at_ends))
+            else:
+                warnings.append(_unlocated(quantity, name, ends))
+    warnings += _blind_spots(coarse.fates, name, scan, is_empty=not found)
     return sorted(found, key=lambda critical: critical.value), warnings
 
 
-def _root(
-    family: Family, name: str, quantity: Quantity, ends: Floats, rates: Estimates
-) -> CriticalValue:
-    """Between two values, at which the quantity has these rates."""
+def _scan(low: float, high: float, given: float) -> Floats:
+    even = np.linspace(low, high, _SCAN + 1)
+    around = given * _AROUND_THE_GIVEN
+    near_low = [
+        low + (high - low) * _NEAR_THE_LOW_END,
+        around[(around > low) & (around < even[1])],
+    ]
+    return np.unique(np.concatenate([even, *near_low]))
 
-    def rate_at(value: float, effort: Effort) -> Estimates:
+
+def _unlocated(quantity: Quantity, name: str, ends: Floats) -> str:
+    invader, residents = quantity
+    what = "The mean-square exponent"
+    if invader:
+        what = f"The rate of {invader} against {' + '.join(residents) or 'none'}"
+    return (
+        f"{what} changes sign between {name} = {ends[0]:.4g} and {ends[1]:.4g}. "
+        "Theory cannot follow it between them, so no critical value is given there."
+    )
+
+
+def _blind_spots(fates: Fates, name: str, scan: Floats, is_empty: bool) -> list[str]:
+    """Where a verdict is unknown. A lone value in doubt lies on a boundary, and hides
+    nothing; a run of them may."""
+    is_unknown = fates.verdicts == UNKNOWN
+    has_neighbour = np.zeros_like(is_unknown)
+    has_neighbour[1:] |= is_unknown[:-1]
+    has_neighbour[:-1] |= is_unknown[1:]
+    is_blind = is_unknown & (
+        has_neighbour | ((fates.causes != causes.IN_DOUBT) & is_empty)
+    )
+    if not is_blind.any():
+        return []
+    where = scan[is_blind.any(axis=1)]
+    span = (
+        f"from {where[0]:.4g} to {where[-1]:.4g}"
+        if len(where) > 1
+        else f"at {where[0]:.4g}"
+    )
+    reason = fates.reasons[is_blind][is_blind.sum() // 2]
+    return [
+        f"Theory cannot tell every fate for {name} {span}, so a value may be missing. "
+        f"{reason}"
+    ]
+
+
+@dataclass(frozen=True)
+class _Search:
+    """For the root of one quantity."""
+
+    family: Family
+    name: str
+    quantity: Quantity
+
+    def rate_at(self, value: float, effort: Effort = _ROUGH) -> Estimates:
+        point = self.family.points({self.name: np.array([value])})
         found = assess(
-            family.system,
-            family.points({name: np.array([value])}),
-            replace(effort, runs={}),
-            caveats=False,
+            self.family.system, point, replace(effort, runs={}), rates_only=True
         )
-        return found.quantity(quantity).rate
+        return found.quantity(self.quantity).rate
 
-    values = rates.value.copy()
-    if SIMULATION not in rates.method:
-        root = brentq(
-            lambda value: np.nan_to_num(rate_at(value, _ROUGH).value[0]),
-            *ends,
-            xtol=1e-14 * np.ptp(ends),
-            rtol=_ROOT,
+    def root(self, ends: Floats, rates: Estimates) -> CriticalValue:
+        """Between two values, at which the quantity has these rates."""
+        is_simulated = SIMULATION in rates.method and np.isfinite(rates.value).all()
+        value, error = (self._of_simulated if is_simulated else self._of_exact)(
+            ends, rates
         )
-        error = np.fmax(rate_at(root, _ROUGH).error[0], 0.0)
-        slope = np.diff(values)[0] / np.diff(ends)[0]
-    else:
-        for _ in range(_REFINEMENTS):
+        return CriticalValue(
+            float(value),
+            float(error + ROUNDING * abs(value)),
+            *self.quantity,
+            bool(rates.value[1] > 0),
+        )
+
+    def _of_exact(self, ends: Floats, rates: Estimates) -> tuple[float, float]:
+        size = np.abs(rates.value[np.isfinite(rates.value)]).max(initial=0.0) or 1.0
+
+        def bounded_rate(value: float) -> float:
+            """An infinite rate has its sign too."""
+            return float(np.tanh(np.nan_to_num(self.rate_at(value).value[0]) / size))
+
+        root = brentq(bounded_rate, *ends, xtol=ROUNDING * np.ptp(ends), rtol=ROUNDING)
+        slope = np.diff(rates.value)[0] / np.diff(ends)[0]
+        return root, abs(np.fmax(self.rate_at(root).error[0], 0.0) / slope)
+
+    def _of_simulated(self, ends: Floats, rates: Estimates) -> tuple[float, float]:
+        """Bisection while the sign is clear, then the chord's root, and one Newton step
+        from a precise rate there."""
+        values = rates.value.copy()
+        for _ in range(_BISECTIONS):
             middle = ends.mean()
-            if (
-                np.ptp(ends) <= _NARROW * abs(middle)
-                or not abs((rate := rate_at(middle, _ROUGH)).value[0]) > rate.margin[0]
-            ):
+            if np.ptp(ends) <= _NARROW * abs(middle):
+                break
+            rate = self.rate_at(middle)
+            if not abs(rate.value[0]) > rate.margin[0]:
                 break
             replaced = int((rate.value[0] > 0) == (values[1] > 0))
             ends[replaced], values[replaced] = middle, rate.value[0]
         slope = np.diff(values)[0] / np.diff(ends)[0]
         guess = ends[0] - values[0] / slope
-        rate = rate_at(guess, Effort(clear_at=30))
-        left_over = np.nan_to_num(rate.value[0])
-        root = guess - left_over / slope
+        rate = self.rate_at(guess, _FINE)
+        if np.isnan(left_over := rate.value[0]):
+            return guess, float(np.ptp(ends))
         # The chord's slope is rough, and its error counts over the last step. What is
         # left over shows its bend.
-        bend = abs(left_over) / max(
-            np.abs(values).min(), abs(left_over), np.finfo(float).tiny
-        )
-        error = np.hypot(
-            rate.error[0], left_over * (bend + np.nansum(rates.error) / np.ptp(values))
-        )
-        # Without a rate at the guess, the bracket is all that is known.
-        error = np.ptp(values) if np.isnan(error) else error
-    return CriticalValue(
-        float(root),
-        float(abs(error / slope) + _ROOT * abs(root)),
-        *quantity,
-        bool(slope > 0),
-    )
+        bend = min(abs(left_over) / np.abs(values).min(), 1.0) if values.all() else 1.0
+        error_of_slope = bend + np.nansum(rates.error) / np.ptp(values)
+        error = np.hypot(rate.error[0], left_over * error_of_slope)
+        return guess - left_over / slope, abs(error / slope)

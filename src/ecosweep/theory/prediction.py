@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ecosweep.common.errors import InputError, suggest
+from ecosweep.common.faults import attempted, warn
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.theory.assess import assess
-from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.assess import Assessment, assess
+from ecosweep.theory.causes import IN_DOUBT, INTERNAL
+from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts.causes import IN_DOUBT
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,15 @@ class Prediction:
     mean_square_exponent: float | None
     """The growth rate of second moments about that equilibrium: negative where it is
     stable."""
+
+    basis: dict[str, str] = field(default_factory=dict)
+    """For each species, the weakest step behind its verdict: `proved`, `computed` or
+    `searched`. Empty if it is `unknown`."""
+
+    @property
+    def theory_basis(self) -> dict[str, str]:
+        """`basis`, under the name of its column in the results."""
+        return self.basis
 
     def rate(self, species: str, residents: Iterable[str] | None = None) -> float:
         """Against the residents, or by default against the community that persists
@@ -97,7 +107,12 @@ class Prediction:
 
 
 def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
-    found = assess(system, point, effort)
+    found = attempted(
+        "the theory",
+        lambda: assess(system, point, effort),
+        lambda: Assessment.unknown(system, 1, INTERNAL),
+        warn,
+    )
     names = [species.name for species in system.species]
     coexisting = {
         tuple(names[index] for index in sorted(members)): community
@@ -124,6 +139,7 @@ def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
             for name, reason in zip(names, found.fates.reasons[0], strict=True)
             if reason
         },
+        basis=dict(zip(names, found.fates.bases[0], strict=True)),
         communities=list(coexisting),
         attracting=[
             residents

@@ -1,21 +1,23 @@
 """A sweep's theory as arrays with a row for each cell, which can pass from one job to
 the next."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ecosweep.common.arrays import Floats, Texts, rounded
+from ecosweep.common.arrays import Floats, rounded
+from ecosweep.common.faults import attempted, warn
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.theory.assess import assess
+from ecosweep.theory.assess import Assessment, Fates, assess
 from ecosweep.theory.boundaries import Deciders
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import SIMULATION
+from ecosweep.theory.causes import INTERNAL
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort, for_maps
 
-_RATE_DIGITS, _ERROR_DIGITS, _EQUILIBRIUM_DIGITS, _EXPONENT_DIGITS = 8, 2, 10, 7
+_RATE_DIGITS, _ERROR_DIGITS, _EQUILIBRIUM_DIGITS, _EXPONENT_DIGITS = 8, 2, 9, 7
 """Each is short of what its method can give, so that processors agree on them."""
 
 
@@ -32,13 +34,9 @@ class Invasion:
 
 @dataclass(frozen=True)
 class TheoryTable:
-    verdicts: Texts
-    """[cell, species], as are the next three."""
-    causes: Texts
-    """One of `theory.causes`, or empty."""
-    reasons: Texts
+    fates: Fates
     invasion: Estimates
-    """Each species' rate against the community that persists without it."""
+    """[cell, species]: the rate against the community that persists without it."""
     invasions: list[Invasion]
     rates: Estimates
     """[cell, invasion]"""
@@ -69,9 +67,10 @@ class TheoryTable:
             if isinstance(getattr(parts[0], each.name), np.ndarray)
         )
         return TheoryTable(
+            fates=Fates.joined([part.fates for part in parts]),
             invasion=Estimates.joined([part.invasion for part in parts]),
             invasions=invasions,
-            rates=_side_by_side(columns, sum(len(part.verdicts) for part in parts)),
+            rates=_side_by_side(columns, sum(len(part.fates) for part in parts)),
             deciders=Deciders.joined([part.deciders for part in parts]),
             **{
                 name: np.concatenate([getattr(part, name) for part in parts])
@@ -83,7 +82,7 @@ class TheoryTable:
         """[cell]; missing where the residents do not coexist."""
         invasion = Invasion(species, tuple(sorted(residents)))
         if invasion not in self.invasions:
-            return Estimates.missing(len(self.verdicts))
+            return Estimates.missing(len(self.fates))
         column = self.invasions.index(invasion)
         return Estimates(
             **{name: values[:, column] for name, values in self.rates.columns().items()}
@@ -111,8 +110,20 @@ def effort_for(cells: int, threads: int = 1) -> Effort:
     return Effort(threads=threads) if cells == 1 else for_maps(threads)
 
 
-def tabulate(system: System, points: Points, effort: Effort) -> TheoryTable:
-    count, found = len(points), assess(system, points, effort)
+def tabulate(
+    system: System, points: Points, effort: Effort, tell: Callable[[str], object] = warn
+) -> TheoryTable:
+    """After a fault of our own all is `unknown`, and `tell` gets a message."""
+    return attempted(
+        "the theory",
+        lambda: table_of(assess(system, points, effort)),
+        lambda: table_of(Assessment.unknown(system, len(points), INTERNAL)),
+        tell,
+    )
+
+
+def table_of(found: Assessment) -> TheoryTable:
+    count = len(found.present)
     pairs = [
         (invader, members)
         for members, community in found.in_order()
@@ -123,9 +134,7 @@ def tabulate(system: System, points: Points, effort: Effort) -> TheoryTable:
     )
     relevant = found.present[:, [invader for invader, _ in pairs] or [0]]
     return TheoryTable(
-        verdicts=found.fates.verdicts,
-        causes=found.fates.causes,
-        reasons=found.fates.reasons,
+        fates=found.fates,
         invasion=_side_by_side(found.invasion, count),
         invasions=[
             Invasion(invader, tuple(sorted(community))) for invader, community in pairs

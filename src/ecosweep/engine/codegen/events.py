@@ -16,12 +16,13 @@ from contextlib import AbstractContextManager, nullcontext
 import sympy
 from sympy import Expr
 
-from ecosweep.engine.codegen.inputs import Moments
+from ecosweep.engine.codegen.inputs import Inputs
 from ecosweep.engine.codegen.printer import Printer
+from ecosweep.engine.codegen.thresholds import has_ended
 from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.runtime.layout import GOLDEN
 from ecosweep.model.boundary.invariant_planes import is_remainder
-from ecosweep.model.sde.means import log_factor
+from ecosweep.model.sde.means import log_of
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.chance import UniformDraw, draws_in
 
@@ -33,8 +34,8 @@ def _along(stream: str, places: int) -> str:
     return f"{stream}, {places * GOLDEN % 2**64}"
 
 
-class Happening:
-    def __init__(self, model: Moments) -> None:
+class EventWriter:
+    def __init__(self, model: Inputs) -> None:
         self.model, self.system, self.source, self.add = (
             model,
             model.system,
@@ -55,11 +56,8 @@ class Happening:
         for number in range(len(self.model.timed)):
             last = f"load(lanes, {self.row(at.LAST_TIMES + number)})"
             self.add(f"next{number} = {self.next_time(number, last)}")
-        for index in {self.model.owner[stage] for stage in self.model.counted}:
-            self.add(
-                f"limit{index} = where(threshold{index} > ABSENT, "
-                f"amount(threshold{index}) * (1 + WHOLE), nan)"
-            )
+        for index in {self.model.owner[stage] for stage in self.model.amounts}:
+            self.add(f"limit{index} = limit_of(threshold{index})")
 
     def store(self) -> None:
         if self.model.random:
@@ -121,12 +119,8 @@ class Happening:
             for number in range(len(self.model.timed))
         }
         if self.model.delayed:
-            newest, origin = (
-                f"load(lanes, {self.row(field)})" for field in (at.NEWEST, at.ORIGIN)
-            )
-            untils["due_entry"] = (
-                f"fma({newest} + 1.0, load(lanes, LARGEST_DT), {origin})"
-            )
+            newest = f"load(lanes, {self.row(at.NEWEST)})"
+            untils["due_entry"] = f"({newest} + 1.0) * load(lanes, LARGEST_DT)"
         for name, lag in self.echoes.items():
             untils[name] = (
                 f"next_echo(lanes, {self.row(0)}, stop - left, {lag}, "
@@ -189,8 +183,7 @@ class Happening:
         for number, place in enumerate(self.model.timed):
             due, row = f"due_timed{number}", self.row(at.LAST_TIMES + number)
             with self.source.block(f"if some({due}):"):
-                printer = self.drawn([place], due, at.TIMED_STREAM, f"next{number}")
-                self.apply({place: due}, due, printer, f"next{number}")
+                self.timed_event(place, due, f"next{number}")
                 self.add(
                     f"store(lanes, {row}, where({due}, next{number}, load(lanes, "
                     f"{row})))"
@@ -199,6 +192,24 @@ class Happening:
                     f"next{number} = where({due}, "
                     f"{self.next_time(number, f'next{number}')}, next{number})"
                 )
+
+    def timed_event(self, place: int, due: str, time: str) -> None:
+        """An impulse acts once for each of its times, also where several are the
+        same."""
+        times = list(map(self.model.constant, self.system.events[place].times))
+        if len(times) < 2:
+            printer = self.drawn([place], due, at.TIMED_STREAM, time)
+            self.apply({place: due}, due, printer, time)
+            return
+        self.add("turns = zero")
+        self.add(
+            *(f"turns = turns + where({each} == {time}, 1.0, 0.0)" for each in times)
+        )
+        self.add(f"acts = {due}")
+        with self.source.block("while some(acts):"):
+            printer = self.drawn([place], "acts", at.TIMED_STREAM, time)
+            self.apply({place: "acts"}, "acts", printer, time)
+            self.add("turns = turns - 1.0", "acts = acts & (turns > 0.0)")
 
     def random_event(self) -> None:
         places, prefix = self.model.random, "new_" * self.model.rates_vary
@@ -364,11 +375,12 @@ class Happening:
         if (
             owner is not None
             and len(self.system.species[owner].stages) == 1
-            and not self.system.reaches_zero[owner]
+            and not model.scheme.reaches_zero[owner]
         ):
             # By its factor, which is right at any depth.
+            factors = (self.system.factor(index, place) for place in changes)
             gained = either(
-                (log_factor(self.system, index, place) for place in changes), "zero"
+                (log_of(each, at_least_zero=True) for each in factors), "zero"
             )
             return (
                 f"where(log_{name} > ABSENT, larger(ABSENT, log_{name} + {gained}), "
@@ -442,8 +454,8 @@ class Happening:
         )
         self.add(f"store(lanes, {row}, where(touched, {time}, load(lanes, {row})))")
         self.add(
-            f"absorbed = {due} & ~(threshold{index} > ABSENT) & (load(lanes, "
-            "ABSORBING) > 0.0)"
+            f"absorbed = {due} & {has_ended(model, index)} & (load(lanes, ABSORBING) "
+            "> 0.0)"
         )
         for stage in self.system.species[index].stages:
             name, nothing = (

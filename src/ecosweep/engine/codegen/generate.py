@@ -8,7 +8,7 @@ For a population x with per-capita drift f, noises σ_k and variance v = Σσ_k�
     size        h = min(dt, tolerance / (|f - v/2| + v))   the least over the variables
 
 (Kloeden & Platen 1992, section 15.5, with the noise explicit). The environment takes
-the same step on its value. docs/methods.md has the special cases, and `happening.py`
+the same step on its value. docs/methods.md has the special cases, and `events.py`
 the events.
 """
 
@@ -17,21 +17,23 @@ from functools import lru_cache
 
 from sympy import Expr
 
-from ecosweep.engine.codegen.equations import Walls
-from ecosweep.engine.codegen.events import Happening
-from ecosweep.engine.codegen.inputs import Moments
+from ecosweep.engine.codegen.events import EventWriter
+from ecosweep.engine.codegen.inputs import Inputs
 from ecosweep.engine.codegen.operations import count_operations
 from ecosweep.engine.codegen.passes import laid_out
 from ecosweep.engine.codegen.printer import Source, dot, nested, squares
 from ecosweep.engine.codegen.thresholds import (
+    has_ended,
     near,
+    write_arrival,
     write_crossing,
     write_gain,
     write_total,
 )
-from ecosweep.engine.codegen.totals import write_restoring, write_totals, write_walls
-from ecosweep.engine.kernel import Happenings, Kernel
+from ecosweep.engine.codegen.totals import write_planes, write_restoring, write_totals
+from ecosweep.engine.kernel import EventLayout, Kernel
 from ecosweep.engine.runtime import layout as at
+from ecosweep.engine.scheme import Scheme
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.system import System
 from ecosweep.reading.chance import regime_count
@@ -75,10 +77,10 @@ class Generated:
 
 
 @lru_cache(maxsize=64)
-def generate(system: System, walls: Walls = ()) -> Generated:
-    writer = _Writer(system, walls)
+def generate(system: System, scheme: Scheme) -> Generated:
+    writer = _Writer(system, scheme)
     source = writer.write()
-    happenings = writer.happenings() if system.is_eventful else None
+    event_layout = writer.event_layout() if system.is_eventful else None
     noises = len(system.brownians)
     inputs = {"zero": "every(0.0)"}
     for name in ("dt", "tolerance", "stop"):
@@ -99,18 +101,21 @@ def generate(system: System, walls: Walls = ()) -> Generated:
         variables=len(system.variables),
         noises=noises,
         operations=sum(map(count_operations, step)),
+        coefficients=len(source.coefficients),
         restores_totals=bool(writer.totals),
-        happenings=happenings,
+        reaches_zero=scheme.reaches_zero,
+        arriving=scheme.arriving,
+        event_layout=event_layout,
     )
     return Generated(kernel, tuple(formula for _, formula in source.coefficients))
 
 
-class _Writer(Moments):
+class _Writer(Inputs):
     """A `step_rate` is how fast a variable moves, so that h = tolerance / step_rate."""
 
-    def __init__(self, system: System, walls: Walls) -> None:
-        super().__init__(system, walls)
-        self.events = Happening(self)
+    def __init__(self, system: System, scheme: Scheme) -> None:
+        super().__init__(system, scheme)
+        self.events = EventWriter(self)
         self.stepped = [
             index
             for index in range(len(system.species))
@@ -125,6 +130,8 @@ class _Writer(Moments):
             "Drift and noise at the start of the step (per capita for populations), "
             "and its size."
         )
+        for index in self.scheme.arriving:
+            write_arrival(self.source, self, index)
         self.drift_and_noise()
         write_totals(self.source, self, self.printer(""))
         for index in self.stepped:
@@ -140,7 +147,7 @@ class _Writer(Moments):
         self.events.use_up_hazard()
         self.correct()
         write_restoring(self.source, self, self.printer("new_"))
-        write_walls(self.source, self, self.printer("new_"))
+        write_planes(self.source, self, self.printer("new_"))
         for index in self.stepped:
             write_gain(self.source, self, index)
         if self.stepped:
@@ -167,7 +174,7 @@ class _Writer(Moments):
         self.store()
         return self.source
 
-    def happenings(self) -> Happenings:
+    def event_layout(self) -> EventLayout:
         def column(value: Expr) -> int:
             name = self.source.coefficient(value)
             return [each for each, _ in self.source.coefficients].index(name)
@@ -175,9 +182,10 @@ class _Writer(Moments):
         regimes = (
             max(map(regime_count, self.system.terms())) if self.system.regimes else 0
         )
-        return Happenings(
+        return EventLayout(
             timed=len(self.timed),
-            counted=tuple(self.counted),
+            amounts=tuple(self.amounts),
+            counts=self.scheme.counts,
             regimes=tuple(self.system.regimes) if regimes else (),
             first_chances=tuple(
                 column(share(k + 1, at_first=True)) for k in range(regimes)
@@ -192,20 +200,22 @@ class _Writer(Moments):
         self.add("root_dt = sqrt(dt)", "rate_of_dt = tolerance / dt")
         for index, x in enumerate(self.names):
             stored = f"load(lanes, {self.layout.variable(index, at.VALUE)})"
-            self.add(
-                f"{self.coordinate(index)} = "
-                + (f"amount({stored})" if index in self.counted else stored)
-            )
+            if index in self.amounts and index not in self.scheme.counts:
+                stored = f"amount({stored})"
+            self.add(f"{self.coordinate(index)} = {stored}")
             self.add(f"area_{x} = zero")
             if (
                 index in self.living
-                and index not in self.group
+                and index not in self.in_ratios
                 and index not in self.can_reach_zero
             ):
                 self.add(f"relevance_{x} = relevance(log_{x})")
         for index in range(len(self.system.species)):
             row = self.layout.species(index, at.THRESHOLD)
             self.add(f"threshold{index} = load(lanes, {row})", f"gain{index} = zero")
+        for index in self.scheme.arriving:
+            row = self.layout.species(index, at.AWAITED)
+            self.add(f"awaited{index} = load(lanes, {row})")
         self.add(*(f"{name} = {code}" for name, code in self.raisings().items()))
         self.add(
             *(
@@ -264,7 +274,7 @@ class _Writer(Moments):
                 self.step_rate_near_zero(index)
             else:
                 # The ratios within a group matter at any depth.
-                weight = "" if index in self.group else f" * relevance_{x}"
+                weight = "" if index in self.in_ratios else f" * relevance_{x}"
                 self.add(f"step_rate_{x} = (abs(log_drift_{x}) + variance_{x}){weight}")
 
     def step_rate_near_zero(self, index: int) -> None:
@@ -277,12 +287,23 @@ class _Writer(Moments):
         unfloored = f"fma(variance_{x}, VARIANCE_NEAR_ZERO, abs(log_drift_{x}))"
         floored = f"smaller(unfloored_rate_{x}, SHORTEST_NEAR_ZERO * rate_of_dt)"
         self.add(
-            f"touched_{x} = ~(threshold{owner} > ABSENT)",
+            f"touched_{x} = {has_ended(self, owner)}",
             f"absorbed_{x} = touched_{x} & (load(lanes, ABSORBING) > 0.0)",
             f"filling_{x} = ~present_{x} & (raw_drift_{x} > 0.0) & ~absorbed_{x}",
             f"unfloored_rate_{x} = where(filling_{x}, HUGE, {unfloored})",
-            f"floored_{x} = touched_{x} | (log_{x} < FLOORED_UNDER){or_minor}",
-            f"step_rate_{x} = where(floored_{x}, {floored}, unfloored_rate_{x})",
+        )
+        watched = f"unfloored_rate_{x}"
+        unwatched = f"touched_{x}"
+        if owner in self.scheme.arriving:
+            # It must leave zero, so only its noise and its falls go under the floor.
+            falling = (
+                f"fma(variance_{x}, VARIANCE_NEAR_ZERO, larger(-log_drift_{x}, 0.0))"
+            )
+            watched = f"larger({floored}, {falling})"
+            unwatched = f"~(threshold{owner} > ABSENT)"
+        self.add(
+            f"floored_{x} = {unwatched} | (log_{x} < FLOORED_UNDER){or_minor}",
+            f"step_rate_{x} = where(floored_{x}, {floored}, {watched})",
         )
 
     def step_size(self) -> None:
@@ -404,9 +425,10 @@ class _Writer(Moments):
             unlifted = (
                 f" * fast_exp(-{raising})" if (raising := self.raising(index)) else ""
             )
-            if index in self.counted:
+            if index in self.amounts:
                 self.add(f"log_{x} = log({x})")
-            coordinate = f"larger(ABSENT, log_{x})" if index in self.owner else x
+            is_log = index in self.owner and index not in self.scheme.counts
+            coordinate = f"larger(ABSENT, log_{x})" if is_log else x
             area = (
                 f"area_{x}" if index in self.resting else f"fma({x}, last_h, area_{x})"
             )
@@ -424,7 +446,7 @@ class _Writer(Moments):
                 self.layout.species(index, at.LEVEL),
                 self.level(species.stages),
             )
-            if species.stages[0] in self.counted:
+            if species.stages[0] in self.amounts:
                 total = " + ".join(self.names[stage] for stage in species.stages)
                 self.add(f"level = level_of({total})")
                 self.add(
@@ -439,6 +461,9 @@ class _Writer(Moments):
                 f"store(lanes, {self.layout.species(index, at.BLOCK_GAIN)}, "
                 f"gain{index})",
             )
+        for index in self.scheme.arriving:
+            row = self.layout.species(index, at.AWAITED)
+            self.add(f"store(lanes, {row}, awaited{index})")
         self.events.store()
         finite += ["(abs(hazard) < HUGE)"] * bool(self.random)
         self.add(

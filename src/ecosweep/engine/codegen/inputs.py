@@ -4,16 +4,17 @@ regime and the past."""
 import sympy
 from sympy import Expr
 
-from ecosweep.engine.codegen.equations import Equations, Walls
+from ecosweep.engine.codegen.equations import Equations
 from ecosweep.engine.codegen.printer import Printer, Source
 from ecosweep.engine.runtime.layout import WHEN
+from ecosweep.engine.scheme import Scheme
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import System
 
 
-class Moments(Equations):
-    def __init__(self, system: System, walls: Walls) -> None:
-        super().__init__(system, walls)
+class Inputs(Equations):
+    def __init__(self, system: System, scheme: Scheme) -> None:
+        super().__init__(system, scheme)
         self.source = Source()
         self.add = self.source.add
         self.numbers: dict[tuple[Expr, Expr], str] = {}

@@ -37,7 +37,9 @@ class _Pass:
         for node in nodes:
             names = [
                 each
-                for each in ast.walk(node.test if isinstance(node, ast.If) else node)
+                for each in ast.walk(
+                    node.test if isinstance(node, ast.If | ast.While) else node
+                )
                 if isinstance(each, ast.Name)
             ]
             for name in (
@@ -49,7 +51,7 @@ class _Pass:
             for name in (each.id for each in names if isinstance(each.ctx, ast.Store)):
                 self.last_set[name] = position
                 defined.add(name)
-            if isinstance(node, ast.If):
+            if isinstance(node, ast.If | ast.While):
                 self._visit(node.body, set(defined), position)
 
     def loop(self, rows: Mapping[str, int], inputs: Mapping[str, str]) -> str:

@@ -91,3 +91,28 @@ def write_crossing(source: Source, model: Equations, index: int) -> None:
                 f"log_{x} = where(absorbed, ABSENT, log_{x})",
                 f"{x} = where(absorbed, 0.0, {x})",
             )
+
+
+def has_ended(model: Equations, index: int) -> str:
+    """Where a species has touched the threshold, or was never to be there."""
+    unwatched = f"~(threshold{index} > ABSENT)"
+    if index in model.scheme.arriving:
+        return f"({unwatched} & ~(awaited{index} > ABSENT))"
+    return unwatched
+
+
+def write_arrival(source: Source, model: Equations, index: int) -> None:
+    """A species that starts at zero is watched from when it is first above the
+    threshold."""
+    stages, awaited = model.system.species[index].stages, f"awaited{index}"
+    is_amount = stages[0] in model.amounts
+    total = " + ".join(model.names[stage] for stage in stages)
+    level = f"level_of({total})" if is_amount else model.level(stages)
+    with source.block(f"if some({awaited} > ABSENT):"):
+        source.add(f"arrived = {level} > {awaited}")
+        source.add(f"threshold{index} = where(arrived, {awaited}, threshold{index})")
+        if is_amount:
+            source.add(
+                f"limit{index} = where(arrived, limit_of({awaited}), limit{index})"
+            )
+        source.add(f"{awaited} = where(arrived, nan, {awaited})")

@@ -1,5 +1,5 @@
 """The part of a generated kernel that moves each total without noise by its own drift
-alone, and keeps to walls.
+alone, and keeps to invariant planes.
 
 A total N = Σ p_i, with parts p_i = w_i x_i, is due to be N + h (flow + flow')/2 after a
 step. The smallest change in the logs that gets it there multiplies x_i by 1 + μ p_i,
@@ -45,8 +45,7 @@ def write_restoring(source: Source, model: Equations, printer: Printer) -> None:
             "1e-300)",
             # An absent variable does not follow its equation, so nothing cancels while
             # there is one.
-            f"multiplier = where(({lowest} > ABSENT) & (h > load(lanes, "
-            "RESTORED_ABOVE)), multiplier, 0.0)",
+            f"multiplier = where(({lowest} > ABSENT) & (h > 0.0), multiplier, 0.0)",
         )
         for index, part in zip(total, parts, strict=True):
             x = model.names[index]
@@ -59,39 +58,33 @@ def write_restoring(source: Source, model: Equations, printer: Printer) -> None:
                 source.add(f"log_{x} = log_{x} + log(factor)")
 
 
-def write_walls(source: Source, model: Equations, printer: Printer) -> None:
-    """Scales frequencies back onto the wall that they started on, or mirrors them in
+def write_planes(source: Source, model: Equations, printer: Printer) -> None:
+    """Scales frequencies back onto the plane that they started on, or mirrors them in
     one that they stepped across."""
-    for number, wall in enumerate(model.walls):
-        side = printer(side_of_wall(number))
-        # A wall that noise can reach holds a path, so there is nothing to mirror.
-        is_reached = not all(
-            model.system.stays_bounded(term, wall)
-            for i in wall
-            for term in model.system.volatility[i]
-        )
+    for number, plane in model.planes.items():
+        weights, side = dict(plane.weights), printer(side_of_plane(number))
         is_across = f"(height > CROSSED) & ({side} > -0.5)"
-        mirrored = (
-            "every(1.0)" if is_reached else f"where({is_across}, back * back, 1.0)"
-        )
-        if is_reached and len(wall) == 1:
+        if not plane.is_reached:
+            mirrored = f"where({is_across}, back * back, 1.0)"
+        elif len(weights) > 1:
+            # A plane that noise can reach holds a path, so there is nothing to mirror.
+            mirrored = "every(1.0)"
+        else:
             # Just across it there is no noise, and a drift that leads further out is
             # held back.
-            x = model.names[min(wall)]
-            mirrored = (
-                f"where({is_across} & (variance_{x} == 0.0) & (drift_{x} > 0.0), "
-                "CROSSED * back, 1.0)"
-            )
+            x = model.names[min(weights)]
+            leads_out = f"(variance_{x} == 0.0) & (drift_{x} > 0.0)"
+            mirrored = f"where({is_across} & {leads_out}, CROSSED * back, 1.0)"
         source.add(
-            f"height = {' + '.join(_parts(source, model, printer, wall))}",
+            f"height = {' + '.join(_parts(source, model, printer, weights))}",
             "back = 1.0 / larger(height, 0.5)",
             f"factor = where(h > 0.0, where({side} > 0.5, back, {mirrored}), 1.0)",
             "log_factor = log(factor)",
         )
-        for x in (model.names[index] for index in wall):
+        for x in (model.names[index] for index in weights):
             source.add(f"{x} = {x} * factor", f"log_{x} = log_{x} + log_factor")
 
 
-def side_of_wall(number: int) -> Symbol:
-    """The coefficient that holds `walls.side`."""
-    return Symbol(f"side of wall {number}", real=True)
+def side_of_plane(number: int) -> Symbol:
+    """The coefficient that holds `invariant_planes.side`."""
+    return Symbol(f"side of plane {number}", real=True)

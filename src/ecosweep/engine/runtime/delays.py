@@ -12,7 +12,6 @@ from ecosweep.engine.runtime.events import NEVER, SLIVER
 from ecosweep.engine.runtime.layout import (
     LARGEST_DT,
     NEWEST,
-    ORIGIN,
     PAST_FROM,
     PAST_LENGTH,
 )
@@ -47,8 +46,8 @@ def _read(lanes: Memory, rows: int, entry: Reals, column: int, count: int) -> Re
 
 
 @inlined
-def _in_spacings(lanes: Memory, rows: int, time: Reals) -> Reals:
-    return (time - load(lanes, rows + ORIGIN)) / load(lanes, LARGEST_DT)
+def _in_spacings(lanes: Memory, time: Reals) -> Reals:
+    return time / load(lanes, LARGEST_DT)
 
 
 @inlined
@@ -82,9 +81,7 @@ def note_leap(
     """Says where it is the first since the newest entry."""
     newest = load(lanes, rows + NEWEST)
     is_first = has_leapt & (_read(lanes, rows, newest, count - 1, count) >= NEVER)
-    remember(
-        lanes, rows, is_first, _in_spacings(lanes, rows, now) - newest, count - 1, count
-    )
+    remember(lanes, rows, is_first, _in_spacings(lanes, now) - newest, count - 1, count)
     return is_first
 
 
@@ -93,7 +90,7 @@ def next_echo(lanes: Memory, rows: int, now: Reals, lag: Reals, count: int) -> R
     """When the delay next brings a leap back, if that is within a step."""
     newest, position = (
         load(lanes, rows + NEWEST),
-        _in_spacings(lanes, rows, now - lag) + SLIVER,
+        _in_spacings(lanes, now - lag) + SLIVER,
     )
     entry = smaller(floor(larger(position, 0.0)), newest)
     first = entry + _read(lanes, rows, entry, count - 1, count)
@@ -103,14 +100,7 @@ def next_echo(lanes: Memory, rows: int, now: Reals, lag: Reals, count: int) -> R
         NEVER,
     )
     soonest = smaller(where(first > position, first, NEVER), second)
-    return (
-        fma(
-            smaller(soonest, position + 2.0),
-            load(lanes, LARGEST_DT),
-            load(lanes, rows + ORIGIN),
-        )
-        + lag
-    )
+    return smaller(soonest, position + 2.0) * load(lanes, LARGEST_DT) + lag
 
 
 @inlined
@@ -124,12 +114,12 @@ def recalled(
     count: int,
     slopes: bool,
 ) -> Reals:
-    """A coordinate at the time now - lag, or at the origin if that is earlier.
+    """A coordinate at the time now - lag, or at time zero if that is earlier.
 
     With `slopes` it is on the straight line between two entries, or between the last
     and the present.
     """
-    newest, elapsed = load(lanes, rows + NEWEST), _in_spacings(lanes, rows, now)
+    newest, elapsed = load(lanes, rows + NEWEST), _in_spacings(lanes, now)
     position = larger(elapsed - lag / load(lanes, LARGEST_DT), 0.0)
     entry = smaller(floor(position + SLIVER), newest)
     older = _read(lanes, rows, entry, column, count)
@@ -155,7 +145,7 @@ def recalled_with_leaps(
 ) -> Reals:
     """The same, with the leap from the column `leap` on. At a leap, `side` -1 gives the
     value before it and 1 after."""
-    newest, elapsed = load(lanes, rows + NEWEST), _in_spacings(lanes, rows, now)
+    newest, elapsed = load(lanes, rows + NEWEST), _in_spacings(lanes, now)
     position = elapsed - lag / load(lanes, LARGEST_DT)
     entry = smaller(floor(larger(position + side * SLIVER, 0.0)), newest)
     is_last, when = entry >= newest, _read(lanes, rows, entry, count - 1, count)

@@ -41,11 +41,9 @@ def amount(level: Reals) -> Reals:
 
 @inlined
 def landed(after: Reals, before: Reals) -> Reals:
-    """An amount after an event: zero if only rounding is left, and undefined if it is
-    negative."""
-    return where(
-        abs(after) <= WHOLE * before, 0.0, where(after < 0.0, before * 0.0 / 0.0, after)
-    )
+    """An amount after an event. One that is taken to zero or below, or of which only
+    rounding is left, has ended."""
+    return where(after <= WHOLE * before, 0.0, after)
 
 
 @inlined
@@ -67,3 +65,10 @@ def next_in_turn(last: Reals, first: Reals, every: Reals) -> Reals:
 def ending_on(until: Reals, h: Reals, left: Reals) -> Reals:
     """The step, cut or stretched to end on a set time that it reaches."""
     return where(until <= h * (1 + SLIVER), smaller(larger(until, 0.0), left), h)
+
+
+@inlined
+def limit_of(threshold: Reals) -> Reals:
+    """The amount at or under which a threshold is touched, from its log. A NaN stays
+    one."""
+    return amount(threshold) * (1 + WHOLE)

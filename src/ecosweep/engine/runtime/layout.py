@@ -16,16 +16,6 @@ GOLDEN = 0x9E3779B97F4A7C15
 """From one state of a SplitMix64 stream to the next."""
 ABSENT = -1e300
 """The log abundance of a population that is not there. Finite, so that x^0 is 1."""
-SHALLOW = -200.0
-"""Variables whose ratios matter are scaled together, so that the largest never seems
-smaller than this log."""
-INNER = -560.0
-"""The same for one species' stages within such a group: nothing beside the rest, with
-room above an underflow. Stages that are multiplied by each other are raised to DEEP."""
-DEEP, DOWNSTREAM = -260.0, -100.0
-"""The same for compartments that feed each other, with room for units 1e17 apart. What
-they feed is scaled with them, but never so far that it could matter to anything
-else."""
 
 # The header. A path's time is STOP - LEFT, so that it meets each stop exactly.
 LEFT = 0  # time until the next stop
@@ -38,13 +28,12 @@ DT = 6
 TOLERANCE = 7
 ABSORBING = 8
 BUDGET = 9  # steps allowed per unit of time
-RESTORED_ABOVE = 10  # totals are restored after steps longer than this
-PAUSE_LEVEL = 11  # the watched species' log abundance at which the path pauses
+PAUSE_LEVEL = 10  # the watched species' log abundance at which the path pauses
 # the next stop that was asked for. STOP comes sooner if a segment of the timetable ends
 # first
-TARGET = 12
-LARGEST_DT = 13  # DT is this times the segment's share
-HEADER = 14
+TARGET = 11
+LARGEST_DT = 12  # DT is this times the segment's share
+HEADER = 13
 
 # For each species.
 LEVEL = 0  # log of its total
@@ -61,10 +50,11 @@ RARE_TIME = 9
 SPELL = 10  # 1 while the rare spell that was under way at the first stop goes on
 SPELL_GAIN = 11
 SPELL_TIME = 12
-PER_SPECIES = 13
+AWAITED = 13  # THRESHOLD, until a species that starts at zero is above it; then NaN
+PER_SPECIES = 14
 
 # For each variable.
-VALUE = 0  # its log, or its value if it is part of the environment
+VALUE = 0  # its log; or its value, for a count or a part of the environment
 AREA = 1  # its integral since the last stop
 PER_VARIABLE = 2
 
@@ -73,12 +63,11 @@ PER_VARIABLE = 2
 HAZARD = 0
 RANDOM_STREAM = 1  # the bits of the generator for their times, kinds and draws
 TIMED_STREAM = 2  # the same for the draws of events at set times
-ORIGIN = 3  # the time of the first entry of the past. Entries are LARGEST_DT apart
-NEWEST = 4  # the number of the last entry
+NEWEST = 3  # the number of the last entry of the past. Entries are LARGEST_DT apart
 # the row at which the entries begin, after the coefficients. They are kept in a ring
-PAST_FROM = 5
-PAST_LENGTH = 6
-LAST_TIMES = 7  # from here on, when each event at set times last happened
+PAST_FROM = 4
+PAST_LENGTH = 5
+LAST_TIMES = 6  # from here on, when each event at set times last happened
 
 WHEN = -1
 """In place of a variable, for the column of the past that holds the time of a leap."""

@@ -1,22 +1,28 @@
-"""Limits as some variables vanish together, by the leading term of each subexpression.
+"""The leading order of an expression as some variables go to zero, or to infinity,
+together.
 
-With x → εx for each of them, an expression behaves as ε^order × coefficient. Orders add
-in a product, and the least wins in a sum. Where leading terms cancel, as in 1 -
-exp(-x), Euler's operator Σ x ∂/∂x removes the constant and multiplies the next term by
-its order. Nothing is made "tiny", so no unit matters, and unlike a general symbolic
-limit this always ends quickly.
+With x → εx for each of them (or x/ε), an expression behaves as ε^order × coefficient.
+Orders add in a product, and the least wins in a sum. Where leading terms cancel, as in
+1 - exp(-x), Euler's operator Σ x ∂/∂x removes the constant and multiplies the next term
+by its order. Exponents and switches are compared at each cell's own values.
+
+Nothing is made "tiny", so no unit matters, and unlike a general symbolic limit this
+always ends quickly. Everything that ecosweep knows of zero comes from here.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.model.boundary.signs import Sign, Signs
+from ecosweep.model.sde.algebra import is_identically_zero
+from ecosweep.model.sde.classes import alike
+from ecosweep.reading.chance import symbols_in
 from ecosweep.reading.functions import (
     Below,
+    Floor,
     Lagged,
     Larger,
     Magnitude,
@@ -24,15 +30,21 @@ from ecosweep.reading.functions import (
     Smaller,
 )
 
+TO_ZERO, TO_INFINITY = 1, -1
+"""The order of a variable that goes there."""
 _DEPTH = Symbol("log of 1/ε", positive=True)
 _MOST_CANCELLATIONS = 3
+"""Euler's operator is applied at most so many times over, which reaches the cubic term
+of a series."""
 _ZERO = sympy.S.Zero
 _INFINITE = {Sign.POSITIVE: sympy.oo, Sign.NEGATIVE: -sympy.oo}
+_COMPARISON = {Sign.ZERO: 0, Sign.POSITIVE: 1, Sign.NEGATIVE: -1}
 
 
 @dataclass(frozen=True)
 class _Term:
     order: Expr
+    """Minus infinity for what grows faster than any power."""
     coefficient: Expr
 
 
@@ -40,239 +52,282 @@ class _NoLimitError(Exception):
     pass
 
 
-@lru_cache(maxsize=2**16)
-def _symbols_in(node: Expr) -> frozenset[Symbol]:
-    """sympy walks the whole tree each time that it is asked."""
-    return (
-        frozenset([node])
-        if node.is_Symbol
-        else frozenset().union(*map(_symbols_in, node.args))
-    )
-
-
 def limit(
-    expression: Expr, vanishing: Iterable[Symbol], signs: Signs, order: int = 0
+    expression: Expr,
+    variables: Iterable[Symbol],
+    signs: Signs,
+    degree: int = 0,
+    towards: int = TO_ZERO,
 ) -> Expr:
-    """Of the expression over ε^order. It may be infinite, or NaN where it has no sign
-    or cannot be found."""
-    expansion = _Expansion(frozenset(vanishing), signs)
+    """Its part that is homogeneous of this degree in the variables, if no other part
+    outweighs that.
+
+    Otherwise it is infinite; or NaN, where it has no one sign or cannot be found.
+    """
+    expansion = _Expansion(frozenset(variables), signs, towards)
+    order = degree * towards
     try:
-        # Asking whether each coefficient is zero would split the cells for nothing,
-        # unless the limit hangs on it.
-        term = expansion.lead(expression, careful=False)
-        if term is not None and (
+        # To ask of each coefficient whether it is zero would split the cells for
+        # nothing, unless the limit hangs on it.
+        term = expansion.lead(expression, by_value=False)
+        if term and (
             expansion.compare(term.order, order) < 0 or term.coefficient.has(_DEPTH)
         ):
-            term = expansion.lead(expression, careful=True)
+            term = expansion.lead(expression, by_value=True)
+        if term is None or expansion.compare(term.order, order) > 0:
+            return _ZERO
+        if expansion.compare(term.order, order) == 0 and not term.coefficient.has(
+            _DEPTH
+        ):
+            return term.coefficient
     except _NoLimitError:
         return sympy.nan
-    if term is None or expansion.compare(term.order, order) > 0:
-        return _ZERO
-    if expansion.compare(term.order, order) == 0 and not term.coefficient.has(_DEPTH):
-        return term.coefficient
     if not term.coefficient.is_polynomial(_DEPTH):
         return sympy.nan
     return _INFINITE.get(signs(_steepest(term.coefficient)), sympy.nan)
 
 
-def _steepest(coefficient: Expr) -> Expr:
-    """What gives a polynomial in the depth its sign, far down."""
-    while (
-        coefficient.has(_DEPTH)
-        and coefficient.is_polynomial(_DEPTH)
-        and (slope := coefficient.diff(_DEPTH)) != 0
-    ):
-        coefficient = slope
-    return coefficient
+def order_of(
+    expression: Expr, variables: Iterable[Symbol], signs: Signs, towards: int = TO_ZERO
+) -> Expr:
+    """A lower bound on its order, which takes no coefficient for zero but in a
+    denominator or a switch.
+
+    It is minus infinity where none is found. A logarithm has the order zero.
+    """
+    try:
+        term = _Expansion(frozenset(variables), signs, towards).lead(expression, False)
+    except _NoLimitError:
+        return -sympy.oo
+    return sympy.oo if term is None else term.order
+
+
+def stays_bounded(expression: Expr, variables: Iterable[Symbol], signs: Signs) -> bool:
+    """Whether it is proved to grow no faster than a logarithm as the variables
+    vanish."""
+    return bool(alike(signs.is_never_negative(order_of(expression, variables, signs))))
+
+
+def falls_slower_than(
+    expression: Expr, variables: Iterable[Symbol], signs: Signs
+) -> bool:
+    """Whether it may be of lower order than the variables themselves, by a power and
+    not a mere logarithm."""
+    expansion = _Expansion(frozenset(variables), signs, TO_ZERO)
+    try:
+        terms = (expansion.lead(expression, by_value) for by_value in (False, True))
+        return all(term and expansion.compare(term.order, 1) < 0 for term in terms)
+    except _NoLimitError:
+        return True
 
 
 def is_finite(expression: Expr) -> bool:
     return not expression.has(sympy.oo, -sympy.oo, sympy.nan, sympy.zoo)
 
 
-def falls_slower_than(
-    expression: Expr, variables: Iterable[Symbol], signs: Signs
-) -> bool:
-    """Whether it is of lower order than the variables themselves, by a power and not a
-    mere logarithm."""
-    expansion = _Expansion(frozenset(variables), signs)
-    try:
-        terms = (expansion.lead(expression, careful) for careful in (False, True))
-        return all(
-            term is not None and expansion.compare(term.order, 1) < 0 for term in terms
-        )
-    except _NoLimitError:
-        return False
+def _steepest(coefficient: Expr) -> Expr:
+    """What gives a polynomial in the depth its sign, far down."""
+    while coefficient.has(_DEPTH) and coefficient.is_polynomial(_DEPTH):
+        if (slope := coefficient.diff(_DEPTH)) == 0:
+            break
+        coefficient = slope
+    return coefficient
 
 
 class _Expansion:
-    """None stands for zero, or for what vanishes faster than any power."""
+    """None stands for zero, or for what vanishes faster than any power.
 
-    def __init__(self, vanishing: frozenset[Symbol], signs: Signs) -> None:
-        self.vanishing, self.signs = vanishing, signs
+    With `by_value`, a coefficient that is zero at these points is passed over. Without
+    it the true order may be higher.
+    """
+
+    def __init__(
+        self, variables: frozenset[Symbol], signs: Signs, towards: int
+    ) -> None:
+        self.variables, self.signs, self.towards = variables, signs, towards
         self.cancellations = 0
 
     def compare(self, left: Expr, right: Expr | int) -> int:
         if left == right:
             return 0
-        sign = self.signs(left - right)
-        if sign == Sign.MIXED:
+        if (gap := left - right).is_Number:
+            return 1 if gap > 0 else -1
+        if (sign := self.signs(gap)) == Sign.MIXED:
             raise _NoLimitError
-        return {Sign.ZERO: 0, Sign.POSITIVE: 1, Sign.NEGATIVE: -1}[sign]
+        return _COMPARISON[sign]
 
-    def is_zero(self, coefficient: Expr, careful: bool) -> bool:
-        return bool(coefficient == 0) or (
-            careful and self.signs(coefficient) == Sign.ZERO
-        )
-
-    def lead(self, node: Expr, careful: bool) -> _Term | None:
-        """If `careful`, the coefficient is not zero. Otherwise the true order may be
-        higher."""
-        if self.vanishing.isdisjoint(_symbols_in(node)):
-            return None if self.is_zero(node, careful) else _Term(_ZERO, node)
+    def lead(self, node: Expr, by_value: bool) -> _Term | None:
+        if self.variables.isdisjoint(symbols_in(node)):
+            is_zero = node == 0 or (by_value and self.signs.is_zero(node))
+            return None if is_zero else _Term(_ZERO, node)
         if node.is_Symbol or node.func == Lagged:
-            return _Term(sympy.S.One, node)
+            return _Term(sympy.Integer(self.towards), node)
         if node.func == Remainder:
-            return self.lead(node.spelled_out(), careful)
+            return self.lead(node.spelled_out(), by_value)
         if node.is_Add:
-            return self.sum(node, careful)
+            return self.sum(node, by_value)
         if node.is_Mul:
-            return self.product(node, careful)
+            return self.product(node, by_value)
         if node.is_Pow:
-            return self.power(node, careful)
+            return self.power(node, by_value)
         if node.func in (Smaller, Larger, Below):
-            return self.choice(node, careful)
-        return self.function(node, careful)
+            return self.switch(node)
+        if node.func == Floor:
+            return self.floor(node.args[0])
+        return self.function(node, by_value)
 
-    def sum(self, node: Expr, careful: bool) -> _Term | None:
-        terms = [
-            term
-            for argument in node.args
-            if (term := self.lead(argument, careful)) is not None
-        ]
+    def least(self, terms: Iterable[_Term]) -> Expr:
+        order = sympy.oo
+        for term in terms:
+            if order == sympy.oo or self.compare(term.order, order) < 0:
+                order = term.order
+        return order
+
+    def cancels(self, total: Expr, by_value: bool) -> bool:
+        return is_identically_zero(total) or (by_value and self.signs.is_zero(total))
+
+    def sum(self, node: Expr, by_value: bool) -> _Term | None:
+        terms = {
+            part: term for part in node.args if (term := self.lead(part, by_value))
+        }
         if not terms:
             return None
-        order = terms[0].order
-        for term in terms:
-            order = term.order if self.compare(term.order, order) < 0 else order
-        coefficient = sympy.Add(
-            *(
-                term.coefficient
-                for term in terms
-                if self.compare(term.order, order) == 0
-            )
-        )
-        if not self.is_zero(coefficient, careful):
-            return _Term(order, coefficient)
-        if order == 0:
-            return self.past_the_constant(node, careful)
-        # Where x^k is a factor of all the terms, they cancel within its cofactor.
-        gathered = sympy.expand(node)
-        return (
-            self.lead(gathered, careful)
-            if gathered != node
-            else self.rest(node, order, careful)
-        )
-
-    def rest(self, node: Expr, order: Expr, careful: bool) -> _Term | None:
-        """Of a sum without its terms of one order, if those are homogeneous and so
-        cancel exactly."""
-        leading = [
-            (part, term)
-            for part in node.args
-            if (term := self.lead(part, careful)) and term.order == order
-        ]
-        if any(part != term.coefficient for part, term in leading):
+        order = self.least(terms.values())
+        leading = {
+            part: term.coefficient
+            for part, term in terms.items()
+            if self.compare(term.order, order) == 0
+        }
+        coefficient = sympy.Add(*leading.values())
+        if len(leading) > 1 and order.is_infinite:
             raise _NoLimitError
-        return self.lead(node - sympy.Add(*(part for part, _ in leading)), careful)
+        if len(leading) == 1 or not self.cancels(coefficient, by_value):
+            return _Term(order, coefficient)
+        if all(part == own for part, own in leading.items()):
+            # These parts are homogeneous, and so cancel exactly.
+            return self.lead(node - sympy.Add(*leading), by_value)
+        if order == 0:
+            return self.past_the_constant(node, by_value)
+        # Where x^k is a factor of all the terms, they cancel within its cofactor.
+        if (expanded := sympy.expand(node)) == node:
+            raise _NoLimitError
+        return self.lead(expanded, by_value)
 
-    def past_the_constant(self, node: Expr, careful: bool) -> _Term | None:
+    def past_the_constant(self, node: Expr, by_value: bool) -> _Term | None:
         if self.cancellations == _MOST_CANCELLATIONS:
             raise _NoLimitError
+        slopes = (x * node.diff(x) for x in symbols_in(node) & self.variables)
         self.cancellations += 1
-        term = self.lead(
-            sympy.Add(*(x * node.diff(x) for x in node.free_symbols & self.vanishing)),
-            careful,
-        )
+        term = self.lead(sympy.Add(*slopes), by_value)
         self.cancellations -= 1
-        if term is not None and self.compare(term.order, 0) <= 0:
+        if term is None:
+            return None
+        if self.compare(term.order, 0) <= 0:
             raise _NoLimitError
-        return term and _Term(term.order, term.coefficient / term.order)
+        return _Term(term.order, term.coefficient / (term.order * self.towards))
 
-    def product(self, node: Expr, careful: bool) -> _Term | None:
-        order, coefficient = _ZERO, sympy.S.One
-        for factor in node.args:
-            if (term := self.lead(factor, careful)) is None:
-                return None
-            order, coefficient = order + term.order, coefficient * term.coefficient
-        return _Term(order, coefficient)
-
-    def power(self, node: Expr, careful: bool) -> _Term | None:
-        base, exponent = node.args
-        if exponent.free_symbols & self.vanishing:
-            return self.function(
-                sympy.exp(exponent * sympy.log(base), evaluate=False), careful
-            )
-        if (term := self.lead(base, careful or not exponent.is_positive)) is not None:
-            is_linear = (
-                term.order != 0
-                and not exponent.is_Number
-                and self.compare(exponent, 1) == 0
-            )
-            return (
-                term
-                if is_linear
-                else _Term(term.order * exponent, term.coefficient**exponent)
-            )
-        if self.compare(exponent, 0) <= 0:
+    def product(self, node: Expr, by_value: bool) -> _Term | None:
+        factors = [self.lead(factor, by_value) for factor in node.args]
+        terms = [term for term in factors if term]
+        order = sympy.Add(*(term.order for term in terms))
+        if len(terms) == len(factors):
+            return _Term(order, sympy.Mul(*(term.coefficient for term in terms)))
+        if order.is_infinite:
             raise _NoLimitError
         return None
 
-    def choice(self, node: Expr, careful: bool) -> _Term | None:
-        left, right = node.args[:2]
-        then, otherwise = {Smaller: (left, right), Larger: (right, left)}.get(
-            node.func, node.args[2:]
-        )
-        gap = self.lead(left - right, careful=True)
-        sign = Sign.ZERO if gap is None else self.signs(_steepest(gap.coefficient))
-        if gap is None or sign != Sign.MIXED:
-            return self.lead(then if sign == Sign.NEGATIVE else otherwise, careful)
-        branches = [self.lead(then, careful), self.lead(otherwise, careful)]
-        orders = [term.order for term in branches if term is not None]
-        if not orders:
+    def power(self, node: Expr, by_value: bool) -> _Term | None:
+        base, exponent = node.args
+        if symbols_in(exponent) & self.variables:
+            as_exponential = sympy.exp(exponent * sympy.log(base), evaluate=False)
+            return self.function(as_exponential, by_value)
+        if (sign := self.compare(exponent, 0)) == 0:
+            return _Term(_ZERO, sympy.S.One)
+        term = self.lead(base, by_value or sign < 0)
+        if term is None and sign < 0:
+            raise _NoLimitError
+        if term is None or (term.order.is_infinite and sign < 0):
             return None
-        order = orders[0] if self.compare(orders[0], orders[-1]) <= 0 else orders[-1]
+        if term.order.is_infinite or (
+            term.order != 0 and self.compare(exponent, 1) == 0
+        ):
+            return term
+        return _Term(term.order * exponent, term.coefficient**exponent)
+
+    def switch(self, node: Expr) -> _Term | None:
+        """min, max and heaviside: the side that holds in the limit, or both if that
+        depends on what else varies."""
+        left, right = node.args[:2]
+        sides = {Smaller: (left, right), Larger: (right, left)}
+        if_below, otherwise = sides.get(node.func, node.args[2:])
+        gap = self.lead(left - right, by_value=True)
+        if gap is None:
+            return self.lead(otherwise, by_value=True)
+        slope = _steepest(gap.coefficient)
+        if alike(self.signs.is_positive(-slope)):
+            return self.lead(if_below, by_value=True)
+        if alike(self.signs.is_positive(slope)):
+            return self.lead(otherwise, by_value=True)
+        branches = [self.lead(side, by_value=True) for side in (if_below, otherwise)]
+        if (order := self.least(filter(None, branches))) == sympy.oo:
+            return None
         values = (
             term.coefficient if term and self.compare(term.order, order) == 0 else _ZERO
             for term in branches
         )
         return _Term(order, Below(gap.coefficient, 0, *values))
 
-    def function(self, node: Expr, careful: bool) -> _Term | None:
-        term = self.lead(node.args[0], careful=True)
+    def floor(self, argument: Expr) -> _Term | None:
+        term = self.lead(argument, by_value=True)
+        if term is None or self.compare(term.order, 0) < 0:
+            return term
+        value = term.coefficient if self.compare(term.order, 0) == 0 else _ZERO
+        # A whole number that is approached from below is rounded down past itself.
+        rest = self.lead(argument - value, by_value=True)
+        is_from_below = Below(rest.coefficient, 0, 1, 0) if rest else _ZERO
+        whole = Floor(value) - is_from_below * Below(Floor(value), value, 0, 1)
+        return None if self.signs.is_zero(whole) else _Term(_ZERO, whole)
+
+    def function(self, node: Expr, by_value: bool) -> _Term | None:
+        term = self.lead(node.args[0], by_value=True)
         if node.func in (Magnitude, sympy.Abs):
             return term and _Term(term.order, Magnitude(term.coefficient))
         growth = 1 if term is None else self.compare(term.order, 0)
         if node.func in (sympy.sin, sympy.tanh, sympy.atan) and growth > 0:
             return term
-        if node.func == sympy.log and term is not None and growth != 0:
+        if (
+            term
+            and growth != 0
+            and node.func == sympy.log
+            and not term.order.is_infinite
+        ):
             return _Term(_ZERO, sympy.log(term.coefficient) - term.order * _DEPTH)
-        if term is not None and growth < 0:
-            sign = self.signs(term.coefficient)
-            if node.func == sympy.exp and sign == Sign.NEGATIVE:
-                return None
-            if node.func in (sympy.tanh, sympy.atan) and sign != Sign.MIXED:
-                return _Term(
-                    _ZERO, node.func(sympy.oo if sign == Sign.POSITIVE else -sympy.oo)
-                )
-            raise _NoLimitError
-        value = node.func(
-            term.coefficient if term is not None and growth == 0 else _ZERO
-        )
+        if term and growth < 0:
+            return self.function_of_infinity(node, term.coefficient)
+        value = node.func(term.coefficient if term and growth == 0 else _ZERO)
         if not is_finite(value):
             raise _NoLimitError
-        return (
-            self.past_the_constant(node, careful)
-            if self.is_zero(value, careful)
-            else _Term(_ZERO, value)
-        )
+        if node.func == sympy.exp and value.has(_DEPTH):
+            return self.power_of_depth(
+                value.args[0] if value.func == sympy.exp else sympy.log(value)
+            )
+        if self.cancels(value, by_value):
+            return self.past_the_constant(node, by_value)
+        return _Term(_ZERO, value)
+
+    def power_of_depth(self, exponent: Expr) -> _Term:
+        """exp(a + b ln(1/ε)) is e^a ε^-b."""
+        slope = exponent.diff(_DEPTH)
+        if slope.has(_DEPTH):
+            raise _NoLimitError
+        return _Term(-slope, sympy.exp(exponent.xreplace({_DEPTH: _ZERO})))
+
+    def function_of_infinity(self, node: Expr, coefficient: Expr) -> _Term | None:
+        is_falling = alike(self.signs.is_positive(-coefficient))
+        if not (is_falling or alike(self.signs.is_positive(coefficient))):
+            raise _NoLimitError
+        if node.func == sympy.exp:
+            return None if is_falling else _Term(-sympy.oo, sympy.S.One)
+        if node.func in (sympy.tanh, sympy.atan):
+            return _Term(_ZERO, node.func(-sympy.oo if is_falling else sympy.oo))
+        raise _NoLimitError

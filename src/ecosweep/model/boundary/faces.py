@@ -1,15 +1,12 @@
-"""Who feeds whom, and so which sets of variables can be absent for good.
-
-A set of variables that stays at zero once it is there is a siphon (Angeli, De Leenheer
-& Sontag 2007), and the variables outside it are a face. Where a total is kept, a face
-has at least one of its members.
+"""The faces of a model: the sets of variables that can be there while the rest stay at
+zero.
 
 The file's `species` only say what to report together. Here, each variable that cannot
-be negative stands alone.
+be negative stands alone. Where a total is kept, a face has at least one of its members.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 
@@ -17,113 +14,32 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ecosweep.common.arrays import Floats, Ints, Rows, anywhere
+from ecosweep.common.arrays import anywhere
 from ecosweep.model.boundary.asymptotics import falls_slower_than, is_finite, limit
-from ecosweep.model.boundary.conservation import (
-    Total,
-    conserved_totals,
-    in_loose_totals,
-)
+from ecosweep.model.boundary.conservation import Total, conserved
 from ecosweep.model.boundary.invariant_planes import (
     INSIDE,
-    ON,
+    OUTSIDE,
     height,
+    planes_of,
     side,
-    walls_of,
     with_remainder,
 )
-from ecosweep.model.boundary.signs import Sign, Signs, alike
-from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.boundary.long_run import lasting
+from ecosweep.model.boundary.signs import Sign, Signs
+from ecosweep.model.boundary.subsystem import Subsystem
+from ecosweep.model.boundary.zeros import Face, Inflows, ever_present, without
+from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import Species, System
 from ecosweep.model.time.periods import with_true_period
-
-Face = frozenset[int]
-"""The variables that are present."""
-
-
-def is_shaken_at_zero(system: System, index: int, signs: Signs) -> bool:
-    at_zero = (
-        limit(term, [system.variables[index]], signs) for term in system.noise[index]
-    )
-    return any(not is_finite(term) or signs(term) != Sign.ZERO for term in at_zero)
-
-
-@dataclass(frozen=True)
-class Subsystem:
-    """Equations, and the totals Σ w_i x_i = 1 that their variables keep."""
-
-    system: System
-    points: Points
-    totals: tuple[Total, ...] = ()
-
-    def __getitem__(self, rows: Rows) -> "Subsystem":
-        return replace(self, points=self.points[rows])
-
-    def with_constants(self, constants: Mapping[str, Floats]) -> "Subsystem":
-        return replace(
-            self,
-            points=replace(
-                self.points, constants={**self.points.constants, **constants}
-            ),
-        )
-
-    def onto_totals(self, state: Floats) -> Floats:
-        """[point, ..., variable], with the members of each total scaled so that it is
-        kept."""
-        state = state.copy()
-        for total in self.totals:
-            weights = np.stack(
-                [self.points.evaluate(weight) for weight in total.values()], axis=-1
-            )
-            weights = weights.reshape(len(weights), *[1] * (state.ndim - 2), -1)
-            state[..., list(total)] /= (weights * state[..., list(total)]).sum(
-                axis=-1, keepdims=True
-            )
-        return state
-
-    def needed_for(self, expressions: Iterable[Expr]) -> list[int]:
-        """The variables that these depend on, through the equations or the totals."""
-        found = self.system.closure(expressions)
-        tied = {
-            index
-            for total in self.totals
-            if total.keys() & set(found)
-            for index in total
-        }
-        return (
-            found
-            if tied <= set(found)
-            else self.needed_for([self.system.variables[i] for i in {*found, *tied}])
-        )
-
-    def part(self, indices: list[int], every_noise: bool = False) -> "Subsystem":
-        totals = (total for total in self.totals if total.keys() <= set(indices))
-        return Subsystem(
-            self.system.part(indices, every_noise),
-            replace(self.points, start=self.points.start[:, indices]),
-            tuple(
-                {indices.index(index): weight for index, weight in total.items()}
-                for total in totals
-            ),
-        )
-
-    def distinct(self, *more: Expr) -> tuple["Subsystem", Ints]:
-        """One point for each set of the numbers that it and `more` use, and which of
-        them each point is."""
-        weights = [weight for total in self.totals for weight in total.values()]
-        names = self.system.constants_in([*self.system.terms(), *weights, *more])
-        points, which = self.points.distinct(
-            names, self.points.start, self.points.period
-        )
-        return replace(self, points=points), which
 
 
 class Structure:
     """At points where the same terms vanish; otherwise its questions raise `Split`.
 
-    The variables are the model's, and then one for what is left inside each wall, such
-    as 1 - x.
+    Its `system` is what lasts in the long run. The variables are the model's, and then
+    one for what is left inside each invariant plane, such as 1 - x.
     """
 
     def __init__(
@@ -131,355 +47,284 @@ class Structure:
     ) -> None:
         """The period is one that the expressions in `also` keep to as well."""
         self.declared = declared
-        self.points = with_true_period([*declared.lasting.rhythms, *also], points)
-        self.signs = Signs(self.points)
-        whole = self._with_living(self._never_negative())
-        self.system = whole.lasting
-        self.introduced, self.wiped_out = self._passing_effects(whole)
-        """By impulses that come only so often."""
+        self.signs = Signs(points)
+        self.whole = _with_living(declared, _never_negative(declared, self.signs))
+        """With the passing changes too, which decide who is ever there."""
+        self.system = lasting(self.whole, self.signs)
+        self.signs.points = with_true_period([*self.system.rhythms, *also], points)
         self.totals: list[Total] = []
-        self.tangled = in_loose_totals(declared)
+        self.tangled: list[int] = []
         """The variables of something conserved that does not make a simplex, such as a
         difference."""
         self._keep_totals()
-        self._inflows: dict[tuple[int, Face], Expr] = {}
+        self._keep_planes()
+        self.inflows = Inflows(self.system, self.system.mean_drift, self.signs)
         self._faces: dict[Face, Subsystem] = {}
 
-    def _with_living(self, living: Iterable[int]) -> System:
-        positive = {
-            (x := self.declared.variables[index]): Symbol(x.name, positive=True)
-            for index in living
-        }
-        variables = tuple(positive.get(x, x) for x in self.declared.variables)
-        species = tuple(
-            Species(x.name, (index,))
-            for index, x in enumerate(variables)
-            if x.is_positive
-        )
-        return replace(
-            self.declared.substituted(positive), variables=variables, species=species
-        )
-
-    def _passing_effects(self, whole: System) -> tuple[Face, Face]:
-        introduced, wiped_out = set(), set()
-        for index in whole.living:
-            x = whole.variables[index]
-            for change in (
-                whole.equations[index].changes[e]
-                for e in whole.events_of([index])
-                if whole.events[e].times
-            ):
-                if (
-                    is_finite(added := limit(change, [x], self.signs))
-                    and self.signs(added, False) == Sign.POSITIVE
-                ):
-                    introduced.add(index)
-                elif self.signs(x + change, False) == Sign.ZERO or falls_slower_than(
-                    change, [x], self.signs
-                ):
-                    wiped_out.add(index)
-        return frozenset(introduced), frozenset(wiped_out)
-
-    def _never_negative(self) -> set[int]:
-        """The species' variables, and those of the environment that no noise, drift or
-        event takes under zero."""
-        unlisted = set(self.declared.environment) - set(self.declared.regimes)
-        others = {
-            index for index in unlisted if alike(self.points.start[:, index] >= 0)
-        }
-        while True:
-            trial = self._with_living([*self.declared.living, *others])
-            safe = set()
-            for index in others:
-                x = trial.variables[index]
-                inflow = limit(trial.drift[index], [x], self.signs)
-                is_shaken = any(
-                    falls_slower_than(term, [x], self.signs)
-                    for term in trial.noise[index]
-                )
-                landings = [
-                    x + trial.equations[index].changes[event]
-                    for event in trial.events_of([index])
-                ]
-                signs = (self.signs(each, False) for each in [inflow, *landings])
-                if (
-                    not is_shaken
-                    and is_finite(inflow)
-                    and all(sign in (Sign.ZERO, Sign.POSITIVE) for sign in signs)
-                ):
-                    safe.add(index)
-            if safe == others:
-                return {*self.declared.living, *others}
-            others = safe
+    @property
+    def points(self) -> Points:
+        return self.signs.points
 
     def _keep_totals(self) -> None:
-        for number, total in enumerate(conserved_totals(self.declared)):
+        found = conserved(self.whole, self.signs.is_zero)
+        self.tangled = found.tangled
+        for number, total in enumerate(found.totals):
+            is_empty = not alike(anywhere(self.points.start[:, list(total)] != 0))
+            if total.keys() & self.counters or is_empty:
+                continue
             level = Symbol(f"total {number}", real=True)
             self.signs.learn({level.name: height(total, self.points)})
-            self.points = self.signs.points
-            if total.keys() & self.counters or not alike(
-                anywhere(self.points.start[:, list(total)] != 0)
-            ):
-                continue
             shares = {index: weight / level for index, weight in total.items()}
-            is_simplex = self.signs(level) != Sign.ZERO and total.keys() <= set(
-                self.system.living
+            is_simplex = (
+                total.keys() <= set(self.system.living)
+                and not self.signs.is_zero(level)
+                and all(
+                    self.signs(weight) == Sign.POSITIVE for weight in shares.values()
+                )
             )
-            if is_simplex and all(
-                self.signs(weight) == Sign.POSITIVE for weight in shares.values()
-            ):
+            if is_simplex:
                 self.totals.append(shares)
             else:
                 self.tangled = list(total)
-        for wall in walls_of(self.declared):
-            where = alike(side(wall, self.points))
+
+    def _keep_planes(self) -> None:
+        for plane in planes_of(self.declared):
+            where = alike(side(plane, self.points))
+            if where == OUTSIDE or any(
+                plane.keys() & each.keys() for each in self.totals
+            ):
+                continue
             if where == INSIDE:
-                self.system, self.points, wall = with_remainder(
-                    self.system, self.points, wall
+                self.whole = with_remainder(self.whole, self.points, plane)[0]
+                self.system, self.signs.points, plane = with_remainder(
+                    self.system, self.points, plane
                 )
-            if where in (ON, INSIDE):
-                self.totals.append(wall)
+            self.totals.append(plane)
 
     def symbols(self, indices: Iterable[int]) -> list[Symbol]:
-        return [self.system.variables[index] for index in sorted(indices)]
+        return self.system.symbols(indices)
+
+    def names(self, indices: Iterable[int]) -> list[str]:
+        return [x.name for x in self.symbols(indices)]
 
     @cached_property
     def counters(self) -> Face:
         """Variables that only add up an inflow, and that no equation uses: cumulative
         cases, the dead."""
         used = set().union(*(term.free_symbols for term in self.system.terms()))
-        unused = (
+        return frozenset(
             index
             for index in self.system.living
             if self.system.variables[index] not in used
-        )
-        return frozenset(
-            index
-            for index in unused
-            if self.signs(self.system.mean_drift[index], False) == Sign.POSITIVE
-        )
-
-    @cached_property
-    def polynomial(self) -> Face:
-        """Variables whose equations are polynomials in the living ones."""
-        symbols = self.symbols(self.living)
-        terms = {
-            index: [self.system.mean_drift[index], *self.system.terms([index])[1:]]
-            for index in self.living
-        }
-        return frozenset(
-            i
-            for i in self.living
-            if all(term.is_polynomial(*symbols) for term in terms[i])
+            and self.signs(self.whole.mean_drift[index]) == Sign.POSITIVE
         )
 
     @cached_property
     def living(self) -> Face:
         return frozenset(self.system.living) - self.counters
 
-    def inflow(self, index: int, face: Face) -> Expr:
-        """The drift of a variable at zero, when just these others are there."""
-        at_zero, involved = self._at_zero[index]
-        key = (index, involved & face)
-        if key not in self._inflows:
-            self._inflows[key] = self.without(at_zero, self.symbols(involved - face))
-        return self._inflows[key]
-
-    def without(self, term: Expr, absent: list[Symbol]) -> Expr:
-        """Its limit. A share among the absent, such as I/(S + I), has none, and is
-        taken at its least."""
-        term = limit(term, absent, self.signs)
-        if not is_finite(term) or not term.has(*absent):
-            return term
-        parts = []
-        for share, weight in terms_of(term, set(absent)).items():
-            if any(limit(share, [x], self.signs) == 0 for x in absent if share.has(x)):
-                continue
-            for x in absent:
-                share = limit(share, [x], self.signs)
-            parts.append(share * weight)
-        return sympy.Add(*parts)
-
     @cached_property
-    def _at_zero(self) -> dict[int, tuple[Expr, Face]]:
-        """Each variable's drift where it is zero, and the living variables in that."""
-        found = {}
-        for index in self.system.living:
-            drift = limit(
-                self.system.mean_drift[index], self.symbols([index]), self.signs
-            )
-            used = drift.free_symbols
-            found[index] = (
-                drift,
-                frozenset(
-                    other
-                    for other in self.living
-                    if self.system.variables[other] in used
-                ),
-            )
-        return found
-
-    def is_fed(self, index: int, face: Face, in_the_long_run: bool = True) -> bool:
-        """An inflow like β(N - I)V is negative only for states that cannot occur, and
-        is judged where I is small."""
-        inflow = self.inflow(index, face)
-        if not is_finite(inflow):
-            return bool(inflow == sympy.oo)
-        sign = self.signs(inflow, in_the_long_run)
-        if sign == Sign.MIXED and in_the_long_run:
-            leading = (
-                limit(inflow, self.symbols(face), self.signs, order)
-                for order in range(3)
-            )
-            first = next(
-                (
-                    term
-                    for term in leading
-                    if not is_finite(term) or self.signs(term) != Sign.ZERO
-                ),
-                sympy.nan,
-            )
-            return is_finite(first) and self.signs(first) == Sign.POSITIVE
-        return sign in (Sign.POSITIVE, Sign.MIXED)
-
-    def filled(self, variables: Iterable[int], in_the_long_run: bool = True) -> Face:
-        """The least face that holds these variables: they, and all that they feed."""
-        face = frozenset(variables)
-        while new := {
-            index
-            for index in self.living - face
-            if self.is_fed(index, face, in_the_long_run)
-        }:
-            face |= new
-        return face
+    def ever_present(self) -> Face:
+        """Counters included."""
+        return ever_present(self.whole, self.signs)
 
     @cached_property
     def present(self) -> Face:
-        """What is there at the start, or is ever fed."""
-        started = (
-            index for index in self.living if alike(self.points.start[:, index] > 0)
-        )
-        return self.filled(
-            {*started, *(self.introduced & self.living)}, in_the_long_run=False
-        )
+        return self.ever_present & self.living
 
-    def is_ever_there(self, index: int) -> bool:
-        if index in self.counters:
-            return bool(alike(self.points.start[:, index] > 0)) or self.is_fed(
-                index, self.present, False
-            )
-        return index in self.present
+    def filled(self, variables: Iterable[int], surely: bool = False) -> Face:
+        """These variables, and all that they may feed in the long run, or surely do."""
+        return self.inflows.filled(variables, surely) - self.counters
 
     @cached_property
     def steady(self) -> Face:
-        """What has an inflow whoever else is there."""
-        return self.filled([])
+        """What surely has an inflow, whoever else is there."""
+        return self.filled([], surely=True)
 
-    def corners(self) -> Iterable[Face]:
+    def corners(self) -> list[Face]:
         """The faces from which all others are reached by invasion: one member of each
         total, and what it feeds."""
         members = (sorted(total.keys() & self.present) for total in self.totals)
-        return (self.filled(choice) for choice in product(*members))
+        return [self.filled(choice, surely=True) for choice in product(*members)]
 
     @cached_property
     def can_be_lost(self) -> Face:
-        """Variables that reach zero in finite time, with nothing steady, nor the rest
-        of a total, to bring them back.
-
-        Their noise, or a loss such as a constant harvest, is of lower order than they
-        are themselves.
-        """
-
-        def reaches_zero(index: int) -> bool:
-            x, drift = self.symbols([index]), self.system.drift[index]
-            is_drained = (
-                falls_slower_than(drift, x, self.signs)
-                and limit(drift, x, self.signs, 1) != sympy.oo
-            )
-            is_shaken = any(
-                falls_slower_than(term, x, self.signs)
-                for term in self.system.noise[index]
-            )
-            is_fed = self.is_fed(index, self.living)
-            # Noise on a flow between compartments vanishes with the flow's source.
-            sources = self.symbols(self.living - self.steady)
-            is_shaken &= not is_fed or any(
-                falls_slower_than(term, sources, self.signs)
-                for term in self.system.noise[index]
-            )
-            return (
-                is_shaken
-                or (is_drained and not is_fed)
-                or index in self.wiped_out
-                or self.is_counted_down(index)
-            )
-
-        corners = list(self.corners())
-        refilled = self.steady | {
-            index
-            for index in self.living
-            if corners and all(index in face for face in corners)
-        }
-        return frozenset(filter(reaches_zero, self.living - refilled))
-
-    def is_counted_down(self, index: int) -> bool:
-        """Whether an event takes from it an amount that does not vanish with it, as a
-        death takes one individual."""
-        x, changes = self.symbols([index]), self.system.equations[index].changes
-        last_changes = (
-            limit(changes[event], x, self.signs)
-            for event in self.system.events_of([index])
+        """Variables that may reach zero in finite time, with nothing steady, nor the
+        rest of a total, to bring them back."""
+        corners = self.corners()
+        refilled = self.steady.union(
+            frozenset.intersection(*corners) if corners else ()
         )
-        return any(
-            not is_finite(each) or self.signs(each) in (Sign.NEGATIVE, Sign.MIXED)
-            for each in last_changes
-        )
-
-    @cached_property
-    def shaken_at_zero(self) -> Face:
-        """Variables that noise would carry under zero, as additive noise does."""
         return frozenset(
             index
-            for index in self.living
-            if is_shaken_at_zero(self.system, index, self.signs)
+            for index in self.living - refilled
+            if self._is_shaken_out(index)
+            or self._is_drained(index)
+            or self._is_struck_out(index)
         )
+
+    def _is_shaken_out(self, index: int) -> bool:
+        """Noise of lower order than the variable reaches zero (Feller's test), as
+        demographic noise does."""
+
+        def outweighs(variables: Iterable[int]) -> bool:
+            symbols = self.symbols(variables)
+            noises = self.whole.noise[index]
+            return any(falls_slower_than(term, symbols, self.signs) for term in noises)
+
+        if not outweighs([index]):
+            return False
+        # Noise on a flow between compartments vanishes with the flow's source.
+        is_fed = self.inflows.may_feed(index, self.living)
+        return not is_fed or outweighs(self.living - self.steady)
+
+    def _is_drained(self, index: int) -> bool:
+        """So does a loss of lower order, such as a constant harvest."""
+        x, drift = self.symbols([index]), self.whole.drift[index]
+        if not falls_slower_than(drift, x, self.signs):
+            return False
+        if limit(drift, x, self.signs, 1) == sympy.oo:
+            return False
+        # An inflow like β(N - I)V is negative only for states that cannot occur, and is
+        # judged where all are rare.
+        inflow = limit(drift, x, self.signs)
+        sources = self.symbols(self.living - {index})
+        leading = (limit(inflow, sources, self.signs, degree) for degree in range(3))
+        first = next((each for each in leading if each != 0), sympy.nan)
+        return not (is_finite(first) and self.signs(first) == Sign.POSITIVE)
+
+    def _is_struck_out(self, index: int) -> bool:
+        """An event takes an amount that does not vanish with it, as a death takes one
+        individual; or a passing one takes all."""
+        system, x = self.whole, self.symbols([index])
+        for place in system.events_of([index]):
+            if (rate := system.events[place].rate) is not None and self.signs.is_zero(
+                rate
+            ):
+                continue
+            last_change = limit(system.equations[index].changes[place], x, self.signs)
+            if not is_finite(last_change) or not alike(
+                self.signs.is_never_negative(last_change)
+            ):
+                return True
+            leaves_some = self.signs.is_positive(system.after(index, place))
+            if system.events[place].times and not alike(leaves_some):
+                return True
+        return False
+
+    def is_surely_lost_when_small(self, index: int) -> bool:
+        """Whether its last remnant meets, whoever else is there, a noise or a loss that
+        does not fade with it."""
+        system, signs, x = self.system, self.signs, self.system.variables[index]
+        reasons = [
+            signs.is_positive(-limit(system.drift[index], [x], signs), at_times=True)
+        ]
+        for term in system.noise[index]:
+            if falls_slower_than(term, [x], signs):
+                at_zero = limit(term, [x], signs)
+                reasons.append(
+                    signs.is_nonzero(term if at_zero == 0 else at_zero, at_times=True)
+                )
+        for place in system.events_of([index]):
+            taken = -limit(system.equations[index].changes[place], [x], signs)
+            frequency = system.events[place].frequency.xreplace({x: taken})
+            reasons.append(
+                signs.is_positive(taken, True) & signs.is_positive(frequency, True)
+            )
+        return bool(alike(np.any(reasons, axis=0)))
+
+    def starving(self, face: Face) -> Face:
+        """Those of its variables that can only fall there, as a predator does without
+        its prey."""
+        signs, absent = self.signs, self.symbols(self.living - face)
+
+        def can_only_fall(index: int) -> bool:
+            drift = limit(self.system.mean_drift[index], absent, signs)
+            if not is_finite(drift):
+                return bool(drift == -sympy.oo)
+            slope = limit(drift, self.symbols(face), signs, 1)
+            return is_finite(slope) and signs(slope) == signs(drift) == Sign.NEGATIVE
+
+        return frozenset(filter(can_only_fall, face.difference(*self.totals)))
+
+    def without(self, term: Expr, absent: Iterable[int]) -> Expr:
+        return without(term, self.symbols(absent), self.signs)
 
     def on(self, face: Face) -> Subsystem:
         """The equations with the absent variables at zero. The only member present of a
         total is a constant."""
-        if face not in self._faces:
-            absent = self.symbols(self.living - face)
-            fixed = self.fixed_on(face)
-            moving = [
-                i
-                for i in range(len(self.system.variables))
-                if i in face or i in self.system.environment
-            ]
-            moving = [
-                index for index in moving if self.system.variables[index] not in fixed
-            ]
-            part = self.system.part(moving, every_noise=True).mapped(
-                lambda term: self.without(term, absent).xreplace(fixed)
-            )
-            totals = (
-                {moving.index(i): w for i, w in total.items() if i in moving}
-                for total in self.totals
-            )
-            start = replace(self.points, start=self.points.start[:, moving])
-            self._faces[face] = Subsystem(part, start, tuple(filter(None, totals)))
+        if face in self._faces:
+            return self._faces[face]
+        fixed = self.fixed_on(face)
+        kept = sorted({*face, *self.system.environment})
+        moving = [index for index in kept if self.system.variables[index] not in fixed]
+        system = self.system.part(moving, every_noise=True).mapped(
+            lambda term: self.without(term, self.living - face).xreplace(fixed)
+        )
+        totals = (
+            {
+                moving.index(index): weight
+                for index, weight in total.items()
+                if index in moving
+            }
+            for total in self.totals
+        )
+        points = replace(self.points, start=self.points.start[:, moving])
+        self._faces[face] = Subsystem(system, points, tuple(filter(None, totals)))
         return self._faces[face]
 
     def fixed_on(self, face: Face) -> dict[Symbol, Expr]:
-        alone = (
-            (total, min(total.keys() & face))
-            for total in self.totals
-            if len(total.keys() & face) == 1
-        )
-        return {
-            self.system.variables[index]: 1 / total[index] for total, index in alone
-        }
+        fixed = {}
+        for total in self.totals:
+            if len(members := total.keys() & face) == 1:
+                fixed[self.system.variables[min(members)]] = 1 / total[min(members)]
+        return fixed
 
-    def influences(self, index: int) -> Face:
-        """The variable, and all that bear on it."""
+    def columns_of(self, part: Subsystem) -> list[int]:
+        """Where the variables of a part of it are among its own."""
+        return [self.system.variables.index(x) for x in part.system.variables]
+
+    @cached_property
+    def _influences(self) -> list[Face]:
         whole = Subsystem(self.system, self.points, tuple(self.totals))
-        return frozenset(whole.needed_for(self.symbols([index])))
+        return [frozenset(whole.needed_for([x])) for x in self.system.variables]
+
+    def influences(self, variables: Iterable[int]) -> Face:
+        """These variables, and all that bear on them."""
+        return frozenset().union(*(self._influences[index] for index in variables))
+
+
+def _with_living(system: System, living: Iterable[int]) -> System:
+    """With each of these variables positive, and a species by itself."""
+    positive = {x: Symbol(x.name, positive=True) for x in system.symbols(living)}
+    variables = tuple(positive.get(x, x) for x in system.variables)
+    species = tuple(
+        Species(x.name, (i,)) for i, x in enumerate(variables) if x.is_positive
+    )
+    return replace(system.substituted(positive), variables=variables, species=species)
+
+
+def _never_negative(system: System, signs: Signs) -> set[int]:
+    """The species' variables, and those of the environment that no noise, drift or
+    event can take under zero."""
+
+    def stays_positive(trial: System, index: int) -> bool:
+        x = trial.symbols([index])
+        if any(falls_slower_than(term, x, signs) for term in trial.noise[index]):
+            return False
+        landings = [trial.after(index, event) for event in trial.events_of([index])]
+        return all(
+            is_finite(each) and alike(signs.is_never_negative(each))
+            for each in [limit(trial.drift[index], x, signs), *landings]
+        )
+
+    unlisted = set(system.environment) - set(system.regimes)
+    assumed = {index for index in unlisted if alike(signs.points.start[:, index] >= 0)}
+    while assumed:
+        trial = _with_living(system, {*system.living, *assumed})
+        if not (
+            unfit := {index for index in assumed if not stays_positive(trial, index)}
+        ):
+            break
+        assumed -= unfit
+    return {*system.living, *assumed}

@@ -7,7 +7,7 @@ grows at least as fast as its source. Under ratio dependence the equations stay
 nonlinear, and blocks that are rare together affect each other.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,59 +15,37 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ecosweep.common.arrays import Mask
-from ecosweep.model.boundary.asymptotics import falls_slower_than, is_finite, limit
-from ecosweep.model.boundary.faces import Face, Structure, Subsystem
-from ecosweep.model.boundary.signs import Sign
+from ecosweep.common.graphs import components, reachable
+from ecosweep.model.boundary.asymptotics import (
+    TO_INFINITY,
+    falls_slower_than,
+    is_finite,
+    limit,
+)
+from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.signs import Sign, Signs
+from ecosweep.model.boundary.subsystem import Subsystem
+from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.means import mean_over_draws
-from ecosweep.model.sde.system import Equation, Species
-from ecosweep.reading.functions import without_lags
+from ecosweep.model.sde.system import Equation, Species, System
+from ecosweep.reading.functions import Larger, without_lags
 
 Block = frozenset[int]
 
 
-def components(links: Mask, labels: list[int], strongly: bool) -> list[Block]:
-    """Of a graph whose nodes have these labels, in the order of their first members."""
-    if not labels:
-        return []
-    joined = reachable(links if strongly else links | links.T)
-    which = (joined & joined.T).argmax(axis=1)
-    return [
-        frozenset(np.compress(which == part, labels).tolist())
-        for part in dict.fromkeys(which)
-    ]
-
-
-def reachable(links: Mask) -> Mask:
-    """[from, to], in any number of steps or none."""
-    found = links | np.eye(len(links), dtype=bool)
-    while not ((wider := found @ found) == found).all():
-        found = wider
-    return found
-
-
-def all_but(structure: Structure, excluded: Face) -> Face | None:
-    """The richest face without these variables, if there is one.
-
-    Where it could keep either the host or the infected, it keeps what can grow by
-    itself.
-    """
+def richest_face_without(structure: Structure, excluded: Face) -> Face | None:
+    """None if there is none. Where it could keep either the host or the infected, it
+    keeps what can grow by itself."""
+    signs = structure.signs
 
     def is_dependent(index: int) -> bool:
-        others, own = (
-            structure.symbols(structure.living - {index}),
-            structure.symbols([index]),
-        )
-        slope = limit(
-            limit(structure.system.mean_drift[index], others, structure.signs),
-            own,
-            structure.signs,
-            1,
-        )
-        return is_finite(slope) and structure.signs(slope) in (Sign.NEGATIVE, Sign.ZERO)
+        others = structure.symbols(structure.living - {index})
+        alone = limit(structure.system.mean_drift[index], others, signs)
+        slope = limit(alone, structure.symbols([index]), signs, 1)
+        return is_finite(slope) and signs(slope) in (Sign.NEGATIVE, Sign.ZERO)
 
-    face = structure.steady
+    face = structure.filled([])
     if face & excluded:
         return None
     candidates = sorted(structure.present - excluded)
@@ -75,47 +53,49 @@ def all_but(structure: Structure, excluded: Face) -> Face | None:
         downstream = structure.filled(excluded)
         candidates.sort(key=lambda index: (is_dependent(index), index in downstream))
     for index in candidates:
-        if (
-            index not in face
-            and not (richer := structure.filled(face | {index})) & excluded
-        ):
+        richer = face if index in face else structure.filled(face | {index})
+        if richer.isdisjoint(excluded):
             face = richer
     return face if all(total.keys() & face for total in structure.totals) else None
 
 
-class Rarity:
+class Linearisation:
     def __init__(self, structure: Structure, face: Face) -> None:
         self.structure, self.face, self.signs = structure, face, structure.signs
         self.absent = sorted(structure.living - face)
         self.fixed = structure.fixed_on(face)
-        feeds = np.array(
-            [[self._feeds(j, i) for i in self.absent] for j in self.absent],
-            dtype=bool,
-            ndmin=2,
-        )
-        self.blocks = components(feeds, self.absent, strongly=True)
-        flows = reachable(feeds) if self.absent else feeds
+        feeds = [[self._feeds(j, i) for i in self.absent] for j in self.absent]
+        links = np.array(feeds, dtype=bool).reshape(len(feeds), len(feeds))
+        self.blocks = components(links, self.absent)
+        flows = reachable(links)
+        rows = {block: self.absent.index(min(block)) for block in self.blocks}
         self.sources = {
-            index: [
-                block
-                for block in self.blocks
-                if flows[self.absent.index(min(block)), column]
-            ]
+            index: [block for block, row in rows.items() if flows[row, column]]
             for column, index in enumerate(self.absent)
         }
         """For each variable, its own block and those upstream."""
 
     def _feeds(self, source: int, index: int) -> bool:
-        structure = self.structure
-        if (
-            source == index
-            or (inflow := structure.inflow(index, self.face | {source})) == 0
-        ):
+        if source == index:
             return False
-        slope = limit(inflow, structure.symbols([source]), self.signs, 1)
-        return (
-            not is_finite(slope) or self.signs(slope.xreplace(self.fixed)) != Sign.ZERO
+        inflows = self.structure.inflows
+        added = inflows.into(index, self.face | {source}) - inflows.into(
+            index, self.face
         )
+        if added == 0:
+            return False
+        slope = limit(added, self.structure.symbols([source]), self.signs, 1)
+        return not is_finite(slope) or not self.signs.is_zero(
+            slope.xreplace(self.fixed)
+        )
+
+    def conditional_inflow(self, block: Block) -> Expr:
+        """What the residents put into the block at some of their states, as above a
+        threshold; or zero."""
+        inflows = self.structure.inflows
+        fed = (index for index in block if inflows.may_feed(index, self.face))
+        gains = (Larger(inflows.into(index, self.face), sympy.S.Zero) for index in fed)
+        return sympy.Add(*gains).xreplace(self.fixed)
 
     def equation(
         self, index: int, rare: Iterable[int], rarer: Iterable[int] = ()
@@ -124,101 +104,77 @@ class Rarity:
         among them, vanish first.
 
         Demographic noise and a constant harvest are left out: they decide the last few
-        individuals, and not whether a small population tends to grow.
+        individuals, and not whether a small population tends to grow. So is a
+        conditional inflow, which is judged by itself.
         """
-        structure, rare, rarer = self.structure, set(rare), set(rarer)
-        gone = structure.symbols(set(self.absent) - rare)
-        together = structure.symbols(rare)
+        structure, signs = self.structure, self.signs
+        gone = set(self.absent) - set(rare)
+        together, first = structure.symbols(rare), structure.symbols(rarer)
+        is_fed = structure.inflows.may_feed(index, self.face)
 
-        def linearised(term: Expr, is_drift: bool) -> Expr:
+        def regular_part(term: Expr) -> Expr:
+            parts = (
+                basis * weight for basis, weight in terms_of(term, together).items()
+            )
+            return sympy.Add(
+                *(
+                    part
+                    for part in parts
+                    if not falls_slower_than(part, together, signs)
+                )
+            )
+
+        def linear_part(term: Expr, is_noise: bool) -> Expr:
             if not is_finite(term := structure.without(term, gone)):
                 return term
-            if falls_slower_than(term, together, self.signs):
-                term = self._regular_part(term, rare, is_drift)
-            term = limit(term, together, self.signs, 1)
-            term = (
-                limit(term, structure.symbols(rarer), self.signs, 1) if rarer else term
+            if falls_slower_than(term, together, signs):
+                if is_noise:
+                    is_left_out = signs.is_zero(limit(term, together, signs))
+                else:
+                    is_left_out = is_fed or limit(term, together, signs, 1) == -sympy.oo
+                term = regular_part(term) if is_left_out else term
+            term = limit(term, together, signs, 1)
+            return (limit(term, first, signs, 1) if first else term).xreplace(
+                self.fixed
             )
-            return term.xreplace(self.fixed)
 
-        own = structure.system.equations[index]
-        drift, changes = own.drift, []
-        for event, change in zip(structure.system.events, own.changes, strict=True):
-            frequency = limit(
-                structure.without(event.frequency, gone), together, self.signs
-            )
-            is_rare_too = change != 0 and (
-                not is_finite(frequency) or self.signs(frequency) == Sign.ZERO
-            )
-            linear = sympy.S.Zero if is_rare_too else linearised(change, True)
-            # Events that come in proportion to the rare, such as births, count by their
-            # mean.
-            if is_rare_too or not is_finite(linear):
-                mean = (
-                    mean_over_draws(change, structure.system.varying)
-                    if is_rare_too
-                    else change
-                )
-                drift += sympy.nan if mean is None else event.frequency * mean
-            changes.append(linear if is_finite(linear) else sympy.S.Zero)
-        return Equation(
-            linearised(drift, True),
-            tuple(linearised(g, False) for g in own.noise),
-            tuple(changes),
-        )
+        def frequency_at_rarity(frequency: Expr) -> Expr:
+            return limit(structure.without(frequency, gone), together, signs)
 
-    def _regular_part(self, term: Expr, rare: set[int], is_drift: bool) -> Expr:
-        symbols = self.structure.symbols(rare)
-        if is_drift and limit(term, symbols, self.signs, 1) != -sympy.oo:
-            return term
-        if not is_drift and self.signs(limit(term, symbols, self.signs)) != Sign.ZERO:
-            return term
-        parts = [
-            basis * weight for basis, weight in terms_of(term, set(symbols)).items()
-        ]
-        return sympy.Add(
-            *(
-                part
-                for part in parts
-                if not falls_slower_than(part, symbols, self.signs)
-            )
+        return _homogeneous(
+            structure.system, index, signs, linear_part, frequency_at_rarity
         )
 
     @cached_property
     def ratios(self) -> dict[int, set[int]]:
         """For each variable whose equation stays nonlinear in several rare ones,
         those."""
-        symbols, found = set(self.structure.symbols(self.absent)), {}
+        system, found = self.structure.system, {}
+        symbols = set(system.symbols(self.absent))
         for index in self.absent:
             # Without a quotient, a kink or a root, the part of degree one is linear.
-            if index in self.structure.polynomial:
+            if index in system.polynomial:
                 continue
             joint = self.equation(index, self.absent)
             terms = map(without_lags, (joint.drift, *joint.noise, *joint.changes))
             bases = {basis for term in terms for basis in terms_of(term, symbols)}
             used = set().union(*(basis.free_symbols for basis in bases - symbols))
-            if others := {
-                i
-                for i in self.absent
-                if self.structure.system.variables[i] in used and i != index
+            if others := {i for i in self.absent if system.variables[i] in used} - {
+                index
             }:
                 found[index] = others
         return found
 
     @cached_property
-    def classes(self) -> list[Block]:
+    def ratio_classes(self) -> list[Block]:
         """Unions of several blocks that affect each other through their ratios."""
         links = np.zeros((len(self.absent),) * 2, dtype=bool)
-        for group in [
-            *self.blocks,
-            *({index, *others} for index, others in self.ratios.items()),
-        ]:
+        in_ratios = ({index, *others} for index, others in self.ratios.items())
+        for group in [*self.blocks, *in_ratios]:
             rows = [self.absent.index(index) for index in group]
             links[np.ix_(rows, rows)] = True
         return [
-            each
-            for each in components(links, self.absent, strongly=False)
-            if each not in self.blocks
+            each for each in components(links, self.absent) if each not in self.blocks
         ]
 
     def with_invaders(self, *groups: tuple[Block, list[Equation]]) -> Subsystem:
@@ -239,3 +195,50 @@ class Rarity:
         return replace(
             residents, system=system, points=replace(residents.points, start=start)
         )
+
+
+def at_infinity(system: System, indices: Iterable[int], signs: Signs) -> System | None:
+    """With these variables' equations as they are when all of them are huge. None if
+    those outgrow any linear ones."""
+    symbols = system.symbols(indices)
+
+    def linear_part(term: Expr, is_noise: bool) -> Expr:
+        return limit(term, symbols, signs, 1, TO_INFINITY)
+
+    def frequency_far_out(frequency: Expr) -> Expr:
+        return limit(frequency, symbols, signs, 0, TO_INFINITY)
+
+    equations = list(system.equations)
+    for index in indices:
+        equations[index] = _homogeneous(
+            system, index, signs, linear_part, frequency_far_out
+        )
+    far_out = replace(system, equations=tuple(equations))
+    return far_out if all(map(is_finite, far_out.terms(indices))) else None
+
+
+def _homogeneous(
+    system: System,
+    index: int,
+    signs: Signs,
+    linear_part: Callable[[Expr, bool], Expr],
+    limit_of: Callable[[Expr], Expr],
+) -> Equation:
+    """An equation's part of degree one. An event that comes in proportion to the
+    population, such as a birth, or that adds an amount, counts by its mean as part of
+    the drift."""
+    own = system.equations[index]
+    drift, changes = own.drift, [sympy.S.Zero] * len(own.changes)
+    for place in system.events_of([index]):
+        event, change = system.events[place], own.changes[place]
+        frequency = limit_of(event.frequency)
+        if is_finite(frequency) and not signs.is_zero(frequency):
+            if is_finite(linear := linear_part(change, False)):
+                changes[place] = linear
+            else:
+                drift += event.frequency * change
+        else:
+            mean = mean_over_draws(change, system.varying)
+            drift += sympy.nan if mean is None else event.frequency * mean
+    noise = tuple(linear_part(term, True) for term in own.noise)
+    return Equation(linear_part(drift, False), noise, tuple(changes))

@@ -1,153 +1,272 @@
-"""Compartments that feed each other, such as E and I, and so can sink together to any
-depth and come back.
+"""Sets of variables that are scaled up together when they are all tiny, so that no
+ratio between them is lost to an underflow.
 
-Each by itself has an inflow, and is stepped as a variable that can reach zero. Their
-equations are linear when they are all tiny, so the kernel can scale them up together,
-and none is lost to an underflow.
+Tiny variables have homogeneous equations, so their per-capita rates stay as they are
+when all are multiplied by one factor. The sets nest, as one species' stages do within a
+ratio of two species, and each is raised by
+
+    own  = min(max(floor - its largest log, 0), the lifts of its sources)
+    lift = max(own, the lift of the set around it).
+
+A set that is fed is thus never raised past its sources.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import sympy
+from sympy import Expr
 
+from ecosweep.model.boundary.asymptotics import limit, order_of, stays_bounded
 from ecosweep.model.boundary.faces import Structure
-from ecosweep.model.boundary.linearisation import Block, Rarity, all_but
-from ecosweep.model.sde.per_capita import arbitrary_point
+from ecosweep.model.boundary.linearisation import (
+    Block,
+    Linearisation,
+    richest_face_without,
+)
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
+from ecosweep.reading.functions import SWITCHES, Larger, Smaller
+
+# The floors, as logs. A double ends at e^-708, and two abundances may be multiplied.
+_RATIO_FLOOR = -200.0
+"""The cube of what is raised to this is still a number."""
+_BLOCK_FLOOR = -260.0
+"""For compartments: e^40, or units 1e17 apart, above the level at which one counts as
+empty."""
+_STAGE_FLOOR = -560.0
+"""For stages far under the rest of their ratio: nothing beside it, even when it is
+squared."""
+_FED_FLOOR = -100.0
+"""For what a raised set feeds: still too little to matter to anything else."""
 
 
 @dataclass(frozen=True)
-class DeepBlock:
+class Rescaling:
+    """Other sets are named by their places in the list, in which they come earlier."""
+
     members: tuple[int, ...]
-    sources: tuple[int, ...]
-    """The earlier deep blocks that feed it. Without any, it keeps itself going."""
+    floor: float
+    within: int | None = None
+    sources: tuple[int, ...] = ()
+    is_ratio: bool = False
+    """Whether its members are stepped in their logs at any depth, and not as
+    compartments."""
 
 
-def _compartments(system: System) -> set[int]:
-    """The variables that are stepped, and can reach zero."""
-    reaching = system.stages_of(
-        index for index, reaches in enumerate(system.reaches_zero) if reaches
-    )
-    return set(reaching) - set(system.stages_of(system.resting_species))
+def rescalings(
+    system: System, reaching: Collection[int], signs: Signs
+) -> tuple[Rescaling, ...]:
+    """A variable is raised with the last set that holds it. `reaching` are the
+    variables that can reach zero."""
+    resting = set(system.stages_of(system.resting_species))
+    compartments = set(reaching) - resting
+    populations = [
+        members
+        for members in _populations_in_ratios(system, signs, bool(compartments))
+        if members & compartments and not members & resting
+    ]
+    found = [Rescaling(tuple(sorted(each)), _RATIO_FLOOR) for each in populations]
+
+    def add(
+        members: Collection[int],
+        floor: float,
+        sources: tuple[int, ...] = (),
+        is_ratio: bool = False,
+    ) -> None:
+        # Within a population that sinks as a whole, a part is raised by itself only far
+        # under it.
+        around = (
+            place for place, each in enumerate(populations) if each & set(members)
+        )
+        within = next(around, None)
+        floor = floor if within is None else _BLOCK_FLOOR
+        found.append(
+            Rescaling(tuple(sorted(members)), floor, within, sources, is_ratio)
+        )
+
+    for place, members in enumerate(populations):
+        outside = compartments.difference(*populations)
+        for index in sorted(
+            _fed_only_by(system, members, compartments, signs) & outside
+        ):
+            add([index], _FED_FLOOR, (place,))
+    places: dict[Block, int] = {}
+    for block, sources in _blocks(system, compartments, signs.points):
+        if all(source in places for source in sources) and (sources or len(block) > 1):
+            places[block] = len(found)
+            floor = _FED_FLOOR if sources else _BLOCK_FLOOR
+            add(block, floor, tuple(places[source] for source in sources))
+    for members in _ratios(system, reaching, signs):
+        add(members, _RATIO_FLOOR, is_ratio=True)
+        within = len(found) - 1
+        for stages in (each.stages for each in system.species):
+            if len(stages) > 1 and set(stages) < members:
+                floor = (
+                    _BLOCK_FLOOR
+                    if _is_multiplied(system, stages, signs)
+                    else _STAGE_FLOOR
+                )
+                found.append(Rescaling(stages, floor, within, is_ratio=True))
+    return tuple(found)
 
 
-@lru_cache(maxsize=64)
-def sinking_together(system: System) -> tuple[tuple[int, ...], ...]:
-    """Sets that hold compartments and a ratio, and can sink as a whole: all of S + E +
-    I under standard incidence.
+def _denominators(terms: Collection[Expr]) -> list[Expr]:
+    powers = set().union(*(term.atoms(sympy.Pow) for term in terms))
+    return sorted((power for power in powers if power.exp.is_negative), key=str)
 
-    Each grows from the variables of a denominator, by what must vanish with them for
-    every rate to stay bounded.
-    """
-    powers = set().union(*(term.atoms(sympy.Pow) for term in system.terms()))
+
+def _merged(groups: list[set[int]], new: set[int]) -> list[set[int]]:
+    touching = [group for group in groups if group & new]
+    return [group for group in groups if not group & new] + [new.union(*touching)]
+
+
+def _ratios(system: System, reaching: Collection[int], signs: Signs) -> list[set[int]]:
+    """Variables that never reach zero, and whose ratios matter however small they all
+    get: stages, and ratio-dependent species."""
+    regular = [
+        set(each.stages) for each in system.species if each.stages[0] not in reaching
+    ]
+    groups = [stages for stages in regular if len(stages) > 1]
+    symbols = system.symbols(set().union(*regular))
+
+    def species_in(node: Expr) -> set[int]:
+        used = (stages for stages in regular if node.has(*system.symbols(stages)))
+        return set().union(*used)
+
+    def vanishes(node: Expr) -> bool:
+        return node.has(*symbols) and signs.is_zero(limit(node, symbols, signs))
+
+    products = set().union(*(rate.atoms(sympy.Mul) for rate in system.rates))
+    for power in _denominators(system.rates):
+        if not vanishes(power.base):
+            continue
+        members = species_in(power.base)
+        # In x/y and min(x, y)/y, the numerator belongs to the ratio too.
+        for product in products if not power.base.is_Add else ():
+            for factor in product.args if power in product.args else ():
+                is_kink = factor.func in (Smaller, Larger)
+                if factor in symbols or (is_kink and all(map(vanishes, factor.args))):
+                    members |= species_in(factor)
+        groups = _merged(groups, members)
+    return sorted(groups, key=min)
+
+
+def _is_multiplied(system: System, stages: Collection[int], signs: Signs) -> bool:
+    """Whether some rate divides by more than the first power of these stages, as one
+    with the product of two sexes does."""
+    symbols = system.symbols(stages)
+    for product in set().union(
+        *(rate.atoms(sympy.Mul, sympy.Pow) for rate in system.rates)
+    ):
+        below = sympy.Mul(
+            *(
+                each
+                for each in sympy.Mul.make_args(product)
+                if each.is_Pow and each.exp.is_negative
+            )
+        )
+        if not alike(signs.is_never_negative(order_of(below, symbols, signs) + 1)):
+            return True
+    return not all(stays_bounded(rate, symbols, signs) for rate in system.rates)
+
+
+def _populations_in_ratios(
+    system: System, signs: Signs, is_wanted: bool
+) -> list[set[int]]:
+    """Sets that hold a ratio and can sink as a whole: all of S + E + I under standard
+    incidence."""
     found: list[set[int]] = []
-    for power in sorted((each for each in powers if each.exp.is_negative), key=str):
+    for power in _denominators(system.terms()) if is_wanted else ():
         members = {
             index for index in system.living if power.has(system.variables[index])
         }
-        if (
-            members
-            and not system.stays_bounded(power, members)
-            and (whole := _closed(system, members))
-        ):
-            found = [each for each in found if not each & whole] + [
-                whole.union(*(s for s in found if s & whole))
-            ]
-    is_stepped = set(system.living) - set(system.stages_of(system.resting_species))
-    return tuple(
-        tuple(sorted(each))
-        for each in found
-        if each & _compartments(system) and each <= is_stepped
-    )
+        if not members or stays_bounded(power, system.symbols(members), signs):
+            continue
+        if whole := _with_what_must_vanish(system, members, signs):
+            found = _merged(found, whole)
+    return found
 
 
-def fed_only_by(system: System, members: Collection[int]) -> list[int]:
-    """The other compartments whose inflow all comes from these, directly or not."""
-    others = _compartments(system) - set(members)
-    while unfit := {
-        i
-        for i in others
-        if not system.stays_bounded(system.growth[i], {*members, *others})
-    }:
-        others -= unfit
-    return sorted(
-        index
-        for index in others
-        if not system.stays_bounded(system.growth[index], others)
-    )
-
-
-def _closed(system: System, members: set[int]) -> set[int] | None:
-    """None if they cannot vanish, as where one has a steady inflow."""
+def _with_what_must_vanish(
+    system: System, members: set[int], signs: Signs
+) -> set[int] | None:
+    """For every rate to stay bounded. None if they cannot vanish, as where one has a
+    steady inflow."""
     for rate in system.rates:
-        if not system.stays_bounded(rate, members):
-            others = {
-                index for index in system.living if rate.has(system.variables[index])
-            } - members
-            enough = (
-                each
-                for each in [*({index} for index in sorted(others)), others]
-                if each
-            )
-            more = next(
-                (each for each in enough if system.stays_bounded(rate, members | each)),
-                None,
-            )
-            return _closed(system, members | more) if more else None
+        if stays_bounded(rate, system.symbols(members), signs):
+            continue
+        others = {
+            index for index in system.living if rate.has(system.variables[index])
+        } - members
+        for more in [*({index} for index in sorted(others)), others]:
+            if more and stays_bounded(rate, system.symbols(members | more), signs):
+                return _with_what_must_vanish(system, members | more, signs)
+        return None
     return members
 
 
-@lru_cache(maxsize=64)
-def deep_blocks(system: System) -> tuple[DeepBlock, ...]:
-    """At arbitrary values of the parameters, since one kernel serves all cells. Sources
-    come first."""
-    fed = _compartments(system)
-    if len(fed) < 2:
-        return ()
-    values = arbitrary_point(sympy.Tuple(*system.terms()))
-    constants = {
-        name: np.array([values[name]]) for name in system.constants_in(system.terms())
-    }
-    structure = Structure(
-        system,
-        Points(constants, np.ones((1, len(system.variables))), np.array([np.nan])),
-    )
+def _fed_only_by(
+    system: System, members: set[int], compartments: set[int], signs: Signs
+) -> set[int]:
+    """The other compartments whose inflow all comes from these, directly or not."""
+
+    def vanishes_with(index: int, variables: set[int]) -> bool:
+        return stays_bounded(system.growth[index], system.symbols(variables), signs)
+
+    others = compartments - members
+    while unfit := {
+        index for index in others if not vanishes_with(index, members | others)
+    }:
+        others -= unfit
+    return {index for index in others if not vanishes_with(index, others)}
+
+
+def _blocks(
+    system: System, compartments: set[int], points: Points
+) -> Iterator[tuple[Block, list[Block]]]:
+    """Compartments that feed each other, such as E and I, and so can come back from any
+    depth; each with the blocks upstream, which come first."""
+    if len(compartments) < 2:
+        return
+    structure = Structure(system, _with_every_term(system, points))
     upstream: dict[Block, list[Block]] = {}
-    for index in sorted(fed & structure.living - structure.can_be_lost):
-        if (
-            any(index in block for block in upstream)
-            or (face := all_but(structure, frozenset([index]))) is None
-        ):
+    for index in sorted(compartments & structure.living - structure.can_be_lost):
+        if any(index in block for block in upstream):
             continue
-        sources = Rarity(structure, face).sources[index]
+        if (face := richest_face_without(structure, frozenset([index]))) is None:
+            continue
+        sources = Linearisation(structure, face).sources[index]
         block = next(each for each in sources if index in each)
-        together = [member for each in sources for member in each]
-        terms = [
-            term
-            for member in block
-            for term in (system.growth[member], *system.volatility[member])
-        ]
-        terms += [
-            system.factor(member, event)
-            for member in block
-            for event in system.events_of([member])
-        ]
-        is_new = block.isdisjoint(frozenset().union(*upstream))
+        together = system.symbols(frozenset().union(*sources))
+        rates = (rate for member in block for rate in system.rates_of(member))
+        is_linear = all(
+            stays_bounded(rate, together, structure.signs) for rate in rates
+        )
         if (
-            is_new
-            and block <= fed
-            and all(system.stays_bounded(term, together) for term in terms)
+            is_linear
+            and block <= compartments
+            and not any(block & each for each in upstream)
         ):
             upstream[block] = [each for each in sources if each != block]
-    found: dict[Block, DeepBlock] = {}
-    for block, sources in sorted(upstream.items(), key=lambda item: len(item[1])):
-        if all(source in found for source in sources) and (sources or len(block) > 1):
-            found[block] = DeepBlock(
-                tuple(sorted(block)),
-                tuple(list(found).index(source) for source in sources),
-            )
-    return tuple(found.values())
+    yield from sorted(upstream.items(), key=lambda item: len(item[1]))
+
+
+def _with_every_term(system: System, points: Points) -> Points:
+    """With every variable there, and 1 for each coefficient that is zero.
+
+    A cell in which a link is cut then sinks as its neighbours do. Exponents,
+    denominators and switches keep their values.
+    """
+    terms = sympy.Tuple(*system.terms())
+    exponents = [power.exp for power in terms.atoms(sympy.Pow)]
+    decisive = [*exponents, *_denominators([terms]), *terms.atoms(*SWITCHES)]
+    kept = system.constants_in(decisive)
+    constants = {
+        name: values if name in kept else np.where(values == 0, 1.0, values)
+        for name, values in points.constants.items()
+    }
+    return Points(constants, np.ones_like(points.start), points.period)

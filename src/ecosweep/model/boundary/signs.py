@@ -1,42 +1,40 @@
-"""The sign of an expression over all states and times, which is what the structure of a
-model is made of.
+"""The sign of an expression over all states and times, at each cell's parameter values.
 
-A sign can differ from cell to cell, as where a rate on an axis starts at zero. The
-question then raises `Split`, and `in_classes` takes up each group of cells by itself.
+A term is zero, or keeps a sign, only where interval arithmetic proves it: on the term
+as it was written, or on a form that algebra gives. Whatever is not proved is MIXED, and
+callers take it to matter. No term is judged by its values at a few states, so neither
+names nor units can change an answer.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import IntEnum
-from typing import TypeVar
-from zlib import crc32
 
 import numpy as np
+import sympy
 from sympy import Expr, Symbol
 
-from ecosweep.common.arrays import Floats, Ints, Mask, anywhere
-from ecosweep.model.sde.bases import seasonal_terms, terms_of
+from ecosweep.common.arrays import Floats, Ints, Mask
+from ecosweep.model.sde.algebra import exact_value
+from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
-from ecosweep.model.time.periods import long_run_moments, phases, time_scale
-from ecosweep.reading.chance import Draw, Regime
-from ecosweep.reading.evaluate import evaluate
+from ecosweep.model.time.periods import phases
+from ecosweep.reading.chance import Draw, Regime, in_each_regime, symbols_in
+from ecosweep.reading.functions import SWITCHES, Larger, Magnitude, Smaller
+from ecosweep.reading.intervals import Bounds, bounds
 
-Result = TypeVar("Result")
-
-_SAMPLES = 64
-_DECADES = 18
-"""Abundances are tried from 1e-18 to 1e18, so that any unit lies well inside."""
-_ROUNDING = 1e-11
-"""A sum that is this much smaller than its terms is zero."""
-_FADED = 1e-4
-"""What has fallen to this share of its early size, long after the start, tends to
-zero."""
-_POINTS_AT_ONCE = 10_000
+_LARGEST_TO_EXPAND = 60
+"""Operations. Expanding a longer term could take seconds, and without it a sign only
+stays open."""
+_WITNESSES = 64
+"""Times and draws at which a term is tried, to show that it is not zero at some. One
+that they all miss stays open, and is then settled by its average."""
 
 
 class Sign(IntEnum):
-    """POSITIVE and NEGATIVE allow for zeros."""
+    """The signs that a term may take. POSITIVE and NEGATIVE allow for zeros."""
 
     ZERO = 0
     POSITIVE = 1
@@ -44,147 +42,177 @@ class Sign(IntEnum):
     MIXED = 3
 
 
-class Split(Exception):
-    def __init__(self, labels: Ints) -> None:
-        self.labels = labels
-
-
-def in_classes(
-    points: Points, work: Callable[[Points], Result]
-) -> Iterator[tuple[Ints, Result]]:
-    """Rows on which every question that `work` asks has one answer, with its result on
-    them."""
-    pending = [np.arange(len(points))]
-    while pending:
-        rows = pending.pop(0)
-        try:
-            result = work(points[rows])
-        except Split as split:
-            pending += [
-                rows[split.labels == label] for label in np.unique(split.labels)
-            ]
-        else:
-            yield rows, result
-
-
-def alike(labels: Ints | Mask) -> int:
-    """The label that all the points have."""
-    if (labels != labels[0]).any():
-        raise Split(labels.astype(int))
-    return int(labels[0])
-
-
-def _states(symbol: Symbol) -> Floats:
-    """Half near 1, where saturating terms still have their digits, and half
-    anywhere."""
-    random = np.random.default_rng(crc32(symbol.name.encode()))
-    if isinstance(symbol, Draw):
-        return random.permutation(np.linspace(*symbol.extremes, _SAMPLES))
-    if isinstance(symbol, Regime):
-        return random.permutation(np.arange(1.0, _SAMPLES + 1))
-    decades = np.resize([1, _DECADES], _SAMPLES)
-    sizes = 10 ** (decades * random.uniform(-1, 1, _SAMPLES))
-    return sizes if symbol.is_positive else sizes * random.choice([-1, 1], _SAMPLES)
-
-
 class Signs:
-    """At some points, whose `period` is the true one. Symbols that are not constants
-    range over all their values."""
+    """At some points. Symbols that are not their constants range over all their values.
+
+    A question with one answer raises `Split` where the points differ in it.
+    """
 
     def __init__(self, points: Points) -> None:
         self.points = points
-        self.known: dict[tuple[Expr, bool], Sign] = {}
+        self._known: dict[Expr, Ints] = {}
 
     def learn(self, constants: Mapping[str, Floats]) -> None:
         """Further constants, with a value at each point."""
-        self.points = replace(
-            self.points, constants={**self.points.constants, **constants}
+        all_constants = {**self.points.constants, **constants}
+        self.points = replace(self.points, constants=all_constants)
+        self._known.clear()
+
+    def __call__(self, expression: Expr) -> Sign:
+        return Sign(alike(self.at_each_point(expression)))
+
+    def is_zero(self, expression: Expr) -> bool:
+        return bool(alike(self.at_each_point(expression) == Sign.ZERO))
+
+    def is_never_negative(self, expression: Expr) -> Mask:
+        """[point]"""
+        return self.at_each_point(expression) <= Sign.POSITIVE
+
+    def at_each_point(self, expression: Expr) -> Ints:
+        """[point]: its `Sign`."""
+        if expression not in self._known:
+            found = np.zeros(len(self.points), dtype=np.int64)
+            for in_one_regime in in_each_regime(expression):
+                found |= self._in_one_regime(in_one_regime)
+            self._known[expression] = found
+        return self._known[expression]
+
+    def bounds(self, expression: Expr) -> Bounds:
+        """[point]: its least and its greatest value, or bounds on them."""
+        lows, highs = zip(*map(self._bounds, in_each_regime(expression)), strict=True)
+        return np.min(lows, axis=0), np.max(highs, axis=0)
+
+    def is_positive(self, expression: Expr, at_times: bool = False) -> Mask:
+        """[point]: whether it is proved to be above zero wherever the populations are.
+
+        With `at_times`, it need only be so in some season, regime or draw, each of
+        which comes again and again.
+        """
+        return self.is_never_negative(expression) & self.is_nonzero(
+            expression, at_times
         )
-        self.known = {
-            key: sign
-            for key, sign in self.known.items()
-            if not {x.name for x in key[0].free_symbols} & constants.keys()
+
+    def is_nonzero(self, expression: Expr, at_times: bool = False) -> Mask:
+        """[point]: the same for either sign."""
+        varying = self._varying(expression)
+        is_exogenous = all(x == TIME or isinstance(x, Draw | Regime) for x in varying)
+        if not varying or (at_times and is_exogenous):
+            return self._has_witness(expression)
+        if len(regimes := in_each_regime(expression)) > 1:
+            return np.all([self.is_nonzero(each, at_times) for each in regimes], axis=0)
+        if expression.is_Mul:
+            return np.all(
+                [self.is_nonzero(each, at_times) for each in expression.args], axis=0
+            )
+        if expression.is_Pow or expression.func == Magnitude:
+            return self.is_nonzero(expression.args[0], at_times)
+        low, high = self.bounds(expression)
+        found = (low > 0) | (high < 0) | (expression.func == sympy.exp)
+        keeps_its_sign = self.at_each_point(expression) != Sign.MIXED
+        if not any(self._varying(node) for node in expression.atoms(*SWITCHES)):
+            # An analytic function that is not zero everywhere is zero almost nowhere.
+            return found | (keeps_its_sign & self._has_witness(expression))
+        parts = expression.args
+        positive = [self.is_positive(part, at_times) for part in parts]
+        if expression.func == Smaller:
+            return found | np.all(positive, axis=0)
+        if expression.func == Larger:
+            return found | np.any(positive, axis=0)
+        if expression.is_Add:
+            none_negative = np.all(list(map(self.is_never_negative, parts)), axis=0)
+            return found | (none_negative & np.any(positive, axis=0))
+        return found
+
+    def _varying(self, expression: Expr) -> set[Symbol]:
+        return {
+            x for x in symbols_in(expression) if x.name not in self.points.constants
         }
 
-    def __call__(self, expression: Expr, in_the_long_run: bool = True) -> Sign:
-        if expression.is_Number and expression.is_finite:
-            return (
-                Sign.ZERO
-                if expression == 0
-                else Sign.POSITIVE
-                if expression > 0
-                else Sign.NEGATIVE
+    def _in_one_regime(self, expression: Expr) -> Ints:
+        """Each form can only rule signs out, so the answer is what all of them
+        allow."""
+        allowed = self._of_sum(expression)
+        forms = self._other_forms(expression)
+        while (allowed == Sign.MIXED).any() and (form := next(forms, None)):
+            allowed &= _of_product(self._of_sum(form[0]), self._of_sum(form[1]))
+        return allowed
+
+    def _other_forms(self, expression: Expr) -> Iterator[tuple[Expr, Expr]]:
+        """As numerators and denominators. Intervals lose the link between two uses of a
+        variable, and these restore some."""
+        one, varying = sympy.S.One, self._varying(expression)
+        if not varying or expression.is_polynomial(*varying):
+            return
+        # Each kink from either side, since x - min(x, c) is max(x - c, 0).
+        for side in (0, 1) if (kinks := expression.atoms(Smaller, Larger)) else ():
+            yield (
+                expression.xreplace({each: _from_side(each, side) for each in kinks}),
+                one,
             )
-        key = (expression, in_the_long_run)
-        if key not in self.known:
-            names = sorted(
-                {symbol.name for symbol in expression.free_symbols}
-                & self.points.constants.keys()
+        yield expression.as_numer_denom()
+        if sympy.count_ops(expression) <= _LARGEST_TO_EXPAND:
+            yield sympy.factor_terms(sympy.expand(expression)), one
+
+    def _of_sum(self, expression: Expr) -> Ints:
+        """By its bounds as it stands, and with like terms collected."""
+        varying = self._varying(expression)
+        collected = np.zeros(len(self.points), dtype=np.int64)
+        for basis, weight in terms_of(expression, varying).items():
+            value = exact_value(weight, self.points.constants)
+            collected |= _of_product(
+                _between(value, value), _between(*self._bounds(basis))
             )
-            distinct, which = self.points.distinct(names, self.points.period)
-            firsts = range(0, len(distinct), _POINTS_AT_ONCE)
-            signs = [
-                _signs(
-                    expression, distinct[row : row + _POINTS_AT_ONCE], in_the_long_run
+        return collected & _between(*self._bounds(expression))
+
+    def _bounds(self, expression: Expr) -> Bounds:
+        ranges = {x: _range_of(x) for x in self._varying(expression)}
+        low, high = bounds(expression, ranges, self.points.constants)
+        return np.broadcast_to(low, len(self.points)), np.broadcast_to(
+            high, len(self.points)
+        )
+
+    def _has_witness(self, expression: Expr) -> Mask:
+        """[point]: whether it is other than zero somewhere, with every population at
+        1."""
+        values = self.points.spread()
+        for x in self._varying(expression):
+            if x == TIME:
+                period = np.nan_to_num(self.points.period, nan=_WITNESSES)
+                values[x.name] = np.outer(period, phases(_WITNESSES))
+            elif isinstance(x, Regime):
+                values[x.name] = np.arange(1.0, _WITNESSES + 1)
+            else:
+                values[x.name] = (
+                    phases(_WITNESSES) if isinstance(x, Draw) else np.ones(1)
                 )
-                for row in firsts
-            ]
-            self.known[key] = Sign(alike(np.concatenate(signs)[which]))
-        return self.known[key]
+        sizes = np.atleast_1d(np.abs(exact_value(expression, values)))
+        return np.broadcast_to((sizes > 0).any(axis=-1), len(self.points))
 
 
-@np.errstate(all="ignore")
-def _signs(expression: Expr, points: Points, in_the_long_run: bool) -> Ints:
-    varying = {
-        symbol
-        for symbol in expression.free_symbols
-        if symbol.name not in points.constants
-    }
-    values = points.spread() | {
-        symbol.name: _states(symbol) for symbol in varying - {TIME}
-    }
-    terms = terms_of(expression, varying)
-    weights = [_coefficient(weight, points)[:, None] for weight in terms.values()]
-
-    def sampled(times: Floats | float) -> Floats:
-        parts = [
-            np.where(weight != 0, weight * evaluate(basis, {**values, "t": times}), 0.0)
-            for basis, weight in zip(terms, weights, strict=True)
-        ]
-        total, size = sum(parts), sum(map(np.abs, parts))
-        return np.where(np.abs(total) >= _ROUNDING * size, total, 0.0)
-
-    if TIME not in varying:
-        return _of_samples(sampled(0.0))
-    seasons = seasonal_terms([expression], varying - {TIME})
-    early = sampled(time_scale(seasons, points)[:, None] * phases(_SAMPLES))
-    late = sampled(long_run_moments(seasons, points, _SAMPLES))
-    fades = np.isnan(points.period) & in_the_long_run
-    samples = np.where(
-        fades[:, None], late * (np.abs(late) > _FADED * np.abs(early)), early + late
-    )
-    signs = _of_samples(samples)
-    # A pulse can be too narrow for any sample. Its coefficient then gives the sign.
-    pulsed = np.hstack(
-        [weight * basis.has(TIME) for basis, weight in zip(terms, weights, strict=True)]
-    )
-    unseen = _of_samples(pulsed)
-    return np.where(
-        (signs == Sign.ZERO) & ~fades & (unseen != Sign.MIXED), unseen, signs
-    )
+def _range_of(symbol: Symbol) -> Bounds:
+    if isinstance(symbol, Draw):
+        low, high = symbol.support
+    else:
+        low = 0.0 if symbol.is_positive or symbol == TIME else -np.inf
+        high = np.inf
+    return np.array(low), np.array(high)
 
 
-def _of_samples(samples: Floats) -> Ints:
-    return np.asarray(
-        anywhere(samples > 0) * Sign.POSITIVE + anywhere(samples < 0) * Sign.NEGATIVE
-    )
+def _from_side(kink: Expr, side: int) -> Expr:
+    own, other = kink.args[side], kink.args[1 - side]
+    if kink.func == Smaller:
+        return own - Larger(own - other, sympy.S.Zero)
+    return own + Larger(other - own, sympy.S.Zero)
 
 
-def _coefficient(weight: Expr, points: Points) -> Floats:
-    """[point]; zero where it is only what rounding has left of a sum."""
-    parts = [
-        points.evaluate(term)
-        for term in (weight.args if getattr(weight, "is_Add", False) else [weight])
-    ]
-    total = np.sum(parts, axis=0)
-    return np.where(np.abs(total) < _ROUNDING * np.abs(parts).sum(axis=0), 0.0, total)
+def _between(low: Floats, high: Floats) -> Ints:
+    """The `Sign` of what has these bounds. An undefined bound rules nothing out."""
+    return np.asarray(Sign.POSITIVE * ~(high <= 0) + Sign.NEGATIVE * ~(low >= 0))
+
+
+_PRODUCTS = np.array([[0, 0, 0, 0], [0, 1, 2, 3], [0, 2, 1, 3], [0, 3, 3, 3]])
+"""The `Sign` of a product, by those of its two factors."""
+
+
+def _of_product(left: Ints, right: Ints) -> Ints:
+    return np.asarray(_PRODUCTS[left, right])

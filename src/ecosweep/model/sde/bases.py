@@ -4,40 +4,40 @@ Each function's average then serves every cell that differs in the constants alo
 """
 
 from collections.abc import Iterable
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.model.sde.symbols import TIME
-from ecosweep.reading.chance import InRegime
+from ecosweep.reading.chance import InRegime, symbols_in
 
 Terms = dict[Expr, Expr]
 """Each basis function, and its coefficient."""
 
 ONE = sympy.S.One
 _MOST_TERMS = 200
+"""A product that would have more is not multiplied out, which bounds the time that this
+takes."""
 
 
-def terms_of(expression: Expr, varying: set[Symbol]) -> Terms:
-    if not expression.free_symbols & varying:
+def terms_of(expression: Expr, varying: Iterable[Symbol]) -> Terms:
+    return dict(_terms_of(expression, symbols_in(expression) & set(varying)))
+
+
+@lru_cache(maxsize=2**12)
+def _terms_of(expression: Expr, varying: frozenset[Symbol]) -> Terms:
+    if not varying:
         return {ONE: expression}
     if expression.is_Add:
-        return _collected(
-            [
-                pair
-                for term in expression.args
-                for pair in terms_of(term, varying).items()
-            ]
-        )
+        parts = (terms_of(term, varying) for term in expression.args)
+        return _collected([pair for part in parts for pair in part.items()])
     if expression.is_Mul:
-        return reduce(
-            _product, (terms_of(factor, varying) for factor in expression.args)
-        )
+        factors = (terms_of(factor, varying) for factor in expression.args)
+        return reduce(_product, factors)
     if expression.is_Pow and expression.exp in (2, 3, 4):
-        return reduce(
-            _product, [terms_of(expression.base, varying)] * int(expression.exp)
-        )
+        base = terms_of(expression.base, varying)
+        return reduce(_product, [base] * int(expression.exp))
     return {expression: ONE}
 
 

@@ -36,6 +36,7 @@ from ecosweep.reading.functions import (
 )
 
 _MOST_COINS = 8
+"""Each toss doubles the work of a mean."""
 
 
 def mean_over_draws(expression: Expr, varying: Iterable[Symbol]) -> Expr | None:
@@ -116,13 +117,18 @@ def log_factor(system: System, index: int, event: int) -> Expr:
     return log_of(system.factor(index, event))
 
 
-def log_of(product: Expr) -> Expr:
-    """With exponentials undone, so that it holds where they would underflow."""
+def log_of(product: Expr, at_least_zero: bool = False) -> Expr:
+    """With exponentials undone, so that it holds where they would underflow.
+
+    With `at_least_zero`, a product that turns negative counts as zero.
+    """
     factors = sympy.Mul.make_args(product)
     rest = sympy.Mul(*(factor for factor in factors if factor.func != sympy.exp))
     exponents = (factor.args[0] for factor in factors if factor.func == sympy.exp)
     if rest.is_number and not rest.is_positive:
-        return -sympy.oo if rest == 0 else sympy.nan
+        return -sympy.oo
+    if at_least_zero and not rest.is_positive:
+        rest = Larger(sympy.S.Zero, rest)
     return sympy.Add(sympy.log(rest), *exponents)
 
 
@@ -213,25 +219,20 @@ def smoothed_log_drift(system: System) -> list[Expr]:
     """A stand-in without events, whose equilibria show where the system lives and how
     fast it moves there."""
     found = []
-    for index, (x, drift) in enumerate(
-        zip(system.variables, system.log_drift, strict=True)
-    ):
-        reaches_zero = any(
-            can and index in each.stages
-            for each, can in zip(system.species, system.reaches_zero, strict=True)
-        )
-        for event in system.events_of([index] * (index not in system.regimes)):
+    for index, drift in enumerate(system.log_drift):
+        x = system.variables[index]
+        for event in system.events_of([index]) if index not in system.regimes else ():
             change = system.equations[index].changes[event]
             if index in system.living:
-                change = (
-                    change / x if reaches_zero else log_factor(system, index, event)
-                )
-            drift += system.events[event].frequency * _typical(change, system)
+                is_a_factor = change.xreplace({x: sympy.S.Zero}) == 0
+                change = log_factor(system, index, event) if is_a_factor else change / x
+            drift += system.events[event].frequency * typical(change, system)
         found.append(over_regimes(drift))
     return found
 
 
-def _typical(expression: Expr, system: System) -> Expr:
+def typical(expression: Expr, system: System) -> Expr:
+    """Its mean over the draws, or failing that its value at their medians."""
     mean = mean_over_draws(expression, system.varying)
     return _at_medians(expression) if mean is None else mean
 
@@ -252,12 +253,12 @@ def without_noise(system: System) -> System:
     for each in system.equations:
         pairs = list(zip(system.events, each.changes, strict=True))
         jumps = (
-            e.rate * _typical(change, system)
+            e.rate * typical(change, system)
             for e, change in pairs
             if e.rate is not None and e.kind != SWITCH
         )
         changes = (
-            _at_medians(change) if e.kind == GENERATION else _typical(change, system)
+            _at_medians(change) if e.kind == GENERATION else typical(change, system)
             for e, change in pairs
         )
         equations.append(

@@ -1,41 +1,35 @@
 """Dividing a term by an abundance, so that the quotient is still right when the
-abundance is 1e-300."""
+abundance is 1e-300.
 
-import zlib
+Where the abundance is a factor, it is struck out. Otherwise term/x would lose its
+digits, or be 0/0, as x vanishes; but a term that vanishes with x is x times its slope
+at x/2, to second order. This is algebra alone, and holds for any values of the
+parameters.
+"""
 
-import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from ecosweep.reading.evaluate import evaluate
-from ecosweep.reading.functions import Below, Lagged, Magnitude
+from ecosweep.model.sde.algebra import is_identically_zero, without_cancelling
+from ecosweep.reading.functions import (
+    SWITCHES,
+    Below,
+    Lagged,
+    Larger,
+    Magnitude,
+    Smaller,
+)
 
-# Under this, a quotient that would lose its digits is taken from a series or a
-# derivative.
 _CANCELLATION = sympy.Rational(1, 10**6)
-_ROUNDING = 1e-14
-_TINY = 1e-40
-
-
-def arbitrary_point(
-    expression: Expr, attempt: int = 0
-) -> dict[str, np.ndarray | float]:
-    """A value in (0.3, 0.9) for each symbol, the same in every process."""
-    return {
-        symbol.name: 0.3
-        + 0.6
-        * np.random.default_rng([zlib.crc32(symbol.name.encode()), attempt]).random()
-        for symbol in expression.free_symbols
-    }
+"""Under this a series or a slope stands in. There, its error of 1e-12 is less than the
+quotient's rounding of 1e-10."""
 
 
 def per_capita(term: Expr, abundance: Symbol) -> Expr:
-    return _quotient(
-        term.replace(
-            lambda node: node.has(abundance), lambda node: _factored(node, abundance)
-        ),
-        abundance,
+    factored = term.replace(
+        lambda node: node.has(abundance), lambda node: _factored(node, abundance)
     )
+    return _quotient(factored, abundance)
 
 
 def _factored(node: Expr, abundance: Symbol) -> Expr:
@@ -66,59 +60,45 @@ def _factored(node: Expr, abundance: Symbol) -> Expr:
 def _quotient(term: Expr, abundance: Symbol) -> Expr:
     if (cancelled := _cancelled(term, abundance)) is not None:
         return cancelled
-    if term.is_Add and any(
-        _cancelled(part, abundance) is not None for part in term.args
-    ):
-        hard = sympy.Add(
-            *(part for part in term.args if _cancelled(part, abundance) is None)
-        )
-        return _cancelled(term - hard, abundance) + _quotient(hard, abundance)
-    if _vanishes_smoothly(term, abundance):
-        slope = term.diff(abundance).xreplace({abundance: abundance / 2})
-        if not _hangs_on_a_ratio(term, abundance, slope):
-            return Below(abundance, _CANCELLATION, slope, term / abundance)
-    if term.is_Add:
-        return sympy.Add(*(_quotient(part, abundance) for part in term.args))
+    parts = sympy.Add.make_args(term)
+    hard = [part for part in parts if _cancelled(part, abundance) is None]
+    if len(hard) < len(parts):
+        rest = sympy.Add(*hard)
+        return _cancelled(term - rest, abundance) + _quotient(rest, abundance)
+    if _may_vanish(term, abundance) and not _compares_populations(term):
+        return _by_slope(term, abundance)
+    if len(parts) > 1:
+        return sympy.Add(*(_quotient(part, abundance) for part in parts))
     return term / abundance
 
 
-def _vanishes_smoothly(term: Expr, abundance: Symbol) -> bool:
-    origin = arbitrary_point(term) | {abundance.name: 0.0}
-    is_zero = (
-        abs(evaluate(term, origin))
-        <= _ROUNDING * evaluate(_without_cancelling(term), origin)
-        < np.inf
-    )
-    return bool(is_zero and np.isfinite(evaluate(term.diff(abundance), origin)))
+def _may_vanish(term: Expr, abundance: Symbol) -> bool:
+    """With the abundance. Whether a switch does depends on the parameters' values."""
+    at_zero = term.xreplace({abundance: sympy.S.Zero})
+    switches = at_zero.atoms(*SWITCHES) - term.atoms(*SWITCHES)
+    if switches:
+        return all(part.has(abundance) for part in sympy.Add.make_args(term))
+    return is_identically_zero(at_zero)
 
 
-def _hangs_on_a_ratio(term: Expr, abundance: Symbol, slope: Expr) -> bool:
-    """Whether the slope is no stand-in for the quotient once all populations are tiny,
-    as for min(x, y)/x."""
-    point = arbitrary_point(term)
-    tiny = sorted(symbol.name for symbol in term.free_symbols if symbol.is_positive)
-    for number, name in enumerate(tiny):
-        point[name] = (
-            point[name] * _TINY * np.where(np.arange(len(tiny)) == number, 0.01, 1.0)
-        )
-    has_digits = np.abs(evaluate(term, point)) > float(_CANCELLATION) * evaluate(
-        _without_cancelling(term), point
-    )
-    return bool(
-        (
-            has_digits
-            & ~np.isclose(
-                evaluate(term / abundance, point), evaluate(slope, point), atol=0
-            )
-        ).any()
+def _compares_populations(term: Expr) -> bool:
+    """As min(x, y) does, whose kink stays however small both get."""
+    nobody = {x: sympy.S.Zero for x in term.free_symbols if x.is_positive}
+    gaps = (kink.args[0] - kink.args[1] for kink in term.atoms(Smaller, Larger, Below))
+    return any(
+        len(gap.free_symbols & nobody.keys()) > 1 and gap.xreplace(nobody) == 0
+        for gap in gaps
     )
 
 
-def _without_cancelling(term: Expr) -> Expr:
-    """The size that its rounding is a share of."""
-    if term.is_Add or term.is_Mul:
-        return term.func(*map(_without_cancelling, term.args))
-    return Magnitude(term)
+def _by_slope(term: Expr, abundance: Symbol) -> Expr:
+    """The slope stands in only while it gives the term back, so that a kink in small
+    units is not passed over."""
+    slope = term.diff(abundance).xreplace({abundance: abundance / 2})
+    miss = Magnitude(term - abundance * slope)
+    allowed = _CANCELLATION * without_cancelling(term)
+    when_small = Below(allowed, miss, term / abundance, slope)
+    return Below(abundance, _CANCELLATION, when_small, term / abundance)
 
 
 def _cancelled(term: Expr, abundance: Symbol) -> Expr | None:

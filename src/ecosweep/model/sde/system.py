@@ -12,18 +12,16 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats
 from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.sde.events import Event
-from ecosweep.model.sde.per_capita import arbitrary_point, per_capita
+from ecosweep.model.sde.per_capita import per_capita
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.chance import Draw, Regime, draws_in
-from ecosweep.reading.evaluate import evaluate
-from ecosweep.reading.functions import Floor, Lagged, Larger, present_slope
+from ecosweep.reading.functions import Lagged, Larger, present_slope
 
 DRIFT, NOISE, SEASONS, DELAYS = (
     "drift",
@@ -34,10 +32,6 @@ DRIFT, NOISE, SEASONS, DELAYS = (
 EVENTS, CHANGES, HISTORIES = "events", "changes", "histories"
 """What a system may have. Any further field of `Equation` or `System` is a feature
 under its own name."""
-_DEPTHS = np.array([1e-40, 1e-140])
-_MOST_GROWTH = 100
-"""Between the depths, the cube of a logarithm grows 43 times, and x^-0.02 a hundred
-times."""
 
 
 @dataclass(frozen=True)
@@ -174,12 +168,24 @@ class System:
         return list(still) if self.events else []
 
     @cached_property
-    def lasting(self) -> "System":
-        """Without what the long run forgets: the past before time zero, and impulses
-        that come only so often."""
-        return replace(self, histories=()).with_events(
-            [e for e, event in enumerate(self.events) if not event.times]
+    def polynomial(self) -> frozenset[int]:
+        """The populations whose equations are polynomials in the populations."""
+        symbols = self.symbols(self.living)
+        terms = {i: [self.mean_drift[i], *self.terms([i])[1:]] for i in self.living}
+        return frozenset(
+            i for i in terms if all(each.is_polynomial(*symbols) for each in terms[i])
         )
+
+    def symbols(self, indices: Iterable[int]) -> list[Symbol]:
+        return [self.variables[index] for index in sorted(indices)]
+
+    def after(self, index: int, event: int) -> Expr:
+        """A variable's value just after an event."""
+        return self.variables[index] + self.equations[index].changes[event]
+
+    def variance(self, index: int) -> Expr:
+        """Of a variable's log, in a unit of time; for the environment, of its value."""
+        return sympy.Add(*(term**2 for term in self.volatility[index]))
 
     def with_events(self, places: list[int]) -> "System":
         equations = tuple(
@@ -207,8 +213,7 @@ class System:
 
     def factor(self, index: int, event: int) -> Expr:
         """By which an event multiplies a variable."""
-        x = self.variables[index]
-        return per_capita(x + self.equations[index].changes[event], x)
+        return per_capita(self.after(index, event), self.variables[index])
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -324,126 +329,28 @@ class System:
             else per_capita(term, self.variables[index])
         )
 
-    @cached_property
-    def reaches_zero(self) -> tuple[bool, ...]:
-        """For each species, whether its drift, noise or changes fail to vanish with it,
-        so that zero matters."""
-        return tuple(
-            not all(
-                self.stays_bounded(self.growth[stage], species.stages)
-                and all(
-                    self.stays_bounded(term, [stage]) for term in self.volatility[stage]
-                )
-                and all(
-                    self._is_in_proportion(stage, event, species.stages)
-                    for event in self.events_of([stage])
-                )
-                for stage in species.stages
-            )
-            for species in self.species
-        )
-
-    def _is_in_proportion(self, index: int, event: int, stages: Iterable[int]) -> bool:
-        is_rounded = any(
-            node.has(self.variables[index])
-            for node in self.equations[index].changes[event].atoms(Floor)
-        )
-        return self.stays_bounded(self.factor(index, event), stages) and not is_rounded
-
-    def stays_bounded(self, rate: Expr, vanishing: Iterable[int]) -> bool:
-        """Compared at two depths that are both far under any unit. A logarithm passes,
-        and a power does not."""
-        for attempt in range(20):
-            point = arbitrary_point(rate, attempt)
-            for index in vanishing:
-                name = self.variables[index].name
-                point[name] = point.get(name, 1.0) * _DEPTHS
-            deep, deeper = np.abs(np.broadcast_to(evaluate(rate, point), 2))
-            if np.isfinite(deep):
-                return bool(deeper <= _MOST_GROWTH * deep)
-        return False
+    def rates_of(self, index: int) -> list[Expr]:
+        """A variable's terms, per capita if it is a population."""
+        if index in self.environment:
+            return self.terms([index])
+        factors = (self.factor(index, event) for event in self.events_of([index]))
+        return [self.growth[index], *self.volatility[index], *factors]
 
     @cached_property
     def rates(self) -> list[Expr]:
-        """Every term, per capita where it is a population's."""
-        rates = [*self.growth, *(term for row in self.volatility for term in row)]
-        rates += [
-            self.factor(index, event)
-            for index in self.living
-            for event in self.events_of([index])
-        ]
-        rates += [event.frequency for event in self.events]
-        return rates + [
-            change
-            for index in self.environment
-            for change in self.equations[index].changes
-        ]
-
-    @cached_property
-    def ratio_groups(self) -> tuple[tuple[int, ...], ...]:
-        """Variables whose ratios matter however small they all get: stages, and
-        ratio-dependent species."""
-        regular = [
-            species
-            for species, reaches in zip(self.species, self.reaches_zero, strict=True)
-            if not reaches
-        ]
-        groups = [set(species.stages) for species in regular if len(species.stages) > 1]
-        zero = {
-            self.variables[stage].name: 0.0
-            for species in regular
-            for stage in species.stages
-        }
-        for power in set().union(*(rate.atoms(sympy.Pow) for rate in self.rates)):
-            names = {symbol.name for symbol in power.base.free_symbols}
-            if (
-                power.exp.is_negative
-                and evaluate(power.base, arbitrary_point(power.base) | zero) == 0
-            ):
-                involved = (
-                    s
-                    for s in regular
-                    if any(self.variables[stage].name in names for stage in s.stages)
-                )
-                joined = {stage for species in involved for stage in species.stages}
-                # In x/y, the numerator belongs to the ratio too.
-                for product in set().union(
-                    *(rate.atoms(sympy.Mul) for rate in self.rates)
-                ):
-                    if power in product.args and joined and not power.base.is_Add:
-                        joined |= {
-                            i
-                            for i, x in enumerate(self.variables)
-                            if x in product.args and x.name in zero
-                        }
-                touching = [group for group in groups if group & joined]
-                groups = [group for group in groups if group not in touching] + [
-                    joined.union(*touching)
-                ]
-        return tuple(sorted(tuple(sorted(group)) for group in groups if group))
-
-    @cached_property
-    def inner_groups(self) -> tuple[tuple[int, ...], ...]:
-        """The stages of each species within a larger ratio group, which can sink far
-        under the rest of it."""
-        staged = (species.stages for species in self.species if len(species.stages) > 1)
-        return tuple(
-            stages
-            for stages in staged
-            if any(set(stages) < set(group) for group in self.ratio_groups)
+        """Those of all the variables, and the frequencies of the events."""
+        own = (
+            rate
+            for index in range(len(self.variables))
+            for rate in self.rates_of(index)
         )
+        return [*own, *(event.frequency for event in self.events)]
 
     def substituted(self, values: Mapping[Expr, Expr]) -> "System":
         return self.mapped(lambda term: term.xreplace(values))
 
     def stages_of(self, species: Iterable[int]) -> list[int]:
         return [stage for index in species for stage in self.species[index].stages]
-
-    def without(self, species: Iterable[int]) -> dict[Expr, Expr]:
-        """The substitution that takes these species away."""
-        return {
-            self.variables[stage]: sympy.S.Zero for stage in self.stages_of(species)
-        }
 
     def closure(self, expressions: Iterable[Expr]) -> list[int]:
         """The variables that these expressions depend on, directly or through the

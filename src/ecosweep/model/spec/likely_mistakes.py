@@ -5,8 +5,14 @@ import re
 import numpy as np
 import sympy
 
-from ecosweep.model.boundary.conservation import in_loose_totals
-from ecosweep.model.boundary.invariant_planes import ON, OUTSIDE, height, side, walls_of
+from ecosweep.model.boundary.conservation import always_conserved
+from ecosweep.model.boundary.invariant_planes import (
+    ON,
+    OUTSIDE,
+    height,
+    planes_of,
+    side,
+)
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.spec.schema import ModelSpec
@@ -67,7 +73,9 @@ def unlisted_environment(spec: ModelSpec, system: System) -> list[str]:
 
 def loose_totals(system: System) -> list[str]:
     if not (
-        names := [system.variables[index].name for index in in_loose_totals(system)]
+        names := [
+            system.variables[index].name for index in always_conserved(system).tangled
+        ]
     ):
         return []
     return [
@@ -77,41 +85,20 @@ def loose_totals(system: System) -> list[str]:
     ]
 
 
-def near_a_wall(system: System, points: Points) -> list[str]:
+def near_a_plane(system: System, points: Points) -> list[str]:
     """Frequencies typed as 0.33 three times do not sum to one, and the equations then
     describe something else."""
     found = []
-    for wall in walls_of(system):
-        off = (side(wall, points) != ON) & (
-            np.abs(height(wall, points) - 1) < _ROUNDED_BY_HAND
+    for plane in planes_of(system):
+        off = (side(plane, points) != ON) & (
+            np.abs(height(plane, points) - 1) < _ROUNDED_BY_HAND
         )
-        if len(wall) > 1 and (off | (side(wall, points) == OUTSIDE)).any():
+        if len(plane) > 1 and (off | (side(plane, points) == OUTSIDE)).any():
             found.append(
                 "The equations keep "
-                f"{', '.join(system.variables[index].name for index in wall)} at a "
+                f"{', '.join(system.variables[index].name for index in plane)} at a "
                 "fixed total, as frequencies that sum to one, but their starts miss "
                 "it. If they are frequencies, write the last start as what the "
                 "others leave, or use fractions such as 1/3."
             )
-    return found
-
-
-def fed_from_zero(system: System, points: Points) -> list[str]:
-    found = []
-    for index, species in enumerate(system.species):
-        inflow = sympy.Add(
-            *(system.mean_drift[stage] for stage in species.stages)
-        ).xreplace(system.without([index]))
-        empty = points.start[:, species.stages].sum(axis=1) == 0
-        if system.reaches_zero[index] and empty.any():
-            state = {
-                x.name: points.start[:, column] + 1e-3
-                for column, x in enumerate(system.variables)
-            }
-            if (empty & (points.evaluate(inflow, state) > 0)).any():
-                found.append(
-                    f"'{species.name}' starts at zero and is then fed, so its "
-                    "extinction probability is 1 from the outset. Start it above the "
-                    "threshold to learn whether it falls back."
-                )
     return found

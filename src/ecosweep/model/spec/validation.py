@@ -6,20 +6,26 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ecosweep.common.arrays import Mask
 from ecosweep.common.errors import InputError
+from ecosweep.model.boundary.counts import is_whole
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.symbols import TIME, start_name
+from ecosweep.model.spec.display import in_text
 from ecosweep.model.spec.scenario import Scenario
-from ecosweep.model.time.scales import living_start
+from ecosweep.model.time.periods import phases
 from ecosweep.reading.chance import draws_in, in_regime, regime_count
 from ecosweep.reading.evaluate import Values, evaluate
 
-_SIZES = (1e-9, 1e-3, 1.0, 1e3, 1e9)
-"""Of the state, as multiples of the start."""
-_MOMENTS = 33
-_ROUNDING = 1e-12
+_MOMENTS = 64
+"""At which a function of time is tried. A fault between them shows later, as failed
+paths."""
+_MOST_CELLS = 5000
+"""That are tried at all those moments."""
+_LARGEST_START = 1e290
+"""A path fails past 1e299."""
 
 
 def _by_regime(expression: Expr) -> dict[str, Expr]:
@@ -56,61 +62,64 @@ def check_requirements(
 
 
 def check_events(scenario: Scenario, points: Points) -> None:
-    system, assembly = scenario.system, scenario.assembly
+    assembly = scenario.assembly
     if assembly.switching:
         cause = "the chain has no single stationary law to draw the first regime from"
         is_known = ~np.isnan(points.constants[share(1, at_first=True).name])
         scenario.require(
             is_known, points, assembly.place / "switching", cause, "give it a `start`."
         )
-    for index in system.living:
-        x = system.variables[index]
-        for place in system.events_of([index]):
-            event, after = (
-                system.events[place],
-                x + system.equations[index].changes[place],
-            )
-            happens = (
-                np.ones(len(points), dtype=bool)
-                if event.frequency.free_symbols & system.varying or event.times
-                else points.evaluate(event.frequency) > 0
-            )
-            cause = f"this {event.kind} always makes '{x}' negative"
-            fix = (
-                "take away no more than is there, as by a factor between 0 and 1, or "
-                "max(…, 0)."
-            )
-            is_fine = ~(happens & _is_always_negative(scenario, after, points))
-            scenario.require(
-                is_fine, points, assembly.places[event.number, x.name], cause, fix
-            )
+    for index in scenario.system.living:
+        _check_signs(scenario, index, points)
+    for index in scenario.system.stages_of(scenario.system.resting_species):
+        _check_whole_numbers(scenario, index, points)
     _check_histories(scenario, points)
 
 
-def _is_always_negative(scenario: Scenario, value: Expr, points: Points) -> Mask:
-    """At states far to either side of the start, each variable by itself too, and at
-    the extremes of each draw."""
-    system, found = scenario.system, np.ones(len(points), dtype=bool)
-    start, draws = living_start(system, points), draws_in([value])
-    used = [index for index in system.living if value.has(system.variables[index])]
-    for regime in _by_regime(value).values():
-        for size, chosen in (
-            (size, chosen)
-            for size in _SIZES
-            for chosen in (used, *([index] for index in used))
-        ):
-            state = system.state(
-                start * np.where(np.isin(np.arange(start.shape[1]), chosen), size, 1.0)
-            )
-            for extreme in (
-                {},
-                *({draw.name: end} for draw in draws for end in draw.extremes),
-            ):
-                for t in (0.0, 1.0, 0.37, 7.3, 1e3)[: 5 if value.has(TIME) else 1]:
-                    found &= points.evaluate(regime, {**state, **extreme}, t) < 0
-                    if not found.any():
-                        return found
-    return found
+def _check_signs(scenario: Scenario, index: int, points: Points) -> None:
+    system, signs = scenario.system, Signs(points)
+    x = system.variables[index]
+    for place in system.events_of([index]):
+        event = system.events[place]
+        never_happens = signs.at_each_point(event.frequency) == 0
+        is_fatal = signs.is_positive(-system.after(index, place))
+        scenario.require(
+            ~is_fatal | (never_happens & (not event.times)),
+            points,
+            scenario.assembly.places[event.number, x.name],
+            f"this {event.kind} always makes '{x}' negative",
+            "take away no more than is there, as by a factor between 0 and 1, or "
+            "max(…, 0).",
+        )
+
+
+def _check_whole_numbers(scenario: Scenario, index: int, points: Points) -> None:
+    """A count that loses individuals one by one cannot be left with a part of one."""
+    system = scenario.system
+    x, changes = system.variables[index], system.equations[index].changes
+    places = system.events_of([index])
+    jumps = [changes[e] for e in places if system.events[e].rate is not None]
+    sizes = [
+        points.evaluate(each)
+        for each in jumps
+        if not each.free_symbols & system.varying
+    ]
+    is_count = points.start[:, index] % 1 == 0
+    is_count &= np.all([size % 1 == 0 for size in sizes], axis=0)
+    is_count &= np.any([size < 0 for size in sizes], axis=0)
+    resting = system.symbols(system.stages_of(system.resting_species))
+    for place in places if is_count.any() else ():
+        event, after = system.events[place], system.after(index, place)
+        shown = in_text(after) if not draws_in([after]) else "…"
+        scenario.require(
+            ~is_count | is_whole(after, resting, points),
+            points,
+            scenario.assembly.places[event.number, x.name],
+            f"'{x}' counts individuals, and this {event.kind} can leave it a part of "
+            "one",
+            f"round its new value, as in floor({shown}), or floor({shown} + 1/2) for "
+            "the nearest.",
+        )
 
 
 def _check_histories(scenario: Scenario, points: Points) -> None:
@@ -138,7 +147,7 @@ def _check_histories(scenario: Scenario, points: Points) -> None:
             ]
         )
         is_possible = np.isfinite(values) & (
-            (values >= -_ROUNDING * np.abs(values).max(axis=0))
+            (values >= -ROUNDING * np.abs(values).max(axis=0))
             | (index in system.environment)
         )
         cause = f"the history of '{name}' is negative or not finite within its delay"
@@ -219,7 +228,7 @@ def _check_values(scenario: Scenario, points: Points) -> None:
             scenario.places[start_name(variable.name)],
         )
         scenario.require(
-            np.abs(start) < 1e290,
+            np.abs(start) < _LARGEST_START,
             points,
             place,
             f"the start of '{variable}' is not finite",
@@ -260,8 +269,8 @@ def _check_values(scenario: Scenario, points: Points) -> None:
 def check_in_time(scenario: Scenario, points: Points, horizon: float) -> None:
     """Tries each parameter that varies in time at some moments of the run."""
     sample, moments = (
-        points[:: max(1, len(points) // 5000)],
-        horizon * (np.arange(64) * 0.6180339887 % 1),
+        points[:: max(1, len(points) // _MOST_CELLS)],
+        horizon * np.r_[0, phases(_MOMENTS - 1)],
     )
     check_requirements(scenario, sample, moments[1:].tolist())
     for name, written in scenario.scope.parameters.items():

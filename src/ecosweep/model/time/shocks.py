@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from ecosweep.common.arrays import Floats, Mask
 from ecosweep.model.sde.points import Points
@@ -15,7 +16,7 @@ from ecosweep.reading.chance import coins_in
 
 
 @dataclass(frozen=True)
-class Leap:
+class Shock:
     frequency: Floats
     """[point], as is the next."""
     size: Floats
@@ -24,47 +25,45 @@ class Leap:
     is_by_chance: bool
 
 
-def leaps_at(
+def shocks_at(
     system: System, points: Points, state: Floats, species: list[int]
-) -> Iterator[Leap]:
+) -> Iterator[Shock]:
     """Of these species, at a state that is [point, variable]."""
+    groups = [system.species[each].stages for each in species]
     for place in system.events_of(system.stages_of(species)):
-        event, changes = (
-            system.events[place],
-            [each.changes[place] for each in system.equations],
-        )
-        sides: list[tuple[dict[str, Floats], sympy.Expr]] = []
-        for coin, chance in coins_in(sympy.Tuple(*changes)).items():
-            sides += [
-                ({coin.name: np.zeros(())}, chance),
-                ({coin.name: np.ones(())}, 1 - chance),
-            ]
-        for tossed, share in sides or [({}, sympy.S.One)]:
+        event = system.events[place]
+        changes = [each.changes[place] for each in system.equations]
+        totals = [sympy.Add(*system.symbols(stages)) for stages in groups]
+        gains = [sympy.Add(*(changes[stage] for stage in stages)) for stages in groups]
+        factors = [1 + gain / total for gain, total in zip(gains, totals, strict=True)]
+        for tossed, chance in _sides(sympy.Tuple(*changes)):
             frequency, size = np.zeros((2, len(points)))
-            for values in (each | tossed for each in occasions(system, state)):
+            for occasion in occasions(system, state):
+                values = occasion | tossed
                 frequency = np.fmax(
-                    frequency, points.evaluate(share * event.frequency, values)
+                    frequency, points.evaluate(chance * event.frequency, values)
                 )
-                for stages in (list(system.species[each].stages) for each in species):
-                    change = sum(
-                        points.evaluate(changes[stage], values) for stage in stages
-                    )
-                    with np.errstate(all="ignore"):
-                        size = np.fmax(
-                            size,
-                            np.abs(np.log1p(change / state[:, stages].sum(axis=1))),
-                        )
-            yield Leap(
-                frequency,
-                np.where(frequency > 0, size, 0.0),
-                bool(sides) or event.rate is not None,
-            )
+                for factor in factors:
+                    left = np.maximum(points.evaluate(factor, values), 0)
+                    with np.errstate(divide="ignore"):
+                        size = np.fmax(size, np.abs(np.log(left)))
+            is_by_chance = bool(tossed) or event.rate is not None
+            yield Shock(frequency, np.where(frequency > 0, size, 0.0), is_by_chance)
+
+
+def _sides(changes: Expr) -> list[tuple[dict[str, Floats], Expr]]:
+    """The two sides of each coin in an event, with their chances; or the event as a
+    whole."""
+    sides: list[tuple[dict[str, Floats], Expr]] = []
+    for coin, chance in coins_in(changes).items():
+        sides.append(({coin.name: np.zeros(())}, chance))
+        sides.append(({coin.name: np.ones(())}, 1 - chance))
+    return sides or [({}, sympy.S.One)]
 
 
 def is_left_nothing(system: System, points: Points, species: int) -> Mask:
-    """[point]: whether some leap would take all of a species at its start."""
-    sizes = (
-        leap.size
-        for leap in leaps_at(system, points, living_start(system, points), [species])
-    )
-    return np.asarray(np.isinf([np.zeros(len(points)), *sizes]).any(axis=0))
+    """[point]: whether some shock would take all of a species at its start."""
+    found = np.zeros(len(points), dtype=bool)
+    for shock in shocks_at(system, points, living_start(system, points), [species]):
+        found |= np.isinf(shock.size)
+    return found

@@ -28,6 +28,9 @@ from ecosweep.reading.functions import (
 )
 from ecosweep.reading.intervals import Bounds, bounds, magnitude
 
+STEPS_PER_PERIOD = 32
+"""With this many, a sine bends by 0.5% of its amplitude away from the straight line
+across a step."""
 _TOLERATED_BEND = 0.005
 """As much as a sine bends in a 32nd of its period. Under it, the steps are left as they
 are."""
@@ -85,9 +88,9 @@ class _Coefficient:
         """The longest step on each piece, and whether cutting the piece would gain
         little."""
         length = pieces[1] - pieces[0]
-        least, most = magnitude(bounds(self.term, TIME, pieces, values))
+        least, most = magnitude(bounds(self.term, {TIME: pieces}, values))
         allowance = bend * (least + mean)
-        curvature = magnitude(bounds(self.curvature, TIME, pieces, values))[1]
+        curvature = magnitude(bounds(self.curvature, {TIME: pieces}, values))[1]
         step = np.where(curvature > 0, np.sqrt(8 * allowance / curvature), np.inf)
         is_tight = (
             4 * self.sampled(self.curvature, pieces, values)[len(_SAMPLES) // 2]
@@ -97,8 +100,8 @@ class _Coefficient:
         # A kink can sit exactly on an edge.
         wider = (pieces[0] - _OVERLAP * length, pieces[1] + _OVERLAP * length)
         for switch in self.switches:
-            low, high = bounds(switch, TIME, wider, values)
-            flattest, steepest = bounds(self.slope, TIME, wider, values)
+            low, high = bounds(switch, {TIME: wider}, values)
+            flattest, steepest = bounds(self.slope, {TIME: wider}, values)
             has_kink = (low < 0) & (high > 0) & (steepest > flattest)
             step = np.where(
                 has_kink, np.minimum(step, 4 * allowance / (steepest - flattest)), step
@@ -111,7 +114,7 @@ class _Coefficient:
         )
         has_edge = np.zeros(len(length), dtype=bool)
         for each in self.steps:
-            has_edge |= np.less(*bounds(each, TIME, wider, values))
+            has_edge |= np.less(*bounds(each, {TIME: wider}, values))
         # A sliver around each edge is a step of its own, so no other step sees the
         # wrong side of it.
         return np.where(

@@ -2,6 +2,7 @@
 both are also written."""
 
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import xarray as xr
@@ -52,7 +53,9 @@ def reduced(context: Context) -> Part:
             )
 
         # The simulation has the threads already.
-        return Part(reduce_chunks(part, measured, chunks, read, times, threads=1))
+        return Part(
+            reduce_chunks(part, measured, chunks, read, times, 1, context.faults.append)
+        )
 
     shards, counts = context.shards(), part.replicates
     if context.needs("refined"):
@@ -80,7 +83,13 @@ def reduced(context: Context) -> Part:
         return records
 
     found = reduce_chunks(
-        part, measured, chunks, read_and_store, times, context.threads
+        part,
+        measured,
+        chunks,
+        read_and_store,
+        times,
+        context.threads,
+        context.faults.append,
     )
     return Part(found, dict(sorted(files.items())))
 
@@ -91,11 +100,13 @@ def splitting(context: Context) -> Split:
     parts = [each.reduced.statistics for each in context.needed("reduced", Part)]
     plain = Statistics.joined(parts)[context.own_rows("reduced")]
     assert part.spec.smallest_risk is not None
-    counted = plain.replicates - plain.failed
-    wanted = needs_splitting(
-        plain.extinction_probability, counted, plain.ci_high, part.spec.smallest_risk
+    wanted = needs_splitting(plain, part.spec.smallest_risk)
+    times = risk_times(part, len(context.design))
+    found = context.attempted(
+        "splitting",
+        lambda: split(part, wanted, times, context.threads),
+        lambda: Split.blank(np.zeros_like(wanted), len(times)),
     )
-    found = split(part, wanted, risk_times(part, len(context.design)), context.threads)
     return replace(found, cell=found.cell + cells.start)
 
 
@@ -107,26 +118,20 @@ def summary(context: Context) -> xr.Dataset | None:
     ]
     paths = Reduced.joined([part.reduced for part in parts])
     exact = Passage.joined(
-        context.needed("exact", Passage) or [Passage.missing(theory.verdicts.shape)]
+        context.needed("exact", Passage)
+        or [Passage.missing(theory.fates.verdicts.shape)]
     )
     small = (
         Split.joined(context.needed("splitting", Split))
         if context.needs("splitting")
         else None
     )
-    found = summarise(
-        sweep,
-        paths,
-        theory,
-        curves,
-        context.needed("step_check", Rerun)[0],
-        exact,
-        small,
-    )
+    (rerun,) = context.needed("step_check", Rerun)
+    traced = next(chain(*context.needed("trajectories", list[Trajectories])), None)
+    found = summarise(sweep, paths, theory, curves, rerun, exact, small, context.faults)
     if not isinstance(context, InFolder):
         return found
     chunks = {name: entry for part in parts for name, entry in part.files.items()}
-    traced = next(iter(context.needed("trajectories", Trajectories)), None)
     write_folder(
         context.output.parent, context.key, sweep, found, theory, traced, chunks
     )

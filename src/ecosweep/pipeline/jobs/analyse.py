@@ -1,6 +1,7 @@
-"""The products that lie between the paths and the summary."""
+"""The products that lie between the paths and the summary. A fault of ours in one costs
+that product alone."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,69 +20,74 @@ def theory(context: Context) -> "TheoryTable":
     from ecosweep.theory.table import effort_for, tabulate
 
     part = context.sweep(context.task.cells)
-    return tabulate(
-        part.system, part.points, effort_for(len(context.design), context.threads)
-    )
+    effort = effort_for(len(context.design), context.threads)
+    return tabulate(part.system, part.points, effort, context.faults.append)
 
 
 def exact(context: Context) -> "Passage":
-    from ecosweep.theory.passage.steady import first_passage
+    from ecosweep.theory.passage.steady import Passage, first_passage
 
     part = context.sweep(context.task.cells)
-    return first_passage(part.system, part.points, part.thresholds, part.spec.horizon)
+    return context.attempted(
+        "the exact probabilities",
+        lambda: first_passage(
+            part.system, part.points, part.thresholds, part.spec.horizon
+        ),
+        lambda: Passage.missing((len(part.points), len(part.system.species))),
+    )
 
 
 def boundaries(context: Context) -> "list[Boundary]":
     from ecosweep.theory.boundaries import Deciders, boundaries
-    from ecosweep.theory.table import TheoryTable, effort_for
+    from ecosweep.theory.table import effort_for
 
-    deciders = Deciders.joined(
-        [
-            context.read(task, TheoryTable, "deciders")
-            for task in context.needs("theory")
-        ]
-    )
-    family = context.sweep(range(1)).scenario.family
-    return boundaries(
-        family,
-        context.design.axes,
-        deciders,
-        effort_for(len(context.design), context.threads),
+    deciders = Deciders.joined(_of_theory(context, "deciders"))
+    family, axes = context.sweep(range(1)).scenario.family, context.design.axes
+    effort = effort_for(len(context.design), context.threads)
+    return context.attempted(
+        "the boundaries", lambda: boundaries(family, axes, deciders, effort), list
     )
 
 
 def probes(context: Context) -> "Measured":
-    from ecosweep.analysis.probes import measure
+    from ecosweep.analysis.probes import Measured, measure
 
-    return measure(context.sweep(context.task.cells), context.threads)
+    part = context.sweep(context.task.cells)
+    return context.attempted(
+        "the probes",
+        lambda: measure(part, context.threads),
+        lambda: Measured.missing(len(part.points), len(part.system.species)),
+    )
 
 
 def step_check(context: Context) -> "Rerun":
     """Which cells it runs depends on theory's results."""
     from ecosweep.analysis.step_check import Rerun, choose_sample, rerun
-    from ecosweep.theory.table import TheoryTable
 
-    rates = np.concatenate(
-        [
-            context.read(task, TheoryTable, "smallest_rate")
-            for task in context.needs("theory")
-        ]
-    )
+    rates = np.concatenate(_of_theory(context, "smallest_rate"))
     first = context.sweep(range(1))
     cells, replicates = choose_sample(rates, first.spec.replicates)
-    if first.kernel.is_exact:
-        cells = cells[:0]
-    return Rerun(cells, rerun(context.sweep(cells), replicates) if cells.size else None)
+    skipped = Rerun(cells[:0], None)
+    if first.kernel.is_exact or not cells.size:
+        return skipped
+    return context.attempted(
+        "the step check",
+        lambda: Rerun(cells, rerun(context.sweep(cells), replicates)),
+        lambda: skipped,
+    )
 
 
-def trajectories(context: Context) -> "Trajectories":
+def trajectories(context: Context) -> "list[Trajectories]":
+    """One, or none."""
     from ecosweep.analysis.trajectories import trace
+
+    verdicts = np.concatenate([each.verdicts for each in _of_theory(context, "fates")])
+    return context.attempted(
+        "the trajectories", lambda: [trace(context.sweep(), verdicts)], list
+    )
+
+
+def _of_theory(context: Context, field: str) -> list[Any]:
     from ecosweep.theory.table import TheoryTable
 
-    verdicts = np.concatenate(
-        [
-            context.read(task, TheoryTable, "verdicts")
-            for task in context.needs("theory")
-        ]
-    )
-    return trace(context.sweep(), verdicts)
+    return [context.read(task, TheoryTable, field) for task in context.needs("theory")]

@@ -2,18 +2,20 @@
 `ecosweep.sweep` has it in memory."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecosweep.common.errors import ResultsError
+from ecosweep.common.faults import attempted
 from ecosweep.common.files import code_digest
 from ecosweep.common.serialisation import Kind
 from ecosweep.pipeline.planning.products import Task
 from ecosweep.pipeline.planning.recipes import SweepRecipe
 from ecosweep.pipeline.workspace import Schedule, Workspace
-from ecosweep.store.arrays import load, load_field
+from ecosweep.store.arrays import load, load_field, remarks_on
 
 if TYPE_CHECKING:
     from ecosweep.common.arrays import Ints
@@ -26,6 +28,9 @@ class Context(ABC):
     task: Task
     tasks: dict[str, Task]
     threads: int
+    faults: list[str] = field(default_factory=list, kw_only=True)
+    """A message for each part that was left out, by this task or by one that it
+    needs."""
 
     @property
     @abstractmethod
@@ -39,6 +44,11 @@ class Context(ABC):
     @abstractmethod
     def read(self, task: Task, kind: type[Kind], field: str = "") -> Any:
         """What another task made, or one field of it."""
+
+    def attempted(
+        self, part: str, work: Callable[[], Kind], instead: Callable[[], Kind]
+    ) -> Kind:
+        return attempted(part, work, instead, self.faults.append)
 
     def needs(self, product: str) -> list[Task]:
         return [
@@ -101,4 +111,5 @@ class InFolder(Context):
 
     def read(self, task: Task, kind: type[Kind], field: str = "") -> Any:
         path = self.workspace.results / task.file
+        self.faults += [each for each in remarks_on(path) if each not in self.faults]
         return load_field(path, kind, field) if field else load(path, kind)

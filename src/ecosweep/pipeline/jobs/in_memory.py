@@ -111,9 +111,10 @@ def run_in_memory(sweep: Sweep, cores: int) -> xr.Dataset:
         task.id: task for product in PRODUCTS.values() for task in planned.of(product)
     }
     made: dict[str, object] = {}
+    faults: list[str] = []
     for task in tasks.values():
         made[task.id] = PRODUCTS[task.product].function()(
-            InMemory(task, tasks, cores, sweep, made)
+            InMemory(task, tasks, cores, sweep, made, faults=faults)
         )
     summary = made[f"summary/{planned.keys.results}"]
     assert isinstance(summary, xr.Dataset)
@@ -122,7 +123,7 @@ def run_in_memory(sweep: Sweep, cores: int) -> xr.Dataset:
 
 def trace_in_memory(sweep: Sweep) -> xr.Dataset:
     theory = tabulate(sweep.system, sweep.points, effort_for(len(sweep.design)))
-    return trajectory_cube(sweep, trace(sweep, theory.verdicts))
+    return trajectory_cube(sweep, trace(sweep, theory.fates.verdicts))
 
 
 def trace_again(cell: xr.Dataset) -> xr.Dataset:

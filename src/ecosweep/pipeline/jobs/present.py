@@ -62,9 +62,14 @@ def figures(context: InFolder) -> None:
         else None
     )
     (scratch := partial_name(staged)).mkdir()
-    _in_forks(
-        savers(load_cube(staged / "summary.zarr"), traced, scratch), context.threads
+    summary = load_cube(staged / "summary.zarr")
+    works = savers(
+        summary,
+        traced,
+        scratch,
+        lambda text: context.workspace.notify(f"Warning: {text}"),
     )
+    _in_forks(works, context.threads)
     kept = {
         name: entry
         for name, entry in manifest.files.items()

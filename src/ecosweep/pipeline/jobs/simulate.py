@@ -15,10 +15,9 @@ from ecosweep.store.shards import Shard
 def paths(context: InFolder) -> Shard:
     recipe = load(context.workspace.recipe(context.task.id), ShardRecipe)
     warn_if_slow()
-    entry_points(recipe.kernel)
+    for kernel in recipe.cells.kernels:
+        entry_points(kernel)
     began = time.process_time()
-    records = simulate(
-        recipe.kernel, recipe.cells, recipe.replicates, recipe.horizon, recipe.stepping
-    )
+    records = simulate(recipe.cells, recipe.replicates, recipe.horizon, recipe.stepping)
     print(f"{time.process_time() - began:.3f} seconds in the kernel")
     return replace(Shard(recipe.cells.identities(), recipe.replicates), records=records)

@@ -9,6 +9,7 @@ import warnings
 from pathlib import Path
 
 from ecosweep.common.errors import EcosweepWarning, InputError, ResultsError
+from ecosweep.common.faults import fault_in, is_debugging
 from ecosweep.common.files import write_json
 from ecosweep.common.resources import settle_process
 from ecosweep.pipeline.planning.products import PRODUCTS
@@ -34,7 +35,7 @@ def _make(workspace: Workspace, task_id: str, threads: int) -> None:
         if each.category is EcosweepWarning:
             workspace.notify(f"Warning: {each.message}")
     if content is not None:
-        save(context.output, content)
+        save(context.output, content, dict.fromkeys(context.faults))
     # Linux counts in kilobytes, and macOS in bytes.
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
@@ -62,8 +63,12 @@ def work(arguments: list[str], is_alone: bool = False) -> int:
         print(error)
     except MemoryError:
         print("The job ran out of memory.")
-    except Exception:
-        traceback.print_exc()
+    except Exception as error:
+        print(
+            traceback.format_exc()
+            if is_debugging()
+            else fault_in(f"the job '{product}'", error)
+        )
     sys.stdout.flush()
     sys.stderr.flush()
     return status

@@ -44,9 +44,10 @@ def fingerprint(*inputs: object) -> str:
 
 
 def keys_of(sweep: Sweep) -> Keys:
-    # The kernel's source and cells are all that the other packages hand to the engine.
+    # A shard's identities hold the rest of what the engine is handed: each cell's
+    # numbers and kernel.
     paths = fingerprint(
-        sweep.kernel, sweep.stepping, sweep.spec.horizon, code_digest("engine")
+        sweep.system, sweep.stepping, sweep.spec.horizon, code_digest("engine")
     )
     theory = fingerprint(sweep.scenario.family, sweep.design, code_up_to("theory"))
     probes = fingerprint(

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ecosweep.engine.kernel import Cells, Kernel, Stepping
+from ecosweep.engine.kernel import Cells, Stepping
 
 
 @dataclass(frozen=True)
 class ShardRecipe:
     """All that a simulation needs, so that it starts without sympy."""
 
-    kernel: Kernel
     cells: Cells
     replicates: range
     horizon: float

@@ -93,9 +93,7 @@ def write_plan(plan: Plan, workspace: Workspace) -> None:
             cells = sweep.cells[batch.cells]
             save(
                 workspace.recipe(task),
-                ShardRecipe(
-                    sweep.kernel, cells, batch.replicates, batch.horizon, sweep.stepping
-                ),
+                ShardRecipe(cells, batch.replicates, batch.horizon, sweep.stepping),
             )
         if f"results/{sweep.name}" in plan.schedule.due:
             _clear_damage(each, workspace)

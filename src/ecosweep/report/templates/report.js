@@ -203,6 +203,7 @@ class Explorer {
     const facts = {
       simulated: (row) => row("simulated"),
       theory: (row) => row("theory"),
+      ...(this.header.includes("theory_basis") && { "its basis": (row) => row("theory_basis") }),
       "measured rate": (row) => withError(row, "measured_rate", "measured_error"),
       "invasion rate": (row) => (row("invasion_method") === "simulation" ? withError(row, "invasion_rate", "invasion_error") : shown(row, "invasion_rate")),
       "persistence probability": (row) => interval(row, "persistence_probability", "persistence_low", "persistence_high"),

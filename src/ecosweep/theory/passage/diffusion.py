@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats, Mask, Rows
-from ecosweep.model.boundary.invariant_planes import INSIDE, side, walls_of
+from ecosweep.model.boundary.invariant_planes import INSIDE, planes_of, side
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System, with_real_roots
 from ecosweep.reading.evaluate import evaluate
@@ -56,7 +56,7 @@ class Line:
             )
         )
         wall = np.zeros(len(points))
-        for each in walls_of(system):
+        for each in planes_of(system):
             wall = np.where(side(each, points) == INSIDE, points.evaluate(each[0]), 0.0)
         return Line(
             system.variables[0],
@@ -101,7 +101,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Survey:
+class Profile:
     """What a first look along the line shows, as [point, node] or [point, piece between
     nodes]."""
 
@@ -109,8 +109,8 @@ class Survey:
     drift: Floats
     variance: Floats
 
-    def __getitem__(self, rows: Rows) -> "Survey":
-        return Survey(self.nodes[rows], self.drift[rows], self.variance[rows])
+    def __getitem__(self, rows: Rows) -> "Profile":
+        return Profile(self.nodes[rows], self.drift[rows], self.variance[rows])
 
     @property
     def is_quiet(self) -> Mask:
@@ -146,36 +146,29 @@ class Survey:
 
         `evenness` is the share of the pieces that are spread by length alone.
         """
-        change = sum(
-            np.abs(np.gradient(each, axis=1))
-            for each in (self._pull, np.log(self.variance))
+        pull, spread = np.arcsinh(2 * self.drift / self.variance), np.log(self.variance)
+        changes = np.abs(np.gradient(pull, axis=1)) + np.abs(
+            np.gradient(spread, axis=1)
         )
-        edges = np.empty((len(top), 2 * pieces + 1))
-        for row, (nodes, changes) in enumerate(
-            zip(self.nodes, np.nan_to_num(change, posinf=0), strict=True)
-        ):
-            for first, ends in (
-                (0, nodes[[0, START]]),
-                (pieces, (nodes[START], top[row])),
-            ):
-                lengths = np.diff(np.clip(nodes, *ends))
-                need = np.sqrt(changes * lengths)
-                need = (1 - evenness) * need / (
-                    need.sum() + 1e-300
-                ) + evenness * lengths / lengths.sum()
-                total = np.r_[0, need.cumsum()]
-                inner = np.interp(
-                    np.linspace(0, total[-1], pieces + 1)[1:-1],
-                    total,
-                    np.clip(nodes, *ends),
-                )
-                edges[row, first : first + pieces + 1] = ends[0], *inner, ends[1]
-        return edges
-
-    @property
-    def _pull(self) -> Floats:
-        return np.arcsinh(2 * self.drift / self.variance)
+        changes = np.nan_to_num(changes, posinf=0)
+        meshes = []
+        for nodes, change, end in zip(self.nodes, changes, top, strict=True):
+            under = _graded(
+                np.clip(nodes, nodes[0], nodes[START]), change, pieces, evenness
+            )
+            over = _graded(np.clip(nodes, nodes[START], end), change, pieces, evenness)
+            meshes.append([nodes[0], *under, nodes[START], *over, end])
+        return np.array(meshes)
 
 
 def middles(edges: Floats) -> Floats:
     return (edges[..., 1:] + edges[..., :-1]) / 2
+
+
+def _graded(nodes: Floats, change: Floats, pieces: int, evenness: float) -> Floats:
+    """The inner edges of pieces whose errors, of second order, are alike."""
+    lengths = np.diff(nodes)
+    need = np.sqrt(change * lengths)
+    by_need = (1 - evenness) * need / (need.sum() + np.finfo(float).tiny)
+    total = np.r_[0, (by_need + evenness * lengths / lengths.sum()).cumsum()]
+    return np.interp(np.linspace(0, total[-1], pieces + 1)[1:-1], total, nodes)

@@ -7,6 +7,8 @@ halved together and extrapolated. One period's steps make a matrix, whose powers
 any horizon, and whose series gives the mean time.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg.lapack import dgesv
 from scipy.special import exprel
@@ -16,7 +18,7 @@ from ecosweep.engine.tridiagonal import step_back
 from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.time.periods import with_true_period
 from ecosweep.model.time.timetables import timetables
-from ecosweep.theory.passage.diffusion import START, Line, Survey, middles
+from ecosweep.theory.passage.diffusion import START, Line, Profile, middles
 
 _TOLERANCE = 1e-2
 """On the change of a log between two extrapolations, the later of which is several
@@ -27,6 +29,7 @@ _MOST_WORK = 2e8
 _NEGLIGIBLE = 1e-30
 """A probability under this on two meshes is given as zero."""
 _GAMMA = 1 - np.sqrt(0.5)
+"""Alexander's coefficient."""
 _NO_RETURN, _DEVIATIONS = 18.0, 7.0
 """A rising population is followed until the chance of its return is e^-18, or as far as
 so many deviations."""
@@ -34,6 +37,8 @@ _MOST_PERIODS = 1e11
 """Past a mean time of so many, the chance of passage in one of them is lost in the
 rounding of the matrix."""
 _EVENNESS = 0.7
+"""The share of the pieces that are spread by length. The seasons move the steep parts
+about, so it is large."""
 
 
 def seasonal_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
@@ -56,65 +61,90 @@ def seasonal_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
 def _at_one_point(
     line: Line, times: Floats, horizon: float, is_periodic: bool
 ) -> Floats:
-    nodes, steps = line.scan(), np.diff(times)[:, None, None]
-    drift, variance = line.at(middles(nodes), middles(times)[:, None, None])
-    survey = Survey(
-        nodes, *((each * steps).sum(axis=0) / times[-1] for each in (drift, variance))
-    )
-    escapes = bool(survey.drift[0, -1] >= 0)
-    top = survey.top[0]
-    if escapes:
-        far = nodes[0, START] + _DEVIATIONS * np.sqrt(
-            survey.variance[0, START:].max() * horizon
-        )
-        top = min(
-            far,
-            np.interp(
-                _NO_RETURN, np.maximum.accumulate(survey.potential[0]), nodes[0, START:]
-            ),
-        )
-    # A good season carries the population above where the mean drift would.
-    top += np.ptp(((drift - survey.drift) * steps)[:, 0, START].cumsum())
+    """The probability and the mean time. The meshes are halved until two extrapolations
+    agree, or cannot within the work allowed."""
+    seasons = _Seasons.of(line, times)
+    top, is_quiet = seasons.top(horizon), seasons.mean.is_quiet[0]
+    is_open = np.array([True, is_periodic and not seasons.escapes]) & ~is_quiet
     found, last, extrapolated = np.full((3, 2), np.nan)
-    is_open = np.array(
-        [not survey.is_quiet[0], is_periodic and not escapes and not survey.is_quiet[0]]
-    )
-    # Where the drift strays from its mean by more than the mesh resolves, errors can
-    # shrink and yet mislead.
-    straying = (np.abs(drift - survey.drift) / survey.variance)[:, 0, :START].max(
-        axis=0
-    )
     for halving in range(_HALVINGS + 1):
-        edges = survey.mesh(np.array([top]), _FIRST_PIECES * 2**halving, _EVENNESS)
+        edges = seasons.mean.mesh(
+            np.array([top]), _FIRST_PIECES * 2**halving, _EVENNESS
+        )
         work = edges.size ** (1 + is_periodic) * len(times)
-        if not is_open.any() or work > _MOST_WORK:
-            break
-        under = edges[0, : edges.size // 2 + 1]
-        peclet = (
-            np.interp(middles(under), middles(nodes)[0, :START], straying)
-            * np.diff(under)
-        ).max()
-        if peclet > min(
-            (_MOST_WORK / work) ** (1 / (2 + is_periodic)), 2 ** (_HALVINGS - halving)
-        ):
+        affordable = (_MOST_WORK / work) ** (
+            1 / (2 + is_periodic)
+        )  # how much finer the meshes can yet get
+        # Where the drift strays from its mean by more than the mesh resolves, errors
+        # can shrink and yet mislead.
+        peclet = seasons.peclet(edges)
+        can_resolve = affordable >= 1 and not peclet > min(
+            affordable, 2 ** (_HALVINGS - halving)
+        )
+        if not is_open.any() or not can_resolve:
             break
         logs = np.log(np.abs(_solved(line, edges, times, horizon, is_periodic)))
         better = logs + (logs - last) / 3
-        is_done = (
-            is_open & (np.abs(better - extrapolated) <= _TOLERANCE) & (peclet <= 1)
-        )
+        change = np.abs(better - extrapolated)
+        is_done = is_open & (change <= _TOLERANCE) & (peclet <= 1)
         if is_open[0] and np.maximum(logs[0], last[0]) < np.log(_NEGLIGIBLE):
             is_done[0], better[0] = True, -np.inf
         found[is_done] = better[is_done]
-        is_open &= ~is_done & [True, logs[1] < np.inf]
         # A halving gains a factor of 16 at best.
-        is_open &= ~(
-            np.abs(better - extrapolated)
-            > _TOLERANCE * max(_MOST_WORK / work, 1) ** (4 / (2 + is_periodic))
-        )
+        is_hopeless = change > _TOLERANCE * affordable**4
+        is_open &= ~is_done & ~is_hopeless & [True, logs[1] < np.inf]
         last, extrapolated = logs, better
         times = np.union1d(times, middles(times))
-    return np.exp(np.where([False, escapes and is_periodic], np.inf, found))
+    if seasons.escapes and is_periodic:
+        found[1] = np.inf
+    return np.exp(found)
+
+
+@dataclass(frozen=True)
+class _Seasons:
+    """The coefficients at one point: their means over time, and how the drift
+    strays."""
+
+    mean: Profile
+    straying: Floats
+    """[piece under the start]: the most that it does, over the variance."""
+    swing: float
+    """How far a good season carries the start above where the mean drift would."""
+
+    @staticmethod
+    def of(line: Line, times: Floats) -> "_Seasons":
+        nodes, steps = line.scan(), np.diff(times)[:, None, None]
+        drift, variance = line.at(middles(nodes), middles(times)[:, None, None])
+        mean = Profile(
+            nodes,
+            *((each * steps).sum(axis=0) / times[-1] for each in (drift, variance)),
+        )
+        excess = drift - mean.drift
+        straying = (np.abs(excess) / mean.variance)[:, 0, :START].max(axis=0)
+        return _Seasons(mean, straying, np.ptp((excess * steps)[:, 0, START].cumsum()))
+
+    @property
+    def escapes(self) -> bool:
+        return bool(self.mean.drift[0, -1] >= 0)
+
+    def top(self, horizon: float) -> float:
+        """As far up as matters."""
+        if not self.escapes:
+            return float(self.mean.top[0] + self.swing)
+        above = self.mean.nodes[0, START:]
+        deviation = np.sqrt(self.mean.variance[0, START:].max() * horizon)
+        barrier = np.maximum.accumulate(self.mean.potential[0])
+        no_return = np.interp(_NO_RETURN, barrier, above)
+        return float(min(above[0] + _DEVIATIONS * deviation, no_return) + self.swing)
+
+    def peclet(self, edges: Floats) -> float:
+        """The largest Péclet number of the straying drift, on the pieces under the
+        start."""
+        under = edges[0, : edges.size // 2 + 1]
+        places = middles(self.mean.nodes)[0, :START]
+        return float(
+            (np.interp(middles(under), places, self.straying) * np.diff(under)).max()
+        )
 
 
 def _solved(

@@ -16,16 +16,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import binom, exprel
 
-from ecosweep.common.arrays import Array, Columns, Floats, rounded
+from ecosweep.common.arrays import Array, Columns, Floats, Mask, in_batches, rounded
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.boundary.zeros import ever_present
+from ecosweep.model.sde.classes import by_class
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.theory.passage.diffusion import Line, Survey, middles
+from ecosweep.theory.methods import PASSAGE, supports
+from ecosweep.theory.passage.diffusion import Line, Profile, middles
 from ecosweep.theory.passage.seasonal import seasonal_passage
-from ecosweep.theory.rates.methods import PASSAGE, supports
 
 _TOLERANCE = 2e-3
 """On the change of a log between two extrapolations, the later of which is some ten
 times better."""
+_SUM_TOLERANCE = _TOLERANCE / 20
+"""The sum must be far better than the mesh, or extrapolation would magnify its
+error."""
 _GAIN = 16
 """The most that an extrapolation is trusted to gain."""
 _DEEP = 70.0
@@ -35,7 +41,10 @@ _FIRST_TERMS, _MOST_TERMS = 16, 1024
 _ABSCISSAS = 12 * 1.35 ** np.arange(18)
 """Candidates for A = 2T Re s. The rule's error is e^-A times the probability by 3T."""
 _UNDERFLOW = -700.0
+"""The log of about the least double."""
 _EVENNESS = 0.2
+"""The share of the pieces that are spread by length. It bears on how soon the answer
+converges, and not on the answer."""
 _POINTS_AT_ONCE = 512
 _DIGITS = 5
 
@@ -65,15 +74,9 @@ def first_passage(
         distinct, which = own.distinct(
             alone.constants_in(alone.terms()), own.start, own.period
         )
-        line = Line.of(alone, distinct, thresholds[species])
-        probability, mean_time = np.ones(len(line)), np.zeros(len(line))
-        there = np.flatnonzero(distinct.start[:, 0] > 0)
-        for rows in (
-            there[first : first + _POINTS_AT_ONCE]
-            for first in range(0, len(there), _POINTS_AT_ONCE)
-        ):
-            solve = seasonal_passage if alone.seasonal else _steady_passage
-            probability[rows], mean_time[rows] = solve(line[rows], horizon)
+        probability, mean_time = _of_one_variable(
+            alone, distinct, thresholds[species], horizon
+        )
         found.probability[:, species] = rounded(np.minimum(probability, 1), _DIGITS)[
             which
         ]
@@ -81,43 +84,62 @@ def first_passage(
     return found
 
 
+def _of_one_variable(
+    system: System, points: Points, threshold: float, horizon: float
+) -> tuple[Floats, Floats]:
+    """The risk of one that starts at zero and then arrives counts from its arrival, for
+    which there is no formula here."""
+    line = Line.of(system, points, threshold)
+    is_there = points.start[:, 0] > 0
+    arrives = by_class(
+        points, lambda some: np.full(len(some), bool(ever_present(system, Signs(some))))
+    )
+    probability, mean_time = np.where(arrives, np.nan, [[1.0], [0.0]])
+    solve = seasonal_passage if system.seasonal else _steady_passage
+    for rows in in_batches(np.flatnonzero(is_there), _POINTS_AT_ONCE):
+        probability[rows], mean_time[rows] = solve(line[rows], horizon)
+    return probability, mean_time
+
+
 def _steady_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
+    """The pieces are halved until two of Richardson's extrapolations agree."""
     nodes = line.scan()
-    survey = Survey(nodes, *line.at(middles(nodes)))
-    top, is_quiet = survey.top, survey.is_quiet
+    profile = Profile(nodes, *line.at(middles(nodes)))
+    top, is_quiet = profile.top, profile.is_quiet
     # As [quantity, point], for the logs of the probability and of the mean time.
     found, last, extrapolated = np.full((3, 2, len(line)), np.nan)
     is_open = np.array([~is_quiet, np.ones(len(line), dtype=bool)])
     terms, pieces = np.full(len(line), _FIRST_TERMS), _FIRST_PIECES
-    while pieces <= _MOST_PIECES and (rows := np.flatnonzero(is_open.any(axis=0))).size:
-        edges = survey[rows].mesh(top[rows], pieces, _EVENNESS)
+    while pieces <= _MOST_PIECES and is_open.any():
+        rows = np.flatnonzero(is_open.any(axis=0))
+        edges = profile[rows].mesh(top[rows], pieces, _EVENNESS)
         solver = _Pieces(np.diff(edges), *line[rows].at(middles(edges)))
-        logs, wanted = np.full((2, len(rows)), np.nan), is_open[0, rows]
-        logs[0, wanted], terms[rows[wanted]] = solver[wanted].log_probability(
-            horizon, terms[rows[wanted]]
+        logs, wanted = np.full(found.shape, np.nan), is_open[0].copy()
+        logs[0, wanted], terms[wanted] = solver[wanted[rows]].log_probability(
+            horizon, terms[wanted]
         )
-        logs[1] = np.log(solver.mean_time())
-        better = np.where(np.isinf(logs), logs, logs + (logs - last[:, rows]) / 3)
-        tolerance = _TOLERANCE * np.maximum(1, (better / _DEEP) ** 2)
-        # Two extrapolations can agree by accident while each still moves its value far.
-        is_close = (np.abs(better - extrapolated[:, rows]) <= tolerance) & (
-            np.abs(better - logs) <= _GAIN * tolerance
-        )
-        is_done = is_open[:, rows] & (
-            is_close | (np.isinf(logs) & (logs == extrapolated[:, rows]))
-        )
-        found[:, rows] = np.where(is_done, better, found[:, rows])
-        is_open[:, rows] &= ~is_done
+        logs[1, rows] = np.log(solver.mean_time())
+
+        better = np.where(np.isinf(logs), logs, logs + (logs - last) / 3)
+        is_done = is_open & _has_converged(logs, better, extrapolated)
+        found[is_done] = better[is_done]
+        is_open &= ~is_done
         is_open[0] &= terms <= _MOST_TERMS
-        last[:, rows], extrapolated[:, rows] = (
-            logs,
-            np.where(pieces > _FIRST_PIECES, better, np.nan),
-        )
+        last = logs
+        if pieces > _FIRST_PIECES:
+            extrapolated = better
         pieces *= 2
     probability, mean_time = np.exp(found)
-    return np.where(
-        is_quiet, np.heaviside(horizon - mean_time, 1), probability
-    ), mean_time
+    is_on_time = np.heaviside(horizon - mean_time, 1)
+    return np.where(is_quiet, is_on_time, probability), mean_time
+
+
+def _has_converged(logs: Floats, extrapolated: Floats, before: Floats) -> Mask:
+    tolerance = _TOLERANCE * np.maximum(1, (extrapolated / _DEEP) ** 2)
+    agrees = np.abs(extrapolated - before) <= tolerance
+    # Two extrapolations can agree by accident while each still moves its value far.
+    moves_little = np.abs(extrapolated - logs) <= _GAIN * tolerance
+    return np.asarray((agrees & moves_little) | (np.isinf(logs) & (logs == before)))
 
 
 @dataclass(frozen=True)
@@ -182,48 +204,40 @@ class _Pieces(Columns):
         return total
 
     def log_probability(self, horizon: float, terms: Array) -> tuple[Floats, Array]:
-        """And the number of terms that the sum took."""
-        candidates = np.broadcast_to(
-            _ABSCISSAS / (2 * horizon), (len(self), len(_ABSCISSAS))
-        )
+        """And the number of terms that the sum took. It doubles them from those
+        given."""
+        candidates = np.tile(_ABSCISSAS / (2 * horizon), (len(self), 1))
         chernoff = np.nan_to_num(
             _ABSCISSAS / 2 + self.log_transform(candidates), nan=np.inf
         )
-        abscissa, bound = (
-            _ABSCISSAS[(chernoff - np.log(_ABSCISSAS)).argmin(axis=1)],
-            chernoff.min(axis=1),
-        )
+        abscissa = _ABSCISSAS[(chernoff - np.log(_ABSCISSAS)).argmin(axis=1)]
+        bound = chernoff.min(axis=1)
         found, terms = np.where(bound < _UNDERFLOW, -np.inf, np.nan), terms.copy()
-        for count in _FIRST_TERMS * 2 ** np.arange(
-            (_MOST_TERMS // _FIRST_TERMS).bit_length()
-        ):
-            if not (
-                rows := np.flatnonzero(
-                    np.isnan(found) & np.isfinite(bound) & (terms == count)
+        count = _FIRST_TERMS
+        while count <= _MOST_TERMS:
+            rows = np.isnan(found) & np.isfinite(bound) & (terms == count)
+            if rows.any():
+                found[rows] = self[rows].euler_sum(
+                    horizon, abscissa[rows], bound[rows], count
                 )
-            ).size:
-                continue
-            k = np.arange(count + 1)
-            s = (abscissa[rows, None] + 2j * np.pi * k) / (2 * horizon)
-            logs = (
-                abscissa[rows, None] / 2
-                + self[rows].log_transform(s)
-                - bound[rows, None]
-            )
-            sums = (
-                np.cumsum(
-                    (np.exp(logs) / s).real * np.where(k, (-1.0) ** k, 0.5), axis=1
-                )
-                / horizon
-            )
-            weights = binom(count // 2, np.arange(count // 2 + 1)) / 2.0 ** (count // 2)
-            best, *others = (
-                (sums[:, count // 2 - back : count + 1 - back] * weights).sum(axis=1)
-                for back in range(3)
-            )
-            is_summed = (
-                np.abs(np.array(others) - best).max(axis=0) < _TOLERANCE / 20 * best
-            )
-            found[rows[is_summed]] = (np.log(best) + bound[rows])[is_summed]
-            terms[rows[~is_summed]] *= 2
+                terms[rows & np.isnan(found)] *= 2
+            count *= 2
         return found, terms
+
+    def euler_sum(
+        self, horizon: float, abscissa: Floats, bound: Floats, count: int
+    ) -> Floats:
+        """The log of the probability, from terms scaled by its `bound`. NaN where the
+        last three averages of partial sums disagree."""
+        k, half = np.arange(count + 1), count // 2
+        s = (abscissa[:, None] + 2j * np.pi * k) / (2 * horizon)
+        logs = abscissa[:, None] / 2 + self.log_transform(s) - bound[:, None]
+        signs = np.where(k, (-1.0) ** k, 0.5)
+        sums = np.cumsum((np.exp(logs) / s).real * signs, axis=1) / horizon
+        weights = binom(half, np.arange(half + 1)) / 2.0**half
+        best, *others = (
+            (sums[:, half - back : count + 1 - back] * weights).sum(axis=1)
+            for back in range(3)
+        )
+        is_summed = np.abs(np.array(others) - best).max(axis=0) < _SUM_TOLERANCE * best
+        return np.where(is_summed, np.log(best) + bound, np.nan)

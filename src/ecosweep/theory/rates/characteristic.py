@@ -7,66 +7,90 @@ exp(-λτ_j). Where the delayed flows are not negative, the dominant λ is real 
 generations, y = Σ_j A_j y(t - τ_j) needs that matrix to have the spectral radius 1.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import sympy
 from sympy import Expr
 
 from ecosweep.common.arrays import Floats
-from ecosweep.model.boundary.faces import Subsystem
 from ecosweep.model.boundary.signs import Sign, Signs
+from ecosweep.model.boundary.subsystem import Subsystem
+from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.events import GENERATION
 from ecosweep.model.sde.means import log_of, mean_over_draws
+from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
+from ecosweep.model.sde.system import System
 from ecosweep.reading.functions import Lagged
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import CLOSED_FORM
-from ecosweep.theory.verdicts.causes import NO_LIMIT
+from ecosweep.theory.causes import NO_LIMIT
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import CLOSED_FORM
 
 _HALVINGS = 64
-_WIDEST_EXPONENT = 700.0
-_ROUNDING = 1e-12
+"""As many as a double has bits."""
+_WIDEST_EXPONENT = 350.0
+"""The square of e to this is still a number."""
 
 
-def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
-    """Of the model's last species, if it is such a block."""
-    system, stages = model.system, model.system.species[-1].stages
-    members, events = (
-        [system.variables[stage] for stage in stages],
-        system.events_of(stages),
-    )
-    in_generations = [system.events[place].kind for place in events] == [GENERATION]
-    if in_generations:
-        sides = [
-            x + system.equations[stage].changes[events[0]]
-            for x, stage in zip(members, stages, strict=True)
-        ]
-    elif events or not any(system.drift[stage].has(Lagged) for stage in stages):
-        return None
-    else:
-        sides = [system.drift[stage] for stage in stages]
-    flows: list[tuple[int, int, Expr, Expr]] = []
-    for row, side in enumerate(sides):
-        for basis, weight in terms_of(side, system.varying).items():
+@dataclass(frozen=True)
+class _Flow:
+    """Into one member, from another as it was some time before."""
+
+    to: int
+    source: int
+    weight: Expr
+    lag: Expr
+
+
+def _in_generations(system: System) -> bool:
+    events = system.events_of(system.species[-1].stages)
+    return [system.events[place].kind for place in events] == [GENERATION]
+
+
+def _flows(system: System, signs: Signs) -> list[_Flow] | None:
+    """Of the last species. None if its equations are not linear in its members
+    alone."""
+    stages = system.species[-1].stages
+    members, in_generations = system.symbols(stages), _in_generations(system)
+    found = []
+    for to, stage in enumerate(stages):
+        side = (
+            system.after(stage, system.events_of(stages)[0])
+            if in_generations
+            else system.drift[stage]
+        )
+        for basis, weight in terms_of(side, members).items():
+            if signs.is_zero(weight):
+                continue
             x, lag = (
                 basis.args
                 if basis.func == Lagged
                 else (basis, sympy.Integer(int(in_generations)))
             )
-            if weight != 0 and (
-                x not in members or (lag != 0 and signs(weight) == Sign.NEGATIVE)
-            ):
+            if x not in members or weight.has(TIME, *system.variables):
                 return None
-            flows += [(row, members.index(x), weight, lag)] if weight != 0 else []
-    if any(
-        signs(term) != Sign.ZERO for stage in stages for term in system.noise[stage]
+            found.append(_Flow(to, members.index(x), weight, lag))
+    return found
+
+
+def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
+    """Of the model's last species, if it is such a block."""
+    system, stages = model.system, model.system.species[-1].stages
+    is_delayed = any(system.drift[stage].has(Lagged) for stage in stages)
+    if not (_in_generations(system) or (is_delayed and not system.events_of(stages))):
+        return None
+    flows = _flows(system, signs)
+    if flows is None or any(
+        each.weight.free_symbols & system.varying for each in flows
     ):
         return None
-    numbers = [
-        (row, column, model.points.evaluate(weight), model.points.evaluate(lag))
-        for row, column, weight, lag in flows
-    ]
-    return _bisected(numbers, len(members), in_generations)
+    if any(each.lag != 0 and signs(each.weight) == Sign.NEGATIVE for each in flows):
+        return None
+    if not all(signs.is_zero(term) for stage in stages for term in system.noise[stage]):
+        return None
+    return _bisected(flows, len(stages), _in_generations(system), model.points)
 
 
 def rate_of_one_cycle(model: Subsystem, signs: Signs) -> Expr | None:
@@ -76,67 +100,51 @@ def rate_of_one_cycle(model: Subsystem, signs: Signs) -> Expr | None:
     Its cohorts never meet, as in a biennial, and each gains the mean logs of all the
     factors in one round.
     """
-    system, stages = model.system, model.system.species[-1].stages
-    members, events = (
-        {system.variables[stage] for stage in stages},
-        system.events_of(stages),
-    )
-    if [system.events[place].kind for place in events] != [GENERATION]:
+    system = model.system
+    if not _in_generations(system) or (flows := _flows(system, signs)) is None:
         return None
-    gain, length, sources = sympy.S.Zero, sympy.S.Zero, set[Expr]()
-    for stage in stages:
-        side = system.variables[stage] + system.equations[stage].changes[events[0]]
-        flows = [
-            (basis, weight)
-            for basis, weight in terms_of(side, members).items()
-            if signs(weight) != Sign.ZERO
-        ]
-        if len(flows) != 1 or flows[0][1].has(TIME, *system.variables):
-            return None
-        basis, factor = flows[0]
-        source, lag = basis.args if basis.func == Lagged else (basis, sympy.S.One)
-        if (mean := mean_over_draws(log_of(factor), system.varying)) is None:
-            return None
-        gain, length, sources = gain + mean, length + lag, sources | {source}
-    return gain / length if sources == members else None
+    each_once = list(range(len(system.species[-1].stages)))
+    if (
+        not [each.to for each in flows]
+        == sorted(each.source for each in flows)
+        == each_once
+    ):
+        return None
+    gains = [mean_over_draws(log_of(each.weight), system.varying) for each in flows]
+    if None in gains:
+        return None
+    return sympy.Add(*gains) / sympy.Add(*(each.lag for each in flows))
 
 
 @np.errstate(all="ignore")
 def _bisected(
-    flows: list[tuple[int, int, Floats, Floats]], size: int, in_generations: bool
+    flows: list[_Flow], size: int, in_generations: bool, points: Points
 ) -> Estimates:
-    count = len(flows[0][2])
+    weights = np.reshape(
+        [points.evaluate(each.weight) for each in flows], (-1, len(points))
+    )
+    lags = [points.evaluate(each.lag) for each in flows]
 
-    def top(rate: Floats) -> Floats:
-        matrices = np.zeros((count, size, size))
-        for row, column, weight, lag in flows:
-            matrices[:, row, column] += weight * np.exp(
-                np.minimum(-rate * lag, _WIDEST_EXPONENT / 2)
-            )
+    def top_eigenvalue(rate: Floats) -> Floats:
+        matrices = np.zeros((len(points), size, size))
+        for flow, weight, lag in zip(flows, weights, lags, strict=True):
+            discount = np.exp(np.minimum(-rate * lag, _WIDEST_EXPONENT))
+            matrices[:, flow.to, flow.source] += weight * discount
         return np.asarray(np.linalg.eigvals(np.nan_to_num(matrices)).real.max(axis=1))
 
     # The rate lies between zero and what it would be if every delay were one
     # generation, or none.
-    plain = top(np.zeros(count))
-    plain = np.log(plain) if in_generations else plain
-    low = plain.clip(-_WIDEST_EXPONENT if in_generations else -np.inf, 0)
-    high = np.maximum(plain, 0)
+    undelayed = top_eigenvalue(np.zeros(len(points)))
+    if in_generations:
+        undelayed = np.log(undelayed)
+    low, high = np.minimum(undelayed, 0), np.maximum(undelayed, 0)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        is_above = top(middle) > (1 if in_generations else middle)
+        is_above = top_eigenvalue(middle) > (1 if in_generations else middle)
         low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
-    is_defined = np.isfinite([weight for _, _, weight, _ in flows]).all(axis=0)
-    scale = (
-        1.0
-        if in_generations
-        else np.abs([weight for row, column, weight, _ in flows if row == column]).sum(
-            axis=0
-        )
+    own_rates = np.abs(weights[[each.to == each.source for each in flows]]).sum(axis=0)
+    error = ROUNDING * (
+        (1 if in_generations else own_rates) + np.abs(np.nan_to_num(low, neginf=0))
     )
-    value = np.where(plain == -np.inf, plain, low)
-    return Estimates.of(
-        np.where(is_defined, value, np.nan),
-        _ROUNDING * (scale + np.abs(low)),
-        CLOSED_FORM,
-        NO_LIMIT,
-    )
+    value = np.where(np.isfinite(weights).all(axis=0), low, np.nan)
+    return Estimates.of(value, error, CLOSED_FORM, NO_LIMIT)

@@ -14,30 +14,28 @@ from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Ints, everywhere
 from ecosweep.model.boundary.asymptotics import is_finite
-from ecosweep.model.boundary.faces import Subsystem, is_shaken_at_zero
-from ecosweep.model.boundary.linearisation import Block, Rarity, components
-from ecosweep.model.boundary.signs import Sign, Signs, alike
+from ecosweep.model.boundary.linearisation import Block, Linearisation
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.boundary.subsystem import Subsystem
+from ecosweep.model.boundary.zeros import is_shaken_at_zero
+from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.bases import terms_of
-from ecosweep.model.sde.means import mean_log_drift, mean_log_gain
+from ecosweep.model.sde.classes import alike
+from ecosweep.model.sde.means import mean_log_drift, mean_log_gain, typical
 from ecosweep.model.sde.symbols import TIME
-from ecosweep.model.sde.system import Equation
+from ecosweep.model.sde.system import Equation, System
 from ecosweep.model.time.shocks import is_left_nothing
 from ecosweep.reading.functions import Lagged
+from ecosweep.theory import causes
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import CLOSED_FORM
 from ecosweep.theory.rates.averages import averages
 from ecosweep.theory.rates.characteristic import characteristic_root, rate_of_one_cycle
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import CLOSED_FORM
-from ecosweep.theory.simulation.equilibria import settle
 from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts import causes
-
-_ROUNDING = 1e-9
-"""Of an eigenvalue, as a share of the largest, allowing for that of an equilibrium
-under it."""
 
 
 def invasion_rates(
-    rarity: Rarity,
+    linear: Linearisation,
     blocks: list[Block],
     rows: Ints,
     effort: Effort,
@@ -46,248 +44,233 @@ def invasion_rates(
     """At some of the structure's points. `among` are rare variables that outnumber
     these blocks, or are them."""
     leaders = (
-        [(among, [rarity.equation(index, among) for index in sorted(among)])]
-        if among
-        else []
+        [(among, [linear.equation(i, among) for i in sorted(among)])] if among else []
     )
     found: dict[Block, Estimates] = {}
-    single: dict[Block, Expr] = {}
+    growth: dict[Block, Expr] = {}
     for block in blocks:
         rarer = block if among and block != among else frozenset()
         equations = [
-            rarity.equation(index, block | among, rarer) for index in sorted(block)
+            linear.equation(index, block | among, rarer) for index in sorted(block)
         ]
-        model = rarity.with_invaders(*(leaders if rarer else []), (block, equations))
+        model = linear.with_invaders(*(leaders if rarer else []), (block, equations))
         if (
-            settled := _without_an_average(rarity, model, equations, len(rows))
+            settled := _without_an_average(linear, model, equations, len(rows))
         ) is not None:
             found[block] = settled
-        elif len(block) == 1 and not (rate := mean_log_drift(model.system, -1)).has(
-            model.system.variables[-1]
-        ):
-            single[block] = rate
+            continue
+        own = model.system.variables[-1]
+        if len(block) == 1 and not (rate := mean_log_drift(model.system, -1)).has(own):
+            growth[block] = rate
         else:
-            found[block] = _lyapunov_exponent(rarity, model, rows, effort)
-    if single:
-        model = rarity.with_invaders(*leaders)[rows]
+            found[block] = _lyapunov_exponent(linear, model, rows, effort)
+    if growth:
+        model = linear.with_invaders(*leaders)[rows]
         rates = averages(
-            model, list(single.values()), rarity.signs, effort, _invaders(rarity, model)
+            model, list(growth.values()), linear.signs, effort, _invaders(linear, model)
         )
-        found |= dict(zip(single, rates, strict=True))
+        found |= dict(zip(growth, rates, strict=True))
     return {block: found[block] for block in blocks}
 
 
-def _invaders(rarity: Rarity, model: Subsystem) -> list[str]:
-    absent = set(rarity.structure.symbols(rarity.absent))
+def mean_inflow(
+    linear: Linearisation, block: Block, rows: Ints, effort: Effort
+) -> Estimates | None:
+    """What the residents put into the block on average, if they do so at only some of
+    their states."""
+    if (inflow := linear.conditional_inflow(block)) == 0:
+        return None
+    model = linear.with_invaders()
+    if not is_finite(inflow):
+        return Estimates.missing(len(rows), causes.NO_LIMIT)
+    if cause := _fault_of_residents(linear, model, model.needed_for([inflow])):
+        return Estimates.missing(len(rows), cause)
+    return averages(model[rows], [typical(inflow, model.system)], linear.signs, effort)[
+        0
+    ]
+
+
+def _invaders(linear: Linearisation, model: Subsystem) -> list[str]:
+    system, absent = model.system, set(linear.structure.symbols(linear.absent))
     return [
         each.name
-        for each in model.system.species
-        if model.system.variables[each.stages[0]] in absent
+        for each in system.species
+        if system.variables[each.stages[0]] in absent
     ]
 
 
 def _without_an_average(
-    rarity: Rarity, model: Subsystem, equations: list[Equation], count: int
+    linear: Linearisation, model: Subsystem, equations: list[Equation], count: int
 ) -> Estimates | None:
     """The answer for the model's last species where it is infinite or there is none;
     otherwise None."""
-    structure, system, signs = rarity.structure, model.system, rarity.signs
     if not all(is_finite(term) for equation in equations for term in equation.noise):
         return Estimates.missing(count, causes.CAN_BE_LOST)
     if len(equations) == 1 and equations[0].drift in (sympy.oo, -sympy.oo):
         return Estimates.of(np.full(count, float(equations[0].drift)), 0.0, CLOSED_FORM)
-    needed = model.needed_for(
-        system.variables[stage] for stage in system.species[-1].stages
-    )
-    if not all(is_finite(term) for term in system.terms(needed)):
-        return Estimates.missing(count, causes.NO_LIMIT)
-    fragile = set(structure.symbols(structure.can_be_lost & rarity.face))
-    if any(system.variables[index] in fragile for index in needed):
-        return Estimates.missing(count, causes.CAN_BE_LOST)
-    if any(
-        is_shaken_at_zero(system, index, signs)
-        for index in needed
-        if index in system.living
+    needed = model.needed_for(model.system.symbols(model.system.species[-1].stages))
+    cause = _fault_of_residents(linear, model, needed)
+    return Estimates.missing(count, cause) if cause else None
+
+
+def _fault_of_residents(
+    linear: Linearisation, model: Subsystem, needed: list[int]
+) -> str:
+    """Why these variables have no stationary law to average over; or nothing."""
+    system, structure = model.system, linear.structure
+    if not all(map(is_finite, system.terms(needed))):
+        return causes.NO_LIMIT
+    if set(system.symbols(needed)) & set(
+        structure.symbols(structure.can_be_lost & linear.face)
     ):
-        return Estimates.missing(count, causes.NOISE_AT_ZERO)
-    return None
+        return causes.CAN_BE_LOST
+    if any(
+        is_shaken_at_zero(system, i, linear.signs) for i in needed if i in system.living
+    ):
+        return causes.NOISE_AT_ZERO
+    return ""
 
 
 def _lyapunov_exponent(
-    rarity: Rarity, model: Subsystem, rows: Ints, effort: Effort
+    linear: Linearisation, model: Subsystem, rows: Ints, effort: Effort
 ) -> Estimates:
     """Of the model's last species."""
-    invaders = _invaders(rarity, model)
-    model = _with_resting_residents_fixed(model, invaders, rarity.signs)[rows]
-    system, stages = model.system, model.system.species[-1].stages
-    if (root := characteristic_root(model, rarity.signs)) is not None:
-        return root
-    if (rate := rate_of_one_cycle(model, rarity.signs)) is not None:
-        return averages(model, [rate], rarity.signs, effort, invaders)[0]
-    if (split := _constant_flows(model, rarity.signs)) is None:
-        found = averages(
-            model, [mean_log_drift(system, -1)], rarity.signs, effort, invaders
-        )[0]
-        is_fatal = is_left_nothing(
-            system, model.points, len(system.species) - 1
-        ) & np.isnan(found.value)
-        found[is_fatal] = Estimates.of(
-            np.full(is_fatal.sum(), -np.inf), 0.0, CLOSED_FORM
+    invaders, signs = _invaders(linear, model), linear.signs
+    model, at_rest = _with_resting_residents_fixed(model, invaders, signs, effort)
+    model = model[rows]
+    system = model.system
+
+    def average(of: Expr) -> Estimates:
+        return averages(model, [of], signs, effort, invaders)[0]
+
+    if (root := characteristic_root(model, signs)) is not None:
+        found = root
+    elif (rate := rate_of_one_cycle(model, signs)) is not None:
+        found = average(rate)
+    elif (split := _constant_flows(system, signs)) is not None:
+        flows, common = split
+        found = _top_eigenvalue(flows, model).plus(average(common))
+    else:
+        found = average(mean_log_drift(system, -1))
+        is_fatal = is_left_nothing(system, model.points, len(system.species) - 1)
+        found[is_fatal & np.isnan(found.value)] = Estimates.of(
+            np.array([-np.inf]), 0.0, CLOSED_FORM
         )
-        return found
-    flows, common = split
-    matrices = np.moveaxis(
-        np.array([[model.points.evaluate(entry) for entry in row] for row in flows]),
-        -1,
-        0,
-    )
+    for level in at_rest:
+        found = found.resting_on(level[rows])
+    return found
+
+
+def _top_eigenvalue(flows: list[list[Expr]], model: Subsystem) -> Estimates:
+    entries = [[model.points.evaluate(entry) for entry in row] for row in flows]
+    matrices = np.moveaxis(np.array(entries), -1, 0)
     is_defined = everywhere(np.isfinite(matrices), (1, 2))
     eigenvalues = np.linalg.eigvals(np.where(is_defined[:, None, None], matrices, 0.0))
     top = np.where(is_defined, eigenvalues.real.max(axis=1), np.nan)
-    rest = averages(
-        model.part([i for i in range(len(system.variables)) if i not in stages]),
-        [common],
-        rarity.signs,
-        effort,
-        invaders,
-    )[0]
-    error = rest.error + _ROUNDING * np.abs(eigenvalues).max(axis=1)
     return Estimates.of(
-        top + rest.value,
-        error,
-        rest.method,
-        np.where(is_defined, rest.reason, causes.NO_LIMIT),
+        top, ROUNDING * np.abs(eigenvalues).max(axis=1), CLOSED_FORM, causes.NO_LIMIT
     )
 
 
 def _constant_flows(
-    model: Subsystem, signs: Signs
+    system: System, signs: Signs
 ) -> tuple[list[list[Expr]], Expr] | None:
     """The last species' matrix A less its first entry on the diagonal, if that is
     constant; and the log drift that is then common to its members."""
-    system, stages = model.system, model.system.species[-1].stages
-    members = [system.variables[stage] for stage in stages]
-    for event in system.events_of(stages):
-        first, *others = (system.factor(stage, event) for stage in stages)
-        if any(each.has(*members) for each in (first, *others)):
-            return None
-        if any(signs(each - first) != Sign.ZERO for each in others):
-            return None
+    stages = system.species[-1].stages
+    members = system.symbols(stages)
+
+    def is_common(terms: list[Expr]) -> bool:
+        if any(term.has(*members) for term in terms):
+            return False
+        return all(signs.is_zero(term - terms[0]) for term in terms[1:])
+
+    factors = [
+        [system.factor(stage, e) for stage in stages] for e in system.events_of(stages)
+    ]
+    noises = [
+        [system.volatility[stage][k] for stage in stages]
+        for k in range(len(system.brownians))
+    ]
+    if not all(map(is_common, factors + noises)):
+        return None
     if (at_events := mean_log_gain(system, stages[0])).has(*members):
         return None
-    varying = {TIME, *system.variables}
-    rows = [terms_of(system.drift[stage], set(members)) for stage in stages]
+    rows = [terms_of(system.drift[stage], members) for stage in stages]
     if any(
         basis not in members and weight != 0
         for row in rows
         for basis, weight in row.items()
     ):
         return None
-    first = rows[0].get(members[0], sympy.S.Zero)
-    flows = []
-    for row, own in zip(rows, members, strict=True):
-        entries = [
-            terms_of(row.get(x, sympy.S.Zero) - first * int(x == own), varying)
-            for x in members
-        ]
-        if any(
-            basis != 1 and weight != 0
-            for entry in entries
-            for basis, weight in entry.items()
-        ):
-            return None
-        flows.append([sympy.sympify(entry.get(sympy.S.One, 0)) for entry in entries])
-    shared = system.volatility[stages[0]]
-    differences = (
-        a - b
-        for stage in stages
-        for a, b in zip(system.volatility[stage], shared, strict=True)
+    matrix = sympy.Matrix([[row.get(x, 0) for x in members] for row in rows])
+    first = matrix[0, 0]
+    flows = (matrix - first * sympy.eye(len(members))).applyfunc(
+        lambda entry: sympy.Add(
+            *(b * w for b, w in terms_of(entry, system.varying).items())
+        )
     )
-    if any(term.has(*members) for term in shared) or any(
-        signs(term) != Sign.ZERO for term in differences
-    ):
+    if flows.free_symbols & system.varying:
         return None
-    return flows, first + at_events - sympy.Add(*(term**2 for term in shared)) / 2
+    return flows.tolist(), first + at_events - system.variance(stages[0]) / 2
 
 
 def _with_resting_residents_fixed(
-    model: Subsystem, invaders: list[str], signs: Signs
-) -> Subsystem:
-    """Residents that no noise or season reaches are constants, where they must come to
-    rest at a single point.
+    model: Subsystem, invaders: list[str], signs: Signs, effort: Effort
+) -> tuple[Subsystem, list[Estimates]]:
+    """A resident that no noise or season reaches, and that has no cycle, comes to rest
+    at its mean. It becomes a constant.
 
-    They must if each is one variable, or a linear system, driven by others that do.
+    Gives those means too.
     """
-    system = model.system
-    rare = {
-        stage
-        for species in system.species
-        if species.name in invaders
-        for stage in species.stages
-    }
-    needed = [
-        index
-        for index in model.needed_for(system.variables[stage] for stage in rare)
-        if index not in rare
-    ]
-    restless = set(system.regimes)
-    uses = np.array(
-        [
-            [
-                any(term.has(system.variables[j]) for term in system.terms([i]))
-                for j in needed
-            ]
-            for i in needed
+    levels = []
+    while group := _comes_to_rest(model, invaders, signs):
+        symbols = model.system.symbols(group)
+        means = averages(model, list(symbols), signs, replace(effort, rounds=0))
+        if not alike(np.all([np.isfinite(each.value) for each in means], axis=0)):
+            break
+        fixed = {x: Symbol(f"{x.name} at rest", real=True) for x in symbols}
+        values = {
+            fixed[x].name: mean.value for x, mean in zip(symbols, means, strict=True)
+        }
+        signs.learn(values)
+        model = replace(model, system=model.system.substituted(fixed)).with_constants(
+            values
+        )
+        others = [
+            index for index in range(len(model.system.variables)) if index not in group
         ]
-    )
-    for group in components(uses, needed, strongly=True):
-        symbols = {system.variables[index] for index in group}
+        model = model.part(others, every_noise=True)
+        levels += means
+    return model, levels
+
+
+def _comes_to_rest(model: Subsystem, invaders: list[str], signs: Signs) -> list[int]:
+    """A single resident, or a linear system of them, that bears on the invader and that
+    nothing else moves; if there is one."""
+    system = model.system
+    rare = [
+        stage
+        for each in system.species
+        if each.name in invaders
+        for stage in each.stages
+    ]
+    for index in sorted(set(model.needed_for(system.symbols(rare))) - set(rare)):
+        group = model.needed_for(system.symbols([index]))
+        symbols, drifts = system.symbols(group), [system.drift[i] for i in group]
         is_linear = all(
             basis in {*symbols, 1}
-            for i in group
-            for basis in terms_of(system.drift[i], symbols)
+            for each in drifts
+            for basis in terms_of(each, symbols)
         )
-        is_shaken = any(
-            signs(term) != Sign.ZERO for index in group for term in system.noise[index]
+        is_driven = system.events_of(group) or any(
+            each.has(TIME, Lagged) for each in drifts
         )
-        is_shaken |= bool(system.events_of(group)) or any(
-            system.drift[index].has(Lagged) for index in group
-        )
+        noises = (term for i in group for term in system.noise[i])
         if (
-            is_shaken
-            or any(system.drift[index].has(TIME) for index in group)
-            or not (is_linear or len(group) == 1)
+            (is_linear or len(group) == 1)
+            and not is_driven
+            and all(map(signs.is_zero, noises))
         ):
-            restless |= group
-    resting = [
-        index
-        for index in needed
-        if restless.isdisjoint(model.needed_for([system.variables[index]]))
-    ]
-    if not resting:
-        return model
-    part, which = model.part(resting).distinct()
-    rests = settle(part, np.outer([1.0, 1e-6, 1e6], np.ones(len(resting))))
-    if not alike(
-        (
-            (rests.is_stable & rests.is_there.all(axis=-1)).all(axis=1)
-            & ~rests.has_several
-        )[which]
-    ):
-        return model
-    fixed = {
-        system.variables[index]: Symbol(
-            f"{system.variables[index].name} at rest", real=True
-        )
-        for index in resting
-    }
-    values = {
-        symbol.name: rests.state[which, 0, column]
-        for column, symbol in enumerate(fixed.values())
-    }
-    model = replace(model, system=system.substituted(fixed)).with_constants(values)
-    signs.learn(values)
-    return model.part(
-        [index for index in range(len(system.variables)) if index not in resting],
-        every_noise=True,
-    )
+            return group
+    return []

@@ -7,141 +7,156 @@ grows or falls at the rate of such a mixture (Hening, Nguyen & Schreiber 2022, o
 coordinates near the origin), and the one that falls fastest decides.
 """
 
-from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 import sympy
 
+from ecosweep.common import limits
 from ecosweep.common.arrays import Ints
 from ecosweep.model.boundary.asymptotics import is_finite, limit
-from ecosweep.model.boundary.linearisation import Block, Rarity
+from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.sde.bases import terms_of
-from ecosweep.theory.rates.estimates import Estimates
+from ecosweep.theory.causes import RATIO_DEPENDENT
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import CLOSED_FORM
 from ecosweep.theory.rates.invasion import invasion_rates
-from ecosweep.theory.rates.methods import CLOSED_FORM
 from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts.causes import RATIO_DEPENDENT
-from ecosweep.theory.verdicts.invasion_graph import Invaders, walk
+from ecosweep.theory.verdicts.invasion_graph import ALONE, Invader, Invaders
+from ecosweep.theory.verdicts.walk import Rates, TooManyFacesError, Walk
 
 
-def rates_together(
-    rarity: Rarity,
-    members: Block,
-    alone: dict[Block, Estimates],
-    rows: Ints,
-    effort: Effort,
-) -> Callable[[Block], dict[Block, Estimates]]:
-    """A function from some of the members to their blocks' rates. `alone` is at all the
-    points, as is the result."""
-    count = len(rarity.structure.points)
-    blocks = [block for block in rarity.blocks if block <= members]
-    in_mixture: dict[Block, dict[Block, Estimates]] = {}
+class Mixtures:
+    """Those of one class of ratio-dependent blocks, worked out at some rows. Every rate
+    is at all the points."""
 
-    def filled(variables: Block) -> Block:
+    def __init__(
+        self, linear: Linearisation, members: Block, rows: Ints, effort: Effort
+    ) -> None:
+        self.linear, self.members, self.rows, self.effort = (
+            linear,
+            members,
+            rows,
+            effort,
+        )
+        self.count = len(linear.structure.points)
+        self.blocks = [block for block in linear.blocks if block <= members]
+        if 2 ** len(self.blocks) > limits.THEORY_COMMUNITIES:
+            raise TooManyFacesError
+        self.growth: dict[Block, dict[Block, Estimates]] = {}
+        """In each mixture, the rate of the mixture itself, and of each block outside
+        it."""
+        corners = list(map(self._filled, self.blocks))
+        self.walk = Walk(
+            corners, members, members, self.count, self._filled, self._relative_rates
+        )
+
+    def _filled(self, variables: Block) -> Block:
+        sources = self.linear.sources
         return frozenset(
-            i
-            for i in members
-            if any(source <= variables for source in rarity.sources[i])
+            i for i in self.members if any(each <= variables for each in sources[i])
         )
 
-    def invaders_of(mixture: Block, where: Ints) -> Invaders:
-        where = np.intersect1d(where, rows)
-        outside = [block for block in blocks if not block <= mixture]
-        rates = {block: Estimates.missing(count) for block in [mixture, *outside]}
-        if where.size:
-            for block, rate in invasion_rates(
-                rarity, list(rates), where, effort, among=mixture
-            ).items():
-                rates[block][where] = rate
-        in_mixture[mixture] = {
-            block: rates[mixture if block <= mixture else block] for block in blocks
-        }
-        sources = {index: [block] for block in outside for index in block}
-        return Invaders(
-            {block: rates[block].less(rates[mixture]) for block in outside}, sources
-        )
-
-    mixtures = walk(map(filled, blocks), members, members, count, filled, invaders_of)
-
-    def rates_of(part: Block) -> dict[Block, Estimates]:
-        found = {
-            block: Estimates.missing(count, RATIO_DEPENDENT)
-            for block in blocks
-            if block <= part
-        }
-        slowest, is_in_doubt = np.full(count, np.inf), np.zeros(count, dtype=bool)
-        for mixture, standing in (
-            (each, standing) for each, standing in mixtures.items() if each <= part
-        ):
-            attracts = standing.attracts(part, surely=True)
-            is_in_doubt |= standing.holds_paths(part, surely=False) & ~attracts
-            if attracts.any():
-                growth = next(
-                    rate
-                    for block, rate in in_mixture[mixture].items()
-                    if block <= mixture
-                )
-                is_slower = attracts & (growth.low < slowest)
-                slowest[is_slower] = growth.low[is_slower]
-                for block in found:
-                    found[block][is_slower] = in_mixture[mixture][block][is_slower]
-        is_in_doubt &= slowest >= 0
-        for rate in found.values():
-            rate[is_in_doubt] = Estimates.missing(
-                int(is_in_doubt.sum()), RATIO_DEPENDENT
+    def _relative_rates(self, mixture: Block, rows: Ints) -> Rates:
+        """A block invades a mixture if it grows faster than the mixture does."""
+        rows = np.intersect1d(rows, self.rows)
+        outside = [block for block in self.blocks if not block <= mixture]
+        growth = {block: Estimates.missing(self.count) for block in [mixture, *outside]}
+        if rows.size:
+            found = invasion_rates(
+                self.linear, list(growth), rows, self.effort, among=mixture
             )
-        for block, rate in found.items():
-            if (
-                is_in_doubt.any()
-                and (bound := _as_its_total(rarity, block)) is not None
-            ):
-                rate[is_in_doubt & (bound.low > 0)] = bound[
-                    is_in_doubt & (bound.low > 0)
-                ]
-        return {
-            block: rate if block & rarity.ratios.keys() else alone[block]
-            for block, rate in found.items()
+            for block, rate in found.items():
+                growth[block][rows] = rate
+        self.growth[mixture] = growth
+        sources = {index: [block] for block in outside for index in block}
+        relative = {
+            (block, ALONE): growth[block].plus(growth[mixture], -1) for block in outside
         }
+        return Rates(Invaders(outside, sources), relative)
 
-    return rates_of
+    def rates(self, alone: dict[Invader, Estimates]) -> dict[Invader, Estimates]:
+        """Of each block in each company. One whose own equation has no ratio keeps the
+        rate that it has alone."""
+        found = {}
+        for size in range(2, len(self.blocks) + 1):
+            for blocks in combinations(self.blocks, size):
+                company = ALONE.union(*blocks)
+                for block, rate in self._in_company(blocks, company).items():
+                    has_ratio = block & self.linear.ratios.keys()
+                    found[block, company] = rate if has_ratio else alone[block, ALONE]
+        return found
+
+    def _in_company(
+        self, blocks: tuple[Block, ...], company: Block
+    ) -> dict[Block, Estimates]:
+        found = {
+            block: Estimates.missing(self.count, RATIO_DEPENDENT) for block in blocks
+        }
+        slowest = np.full(self.count, np.inf)
+        for mixture, growth in self.growth.items():
+            if mixture <= company:
+                is_slower = self.walk.attracts(mixture, company) & (
+                    growth[mixture].low < slowest
+                )
+                slowest[is_slower] = growth[mixture].low[is_slower]
+                for block, rate in found.items():
+                    rate[is_slower] = growth[mixture if block <= mixture else block][
+                        is_slower
+                    ]
+        may_settle_elsewhere = self.walk.where(
+            lambda graph: any(
+                mixture <= company
+                and each.may_attract(company)
+                and (each.is_cycle or not each.attracts(company))
+                for mixture, each in graph.items()
+            )
+        )
+        is_in_doubt = may_settle_elsewhere & (slowest >= 0)
+        for block, rate in found.items() if is_in_doubt.any() else ():
+            rate[is_in_doubt] = Estimates.missing(1, RATIO_DEPENDENT)
+            if (bound := _as_its_total(self.linear, block, company)) is not None:
+                grows = is_in_doubt & (bound.low > 0)
+                rate[grows] = bound[grows]
+        return found
 
 
-def _as_its_total(rarity: Rarity, block: Block) -> Estimates | None:
+def _as_its_total(
+    linear: Linearisation, block: Block, company: Block
+) -> Estimates | None:
     """Bounds the rate of a block that is born from all of a total, as S is from S + I,
     whatever their shares.
 
     Infection only moves hosts within the total, which so grows no slower than its
     slowest part, less half the largest variance, and no faster than its fastest.
     """
-    structure, points = rarity.structure, rarity.structure.points
-    system, own = structure.system, structure.symbols(block)
-    births = system.drift[min(block)].xreplace(dict.fromkeys(own, sympy.S.Zero))
-    hosts = sorted(
-        {
-            *block,
-            *(index for index in rarity.absent if births.has(system.variables[index])),
-        }
+    system, points, signs = (
+        linear.structure.system,
+        linear.structure.points,
+        linear.signs,
     )
-    symbols = structure.symbols(hosts)
-    gathered = terms_of(
-        sympy.Add(*(system.drift[index] for index in hosts)), system.varying
+    births = linear.structure.inflows.into(min(block), linear.structure.living - block)
+    parents = {index for index in linear.absent if births.has(system.variables[index])}
+    hosts = sorted(block | parents & company)
+    if not parents or system.events_of(hosts):
+        return None
+    symbols = system.symbols(hosts)
+    total = linear.structure.without(
+        sympy.Add(*(system.drift[index] for index in hosts)),
+        set(linear.absent) - company,
     )
+    gathered = terms_of(total, system.varying)
     drift = sympy.Add(*(basis * weight for basis, weight in gathered.items()))
-    rates = terms_of(limit(drift, symbols, rarity.signs, 1), set(symbols))
-    variances = [
-        sympy.Add(*(term**2 for term in system.volatility[index])) for index in hosts
-    ]
-    terms = [*rates.values(), *variances]
-    is_plain = rates.keys() <= set(symbols) and all(
-        is_finite(term) and not term.has(*system.varying) for term in terms
-    )
-    if not is_plain or len(hosts) == len(block) or system.events_of(hosts):
+    rates = terms_of(limit(drift, symbols, signs, 1), symbols)
+    variances = [system.variance(index) for index in hosts]
+    terms = sympy.Tuple(*rates.values(), *variances)
+    if (
+        not rates.keys() <= set(symbols)
+        or not is_finite(terms)
+        or terms.has(*system.varying)
+    ):
         return None
     growth = np.array([points.evaluate(rates.get(x, sympy.S.Zero)) for x in symbols])
-    low = (
-        growth.min(axis=0)
-        - np.max([points.evaluate(each) for each in variances], axis=0) / 2
-    )
-    return Estimates.of(
-        (low + growth.max(axis=0)) / 2, (growth.max(axis=0) - low) / 2, CLOSED_FORM
-    )
+    largest_variance = np.max([points.evaluate(each) for each in variances], axis=0)
+    low, high = growth.min(axis=0) - largest_variance / 2, growth.max(axis=0)
+    return Estimates.of((low + high) / 2, (high - low) / 2, CLOSED_FORM)

@@ -5,13 +5,15 @@ from sympy import Expr
 
 from ecosweep.model.boundary.asymptotics import limit
 from ecosweep.model.boundary.faces import Structure
-from ecosweep.model.boundary.signs import in_classes
+from ecosweep.model.boundary.long_run import in_the_long_run
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.scales import living_start
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import QUADRATURE, supports
 from ecosweep.theory.rates.averages import averages
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import QUADRATURE, supports
 from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.stationary.density import Rule, Variable, stationary_rules
 from ecosweep.theory.stationary.support import NoStationaryLawError
@@ -25,7 +27,7 @@ def _face(structure: Structure, residents: frozenset[int]) -> frozenset[int]:
         declared.environment
     )
     independent = (
-        i for i in unlisted if structure.influences(i).isdisjoint(declared.living)
+        i for i in unlisted if structure.influences([i]).isdisjoint(declared.living)
     )
     return structure.filled(
         {*declared.stages_of(residents), *independent} & structure.living
@@ -42,9 +44,10 @@ def average_over(
     """The long-run average of an expression when only these species are there."""
 
     def work(points: Points) -> Estimates:
-        structure = Structure(system, points, also=[expression])
+        late = in_the_long_run(expression, Signs(points))
+        structure = Structure(system, points, also=[late])
         face = _face(structure, residents)
-        renamed = expression.xreplace(
+        renamed = late.xreplace(
             dict(zip(system.variables, structure.system.variables, strict=False))
         )
         there = limit(

@@ -1,9 +1,10 @@
 """Averages and extremes of expressions in time.
 
 Over a period the mean is Gauss's rule on pieces no longer than the timetable's steps,
-so that no pulse is missed. Without one it is taken over three late windows, which must
-agree. Each is tapered, so that the mean of a sum of sines converges faster than any
-power of its length (Das, Saiki, Sander & Yorke 2017).
+so that no pulse is missed. Cycles with no common period are averaged over three long
+windows, which must agree. Each is tapered, so that the mean of a sum of sines converges
+faster than any power of its length (Das, Saiki, Sander & Yorke 2017). What is not made
+of cycles has no average here.
 """
 
 from collections.abc import Callable
@@ -12,64 +13,92 @@ import numpy as np
 from numpy.polynomial import legendre
 from sympy import Expr
 
-from ecosweep.common.arrays import Floats
+from ecosweep.common.arrays import Floats, in_batches
+from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
-from ecosweep.model.time.periods import LATE, time_scale
+from ecosweep.model.time.periods import longest_cycle
 from ecosweep.model.time.timetables import timetables
 from ecosweep.reading.evaluate import evaluate
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import CLOSED_FORM, QUADRATURE
-from ecosweep.theory.verdicts.causes import UNSETTLED
+from ecosweep.theory.causes import UNSETTLED
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import CLOSED_FORM, QUADRATURE
 
+_PIECES = 512
+"""To a period, where nothing asks for more. Six nodes on each give a sine's mean to
+rounding."""
 _SAMPLES = 8192
+"""In a window, whose mean they give to about one over this at worst."""
 _PHASES = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
 _TAPER = np.exp(-1 / (_PHASES * (1 - _PHASES)))
 _TAPER /= _TAPER.sum()
-_WINDOWS = LATE * np.array([0.10373, 1.1327, 12.791]) * np.sqrt(2)
-"""In the expression's own time scale. They are irrational, so that their samples fall
-in step with no cycle."""
-_EARLY = 10
-_SETTLED = 2e-3
-"""Windows agree if they differ by this share of the expression's size."""
-_PIECES = 512
-"""To a period, where nothing asks for more."""
+_WINDOWS = np.array([1.0373e5, 1.1327e6, 1.2791e7]) * np.sqrt(2)
+"""In cycles. They are irrational, so that their samples fall in step with none."""
+_SETTLED = 16 / _SAMPLES
+"""Windows agree if they differ by this share of the expression's size, which allows for
+a kink."""
+_ALL_TIMES = np.r_[0, np.geomspace(1e-15, 1e15, 2 * _SAMPLES)]
+"""In any unit, at spaces of 0.4%."""
+_ZOOMS, _ZOOM_POINTS = 5, 65
+"""Each narrows a peak's place 32 times, which leaves its height good to 1e-15."""
 _POINTS_AT_ONCE = 128
+"""This bounds memory."""
 
 
-def _in_batches(
-    expression: Expr, points: Points, measure: Callable[[Points], Estimates]
+def time_average(expression: Expr, points: Points) -> Estimates:
+    """The points' period must be the true one."""
+    return _measured(expression, points, _mean_over_a_period, _mean_over_windows)
+
+
+def supremum(expression: Expr, points: Points) -> Estimates:
+    """Over all times, of an expression that is made of cycles."""
+    return _measured(expression, points, _peak_in_a_period, _peak_in_windows)
+
+
+@np.errstate(all="ignore")
+def highest_value(expression: Expr, points: Points) -> Floats:
+    """[point]: of any expression, by a search over all times."""
+    batches = in_batches(np.arange(len(points)), _POINTS_AT_ONCE)
+    peaks = [
+        _peak(expression, points[rows], np.tile(_ALL_TIMES, (len(rows), 1)))
+        for rows in batches
+    ]
+    return np.concatenate(peaks)
+
+
+_Measure = Callable[[Expr, Points], Estimates]
+
+
+@np.errstate(all="ignore")
+def _measured(
+    expression: Expr, points: Points, with_a_period: _Measure, without_one: _Measure
 ) -> Estimates:
-    """`measure` gets points that all have a period, or none of which has."""
     if not expression.has(TIME):
         return Estimates.of(points.evaluate(expression), 0.0, CLOSED_FORM)
     names = sorted(symbol.name for symbol in expression.free_symbols - {TIME})
     distinct, which = points.distinct(names, points.period)
     found = Estimates.missing(len(distinct))
-    for kind in (np.isfinite(distinct.period), np.isnan(distinct.period)):
-        for rows in np.array_split(
-            np.flatnonzero(kind), kind.sum() // _POINTS_AT_ONCE + 1
-        ):
-            if len(rows):
-                with np.errstate(all="ignore"):
-                    found[rows] = measure(distinct[rows])
+    has_period = np.isfinite(distinct.period)
+    for measure, chosen in ((with_a_period, has_period), (without_one, ~has_period)):
+        for rows in in_batches(np.flatnonzero(chosen), _POINTS_AT_ONCE):
+            found[rows] = measure(expression, distinct[rows])
     return found[which]
 
 
 def _at(expression: Expr, points: Points, times: Floats) -> Floats:
     """[point, time]"""
     return np.broadcast_to(
-        evaluate(expression, {**points.spread(), "t": times}),
-        (len(points), times.shape[-1]),
+        evaluate(expression, {**points.spread(), "t": times}), times.shape
     )
 
 
-def _meshes(expression: Expr, points: Points, span: Floats) -> Floats:
-    """[point, edge], from zero to `span`. Shorter meshes repeat their last edge."""
-    which, tables = timetables([expression], points, span / _PIECES, span)
+def _meshes(expression: Expr, points: Points) -> Floats:
+    """[point, edge], over one period. Shorter meshes repeat their last edge."""
+    period = points.period
+    which, tables = timetables([expression], points, period / _PIECES, period)
     meshes = [
         tables[number].mesh(length, length / _PIECES)
-        for number, length in zip(which, span, strict=True)
+        for number, length in zip(which, period, strict=True)
     ]
     longest = max(map(len, meshes))
     return np.array(
@@ -77,96 +106,64 @@ def _meshes(expression: Expr, points: Points, span: Floats) -> Floats:
     )
 
 
-def _over_a_period(expression: Expr, points: Points) -> Estimates:
-    edges = _meshes(expression, points, points.period)
+def _mean_over_a_period(expression: Expr, points: Points) -> Estimates:
+    edges = _meshes(expression, points)
     widths = np.diff(edges)[..., None]
 
-    def mean(nodes: int) -> tuple[Floats, Floats]:
+    def parts(nodes: int) -> Floats:
         positions, weights = legendre.leggauss(nodes)
-        values = _at(
-            expression,
-            points,
-            (edges[:, :-1, None] + widths * (1 + positions) / 2).reshape(
-                len(points), -1
-            ),
-        )
-        shares = (widths * weights / 2).reshape(len(points), -1) / points.period[
-            :, None
-        ]
-        # Summed in order, so that the padding changes no bit.
-        return np.cumsum(values * shares, axis=1)[:, -1], np.cumsum(
-            np.abs(values) * shares, axis=1
-        )[:, -1]
+        times = edges[:, :-1, None] + widths * (1 + positions) / 2
+        shares = widths * weights / 2 / points.period[:, None, None]
+        values = _at(expression, points, times.reshape(len(points), -1))
+        return values * shares.reshape(values.shape)
 
-    (fine, size), (coarse, _) = mean(6), mean(3)
-    error = np.abs(fine - coarse) + 1e-13 * size
+    def total(values: Floats) -> Floats:
+        """Summed in order, so that the padding changes no bit."""
+        return np.cumsum(values, axis=1)[:, -1]
+
+    fine = parts(6)
+    mean = total(fine)
+    error = np.abs(mean - total(parts(3))) + ROUNDING * total(np.abs(fine))
     return Estimates.of(
-        np.where(np.isfinite(fine), fine, np.nan), error, QUADRATURE, UNSETTLED
+        np.where(np.isfinite(mean), mean, np.nan), error, QUADRATURE, UNSETTLED
     )
 
 
-def _over_late_windows(expression: Expr, points: Points) -> Estimates:
-    scale = time_scale([expression], points)[:, None]
-    windows = [
-        _at(expression, points, scale * length * (1 + _PHASES)) for length in _WINDOWS
-    ]
-    means = np.array([(values * _TAPER).sum(axis=1) for values in windows])
-    size = np.abs(_at(expression, points, scale * _EARLY * _PHASES)).mean(
-        axis=1
-    ) + np.abs(windows[0]).mean(axis=1)
-    error = np.ptp(means, axis=0) + 1e-9 * size
-    return Estimates.of(
-        np.where(error <= _SETTLED * size, means[-1], np.nan),
-        error,
-        QUADRATURE,
-        UNSETTLED,
+def _windows(expression: Expr, points: Points) -> list[Floats]:
+    """The times in each, as [point, time]."""
+    cycle = longest_cycle([expression], points)
+    return [np.outer(cycle * length, _PHASES) for length in _WINDOWS]
+
+
+def _mean_over_windows(expression: Expr, points: Points) -> Estimates:
+    values = np.array(
+        [_at(expression, points, times) for times in _windows(expression, points)]
     )
+    means, size = (values * _TAPER).sum(axis=-1), np.abs(values[0]).mean(axis=-1)
+    error = np.ptp(means, axis=0) + ROUNDING * size
+    mean = np.where(error <= _SETTLED * size, means[-1], np.nan)
+    return Estimates.of(mean, error, QUADRATURE, UNSETTLED)
 
 
-def time_average(expression: Expr, points: Points) -> Estimates:
-    """The points' period must be the true one."""
+def _peak(expression: Expr, points: Points, times: Floats) -> Floats:
+    """The best of a mesh, then of finer ones around it."""
+    rows = np.arange(len(points))
+    for _ in range(_ZOOMS):
+        values = _at(expression, points, times)
+        best = np.nan_to_num(values, nan=-np.inf).argmax(axis=1)
+        before = times[rows, np.maximum(best - 1, 0)]
+        after = times[rows, np.minimum(best + 1, times.shape[1] - 1)]
+        times = np.linspace(before, after, _ZOOM_POINTS, axis=1)
+    return np.asarray(values[rows, best])
 
-    def measure(points: Points) -> Estimates:
-        return (
-            _over_a_period if np.isfinite(points.period[0]) else _over_late_windows
-        )(expression, points)
 
-    return _in_batches(expression, points, measure)
+def _peak_in_a_period(expression: Expr, points: Points) -> Estimates:
+    top = _peak(expression, points, _meshes(expression, points))
+    return Estimates.of(top, ROUNDING * np.abs(top), QUADRATURE, UNSETTLED)
 
 
-def supremum(expression: Expr, points: Points) -> Estimates:
-    """Over t ≥ 0. NaN where the expression is still rising in the last window."""
-
-    def peak(points: Points, times: Floats) -> Floats:
-        """The best of a mesh, then of finer ones around it."""
-        rows = np.arange(len(points))
-        for _ in range(5):
-            values = _at(expression, points, times)
-            best = values.argmax(axis=1)
-            before, after = (
-                times[rows, np.clip(best + step, 0, times.shape[1] - 1)]
-                for step in (-1, 1)
-            )
-            times = np.linspace(before, after, 65, axis=1)
-        return values.max(axis=1)
-
-    def measure(points: Points) -> Estimates:
-        if np.isfinite(points.period[0]):
-            top = peak(points, _meshes(expression, points, points.period))
-            return Estimates.of(top, 1e-9 * np.abs(top), QUADRATURE, UNSETTLED)
-        scale = time_scale([expression], points)
-        early = peak(points, _meshes(expression, points, _EARLY * scale))
-        later = (
-            peak(points, np.outer(scale * length, _PHASES))
-            for length in (_EARLY**3, *_WINDOWS)
-        )
-        tops = np.maximum.accumulate([early, *later])
-        size = np.abs(early) + np.ptp(
-            _at(expression, points, np.outer(_EARLY**3 * scale, _PHASES)), axis=1
-        )
-        settled = tops[-1] - tops[-2] <= _SETTLED * size
-        return Estimates.of(
-            np.where(settled, tops[-1], np.nan), _SETTLED * size, QUADRATURE, UNSETTLED
-        )
-
-    return _in_batches(expression, points, measure)
+def _peak_in_windows(expression: Expr, points: Points) -> Estimates:
+    windows = _windows(expression, points)
+    top = np.max([_peak(expression, points, times) for times in windows], axis=0)
+    swing = np.ptp(_at(expression, points, windows[0]), axis=1)
+    return Estimates.of(top, _SETTLED * swing, QUADRATURE, UNSETTLED)

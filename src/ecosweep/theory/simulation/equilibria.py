@@ -7,13 +7,13 @@ adapts, so no unit matters. What it finds is shown to exist; what it does not fi
 still be there.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from sympy import Symbol
 
-from ecosweep.common.arrays import Floats, Ints, Mask
-from ecosweep.model.boundary.faces import Subsystem
+from ecosweep.common.arrays import Array, Floats, Ints, Mask, in_batches
+from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.sde.means import smoothed_log_drift
 from ecosweep.model.time.scales import living_start
@@ -25,161 +25,168 @@ _FLOOR, _TRACE, _CEILING = -60.0, -40.0, 70.0
 it counts as absent, and above which it has run away. No user starts a factor of 1e17
 away from the equilibrium."""
 _AIM, _LONGEST = 1.0, 2.5
-"""How far a step moves a log abundance."""
-_NEWTON = 1e6
-"""h times the fastest rate, at most. Differences give the Jacobian to no more than this
-many parts."""
-_AT_REST = 1e-8
+"""How far a step should move a log abundance, and may."""
+_SHRINK, _GROW = 0.25, 4.0
+"""The most by which h changes from one step to the next."""
 _NUDGE = 1e-7
-_ITERATIONS = 500
+"""For the Jacobian by differences, about the root of a double's rounding."""
+_NEWTON = 0.1 / _NUDGE
+"""h times the fastest rate, at most. The differences give the Jacobian to no more than
+this many parts."""
+_AT_REST = _NUDGE / 10
+"""A Newton step this short leaves the equilibrium good to rounding."""
 _SAME = 1e-3
-"""States whose logs are this close are one equilibrium."""
+"""States whose logs are this close are one equilibrium, even at a fold, where an error
+is the root of the residual."""
+_ITERATIONS = 500
+"""Some four times what it takes to go from the ceiling to the floor."""
 _ROWS_AT_ONCE = 20_000
+"""This bounds memory."""
 
 
 @dataclass(frozen=True)
-class Rests:
+class Equilibria:
     """Where each run ended, as [point, run, variable] unless said otherwise."""
 
     state: Floats
     is_there: Mask
     has_run_away: Mask
     is_settled: Mask
-    """[point, run]"""
-    eigenvalues: np.ndarray
+    """[point, run], as are the properties."""
+    eigenvalues: Array
     """Of the Jacobian among the variables that are there; zero for the others."""
 
     @property
-    def is_stable(self) -> Mask:
-        """[point, run]. A total adds a direction that is neither stable nor unstable,
-        to within the differences."""
-        margin = np.abs(self.eigenvalues).max(axis=-1) / _NEWTON
-        return self.is_settled & (self.eigenvalues.real.max(axis=-1) <= margin)
+    def fastest_rate(self) -> Floats:
+        return np.asarray(np.abs(self.eigenvalues).max(axis=-1))
+
+    @property
+    def unstable_directions(self) -> Ints:
+        """A total adds a direction that is neither stable nor unstable, to within the
+        differences."""
+        margin = self.fastest_rate[..., None] / _NEWTON
+        return np.asarray((self.eigenvalues.real > margin).sum(axis=-1))
+
+    @property
+    def is_interior(self) -> Mask:
+        return self.is_settled & self.is_there.all(axis=-1)
+
+    def first_of_each(self, chosen: Mask) -> Mask:
+        """The chosen runs, but for those that ended where an earlier one did."""
+        found = chosen.copy()
+        for run in range(1, chosen.shape[1]):
+            is_near = np.isclose(
+                self.state[:, :run], self.state[:, run, None], rtol=_SAME, atol=0
+            )
+            both_absent = ~self.is_there[:, :run] & ~self.is_there[:, run, None]
+            found[:, run] &= ~(
+                (is_near | both_absent).all(axis=-1) & found[:, :run]
+            ).any(axis=1)
+        return found
 
     @property
     def has_several(self) -> Mask:
         """[point]: whether two runs ended at different stable equilibria, each with
         every variable there."""
-        counted = (self.is_stable & self.is_there.all(axis=-1))[..., None]
-        highest = np.where(counted, self.state, -np.inf).max(axis=1)
-        lowest = np.where(counted, self.state, np.inf).min(axis=1)
-        size = np.where(counted, np.abs(self.state), 0).max(axis=1)
-        return (highest - lowest > _SAME * size).any(axis=-1)
+        is_stable = self.is_interior & (self.unstable_directions == 0)
+        return np.asarray(self.first_of_each(is_stable).sum(axis=1) > 1)
 
 
-class _Field:
-    """The flow in coordinates: logs, and the environment's values."""
+class _Flow:
+    """In coordinates: logs, and the environment's values."""
 
     def __init__(self, model: Subsystem) -> None:
-        system, points = model.system, model.points
-        drifts = smoothed_log_drift(system)
-        seasons = seasonal_terms(drifts, system.variables)
+        drifts = smoothed_log_drift(model.system)
+        seasons = seasonal_terms(drifts, model.system.variables)
         means = {
-            term: Symbol(f"mean season {number}", real=True)
-            for number, term in enumerate(seasons)
+            term: Symbol(f"mean season {n}", real=True)
+            for n, term in enumerate(seasons)
         }
         self.drifts = [term.xreplace(means) for term in drifts]
-        constants = {
-            **points.constants,
-            **{
-                mean.name: time_average(term, points).value
+        self.model = model.with_constants(
+            {
+                mean.name: time_average(term, model.points).value
                 for term, mean in means.items()
-            },
-        }
-        self.model = replace(model, points=replace(points, constants=constants))
-        self.living = np.isin(np.arange(len(system.variables)), system.living)
+            }
+        )
+        self.is_log = np.isin(np.arange(len(drifts)), model.system.living)
 
-    def state(self, rows: Ints, coordinates: Floats) -> Floats:
-        return self.model[rows].onto_totals(
-            np.where(self.living, np.exp(coordinates), coordinates)
+    def state(self, points: Ints, coordinates: Floats) -> Floats:
+        return self.model[points].onto_totals(
+            np.where(self.is_log, np.exp(coordinates), coordinates)
         )
 
-    def linearised(self, rows: Ints, coordinates: Floats) -> tuple[Floats, Floats]:
+    def linearised(self, points: Ints, coordinates: Floats) -> tuple[Floats, Floats]:
         """The drift as [row, variable], and its Jacobian."""
-        size = coordinates.shape[1]
+        model, size = self.model[points], coordinates.shape[1]
         nudges = _NUDGE * np.where(
-            self.living | (coordinates == 0), 1.0, np.abs(coordinates)
+            self.is_log | (coordinates == 0), 1.0, np.abs(coordinates)
         )
-        nudged = coordinates[:, None] + np.eye(size + 1, size, k=-1) * nudges[:, None]
-        state, points = self.state(rows, nudged), self.model.points[rows]
-        values = {**points.spread(), **self.model.system.state(state)}
-        drift = np.stack(
-            [
-                evaluate(term, values) + np.zeros(state.shape[:2])
-                for term in self.drifts
-            ],
-            axis=-1,
+        # The state itself, and then with each variable nudged in turn.
+        state = self.state(
+            points,
+            coordinates[:, None] + np.eye(size + 1, size, k=-1) * nudges[:, None],
         )
-        for total in self.model.totals:
+        values = {**model.points.spread(), **model.system.state(state)}
+        drift = np.empty(state.shape)
+        for index, term in enumerate(self.drifts):
+            drift[..., index] = evaluate(term, values)
+        for total in model.totals:
             # Only the members' shares move, so their common growth is taken out.
-            members = list(total)
-            shares = (
-                state[..., members]
-                * np.stack([points.evaluate(w) for w in total.values()], axis=-1)[
-                    :, None
-                ]
+            weights = np.stack(
+                [model.points.evaluate(each) for each in total.values()], axis=-1
             )
-            drift[..., members] -= (shares * drift[..., members]).sum(
+            shares = state[..., list(total)] * weights[:, None]
+            drift[..., list(total)] -= (shares * drift[..., list(total)]).sum(
                 axis=-1, keepdims=True
             )
-        return drift[:, 0], (drift[:, 1:] - drift[:, :1]).transpose(0, 2, 1) / nudges[
-            :, None
-        ]
+        changes = drift[:, 1:] - drift[:, :1]
+        return drift[:, 0], changes.transpose(0, 2, 1) / nudges[:, None]
+
+    def has_run_away(self, coordinates: Floats, origin: Floats) -> Mask:
+        of_values = np.log(np.abs(coordinates) / (1 + np.abs(origin)))
+        return np.where(self.is_log, coordinates - origin, of_values) > _CEILING
 
 
 @np.errstate(all="ignore")
-def settle(model: Subsystem, factors: Floats) -> Rests:
+def settle(model: Subsystem, factors: Floats) -> Equilibria:
     """Follows each point from its start times `factors`, as [run, variable]. The
     environment keeps its start."""
-    field, (runs, size) = _Field(model), factors.shape
+    flow = _Flow(model)
     start = model.onto_totals(living_start(model.system, model.points))
-    owner = np.repeat(np.arange(len(start)), runs)
-    origin = np.where(field.living, np.log(start), start)[owner]
-    coordinates = origin + np.tile(np.log(factors) * field.living, (len(start), 1))
-    is_settled, eigenvalues = (
-        np.zeros(len(owner), dtype=bool),
-        np.zeros(coordinates.shape, dtype=complex),
-    )
-    for rows in np.array_split(np.arange(len(owner)), len(owner) // _ROWS_AT_ONCE + 1):
+    points = np.repeat(np.arange(len(start)), len(factors))
+    origin = np.where(flow.is_log, np.log(start), start)[points]
+    coordinates = origin + np.tile(np.log(factors) * flow.is_log, (len(start), 1))
+    is_settled = np.zeros(len(points), dtype=bool)
+    is_there = np.zeros(coordinates.shape, dtype=bool)
+    eigenvalues = np.zeros(coordinates.shape, dtype=complex)
+    for rows in in_batches(np.arange(len(points)), _ROWS_AT_ONCE):
         coordinates[rows], is_settled[rows] = _follow(
-            field, owner[rows], coordinates[rows], origin[rows]
+            flow, points[rows], coordinates[rows], origin[rows]
         )
-        there = ~field.living | (coordinates[rows] > origin[rows] + _TRACE)
-        jacobian = field.linearised(owner[rows], coordinates[rows])[1]
-        eigenvalues[rows] = np.linalg.eigvals(
-            np.where(there[..., None] & np.isfinite(jacobian), jacobian, 0.0)
-        )
-    shape = (len(start), runs, size)
-    return Rests(
-        state=field.state(owner, coordinates).reshape(shape),
-        is_there=(~field.living | (coordinates > origin + _TRACE)).reshape(shape),
-        has_run_away=_has_run_away(field, coordinates, origin).reshape(shape),
+        is_there[rows] = ~flow.is_log | (coordinates[rows] > origin[rows] + _TRACE)
+        jacobian = flow.linearised(points[rows], coordinates[rows])[1]
+        counts = is_there[rows, :, None] & np.isfinite(jacobian)
+        eigenvalues[rows] = np.linalg.eigvals(np.where(counts, jacobian, 0.0))
+    shape = (len(start), *factors.shape)
+    return Equilibria(
+        state=flow.state(points, coordinates).reshape(shape),
+        is_there=is_there.reshape(shape),
+        has_run_away=flow.has_run_away(coordinates, origin).reshape(shape),
         is_settled=is_settled.reshape(shape[:2]),
         eigenvalues=eigenvalues.reshape(shape),
     )
 
 
-def _has_run_away(field: _Field, coordinates: Floats, origin: Floats) -> Mask:
-    return (
-        np.where(
-            field.living,
-            coordinates - origin,
-            np.log(np.abs(coordinates) / (1 + np.abs(origin))),
-        )
-        > _CEILING
-    )
-
-
 def _follow(
-    field: _Field, owner: Ints, coordinates: Floats, origin: Floats
+    flow: _Flow, points: Ints, coordinates: Floats, origin: Floats
 ) -> tuple[Floats, Mask]:
-    floor = np.where(field.living, origin + _FLOOR, -np.inf)
-    identity = np.eye(coordinates.shape[1])
-    h = np.full(len(owner), np.nan)
-    is_settled = np.zeros(len(owner), dtype=bool)
-    rows = np.arange(len(owner))
+    """Where each row ends, and whether it has come to rest there."""
+    floor = np.where(flow.is_log, origin + _FLOOR, -np.inf)
+    h, is_settled = np.full(len(points), np.nan), np.zeros(len(points), dtype=bool)
+    rows = np.arange(len(points))
     for _ in range(_ITERATIONS):
-        drift, jacobian = field.linearised(owner[rows], coordinates[rows])
+        drift, jacobian = flow.linearised(points[rows], coordinates[rows])
         is_held = (coordinates[rows] <= floor[rows]) & (drift < 0)
         drift[is_held], jacobian[is_held] = 0.0, 0.0
         is_defined = np.isfinite(drift).all(axis=1) & np.isfinite(jacobian).all(
@@ -187,43 +194,43 @@ def _follow(
         )
         is_settled[rows] = is_defined & ~drift.any(axis=1)
         going = is_defined & ~is_settled[rows]
-        rows, drift, jacobian = rows[going], drift[going], jacobian[going]
-        if not rows.size:
+        if not (rows := rows[going]).size:
             break
-        # Entries that mix a log with a value have units, and the rest are rates.
-        fastest = np.abs(jacobian * (field.living[:, None] == field.living)).max(
-            axis=(1, 2)
+        step, h[rows], is_newton = _implicit_step(
+            drift[going], jacobian[going], h[rows], flow.is_log
         )
-        first_step = _AIM / (fastest + np.abs(drift * field.living).max(axis=1))
-        h[rows] = np.minimum(
-            np.where(np.isnan(h[rows]), np.nan_to_num(first_step, posinf=1), h[rows]),
-            _NEWTON / fastest,
-        )
-        matrix = identity - h[rows, None, None] * jacobian
-        # Past a change of sign, the step would run against an unstable direction.
-        is_forward = np.linalg.slogdet(matrix)[0] > 0
-        matrix[~is_forward] = identity
-        step = np.linalg.solve(matrix, (h[rows, None] * drift)[..., None])[..., 0]
-        length = np.abs(step * field.living).max(axis=1)
-        is_good = is_forward & (length <= _LONGEST)
-        moved = np.maximum(
-            coordinates[rows] + np.where(is_good[:, None], step, 0.0), floor[rows]
-        )
+        moved = np.maximum(coordinates[rows] + step, floor[rows])
+        on_totals = np.log(flow.state(points[rows], moved))
         coordinates[rows] = np.where(
-            field.living, np.log(field.state(owner[rows], moved)), moved
+            flow.is_log & (moved > floor[rows]), on_totals, moved
         )
-        coordinates[rows] = np.where(moved <= floor[rows], moved, coordinates[rows])
-        is_still = (
-            np.abs(step)
-            <= _AT_REST
-            * np.where(field.living, 1.0, np.abs(moved) + np.abs(origin[rows]))
-        ).all(axis=1)
-        is_settled[rows] = is_good & is_still & (h[rows] * fastest > _NEWTON / 2)
-        h[rows] *= np.where(is_good, np.clip(_AIM / length, 0.5, 4), 0.25)
-        rows = rows[
-            ~is_settled[rows]
-            & ~_has_run_away(field, coordinates[rows], origin[rows]).any(axis=1)
-        ]
-        if not rows.size:
+        size = np.where(flow.is_log, 1.0, np.abs(moved) + np.abs(origin[rows]))
+        is_settled[rows] = is_newton & (np.abs(step) <= _AT_REST * size).all(axis=1)
+        is_gone = flow.has_run_away(coordinates[rows], origin[rows]).any(axis=1)
+        if not (rows := rows[~is_settled[rows] & ~is_gone]).size:
             break
     return coordinates, is_settled
+
+
+def _implicit_step(
+    drift: Floats, jacobian: Floats, h: Floats, is_log: Mask
+) -> tuple[Floats, Floats, Mask]:
+    """The step, which is zero if it is refused; the next h; and whether the step was as
+    good as Newton's. h is NaN at first."""
+    # Entries that mix a log with a value have units, and the rest are rates.
+    fastest = np.abs(jacobian * (is_log[:, None] == is_log)).max(axis=(1, 2))
+    first = _AIM / (fastest + np.abs(drift * is_log).max(axis=1))
+    h = np.minimum(
+        np.where(np.isnan(h), np.nan_to_num(first, posinf=1), h), _NEWTON / fastest
+    )
+    identity = np.eye(len(is_log))
+    matrix = identity - h[:, None, None] * jacobian
+    # Past a change of sign, the step would run against an unstable direction.
+    is_forward = np.linalg.slogdet(matrix)[0] > 0
+    matrix[~is_forward] = identity
+    step = np.linalg.solve(matrix, (h[:, None] * drift)[..., None])[..., 0]
+    length = np.abs(step * is_log).max(axis=1)
+    is_taken = is_forward & (length <= _LONGEST)
+    change = np.where(is_taken, np.clip(_AIM / length, 1 / 2, _GROW), _SHRINK)
+    is_newton = is_taken & (h * fastest > _NEWTON / 2)
+    return np.where(is_taken[:, None], step, 0.0), h * change, is_newton

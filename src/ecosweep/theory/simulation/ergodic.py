@@ -15,22 +15,22 @@ import sympy
 
 from ecosweep.common.arrays import Floats, groups_of
 from ecosweep.common.threads import in_parallel
-from ecosweep.model.boundary.faces import Subsystem
+from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.bases import Terms
-from ecosweep.reading.functions import Lagged
-from ecosweep.theory.rates.estimates import STANDARD_ERRORS, Estimates
-from ecosweep.theory.rates.methods import SIMULATION
-from ecosweep.theory.simulation.resident_paths import LANES, Run, SampledRun
-from ecosweep.theory.simulation.settings import pace_of
-from ecosweep.theory.simulation.tallies import TalliedRun
-from ecosweep.theory.verdicts.causes import SEVERAL_ATTRACTORS, SLOW_MIXING, UNBOUNDED
+from ecosweep.theory.causes import SEVERAL_ATTRACTORS, SLOW_MIXING, UNBOUNDED
+from ecosweep.theory.estimates import STANDARD_ERRORS, Estimates
+from ecosweep.theory.methods import SIMULATION
+from ecosweep.theory.simulation.resident_paths import LANES, ResidentRun
+from ecosweep.theory.simulation.settings import run_settings
 
-MOST_CONTROLS = 8
+MOST_CONTROLS = LANES // 4
 """Far more would use up the lanes' degrees of freedom."""
 _STEP_BIAS = 1e-5
-"""The least error that is stated, as a share of the size of the terms."""
+"""The least error that is stated, as a share of the size of the terms: what the step
+leaves in a run without noise."""
 _USUAL_RATE = 0.2
-_ALIKE = 1e-3
+"""The rate to which `Effort.standard_error` refers."""
+_ALIKE = 100 * _STEP_BIAS
 """Lanes whose averages differ by this share of the size of the terms agree, whatever
 the tests below say."""
 _KEPT_APART, _SPREADING = 1.6, 1.15
@@ -38,9 +38,11 @@ _KEPT_APART, _SPREADING = 1.6, 1.15
 scatter falls to 0.7 of itself. With 32 lanes, chance passes these ratios less than once
 in a hundred rounds, which costs only another round."""
 _STANDARD_ERRORS_OF_DRIFT = 4
+"""Of the change between rounds, which chance passes once in 3,000 rounds. What is
+beyond counts as error."""
 _ROUNDS_TO_CROSS = 10
-"""Between two attractors. If noise has not carried lanes across by then, it is not
-waited for."""
+"""Some 16,000 relaxation times. If noise has not carried lanes between two attractors
+by then, it is not waited for."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,9 @@ class Effort:
     """Standard errors from zero at which the sign is all that is wanted."""
     rounds: int = 15
     threads: int = 1
-    runs: dict[Hashable, Run] = field(default_factory=dict, compare=False, repr=False)
+    runs: dict[Hashable, ResidentRun] = field(
+        default_factory=dict, compare=False, repr=False
+    )
     """What has been simulated so far, so that no community is simulated twice."""
 
 
@@ -72,58 +76,99 @@ def simulated_averages(
     """`invaders` lists the variables of each block that is kept rare. Each control is
     known to average zero."""
     system, points = model.system, model.points
-    bases = list(
-        dict.fromkeys(basis for terms in [*wanted, *controls] for basis in terms)
-    )
+    if not effort.rounds:
+        return [Estimates.missing(len(points), SLOW_MIXING) for _ in wanted]
+    expressions = [*wanted, *controls]
+    bases = list(dict.fromkeys(basis for terms in expressions for basis in terms))
+    # [expression, basis, point]
     weights = np.array(
         [
-            [points.evaluate(terms.get(basis, sympy.S.Zero)) for basis in bases]
-            for terms in [*wanted, *controls]
-        ]
-    )  # [expression, basis, point]
-    communities, which = model.distinct()
-    pace = pace_of(communities, invaders)
-    own = system.constants_in(
-        [
-            *system.terms(),
-            *(weight for total in model.totals for weight in total.values()),
+            [points.evaluate(each.get(basis, sympy.S.Zero)) for basis in bases]
+            for each in expressions
         ]
     )
-    inside = system.constants_in(bases)
+    communities, which = model.distinct()
+    members, settings = groups_of(which), run_settings(communities, invaders)
+    in_bases = system.constants_in(bases)
     found = [Estimates.missing(len(points)) for _ in wanted]
-    members = groups_of(which)
-    is_tallied = system.is_eventful or any(basis.has(Lagged) for basis in bases)
 
-    def measure(community: int) -> None:
-        rows = members[community]
-        variants, variant = points[rows].distinct(inside)
-        one = communities[[community]]
-        numbers = (
-            one.points.table(own, one.points.start, one.points.period),
-            variants.table(inside),
-        )
+    def measure(number: int) -> None:
+        rows, community = members[number], communities[[number]]
+        variants, variant_of = points[rows].distinct(in_bases)
         key = (
             system,
             *map(tuple, invaders),
             *bases,
-            *(table.tobytes() for table in numbers),
+            community.numbers().tobytes(),
+            variants.table(in_bases).tobytes(),
         )
         if key not in effort.runs:
-            effort.runs[key] = (TalliedRun if is_tallied else SampledRun)(
-                one, invaders, bases, variants, pace[[community]]
+            effort.runs[key] = ResidentRun(
+                community, invaders, bases, variants, settings[[number]]
             )
-        for row, position in zip(rows, variant, strict=True):
+        for row, variant in zip(rows.tolist(), variant_of, strict=True):
             for index, estimates in enumerate(found):
-                chosen = weights[[index, *range(len(wanted), len(weights))], :, row]
-                estimates[[int(row)]] = _estimate(
-                    effort.runs[key], position, chosen, effort
+                own = np.vstack(
+                    [weights[index, :, row], weights[len(wanted) :, :, row]]
                 )
+                estimates[[row]] = _estimate(effort.runs[key], variant, own, effort)
 
     in_parallel(measure, range(len(members)), effort.threads)
     return found
 
 
-def _estimate(run: Run, variant: int, weights: Floats, effort: Effort) -> Estimates:
+@dataclass(frozen=True)
+class _Look:
+    """What the rounds so far show."""
+
+    value: float
+    error: float
+    size: float
+    """Of the terms that it is made of."""
+    earlier: Floats
+    """[lane]: the means in the round before the last, and in the last."""
+    later: Floats
+
+    @property
+    def is_apart(self) -> bool:
+        change = self.later - self.earlier
+        return bool(
+            self.later.std() > max(_ALIKE * self.size, _KEPT_APART * change.std())
+        )
+
+    @property
+    def is_spreading(self) -> bool:
+        return bool(
+            self.later.std() > max(_ALIKE * self.size, _SPREADING * self.earlier.std())
+        )
+
+
+@np.errstate(all="ignore")
+def _look(means: Floats, weights: Floats) -> _Look | None:
+    """From the means as [round, lane, basis]. None if any is not finite."""
+    parts = np.where(weights != 0, means[:, :, None, :] * weights, 0.0)
+    series = parts.sum(axis=-1)  # [round, lane, expression]
+    if not np.isfinite(series).all():
+        return None
+    sizes = np.abs(parts[-1]).sum(axis=-1).mean(axis=0)
+    # The first eighth or more is left out, as the approach to the stationary law.
+    lengths = 2.0 ** np.arange(min(len(series) - 1, 3))
+    value, error = _controlled_mean(
+        np.average(series[-len(lengths) :], axis=0, weights=lengths), sizes
+    )
+    earlier, later = series[-2:, :, 0]
+    change = later - earlier
+    unexplained = abs(
+        change.mean()
+    ) - _STANDARD_ERRORS_OF_DRIFT * change.std() / np.sqrt(LANES)
+    return _Look(
+        value, max(error, unexplained, _STEP_BIAS * sizes[0]), sizes[0], earlier, later
+    )
+
+
+def _estimate(
+    run: ResidentRun, variant: int, weights: Floats, effort: Effort
+) -> Estimates:
     """Takes as many rounds as this cell needs, so that its value does not depend on
     other cells.
 
@@ -132,66 +177,47 @@ def _estimate(run: Run, variant: int, weights: Floats, effort: Effort) -> Estima
     if run.least_rounds > effort.rounds:
         return Estimates.missing(1, SLOW_MIXING)
     for rounds in range(run.least_rounds, effort.rounds + 1):
-        with np.errstate(all="ignore"):
-            parts = np.where(
-                weights != 0, run.up_to(rounds)[:, variant, :, None, :] * weights, 0.0
-            )
-        series = parts.sum(axis=-1)  # [round, lane, expression]
-        size = np.abs(parts[-1]).sum(axis=-1).mean(axis=0)
-        if not np.isfinite(series).all():
+        if (look := _look(run.up_to(rounds)[:, variant], weights)) is None:
             return Estimates.missing(1, UNBOUNDED)
-        # The first eighth or more is left out, as the approach to the stationary law.
-        lengths = 2.0 ** np.arange(min(rounds - 1, 3))
-        value, error = _controlled_mean(
-            np.average(series[-len(lengths) :], axis=0, weights=lengths), size
-        )
-
-        earlier, later = series[-2, :, 0], series[-1, :, 0]
-        change = later - earlier
-        unexplained_drift = abs(
-            change.mean()
-        ) - _STANDARD_ERRORS_OF_DRIFT * change.std() / np.sqrt(LANES)
-        error = max(error, unexplained_drift, _STEP_BIAS * size[0])
-        is_apart = later.std() > max(_ALIKE * size[0], _KEPT_APART * change.std())
-        is_spreading = later.std() > max(_ALIKE * size[0], _SPREADING * earlier.std())
-        scale = size[0] + run.cancelled_size(later, rounds)
-        aim = effort.standard_error * max(min(scale, 1), abs(value) / _USUAL_RATE)
-        is_enough = (
-            error <= max(aim, _STEP_BIAS * size[0])
-            or abs(value) >= effort.clear_at * error
-        )
-        if is_enough and not is_apart and not is_spreading:
-            break
-        if is_apart and not run.has_several_attractors:
+        value, error = look.value, look.error
+        if look.is_apart and run.has_several_attractors:
+            is_done = rounds >= _ROUNDS_TO_CROSS
+        elif look.is_apart:
             # The lanes began at the equilibrium and under it, so their range bounds
             # what is yet to settle.
-            error = max(error, float(np.ptp(later)))
-            if abs(value) >= effort.clear_at * error:
-                break
-        if is_apart and run.has_several_attractors and rounds >= _ROUNDS_TO_CROSS:
+            error = max(error, float(np.ptp(look.later)))
+            is_done = abs(value) >= effort.clear_at * error
+        else:
+            scale = look.size + run.cancelled_size(look.later, rounds)
+            aim = effort.standard_error * max(min(scale, 1), abs(value) / _USUAL_RATE)
+            is_precise = error <= max(aim, _STEP_BIAS * look.size)
+            is_done = (
+                is_precise or abs(value) >= effort.clear_at * error
+            ) and not look.is_spreading
+        if is_done:
             break
-    cause = SEVERAL_ATTRACTORS if run.has_several_attractors else SLOW_MIXING
-    is_lost = is_apart and (
-        run.has_several_attractors or abs(value) <= STANDARD_ERRORS * error
-    )
-    return Estimates.of(
-        np.array([np.nan if is_lost else value]), error, SIMULATION, cause
-    )
+    assert look is not None
+    if look.is_apart and run.has_several_attractors:
+        return Estimates.missing(1, SEVERAL_ATTRACTORS)
+    if look.is_apart and abs(value) <= STANDARD_ERRORS * error:
+        return Estimates.missing(1, SLOW_MIXING)
+    return Estimates.of(np.array([value]), error, SIMULATION)
 
 
-def _controlled_mean(lanes: Floats, size: Floats) -> tuple[float, float]:
+def _controlled_mean(lanes: Floats, sizes: Floats) -> tuple[float, float]:
     """Regresses the first column of [lane, expression] on the others, and reads it off
     where they are zero."""
-    lanes = lanes / np.r_[1.0, np.maximum(size[1:], 1e-300)]
-    mean = lanes.mean(axis=0)
-    centred = lanes - mean
-    controls = centred[:, 1:]
+    wanted, controls = (
+        lanes[:, 0],
+        lanes[:, 1:] / np.where(sizes[1:] > 0, sizes[1:], 1.0),
+    )
+    offset = controls.mean(axis=0)
+    centred = controls - offset
     # The ridge gives no weight to a control that varies by rounding or by the step's
     # bias alone.
-    spread = controls.T @ controls + LANES * _STEP_BIAS**2 * np.eye(controls.shape[1])
-    slopes = np.linalg.solve(spread, controls.T @ centred[:, 0])
-    variance = ((centred[:, 0] - controls @ slopes) ** 2).sum() / (
-        LANES - lanes.shape[1]
-    )
-    leverage = 1 / LANES + mean[1:] @ np.linalg.solve(spread, mean[1:])
-    return float(mean[0] - slopes @ mean[1:]), float(np.sqrt(variance * leverage))
+    spread = centred.T @ centred + LANES * _STEP_BIAS**2 * np.eye(len(offset))
+    slopes = np.linalg.solve(spread, centred.T @ (wanted - wanted.mean()))
+    residuals = wanted - wanted.mean() - centred @ slopes
+    variance = residuals @ residuals / (LANES - lanes.shape[1])
+    leverage = 1 / LANES + offset @ np.linalg.solve(spread, offset)
+    return float(wanted.mean() - slopes @ offset), float(np.sqrt(variance * leverage))

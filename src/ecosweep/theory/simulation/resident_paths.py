@@ -1,93 +1,61 @@
-"""Long runs of one resident community at one point, in rounds that each double the time
-so far."""
+"""A long run of one resident community at one point, in rounds that each double the
+time so far.
 
-from abc import ABC, abstractmethod
+The basis functions are sampled now and then, which is cheap. Under events, delays or
+narrow seasons no such sampling gives their averages. Each then gets a tally: a variable
+of its own, which the kernel integrates along the path or adds up at events.
+"""
+
 from dataclasses import replace
 
 import numpy as np
+import sympy
 from sympy import Expr
 
 from ecosweep.common.arrays import Floats
-from ecosweep.engine.ensemble import Ensemble, Reading
+from ecosweep.engine.ensemble import Reading
+from ecosweep.engine.entry_points import exp
 from ecosweep.engine.kernel import Stepping
-from ecosweep.engine.prepare import prepare
-from ecosweep.model.boundary.faces import Subsystem
+from ecosweep.engine.pilot import hold_rare, pilot_paths
+from ecosweep.engine.runtime.stepping import SMALLEST_LOG
+from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.bases import seasonal_terms
+from ecosweep.model.sde.events import AtEvent, Tally
 from ecosweep.model.sde.points import Points
-from ecosweep.model.time.periods import GOLDEN, LATE, time_scale
-from ecosweep.model.time.timetables import timetables
+from ecosweep.model.sde.symbols import TIME
+from ecosweep.model.sde.system import System
+from ecosweep.model.time.periods import GOLDEN, longest_cycle
+from ecosweep.model.time.timetables import STEPS_PER_PERIOD, timetables
 from ecosweep.reading.evaluate import evaluate
-from ecosweep.theory.simulation.settings import Pace
+from ecosweep.reading.functions import Lagged
+from ecosweep.theory.simulation.settings import RunSettings
 
 LANES = 32
+"""Independent paths. Their scatter gives a standard error to an eighth of itself."""
 _SAMPLES = 31
 """To a batch. A prime, so that the samples of one batch cover the seasons evenly."""
 _STEPS_PER_SAMPLE = 62
 """Just under two blocks of the driver, and about one relaxation time."""
-BATCH_STEPS = _SAMPLES * _STEPS_PER_SAMPLE
 _BATCHES_AT_ONCE = 32
-TOLERANCE = 0.025
+"""This bounds memory."""
+_STEPPING = Stepping(tolerance=Stepping().tolerance / 2)
 """Half the default, since the standard error leaves out the bias of the step."""
-_INVADER_LEVEL = -1e5
-"""A log abundance that a batch cannot climb out of. The kernel keeps the ratios at any
-depth."""
+_DEPTH = 1e7
+"""Under zero, of a rare block's log. Some batches cannot climb that, even by a factor
+of e^100 in each generation."""
 _SCATTER = 3.0
 """Lanes start up to this far under the equilibrium, in each log, so that their meeting
 shows that they have mixed."""
 _LEAST_ROUNDS = 3
+"""The first is left out, and the last two are compared."""
 _RELAXATIONS = 8
-"""Of the slowest variable that is not itself a population, in the part of a run that is
-left out."""
+"""Of the residents' memory, in the part of a run that is left out. That leaves e^-8 of
+the start."""
 
 
-class Run(ABC):
-    """Each basis function's mean in each round and lane."""
-
-    def __init__(self, pace: Pace, batch_time: float) -> None:
-        self.has_several_attractors = bool(pace.has_several_attractors[0])
-        batches_to_forget = _RELAXATIONS * pace.memory[0] / batch_time
-        self.least_rounds = _LEAST_ROUNDS + int(
-            np.ceil(np.log2(max(1.0, batches_to_forget)))
-        )
-        self.batches = 0
-        self.means: list[Floats] = []
-
-    def up_to(self, rounds: int) -> Floats:
-        """[round, variant, lane, basis]"""
-        while len(self.means) < rounds:
-            count = max(1, self.batches)
-            parts = [
-                self.advance(min(count, _BATCHES_AT_ONCE))
-                for _ in range(0, count, _BATCHES_AT_ONCE)
-            ]
-            self.means.append(np.mean(parts, axis=0))
-        return np.array(self.means[:rounds])
-
-    def cancelled_size(self, lanes: Floats, rounds: int) -> float:
-        """How large a rate's terms are beyond what their means show, given its mean in
-        each lane of the last round."""
-        return 0.0
-
-    @abstractmethod
-    def advance(self, batches: int) -> Floats:
-        """[variant, lane, basis]: the means over so many more batches."""
-
-
-def scattered_starts(model: Subsystem, pace: Pace) -> Floats:
-    """As coordinates: [1, lane, variable]."""
-    living = model.system.living
-    starts = np.resize(pace.starts[0], (LANES, len(model.system.variables)))
-    starts[:, living] *= np.exp(
-        -_SCATTER * np.random.default_rng(0).random((LANES, len(living)))
-    )
-    coordinates = model.onto_totals(starts[None])
-    coordinates[..., living] = np.log(coordinates[..., living])
-    return coordinates
-
-
-class SampledRun(Run):
-    """Reads the state now and then. `variants` are the values of the constants that
-    only the bases use."""
+class ResidentRun:
+    """Each basis function's mean in each round and lane. `variants` are the values of
+    the constants that only the bases use."""
 
     def __init__(
         self,
@@ -95,121 +63,148 @@ class SampledRun(Run):
         invaders: list[list[int]],
         bases: list[Expr],
         variants: Points,
-        pace: Pace,
+        settings: RunSettings,
     ) -> None:
-        system, point = model.system, model.points
-        self.system, self.invaders, self.bases, self.variants = (
-            system,
-            invaders,
-            bases,
-            variants,
+        system = self.system = model.system
+        self.invaders, self.bases, self.variants = invaders, bases, variants
+        self.has_several_attractors = bool(settings.has_several_attractors[0])
+        seasons = seasonal_terms([*system.terms(), *bases], system.varying - {TIME})
+        self.is_tallied = (
+            system.is_eventful
+            or any(each.has(Lagged) for each in bases)
+            or _are_narrow(seasons, variants)
         )
-        self.spacing = float(_STEPS_PER_SAMPLE * pace.dt[0])
-        self.period, self.clock = float(point.period[0]), 0.0
-        self.mesh: Floats | None = None
-        span = _SAMPLES * self.spacing
-        if seasons := seasonal_terms([*system.terms(), *bases], system.variables):
-            span = self._fit_to(seasons)
-        start = replace(point, start=pace.starts[:, 0])
-        self.kernel, self.cells = prepare(system, start, pace.dt, span, model.totals)
-        if seasons and np.isnan(self.period):
-            self.cells = self.cells.evened()
+        self.span = _SAMPLES * _STEPS_PER_SAMPLE * float(settings.dt[0])
+        """The time of a batch, which is whole periods if there are any."""
+        period = float(model.points.period[0])
+        if np.isfinite(period) and (seasons or system.rhythms):
+            periods = max(1, round(self.span / period))
+            self.span = period * (periods + (periods % _SAMPLES == 0))
+        batches_to_forget = max(1.0, _RELAXATIONS * settings.memory[0] / self.span)
+        self.least_rounds = _LEAST_ROUNDS + int(np.ceil(np.log2(batches_to_forget)))
+        self.batches, self.clock = 0, 0.0
+        self.means: list[Floats] = []
+        self._open(model, settings)
 
-        self.coordinates, self.now = scattered_starts(model, pace), self.clock
-        super().__init__(pace, _SAMPLES * self.spacing)
-
-    def _fit_to(self, seasons: list[Expr]) -> float:
-        """Makes a batch whole periods, or starts it late. Gives the span over which
-        time is to be resolved."""
-        if np.isnan(self.period):
-            scale = float(time_scale(seasons, self.variants).max())
-            self.clock = LATE * scale
-            return scale
-        periods = max(1, int(_SAMPLES * self.spacing / self.period))
-        self.spacing = self.period * (periods + (periods % _SAMPLES == 0)) / _SAMPLES
-        count = len(self.variants)
-        which, tables = timetables(
-            seasons,
-            self.variants,
-            np.full(count, self.period / 32),
-            self.variants.period,
+    def _open(self, model: Subsystem, settings: RunSettings) -> None:
+        system, points, start = model.system, model.points, settings.starts[0, 0]
+        if self.is_tallied:
+            system, points = _with_tallies(system, self.bases), self.variants
+            start = np.r_[start, np.zeros(len(self.bases))]
+        points = replace(points, start=np.tile(start, (len(points), 1)))
+        dt, span = np.full(len(points), settings.dt[0]), np.full(len(points), self.span)
+        opened = replace(model, system=system, points=points)
+        ((_, self.paths),) = pilot_paths(
+            opened, dt, span, range(LANES), _STEPPING, is_endless=True
         )
-        if which.any():
-            meshes = [
-                tables[number].mesh(self.period, self.period / 32)
-                for number in np.unique(which)
-            ]
-            self.mesh = np.unique(np.concatenate(meshes))
-        return self.period
+        living = list(model.system.living)
+        scattered = np.resize(settings.starts[0], (LANES, len(model.system.variables)))
+        scattered[:, living] *= np.exp(
+            -_SCATTER * np.random.default_rng(0).random((LANES, len(living)))
+        )
+        coordinates = self.paths.read(Reading.COORDINATE)
+        coordinates[..., living] = np.log(
+            model.onto_totals(scattered[None])[..., living]
+        )
+        self.paths.move_to(coordinates)
 
-    def _moments(self, batches: int) -> tuple[Floats, Floats]:
-        """When to sample, and with what weights. Samples crowd where a season is
-        narrow, and weigh less there."""
+    def up_to(self, rounds: int) -> Floats:
+        """[round, variant, lane, basis]"""
+        while len(self.means) < rounds:
+            count = max(1, self.batches)
+            at_once = min(count, _BATCHES_AT_ONCE)
+            self.means.append(
+                np.mean(
+                    [self._advance(at_once) for _ in range(count // at_once)], axis=0
+                )
+            )
+        return np.array(self.means[:rounds])
+
+    def cancelled_size(self, lanes: Floats, rounds: int) -> float:
+        """Good and bad events cancel within one tally. This is the variance that they
+        add in a unit of time, given a rate's mean in each lane of the last round."""
+        return (
+            float(lanes.var()) * self.span * 2.0 ** (rounds - 2)
+            if self.is_tallied
+            else 0.0
+        )
+
+    def _advance(self, batches: int) -> Floats:
+        """[variant, lane, basis]: the means over so many more batches."""
+        for stages in self.invaders:
+            hold_rare(self.paths, stages, _DEPTH)
+        means = self._tallied(batches) if self.is_tallied else self._sampled(batches)
+        self.batches += batches
+        return means
+
+    def _tallied(self, batches: int) -> Floats:
+        size, coordinates = (
+            len(self.system.variables),
+            self.paths.read(Reading.COORDINATE),
+        )
+        coordinates[..., size:] = 0.0
+        self.paths.move_to(coordinates)
+        (ends,) = self.paths.advance(
+            [(self.batches + batches) * self.span], Reading.COORDINATE
+        )
+        return ends[:, :, 0, size:] / (batches * self.span)
+
+    def _sampled(self, batches: int) -> Floats:
         # Each batch starts a little later than its turn, so that no two sample the same
         # phases of the year.
         delays = np.cumsum((self.batches + np.arange(batches)) * GOLDEN % 1).repeat(
             _SAMPLES
         )
-        even = self.clock + self.spacing * (
+        times = self.clock + self.span / _SAMPLES * (
             np.arange(1, batches * _SAMPLES + 1) + delays
         )
-        self.clock = float(even[-1])
-        if self.mesh is None:
-            return even, np.ones(len(even))
-        cycles, phase = np.divmod(even / self.period, 1)
-        position = phase * (len(self.mesh) - 1)
-        widths = np.diff(self.mesh)[position.astype(int)]
-        return cycles * self.period + np.interp(
-            position, np.arange(len(self.mesh)), self.mesh
-        ), widths
-
-    def advance(self, batches: int) -> Floats:
+        self.clock = float(times[-1])
+        samples = self.paths.advance(times, Reading.COORDINATE)[0][
+            0
+        ]  # [lane, time, variable]
         for stages in self.invaders:
-            self.coordinates[..., stages] += _INVADER_LEVEL - self.coordinates[
-                ..., stages
-            ].max(axis=-1, keepdims=True)
-        stepping = Stepping(seed=self.batches, tolerance=TOLERANCE, threshold=0.0)
-        paths = Ensemble.open(
-            self.kernel,
-            self.cells,
-            range(LANES),
-            stepping,
-            _SAMPLES * self.spacing,
-            self.now,
-        )
-        paths.move_to(self.coordinates)
-        times, weights = self._moments(batches)
-        levels = paths.advance(times, Reading.COORDINATE)[0][0]
-        self.coordinates, self.now = levels[None, :, -1].copy(), float(times[-1])
-        self.batches += batches
-        samples = np.moveaxis(
-            paths.values(levels, self.system.ratio_groups + self.system.inner_groups),
-            -1,
-            0,
-        )
-        state = {
-            x.name: np.ascontiguousarray(values)
-            for x, values in zip(self.system.variables, samples, strict=True)
+            # The bases depend only on a rare block's ratios.
+            samples[..., stages] -= samples[..., stages].max(axis=-1, keepdims=True)
+        living = list(self.system.living)
+        samples[..., living] = exp(np.maximum(samples[..., living], SMALLEST_LOG))
+        values = {
+            name: np.ascontiguousarray(each)
+            for name, each in self.system.state(samples).items()
         }
         means = np.empty((len(self.variants), LANES, len(self.bases)))
         for column, basis in enumerate(self.bases):
-            names = [
-                symbol.name
-                for symbol in basis.free_symbols
-                if symbol.name in self.variants.constants
-            ]
-            distinct, which = (
-                self.variants.distinct(names)
-                if names
-                else (self.variants[:1], np.zeros(len(means)))
-            )
+            names = self.system.constants_in([basis])
+            distinct, which = self.variants.distinct(names)
             for variant in range(len(distinct)):
                 constants = {name: distinct.constants[name][variant] for name in names}
-                values = np.broadcast_to(
-                    evaluate(basis, {**constants, **state, "t": times}),
-                    levels.shape[:2],
-                )
-                means[which == variant, :, column] = (values * weights).sum(
-                    axis=1
-                ) / weights.sum()
+                sampled = evaluate(basis, {**constants, **values, "t": times})
+                means[which == variant, :, column] = np.broadcast_to(
+                    sampled, samples.shape[:2]
+                ).mean(axis=1)
         return means
+
+
+def _are_narrow(seasons: list[Expr], points: Points) -> bool:
+    """Whether any has a pulse or a step, which samples would seldom meet."""
+    cycle = longest_cycle(seasons, points)
+    return bool(timetables(seasons, points, cycle / STEPS_PER_PERIOD, cycle)[0].any())
+
+
+def _with_tallies(system: System, bases: list[Expr]) -> System:
+    tallies, equations = [], []
+    for number, basis in enumerate(bases):
+        equation = replace(system.still_equation(), drift=basis)
+        if basis.func == AtEvent:
+            event, increment, _ = basis.args
+            changes = (
+                increment if each.number == event else sympy.S.Zero
+                for each in system.events
+            )
+            equation = replace(system.still_equation(), changes=tuple(changes))
+        tallies.append(Tally(f"tally {number}", real=True))
+        equations.append(equation)
+    return replace(
+        system,
+        variables=(*system.variables, *tallies),
+        equations=(*system.equations, *equations),
+    )

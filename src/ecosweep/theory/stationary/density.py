@@ -16,19 +16,19 @@ from ecosweep.common.arrays import Floats, groups_of
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System, with_real_roots
 from ecosweep.reading.evaluate import Values, evaluate
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.methods import QUADRATURE
+from ecosweep.theory.causes import (
+    NOT_INTEGRABLE,
+    SEVERAL_ATTRACTORS,
+    UNBOUNDED,
+)
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import QUADRATURE
 from ecosweep.theory.stationary.support import (
     GRID,
     Diffusion,
     NoStationaryLawError,
     attractor,
     roots,
-)
-from ecosweep.theory.verdicts.causes import (
-    NOT_INTEGRABLE,
-    SEVERAL_ATTRACTORS,
-    UNBOUNDED,
 )
 
 _NODES, _WEIGHTS = legendre.leggauss(8)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ecosweep.common.arrays import Floats
-from ecosweep.theory.verdicts.causes import SEVERAL_ATTRACTORS, UNBOUNDED
+from ecosweep.theory.causes import SEVERAL_ATTRACTORS, UNBOUNDED
 
 Function = Callable[[Floats | float], Floats]
 

@@ -1,10 +1,9 @@
-"""Communities that replace each other in a cycle, as in rock, paper, scissors.
+"""Communities that replace each other in a cycle, as in rock, paper, scissors. Here the
+sizes of the rates decide.
 
-In the invasion graph, S leads to T if all that T adds can invade S, and all that T
-lacks cannot invade T. Without a cycle in it, the whole coexists (Hofbauer & Schreiber
-2022). With one, it coexists if some positive weights make Σ p_i λ_i positive at every
-part (Hofbauer's criterion; Schreiber, Benaïm & Atchadé 2011). If weights make it
-negative all along the cycle, the cycle attracts (Hening, Nguyen & Schreiber 2022).
+The whole coexists if some positive weights make Σ p_i λ_i positive at every part
+(Hofbauer's criterion; Schreiber, Benaïm & Atchadé 2011). If weights make it negative
+all along the cycle, the cycle attracts (Hening, Nguyen & Schreiber 2022).
 """
 
 from dataclasses import dataclass
@@ -12,95 +11,95 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from ecosweep.common.arrays import Columns, Floats, Mask
-from ecosweep.model.boundary.faces import Face
-from ecosweep.model.boundary.linearisation import reachable
+from ecosweep.common.arrays import Floats
+from ecosweep.common.graphs import reachable
+from ecosweep.model.boundary.zeros import Face
+from ecosweep.theory.causes import HETEROCLINIC
+from ecosweep.theory.estimates import NEGATIVE, POSITIVE
+from ecosweep.theory.verdicts.invasion_graph import (
+    ALONE,
+    Community,
+    Graph,
+    Invaders,
+    edges,
+)
 
-_ROUNDING = 1e-7
-"""The solver's own tolerance, as a share of the largest rate."""
-_INFINITE = 1e6
-"""An infinite rate counts as this many times the largest finite one."""
+REPELS, ATTRACTS, UNDECIDED = "repels", "attracts", "undecided"
+_SOLVER_TOLERANCE = 1e-7
+"""That of HiGHS, as a share of the largest rate."""
+_INFINITE = 0.1 / _SOLVER_TOLERANCE
+"""An infinite rate counts as this many times the largest finite one, the most that the
+solver can tell beside it."""
 
 
 @dataclass(frozen=True)
-class Cycles(Columns):
-    """Among the parts of one face, as [point] unless said otherwise."""
+class Cycle:
+    """Of the communities within one face."""
 
-    is_cyclic: Mask
-    """There is a cycle, and no weighting shows that it repels."""
-    is_attracting: Mask
-    margin: Floats
-    """Where there is a cycle, the best weighted rate at the worst part."""
-    stays: Mask
-    """[point, variable]: it is a member all along an attracting cycle."""
-    low: Floats
-    """[point, variable]: the least rate of an outsider along an attracting cycle; minus
-    infinity for a member."""
-    high: Floats
+    face: Face
+    parts: list[Face]
+    last: list[Face]
+    """The one cycle that invasions end in, if it passes through all of the face;
+    otherwise empty."""
 
-    @staticmethod
-    def none(count: int, variables: int) -> "Cycles":
-        is_cyclic, is_attracting = np.zeros((2, count), dtype=bool)
-        low, high = np.full((2, count, variables), -np.inf)
-        return Cycles(
-            is_cyclic,
-            is_attracting,
-            np.full(count, np.nan),
-            np.zeros(low.shape, dtype=bool),
-            low,
-            high,
+    def weighed(self, low: Floats, high: Floats) -> tuple[str, float]:
+        """Its outcome, and the best weighted rate at the worst part. The bounds on the
+        rates are [part, member]."""
+        margin, repels = _best_weighting(low)
+        if repels:
+            return REPELS, margin
+        along = [self.parts.index(part) for part in self.last]
+        attracts = bool(along) and _best_weighting(-high[along])[1]
+        return ATTRACTS if attracts else UNDECIDED, margin
+
+    def as_community(self, outcome: str, graph: Graph, everyone: Face) -> Community:
+        """An outsider has a sign against an attracting cycle if it has that sign all
+        along it."""
+        outsiders = Invaders.one_by_one(everyone - self.face)
+        if outcome == UNDECIDED:
+            return Community(self.face, False, outsiders, {}, is_cycle=True)
+        growing, falling = zip(
+            *(graph[part].variables_by_sign(everyone) for part in self.last),
+            strict=True,
+        )
+        signs = {}
+        for block in outsiders.blocks:
+            grows = all(block <= each for each in growing)
+            falls = all(block <= each for each in falling)
+            signs[block, ALONE] = (
+                POSITIVE if grows else NEGATIVE if falls else HETEROCLINIC
+            )
+        return Community(
+            frozenset.intersection(*self.last), True, outsiders, signs, is_cycle=True
         )
 
-    def attracts(self, within: list[int], surely: bool) -> Mask:
-        return self.is_attracting & (
-            self.high[:, within] < 0 if surely else self.low[:, within] <= 0
-        ).all(axis=1)
 
-
-def find_cycles(
-    face: Face, parts: list[Face], low: Floats, high: Floats, exists: Mask
-) -> Cycles:
-    """From bounds on the rates as [point, part, variable], and where each part may
-    coexist as [point, part]."""
-    found, members = Cycles.none(len(low), low.shape[-1]), sorted(face)
-    holds = np.array([np.isin(np.arange(low.shape[-1]), list(part)) for part in parts])
-    for point, here in enumerate(exists):
-        has, lowest, highest = holds[here], low[point, here], high[point, here]
-        added = has[None] & ~has[:, None]  # [from, to, variable]
-        can_enter = (~added | (highest[:, None] > 0)).all(axis=-1)
-        can_leave = (~added.transpose(1, 0, 2) | (lowest[None] < 0)).all(axis=-1)
-        leads_to = reachable(can_enter & can_leave)
-        on_a_cycle = (leads_to & leads_to.T).sum(axis=1) > 1
-        if not on_a_cycle.any():
-            continue
-        found.margin[point], is_positive = _best_weighting(lowest[:, members])
-        found.is_cyclic[point] = not is_positive
-        last = on_a_cycle & (leads_to <= leads_to.T).all(axis=1)
-        is_one = (
-            last.any()
-            and leads_to[np.ix_(last, last)].all()
-            and has[last][:, members].any(axis=0).all()
-        )
-        if (
-            not is_positive
-            and is_one
-            and _best_weighting(-highest[last][:, members])[1]
-        ):
-            outsiders = ~has[last].any(axis=0)
-            found.is_attracting[point], found.stays[point] = True, has[last].all(axis=0)
-            found.low[point, outsiders] = lowest[last].min(axis=0)[outsiders]
-            found.high[point, outsiders] = highest[last].max(axis=0)[outsiders]
-    return found
+def cycle_within(face: Face, graph: Graph) -> Cycle | None:
+    leads_to = edges(face, graph)
+    if not any(leads_to.values()):
+        return None
+    parts = list(leads_to)
+    reaches = reachable(np.array([[b in leads_to[a] for b in parts] for a in parts]))
+    is_on_a_cycle = (reaches & reaches.T).sum(axis=1) > 1
+    if not is_on_a_cycle.any():
+        return None
+    has_no_exit = (reaches <= reaches.T).all(axis=1)
+    rows = np.flatnonzero(is_on_a_cycle & has_no_exit)
+    last = [parts[row] for row in rows]
+    is_one = reaches[np.ix_(rows, rows)].all() and ALONE.union(*last) == face
+    return Cycle(face, parts, last if is_one else [])
 
 
 def _best_weighting(rates: Floats) -> tuple[float, bool]:
     """max over p of min over parts of Σ p_i λ_i, for rates as [part, member]; and
     whether it is clearly positive."""
-    rates = rates[:, (rates > -np.inf).all(axis=0) & rates.any(axis=0)]
+    can_help = (rates > -np.inf).all(axis=0) & rates.any(axis=0)
+    rates = rates[:, can_help]
     size = np.abs(rates[np.isfinite(rates)]).max(initial=0.0)
     if size == 0:
         return np.nan, False
     parts, members = rates.shape
+    # The unknowns are the weights, and then the least of the weighted rates.
     best = linprog(
         np.r_[np.zeros(members), -1],
         A_ub=np.c_[-np.minimum(rates / size, _INFINITE), np.ones(parts)],
@@ -109,6 +108,6 @@ def _best_weighting(rates: Floats) -> tuple[float, bool]:
         b_eq=[1],
         bounds=[*[(0, 1)] * members, (None, None)],
     )
-    return (
-        (-best.fun * size, -best.fun > _ROUNDING) if best.success else (np.nan, False)
-    )
+    if not best.success:
+        return np.nan, False
+    return -best.fun * size, -best.fun > _SOLVER_TOLERANCE

@@ -1,453 +1,233 @@
-"""Each variable's fate, from the walk and then from everything that could make the walk
-wrong.
+"""Gathers what the verdict needs beyond the signs of the rates: proofs where there are
+any, and searches where not."""
 
-A variable persists if it is in every face that attracts, is extinct if it is in none,
-and otherwise depends.
-"""
-
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ecosweep.common.arrays import Columns, Ints, Mask, Texts, texts
-from ecosweep.model.boundary.faces import Face, Structure
-from ecosweep.model.boundary.linearisation import Block, Rarity
-from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, PERSISTS, UNKNOWN
-from ecosweep.theory.rates.estimates import Estimates
-from ecosweep.theory.rates.invasion import invasion_rates
-from ecosweep.theory.rates.methods import FLOW, supports
-from ecosweep.theory.rates.ratios import rates_together
-from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts import causes
-from ecosweep.theory.verdicts.attractors import (
-    is_noisy_lotka_volterra,
-    lasting_paths,
-    lasting_states,
+from ecosweep.common.arrays import Ints, Mask, anywhere, rows_by_value, table_at
+from ecosweep.model.boundary.asymptotics import is_finite
+from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.invariant_planes import is_random
+from ecosweep.model.boundary.zeros import Face, is_shaken_at_zero, started
+from ecosweep.model.sde.classes import alike
+from ecosweep.outputs.verdicts import EXTINCT, UNKNOWN
+from ecosweep.reading.functions import SWITCHES
+from ecosweep.theory.methods import FLOW, supports
+from ecosweep.theory.verdicts.attractors import lasting_states, trial_paths
+from ecosweep.theory.verdicts.communities import Communities
+from ecosweep.theory.verdicts.extinction import (
+    has_nondegenerate_noise,
+    is_lotka_volterra,
+    lies_under_its_linearisation,
 )
-from ecosweep.theory.verdicts.invasion_graph import Invaders, Walk, walk
-from ecosweep.theory.verdicts.lyapunov import is_proved_bounded, is_spent, runs_away
-from ecosweep.theory.verdicts.overshoot import may_overshoot, overshoots
+from ecosweep.theory.verdicts.invasion_graph import Graph
+from ecosweep.theory.verdicts.lyapunov import is_spent
+from ecosweep.theory.verdicts.verdict import Findings, Roles, by_invasion_rates
 
 
-@dataclass(frozen=True)
-class Fates(Columns):
-    """As [point, group], for some groups of variables. A group is there while any of
-    its variables is."""
+def roles_in(structure: Structure) -> Roles:
+    system, signs = structure.system, structure.signs
+    variables = range(len(system.variables))
+    return Roles(
+        present=structure.present,
+        influences=tuple(structure.influences([index]) for index in variables),
+        steady=structure.steady,
+        counters=structure.counters & structure.ever_present,
+        can_be_lost=structure.can_be_lost,
+        surely_lost_when_small=frozenset(
+            filter(structure.is_surely_lost_when_small, structure.can_be_lost)
+        ),
+        random=frozenset(index for index in variables if is_random(system, index)),
+        shaken_at_zero=frozenset(
+            i for i in structure.living if is_shaken_at_zero(system, i, signs)
+        ),
+    )
 
-    verdicts: Texts
-    causes: Texts
-    reasons: Texts
-    """The cause in full, with the variable to blame."""
 
-    @staticmethod
-    def blank(count: int, groups: int) -> "Fates":
-        return Fates(
-            texts((count, groups), UNKNOWN),
-            texts((count, groups), ""),
-            texts((count, groups), ""),
+class Evidence:
+    """It adds to the findings of the communities."""
+
+    def __init__(self, communities: Communities) -> None:
+        self.communities, self.structure = communities, communities.structure
+        self.walk, self.found, self.note = (
+            communities.walk,
+            communities.found,
+            communities.note,
         )
-
-    def set(
-        self, mask: Mask, verdict: str | None, cause: str, culprits: Iterable[str] = ()
-    ) -> None:
-        mask = np.broadcast_to(mask, self.verdicts.shape)
-        self.causes[mask], self.reasons[mask] = (
-            cause,
-            causes.explained(cause, list(culprits)),
+        self.roles = roles_in(self.structure)
+        self.model = self.structure.on(self.structure.present)
+        self.columns = self.structure.columns_of(self.model)
+        self.is_doomed, self.is_open = np.zeros(
+            (2, *communities.growth.shape), dtype=bool
         )
-        if verdict is not None:
-            self.verdicts[mask] = verdict
+        """[point, variable]: by the rates alone, it is extinct; or unknown."""
+        for pattern in self.walk.patterns:
+            for index in self.structure.present:
+                fate = by_invasion_rates(
+                    frozenset([index]), self.roles, pattern.graph
+                ).fate
+                self.is_doomed[pattern.rows, index] = fate == EXTINCT
+                self.is_open[pattern.rows, index] = fate == UNKNOWN
+        self._note_assumptions()
+        self._prove_spent()
+        may_hold_out = self._prove_extinction()
+        if supports(FLOW, self.model.system):
+            is_bounded = ~anywhere(self.found["unbounded"])
+            self._search_for_refuges(
+                np.flatnonzero(anywhere(may_hold_out & self.is_doomed) & is_bounded)
+            )
+            self._search_for_losses(is_bounded)
 
+    def cases(self) -> Iterator[tuple[Ints, Graph, Findings]]:
+        """The rows of each distinct pattern of signs and findings."""
+        masks = np.stack(
+            list(self.found.values()), axis=1
+        )  # [point, finding, variable]
+        packed = np.packbits(masks.reshape(len(masks), -1), axis=1)
+        for pattern in self.walk.patterns:
+            for chosen in rows_by_value(*packed[pattern.rows].T).values():
+                rows = pattern.rows[chosen]
+                sets = (
+                    frozenset(np.flatnonzero(each).tolist()) for each in masks[rows[0]]
+                )
+                yield rows, pattern.graph, Findings(*sets)
 
-class Survey:
-    """The walk over one structure. Without `caveats`, only its rates are to be
-    trusted."""
-
-    def __init__(self, structure: Structure, effort: Effort, caveats: bool) -> None:
-        self.structure, self.effort, self.caveats = structure, effort, caveats
-        self.count = len(structure.points)
-        self.runaway = np.zeros(
-            (self.count, len(structure.system.variables)), dtype=bool
-        )
-        self.standings: Walk = walk(
-            structure.corners(),
-            structure.present,
-            structure.living,
-            self.count,
-            structure.filled,
-            self._invaders_of,
-        )
-
-    def names(self, variables: Iterable[int]) -> list[str]:
-        return [x.name for x in self.structure.symbols(variables)]
-
-    def _columns(self, variables: Iterable[object]) -> list[int]:
-        return [self.structure.system.variables.index(x) for x in variables]
-
-    def _invaders_of(self, face: Face, rows: Ints) -> Invaders:
+    def _note_assumptions(self) -> None:
+        """An inflow that may be negative was taken to be so only at states that cannot
+        occur, and a counter to be fed."""
         structure = self.structure
-        rarity, residents = Rarity(structure, face), structure.on(face)
-        rates = {block: Estimates.missing(self.count) for block in rarity.blocks}
-        if (
-            self.caveats
-            and face
-            and not face & structure.can_be_lost
-            and supports(FLOW, residents.system)
-        ):
-            unproved = rows[~is_proved_bounded(residents[rows], structure.signs)]
-            if unproved.size:
-                gone = runs_away(residents[unproved])
-                self.runaway[
-                    unproved[:, None], self._columns(residents.system.variables)
-                ] |= gone
-                rows = np.setdiff1d(rows, unproved[gone.any(axis=1)])
-                for rate in rates.values():
-                    rate.reason[unproved[gone.any(axis=1)]] = causes.UNBOUNDED
-        if not rows.size:
-            return Invaders(rates, rarity.sources)
-        for block, rate in invasion_rates(
-            rarity, rarity.blocks, rows, self.effort
-        ).items():
-            rates[block][rows] = rate
-        together = {
-            members: rates_together(rarity, members, rates, rows, self.effort)
-            for members in rarity.classes
-        }
-        return Invaders(rates, rarity.sources, together)
+        for index in structure.present - structure.can_be_lost:
+            inflow = structure.inflows.into(index, structure.present)
+            if is_finite(inflow):
+                self.note(
+                    "unproved", ~structure.signs.is_never_negative(inflow), [index]
+                )
+        for index in self.roles.counters - started(structure.system, structure.signs):
+            if not structure.inflows.surely_feeds(index, structure.present):
+                self.note("unproved", np.arange(self.walk.count), [index])
 
-    def fates(self, groups: list[Face]) -> Fates:
-        structure = self.structure
-        member = np.array(
-            [np.isin(np.arange(self.runaway.shape[1]), list(group)) for group in groups]
-        ).T
-        found = self._by_the_walk(member)
-        self._explain(found, member)
-        if self.caveats:
-            self._look_past_rarity(found, member)
-        influences = [
-            frozenset().union(*map(structure.influences, group & structure.present))
-            for group in groups
-        ]
-        is_steady = np.array([bool(group & structure.steady) for group in groups])
-        for index in sorted(structure.can_be_lost & structure.present):
-            lasts = (
-                self._by_the_walk(np.arange(len(member))[:, None] == index).verdicts
-                != EXTINCT
+    def _prove_spent(self) -> None:
+        fragile = self.structure.can_be_lost
+        for place, index in enumerate(self.columns):
+            is_needed = self.is_open[:, index] | (
+                bool(self.roles.influences[index] & fragile) & ~self.is_doomed[:, index]
             )
-            affected = np.array([index in each for each in influences])
-            found.set(
-                lasts & affected & ~is_steady,
-                UNKNOWN,
-                causes.CAN_BE_LOST,
-                self.names([index]),
-            )
-        for index in np.flatnonzero(self.runaway.any(axis=0)).tolist():
-            affected = np.array([index in each for each in influences])
-            found.set(
-                self.runaway[:, [index]] & affected,
-                UNKNOWN,
-                causes.UNBOUNDED,
-                self.names([index]),
-            )
-        if self.caveats:
-            self._find_overshoots(found, groups, influences)
-            self._find_spent(found, groups)
-        for column, group in enumerate(groups):
-            is_this = np.arange(len(groups)) == column
-            if any(
-                structure.is_ever_there(index) for index in group & structure.counters
+            if (
+                index in self.structure.present
+                and (rows := np.flatnonzero(is_needed)).size
             ):
-                found.set(is_this, PERSISTS, "")
-            elif not group & structure.present:
-                found.set(is_this, EXTINCT, "")
-        return found
-
-    def _by_the_walk(self, member: Mask) -> Fates:
-        """`member` is [variable, group]."""
-        present = self.structure.present
-        may_stay, may_go, can_stay, can_go = np.zeros(
-            (4, self.count, member.shape[1]), dtype=bool
-        )
-        for face, standing in self.standings.items():
-            has = member[sorted(face)].any(axis=0)
-            richer = (
-                other.surely
-                for larger, other in self.standings.items()
-                if larger > face
-            )
-            # A richer face can coexist only if this one repels, unless ratios make that
-            # hang on who else is rare.
-            is_outgrown = np.any(
-                [np.zeros(self.count, dtype=bool), *richer], axis=0
-            ) & (not standing.invaders.together)
-            possibly = (standing.attracts(present, surely=False) & ~is_outgrown)[
-                :, None
-            ]
-            surely = standing.attracts(present, surely=True)[:, None]
-            always = member[sorted(self.structure.steady)].any(axis=0)
-            may_stay |= possibly & has
-            may_go |= possibly & (~has | (standing.cycles.is_cyclic[:, None] & ~always))
-            can_stay |= surely & has
-            can_go |= surely & ~has
-            on_cycle = standing.cycles.stays @ member[: standing.cycles.stays.shape[1]]
-            possibly = (
-                standing.cycles.attracts(sorted(present), surely=False) & ~is_outgrown
-            )[:, None]
-            surely = standing.cycles.attracts(sorted(present), surely=True)[:, None]
-            may_stay |= possibly & on_cycle
-            may_go |= possibly & ~on_cycle
-            can_stay |= surely & on_cycle
-            can_go |= surely & ~on_cycle
-        found = Fates.blank(self.count, member.shape[1])
-        found.verdicts[can_stay & can_go] = DEPENDS
-        found.verdicts[may_stay & ~may_go] = PERSISTS
-        found.verdicts[may_go & ~may_stay] = EXTINCT
-        return found
-
-    def _explain(self, found: Fates, member: Mask) -> None:
-        """The trouble at the poorest face is told, since the rest follows from it."""
-        present, is_unknown = self.structure.present, found.verdicts == UNKNOWN
-        found.set(is_unknown, None, causes.IN_DOUBT)
-        for face, standing in reversed(self.standings.items()):
-            cycles, has = standing.cycles, member[sorted(face)].any(axis=0)
-            found.set(
-                is_unknown & cycles.is_cyclic[:, None],
-                None,
-                causes.HETEROCLINIC,
-                self.names(face),
-            )
-            on_cycle = (
-                cycles.attracts(sorted(present), surely=True)[:, None]
-                & has
-                & (found.verdicts == EXTINCT)
-            )
-            found.set(on_cycle, None, causes.ATTRACTING_CYCLE, self.names(face))
-            matters = (
-                is_unknown
-                & (standing.surely & standing.attracts(present, surely=False))[:, None]
-            )
-            for block, rate in standing.invaders.within(present).items():
-                is_open = matters & ((rate.low <= 0) & (rate.high >= 0))[:, None]
-                for cause in set(rate.reason[is_open.any(axis=1)]):
-                    is_own = (
-                        cause in ("", causes.NO_LIMIT, causes.RATIO_DEPENDENT)
-                        or not face
-                    )
-                    culprits = self.names(block if is_own else face)
-                    culprits = (
-                        self.names(self.structure.shaken_at_zero) or culprits
-                        if cause == causes.NOISE_AT_ZERO
-                        else culprits
-                    )
-                    found.set(
-                        is_open & (rate.reason == cause)[:, None],
-                        None,
-                        cause or causes.IN_DOUBT,
-                        culprits,
-                    )
-                overturned = standing.attracts(present, surely=True) & (
-                    standing.invaders.rates[block].low > 0
-                )
-                company = next(
-                    (each for each in standing.invaders.together if block <= each),
-                    block,
-                )
-                is_member = member[sorted(company)].any(axis=0) & (
-                    found.verdicts != PERSISTS
-                )
-                found.set(
-                    overturned[:, None] & is_member,
-                    None,
-                    causes.RATIO_DEPENDENT,
-                    self.names(company),
+                self.note(
+                    "spent",
+                    rows[is_spent(self.model[rows], place, self.structure.signs)],
+                    [index],
                 )
 
-    def _look_past_rarity(self, found: Fates, member: Mask) -> None:
-        """A negative rate loses its force if a path can settle where the variable is
-        common."""
+    def _prove_extinction(self) -> Mask:
+        """Of what cannot invade each community. Gives [point, variable]: where it may
+        yet hold out for long when common."""
         structure = self.structure
-        alone = self._by_the_walk(np.eye(len(member), dtype=bool)).verdicts
-        model = structure.on(structure.present)
-        columns = self._columns(model.system.variables)
-        doomed = (alone[:, columns] == EXTINCT) & np.isin(
-            columns, list(structure.present)
-        )
-        rows = np.flatnonzero(doomed.any(axis=1) & ~self.runaway.any(axis=1))
-        if (
-            not rows.size
-            or not supports(FLOW, model.system)
-            or is_noisy_lotka_volterra(model.system, structure.signs)
-        ):
-            return
-        slowest, least = np.full((2, self.count), np.inf)
-        for standing in self.standings.values():
-            for rate in standing.invaders.within(structure.present).values():
-                least = np.fmin(least, np.abs(rate.value))
-                slowest = np.where(
-                    standing.attracts(structure.present, True),
-                    np.fmin(slowest, -rate.value),
-                    slowest,
-                )
-        always = structure.system.environment
-        known = [
-            (np.isin(columns, [*face, *always]), each.possibly[rows])
-            for face, each in self.standings.items()
-        ]
-        states = lasting_states(model[rows], doomed[rows], slowest[rows], known)
-        is_counted = any(
-            model.system.reaches_zero[index] for index in model.system.resting_species
-        )
-        if model.system.is_eventful and not (
-            is_counted and any(each.rate is not None for each in model.system.events)
-        ):
-            states = np.concatenate(
-                [states, lasting_paths(model[rows], doomed[rows], least[rows])], axis=1
+        may_hold_out = np.zeros_like(self.is_doomed)
+        rows_of: dict[tuple[Face, Face], list[Ints]] = {}
+        for pattern in self.walk.patterns:
+            for face, community in pattern.graph.items():
+                if falling := community.variables_by_sign(structure.present)[1]:
+                    rows_of.setdefault((face, falling), []).append(pattern.rows)
+                if community.is_cycle:
+                    rows_of.setdefault((face, face), []).append(pattern.rows)
+        is_plain = is_lotka_volterra(structure)
+        for (face, falling), parts in rows_of.items():
+            rows = np.concatenate(parts)
+            is_shaken = has_nondegenerate_noise(
+                structure, (face | falling) & structure.influences(falling)
             )
-        has = states @ member[columns]  # [point, run, group]
-        lasts, lacks = np.zeros((2, *found.verdicts.shape), dtype=bool)
-        lasts[rows] = has.any(axis=1)
-        lacks[rows] = (
-            states.any(axis=-1, keepdims=True) & ~has & member[columns].any(axis=0)
-        ).any(axis=1)
-        changed = ((found.verdicts == EXTINCT) & lasts) | (
-            (found.verdicts == PERSISTS) & lacks
-        )
-        culprits = np.zeros(doomed.shape, dtype=bool)
-        culprits[rows] = states.any(axis=1) & doomed[rows]
-        for pattern in np.unique(culprits[changed.any(axis=1)], axis=0):
-            is_this = (culprits == pattern).all(axis=1, keepdims=True)
-            found.set(
-                changed & is_this,
-                DEPENDS,
-                causes.ALLEE,
-                self.names(np.compress(pattern, columns)),
-            )
-
-    def _find_overshoots(
-        self, found: Fates, groups: list[Face], influences: list[Face]
-    ) -> None:
-        structure = self.structure
-        model = structure.on(structure.present)
-        columns = self._columns(model.system.variables)
-        suspects = {
-            columns[index] for index in may_overshoot(model.system, structure.signs)
-        }
-        affected = np.array([bool(suspects & each) for each in influences])
-        # A factor that a draw can make negative has no mean log.
-        is_undefined = np.isin(
-            found.causes, (causes.NO_LIMIT, causes.NOT_INTEGRABLE, causes.UNBOUNDED)
-        )
-        is_undefined &= ~self.runaway.any(axis=1, keepdims=True)
-        found.set(affected & is_undefined, None, causes.OVERSHOOT, self.names(suspects))
-        lasts = affected & np.isin(found.verdicts, (PERSISTS, DEPENDS))
-        if (rows := np.flatnonzero(lasts.any(axis=1))).size:
-            fails, is_empty = overshoots(model[rows])
-            # A stage or a compartment can be empty for a while, and fill again.
-            feeders = [
-                [
-                    index
-                    for index in structure.present
-                    if structure.filled([index]) & group
-                ]
-                for group in groups
-            ]
-            is_lost = np.transpose(
-                [
-                    is_empty[:, np.isin(columns, each)].all(axis=1) & bool(each)
-                    for each in feeders
-                ]
-            )
-            is_steady = np.array([bool(group & structure.steady) for group in groups])
-            lasts[rows] &= fails[:, None] | (
-                is_lost & ~is_steady & (found.verdicts[rows] == PERSISTS)
-            )
-            found.set(lasts, UNKNOWN, causes.OVERSHOOT, self.names(suspects))
-
-    def _find_spent(self, found: Fates, groups: list[Face]) -> None:
-        structure = self.structure
-        for column, group in enumerate(groups):
-            rows = np.flatnonzero(
-                np.isin(found.causes[:, column], (causes.IN_DOUBT, causes.CAN_BE_LOST))
-            )
-            if not rows.size or not group <= structure.present:
+            if not (rows := rows[~(is_shaken[rows] & is_plain)]).size:
                 continue
-            model = structure.on(structure.present)[rows]
-            symbols = structure.symbols(group)
-            if set(symbols) <= set(model.system.variables):
-                spent = [
-                    is_spent(model, model.system.variables.index(x), structure.signs)
-                    for x in symbols
-                ]
-                mask = np.zeros(found.verdicts.shape, dtype=bool)
-                mask[rows, column] = np.all(spent, axis=0)
-                found.set(mask, EXTINCT, "")
+            # The members of a cycle, and its outsiders, have no one linearisation.
+            if face != falling and (
+                linear := self.communities.linearisations.get(face)
+            ):
+                rows = rows[~lies_under_its_linearisation(linear, falling)[rows]]
+            may_hold_out[table_at(rows, falling)] = True
+            self.note("unproved", rows[~is_shaken[rows]], falling)
+        return may_hold_out
 
-    def against_the_rest(self, group: Face) -> Estimates:
-        """Against the face that persists without these variables, where there is just
-        one."""
-        structure, found = self.structure, Estimates.missing(self.count)
-        rivals = {}
-        for face, standing in self.standings.items():
-            if not face & group and group & structure.living:
-                blocks = (
-                    block
-                    for block in standing.invaders.rates
-                    if block <= structure.present
-                )
-                rivals[face] = face.union(
-                    *(
-                        block
-                        for block in blocks
-                        if not structure.filled(face | block) & group
-                    )
-                )
-        candidates = sum(
-            self.standings[face].holds_paths(others, False).astype(int)
-            for face, others in rivals.items()
+    def _search_for_refuges(self, rows: Ints) -> None:
+        if not rows.size:
+            return
+        model, columns, system = self.model[rows], self.columns, self.model.system
+        doomed, slowest = (
+            self.is_doomed[table_at(rows, columns)],
+            self.communities.slowest_rate()[rows],
         )
-        for face, others in rivals.items():
-            rows = self.standings[face].attracts(others, surely=True) & (
-                candidates == 1
+        faces = {face for pattern in self.walk.patterns for face in pattern.graph}
+        always = self.structure.system.environment
+        known = [
+            (
+                np.isin(columns, [*face, *always]),
+                self.walk.where(partial(_has_a_measure, face))[rows],
             )
-            found[rows] = self.rate(group, face, company=structure.present)[rows]
-        return found
-
-    def rate(self, group: Face, face: Face, company: Face = frozenset()) -> Estimates:
-        """Of an absent group: alone, or rare together with its company if that is
-        faster, as it is for two sexes.
-
-        A variable that nothing ever reaches does not count, unless the whole group is
-        such.
-        """
-        invaders, present = self.standings[face].invaders, self.structure.present
-        group &= self.structure.living
-        within = present if group & present else self.structure.living
-        rates = {
-            block: rate for block, rate in invaders.rates.items() if block <= within
-        }
-        alone = invaders.of(group & within, rates)
-        together = invaders.of(
-            group & within, rates | invaders.within((group | company) & within)
+            for face in faces
+        ]
+        states, escaping = lasting_states(model, doomed, slowest, known)
+        has_switch = any(
+            node.has(*system.variables)
+            for term in system.terms()
+            for node in term.atoms(*SWITCHES)
         )
-        is_faster = together.value > alone.value
-        alone[is_faster] = together[is_faster]
-        return alone
+        is_counted = any(event.rate is not None for event in system.events) and bool(
+            self.structure.can_be_lost
+            & {columns[i] for i in system.stages_of(system.resting_species)}
+        )
+        if (system.is_eventful or has_switch) and not is_counted:
+            stays = np.stack(
+                [each.stays for each in trial_paths(model, slowest)], axis=1
+            )
+            states = np.concatenate([states, stays], axis=1)
+        is_refuge = anywhere(states & doomed[:, None])[..., None]  # [point, run, 1]
+        place = table_at(rows, columns)
+        self.found["sheltered"][place] = anywhere(states & is_refuge, axis=1)
+        self.found["held_up"][place] = anywhere(states, axis=1) & doomed
+        self.found["displaced"][place] = anywhere(~states & is_refuge, axis=1)
+        self.found["escaping"][place] = escaping & doomed
 
-    def deciding(self, face: Face) -> dict[Block, tuple[Estimates, Mask]]:
-        """Each invader's rate, and where it decides: where no other can invade. A class
-        of ratios is one invader."""
-        standing, present = self.standings[face], self.structure.present
-        rates = standing.invaders.within(present)
-        for members in standing.invaders.together:
-            if blocks := [block for block in rates if block <= members]:
-                rates[members & present] = Estimates.largest(
-                    [rates.pop(block) for block in blocks]
-                )
-        found = {}
-        for block, rate in rates.items():
-            others = [
-                other.value < 0 for rival, other in rates.items() if rival != block
-            ]
-            found[block] = rate, np.all([standing.surely, *others], axis=0)
-        return found
+    def _search_for_losses(self, is_bounded: Mask) -> None:
+        """Among variables that would last by their rates, but may reach zero near it,
+        or at one stroke from anywhere."""
+        structure, system = self.structure, self.structure.system
+        exposed = sorted(
+            index
+            for index in structure.present - structure.steady
+            if index in structure.can_be_lost
+            or not all(
+                alike(structure.signs.is_positive(system.after(index, e)))
+                for e in system.events_of([index])
+            )
+        )
+        is_at_risk = ~(self.is_doomed | self.found["spent"])[:, exposed]
+        if not (rows := np.flatnonzero(anywhere(is_at_risk) & is_bounded)).size:
+            return
+        trials = trial_paths(self.model[rows], np.full(len(rows), np.inf))
+        self._note_lost("wiped_out", rows, trials[0].is_ever_lost)
+        # Frequencies can also end at one, so a few paths cannot show that none does.
+        if not structure.totals:
+            self._note_lost(
+                "collapsed",
+                rows,
+                np.all([each.is_always_lost for each in trials], axis=0),
+            )
+
+    def _note_lost(self, finding: str, rows: Ints, is_lost: Mask) -> None:
+        """A stage or a compartment can be empty for a while, and is lost only if
+        nothing that is left may fill it."""
+        structure = self.structure
+        for key, chosen in rows_by_value(*is_lost.T).items():
+            lost = set(np.compress(key, self.columns).tolist())
+            self.note(
+                finding, rows[chosen], lost - structure.filled(structure.present - lost)
+            )
+
+
+def _has_a_measure(face: Face, graph: Graph) -> bool:
+    return face in graph and not graph[face].is_cycle

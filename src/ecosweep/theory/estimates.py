@@ -6,11 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecosweep.common.arrays import Columns, Floats, Texts, texts
-from ecosweep.theory.rates.methods import SIMULATION
-from ecosweep.theory.verdicts.causes import NOT_INTEGRABLE
+from ecosweep.theory.causes import IN_DOUBT, NOT_INTEGRABLE
+from ecosweep.theory.methods import CLOSED_FORM, SIMULATION
 
 STANDARD_ERRORS = 3
 """A simulated rate has a sign at this many, which chance gives once in 370 times."""
+
+
+POSITIVE, NEGATIVE = "positive", "negative"
+"""The signs of a rate. One that has neither has the cause of that for its sign."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +60,28 @@ class Estimates(Columns):
             found[is_larger] = other[is_larger]
         return found
 
-    def less(self, other: "Estimates") -> "Estimates":
-        method = np.where(other.method == SIMULATION, other.method, self.method)
+    def plus(self, other: "Estimates", factor: int = 1) -> "Estimates":
+        """With the other added, or with a `factor` of -1 taken away."""
         reason = np.where(np.isnan(self.value), self.reason, other.reason)
         with np.errstate(invalid="ignore"):
-            return Estimates.of(
-                self.value - other.value, self.error + other.error, method, reason
+            value = self.value + factor * other.value
+        return Estimates.of(
+            value, self.error + other.error, self._rougher(other), reason
+        )
+
+    def resting_on(self, other: "Estimates") -> "Estimates":
+        """Where the other is one of its constants, whose relative error it then has
+        too."""
+        with np.errstate(all="ignore"):
+            error = self.error + np.nan_to_num(
+                np.abs(self.value * other.error / other.value), posinf=0
             )
+        return Estimates.of(self.value, error, self._rougher(other), self.reason)
+
+    def _rougher(self, other: "Estimates") -> Texts:
+        """The method that is the less exact."""
+        is_rougher = (other.method == SIMULATION) | (self.method == CLOSED_FORM)
+        return np.where(is_rougher, other.method, self.method)
 
     @property
     def margin(self) -> Floats:
@@ -75,3 +94,11 @@ class Estimates(Columns):
     @property
     def high(self) -> Floats:
         return np.where(np.isnan(self.value), np.inf, self.value + self.margin)
+
+    @property
+    def sign(self) -> Texts:
+        found = texts(len(self), self.reason)
+        found[found == ""] = IN_DOUBT
+        found[self.low > 0] = POSITIVE
+        found[self.high < 0] = NEGATIVE
+        return found

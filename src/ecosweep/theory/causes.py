@@ -32,6 +32,23 @@ ALLEE = (
     "it dies out when rare, and persists only from a large enough start, as under an "
     "Allee effect"
 )
+ALLEE_UNDER_NOISE = (
+    f"{ALLEE}. Noise that can reach the low state makes its loss certain in the end, "
+    "however long that takes"
+)
+GROWS = "it grows without bound"
+GROWS_OR_IS_LOST = "it can be lost while it is small, and otherwise grows without bound"
+RESTS_OR_IS_LOST = (
+    "zero can be reached, and so can a stable equilibrium at which all noise vanishes"
+)
+COLLAPSES = (
+    "it reached zero in every trial path, from starts of all sizes, however well it "
+    "grows when rare"
+)
+NEVER_FED = (
+    "it is fed only at some states of the others, and those were not seen to occur"
+)
+INTERNAL = "ecosweep met a fault of its own here"
 QUIET_EQUILIBRIUM = (
     "all noise vanishes at an interior equilibrium, which may capture a path"
 )
@@ -69,10 +86,13 @@ _ADVICE = {
         "On a boundary, move a parameter off it; if the rate is always zero, run a "
         "sweep."
     ),
-    ALLEE: (
-        "Run a sweep with its start on an axis. Under noise, even a large population "
-        "is lost in the end."
+    ALLEE: "Run a sweep with its start on an axis.",
+    ALLEE_UNDER_NOISE: (
+        "Run a sweep with its start on an axis, and read `extinction_probability`."
     ),
+    GROWS: "",
+    COLLAPSES: "Run a sweep, and read `extinction_probability` for how soon.",
+    NEVER_FED: "",
     TANGLED: "Replace one of the variables by a definition.",
     TOO_MANY_COMMUNITIES: "Start some species at 0 to leave them out, or run a sweep.",
     ATTRACTING_CYCLE: "",
@@ -80,9 +100,14 @@ _ADVICE = {
 }
 
 
-def explained(cause: str, variables: Sequence[str]) -> str:
+CHANCE_MAY_TAKE_LONG = (ALLEE, ALLEE_UNDER_NOISE, RESTS_OR_IS_LOST)
+"""Where the verdict is `depends`, and yet every path may do the same for as long as
+anyone waits."""
+
+
+def explained(cause: str, variables: Sequence[str] = (), detail: str = "") -> str:
     """Empty for an empty cause."""
     if not cause:
         return ""
     subject = f"{', '.join(variables)}: " if variables else ""
-    return f"{subject}{cause}. {_ADVICE.get(cause, _BY_PATHS)}".strip()
+    return f"{subject}{cause}{detail}. {_ADVICE.get(cause, _BY_PATHS)}".strip()

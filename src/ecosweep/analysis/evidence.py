@@ -1,0 +1,287 @@
+"""What the probes and the paths show of each species' long-run fate.
+
+A probe says whether a species grows when rare. The paths from the start can overrule it
+in three ways: the species is lost all the same, it sinks all the same, or it stays
+common all the same. Each is a one-sided t test at 0.1%.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ecosweep.analysis.probes import RIVAL_IN_DOUBT, Measured, unpacked
+from ecosweep.analysis.shares import covering, wilson
+from ecosweep.analysis.statistics import Paths
+from ecosweep.analysis.verdict import MOST, NONE, SOME, UNCLEAR, Evidence, verdict
+from ecosweep.common.arrays import (
+    Array,
+    Columns,
+    Floats,
+    Ints,
+    Mask,
+    Texts,
+    anywhere,
+    rows_by_value,
+    texts,
+)
+from ecosweep.engine.kernel import RARE
+from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, UNKNOWN
+
+_ERROR_RATE = 0.001
+_MOST_FAILED = 0.05
+"""Past the share that a 95% interval leaves out, the paths that did not fail are a
+biased sample."""
+_LEVEL = 0.1
+"""A change of the log abundance between the last two quarters that is too small to call
+a trend. At that pace a species would need 17 horizons to become rare."""
+_STILL_BEING_LOST = 0.1
+"""The same for the share of paths that go from common to lost in the second half."""
+_REFLECTED = 0.5
+"""A random walk that is reflected at the top sinks too, but by under 0.4 of its own
+scatter as its time doubles."""
+_DEEP = -np.log(RARE)
+_BOTTOMLESS = 1e6
+"""Logs are cut off here, so that their squares can be summed."""
+_CYCLE = 3
+"""The fewest species that can replace each other in turn."""
+
+
+@dataclass(frozen=True)
+class Setting(Columns):
+    """What the sweep says of each cell, as [cell, species]."""
+
+    start: Floats
+    has_had_time: Mask
+    seasonal_trend: Floats
+    """What a part of a period can add to the trend between two quarters."""
+    is_absorbing: Mask
+    remainders: Ints
+    """How many frequencies have no row, such as 1 - x - y."""
+
+
+@dataclass(frozen=True)
+class Fates(Columns):
+    """[cell, species]"""
+
+    simulated: Texts
+    persistence_probability: Floats
+    persistence_low: Floats
+    persistence_high: Floats
+
+    @staticmethod
+    def unknown(shape: tuple[int, ...]) -> "Fates":
+        return Fates(texts(shape, UNKNOWN), *np.full((3, *shape), np.nan))
+
+
+@dataclass(frozen=True)
+class _Mean:
+    """Of some paths' values, with bounds that each fail at the error rate. NaN for
+    fewer than two paths."""
+
+    low: Floats
+    high: Floats
+    deviation: Floats
+
+    @staticmethod
+    def of(values: Array, among: Mask) -> "_Mean":
+        count = among.sum(axis=-1)
+        mean = np.where(among, values, 0.0).sum(axis=-1) / count
+        residuals = np.where(among, values - mean[..., None], 0.0)
+        deviation = np.sqrt((residuals**2).sum(axis=-1) / (count - 1))
+        margin = stdtrit(count - 1, 1 - _ERROR_RATE) * deviation / np.sqrt(count)
+        return _Mean(mean - margin, mean + margin, deviation)
+
+
+@np.errstate(all="ignore")
+def fates(paths: Paths, measured: Measured, given: Setting, horizon: float) -> Fates:
+    tests = _Tests(paths, measured, given, horizon)
+    findings = tests.findings()
+    # A species' fate can hang on another's, which is therefore found first.
+    depends = _verdicts(findings) == DEPENDS
+    findings["needs_one_that_depends"] = anywhere(
+        unpacked(measured.needs) & depends[:, None]
+    )
+    simulated = _verdicts(findings)
+
+    there = tests.is_there(simulated).sum(axis=-1)
+    known, replicates = tests.is_known.sum(axis=-1), tests.is_known.shape[-1]
+    low, high = covering(wilson, there, replicates - known, replicates)
+    # Without a sign for the rate, who is common at the horizon says nothing of the long
+    # run.
+    is_open = (simulated == UNKNOWN) & (tests.sign == 0) & ~tests.can_be_lost
+    low[is_open], high[is_open] = 0.0, 1.0
+    return Fates(simulated, np.where(known > 0, there / known, np.nan), low, high)
+
+
+def _verdicts(findings: dict[str, Array]) -> Texts:
+    """[cell, species]. The rule is asked once for each distinct set of findings."""
+    shape = findings["sign"].shape
+    found = texts(findings["sign"].size, UNKNOWN)
+    for values, rows in rows_by_value(
+        *(each.ravel() for each in findings.values())
+    ).items():
+        found[rows] = verdict(Evidence(**dict(zip(findings, values, strict=True))))
+    return found.reshape(shape)
+
+
+class _Tests:
+    """What is said of paths is [cell, species, path], and what is found [cell,
+    species]."""
+
+    def __init__(
+        self, paths: Paths, measured: Measured, given: Setting, horizon: float
+    ) -> None:
+        self.paths, self.measured, self.given = paths, measured, given
+        self.midway, self.final = paths["log_midway"], paths["log_final"]
+        self.has_escaped = self.final == np.inf
+        self.is_known = paths.alive | self.has_escaped
+        self.is_lost = self.final == -np.inf
+        largest = np.where(paths.alive, paths["mean"], 0.0).max(axis=-1, keepdims=True)
+        self.rare_level = np.log(RARE * largest)
+        self.was_common = self.midway > self.rare_level
+        self.is_common = self.final > self.rare_level
+        self.trend = self.late_trend()
+        self.least_trend = _LEVEL + given.seasonal_trend
+
+        self.sign = np.where(measured.is_fed, 1.0, measured.sign)
+        self.grows = (self.sign > 0) & ~measured.is_absent
+        # An event can take a population to zero from where it is common, which its form
+        # at rarity does not show.
+        was_struck_out = measured.stays_lost & anywhere(self.is_lost)
+        self.can_be_lost = (
+            measured.can_be_lost | given.is_absorbing | was_struck_out
+        ) & (self.sign >= 0)
+        self.sinks, self.may_sink = self.sinking()
+        self.recovers = self.grows & ~self.sinks
+        self.expected_trend = np.where(self.sinks, -_DEEP, measured.rate * horizon / 4)
+        """Over a quarter, for a species that is rare."""
+
+    def late_trend(self) -> Floats:
+        """From one of the last two quarters to the other. Where the abundance has
+        underflowed, its log stands in."""
+        trend, by_logs = self.paths["late_trend"], (self.final - self.midway) / 2
+        by_logs = np.where(np.isfinite(by_logs), by_logs, -_DEEP)
+        return np.where(np.isfinite(trend), np.maximum(trend, -_BOTTOMLESS), by_logs)
+
+    def findings(self) -> dict[str, Array]:
+        """The fields of `Evidence`."""
+        measured = self.measured
+        return {
+            "is_absent": measured.is_absent,
+            "too_many_failed": self.is_known.mean(axis=-1) < 1 - _MOST_FAILED,
+            "has_had_time": self.given.has_had_time,
+            "sign": self.sign,
+            "sinks": self.sinks,
+            "may_sink": self.may_sink,
+            "falls": self.falls(),
+            "stays": (self.stays() & ~measured.has_no_refuge)
+            | anywhere(self.has_escaped),
+            "has_rival": (measured.rival >= 0) & ~self.given.is_absorbing,
+            "may_have_rival": measured.rival == RIVAL_IN_DOUBT,
+            "is_subsidised": self.is_subsidised(),
+            "held_up": self.held_up(),
+            "can_be_lost": self.can_be_lost,
+            "lost": self.lost(),
+        }
+
+    def sinking(self) -> tuple[Mask, Mask]:
+        """Species that each grow when rare alone can sink together, or in turns. Gives
+        where they do, and where they may.
+
+        The sum of their depths under the rare level then rises steadily, in the paths
+        where one was rare midway.
+        """
+        may = self.grows & ~self.measured.is_fed & ~self.can_be_lost
+        rare_level = np.log(RARE * self.given.start)[..., None]
+
+        def depth(level: Floats) -> Floats:
+            return np.where(
+                may[..., None], np.clip(rare_level - level, 0, _BOTTOMLESS), 0.0
+            )
+
+        midway, final = depth(self.midway), depth(self.final)
+        among = self.paths.alive[:, :1] & (midway.sum(axis=1, keepdims=True) > 0)
+        together = _Mean.of((final - midway).sum(axis=1, keepdims=True), among)
+        takes_part = may & (_Mean.of(final, among & self.paths.alive).low > 0)
+        sinks = together.low > np.maximum(_DEEP, _REFLECTED * together.deviation)
+        in_turn = (takes_part & self.measured.leads).sum(
+            axis=1, keepdims=True
+        ) + self.given.remainders
+        return takes_part & sinks, takes_part & (together.low > 0) & (in_turn >= _CYCLE)
+
+    def falls(self) -> Mask:
+        late = _Mean.of(self.trend, self.paths.alive)
+        is_falling = late.high < -np.maximum(
+            self.least_trend, _REFLECTED * late.deviation
+        )
+        return is_falling & (self.paths.mean(self.final) < np.log(self.given.start))
+
+    def stays(self) -> Mask:
+        """Without a refuge, a species falls at least at its rate when rare, wherever it
+        is."""
+        expected, paths = self.expected_trend, self.paths
+        # Clipped, so that a few steep paths cannot decide, and evenly about half that
+        # rate, so that noise cannot.
+        clipped = np.clip(self.trend, 2 * expected[..., None], -expected[..., None])
+        falls_slowly = _Mean.of(clipped, self.was_common).low > expected / 2
+        while_common = _Mean.of(self.trend, self.was_common & self.is_common)
+        slips = while_common.high < -np.minimum(self.least_trend, -expected / 2)
+        leaving = 1.0 * self.was_common - self.is_common
+        dwindles = _Mean.of(leaving, paths.alive).low > 0
+        dwindles |= paths.total(leaving) > _STILL_BEING_LOST * paths.total(
+            self.was_common
+        )
+        return falls_slowly & ~slips & ~dwindles & ~self.another_is_on_its_way_back()
+
+    def another_is_on_its_way_back(self) -> Mask:
+        """Whether a species is common only while another that recovers is still rare,
+        or rising."""
+        is_away = ~self.is_common & ~(self.is_lost & self.can_be_lost[..., None])
+        # [cell, species, other, path]
+        among = self.was_common[:, :, None] & np.ones_like(is_away[:, None])
+        is_rare = _Mean.of(is_away[:, None], among).low > 0
+        is_rising = _Mean.of(self.trend[:, None], among).low > _LEVEL
+        return anywhere((is_rare | is_rising) & self.recovers[:, None])
+
+    def is_subsidised(self) -> Mask:
+        return anywhere(unpacked(self.measured.feeders) & self.recovers[:, None])
+
+    def is_held_up(self) -> Mask:
+        """Over the second half it fell at under half its rate, if at all."""
+        return self.final > self.midway + self.expected_trend[..., None]
+
+    def held_up(self) -> Texts:
+        is_held = self.is_held_up()
+        is_most = _Mean.of(is_held, self.paths.alive).low > 0.5
+        return np.select([is_most, anywhere(is_held)], [MOST, SOME], NONE)
+
+    def lost(self) -> Texts:
+        share = self.is_lost.sum(axis=-1) / self.is_known.sum(axis=-1)
+        lately = _Mean.of(self.is_lost, self.has_escaped | (self.midway > -np.inf))
+        goes_on = (share == 1) | (lately.low > _STILL_BEING_LOST)
+        has_stopped = lately.high < _STILL_BEING_LOST
+        return np.select(
+            [share == 0, goes_on, has_stopped], [NONE, MOST, SOME], UNCLEAR
+        )
+
+    def is_there(self, simulated: Texts) -> Mask:
+        """In the long run, if only on its way back."""
+        measured = self.measured
+        # Of two rivals, the one that is further under its own rare level is the one
+        # that loses.
+        height = np.nan_to_num(
+            self.final - self.rare_level, nan=-np.inf, neginf=-np.inf
+        )
+        of_rival = np.take_along_axis(
+            height, np.maximum(measured.rival, 0)[..., None], axis=1
+        )
+        is_fed_back = self.is_subsidised()[..., None] & self.is_held_up()
+        by_itself = self.is_common | self.recovers[..., None] | is_fed_back
+        found = np.where(measured.rival[..., None] >= 0, height > of_rival, by_itself)
+        # What lies downstream of a deep trough is zero for a while, and fills again.
+        found &= ~self.is_lost | (self.recovers & ~self.can_be_lost)[..., None]
+        is_doomed = (simulated == EXTINCT) & ~self.can_be_lost
+        found &= ~(is_doomed | measured.is_absent)[..., None]
+        starves = unpacked(measured.needs) @ (~found & self.is_known)
+        return np.asarray(found & ~starves & self.is_known)

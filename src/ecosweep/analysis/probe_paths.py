@@ -1,0 +1,251 @@
+"""One probe: the growth rate of a rare block, measured on pilot paths.
+
+It lets the residents settle for a quarter of its time, and averages the invader's log
+drift over the rest. The drift has far less scatter than the slope of the log abundance,
+which holds the species' own noise too. Where the sign is in doubt, the time is doubled.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecosweep.analysis.invasions import TRACE, Invasion
+from ecosweep.common.arrays import Columns, Floats, Mask, anywhere
+from ecosweep.engine.ensemble import Ensemble, Reading
+from ecosweep.engine.kernel import RARE, Stepping
+from ecosweep.engine.pilot import hold_rare, pilot_paths
+from ecosweep.model.time.scales import living_start, turnover
+from ecosweep.model.time.shocks import shocks_at
+from ecosweep.plan.extras import PROBE_DOUBLINGS, PROBE_PATHS, PROBE_SHARE
+from ecosweep.plan.schema import SweepSpec
+from ecosweep.plan.steps import largest_steps
+
+STANDARD_ERRORS = 4
+"""For a sign. With 16 paths, chance gives as many once in 860 looks."""
+_SETTLED = 10
+"""A probe counts only once it has lasted this many turnover times of the slowest
+resident, so that under a tenth of the start is left after its first quarter."""
+_LEAST_ERROR = 1e-9
+"""As a share of the invader's turnover: the rounding of a sum over ten million
+steps."""
+_DEPTH = 1e5
+"""The invader's log abundance is put this far under zero, or by one for each step
+ahead, and cannot climb out."""
+_STEEPEST = 4
+"""Events move a log by any amount in one step, but by less than this many times its
+turnover on average."""
+_REPLICATES = range(2**31, 2**31 + PROBE_PATHS)
+"""Past any of a sweep's own, so that probes have other noise than its paths."""
+_MEASURED = 0.75
+"""The share of its time over which it averages."""
+
+
+def sign_of(rate: Floats, error: Floats) -> Floats:
+    """Zero where it is in doubt."""
+    return np.where(np.abs(rate) > STANDARD_ERRORS * error, np.sign(rate), 0.0)
+
+
+@dataclass(frozen=True)
+class Probe(Columns):
+    """[point]"""
+
+    rate: Floats
+    error: Floats
+    steps: Floats
+    lasting: Mask
+    """[point, variable]: it was common at the end of some path, or rising."""
+
+    @staticmethod
+    def of(count: int, variables: int, rate: float = np.nan) -> "Probe":
+        error = np.full(count, 0.0 if np.isinf(rate) else np.nan)
+        lasting = np.zeros((count, variables), dtype=bool)
+        return Probe(np.full(count, rate), error, np.zeros(count), lasting)
+
+    @property
+    def sign(self) -> Floats:
+        return sign_of(self.rate, self.error)
+
+
+@dataclass(frozen=True)
+class _Scales(Columns):
+    """Of a probe, as [point]."""
+
+    dt: Floats
+    duration: Floats
+    """Before any doubling."""
+    settling: Floats
+    """How long the residents need."""
+    own_rate: Floats
+    """The invader's turnover."""
+    rare_level: Floats
+    """[point, variable], as a log."""
+    shock_frequency: Floats
+    """[point, shock], as is the next, for those that come by chance."""
+    shock_size: Floats
+
+    @property
+    def longest(self) -> Floats:
+        return self.duration * 2.0**PROBE_DOUBLINGS
+
+
+@np.errstate(all="ignore")
+def probe(invasion: Invasion, spec: SweepSpec) -> Probe:
+    scales = _scales(invasion, spec)
+    stepping = Stepping(seed=spec.seed, tolerance=spec.tolerance)
+    found = Probe.of(*scales.rare_level.shape)
+    for rows, paths in pilot_paths(
+        invasion.model, scales.dt, scales.longest, _REPLICATES, stepping
+    ):
+        found[rows] = _follow(invasion, paths, scales[rows])
+    return found
+
+
+def _scales(invasion: Invasion, spec: SweepSpec) -> _Scales:
+    system, points, stages = (
+        invasion.model.system,
+        invasion.model.points,
+        invasion.stages,
+    )
+    quarter = np.full(len(points), PROBE_SHARE * spec.horizon / 4)
+    if system.rhythms:
+        # Each quarter is whole periods, or a season would pass for a rate.
+        periods = np.ceil(quarter / points.period)
+        quarter = np.where(np.isnan(periods), quarter, periods * points.period)
+    common = points.start.copy()
+    common[:, stages] /= TRACE
+    rates = turnover(system, replace(points, start=common), spec.horizon)
+
+    needed = invasion.model.needed_for(system.symbols(stages))
+    bearing = [
+        number for number, each in enumerate(system.species) if each.stages[0] in needed
+    ]
+    shocks = shocks_at(system, points, living_start(system, points), bearing)
+    by_chance = [(each.frequency, each.size) for each in shocks if each.is_by_chance]
+    frequency, size = np.reshape(by_chance, (-1, 2, len(points))).transpose(1, 2, 0)
+    return _Scales(
+        dt=largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon),
+        duration=4 * quarter,
+        settling=_SETTLED * _slowest_time(invasion, needed, rates),
+        own_rate=rates[:, stages].max(axis=1),
+        rare_level=np.log(RARE * points.start),
+        shock_frequency=frequency,
+        shock_size=size,
+    )
+
+
+def _slowest_time(invasion: Invasion, needed: list[int], rates: Floats) -> Floats:
+    """[point]: the longest turnover time or delay of all that bears on the invader, its
+    own stages included."""
+    system, points = invasion.model.system, invasion.model.points
+    times: list[Floats] = [np.zeros(len(points))]
+    for index in needed:
+        if invasion.stages != [index]:
+            is_there = (points.start[:, index] != 0) | (index in system.environment)
+            times.append(
+                np.where(is_there & (rates[:, index] > 0), 1 / rates[:, index], 0.0)
+            )
+    times += [points.evaluate(node.args[1]) for node in system.lags]
+    return np.asarray(np.max(times, axis=0))
+
+
+def _follow(invasion: Invasion, paths: Ensemble, scales: _Scales) -> Probe:
+    """Each leg is as long as all before it. From the third on, it is the second half of
+    a probe."""
+    found = Probe.of(*scales.rare_level.shape)
+    rows = np.arange(len(scales))
+    earlier: Floats = np.zeros(paths.shape)
+    is_wiped_out, was_back = np.zeros((2, len(scales)), dtype=bool)
+    for doubling in range(-2, PROBE_DOUBLINGS + 1):
+        end = scales.duration * 2.0**doubling
+        leg = _leg(invasion, paths, scales, end)
+        is_wiped_out |= leg.is_wiped_out
+        # One that came back only once, on residents that grow without bound, has
+        # changed them.
+        was_back |= leg.is_back.any(axis=1)
+        is_open = np.ones(len(rows), dtype=bool)
+        if doubling >= 0:
+            rate, error = _estimate(earlier, leg.drift, scales, end)
+            least_error = _LEAST_ERROR * scales.own_rate
+            counts = (end >= scales.settling) & ~was_back & np.isfinite(error)
+            now = Probe(
+                rate.copy(),
+                np.maximum(error, least_error),
+                paths.steps.sum(axis=1),
+                leg.lasting,
+            )
+            now.rate[~counts] = now.error[~counts] = np.nan
+            # Growth without a limit at rarity, as Gompertz's, comes back from any
+            # depth. An event that leaves nothing is as fatal at any depth.
+            for where, value in (
+                (leg.is_back.all(axis=1), np.inf),
+                (is_wiped_out, -np.inf),
+            ):
+                now.rate[where], now.error[where] = value, 0.0
+            found[rows] = now
+            is_exact = counts & (error <= least_error)
+            can_settle = (
+                np.isfinite(rate) & (scales.longest >= scales.settling) & ~was_back
+            )
+            is_open = (now.sign == 0) & can_settle & ~is_exact
+        if not is_open.any():
+            break
+        rows, paths, scales = rows[is_open], paths[is_open], scales[is_open]
+        earlier, is_wiped_out, was_back = (
+            leg.drift[is_open],
+            is_wiped_out[is_open],
+            was_back[is_open],
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class _Leg:
+    drift: Floats
+    """[point, path]: the invader's mean log drift."""
+    is_back: Mask
+    """[point, path]: it climbed half the way out."""
+    is_wiped_out: Mask
+    """[point]: an event left nothing of it in some path."""
+    lasting: Mask
+
+
+def _leg(invasion: Invasion, paths: Ensemble, scales: _Scales, end: Floats) -> _Leg:
+    """From half the time `end` to all of it."""
+    by_events = _STEEPEST * scales.own_rate if invasion.model.system.events else 0.0
+    depth = np.maximum(_DEPTH, end * np.maximum(1 / scales.dt, by_events))
+    hold_rare(paths, invasion.stages, depth)
+    before = paths.read(Reading.COORDINATE)
+    readings = paths.advance(end[:, None], Reading.GAIN, Reading.COORDINATE)
+    gain, after = (each[:, :, 0] for each in readings)
+    height = after[..., invasion.stages].max(axis=-1)
+    is_common = after > scales.rare_level[:, None]
+    return _Leg(
+        drift=gain[..., invasion.invader] / (end[:, None] / 2),
+        is_back=height > -depth[:, None] / 2,
+        is_wiped_out=(height == -np.inf).any(axis=1),
+        lasting=anywhere(is_common | (after > before), axis=1),
+    )
+
+
+def _estimate(
+    earlier: Floats, later: Floats, scales: _Scales, end: Floats
+) -> tuple[Floats, Floats]:
+    """The rate and its error, from the mean log drift over the second quarter and the
+    second half, each [point, path]."""
+
+    def standard_error(values: Floats) -> Floats:
+        return np.asarray(values.std(axis=1, ddof=1) / np.sqrt(PROBE_PATHS))
+
+    rates = (earlier + 2 * later) / 3
+    # Residents that are still settling show as a change that scatter cannot explain.
+    change = later - earlier
+    unexplained = np.abs(change.mean(axis=1)) - 2 * standard_error(change)
+    # A shock that comes less than once a path may not show in the scatter. Its count is
+    # Poisson.
+    time = PROBE_PATHS * _MEASURED * end[:, None]
+    variance = scales.shock_size**2 * scales.shock_frequency / time
+    is_rare = scales.shock_frequency * time < PROBE_PATHS
+    of_shocks = np.sqrt(np.where(is_rare, variance, 0.0).sum(axis=1))
+    return rates.mean(axis=1), np.max(
+        [standard_error(rates), unexplained, of_shocks], axis=0
+    )

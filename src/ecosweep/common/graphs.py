@@ -1,0 +1,28 @@
+"""Directed graphs, each as a square mask of its links: [from, to]."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecosweep.common.arrays import Mask
+
+
+def reachable(links: Mask) -> Mask:
+    """[from, to], in any number of steps or none."""
+    found = links | np.eye(len(links), dtype=bool)
+    while not ((wider := found @ found) == found).all():
+        found = wider
+    return found
+
+
+def components(links: Mask, labels: Sequence[int]) -> list[frozenset[int]]:
+    """The strongly connected ones, of nodes with these labels, in the order of their
+    first members."""
+    if not labels:
+        return []
+    joined = reachable(links)
+    first_member = (joined & joined.T).argmax(axis=1)
+    return [
+        frozenset(np.compress(first_member == each, labels).tolist())
+        for each in dict.fromkeys(first_member)
+    ]

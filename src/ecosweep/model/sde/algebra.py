@@ -1,0 +1,46 @@
+"""Whether an expression is zero: for all values of its symbols, or at some."""
+
+from functools import lru_cache
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from ecosweep.common.arrays import Floats
+from ecosweep.reading.evaluate import Values, evaluate
+from ecosweep.reading.functions import Magnitude
+
+ROUNDING = 1e-11
+"""A sum that is this much smaller than its terms is zero, as 0.1 + 0.2 - 0.3 is.
+Doubles have 16 digits, which leaves five for the errors that pile up in a formula."""
+
+
+@lru_cache(maxsize=2**12)
+def without_cancelling(term: Expr) -> Expr:
+    """The size that its rounding is a share of."""
+    if term.is_Add or term.is_Mul:
+        return term.func(*map(without_cancelling, term.args))
+    return Magnitude(term)
+
+
+def exact_value(expression: Expr, values: Values) -> Floats:
+    """Its value, which is zero where only rounding is left of a sum."""
+    value = evaluate(expression, values)
+    if not expression.has(sympy.Add):
+        return value
+    size = evaluate(without_cancelling(expression), values)
+    return np.where(np.abs(value) < ROUNDING * size, 0.0, value)
+
+
+@lru_cache(maxsize=2**12)
+def is_identically_zero(expression: Expr) -> bool:
+    """Proved by algebra. One sample first disproves most, and spares them the
+    algebra."""
+    if expression.is_Atom:
+        return bool(expression == 0)
+    symbols = sorted(expression.free_symbols, key=str)
+    sample = {x.name: 1 / np.sqrt(2 + place) for place, x in enumerate(symbols)}
+    if 0 < abs(exact_value(expression, sample)) < np.inf:
+        return False
+    numerator = sympy.expand(sympy.numer(sympy.together(expression)))
+    return bool(sympy.powsimp(numerator, force=True) == 0)

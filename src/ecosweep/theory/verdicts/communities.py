@@ -1,0 +1,256 @@
+"""The communities of one structure at many points, and the rates against each."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+
+import numpy as np
+import sympy
+
+from ecosweep.common.arrays import Floats, Ints, Mask, rows_by_value, table_at
+from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.linearisation import Block, Linearisation, at_infinity
+from ecosweep.model.boundary.zeros import Face
+from ecosweep.theory import causes
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.methods import CLOSED_FORM, FLOW, SIMULATION, supports
+from ecosweep.theory.rates.invasion import invasion_rates, mean_inflow
+from ecosweep.theory.rates.ratios import Mixtures
+from ecosweep.theory.simulation.ergodic import Effort
+from ecosweep.theory.verdicts.attractors import runs_away
+from ecosweep.theory.verdicts.extinction import has_nondegenerate_noise
+from ecosweep.theory.verdicts.invasion_graph import ALONE, Graph, Invaders
+from ecosweep.theory.verdicts.lyapunov import is_proved_bounded
+from ecosweep.theory.verdicts.verdict import Findings
+from ecosweep.theory.verdicts.walk import Rates, Walk
+
+
+class Communities:
+    """With `rates_only`, nothing is checked of what the verdicts assume, which is all
+    that a boundary needs."""
+
+    def __init__(self, structure: Structure, effort: Effort, rates_only: bool) -> None:
+        self.structure, self.effort, self.rates_only = structure, effort, rates_only
+        self.count = len(structure.points)
+        shape = (self.count, len(structure.system.variables))
+        self.found = {
+            each.name: np.zeros(shape, dtype=bool) for each in fields(Findings)
+        }
+        """Each field of `Findings`, as [point, variable]."""
+        self.growth = np.full(shape, np.nan)
+        """The rate at infinity of what runs away."""
+        self.linearisations: dict[Face, Linearisation] = {}
+        self.walk = Walk(
+            structure.corners(),
+            structure.present,
+            structure.living,
+            self.count,
+            lambda variables: structure.filled(variables, surely=True),
+            self._rates_against,
+            structure.starving,
+        )
+
+    def note(self, finding: str, rows: Ints | Mask, variables: Iterable[int]) -> None:
+        self.found[finding][table_at(rows, variables)] = True
+
+    def _rates_against(self, face: Face, rows: Ints) -> Rates:
+        structure = self.structure
+        linear = self.linearisations[face] = Linearisation(structure, face)
+        rates = {
+            (block, ALONE): Estimates.missing(self.count, causes.UNBOUNDED)
+            for block in linear.blocks
+        }
+        for unbounded, some in self._by_what_runs_away(face, rows).items():
+            blocks = [
+                each
+                for each in linear.blocks
+                if unbounded.isdisjoint(structure.influences(each))
+            ]
+            for block, rate in invasion_rates(
+                linear, blocks, some, self.effort
+            ).items():
+                rates[block, ALONE][some] = self._with_inflow(linear, block, some, rate)
+        bounded = rows[~self.found["unbounded"][table_at(rows, face)].any(axis=1)]
+        for members in linear.ratio_classes:
+            rates |= Mixtures(linear, members, bounded, self.effort).rates(rates)
+        for (block, _), rate in rates.items():
+            if not self.rates_only:
+                self._note_method(block, rate, face)
+        return Rates(
+            Invaders(linear.blocks, linear.sources, linear.ratio_classes), rates
+        )
+
+    def _with_inflow(
+        self, linear: Linearisation, block: Block, rows: Ints, rate: Estimates
+    ) -> Estimates:
+        """A block that the residents feed at all leaves zero at once, which is an
+        infinite rate."""
+        if (inflow := mean_inflow(linear, block, rows, self.effort)) is None:
+            return rate
+        is_fed, is_unknown = np.abs(inflow.value) > 0, np.isnan(inflow.value)
+        rate[is_fed] = Estimates.of(np.full(len(rows), np.inf), 0.0, inflow.method)[
+            is_fed
+        ]
+        is_unknown &= ~(rate.low > 0)
+        rate[is_unknown] = inflow[is_unknown]
+        for finding in ("never_fed", "unproved"):
+            self.note(finding, rows[inflow.value == 0], block)
+        return rate
+
+    def _note_method(self, block: Block, rate: Estimates, face: Face) -> None:
+        self.note("numerical", ~np.isin(rate.method, ("", CLOSED_FORM)), block)
+        if (is_simulated := rate.method == SIMULATION).any():
+            # Nondegenerate noise leaves the residents one stationary law. Otherwise no
+            # other was found.
+            residents = face & self.structure.influences(block)
+            self.note(
+                "unproved",
+                is_simulated & ~has_nondegenerate_noise(self.structure, residents),
+                block,
+            )
+
+    def _by_what_runs_away(self, face: Face, rows: Ints) -> dict[Face, Ints]:
+        """These rows, by the set of the face's variables that grow without bound
+        there."""
+        structure = self.structure
+        if self.rates_only or not face or not supports(FLOW, structure.on(face).system):
+            return {frozenset(): rows}
+        model = structure.on(face)
+        unproved = rows[~is_proved_bounded(model[rows], structure.signs)]
+        gone = np.zeros((self.count, len(structure.system.variables)), dtype=bool)
+        if unproved.size:
+            gone[table_at(unproved, structure.columns_of(model))] = runs_away(
+                model[unproved], self._can_climb(face)[unproved]
+            )
+        found = {}
+        for key, chosen in rows_by_value(*gone[rows].T).items():
+            unbounded = frozenset(np.flatnonzero(key).tolist())
+            some = found[unbounded] = rows[chosen]
+            self.note("unbounded", some, unbounded)
+            doubtful = np.intersect1d(some, unproved)
+            if unbounded and unbounded <= face:
+                self._rates_at_infinity(face, unbounded, some)
+                rest = structure.on(face - unbounded)[some]
+                doubtful = some[~is_proved_bounded(rest, structure.signs)]
+            self.note("unproved", doubtful, face - unbounded)
+        return found
+
+    def _can_climb(self, face: Face) -> Mask:
+        """[point]: whether chance can carry every variable to any size, as noise in
+        proportion to it does.
+
+        One that can be lost counts too, since a fixed loss hides its growth from a
+        small start.
+        """
+        system, found = self.structure.system, np.ones(self.count, dtype=bool)
+        for index in face - self.structure.can_be_lost:
+            steady = (
+                term
+                for term in system.volatility[index]
+                if not term.has(*system.variables)
+            )
+            found &= self.structure.signs.is_nonzero(
+                sympy.Add(*(term**2 for term in steady)), at_times=True
+            )
+        return found
+
+    def _rates_at_infinity(self, face: Face, unbounded: Face, rows: Ints) -> None:
+        """Far out these variables may be linear, and their growth is then the invasion
+        rate of that linear system."""
+        structure = self.structure
+        if (
+            far_out := at_infinity(structure.system, unbounded, structure.signs)
+        ) is None:
+            return
+        linear = Linearisation(Structure(far_out, structure.points), face - unbounded)
+        blocks = [block for block in linear.blocks if block <= unbounded]
+        rates = invasion_rates(linear, blocks, rows, self.effort)
+        for index in unbounded & ALONE.union(*blocks):
+            rate = Estimates.largest(
+                [rates[block] for block in linear.sources[index] if block in rates]
+            )
+            self.growth[rows, index] = rate.value
+            self.note("growing", rows[rate.low > 0], [index])
+            self.note("numerical", rows[rate.method != CLOSED_FORM], [index])
+
+    def slowest_rate(self) -> Floats:
+        """[point]: the size of the finite rate nearest zero, or infinity."""
+        present, found = self.structure.present, np.full(self.count, np.inf)
+        for rates in self.walk.rates.values():
+            for rate in rates.within(present).values():
+                found = np.fmin(found, np.abs(rate.value))
+        return found
+
+    def rate(self, species: Face, face: Face, company: Face = ALONE) -> Estimates:
+        """Of an absent species: alone, or rare together with its company if that is
+        faster, as it is for two sexes.
+
+        A variable that nothing ever reaches does not count, unless the whole species is
+        such.
+        """
+        structure, rates = self.structure, self.walk.rates[face]
+        within = structure.present if species & structure.present else structure.living
+        alone = {
+            block: rates.of[block, ALONE]
+            for block in rates.invaders.blocks
+            if block <= within
+        }
+        together = alone | rates.within((species | company) & within)
+        found = Estimates.largest(rates.sources_of(species & within, alone))
+        in_company = Estimates.largest(rates.sources_of(species & within, together))
+        is_faster = in_company.value > found.value
+        found[is_faster] = in_company[is_faster]
+        return found
+
+    def against_the_rest(self, species: Face) -> Estimates:
+        """Against the community that persists without this species, where there is just
+        one."""
+        structure, found = self.structure, Estimates.missing(self.count)
+
+        def rivals(face: Face, graph: Graph) -> Face:
+            blocks = (
+                each
+                for each in graph[face].invaders.blocks
+                if each <= structure.present
+            )
+            return face.union(
+                *(
+                    each
+                    for each in blocks
+                    if not structure.filled(face | each, surely=True) & species
+                )
+            )
+
+        for pattern in self.walk.patterns if species & structure.living else ():
+            graph = pattern.graph
+            ends = [
+                face
+                for face in graph
+                if not face & species and graph[face].may_attract(rivals(face, graph))
+            ]
+            if (
+                len(ends) == 1
+                and not graph[ends[0]].is_cycle
+                and graph[ends[0]].attracts(rivals(ends[0], graph))
+            ):
+                found[pattern.rows] = self.rate(species, ends[0], structure.present)[
+                    pattern.rows
+                ]
+        return found
+
+    def deciding(self, face: Face) -> dict[Block, tuple[Estimates, Mask]]:
+        """Each invader's rate, and where it decides: where no other can invade. A class
+        of ratios is one invader."""
+        present, coexists = self.structure.present, self.walk.coexists(face)
+        rates = self.walk.rates[face].within(present)
+        for members in self.walk.rates[face].invaders.ratio_classes:
+            if blocks := [block for block in rates if block <= members]:
+                rates[members & present] = Estimates.largest(
+                    [rates.pop(block) for block in blocks]
+                )
+        found = {}
+        for block, rate in rates.items():
+            others_fail = [
+                other.value < 0 for rival, other in rates.items() if rival != block
+            ]
+            found[block] = rate, np.all([coexists, *others_fail], axis=0)
+        return found

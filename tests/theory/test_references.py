@@ -1,0 +1,272 @@
+"""Models that are easy to get wrong at zero, with answers that were worked out apart
+from the product."""
+
+import warnings
+
+import numpy as np
+import pytest
+from helpers import model, note, paths_of, quietly
+
+import ecosweep
+from ecosweep.model.spec.load import catalog_names
+
+
+def assert_risk(cell, expected):
+    """Within four standard errors, and with no failed path."""
+    assert not cell["failed"].any()
+    error = np.sqrt(expected * (1 - expected) / cell["replicates"].item())
+    assert cell["extinction_probability"].item() == pytest.approx(
+        expected, abs=4 * error
+    )
+
+
+def births_and_deaths(start, birth, death, **more):
+    jumps = {
+        "N": {"rate": birth, "compensated": False},
+        "M": {"rate": death, "compensated": False},
+    }
+    return model({"X": start}, {"X": "dN - dM"}, jumps=jumps, **more)
+
+
+def dispersal(above):
+    equations = {
+        "x": "x*(1 - x/100)*dt + 0.1*x*dW1",
+        "y": f"(0.5*max(x - {above}, 0)*(1 - y/100) - y)*dt + 0.1*y*dW2",
+    }
+    return model({"x": 100, "y": 0}, equations)
+
+
+def test_dispersal_above_a_density_keeps_a_sink_filled():
+    sink = quietly(dispersal(10), horizon=100).sel(species="y")
+    assert (sink["theory"], sink["simulated"]) == ("persists", "persists")
+    assert sink["persistence_probability"] == 1
+    assert sink["mean"].item() == pytest.approx(
+        30.90, abs=0.005 + 4 * sink["mean_error"].item()
+    )
+
+
+def test_a_sink_that_was_never_fed_is_not_proved_extinct():
+    sink = quietly(dispersal(1e4), horizon=100, replicates=16).sel(species="y")
+    assert sink["mean"] == 0
+    assert sink["theory_basis"] not in ("proved", "computed")
+
+
+@pytest.mark.parametrize(
+    ("power", "parameters"),
+    [("(1/n)", {"n": 2}), ("(2*p)", {"p": 0.25}), ("(2*c)", {"c": 0.25})],
+)
+def test_an_exponent_counts_by_its_value(power, parameters):
+    # Feller's diffusion is lost with probability exp(-2 r x/σ²).
+    feller = model({"x": 1}, {"x": f"0.5*x*dt + x^{power}*dW"}, parameters)
+    cell = quietly(feller, replicates=4000, horizon=30)
+    assert_risk(cell, np.exp(-1))
+    assert (cell["theory"], cell["simulated"]) == ("depends", "depends")
+
+
+def test_cells_on_either_side_of_an_exponent_each_get_their_own_steps():
+    def noisy(power, **parameters):
+        return model({"x": 1}, {"x": f"x*(1 - x)*dt + 0.5*x^{power}*dW"}, parameters)
+
+    summary = quietly(noisy("(1 + a)", a=0), {"a": [-0.5, 0, 0.5]}, horizon=100)
+    assert not summary["failed"].any()
+    assert_risk(summary.sel(a=-0.5), summary["exact_probability"].sel(a=-0.5).item())
+    assert summary["theory"].values.ravel().tolist()[1:] == ["persists", "persists"]
+    alone = quietly(noisy("(1 + a)", a=-0.5), horizon=100)
+    assert alone["mean"].item() == summary["mean"].sel(a=-0.5).item()
+
+
+def test_a_quota_that_takes_more_than_there_is_ends_the_stock():
+    quota = model(
+        {"x": 10},
+        {"x": "0.1*x*dt + 0.3*x*dW"},
+        impulses=[{"every": 1, "set": {"x": "x - 1"}}],
+    )
+    assert_risk(
+        quietly(quota, replicates=4000, horizon=30, extinction_threshold=2), 0.750
+    )
+
+
+def test_a_catch_over_the_greatest_yield_collapses_the_stock():
+    stock = {
+        "state": {"B": 1000},
+        "next": {"B": "(B + 0.5*B*(1 - B/1000) - 135)*exp(0.05*z)"},
+        "draws": {"z": "normal(0, 1)"},
+    }
+    cell = quietly(stock, horizon=200, extinction_threshold=1)
+    assert (cell["failed"], cell["simulated"], cell["theory"]) == (
+        0,
+        "extinct",
+        "extinct",
+    )
+    assert cell["extinction_probability"] > 0.98
+
+
+def test_two_impulses_at_one_time_both_act():
+    twice = model(
+        {"x": 1},
+        {"x": "0*dt"},
+        {"t1": 1, "t2": 2},
+        impulses=[{"at": ["t1", "t2"], "set": {"x": "x + 1"}}],
+    )
+    final = paths_of(twice, {"t2": [1, 2]}, replicates=1, horizon=3)["final"]
+    assert final.ravel().tolist() == pytest.approx([3, 3])
+
+
+def test_a_count_is_compared_exactly():
+    cull = [{"at": [1], "set": {"X": "X - heaviside(X - k)"}}]
+    still = births_and_deaths("k", "1e-30*X", "1e-30*X", impulses=cull) | {
+        "parameters": {"k": 1}
+    }
+    counts = np.arange(1, 41)
+    final = paths_of(still, {"k": counts.tolist()}, replicates=1, horizon=2)["final"]
+    assert final.ravel().tolist() == (counts - 1).tolist()
+
+
+def test_a_share_of_a_count_is_refused_with_what_to_write():
+    culled = births_and_deaths(
+        10, "X", "X", impulses=[{"every": 1, "set": {"X": "0.7*X"}}]
+    )
+    with pytest.raises(ecosweep.InputError, match=r"floor|round"):
+        quietly(culled)
+
+
+@pytest.mark.parametrize("time", [0, 3])
+def test_the_risk_of_a_released_species_counts_from_its_release(time):
+    # Brownian motion with drift 0.1 touches a level 1 under its start with probability
+    # exp(-2 × 0.1/0.5²).
+    released = model(
+        {"x": 0},
+        {"x": "0.225*x*dt + 0.5*x*dW"},
+        impulses=[{"at": [time], "set": {"x": "x + 1"}}],
+    )
+    cell = quietly(
+        released, replicates=4000, horizon=400, extinction_threshold=np.exp(-1)
+    )
+    assert_risk(cell, np.exp(-0.8))
+
+
+def test_the_risk_of_a_species_that_arrives_by_jumps_counts_from_its_arrival():
+    # It arrives at the rate 1, and then only falls, at the rate 1, to 1/e of its size.
+    jumps = {"N": {"rate": "heaviside(1e-9 - x)", "compensated": False}}
+    arriving = model({"x": 0}, {"x": "-x*dt + dN"}, jumps=jumps)
+    cell = quietly(
+        arriving, replicates=4000, horizon=2, extinction_threshold=np.exp(-1)
+    )
+    assert_risk(cell, 1 - np.exp(-1))
+
+
+def test_a_species_that_never_rises_over_its_threshold_is_warned_of():
+    trickle = model({"x": 0}, {"x": "(0.1 - x)*dt"})
+    assert "first above" in str(
+        note(quietly(trickle, replicates=2, extinction_threshold=1), "warnings")
+    )
+
+
+def test_an_inflow_that_begins_later():
+    late = model({"x": 1}, {"x": "(x*(1 - x) + 0.1*heaviside(t - 5))*dt + 0.2*x*dW"})
+    cell = quietly(late, horizon=100, replicates=32)
+    assert (cell["theory"], cell["simulated"]) == ("persists", "persists")
+
+
+def test_an_inflow_within_a_window_of_densities():
+    equations = {
+        "x": "x*(1 - x/500)*dt",
+        "y": "(heaviside(x - 300)*heaviside(900 - x) - y)*dt",
+    }
+    fed = quietly(model({"x": 1, "y": 0}, equations), horizon=100, replicates=4).sel(
+        species="y"
+    )
+    assert (fed["theory"], fed["simulated"]) == ("persists", "persists")
+    assert fed["mean"].item() == pytest.approx(1)
+
+
+def test_splitting_takes_a_jump_whose_rate_is_seasonal():
+    jumps = {"N": {"rate": "0.2*(1 + sin(2*pi*t))", "compensated": False}}
+    struck = model({"x": 1}, {"x": "x*(1 - x)*dt + 0.2*x*dW - 0.5*x*dN"}, jumps=jumps)
+    settings = {"horizon": 10, "extinction_threshold": 0.05}
+    split = quietly(struck, replicates=64, smallest_risk=1e-6, **settings)
+    assert split["probability_method"] == "splitting"
+    plain = quietly(struck, replicates=100_000, **settings)
+    assert split["ci_low"] < plain["ci_high"] and plain["ci_low"] < split["ci_high"]
+
+
+def test_growth_without_bound_is_a_fate_with_a_rate():
+    growing = model({"x": 1}, {"x": "0.1*x*dt + 0.1*x*dW"})
+    found = ecosweep.predict(growing)
+    assert (found.verdicts, found.basis) == ({"x": "persists"}, {"x": "proved"})
+    assert "without bound, at the rate 0.095" in found.reasons["x"]
+    assert quietly(growing, replicates=32)["simulated"] == "persists"
+
+
+def test_chance_decides_for_a_count_that_otherwise_grows():
+    cell = quietly(
+        births_and_deaths(3, "X", "0.8*X"),
+        replicates=1000,
+        horizon=35,
+        extinction_threshold=0.5,
+    )
+    assert_risk(cell, 0.8**3)
+    assert (cell["theory"], cell["simulated"]) == ("depends", "depends")
+
+
+def test_an_interval_covers_both_outcomes_for_failed_paths():
+    # It touches 0.5 or blows up, and about half the paths do each.
+    unstable = model({"x": 1}, {"x": "x*(x - 1)*dt + 0.3*x*dW"})
+    settings = {"horizon": 30, "extinction_threshold": 0.8, "replicates": 2000}
+    records = paths_of(unstable, **settings)
+    failed, touched = (
+        records["failed"].ravel(),
+        ~np.isnan(records["extinction_time"].ravel()),
+    )
+    assert (failed & touched).sum() > 20 and (failed & ~touched).sum() > 200
+    cell = quietly(unstable, **settings)
+    assert cell["extinction_probability"] == touched.mean()
+    assert (
+        cell["ci_low"] < touched.mean() and cell["ci_high"] >= (touched | failed).mean()
+    )
+    assert cell["simulated"] == "depends"
+
+
+def test_an_allee_effect_under_noise_is_lost_in_the_end():
+    found = ecosweep.predict(
+        model({"x": 1}, {"x": "x*(x - 0.2)*(1 - x)*dt + 0.05*x*dW"})
+    )
+    assert (found.verdicts["x"], found.basis["x"]) == ("depends", "searched")
+    assert "certain in the end" in found.reasons["x"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "status"), [(4, "holds"), (41, "holds and is sharp")]
+)
+def test_a_claim_is_sharp_only_on_cells_that_could_show_a_miss(cells, status):
+    claim = {"source": "exact", "when": ["r > s^2/2"], "then": {"x": ["persists"]}}
+    logistic = model(
+        {"x": 1}, {"x": "x*(r - x)*dt + s*x*dW"}, {"r": 1, "s": 1}, claims=[claim]
+    )
+    summary = quietly(
+        logistic, {"s": np.linspace(0.1, 2, cells).tolist()}, replicates=4, horizon=20
+    )
+    assert note(summary, "claims")[0]["status"] == status
+
+
+def test_critical_values_say_where_theory_is_unsure():
+    # Under 1 the prey can be lost to its noise, so the predator has no rate.
+    equations = {"x": "x*(1 - x)*dt + 0.1*x^a*dW1", "y": "y*(x - 1.2*a + 0.5 - y)*dt"}
+    with pytest.warns(ecosweep.EcosweepWarning, match="for a from 0.5 to 0.99"):
+        ecosweep.critical_values(
+            model({"x": 1, "y": 1}, equations, {"a": 1}), "a", between=(0.5, 2)
+        )
+
+
+def test_the_catalog_rests_on_proofs():
+    with warnings.catch_warnings(action="ignore", category=ecosweep.EcosweepWarning):
+        bases = {
+            name: set(ecosweep.predict(name).basis.values()) for name in catalog_names()
+        }
+    assert all(
+        found <= {"proved", "computed"}
+        for name, found in bases.items()
+        if name.startswith("lv_")
+    )
+    assert bases["sir"] == {"proved"}
+    assert bases["holling2"] == {"computed"}
