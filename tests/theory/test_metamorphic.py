@@ -51,8 +51,13 @@ def test_a_model_gives_the_same_answers_however_it_is_written(seed):
     first = answers(ways.pop("as generated"))
     for how, written in ways.items():
         found, label = answers(written), f"{how}: {written.as_model()}"
-        for name in ("theory", "theory_basis"):
-            assert found[name].tolist() == first[name].tolist(), label
+        assert found["theory"].tolist() == first["theory"].tolist(), label
+        # A proof can be found in one algebraic form, and be left to a search in
+        # another.
+        if how not in ("expanded", "factored"):
+            assert found["theory_basis"].tolist() == first["theory_basis"].tolist(), (
+                label
+            )
         # A test at the edge of its significance can go either way under other noise.
         is_decided = (found["simulated"] != "unknown") & (
             first["simulated"] != "unknown"

@@ -11,6 +11,8 @@ from ecosweep.theory.table import TheoryTable
 _CLEAR = 10
 """A rate is clear of zero if it amounts to a factor of e^10 over the horizon."""
 _USUALLY_UNDECIDED = 0.05
+"""The maps in config/ leave under half this share of their cases undecided. It only
+decides a warning."""
 
 
 def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:

@@ -16,6 +16,7 @@ _NO_CLOSER = 0.9
 """Pairs have stopped closing if they keep this share of their distance over the second
 half."""
 _PAIRS = 16
+"""If a fifth of all pairs stayed apart, most of these would once in 700 times."""
 _OTHER_START = (0.3, 3.0)
 """Factors on alternate variables, so that neither start lies above the other."""
 _EARLY_AND_LATE = np.array([0.4, 0.45, 0.5, 0.9, 0.95, 1.0])

@@ -29,6 +29,7 @@ from ecosweep.engine.kernel import RARE
 from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, UNKNOWN
 
 _ERROR_RATE = 0.001
+"""Of each test, so that a map of a thousand cells has about one that errs."""
 _MOST_FAILED = 0.05
 """Past the share that a 95% interval leaves out, the paths that did not fail are a
 biased sample."""

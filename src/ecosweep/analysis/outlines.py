@@ -6,6 +6,9 @@ its usual size, "and" is their minimum and "or" their maximum, and the outline i
 zero of that.
 """
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
@@ -13,13 +16,14 @@ from ecosweep.analysis.conditions import Quantities
 from ecosweep.common.arrays import Floats, Ints, Mask
 from ecosweep.model.spec.claims import Comparison, Quantity
 from ecosweep.outputs.notes import Outline
-from ecosweep.plan.contours import subdivided, zero_lines
+from ecosweep.plan.contours import facets_of, subdivided, zero_lines
 from ecosweep.plan.sweep import Sweep
 from ecosweep.theory.estimates import Estimates
 
 _FINE = 144
 """Steps along an axis: under half a millimetre in print."""
 _MOST_FACETS = 16
+"""As many as a figure has."""
 _SURE = 1e3
 """The scaled gap of a comparison that has no edge to trace."""
 
@@ -64,6 +68,18 @@ class _OnTheFineGrid(Quantities):
                 )
         return Estimates.of(values.ravel(), 0.0, "")
 
+    def margin(self) -> Floats:
+        """Positive where all the conditions hold."""
+
+        def of_all(comparisons: Iterable[Comparison]) -> Floats:
+            return np.asarray(np.min(list(map(self.gap, comparisons)), axis=0))
+
+        of_each = [
+            np.max(list(map(of_all, alternatives)), axis=0)
+            for alternatives in self.claim.conditions
+        ]
+        return np.asarray(np.min(of_each, axis=0))
+
     @np.errstate(all="ignore")
     def gap(self, comparison: Comparison) -> Floats:
         holds = self.compare(comparison)[0]
@@ -87,50 +103,27 @@ class _OnTheFineGrid(Quantities):
 def outlines(
     sweep: Sweep, number: int, at_cells: Quantities, covered: Mask
 ) -> list[Outline]:
-    """Of the claim with this number, in the plane of the first two axes that vary."""
-    axes = sweep.design.axes
-    plane = [name for name, values in axes.items() if len(values) > 1][:2]
-    rest = [name for name in axes if name not in plane]
-    if len(plane) < 2 or sweep.design.cases or not at_cells.claim.conditions:
+    """Of the claim with this number, in facets that are evenly spread."""
+    facets = facets_of(sweep.design.axes)
+    if sweep.design.cases or not facets or len(facets[0].grids) < 2:
         return []
-    numbers = np.arange(len(covered)).reshape(sweep.design.shape)
-    numbers = numbers.transpose([list(axes).index(name) for name in rest + plane])
-    grids = [
-        subdivided(np.sort(axes[name]), -(-_FINE // (len(axes[name]) - 1)))
-        for name in plane
-    ]
-    facets = list(np.ndindex(numbers.shape[: len(rest)]))
+    chosen = np.linspace(0, len(facets) - 1, min(_MOST_FACETS, len(facets))).round()
     found = []
-    for position in np.unique(
-        np.linspace(0, len(facets) - 1, min(_MOST_FACETS, len(facets)))
-        .round()
-        .astype(int)
-    ):
-        cells = numbers[facets[position]][
-            np.ix_(*(np.argsort(axes[name]) for name in plane))
-        ]
-        if covered[cells].all() or not covered[cells].any():
+    for facet in (facets[int(place)] for place in chosen):
+        if (
+            covered[facet.cells].all()
+            or not covered[facet.cells].any()
+            or not at_cells.claim.conditions
+        ):
             continue
-        fixed = {
-            name: float(axes[name][index])
-            for name, index in zip(rest, facets[position], strict=True)
-        }
-        fine = _OnTheFineGrid(
-            at_cells,
-            sweep,
-            cells,
-            {plane[0]: grids[0][:, None], plane[1]: grids[1][None], **fixed},
-        )
-        gaps = [
-            np.max(
-                [
-                    np.min([fine.gap(each) for each in option], axis=0)
-                    for option in condition
-                ],
-                axis=0,
-            )
-            for condition in at_cells.claim.conditions
+        grids = [
+            subdivided(grid, math.ceil(_FINE / (len(grid) - 1)))
+            for grid in facet.grids.values()
         ]
-        for line in zero_lines(grids, np.min(gaps, axis=0).reshape(fine.shape)):
-            found.append(Outline(number, fixed, dict(zip(plane, line, strict=True))))
+        axes = dict(zip(facet.grids, np.ix_(*grids), strict=True))
+        fine = _OnTheFineGrid(at_cells, sweep, facet.cells, {**axes, **facet.fixed})
+        for line in zero_lines(grids, fine.margin().reshape(fine.shape)):
+            found.append(
+                Outline(number, facet.fixed, dict(zip(facet.grids, line, strict=True)))
+            )
     return found

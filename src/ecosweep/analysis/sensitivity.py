@@ -19,11 +19,14 @@ from ecosweep.store.results import axes_of, case_columns
 from ecosweep.store.tables import Row
 
 _RANK_VARIANCE = 1.06
+"""Fieller, Hartley and Pearson's."""
 _EXPLAINED = 1e-12
 """A column of which the others leave this share of the variance has no partial
 correlation."""
 _MOST_GRID_POINTS = 400
+"""This bounds the size of the table."""
 _DIGITS = 6
+"""So that processors agree on them."""
 
 
 def rates_of(summary: xr.Dataset) -> xr.DataArray:
@@ -40,39 +43,31 @@ def partial_correlations(parameters: Floats, outcome: Floats) -> Floats:
     """From [case, parameter] and [case], as [parameter, 3]: each with the ends of its
     interval, or NaN."""
     found, has = np.full((parameters.shape[1], 3), np.nan), ~np.isnan(outcome)
-    varied = [
-        column
-        for column in range(parameters.shape[1])
-        if len(np.unique(parameters[has, column])) > 1
-    ]
+    varied = [n for n, values in enumerate(parameters[has].T) if len(set(values)) > 1]
     if (freedom := has.sum() - 2 - len(varied)) < 1:
         return found
-    ranks = np.column_stack(
-        [*(_ranks(parameters[has, column]) for column in varied), _ranks(outcome[has])]
-    )
+    columns = [*parameters[has].T[varied], outcome[has]]
+    ranks = np.column_stack(list(map(_ranks, columns)))
     products = ranks.T @ ranks
+    margin = Z_95 * np.sqrt(_RANK_VARIANCE / freedom)
     for place, column in enumerate(varied):
-        pair, others = (
-            np.array([place, len(varied)]),
-            np.delete(np.arange(len(varied)), place),
+        correlation = np.clip(_partial(products, place), _EXPLAINED - 1, 1 - _EXPLAINED)
+        found[column] = np.tanh(
+            np.arctanh(correlation) + np.array([0, -margin, margin])
         )
-        between = products[np.ix_(others, pair)]
-        left = (
-            products[np.ix_(pair, pair)]
-            - between.T @ np.linalg.pinv(products[np.ix_(others, others)]) @ between
-        )
-        if (left.diagonal() > _EXPLAINED * products.diagonal()[pair]).all():
-            z = np.arctanh(
-                np.clip(
-                    left[0, 1] / np.sqrt(left.diagonal().prod()),
-                    _EXPLAINED - 1,
-                    1 - _EXPLAINED,
-                )
-            )
-            found[column] = np.tanh(
-                z + np.array([0, -1, 1]) * Z_95 * np.sqrt(_RANK_VARIANCE / freedom)
-            )
     return rounded(found, _DIGITS)
+
+
+def _partial(products: Floats, place: int) -> float:
+    """Of one column with the last, from the Schur complement of the others."""
+    is_pair = np.isin(np.arange(len(products)), [place, len(products) - 1])
+    own = products[is_pair][:, is_pair]
+    between = products[~is_pair][:, is_pair]
+    others = products[~is_pair][:, ~is_pair]
+    left = own - between.T @ np.linalg.pinv(others) @ between
+    if not (left.diagonal() > _EXPLAINED * own.diagonal()).all():
+        return np.nan
+    return float(left[0, 1] / np.sqrt(left.diagonal().prod()))
 
 
 def sensitivities(cases: xr.Dataset) -> dict[str, Floats]:

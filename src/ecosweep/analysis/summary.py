@@ -195,7 +195,7 @@ def _failures(sweep: Sweep, paths: Statistics) -> list[str]:
         return []
     return [
         f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: they "
-        "exploded, turned negative or ran out of steps, most at "
+        "exploded, became undefined or ran out of steps, most at "
         f"{sweep.design.describe(int(failed.argmax()))}. One that had touched the "
         "threshold counts as that, and the intervals cover both outcomes for the "
         "rest. Means describe the other paths only."

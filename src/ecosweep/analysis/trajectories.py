@@ -28,8 +28,9 @@ QUANTILES = {
     "path_q95": 0.95,
 }
 _TIMES_AT_ONCE = 1000
-BINS = 60
-_DENSITY_TIMES = 500
+"""This bounds memory."""
+BINS, _DENSITY_TIMES = 60, 500
+"""With 128 paths, a bin then holds a thousand samples on average."""
 _TAIL = 0.002
 """The bins leave out this share of the samples at either end, so that an outlier does
 not squash the rest."""

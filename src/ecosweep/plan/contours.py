@@ -1,9 +1,12 @@
 """Where a quantity on a grid is zero."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 from contourpy import contour_generator
 
-from ecosweep.common.arrays import Floats, rounded
+from ecosweep.common.arrays import Floats, Ints, rounded
 from ecosweep.plan.spacing import is_logarithmic
 
 _DIGITS = 7
@@ -39,3 +42,35 @@ def zero_lines(grids: list[Floats], values: Floats) -> list[list[list[float]]]:
         .reshape(-1, 1, 1)
         .tolist()
     )
+
+
+@dataclass(frozen=True)
+class Facet:
+    """The plane of the first two axes that vary, or the line of the only one, at one
+    value of each other axis."""
+
+    grids: dict[str, Floats]
+    """Those axes, in rising order."""
+    fixed: dict[str, float]
+    cells: Ints
+    """Their numbers, along those grids."""
+
+
+def facets_of(axes: Mapping[str, Floats]) -> list[Facet]:
+    """None if no axis varies."""
+    plane = [name for name, values in axes.items() if len(values) > 1][:2]
+    if not plane:
+        return []
+    rest = [name for name in axes if name not in plane]
+    shape = [len(values) for values in axes.values()]
+    numbers = np.arange(np.prod(shape)).reshape(shape)
+    numbers = numbers.transpose([list(axes).index(name) for name in rest + plane])
+    grids = {name: np.sort(axes[name]) for name in plane}
+    in_order = np.ix_(*(np.argsort(axes[name]) for name in plane))
+    found = []
+    for place in np.ndindex(numbers.shape[: len(rest)]):
+        fixed = {
+            name: float(axes[name][i]) for name, i in zip(rest, place, strict=True)
+        }
+        found.append(Facet(grids, fixed, numbers[place][in_order]))
+    return found

@@ -172,7 +172,7 @@ def _risk(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
         )
     if failed := int(summary["failed"].isel(species=0).sum()):
         yield (
-            f"{failed:,} paths exploded, turned negative or ran out of steps, and "
+            f"{failed:,} paths exploded, became undefined or ran out of steps, and "
             "were left out of the means"
             + (
                 "; the intervals cover both outcomes for those that had not touched it."

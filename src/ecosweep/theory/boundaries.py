@@ -1,6 +1,7 @@
 """Where the fate of a species changes: the zeros of the rates that decide it, on a grid
 finer than the sweep's."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -10,7 +11,7 @@ import numpy as np
 from ecosweep.common.arrays import Array, Floats, Mask
 from ecosweep.model.sde.points import Family
 from ecosweep.outputs.notes import Boundary
-from ecosweep.plan.contours import subdivided, zero_lines
+from ecosweep.plan.contours import facets_of, subdivided, zero_lines
 from ecosweep.theory.assess import Assessment, Quantity, assess
 from ecosweep.theory.methods import QUADRATURE, SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
@@ -104,58 +105,39 @@ def _corners(array: Array) -> list[Array]:
 def boundaries(
     family: Family, axes: Mapping[str, Floats], at_cells: Deciders, effort: Effort
 ) -> list[Boundary]:
-    """Curves in the plane of the first two axes that vary (or points on the only one),
-    for each value of the rest."""
-    plane = [name for name, values in axes.items() if len(values) > 1][:2]
-    if not plane:
-        return []
-    rest = [name for name in axes if name not in plane]
-    shape = tuple(len(values) for values in axes.values())
-    numbers = (
-        np.arange(int(np.prod(shape)))
-        .reshape(shape)
-        .transpose([list(axes).index(name) for name in rest + plane])
-    )
-    facets = list(np.ndindex(numbers.shape[: len(rest)]))
-
-    methods = at_cells.methods
-    is_simulated = SIMULATION in methods
-    scan = _SCAN // 2 if is_simulated or len(facets) > _MANY_FACETS else _SCAN
-    fine = (
-        _FINE * _FINER_ON_A_LINE
-        if len(plane) == 1
-        else _FINE_BY_QUADRATURE
-        if QUADRATURE in methods
-        else _FINE
-    )
-    fine = min(
-        _FINE_BY_SIMULATION if is_simulated else fine,
-        _FINE_BY_SIMULATION * _MOST_FACETS // len(facets),
-    )
-
+    """Curves in each facet, or points if it is a line."""
+    facets = facets_of(axes)
     curves: list[Boundary] = []
+    effort = replace(effort, rounds=min(effort.rounds, _ROUNDS))
+    is_simulated = SIMULATION in at_cells.methods
     for facet in facets:
-        cells = numbers[facet][np.ix_(*(np.argsort(axes[name]) for name in plane))]
-        fixed = {
-            name: float(axes[name][index])
-            for name, index in zip(rest, facet, strict=True)
-        }
-        tracer = _Tracer(
-            family, plane, fixed, replace(effort, rounds=min(effort.rounds, _ROUNDS))
-        )
-        grids = [np.sort(axes[name]) for name in plane]
+        tracer = _Tracer(family, list(facet.grids), facet.fixed, effort)
+        grids = list(facet.grids.values())
         values = {
-            name: (value[cells], decides[cells])
-            for name, (value, decides) in at_cells.values.items()
+            name: (rate[facet.cells], decides[facet.cells])
+            for name, (rate, decides) in at_cells.values.items()
         }
         if len(facets) <= _MOST_FACETS:
-            grids, values = tracer.refined(
-                grids, values, [-(-scan // (len(grid) - 1)) for grid in grids], True
-            )
+            scan, fine = _steps_along_an_axis(at_cells.methods, len(grids), len(facets))
+            parts = [math.ceil(scan / (len(grid) - 1)) for grid in grids]
+            grids, values = tracer.refined(grids, values, parts, everywhere=True)
             parts = [max(1 + is_simulated, fine // (len(grid) - 1)) for grid in grids]
-            grids, values = tracer.refined(grids, values, parts, False)
+            grids, values = tracer.refined(grids, values, parts, everywhere=False)
         curves += tracer.curves(grids, values)
     return curves
+
+
+def _steps_along_an_axis(
+    methods: list[str], dimensions: int, facets: int
+) -> tuple[int, int]:
+    """In the scan of the whole facet, and then near a boundary."""
+    if SIMULATION in methods:
+        return _SCAN // 2, _FINE_BY_SIMULATION
+    scan = _SCAN // 2 if facets > _MANY_FACETS else _SCAN
+    fine = _FINE_BY_QUADRATURE if QUADRATURE in methods else _FINE
+    if dimensions == 1:
+        fine = _FINE * _FINER_ON_A_LINE
+    return scan, min(fine, _FINE_BY_SIMULATION * _MOST_FACETS // facets)
 
 
 @dataclass(frozen=True)

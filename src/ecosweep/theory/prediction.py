@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ecosweep.theory.assess import Assessment, assess
 from ecosweep.theory.causes import IN_DOUBT, INTERNAL
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.simulation.ergodic import Effort
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -114,52 +117,49 @@ def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
         warn,
     )
     names = [species.name for species in system.species]
-    coexisting = {
-        tuple(names[index] for index in sorted(members)): community
-        for members, community in found.in_order()
-        if community.coexists[0]
+
+    def by_name(values: Iterable[Value]) -> dict[str, Value]:
+        return dict(zip(names, values, strict=True))
+
+    communities, attracting, rates = [], [], []
+    for members, community in found.in_order():
+        if not community.coexists[0]:
+            continue
+        residents = tuple(names[index] for index in sorted(members))
+        communities.append(residents)
+        if community.attracts[0]:
+            attracting.append(residents)
+        rates += [
+            _rate(names[invader], residents, one)
+            for invader, one in community.rates.items()
+        ]
+    exponent = float(found.mean_square_exponent[0])
+    equilibrium = {
+        name: float(value) for name, value in system.state(found.equilibrium[0]).items()
     }
-
-    def rate(species: int, residents: tuple[str, ...], one: Estimates) -> Rate:
-        reason = one.reason[0] or (IN_DOUBT if one.low[0] <= 0 <= one.high[0] else "")
-        return Rate(
-            names[species],
-            residents,
-            float(one.value[0]),
-            float(one.error[0]),
-            one.method[0],
-            reason,
-        )
-
-    is_quiet = not np.isnan(found.mean_square_exponent[0])
     return Prediction(
-        verdicts=dict(zip(names, found.fates.verdicts[0], strict=True)),
+        verdicts=by_name(found.fates.verdicts[0]),
         reasons={
-            name: reason
-            for name, reason in zip(names, found.fates.reasons[0], strict=True)
-            if reason
+            name: why for name, why in by_name(found.fates.reasons[0]).items() if why
         },
-        basis=dict(zip(names, found.fates.bases[0], strict=True)),
-        communities=list(coexisting),
-        attracting=[
-            residents
-            for residents, community in coexisting.items()
-            if community.attracts[0]
-        ],
-        rates=[
-            rate(species, residents, one)
-            for residents, community in coexisting.items()
-            for species, one in community.rates.items()
-            if one.method[0] or one.reason[0]
-        ],
-        invasion_rates={
-            name: float(one.value[0])
-            for name, one in zip(names, found.invasion, strict=True)
-        },
-        equilibrium=dict(
-            zip(map(str, system.variables), found.equilibrium[0].tolist(), strict=True)
-        )
-        if is_quiet
-        else None,
-        mean_square_exponent=float(found.mean_square_exponent[0]) if is_quiet else None,
+        basis=by_name(found.fates.bases[0]),
+        communities=communities,
+        attracting=attracting,
+        rates=[rate for rate in rates if rate.method or rate.reason],
+        invasion_rates=by_name(float(one.value[0]) for one in found.invasion),
+        equilibrium=None if np.isnan(exponent) else equilibrium,
+        mean_square_exponent=None if np.isnan(exponent) else exponent,
+    )
+
+
+def _rate(species: str, residents: tuple[str, ...], one: Estimates) -> Rate:
+    is_in_doubt = one.method[0] and one.low[0] <= 0 <= one.high[0]
+    reason = IN_DOUBT if is_in_doubt else one.reason[0]
+    return Rate(
+        species,
+        residents,
+        float(one.value[0]),
+        float(one.error[0]),
+        one.method[0],
+        reason,
     )

@@ -341,7 +341,7 @@ class EventWriter:
         model.write_lags(only_where=due)
 
     def unless_absent(self, index: int) -> AbstractContextManager[None]:
-        """Frequencies that start on their wall have no remainder, and need not pay for
+        """Frequencies that start on their plane have no remainder, and need not pay for
         its long formula."""
         return (
             self.source.block("if has_remainder:")

@@ -43,8 +43,8 @@ LARGEST_LOG = 690.0
 """Double precision ends at ±709. These leave room for a coefficient."""
 HUGE = 1e300
 CROSSED = 1 + 1e-12
-"""Frequencies that sum to more than this have stepped across their wall, and not merely
-been rounded."""
+"""Frequencies that sum to more than this have stepped across their plane, and not
+merely been rounded."""
 NEAR = 18.0
 """A dip is worked out where ab/v is under this. Beyond it the chance is e^-36, which is
 lost beside 1."""

@@ -7,13 +7,14 @@ both by a small share of the size of g, which is its value there plus its mean. 
 cannot miss a pulse, however narrow.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import sympy
 from sympy import Expr
 
-from ecosweep.common.arrays import Floats, Ints, Mask, groups_of
+from ecosweep.common.arrays import Columns, Floats, Ints, Mask, groups_of
 from ecosweep.common.timetable import NO_FEATURES, Timetable
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
@@ -38,7 +39,10 @@ _AIMED_BEND = 0.002
 """Where steps vary, their errors no longer cancel from one to the next, so they are
 made smaller."""
 _FIRST_PIECES = 16
+"""Of two steps each, under a sine."""
 _OVERLAP = 0.01
+"""A piece is widened by this share in the search for a kink, which can sit exactly on
+its edge."""
 _STEPS_TO_A_PIECE = 4
 """A piece that holds no more steps than this is not worth cutting."""
 _NEGLIGIBLE = 1e-7
@@ -47,11 +51,13 @@ in it."""
 _MOST_HALVINGS = 40
 """Of the span. Time is a double, and shorter steps would be lost to its rounding."""
 _MOST_PIECES = 20_000
+"""Of one point, which bounds the time that a pole can take."""
 _SLIVER = 2.0**-32
 """Of the span: the step in which a coefficient jumps."""
 _STEPS_TO_CHANGE = 8
 """What a change of step costs, since the rest of a block of normals is thrown away."""
 _POINTS_AT_ONCE = 128
+"""This bounds memory."""
 _SAMPLES = np.array([0.11, 0.37, 0.62, 0.86])
 """Shares of a piece, at uneven spaces."""
 
@@ -97,7 +103,6 @@ class _Coefficient:
             > curvature
         )
         is_tight &= allowance > 0
-        # A kink can sit exactly on an edge.
         wider = (pieces[0] - _OVERLAP * length, pieces[1] + _OVERLAP * length)
         for switch in self.switches:
             low, high = bounds(switch, {TIME: wider}, values)
@@ -122,65 +127,86 @@ class _Coefficient:
         ), is_tight & ~has_edge
 
 
+@dataclass(frozen=True)
+class _Pieces(Columns):
+    """Stretches of time, of many points at once."""
+
+    owner: Ints
+    first: Floats
+    length: Floats
+
+    def split(self, parts: int) -> "_Pieces":
+        length = np.repeat(self.length / parts, parts)
+        offset = np.tile(np.arange(parts), len(self)) * length
+        return _Pieces(
+            np.repeat(self.owner, parts), np.repeat(self.first, parts) + offset, length
+        )
+
+    @property
+    def ends(self) -> Bounds:
+        return self.first, self.first + self.length
+
+
 @np.errstate(all="ignore")
 def _bisected(
     terms: list[_Coefficient], points: Points, bend: float
 ) -> list[Timetable]:
-    """In place of a start, the points have their largest step and their span."""
+    """Halves each piece until one step suits all of it. In place of a start, the points
+    have their largest step and their span."""
     count, (dt, span) = len(points), points.start.T
-    owner = np.repeat(np.arange(count), _FIRST_PIECES)
-    length = span[owner] / _FIRST_PIECES
-    first = np.tile(np.arange(_FIRST_PIECES), count) * length
+    pieces = _Pieces(np.arange(count), np.zeros(count), span).split(_FIRST_PIECES)
     settled_area = np.zeros((len(terms), count))
     is_resolved = np.ones(count, dtype=bool)
     done: list[tuple[Ints, Floats, Floats]] = []
-    while owner.size:
-        pieces = (first, first + length)
-        values = {name: column[owner] for name, column in points.constants.items()}
-        steps, tight, areas = [], [], []
-        for term, settled in zip(terms, settled_area, strict=True):
-            # The second smallest sample, so that one lucky hit on a pulse does not
-            # inflate the mean.
-            areas.append(term.sampled(term.term, pieces, values)[1] * length)
-            mean = (settled + np.bincount(owner, areas[-1], count)) / span
-            step, is_tight = term.step(pieces, values, mean[owner], span[owner], bend)
-            steps.append(step)
-            tight.append(is_tight)
-        step = np.min(steps, axis=0)
-        is_tight = np.array(tight)[np.argmin(steps, axis=0), np.arange(len(owner))]
+    while len(pieces):
+        owner, length = pieces.owner, pieces.length
+        step, is_tight, areas = _steps_on(pieces, terms, points, settled_area, bend)
         is_done = (step >= dt[owner]) | is_tight | (length <= _STEPS_TO_A_PIECE * step)
-        is_crowded = np.bincount(owner, minlength=count)[owner] > _MOST_PIECES
-        given_up = ~is_done & (
-            is_crowded | (length <= np.ldexp(span[owner], -_MOST_HALVINGS))
-        )
+
+        is_crowded = np.bincount(owner)[owner] > _MOST_PIECES
+        is_shortest = length <= np.ldexp(span[owner], -_MOST_HALVINGS)
+        given_up = ~is_done & (is_crowded | is_shortest)
         # With many pieces, a bound that is merely loose is still safe to follow.
         hopeless = given_up & (step < length / _MOST_PIECES)
         is_resolved[owner[hopeless]] = False
         step[hopeless] = length[hopeless] / _STEPS_TO_A_PIECE
         is_done |= given_up
-        halvings = np.ceil(np.log2(np.maximum(dt[owner] / step, 1)))
-        done.append(
-            (owner[is_done], (first + length)[is_done], 0.5 ** halvings[is_done])
-        )
-        settled_area += [
-            np.bincount(owner[is_done], area[is_done], count) for area in areas
-        ]
-        owner, length = (
-            np.repeat(owner[~is_done], 2),
-            np.repeat(length[~is_done] / 2, 2),
-        )
-        first = np.repeat(first[~is_done], 2) + length * (np.arange(len(owner)) % 2)
-    owners, ends, shares = (np.concatenate(each) for each in zip(*done, strict=True))
-    return [
-        _merged(
-            ends[rows],
-            shares[rows],
-            float(dt[point]),
-            float(span[point]),
-            bool(is_resolved[point]),
-        )
-        for point, rows in enumerate(groups_of(owners))
-    ]
+
+        shares = 0.5 ** np.ceil(np.log2(np.maximum(dt[owner] / step, 1)))
+        done.append((owner[is_done], pieces.ends[1][is_done], shares[is_done]))
+        for settled, area in zip(settled_area, areas, strict=True):
+            settled += np.bincount(owner[is_done], area[is_done], count)
+        pieces = pieces[~is_done].split(2)
+    owners, ends, shares = map(np.concatenate, zip(*done, strict=True))
+    each = zip(
+        groups_of(owners), dt.tolist(), span.tolist(), is_resolved.tolist(), strict=True
+    )
+    return [_merged(ends[rows], shares[rows], *own) for rows, *own in each]
+
+
+def _steps_on(
+    pieces: _Pieces,
+    terms: list[_Coefficient],
+    points: Points,
+    settled_area: Floats,
+    bend: float,
+) -> tuple[Floats, Mask, list[Floats]]:
+    """The step that suits every term, whether cutting a piece would gain little, and
+    each term's area on it."""
+    owner, span = pieces.owner, points.start[:, 1]
+    values = {name: column[owner] for name, column in points.constants.items()}
+    steps, tight, areas = [], [], []
+    for term, settled in zip(terms, settled_area, strict=True):
+        # The second smallest sample, so that one lucky hit on a pulse does not inflate
+        # the mean.
+        area = term.sampled(term.term, pieces.ends, values)[1] * pieces.length
+        mean = (settled + np.bincount(owner, area, len(points))) / span
+        step, is_tight = term.step(pieces.ends, values, mean[owner], span[owner], bend)
+        steps.append(step)
+        tight.append(is_tight)
+        areas.append(area)
+    strictest = np.argmin(steps, axis=0), np.arange(len(pieces))
+    return np.array(steps)[strictest], np.array(tight)[strictest], areas
 
 
 def _merged(

@@ -1,7 +1,7 @@
 """One species that moves by itself, as a diffusion on a line, and meshes from its
 threshold upward.
 
-The coordinate u is the log abundance; or, inside a wall such as a frequency's x = 1,
+The coordinate u is the log abundance; or, under a ceiling such as a frequency's x = 1,
 the log of the odds.
 """
 
@@ -28,7 +28,7 @@ _OVER = np.r_[
 in distances above it."""
 START = len(_UNDER) - 1
 _HIGHEST_ODDS = 25.0
-"""Past this log, the distance from a wall has lost its digits."""
+"""Past this log, the distance from a ceiling has lost its digits."""
 _NEVER_REACHED = 18.0
 """The line ends where the stationary density has fallen for good to e^-18 of its
 peak."""
@@ -42,8 +42,8 @@ class Line:
     variance: Expr
     """Both of the log abundance."""
     points: Points
-    wall: Floats
-    """[point]: one over the abundance at the wall, or zero."""
+    crowding: Floats
+    """[point]: one over the abundance at the ceiling, or zero."""
     threshold: float
 
     @staticmethod
@@ -55,15 +55,17 @@ class Line:
                 for term in system.volatility[0]
             )
         )
-        wall = np.zeros(len(points))
+        crowding = np.zeros(len(points))
         for each in planes_of(system):
-            wall = np.where(side(each, points) == INSIDE, points.evaluate(each[0]), 0.0)
+            crowding = np.where(
+                side(each, points) == INSIDE, points.evaluate(each[0]), 0.0
+            )
         return Line(
             system.variables[0],
             system.growth[0] - variance / 2,
             variance,
             points,
-            wall,
+            crowding,
             threshold,
         )
 
@@ -71,13 +73,13 @@ class Line:
         return len(self.points)
 
     def __getitem__(self, rows: Rows) -> "Line":
-        return replace(self, points=self.points[rows], wall=self.wall[rows])
+        return replace(self, points=self.points[rows], crowding=self.crowding[rows])
 
     def at(self, u: Floats, t: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """The drift and variance of u, at [point, node]. Times broadcast before those
         two axes."""
-        wall = self.wall[:, None]
-        stretch = 1 + wall * np.exp(u)  # du/d ln x
+        crowding = self.crowding[:, None]
+        stretch = 1 + crowding * np.exp(u)  # du/d ln x
         values = {**self.points.spread(), self.symbol.name: np.exp(u) / stretch, "t": t}
         drift, variance = (
             evaluate(term, values) + np.zeros_like(u + t)
@@ -90,12 +92,12 @@ class Line:
     def scan(self) -> Floats:
         """[point, node], with the start at START."""
         low, start = (
-            np.log(x / (1 - self.wall * x))[:, None]
+            np.log(x / (1 - self.crowding * x))[:, None]
             for x in (self.threshold, self.points.start[:, 0])
         )
-        highest = np.where(self.wall > 0, _HIGHEST_ODDS - np.log(self.wall), np.inf)[
-            :, None
-        ]
+        highest = np.where(
+            self.crowding > 0, _HIGHEST_ODDS - np.log(self.crowding), np.inf
+        )[:, None]
         over = _OVER[1:] * np.clip((highest - start) / _OVER[-1], 1e-3, 1)
         return np.hstack([low + (start - low) * _UNDER, start + over])
 

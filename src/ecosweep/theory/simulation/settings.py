@@ -30,18 +30,24 @@ errors add up, and under random events they cancel."""
 class RunSettings(Columns):
     starts: Floats
     """[point, run, variable]"""
-    dt: Floats
-    """[point], as are the rest."""
+    steps_per_time: Floats
+    """[point], as are the rest: the fewest that will do."""
     memory: Floats
     """The longest relaxation time of the environment, delay, or wait for an event or
     for one side of a toss."""
     has_several_attractors: Mask
 
+    @property
+    def dt(self) -> Floats:
+        """A power of two, so that neighbouring cells have the same steps and noise. A
+        thousandth keeps round rates off the edge."""
+        return np.ldexp(1.0, -np.frexp(self.steps_per_time * (1 + RARE))[1])
 
-def step_for(steps_per_time: Floats) -> Floats:
-    """The next power of two under it, so that processors agree. A thousandth keeps
-    round rates off the edge."""
-    return np.ldexp(1.0, -np.frexp(steps_per_time * (1 + RARE))[1])
+
+def to_three_digits(values: Floats) -> Floats:
+    """This drops the last bits, in which processors differ."""
+    mantissas, exponents = np.frexp(values)
+    return np.ldexp(mantissas.astype(np.float16).astype(float), exponents)
 
 
 @np.errstate(all="ignore")
@@ -56,7 +62,7 @@ def run_settings(model: Subsystem, invaders: list[list[int]]) -> RunSettings:
     rates = LocalRates(system, points, starts[:, 0], cycle)
     return RunSettings(
         starts=starts,
-        dt=step_for(_steps_per_time(system, rates, rests, cycle)),
+        steps_per_time=_steps_per_time(system, rates, rests, cycle),
         memory=_memory(system, points, rates, starts[:, 0]),
         has_several_attractors=rests.has_several,
     )
@@ -70,11 +76,7 @@ def _starts(model: Subsystem, rests: Equilibria) -> Floats:
     best = rests.state[np.arange(len(given)), is_usable.argmax(axis=1)]
     best = np.where(anywhere(is_usable)[:, None], best, model.onto_totals(given))
     starts = np.where(is_usable[..., None], rests.state, best[:, None])
-    # To three digits, which drops the last bits, in which processors differ.
-    mantissas, exponents = np.frexp(starts)
-    starts = model.onto_totals(
-        np.ldexp(mantissas.astype(np.float16).astype(float), exponents)
-    )
+    starts = model.onto_totals(to_three_digits(starts))
     # Whole numbers must stay whole, so what jumps move by amounts starts where the user
     # put it.
     for index in system.stages_of(system.resting_species):

@@ -57,6 +57,15 @@ _NEAR_AN_END = 20
 """A finite end is approached to within e^-20, where the distance from it still has
 digits."""
 _POINTS_AT_ONCE = 64
+"""This bounds memory."""
+_UNSEEN = 1e-18
+"""A term that is this share of a sum is lost in its rounding."""
+_ROUNDING = 1e-9
+"""The least error of a mean, and of the slope of a log: the digits that a distance of
+e^-20 from an end leaves."""
+_SAFETY = 4
+"""The error is this many times the change from half the nodes, which covers a kink,
+where halving gains only that."""
 
 
 @dataclass(frozen=True)
@@ -136,9 +145,9 @@ class Rule:
                 * np.exp(-decay * span * (1 - _NODES[-1]) / (2 * _NODES[-1]))
                 / decay
             )
-            negligible = np.abs(terms[..., outer]) <= 1e-18 * size
+            negligible = np.abs(terms[..., outer]) <= _UNSEEN * size
             total = total + np.where(
-                decay > 1e-9, beyond, np.where(negligible, 0.0, np.nan)
+                decay > _ROUNDING, beyond, np.where(negligible, 0.0, np.nan)
             )
         return total
 
@@ -315,7 +324,7 @@ def stationary_averages(
                     )
                     estimates[rows] = Estimates.of(
                         value,
-                        4 * np.abs(fine - coarse) + 1e-9 * np.abs(fine),
+                        _SAFETY * np.abs(fine - coarse) + _ROUNDING * np.abs(fine),
                         QUADRATURE,
                     )
     return [estimates[back] for estimates in found]

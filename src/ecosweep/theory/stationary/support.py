@@ -47,24 +47,23 @@ class Diffusion:
 def roots(function: Function, grid: Floats) -> list[tuple[float, bool]]:
     """Each change of sign, and whether it is downward."""
     values = function(grid)
-    grid, signs = grid[np.abs(values) > 0], np.sign(values[np.abs(values) > 0])
+    has_sign = np.abs(values) > 0
+    grid, is_positive = grid[has_sign], values[has_sign] > 0
+    changes = np.flatnonzero(np.diff(is_positive))
     return [
-        (
-            brentq(
-                lambda u: float(function(u)),
-                grid[i],
-                grid[i + 1],
-                xtol=1e-15,
-                disp=False,
-            ),
-            bool(signs[i] > 0),
-        )
-        for i in np.flatnonzero(signs[1:] != signs[:-1])
+        (_root(function, grid[i], grid[i + 1]), bool(is_positive[i])) for i in changes
     ]
 
 
+def _root(function: Function, left: float, right: float) -> float:
+    """To rounding."""
+    return float(
+        brentq(lambda u: float(function(u)), left, right, xtol=1e-15, disp=False)
+    )
+
+
 def _zoom(function: Function, left: float, right: float) -> float:
-    """The minimum between two points."""
+    """The minimum between two points. Eleven zooms by 32 reach rounding."""
     for _ in range(11):
         grid = np.linspace(left, right, 65)
         best = int(np.argmin(function(grid)))
@@ -76,26 +75,21 @@ def _silences(variance: Function, grid: Floats) -> list[tuple[float, float]]:
     """The stretches, most often single points, on which the noise vanishes."""
     values = variance(grid)
     silent = values == 0
+
+    def side(u: Floats | float) -> Floats:
+        return np.where(variance(u) > 0, 1.0, -1.0)
+
     edges = [-np.inf] if silent[0] else []
-    for i in np.flatnonzero(silent[1:] != silent[:-1]):
-        edges.append(
-            brentq(
-                lambda u: 1.0 if variance(u) > 0 else -1.0,
-                grid[i],
-                grid[i + 1],
-                xtol=1e-15,
-                disp=False,
-            )
-        )
+    edges += [
+        _root(side, grid[i], grid[i + 1]) for i in np.flatnonzero(np.diff(silent))
+    ]
     edges += [np.inf] if silent[-1] else []
     found = list(zip(edges[::2], edges[1::2], strict=True))
-    around = np.maximum(values[:-2], values[2:])
-    dips = (
-        (values[1:-1] <= np.minimum(values[:-2], values[2:]))
-        & (values[1:-1] < _DIP * around)
-        & ~silent[1:-1]
-    )
-    for i in np.flatnonzero(dips):
+
+    before, middle, after = values[:-2], values[1:-1], values[2:]
+    around = np.maximum(before, after)
+    is_lowest = (middle > 0) & (middle <= np.minimum(before, after))
+    for i in np.flatnonzero(is_lowest & (middle < _DIP * around)):
         lowest = _zoom(variance, grid[i], grid[i + 2])
         if variance(lowest) < _SILENT * around[i]:
             found.append((lowest, lowest))
@@ -109,58 +103,61 @@ def attractor(diffusion: Diffusion) -> tuple[float, float]:
     if len(grid) < 3:
         raise NoStationaryLawError(UNBOUNDED)
     silences = _silences(variance, grid)
-    points = [
-        u for u, downward in roots(drift, grid) if downward and _is_sharp(diffusion, u)
-    ]
+    # Where there is no noise towards an end of the line, the drift must lead back.
+    if variance(grid[0]) == 0 and not drift(grid[0]) > 0:
+        raise NoStationaryLawError(UNBOUNDED)
+    if variance(grid[-1]) == 0 and not drift(grid[-1]) < 0:
+        raise NoStationaryLawError(UNBOUNDED)
 
-    def push(u: float) -> float:
-        """The way that paths cross a silent point; zero at an equilibrium."""
-        return float(np.sign(drift(u - _BESIDE)) + np.sign(drift(u + _BESIDE))) / 2
-
+    points = _capturing_points(diffusion, grid, silences)
     found = [(u, u) for u in points]
-    for low, high in silences:
-        if (low == -np.inf and not drift(grid[0]) > 0) or (
-            high == np.inf and not drift(grid[-1]) < 0
-        ):
-            raise NoStationaryLawError(UNBOUNDED)
-        if (
-            low == high
-            and push(low) == 0
-            and not any(abs(low - u) < _APART for u in points)
-        ):
-            # An equilibrium that repels without noise can attract with it.
-            slope = (
-                (drift(low + _APART) - drift(low - _APART))
-                / (2 * _APART)
-                / diffusion.stretch(low)
-            )
-            if (
-                slope
-                < variance(low + _APART) / (_APART * diffusion.stretch(low)) ** 2 / 2
-            ):
-                found.append((low, low))
-    captors = [u for u, _ in found]
     for (_, low), (high, _) in pairwise(
         [(-np.inf, -np.inf), *silences, (np.inf, np.inf)]
     ):
-        leaks = (np.isfinite(low) and push(low) < 0) or (
-            np.isfinite(high) and push(high) > 0
-        )
-        if (
-            low < high
-            and not leaks
-            and not any(low - _APART < u < high + _APART for u in captors)
-        ):
+        leaks_down = np.isfinite(low) and _push(drift, low) < 0
+        leaks_up = np.isfinite(high) and _push(drift, high) > 0
+        is_drained = any(low - _APART < u < high + _APART for u in points)
+        if low < high and not (leaks_down or leaks_up or is_drained):
             found.append((low, high))
     if len(found) != 1:
         raise NoStationaryLawError(SEVERAL_ATTRACTORS if found else UNBOUNDED)
-    if found[0][0] == found[0][1] and (drift(grid[0]) < 0 or drift(grid[-1]) > 0):
+    if points and (drift(grid[0]) < 0 or drift(grid[-1]) > 0):
         raise NoStationaryLawError(UNBOUNDED)
     return found[0]
+
+
+def _push(drift: Function, u: float) -> float:
+    """The way that paths cross a silent point; zero at an equilibrium."""
+    return float(np.sign(drift(u - _BESIDE)) + np.sign(drift(u + _BESIDE))) / 2
+
+
+def _capturing_points(
+    diffusion: Diffusion, grid: Floats, silences: list[tuple[float, float]]
+) -> list[float]:
+    stable = (u for u, downward in roots(diffusion.drift, grid) if downward)
+    found = [u for u in stable if _is_sharp(diffusion, u)]
+    for u, end in silences:
+        is_equilibrium = u == end and _push(diffusion.drift, u) == 0
+        is_new = all(abs(u - other) >= _APART for other in found)
+        if is_equilibrium and is_new and _noise_holds(diffusion, u):
+            found.append(u)
+    return found
+
+
+def _slope(diffusion: Diffusion, u: float, step: float) -> float:
+    return float(diffusion.drift(u + step) - diffusion.drift(u - step)) / (2 * step)
+
+
+def _noise_holds(diffusion: Diffusion, u: float) -> bool:
+    """An equilibrium that repels at the rate a attracts under the noise σ times the
+    distance, if a < σ²/2."""
+    stretch = diffusion.stretch(u)
+    variance = diffusion.variance(u + _APART) / (_APART * stretch) ** 2
+    return bool(_slope(diffusion, u, _APART) / stretch < variance / 2)
 
 
 def _is_sharp(diffusion: Diffusion, u: float) -> bool:
     """Whether the density around a stable equilibrium is a point, to within a
     millionth."""
-    pull = (diffusion.drift(u - 1e-4) - diffusion.drift(u + 1e-4)) / 2e-4
+    pull = -_slope(diffusion, u, 100 * _APART)
     return bool(diffusion.variance(u) <= _APART**2 * pull * diffusion.stretch(u))

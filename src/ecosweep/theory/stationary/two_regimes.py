@@ -10,9 +10,10 @@ drift (q₁F₂ + q₂F₁)/2s and the variance |F₁F₂|/s, where s = |F₁| +
 import sympy
 from sympy import Expr
 
-from ecosweep.model.boundary.faces import Subsystem
-from ecosweep.model.boundary.signs import Sign, Signs
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.regimes import over_regimes
+from ecosweep.model.sde.system import System
 from ecosweep.model.time.scales import living_start
 from ecosweep.reading.chance import in_regime, regime_count
 from ecosweep.reading.functions import Below, Larger, Magnitude
@@ -29,42 +30,30 @@ def as_diffusion(
     """If the model is such a population. The functions of it and the regime become
     their means at each abundance."""
     system = model.system
-    if not (
-        len(system.variables) == 2
-        and len(system.living) == len(system.regimes) == len(system.events) == 1
-    ):
+    if not _is_switched_flow(system, signs):
         return None
-    index, rate = system.living[0], system.events[0].frequency
-    is_plain = (
-        not (system.seasonal or system.lags or rate.has(system.variables[index]))
-        and regime_count(rate) == 2
-    )
-    if not is_plain or any(signs(term) != Sign.ZERO for term in system.noise[index]):
-        return None
-    (first, second), (leaves_first, leaves_second) = (
-        [in_regime(each, k) for k in (1, 2)] for each in (system.growth[index], rate)
-    )
-    speed = (
-        Magnitude(first)
-        + Magnitude(second)
-        + _AT_REST**2 * (leaves_first + leaves_second)
-    )
-    drift = (leaves_first * second + leaves_second * first) / (2 * speed)
-    noise = sympy.sqrt(Larger(-first * second, 0) / speed)
+    (index,), (switch,) = system.living, system.events
+    f1, f2 = (in_regime(system.growth[index], k) for k in (1, 2))
+    q1, q2 = (in_regime(switch.frequency, k) for k in (1, 2))
+    speed = Magnitude(f1) + Magnitude(f2) + _AT_REST**2 * (q1 + q2)
+    drift = (q1 * f2 + q2 * f1) / (2 * speed)
+    noise = sympy.sqrt(Larger(-f1 * f2, 0) / speed)
 
     def mean(function: Expr) -> Expr:
-        moving = (
-            Magnitude(second) * in_regime(function, 1)
-            + Magnitude(first) * in_regime(function, 2)
-        ) / speed
-        return Below(
-            speed,
-            _AT_REST * (leaves_first + leaves_second),
-            over_regimes(function),
-            moving,
-        )
+        g1, g2 = (in_regime(function, k) for k in (1, 2))
+        moving = (Magnitude(f2) * g1 + Magnitude(f1) * g2) / speed
+        return Below(speed, _AT_REST * (q1 + q2), over_regimes(function), moving)
 
     size = living_start(system, model.points)[:, index]
-    return Variable(system.variables[index], drift, (noise,), size), list(
-        map(mean, functions)
-    )
+    variable = Variable(system.variables[index], drift, (noise,), size)
+    return variable, list(map(mean, functions))
+
+
+def _is_switched_flow(system: System, signs: Signs) -> bool:
+    has_parts = len(system.living) == len(system.regimes) == len(system.events) == 1
+    if not has_parts or len(system.variables) != 2 or system.seasonal or system.lags:
+        return False
+    index, rate = system.living[0], system.events[0].frequency
+    if regime_count(rate) != 2 or rate.has(system.variables[index]):
+        return False
+    return all(map(signs.is_zero, system.noise[index]))

@@ -22,7 +22,7 @@ from ecosweep.theory.simulation.equilibria import Equilibria, settle
 from ecosweep.theory.simulation.settings import (
     RELAXATIONS_PER_STEP,
     run_settings,
-    step_for,
+    to_three_digits,
 )
 
 _LARGER = 30.0
@@ -80,12 +80,14 @@ def trial_paths(model: Subsystem, slowest_rate: Floats) -> list[Followed]:
     given = living_start(system, model.points)
     is_living = np.isin(np.arange(given.shape[1]), system.living)
     starts = [given, np.where(is_living, _LARGER * given, given), settings.starts[:, 0]]
-    relaxation_time = settings.dt / RELAXATIONS_PER_STEP
+    # A step in proportion to the model's own time gives the same paths in any unit.
+    dt = to_three_digits(1 / settings.steps_per_time)
+    relaxation_time = dt / RELAXATIONS_PER_STEP
     wanted = _FALLS * np.fmax.reduce(
         [1 / slowest_rate, settings.memory, relaxation_time]
     )
-    duration = np.minimum(wanted, _MOST_STEPS * settings.dt)
-    found = [_follow(model, start, settings.dt, duration) for start in starts]
+    duration = np.minimum(wanted, _MOST_STEPS * dt)
+    found = [_follow(model, start, dt, duration) for start in starts]
     for each in found:
         # With no equilibrium to show for it, a path that had too little time to fall
         # shows nothing.
@@ -132,7 +134,7 @@ def lasting_states(
         is_trap = _is_a_trap(model[points], rests.state[points, runs], held)
         points, runs = points[is_trap], runs[is_trap]
     if points.size:
-        dt = step_for(rests.fastest_rate[points, runs] / RELAXATIONS_PER_STEP)
+        dt = to_three_digits(RELAXATIONS_PER_STEP / rests.fastest_rate[points, runs])
         duration = np.clip(
             _FALLS / slowest_rate[points],
             _FALLS * dt / RELAXATIONS_PER_STEP,

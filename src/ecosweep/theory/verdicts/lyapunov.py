@@ -71,10 +71,16 @@ def _drift_terms(model: Subsystem, indices: list[int]) -> list[Terms]:
     system = model.system
     state = set(system.variables) - set(system.symbols(system.regimes))
     drifts = (system.mean_drift[index] for index in indices)
+    means = (mean_over_draws(each, system.varying) or each for each in drifts)
     return [
-        terms_of(mean_over_draws(each, system.varying) or each, state)
-        for each in drifts
+        terms_of(each.replace(sympy.Pow, _primitive_power), state) for each in means
     ]
+
+
+def _primitive_power(base: Expr, exponent: Expr) -> Expr:
+    """So that 1/(10x + 10y) is seen to be a multiple of 1/(x + y)."""
+    content, primitive = base.as_content_primitive()
+    return content**exponent * primitive**exponent
 
 
 def is_proved_bounded(model: Subsystem, signs: Signs) -> Mask:
