@@ -140,6 +140,9 @@ class Path:
                 - self.lift[i]
             )
         corrector = (self.per_capita(predicted, self.t + h)[0] - drift) * h / 2
+        corrector = np.where(
+            self.living & (corrector > 1), np.log1p(np.abs(corrector)), corrector
+        )
         self.u = predicted + np.where(coarse | (u == -np.inf), 0, corrector)
         if self.equations.can_reach_zero:
             self.u[self.living & (self.u + self.lift < EMPTY)] = -np.inf

@@ -25,6 +25,7 @@ def test_theory(capsys):
     text = printed(capsys, "theory", "lv_three_noise", "ρ1=1")
     assert re.search(r"predator +prey +-0.0415842 .*quadrature", text)
     assert re.search(r"prey +extinct\n +predator +persists", text)
+    assert re.search(r"Basis\n +prey +computed", text)
     assert "sigma1 = 0.8944272" in printed(
         capsys, "theory", "holling2", "--critical", "sigma1", "sigma2=0.2"
     )
@@ -197,18 +198,17 @@ def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
 
 
 def test_imports_point_one_way_through_the_architecture_page():
-    order = re.findall(
-        r"^\| `([a-z]+)` \| ",
-        (ROOT / "docs" / "contributing.md").read_text().split("## Architecture")[1],
-        re.MULTILINE,
-    )
-    assert {*order, "cli"} == {
+    page = (ROOT / "docs" / "contributing.md").read_text().split("## Architecture")[1]
+    rows = re.findall(r"^\| ((?:`[a-z]+`,? )+)\|", page, re.MULTILINE)
+    order = re.findall(r"\w+", " ".join(rows))
+    order = order[: order.index("cli") + 1]
+    assert set(order) == {"api"} | {
         path.parent.name for path in ROOT.glob("src/ecosweep/*/__init__.py")
     }
     for position, package in enumerate(order):
-        for path in (ROOT / "src" / "ecosweep" / package).glob("*.py"):
+        for path in (ROOT / "src" / "ecosweep" / package).rglob("*.py"):
             imported = set(re.findall(r"from ecosweep\.(\w+)", path.read_text()))
-            assert not imported & {*order[position + 1 :], "api", "cli"}, path
+            assert imported.isdisjoint(order[position + 1 :]), path
 
 
 def test_a_reader_that_leaves_early_is_no_error():

@@ -117,8 +117,8 @@ def test_the_counterexamples(capsys):
 @pytest.mark.parametrize("page", ["python.md", "papers.md"])
 def test_python_examples_give_the_values_in_their_comments(page):
     names, checked = {}, 0
-    for line in "".join(blocks(page, "python")).splitlines():
-        code, _, shown = line.partition("  # → ")
+    for statement in re.split(r"\n(?=\w)", "".join(blocks(page, "python"))):
+        code, _, shown = statement.strip().partition("  # → ")
         if shown:
             checked += 1
             assert str(eval(code, names)).startswith(shown.rstrip("…"))

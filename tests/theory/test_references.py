@@ -5,7 +5,8 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import model, note, paths_of, quietly
+from helpers import assert_mean, model, note, paths_of, quietly
+from scipy.integrate import cumulative_trapezoid
 
 import ecosweep
 from ecosweep.model.spec.load import catalog_names
@@ -270,3 +271,50 @@ def test_the_catalog_rests_on_proofs():
     )
     assert bases["sir"] == {"proved"}
     assert bases["holling2"] == {"computed"}
+
+
+@pytest.mark.parametrize("species", [None, {"all": ["x", "y"]}])
+def test_an_inflow_that_comes_back_does_not_blow_up_what_it_feeds(species):
+    equations = {
+        "x": "(x*(0.5 - 0.005*x) - 0.5*max(x - 120, 0))*dt + 0.3*x*dW",
+        "y": "(0.5*max(x - 120, 0) - 0.2*y)*dt",
+    }
+    patches = model({"x": 80, "y": 10}, equations) | (
+        {"species": species} if species else {}
+    )
+    records = paths_of(patches, horizon=200, replicates=2000)
+    # The sink holds 2.5 E[max(x - 120, 0)], over the source's speed measure.
+    x = np.linspace(1e-3, 600, 200_000)
+    drift = x * (0.5 - 0.005 * x) - 0.5 * np.maximum(x - 120, 0)
+    potential = cumulative_trapezoid(2 * drift / (0.3 * x) ** 2, x, initial=0)
+    density = np.exp(potential - potential.max()) / x**2
+    expected = 2.5 * np.average(np.maximum(x - 120, 0), weights=density)
+    assert_mean(
+        records.get("variable_mean", records["mean"])[0, :, 1], expected, bias=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    ("gain", "rate", "fate"), [(0.002, -0.2, "extinct"), (0.006, 0.2, "persists")]
+)
+def test_releases_past_a_threshold_leave_the_pest_in_the_probe(gain, rate, fate):
+    equations = {"x": "x*(1 - x/100 - 0.05*y)*dt", "y": f"y*({gain}*x - 0.4)*dt"}
+    release = [{"every": 1, "set": {"y": "y + 2*heaviside(x - 150)"}}]
+    enemy = quietly(
+        model({"x": 40, "y": 1}, equations, impulses=release), horizon=200, replicates=4
+    ).sel(species="y")
+    assert enemy["measured_rate"].item() == pytest.approx(rate, abs=1e-4)
+    assert (enemy["theory"], enemy["simulated"]) == (fate, fate)
+
+
+@pytest.mark.parametrize("horizon", [100, 120, 200])
+def test_a_dip_of_a_chaotic_orbit_is_no_extinction(horizon):
+    # It maps the interval from 0.033 to 1.605 into itself.
+    harvested = {"state": {"x": 0.9}, "next": {"x": "max(x*exp(2.6*(1 - x)) - 0.3, 0)"}}
+    cell = quietly(harvested, horizon=horizon, replicates=16)
+    assert cell["simulated"] != "extinct" and cell["persistence_probability"] == 1
+
+
+def test_an_allee_effect_without_noise_is_not_lost_in_the_end():
+    allee = model({"x": 1}, {"x": "x*(x - 0.2)*(1 - x)*dt + s*x*dW"}, {"s": 0})
+    assert "in the end" not in ecosweep.predict(allee).reasons["x"]

@@ -168,6 +168,7 @@ class _Tests:
     def findings(self) -> dict[str, Array]:
         """The fields of `Evidence`."""
         measured = self.measured
+        holds_out, slips = self.holds_out() & ~measured.has_no_refuge, self.slips()
         return {
             "is_absent": measured.is_absent,
             "too_many_failed": self.is_known.mean(axis=-1) < 1 - _MOST_FAILED,
@@ -176,8 +177,8 @@ class _Tests:
             "sinks": self.sinks,
             "may_sink": self.may_sink,
             "falls": self.falls(),
-            "stays": (self.stays() & ~measured.has_no_refuge)
-            | anywhere(self.has_escaped),
+            "stays": (holds_out & ~slips) | anywhere(self.has_escaped),
+            "lingers": holds_out & slips & self.should_have_gone(),
             "has_rival": (measured.rival >= 0) & ~self.given.is_absorbing,
             "may_have_rival": measured.rival == RIVAL_IN_DOUBT,
             "is_subsidised": self.is_subsidised(),
@@ -218,7 +219,7 @@ class _Tests:
         )
         return is_falling & (self.paths.mean(self.final) < np.log(self.given.start))
 
-    def stays(self) -> Mask:
+    def holds_out(self) -> Mask:
         """Without a refuge, a species falls at least at its rate when rare, wherever it
         is."""
         expected, paths = self.expected_trend, self.paths
@@ -226,14 +227,24 @@ class _Tests:
         # rate, so that noise cannot.
         clipped = np.clip(self.trend, 2 * expected[..., None], -expected[..., None])
         falls_slowly = _Mean.of(clipped, self.was_common).low > expected / 2
-        while_common = _Mean.of(self.trend, self.was_common & self.is_common)
-        slips = while_common.high < -np.minimum(self.least_trend, -expected / 2)
         leaving = 1.0 * self.was_common - self.is_common
         dwindles = _Mean.of(leaving, paths.alive).low > 0
         dwindles |= paths.total(leaving) > _STILL_BEING_LOST * paths.total(
             self.was_common
         )
-        return falls_slowly & ~slips & ~dwindles & ~self.another_is_on_its_way_back()
+        return falls_slowly & ~dwindles & ~self.another_is_on_its_way_back()
+
+    def slips(self) -> Mask:
+        """The paths in which it is still common show a clear fall."""
+        while_common = _Mean.of(self.trend, self.was_common & self.is_common)
+        return while_common.high < -np.minimum(
+            self.least_trend, -self.expected_trend / 2
+        )
+
+    def should_have_gone(self) -> Mask:
+        """At its rate it would have become rare in one quarter. A slip may then be a
+        dip that all paths share, as in a cycle without noise."""
+        return self.expected_trend < -_DEEP
 
     def another_is_on_its_way_back(self) -> Mask:
         """Whether a species is common only while another that recovers is still rare,

@@ -109,6 +109,8 @@ class _Prober:
     def __init__(self, sweep: Sweep, points: Points, threads: int) -> None:
         self.sweep, self.threads, self.count = sweep, threads, len(points)
         self.structure = Structure(sweep.system, points)
+        self.filled = self.structure.filled_under_no_threshold
+        """A probe leaves out an inflow past a threshold, and keeps its source."""
         self.variables = len(self.structure.system.variables)
         self.groups = [frozenset(species.stages) for species in sweep.system.species]
         self.faces = {group: self.residents(group) for group in self.groups}
@@ -156,7 +158,7 @@ class _Prober:
     def residents(self, excluded: Face) -> Face | None:
         if self.structure.tangled:
             return None
-        face = richest_face_without(self.structure, excluded)
+        face = richest_face_without(self.structure, excluded, self.filled)
         return None if face is None else without_the_starving(self.structure, face)
 
     def is_fed(self, group: Face) -> bool:
@@ -170,8 +172,9 @@ class _Prober:
         )
 
     def is_downstream(self, group: Face, other: Face) -> bool:
-        filled = self.structure.filled
-        return bool(group & filled(other) - filled([])) and not other & filled(group)
+        always = self.filled([])
+        is_fed = group & self.structure.filled(other) - always
+        return bool(is_fed) and not other & self.filled(group) - always
 
     def leads(self, group: Face) -> bool:
         face, living = self.faces[group], group & self.structure.living
@@ -182,7 +185,11 @@ class _Prober:
 
     def starving_without(self, excluded: Face) -> Face:
         """The groups that can only fall once these variables are gone."""
-        face = richest_face_without(self.structure, excluded) if excluded else None
+        face = (
+            richest_face_without(self.structure, excluded, self.filled)
+            if excluded
+            else None
+        )
         if face is None:
             return frozenset()
         left = without_the_starving(self.structure, face)

@@ -209,6 +209,7 @@ def _densities(
     )
 
 
+@np.errstate(all="ignore")
 def _exact_distribution(
     system: System, index: int, point: Points, verdicts: Texts, edges: Floats
 ) -> Floats:
@@ -222,8 +223,7 @@ def _exact_distribution(
     rule = stationary_law(system, residents, index, point) if index in lasting else None
     if rule is None or len(rule.values) == 1:
         return unknown
-    with np.errstate(all="ignore"):
-        total = rule.integral(np.ones_like(rule.density))
+    total = rule.integral(np.ones_like(rule.density))
     # Summed from above, since what the nodes miss is the tail towards zero.
     is_new = np.diff(rule.values, prepend=-np.inf) > 0
     values, position = rule.values[is_new], rule.position[is_new]

@@ -31,6 +31,8 @@ class Evidence:
     stays: bool
     """Paths in which it is common keep it, or let it grow without bound, whatever its
     rate."""
+    lingers: bool
+    """The same, but that they were lower in the last quarter than in the third."""
     has_rival: bool
     """Neither it nor another can invade, and without the other it could."""
     may_have_rival: bool
@@ -70,4 +72,4 @@ def _if_it_cannot_recover(seen: Evidence) -> str:
         return PERSISTS if seen.held_up == MOST and seen.has_had_time else UNKNOWN
     if seen.stays and seen.has_had_time:
         return DEPENDS
-    return UNKNOWN if seen.may_have_rival else EXTINCT
+    return UNKNOWN if seen.may_have_rival or seen.lingers else EXTINCT

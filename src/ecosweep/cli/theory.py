@@ -10,6 +10,7 @@ from ecosweep.cli import printable
 from ecosweep.cli.words import say, table
 from ecosweep.common.errors import EcosweepWarning, Place
 from ecosweep.model.spec.load import Model, load_model
+from ecosweep.outputs.verdicts import BASES
 from ecosweep.reading.expressions import parse_number
 from ecosweep.theory.critical import CriticalValue
 from ecosweep.theory.prediction import Prediction, Rate
@@ -113,7 +114,12 @@ def _prediction(found: Prediction) -> list[str]:
             f"(exponent {exponent:+.6g})."
         )
     verdicts = [
-        (name, verdict, found.basis[name], found.reasons.get(name, ""))
+        (name, verdict, found.reasons.get(name, ""))
         for name, verdict in found.verdicts.items()
     ]
-    return [*lines, "", "Verdicts", *table(verdicts)]
+    lines += ["", "Verdicts", *table(verdicts)]
+    if bases := [
+        (name, basis, BASES[basis]) for name, basis in found.basis.items() if basis
+    ]:
+        lines += ["", "Basis", *table(bases)]
+    return lines

@@ -41,7 +41,8 @@ def simulate(
                     cells[rows], replicates[columns], stepping, horizon
                 )
                 for name, values in _measure(paths, horizon).items():
-                    records[name][rows, columns] = values
+                    with np.errstate(over="ignore"):  # into single precision
+                        records[name][rows, columns] = values
     return records
 
 

@@ -25,7 +25,8 @@ COLUMNS = {
         "mean log drift while under a thousandth of the start; empty if it never was"
     ),
     "invasion_rate": (
-        "from theory, against the community that persists without this species"
+        "from theory, against the community that persists without this species; `inf` "
+        "if that feeds it"
     ),
     "simulated": "long-run verdict from probes and paths alone",
     "theory": "long-run verdict from the equations alone",

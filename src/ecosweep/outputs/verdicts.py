@@ -11,8 +11,12 @@ if TYPE_CHECKING:
 PERSISTS, EXTINCT, DEPENDS, UNKNOWN = "persists", "extinct", "depends", "unknown"
 
 PROVED, COMPUTED, SEARCHED = "proved", "computed", "searched"
-"""The weakest step behind a verdict of theory: all is exact; or a rate is numerical; or
-a search found nothing against it."""
+BASES = {
+    PROVED: "every step is exact",
+    COMPUTED: "a rate is numerical, with its error",
+    SEARCHED: "it rests on a search, which is no proof",
+}
+"""The weakest step behind a verdict of theory."""
 HOLDS = "holds"
 SHARP, CONSERVATIVE = "holds and is sharp", "holds and is conservative"
 NEVER_APPLIES, CONTRADICTED, UNTESTED = "never applies", "contradicted", "untested"
@@ -55,14 +59,9 @@ def describe_agreement(counts: Agreement) -> str:
 
 def describe_bases(bases: "Texts") -> str:
     """Empty if theory gave no verdict."""
-    meanings = {
-        PROVED: "every step is exact",
-        COMPUTED: "a rate is numerical, with its error",
-        SEARCHED: "a search found nothing against it, which is no proof",
-    }
-    counts = {basis: int((bases == basis).sum()) for basis in meanings}
+    counts = {basis: int((bases == basis).sum()) for basis in BASES}
     parts = [
-        f"{basis} in {count:,} of {bases.size:,} cases ({meanings[basis]})"
+        f"{basis} in {count:,} of {bases.size:,} cases ({BASES[basis]})"
         for basis, count in counts.items()
         if count
     ]

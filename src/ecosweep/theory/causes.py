@@ -12,8 +12,8 @@ NOT_INTEGRABLE = "the rate has no finite average over the residents"
 NO_LIMIT = "the growth rate has no limit at rarity"
 UNSETTLED = "the coefficients have no long-run average"
 CAN_BE_LOST = (
-    "zero can be reached, by noise that does not fade with the population or by "
-    "losses of a fixed size, so one that grows when small can still be lost for good"
+    "zero can be reached, by noise or losses that fade more slowly than the "
+    "population does, so one that grows when small can still be lost for good"
 )
 NOISE_AT_ZERO = (
     "its noise does not vanish where it is zero, so the equations would let it turn "

@@ -390,6 +390,11 @@ class _Writer(Inputs):
             if index not in self.owner:
                 self.add(f"{x} = new_{x} + corrector_{x}")
                 continue
+            if (
+                index in self.can_reach_zero
+                or len(self.system.species[self.owner[index]].stages) > 1
+            ):
+                self.add(f"corrector_{x} = of_an_inflow(corrector_{x})")
             self.add(
                 f"old_log_{x} = log_{x}",
                 f"log_{x} = new_log_{x} + corrector_{x}",

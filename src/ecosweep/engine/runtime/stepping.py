@@ -17,6 +17,7 @@ from ecosweep.engine.runtime.simd import (
     larger,
     load,
     smaller,
+    some,
     sqrt,
     store,
     where,
@@ -84,6 +85,21 @@ def lognormal_step(mean: Reals, variance: Reals, shock: Reals) -> Reals:
     normal = where(variance > 0.0, shock / sqrt(variance), 0.0)
     level = fma(sqrt(log_variance), normal, log_mean)
     return where(viable & (level > EMPTY), level, ABSENT)
+
+
+@inlined
+def of_an_inflow(corrector: Reals) -> Reals:
+    """Heun's correction to the log of a variable that may be fed.
+
+    A step is sized so that this is small. It passes 1 only where an inflow has set in
+    during the step, at a threshold, and is then a share to add to the abundance and no
+    rate of growth.
+    """
+    is_fed = corrector > 1.0
+    if some(is_fed):
+        added = ordinary_log(1.0 + smaller(larger(corrector, 1.0), HUGE))
+        return where(is_fed, added, corrector)
+    return corrector
 
 
 @inlined

@@ -134,7 +134,15 @@ class Structure:
 
     def filled(self, variables: Iterable[int], surely: bool = False) -> Face:
         """These variables, and all that they may feed in the long run, or surely do."""
-        return self.inflows.filled(variables, surely) - self.counters
+        feeds = self.inflows.surely_feeds if surely else self.inflows.may_feed
+        return self.inflows.filled(variables, feeds) - self.counters
+
+    def filled_under_no_threshold(self, variables: Iterable[int]) -> Face:
+        """Without what they feed only once some abundance has passed a threshold."""
+        return (
+            self.inflows.filled(variables, self.inflows.feeds_under_no_threshold)
+            - self.counters
+        )
 
     @cached_property
     def steady(self) -> Face:

@@ -46,7 +46,7 @@ def planes_of(system: System) -> tuple[Total, ...]:
     for group in _groups(list(corners)):
         # Without noise, the plane of a single variable is just its equilibrium.
         if not taken.isdisjoint(group) or (
-            len(group) == 1 and not is_random(system, group[0])
+            len(group) == 1 and not _is_random(system, group[0])
         ):
             continue
         plane = {index: 1 / corners[index] for index in group}
@@ -56,7 +56,7 @@ def planes_of(system: System) -> tuple[Total, ...]:
     return tuple(found)
 
 
-def is_random(system: System, index: int) -> bool:
+def _is_random(system: System, index: int) -> bool:
     """Whether any noise, jump or draw moves the variable itself."""
     has_jumps = any(
         system.events[e].rate is not None for e in system.events_of([index])

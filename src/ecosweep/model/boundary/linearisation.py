@@ -34,9 +34,11 @@ from ecosweep.reading.functions import Larger, without_lags
 Block = frozenset[int]
 
 
-def richest_face_without(structure: Structure, excluded: Face) -> Face | None:
+def richest_face_without(
+    structure: Structure, excluded: Face, filled: Callable[[Iterable[int]], Face]
+) -> Face | None:
     """None if there is none. Where it could keep either the host or the infected, it
-    keeps what can grow by itself."""
+    keeps what can grow by itself. `filled` says what some variables bring with them."""
     signs = structure.signs
 
     def is_dependent(index: int) -> bool:
@@ -45,15 +47,15 @@ def richest_face_without(structure: Structure, excluded: Face) -> Face | None:
         slope = limit(alone, structure.symbols([index]), signs, 1)
         return is_finite(slope) and signs(slope) in (Sign.NEGATIVE, Sign.ZERO)
 
-    face = structure.filled([])
+    face = filled([])
     if face & excluded:
         return None
     candidates = sorted(structure.present - excluded)
-    if structure.filled(candidates) & excluded:
-        downstream = structure.filled(excluded)
+    if filled(candidates) & excluded:
+        downstream = filled(excluded)
         candidates.sort(key=lambda index: (is_dependent(index), index in downstream))
     for index in candidates:
-        richer = face if index in face else structure.filled(face | {index})
+        richer = face if index in face else filled(face | {index})
         if richer.isdisjoint(excluded):
             face = richer
     return face if all(total.keys() & face for total in structure.totals) else None

@@ -237,7 +237,11 @@ def _blocks(
     for index in sorted(compartments & structure.living - structure.can_be_lost):
         if any(index in block for block in upstream):
             continue
-        if (face := richest_face_without(structure, frozenset([index]))) is None:
+        if (
+            face := richest_face_without(
+                structure, frozenset([index]), structure.filled
+            )
+        ) is None:
             continue
         sources = Linearisation(structure, face).sources[index]
         block = next(each for each in sources if index in each)

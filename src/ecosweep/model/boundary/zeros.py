@@ -1,6 +1,6 @@
 """Which variables can reach zero, and which can leave it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,10 +10,11 @@ from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.system import System
-from ecosweep.reading.functions import Floor
+from ecosweep.reading.functions import SWITCHES, Floor
 
 Face = frozenset[int]
 """The variables that are present."""
+Feeds = Callable[[int, Face], bool]
 
 
 def reaches_zero(system: System, species: int, signs: Signs) -> bool:
@@ -102,10 +103,18 @@ class Inflows:
             return bool(inflow == sympy.oo)
         return bool(alike(self.signs.is_positive(inflow, at_times=True)))
 
-    def filled(self, variables: Iterable[int], surely: bool = False) -> Face:
-        """The least face that holds these variables: they, and all that they may feed,
-        or surely do."""
-        feeds = self.surely_feeds if surely else self.may_feed
+    def feeds_under_no_threshold(self, index: int, face: Face) -> bool:
+        """An inflow that a switch on the state can turn off does not count."""
+        if not self.may_feed(index, face):
+            return False
+        switches = self.into(index, face).atoms(*SWITCHES)
+        has_threshold = any(each.has(*self.system.variables) for each in switches)
+        return not has_threshold or self.surely_feeds(index, face)
+
+    def filled(self, variables: Iterable[int], feeds: Feeds | None = None) -> Face:
+        """The least face that holds these variables: they, and all that they feed. By
+        default that is all that they may."""
+        feeds = feeds or self.may_feed
         face, living = frozenset(variables), frozenset(self.system.living)
         while new := {index for index in living - face if feeds(index, face)}:
             face |= new

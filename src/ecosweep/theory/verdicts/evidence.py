@@ -9,10 +9,11 @@ import numpy as np
 from ecosweep.common.arrays import Ints, Mask, anywhere, rows_by_value, table_at
 from ecosweep.model.boundary.asymptotics import is_finite
 from ecosweep.model.boundary.faces import Structure
-from ecosweep.model.boundary.invariant_planes import is_random
+from ecosweep.model.boundary.signs import Sign
 from ecosweep.model.boundary.zeros import Face, is_shaken_at_zero, started
 from ecosweep.model.sde.classes import alike
 from ecosweep.outputs.verdicts import EXTINCT, UNKNOWN
+from ecosweep.reading.chance import coins_in, draws_in
 from ecosweep.reading.functions import SWITCHES
 from ecosweep.theory.methods import FLOW, supports
 from ecosweep.theory.verdicts.attractors import lasting_states, trial_paths
@@ -39,7 +40,6 @@ def roles_in(structure: Structure) -> Roles:
         surely_lost_when_small=frozenset(
             filter(structure.is_surely_lost_when_small, structure.can_be_lost)
         ),
-        random=frozenset(index for index in variables if is_random(system, index)),
         shaken_at_zero=frozenset(
             i for i in structure.living if is_shaken_at_zero(system, i, signs)
         ),
@@ -71,6 +71,7 @@ class Evidence:
                 self.is_doomed[pattern.rows, index] = fate == EXTINCT
                 self.is_open[pattern.rows, index] = fate == UNKNOWN
         self._note_assumptions()
+        self._note_chance()
         self._prove_spent()
         may_hold_out = self._prove_extinction()
         if supports(FLOW, self.model.system):
@@ -107,6 +108,17 @@ class Evidence:
         for index in self.roles.counters - started(structure.system, structure.signs):
             if not structure.inflows.surely_feeds(index, structure.present):
                 self.note("unproved", np.arange(self.walk.count), [index])
+
+    def _note_chance(self) -> None:
+        system, signs = self.structure.system, self.structure.signs
+        for index, equation in enumerate(system.equations):
+            sizes = list(equation.noise)
+            for event, change in zip(system.events, equation.changes, strict=True):
+                sizes += [change.diff(draw) for draw in draws_in([change])]
+                if event.rate is not None or coins_in(change):
+                    sizes.append(event.frequency * change)
+            for size in sizes:
+                self.note("random", signs.at_each_point(size) != Sign.ZERO, [index])
 
     def _prove_spent(self) -> None:
         fragile = self.structure.can_be_lost

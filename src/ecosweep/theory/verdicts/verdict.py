@@ -49,8 +49,6 @@ class Roles:
     can_be_lost: Face = NOBODY
     """It may reach zero in finite time."""
     surely_lost_when_small: Face = NOBODY
-    random: Face = NOBODY
-    """Noise, jumps or draws move it."""
     shaken_at_zero: Face = NOBODY
 
     def bearing_on(self, variables: Face) -> Face:
@@ -66,6 +64,8 @@ class Findings:
     """One of its rates is by quadrature or simulation."""
     unproved: Face = NOBODY
     """Something that the theorems assume of it was only searched."""
+    random: Face = NOBODY
+    """Noise, jumps or draws move it."""
     never_fed: Face = NOBODY
     """Its conditional inflow averages zero."""
     spent: Face = NOBODY
@@ -271,7 +271,7 @@ def _beyond_rarity(
     if is_sheltered or is_displaced:
         # Under noise such a state only lasts long, so no theorem stands behind
         # `depends`.
-        is_random = roles.bearing_on(found.sheltered) & roles.random
+        is_random = roles.bearing_on(found.sheltered) & found.random
         cause = causes.ALLEE_UNDER_NOISE if is_random else causes.ALLEE
         return Verdict(DEPENDS, SEARCHED, cause, found.held_up)
     if by_rates.fate == EXTINCT and species & found.can_rest:
