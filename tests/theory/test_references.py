@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 from helpers import assert_mean, model, note, paths_of, quietly
 from scipy.integrate import cumulative_trapezoid
+from scipy.stats import norm
 
 import ecosweep
 from ecosweep.model.spec.load import catalog_names
+from ecosweep.plan.load import sweep_of
+from ecosweep.theory.assess import assess
+from ecosweep.theory.simulation.ergodic import Effort
 
 
 def assert_risk(cell, expected):
@@ -318,3 +322,63 @@ def test_a_dip_of_a_chaotic_orbit_is_no_extinction(horizon):
 def test_an_allee_effect_without_noise_is_not_lost_in_the_end():
     allee = model({"x": 1}, {"x": "x*(x - 0.2)*(1 - x)*dt + s*x*dW"}, {"s": 0})
     assert "in the end" not in ecosweep.predict(allee).reasons["x"]
+
+
+CORAL = model(
+    {"x": 40, "T": 27},
+    {
+        "x": "x*(r - x/300 - m*heaviside(T - Tc))*dt",
+        "T": "4*(27 - T)*dt + 1.5*sqrt(8)*dW",
+    },
+    {"r": 0.2, "m": 5, "Tc": 30},
+    species={"coral": ["x"]},
+)
+"""It dies above a temperature, which is normal with a mean of 27 and a deviation of
+1.5."""
+
+
+@pytest.mark.parametrize(
+    ("dying", "share"),
+    [
+        ("heaviside(T - Tc)", lambda tc: norm.sf(tc, 27, 1.5)),
+        (
+            "heaviside(0.01 - abs(T - Tc))",
+            lambda tc: norm.sf(tc - 0.01, 27, 1.5) - norm.sf(tc + 0.01, 27, 1.5),
+        ),
+    ],
+    ids=["above", "within a narrow window"],
+)
+def test_a_switch_is_averaged_within_the_stated_error(dying, share):
+    coral = CORAL | {
+        "equations": CORAL["equations"] | {"x": f"x*(r - x/300 - m*{dying})*dt"}
+    }
+    sweep = sweep_of(coral, {"Tc": np.linspace(28, 31, 61).tolist()})
+    rate = assess(sweep.system, sweep.points, Effort()).invasion[0]
+    assert (
+        np.abs(rate.value - (0.2 - 5 * share(sweep.design.values["Tc"]))) <= rate.error
+    ).all()
+    assert rate.error.max() < 1e-7
+
+
+def test_a_steep_switch_that_noise_crosses_is_stepped_without_bias():
+    records = paths_of(
+        CORAL | {"state": {"x": 1e-6, "T": 27}},
+        parameters={"m": 12},
+        horizon=100,
+        replicates=4000,
+    )
+    assert_mean(
+        (records["log_final"] - records["log_midway"]) / 50, 0.2 - 12 * norm.sf(2)
+    )
+
+
+def test_a_stable_state_beside_a_ratio_dependent_collapse_is_found():
+    equations = {
+        "x": "x*(1 - x/1000 - 1.4*y/(x + y))*dt + 0.01*x*dW1",
+        "y": "y*(0.6*x/(x + y) - 0.3)*dt + 0.01*y*dW2",
+    }
+    found = ecosweep.predict(model({"x": 500, "y": 100}, equations))
+    assert (
+        set(found.verdicts.values()) == {"depends"}
+        and "in the end" in found.reasons["x"]
+    )

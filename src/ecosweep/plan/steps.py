@@ -1,6 +1,7 @@
 """The largest step of each cell."""
 
 import numpy as np
+import sympy
 
 from ecosweep.common.arrays import Floats
 from ecosweep.model.boundary.signs import Signs
@@ -8,7 +9,8 @@ from ecosweep.model.boundary.zeros import reaches_zero
 from ecosweep.model.sde.classes import by_class
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.model.time.scales import LocalRates, vanishingly_rare
+from ecosweep.model.time.scales import LocalRates, living_start, vanishingly_rare
+from ecosweep.reading.functions import Below
 
 MOST_HALVINGS = 12
 """A step that would be cut further is warned of."""
@@ -25,6 +27,10 @@ def largest_steps(
 
     At an equilibrium the drift is zero, so the adaptive rule cannot see how fast a
     model returns to it. That speed is usually about its growth rate when rare.
+
+    Nor may a switch that noise crosses change a rate by more than the tolerance in a
+    step. Steps would be shorter on one side of it, and the time spent there be biased
+    by the root of the step.
     """
 
     def fastest_growth(points: Points) -> Floats:
@@ -35,8 +41,33 @@ def largest_steps(
         for number, species in enumerate(system.species):
             for stage in () if reaches_zero(system, number, signs) else species.stages:
                 fastest = np.maximum(fastest, when_rare.usual(system.growth[stage]))
-        return fastest
+        return np.maximum(
+            fastest, 2 * _largest_switch(system, points, when_rare, horizon)
+        )
 
     excess = by_class(points, fastest_growth) * dt / (_TWICE * tolerance)
     halvings = np.clip(np.frexp(excess)[1], 0, MOST_HALVINGS)
     return np.ldexp(dt, -halvings)
+
+
+def _largest_switch(
+    system: System, points: Points, when_rare: LocalRates, horizon: float
+) -> Floats:
+    """[point]: by how much such a switch changes a growth rate, both at the start and
+    at rarity."""
+    at_start = LocalRates(system, points, living_start(system, points), horizon)
+    largest = np.zeros(len(points))
+    for index in system.living:
+        x, drift = system.variables[index], system.drift[index]
+        for switch in drift.atoms(Below):
+            left, right, *sides = switch.args
+            moving = (
+                i for i, each in enumerate(system.variables) if (left - right).has(each)
+            )
+            is_shaken = at_start.usual(sympy.Add(*map(system.variance, moving))) > 0
+            below, above = (drift.xreplace({switch: side}) / x for side in sides)
+            change = np.minimum(
+                at_start.usual(above - below), when_rare.usual(above - below)
+            )
+            largest = np.maximum(largest, change * is_shaken)
+    return largest

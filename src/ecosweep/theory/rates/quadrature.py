@@ -14,7 +14,8 @@ from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.methods import QUADRATURE, supports
 from ecosweep.theory.rates.elimination import Known
 from ecosweep.theory.rates.time_averages import time_average
-from ecosweep.theory.stationary.density import Variable, stationary_averages
+from ecosweep.theory.stationary.density import Variable
+from ecosweep.theory.stationary.means import stationary_averages
 from ecosweep.theory.stationary.two_regimes import as_diffusion
 
 

@@ -5,15 +5,16 @@ Taylor 1981, section 15.5). The integral in the exponent is called the potential
 integrals are taken on the same panels.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import expit
 from sympy import Expr, Symbol
 
-from ecosweep.common.arrays import Floats, groups_of
-from ecosweep.model.sde.points import Points
+from ecosweep.common.arrays import Floats
 from ecosweep.model.sde.system import System, with_real_roots
 from ecosweep.reading.evaluate import Values, evaluate
 from ecosweep.theory.causes import (
@@ -21,8 +22,6 @@ from ecosweep.theory.causes import (
     SEVERAL_ATTRACTORS,
     UNBOUNDED,
 )
-from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.methods import QUADRATURE
 from ecosweep.theory.stationary.support import (
     GRID,
     Diffusion,
@@ -50,22 +49,14 @@ will wait for."""
 _ENVIRONMENT_UNIT = 1e-4
 """The environment is this times sinh(u), which is logarithmic in both directions. The
 panels adapt under it."""
-_SHIFT = 8.0
-"""The grid is centred on the start's log, to a multiple of this, so that most starts
-share one law."""
 _NEAR_AN_END = 20
 """A finite end is approached to within e^-20, where the distance from it still has
 digits."""
-_POINTS_AT_ONCE = 64
-"""This bounds memory."""
 _UNSEEN = 1e-18
 """A term that is this share of a sum is lost in its rounding."""
-_ROUNDING = 1e-9
+LEAST_ERROR = 1e-9
 """The least error of a mean, and of the slope of a log: the digits that a distance of
 e^-20 from an end leaves."""
-_SAFETY = 4
-"""The error is this many times the change from half the nodes, which covers a kink,
-where halving gains only that."""
 
 
 @dataclass(frozen=True)
@@ -102,19 +93,21 @@ class Variable:
             else _ENVIRONMENT_UNIT * np.sinh(u)
         )
 
-    def diffusion(self, constants: Values) -> Diffusion:
-        def at(expression: Expr, u: Floats | float) -> Floats:
-            return evaluate(
-                expression, {**constants, self.symbol.name: self.value(u)}
-            ) + np.zeros_like(u)
+    def at(self, expression: Expr, constants: Values, u: Floats | float) -> Floats:
+        values = {**constants, self.symbol.name: self.value(u)}
+        return evaluate(expression, values) + np.zeros_like(u)
 
-        return Diffusion(
-            lambda u: at(self.drift, u),
-            lambda u: sum((at(term, u) ** 2 for term in self.noise), np.zeros_like(u)),
-            lambda u: (
+    def diffusion(self, constants: Values) -> Diffusion:
+        def variance(u: Floats | float) -> Floats:
+            squares = (self.at(term, constants, u) ** 2 for term in self.noise)
+            return sum(squares, np.zeros_like(u))
+
+        def stretch(u: Floats | float) -> Floats:
+            return (
                 np.ones_like(u) if self.is_abundance else _ENVIRONMENT_UNIT * np.cosh(u)
-            ),
-        )
+            )
+
+        return Diffusion(partial(self.at, self.drift, constants), variance, stretch)
 
 
 @dataclass(frozen=True)
@@ -147,7 +140,7 @@ class Rule:
             )
             negligible = np.abs(terms[..., outer]) <= _UNSEEN * size
             total = total + np.where(
-                decay > _ROUNDING, beyond, np.where(negligible, 0.0, np.nan)
+                decay > LEAST_ERROR, beyond, np.where(negligible, 0.0, np.nan)
             )
         return total
 
@@ -215,6 +208,11 @@ class _Support:
         rises = (slope[1:] + slope[:-1]) / 2 * np.diff(self.grid) + np.diff(log_weight)
         return bool(rises[0] <= 0 or rises[-1] >= 0)
 
+    def cut(self, edges: Floats, gap: Callable[[Floats], Floats]) -> Floats:
+        """With an edge wherever this function of u changes its sign."""
+        crossings = roots(lambda w: gap(self.point(w)[0]), edges)
+        return np.union1d(edges, [w for w, _ in crossings])
+
     def refined(self) -> Floats:
         """Edges between which the density is smooth, wherever it or its first four
         moments have weight."""
@@ -244,9 +242,11 @@ class _Support:
         return edges
 
 
-def stationary_rules(variable: Variable, constants: Values) -> tuple[Rule, Rule]:
+def stationary_rules(
+    variable: Variable, constants: Values, gaps: Sequence[Expr] = ()
+) -> tuple[Rule, Rule]:
     """A rule for the stationary law, and one with half the nodes, which measures its
-    error."""
+    error. No panel holds a zero of one of the `gaps`."""
     diffusion = variable.diffusion(constants)
     with np.errstate(all="ignore"):
         low, high = attractor(diffusion)
@@ -259,6 +259,8 @@ def stationary_rules(variable: Variable, constants: Values) -> tuple[Rule, Rule]
         if len(support.grid) < 3:
             raise NoStationaryLawError(NOT_INTEGRABLE)
         coarse, rules = support.refined(), []
+        for gap in gaps:
+            coarse = support.cut(coarse, partial(variable.at, gap, constants))
         for edges in (np.union1d(coarse, (coarse[1:] + coarse[:-1]) / 2), coarse):
             nodes, _, log_density, _ = support.panels(edges)
             widths = np.diff(edges)[:, None] / 2 * _WEIGHTS
@@ -277,54 +279,3 @@ def stationary_rules(variable: Variable, constants: Values) -> tuple[Rule, Rule]
         ):
             raise NoStationaryLawError(UNBOUNDED)
     return rules[0], rules[1]
-
-
-def stationary_averages(
-    variable: Variable, functions: list[Expr], points: Points
-) -> list[Estimates]:
-    def constants_in(expressions: list[Expr]) -> list[str]:
-        symbols = set().union(*(expression.free_symbols for expression in expressions))
-        return sorted(symbol.name for symbol in symbols - {variable.symbol})
-
-    own = constants_in([variable.drift, *variable.noise])
-    shift = (
-        np.round(np.log(variable.size) / _SHIFT) * _SHIFT
-        if variable.is_abundance
-        else 0.0
-    )
-    points = replace(points, start=np.broadcast_to(np.exp(shift), len(points))[:, None])
-    points, back = points.distinct([*own, *constants_in(functions)], points.start)
-    laws, which = points.distinct(own, points.start)
-    found = [Estimates.missing(len(points)) for _ in functions]
-    for law, sharing in enumerate(groups_of(which)):
-        try:
-            rules = stationary_rules(
-                replace(variable, size=laws.start[law, 0]),
-                {name: laws.constants[name][law] for name in own},
-            )
-        except NoStationaryLawError as error:
-            for estimates in found:
-                estimates.reason[sharing] = str(error)
-            continue
-        for rows in np.array_split(sharing, len(sharing) // _POINTS_AT_ONCE + 1):
-            constants = points[rows].spread()
-            for function, estimates in zip(functions, found, strict=True):
-                with np.errstate(all="ignore"):
-                    fine, coarse = (
-                        rule.mean(
-                            evaluate(
-                                function,
-                                {**constants, variable.symbol.name: rule.values},
-                            )
-                        )
-                        for rule in rules
-                    )
-                    value = np.broadcast_to(
-                        np.where(np.isfinite(fine - coarse), fine, np.nan), len(rows)
-                    )
-                    estimates[rows] = Estimates.of(
-                        value,
-                        _SAFETY * np.abs(fine - coarse) + _ROUNDING * np.abs(fine),
-                        QUADRATURE,
-                    )
-    return [estimates[back] for estimates in found]

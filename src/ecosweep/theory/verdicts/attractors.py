@@ -107,7 +107,11 @@ def runs_away(model: Subsystem, can_climb: Mask) -> Mask:
 
 
 def lasting_states(
-    model: Subsystem, doomed: Mask, slowest_rate: Floats, known: list[tuple[Mask, Mask]]
+    model: Subsystem,
+    doomed: Mask,
+    slowest_rate: Floats,
+    known: list[tuple[Mask, Mask]],
+    has_ratios: bool,
 ) -> tuple[Mask, Mask]:
     """[point, run, variable]: who is there in each lasting state near an equilibrium.
     And [point, variable]: who runs away.
@@ -129,7 +133,9 @@ def lasting_states(
         is_suspect &= ~((rests.is_there == face).all(axis=-1) & coexists[:, None])
     points, runs = np.nonzero(rests.first_of_each(is_suspect))
     found = np.zeros(rests.state.shape, dtype=bool)
-    if points.size:
+    # Under ratio dependence, a return from rarity at one ratio says nothing of the
+    # others.
+    if points.size and not has_ratios:
         held = doomed[points] & rests.is_there[points, runs]
         is_trap = _is_a_trap(model[points], rests.state[points, runs], held)
         points, runs = points[is_trap], runs[is_trap]

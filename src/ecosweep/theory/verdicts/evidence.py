@@ -182,7 +182,10 @@ class Evidence:
             )
             for face in faces
         ]
-        states, escaping = lasting_states(model, doomed, slowest, known)
+        has_ratios = any(
+            each.ratio_classes for each in self.communities.linearisations.values()
+        )
+        states, escaping = lasting_states(model, doomed, slowest, known, has_ratios)
         has_switch = any(
             node.has(*system.variables)
             for term in system.terms()
