@@ -382,3 +382,53 @@ def test_a_stable_state_beside_a_ratio_dependent_collapse_is_found():
         set(found.verdicts.values()) == {"depends"}
         and "in the end" in found.reasons["x"]
     )
+
+
+@pytest.mark.parametrize(("now", "before"), [(2.5, -1.55), (1.25, -1.1)])
+def test_an_unstable_autoregression_of_the_log_is_not_said_to_persist(now, before):
+    lynx = {
+        "state": {"x": 1},
+        "draws": {"z": "normal(0, 1)"},
+        "next": {"x": f"min(5, x^{now}*x(t - 1)^({before})*exp(0.3*z))"},
+    }
+    assert np.abs(np.roots([1, -now, -before])).max() > 1
+    assert ecosweep.predict(lynx).verdicts["x"] != "persists"
+
+
+@pytest.mark.parametrize(
+    ("dose", "threshold", "growth"), [(12, 8, 0.1882), (3, 1, 0.452), (12, 8, 0.25)]
+)
+def test_a_threshold_that_is_crossed_like_clockwork_is_within_the_stated_error(
+    dose, threshold, growth
+):
+    equations = {
+        "x": f"x*({growth} - x/1e9 - 0.9*heaviside(C - {threshold}))*dt",
+        "C": "-0.2*C*dt",
+    }
+    doses = [{"every": 12, "set": {"C": f"C + {dose}"}}]
+    cell = quietly(
+        model({"x": 1000, "C": 0}, equations, impulses=doses, species={"x": "x"}),
+        replicates=2,
+        horizon=1000,
+    )
+    peak = dose / (1 - np.exp(-2.4))
+    exact = growth - 0.9 * np.log(peak / threshold) / 2.4
+    for kind in ("invasion", "measured"):
+        assert abs(cell[f"{kind}_rate"] - exact) <= 3 * cell[f"{kind}_error"] < 0.03
+    assert "extinct" not in (cell["theory"], cell["simulated"])
+
+
+def test_a_resident_that_starts_empty_is_not_given_the_size_of_another():
+    equations = {
+        "x": "x*(0.3*(1 - x/1000) - 0.05*L^2)*dt + 0.1*x*dW",
+        "L": "(0.02 - min(0.1*L, 0.05))*dt",
+    }
+    cell = quietly(
+        model({"x": 800, "L": 0}, equations, species={"x": "x"}),
+        replicates=16,
+        horizon=200,
+    )
+    assert cell["measured_rate"].item() == pytest.approx(
+        0.3 - 0.05 * 0.2**2 - 0.005, abs=1e-3
+    )
+    assert cell["simulated"] == "persists"

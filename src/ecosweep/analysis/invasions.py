@@ -13,13 +13,17 @@ from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.boundary.long_run import lasting
 from ecosweep.model.boundary.subsystem import Subsystem
-from ecosweep.model.boundary.zeros import Face, is_shaken_at_zero, reaches_zero
+from ecosweep.model.boundary.zeros import Face, is_shaken_at_zero, reaches_zero, started
 from ecosweep.model.sde.system import Equation, System
 from ecosweep.model.time.scales import living_start
 
 TRACE = 1e-100
 """The invader's start, as a share of the given one. It only keeps the block from
 counting as empty."""
+
+
+_NEARLY_EMPTY = 1e-12
+"""As a share of the largest start, and as an empty stage starts."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,12 @@ def _with_a_trace(rare: Linearisation, block: Block) -> Subsystem:
     structure = rare.structure
     whole = Subsystem(structure.system, structure.points, tuple(structure.totals))
     start = living_start(structure.system, structure.points)
+    # What starts empty and is then fed finds its own size, which another variable's
+    # would not tell.
+    there = rare.face & started(structure.system, rare.signs)
+    start[:, sorted(rare.face & structure.filled(there, surely=True) - there)] *= (
+        _NEARLY_EMPTY
+    )
     start[:, sorted(set(rare.absent) - block)] = 0.0
     start[:, sorted(block)] *= TRACE
     return replace(whole, points=replace(whole.points, start=whole.onto_totals(start)))

@@ -77,6 +77,9 @@ class _Scales(Columns):
     """How long the residents need."""
     own_rate: Floats
     """The invader's turnover."""
+    jump_bias: Floats
+    """What is lost by seeing each crossing of a resident's threshold only at the end of
+    a step."""
     rare_level: Floats
     """[point, variable], as a log."""
     shock_frequency: Floats
@@ -122,11 +125,20 @@ def _scales(invasion: Invasion, spec: SweepSpec) -> _Scales:
     shocks = shocks_at(system, points, living_start(system, points), bearing)
     by_chance = [(each.frequency, each.size) for each in shocks if each.is_by_chance]
     frequency, size = np.reshape(by_chance, (-1, 2, len(points))).transpose(1, 2, 0)
+    dt = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
+    own_rate = rates[:, stages].max(axis=1)
+    stepping = system.steps_in(system.drift[index] for index in needed) - set(
+        system.symbols(stages)
+    )
+    crossings = rates[:, [system.variables.index(x) for x in stepping]].max(
+        axis=1, initial=0
+    )
     return _Scales(
-        dt=largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon),
+        dt=dt,
+        jump_bias=own_rate * crossings * dt / 2,
         duration=4 * quarter,
         settling=_SETTLED * _slowest_time(invasion, needed, rates),
-        own_rate=rates[:, stages].max(axis=1),
+        own_rate=own_rate,
         rare_level=np.log(RARE * points.start),
         shock_frequency=frequency,
         shock_size=size,
@@ -165,7 +177,10 @@ def _follow(invasion: Invasion, paths: Ensemble, scales: _Scales) -> Probe:
         is_open = np.ones(len(rows), dtype=bool)
         if doubling >= 0:
             rate, error = _estimate(earlier, leg.drift, scales, end)
+            # Noise spreads the crossings over the step. Without it they all err alike.
             least_error = _LEAST_ERROR * scales.own_rate
+            is_quiet = leg.drift.std(axis=1) <= least_error
+            least_error = np.maximum(least_error, scales.jump_bias * is_quiet)
             counts = (end >= scales.settling) & ~was_back & np.isfinite(error)
             now = Probe(
                 rate.copy(),

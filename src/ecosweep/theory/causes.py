@@ -10,6 +10,10 @@ SEVERAL_ATTRACTORS = (
 SLOW_MIXING = "the residents mix too slowly to average over"
 NOT_INTEGRABLE = "the rate has no finite average over the residents"
 NO_LIMIT = "the growth rate has no limit at rarity"
+DELAYED_POLE = (
+    "its growth rate at rarity has no bound and hangs on its own past, so it may "
+    "swing ever wider"
+)
 UNSETTLED = "the coefficients have no long-run average"
 CAN_BE_LOST = (
     "zero can be reached, by noise or losses that fade more slowly than the "
@@ -78,10 +82,7 @@ _ADVICE = {
         "Make the noise proportional to it; or, if it may be negative, leave it out "
         "of `species`."
     ),
-    OVERSHOOT: (
-        "A form such as Ricker's cannot. Or keep it at zero by max(…, 0), and read "
-        "`extinction_probability`."
-    ),
+    OVERSHOOT: "Run a sweep, and read `extinction_probability`.",
     IN_DOUBT: (
         "On a boundary, move a parameter off it; if the rate is always zero, run a "
         "sweep."

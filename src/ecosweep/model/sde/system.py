@@ -21,7 +21,14 @@ from ecosweep.model.sde.events import Event
 from ecosweep.model.sde.per_capita import per_capita
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.chance import Draw, Regime, draws_in
-from ecosweep.reading.functions import Lagged, Larger, present_slope
+from ecosweep.reading.functions import (
+    Below,
+    Floor,
+    Lagged,
+    Larger,
+    Remainder,
+    present_slope,
+)
 
 DRIFT, NOISE, SEASONS, DELAYS = (
     "drift",
@@ -111,6 +118,14 @@ class System:
             else tuple(self.equations[i] for i in indices)
         )
         return list(_expressions(chosen))
+
+    def steps_in(self, expressions: Iterable[Expr]) -> set[Symbol]:
+        """The variables at some value of which one of these jumps, as heaviside(x - c)
+        does."""
+        terms = sympy.Tuple(*expressions)
+        gaps = [node.args[0] - node.args[1] for node in terms.atoms(Below)]
+        gaps += [node.args[0] for node in terms.atoms(Floor, Remainder)]
+        return {x for x in self.variables if any(gap.has(x) for gap in gaps)}
 
     def events_of(self, indices: Iterable[int]) -> list[int]:
         """The places of the events that move any of these variables."""

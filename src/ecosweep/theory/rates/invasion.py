@@ -13,7 +13,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Ints, everywhere
-from ecosweep.model.boundary.asymptotics import is_finite
+from ecosweep.model.boundary.asymptotics import is_finite, limit
 from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.subsystem import Subsystem
@@ -107,10 +107,30 @@ def _without_an_average(
     if not all(is_finite(term) for equation in equations for term in equation.noise):
         return Estimates.missing(count, causes.CAN_BE_LOST)
     if len(equations) == 1 and equations[0].drift in (sympy.oo, -sympy.oo):
+        if _has_a_pole_in_its_past(linear, model.system.variables[-1]):
+            return Estimates.missing(count, causes.DELAYED_POLE)
         return Estimates.of(np.full(count, float(equations[0].drift)), 0.0, CLOSED_FORM)
     needed = model.needed_for(model.system.symbols(model.system.species[-1].stages))
     cause = _fault_of_residents(linear, model, needed)
     return Estimates.missing(count, cause) if cause else None
+
+
+def _has_a_pole_in_its_past(linear: Linearisation, x: Symbol) -> bool:
+    """As x(t - 1)^-b has, or the log of x(t - τ). Its log then follows a linear delay
+    equation, which may swing ever wider."""
+    system = linear.structure.system
+    terms = sympy.Tuple(*system.terms([system.variables.index(x)]))
+    past = {
+        node: sympy.Dummy(positive=True)
+        for node in terms.atoms(Lagged)
+        if node.args[0] == x
+    }
+    parts = terms.xreplace(past).atoms(sympy.Pow, sympy.log)
+    return any(
+        each.has(*past.values())
+        and not is_finite(limit(each, past.values(), linear.signs))
+        for each in parts
+    )
 
 
 def _fault_of_residents(

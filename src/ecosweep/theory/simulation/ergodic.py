@@ -21,7 +21,7 @@ from ecosweep.theory.causes import SEVERAL_ATTRACTORS, SLOW_MIXING, UNBOUNDED
 from ecosweep.theory.estimates import STANDARD_ERRORS, Estimates
 from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.resident_paths import LANES, ResidentRun
-from ecosweep.theory.simulation.settings import run_settings
+from ecosweep.theory.simulation.settings import RELAXATIONS_PER_STEP, run_settings
 
 MOST_CONTROLS = LANES // 4
 """Far more would use up the lanes' degrees of freedom."""
@@ -30,6 +30,10 @@ _STEP_BIAS = 1e-5
 leaves in a run without noise."""
 _USUAL_RATE = 0.2
 """The rate to which `Effort.standard_error` refers."""
+_JUMP_BIAS = RELAXATIONS_PER_STEP / 8
+"""The same where a term jumps at a threshold. Without noise each crossing is off by the
+same part of a step, a quarter as a rule, and comes about once in two relaxation
+times."""
 _ALIKE = 100 * _STEP_BIAS
 """Lanes whose averages differ by this share of the size of the terms agree, whatever
 the tests below say."""
@@ -90,6 +94,7 @@ def simulated_averages(
     communities, which = model.distinct()
     members, settings = groups_of(which), run_settings(communities, invaders)
     in_bases = system.constants_in(bases)
+    has_jump = [bool(system.steps_in([*terms, *system.drift])) for terms in wanted]
     found = [Estimates.missing(len(points)) for _ in wanted]
 
     def measure(number: int) -> None:
@@ -111,7 +116,9 @@ def simulated_averages(
                 own = np.vstack(
                     [weights[index, :, row], weights[len(wanted) :, :, row]]
                 )
-                estimates[[row]] = _estimate(effort.runs[key], variant, own, effort)
+                estimates[[row]] = _estimate(
+                    effort.runs[key], variant, own, effort, has_jump[index]
+                )
 
     in_parallel(measure, range(len(members)), effort.threads)
     return found
@@ -167,7 +174,7 @@ def _look(means: Floats, weights: Floats) -> _Look | None:
 
 
 def _estimate(
-    run: ResidentRun, variant: int, weights: Floats, effort: Effort
+    run: ResidentRun, variant: int, weights: Floats, effort: Effort, has_jump: bool
 ) -> Estimates:
     """Takes as many rounds as this cell needs, so that its value does not depend on
     other cells.
@@ -201,6 +208,8 @@ def _estimate(
         return Estimates.missing(1, SEVERAL_ATTRACTORS)
     if look.is_apart and abs(value) <= STANDARD_ERRORS * error:
         return Estimates.missing(1, SLOW_MIXING)
+    if has_jump and look.later.std() <= _ALIKE * look.size:
+        error = max(error, _JUMP_BIAS * look.size)
     return Estimates.of(np.array([value]), error, SIMULATION)
 
 
