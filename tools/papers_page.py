@@ -1,4 +1,4 @@
-"""The two generated tables of docs/papers.md."""
+"""The generated parts of docs/papers.md."""
 
 import csv
 from collections import defaultdict
@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 
+import ecosweep
 from ecosweep.analysis.conditions import Quantities
 from ecosweep.common.errors import Place
 from ecosweep.model.spec.claims import read_claim
 from ecosweep.model.spec.schema import ClaimSpec
+from ecosweep.outputs.sheet import community
 from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
@@ -26,6 +28,9 @@ from ecosweep.theory.table import tabulate
 
 ROOT = Path(__file__).parents[1]
 PAPERS = ROOT / "config" / "papers.yaml"
+_LONGEST = 420
+"""Letters of a formula that fits the page."""
+_OF_SURVIVAL = ("persists", "extinct", "stationary")
 
 
 def _value(sweep: Sweep, formula: str) -> float:
@@ -90,3 +95,52 @@ def theorems(results: Path) -> Iterator[list[str]]:
             claim,
             f"**{status}**" if status == CONTRADICTED else status,
         ]
+
+
+def thresholds() -> str:
+    """For each of the papers' models, our formulas and then their conditions on
+    survival."""
+    names = dict.fromkeys(
+        sweep["model"] for sweep in read_document(PAPERS)[0]["sweeps"].values()
+    )
+    return "\n\n".join(map(_thresholds_of, names))
+
+
+def _thresholds_of(name: str) -> str:
+    sheet, model = ecosweep.formulas(name).sheet, ecosweep.load_model(name)
+    lines = [f"### `{name}`", ""]
+    for rate in sheet.rates:
+        ours = (
+            f"$`{rate.symbol.latex}`$ is the rate of {rate.invader} against "
+            f"{community(rate.residents)}"
+        )
+        if rate.formula is None:
+            lines.append(f"- {ours}. It has no formula.")
+        elif len(rate.formula.text) > _LONGEST:
+            lines.append(
+                f"- {ours}. `ecosweep theory {name} --formulas` gives its long formula."
+            )
+        else:
+            lines.append(f"- {ours}: $`{rate.formula.latex}`$.")
+    for each in sheet.classification:
+        if each.condition or "not classified" in each.words:
+            condition = f" $`{each.condition.latex}`$" if each.condition else ""
+            lines.append(f"- The {each.species} {each.words}{condition}.")
+    if sheet.assumptions:
+        lines.append(
+            "- These take "
+            f"{', '.join(f'$`{each.latex}`$' for each in sheet.assumptions)}."
+        )
+    lines += ["", "| Theirs | If | Then |", "| --- | --- | --- |"]
+    for claim in model.spec.claims:
+        then = [
+            f"{who}: {what}"
+            for who, said in claim.then.items()
+            for what in said
+            if what.startswith(_OF_SURVIVAL)
+        ]
+        if claim.when and then:
+            same = ", the same as ours" if claim.source in sheet.sharp_claims else ""
+            when = "; ".join(f"`{each}`" for each in claim.when)
+            lines.append(f"| {claim.source}{same} | {when} | {'; '.join(then)} |")
+    return "\n".join(lines)

@@ -28,7 +28,7 @@ from ecosweep.outputs import columns
 from ecosweep.pipeline.planning.products import PRODUCTS
 from ecosweep.plan import schema
 from ecosweep.reading.fields import Section
-from tools.papers_page import ROOT, printed_numbers, theorems
+from tools.papers_page import ROOT, printed_numbers, theorems, thresholds
 
 _SECTIONS = {
     "model": ModelSpec,
@@ -204,6 +204,7 @@ def pages(results: Path | None = None) -> dict[Path, str]:
         "paths": _meanings({name: record.meaning for name, record in RECORDS.items()}),
         "trajectories": _meanings(columns.TRAJECTORIES),
         "catalog": "\n\n".join(map(_catalog_entry, catalog_names())),
+        "thresholds": thresholds(),
         "numbers": table(
             ["Quantity", "Printed", "Computed", "Agrees", "Remark"], printed_numbers()
         ),

@@ -9,9 +9,12 @@ from ecosweep.common.errors import EcosweepWarning, InputError, ResultsError
 if TYPE_CHECKING:
     from ecosweep.api import (
         critical_values,
+        formula,
+        formulas,
         open_results,
         plot,
         predict,
+        reproduction_number,
         sweep,
         trajectories,
     )
@@ -27,10 +30,13 @@ __all__ = [
     "InputError",
     "ResultsError",
     "critical_values",
+    "formula",
+    "formulas",
     "load_model",
     "open_results",
     "plot",
     "predict",
+    "reproduction_number",
     "sweep",
     "trajectories",
 ]

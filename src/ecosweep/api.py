@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,8 +25,10 @@ from ecosweep.reading.fields import as_name, validated
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
+    from sympy import Expr
 
     from ecosweep.theory.critical import CriticalValue
+    from ecosweep.theory.formulas.model import Formulas as ModelFormulas
     from ecosweep.theory.prediction import Prediction
 
 Formulas = Mapping[str, Any]
@@ -92,7 +95,7 @@ def predict(
     scenario = _scenario(as_model(model), parameters, [])
     point = checked_points(scenario, {})
     check_in_time(scenario, point, 100.0)
-    return predict_at(scenario.system, point, Effort(standard_error))
+    return predict_at(scenario.family, point, Effort(standard_error))
 
 
 def critical_values(
@@ -116,9 +119,9 @@ def critical_values(
 
     Returns:
         In rising order, each with its `value`, `error`, `species`, `residents`, and
-        whether the rate is `rising`. `species` is empty where mean-square stability
-        changes, and no fate. Where theory cannot tell over part of the range, an
-        `EcosweepWarning` says why.
+        whether the rate is `rising`, and its `formula` where it can be solved for.
+        `species` is empty where mean-square stability changes, and no fate. Where
+        theory cannot tell over part of the range, an `EcosweepWarning` says why.
 
     Raises:
         InputError: The model, a parameter or the range is wrong.
@@ -170,7 +173,139 @@ def critical_values(
     ]
     for doubt in doubts:
         warnings.warn(doubt, EcosweepWarning, stacklevel=2)
-    return possible
+
+    def with_formulas() -> "list[CriticalValue]":
+        with warnings.catch_warnings(action="ignore", category=EcosweepWarning):
+            own = formulas(
+                model,
+                others
+                if name in model.spec.parameters
+                else {**others, name: value or 1},
+            )
+        return [
+            replace(
+                each,
+                formula=own.critical_near(
+                    each.value, name, each.species, each.residents
+                ),
+            )
+            for each in possible
+        ]
+
+    return (
+        attempted("the formulas", with_formulas, lambda: possible, warn)
+        if possible
+        else []
+    )
+
+
+def formulas(model: ModelLike, parameters: Formulas | None = None) -> "ModelFormulas":
+    """All the formulas of a model, in its own parameter names.
+
+    Args:
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
+        parameters: Values in place of the model's own. A parameter that is set to 0
+            here, or tied to another, leaves the formulas. Any other stays a symbol, and
+            its value only tells its sign.
+
+    Returns:
+        An object that prints as `ecosweep theory --formulas` does. It has `rate`,
+        `conditions`, `ratio`, `critical`, `persists`, `reproduction_number`,
+        `new_infections`, `reason` and `latex`.
+
+    Raises:
+        InputError: The model or a parameter is wrong.
+
+    Example:
+        >>> import ecosweep
+        >>> model = {"state": {"x": 1}, "parameters": {"r": 1, "s": 0.5}}
+        >>> model["equations"] = {"x": "x*(r - x)*dt + s*x*dW"}
+        >>> ecosweep.formulas(model).critical("s", "x")
+        [sqrt(2)*sqrt(r)]
+    """
+    from ecosweep.theory.formulas.model import Formulas as ModelFormulas
+
+    scenario = _scenario(model := as_model(model), parameters, [])
+    checked_points(scenario, {})
+    return ModelFormulas(model, scenario, map(as_name, _by_name(parameters)))
+
+
+def formula(
+    model: ModelLike,
+    species: str,
+    residents: Iterable[str] | None = None,
+    *,
+    parameters: Formulas | None = None,
+) -> "Expr | None":
+    """An invasion rate in the model's own parameter names.
+
+    Args:
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
+        species: The invader.
+        residents: The species that it invades. By default, the community that persists
+            without it at the model's own values.
+        parameters: As for `formulas`.
+
+    Returns:
+        A sympy expression, or None where there is no closed form. It is never an
+        approximation. `formulas` gives the conditions under which it holds.
+
+    Raises:
+        InputError: The model, a species or a parameter is wrong.
+
+    Example:
+        >>> import ecosweep
+        >>> model = {"state": {"x": 1}, "parameters": {"r": 1, "s": 0.5}}
+        >>> model["equations"] = {"x": "x*(r - x)*dt + s*x*dW"}
+        >>> ecosweep.formula(model, "x")
+        r - s**2/2
+    """
+    return attempted(
+        "the formula",
+        lambda: formulas(model, parameters).rate(species, residents),
+        lambda: None,
+        warn,
+    )
+
+
+def reproduction_number(
+    model: ModelLike,
+    species: str,
+    residents: Iterable[str] | None = None,
+    *,
+    parameters: Formulas | None = None,
+) -> "Expr | None":
+    """R₀ of the model without its noise, by the next-generation matrix.
+
+    Args:
+        model: A catalog name, a path, a loaded model, or a dictionary with the keys of
+            a model file.
+        species: Any of the infected compartments.
+        residents: As for `formula`.
+        parameters: As for `formulas`.
+
+    Returns:
+        A sympy expression, or None. `formulas(model).new_infections(species)` says
+        which flows were taken for new infections.
+
+    Raises:
+        InputError: The model, a species or a parameter is wrong.
+
+    Example:
+        >>> import ecosweep
+        >>> model = {"state": {"I": 0.1}, "parameters": {"beta": 2, "gamma": 1}}
+        >>> model["equations"] = {"I": "(beta*I*(1 - I) - gamma*I)*dt"}
+        >>> ecosweep.reproduction_number(model, "I")
+        beta/gamma
+    """
+    return attempted(
+        "the formula",
+        lambda: formulas(model, parameters).reproduction_number(species, residents),
+        lambda: None,
+        warn,
+    )
 
 
 def sweep(

@@ -114,7 +114,7 @@ def test_the_counterexamples(capsys):
     replay(blocks("papers.md", "console"), capsys)
 
 
-@pytest.mark.parametrize("page", ["python.md", "papers.md"])
+@pytest.mark.parametrize("page", ["python.md", "papers.md", "formulas.md"])
 def test_python_examples_give_the_values_in_their_comments(page):
     names, checked = {}, 0
     for statement in re.split(r"\n(?=\w)", "".join(blocks(page, "python"))):

@@ -116,6 +116,15 @@ def _parser() -> argparse.ArgumentParser:
         "--between", nargs=2, metavar=("LOW", "HIGH"), help="the range to search"
     )
 
+    theory.add_argument(
+        "--formulas",
+        action="store_true",
+        help="also print the rates as formulas, with their conditions",
+    )
+    theory.add_argument(
+        "--latex", action="store_true", help="print just those, as LaTeX"
+    )
+
     models = command("models", "List the catalog, or show one model.")
     models.add_argument("name", metavar="NAME", nargs="?")
     models.add_argument(

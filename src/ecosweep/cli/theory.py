@@ -9,7 +9,10 @@ from ecosweep import api
 from ecosweep.cli import printable
 from ecosweep.cli.words import say, table
 from ecosweep.common.errors import EcosweepWarning, Place
+from ecosweep.common.faults import attempted, warn
+from ecosweep.model.spec.display import formula_in_print, name_in_latex
 from ecosweep.model.spec.load import Model, load_model
+from ecosweep.outputs.sheet import community
 from ecosweep.outputs.verdicts import BASES
 from ecosweep.reading.expressions import parse_number
 from ecosweep.theory.critical import CriticalValue
@@ -41,23 +44,33 @@ def theory(options: Namespace) -> None:
 
 
 def _answer(model: Model, values: dict[str, str], options: Namespace) -> None:
-    if not options.critical:
-        return say(model.title, *_prediction(api.predict(model, values)))
+    if options.critical:
+        _critical(model, values, options)
+    elif options.latex:
+        say(*api.formulas(model, values).latex().splitlines())
+    else:
+        say(model.title, *_prediction(api.predict(model, values)))
+    if options.formulas and not options.latex:
+        lines = attempted(
+            "the formulas", lambda: str(api.formulas(model, values)), str, warn
+        )
+        say("", "Formulas", *(f"  {line}".rstrip() for line in lines.splitlines()))
+
+
+def _critical(model: Model, values: dict[str, str], options: Namespace) -> None:
+    name = options.critical
     ends = [parse_number(text, Place("--between")) for text in options.between or ()]
     found = api.critical_values(
-        model, options.critical, values, between=(ends[0], ends[1]) if ends else None
+        model, name, values, between=(ends[0], ends[1]) if ends else None
     )
     for each in found:
-        say(
-            f"{options.critical} = {each.value:.7g} ± {each.error:.1g}: above it, "
-            f"{_change(each)}"
-        )
+        say(f"{name} = {each.value:.7g} ± {each.error:.1g}: above it, {_change(each)}")
+        if each.formula is not None and options.latex:
+            say(f"  {name_in_latex(name)} = {formula_in_print(each.formula).latex}")
+        elif each.formula is not None and options.formulas:
+            say(f"  that is, {formula_in_print(each.formula).text}")
     if not found:
-        say(f"No critical value of {options.critical} was found.", _OTHER_RANGE)
-
-
-def _community(names: tuple[str, ...]) -> str:
-    return " + ".join(names) or "none"
+        say(f"No critical value of {name} was found.", _OTHER_RANGE)
 
 
 def _change(critical: CriticalValue) -> str:
@@ -68,7 +81,7 @@ def _change(critical: CriticalValue) -> str:
         )
     sign = "positive" if critical.rising else "negative"
     return (
-        f"the rate of {critical.species} against {_community(critical.residents)} "
+        f"the rate of {critical.species} against {community(critical.residents)} "
         f"turns {sign}"
     )
 
@@ -81,7 +94,7 @@ def _row(rate: Rate) -> tuple[str, ...]:
         ("unknown", "") if math.isnan(rate.value) else (value, f"{rate.error:.1g}")
     )
     return (
-        _community(rate.residents),
+        community(rate.residents),
         rate.species,
         *numbers,
         "; ".join(filter(None, [rate.method, rate.reason])),
@@ -90,7 +103,7 @@ def _row(rate: Rate) -> tuple[str, ...]:
 
 def _prediction(found: Prediction) -> list[str]:
     communities = (
-        _community(each) + " (attracts)" * (each in found.attracting)
+        community(each) + " (attracts)" * (each in found.attracting)
         for each in found.communities
     )
     lines = [

@@ -34,7 +34,7 @@ class Outline:
 
 @dataclass(frozen=True)
 class ClaimResult:
-    """A row of claims.csv. `names.CLAIM_COLUMNS` says what each field means."""
+    """A row of claims.csv. `columns.CLAIM_COLUMNS` says what each field means."""
 
     claim: str
     status: str

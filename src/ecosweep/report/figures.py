@@ -14,10 +14,14 @@ from matplotlib.figure import Figure
 
 from ecosweep.common.errors import InputError, suggest
 from ecosweep.common.faults import attempted, warn
+from ecosweep.common.files import write_json, write_text
+from ecosweep.common.serialisation import as_plain
+from ecosweep.outputs.sheet import FILE, Sheet
 from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN
 from ecosweep.plan.design import CASE
 from ecosweep.report.cases import distributions, outcomes_of_cases, sensitivity
 from ecosweep.report.coverage import applying_claims, claims
+from ecosweep.report.invasion_graph import edges_of, invasion_graph
 from ecosweep.report.panels import Panel, panels_of
 from ecosweep.report.phases import phase_diagram
 from ecosweep.report.portraits import one_cell, portrait
@@ -30,6 +34,7 @@ from ecosweep.report.risks import log_risk, risk_over_time
 from ecosweep.report.saving import save
 from ecosweep.report.style import COLUMN, label, styled
 from ecosweep.store.results import axes_of, case_columns
+from ecosweep.theory.formulas.printing import in_latex
 
 _FIGURES = (
     phase_diagram,
@@ -211,9 +216,10 @@ def savers(
     traced: xr.Dataset | None,
     folder: Path,
     tell: Callable[[str], object] = warn,
+    derive: Callable[[], Sheet] = Sheet,
 ) -> list[Callable[[], None]]:
     """Each draws one figure, and saves it in every format. After a fault of our own,
-    `tell` gets a message, and so does the figure."""
+    `tell` gets a message, and so does the figure. `derive` gives the formulas."""
     dpi = json.loads(summary.attrs["settings"])["figures"]["dpi"]
     faults: list[str] = []
 
@@ -244,4 +250,18 @@ def savers(
         faults.append,
     )
     figures.sort(key=lambda each: each[0] not in _SLOWEST)
-    return [partial(draw_and_save, name, drawing) for name, drawing in figures]
+
+    def formulas() -> None:
+        sheet = attempted("the formulas", derive, Sheet, tell)
+        if sheet.rates:
+            write_json(folder / FILE, as_plain(sheet))
+            write_text(folder / "formulas.tex", in_latex(sheet))
+        if edges_of(sheet):
+            draw_and_save(
+                "invasion_graph", partial(invasion_graph, sheet, summary.attrs["title"])
+            )
+
+    return [
+        formulas,
+        *(partial(draw_and_save, name, drawing) for name, drawing in figures),
+    ]

@@ -21,10 +21,12 @@ from matplotlib.mathtext import math_to_image
 from ecosweep.common.errors import Place
 from ecosweep.common.faults import attempted, warn
 from ecosweep.common.files import PACKAGE
+from ecosweep.common.serialisation import from_plain
 from ecosweep.model.spec.display import equations_in_latex
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.schema import ClaimSpec, ModelSpec
 from ecosweep.outputs.notes import ClaimResult, Notes, Statement
+from ecosweep.outputs.sheet import ALWAYS_ASSUMED, FILE, Printed, Sheet, community
 from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
@@ -55,6 +57,7 @@ _TABLES = (
     "claims.csv",
     "boundaries.csv",
     "sensitivity.csv",
+    "figures/formulas.tex",
     "sweep.yaml",
 )
 _EXACT_ROWS, _MOST_ROWS = 20_000, 700_000
@@ -67,6 +70,9 @@ def template() -> Template:
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
+    )
+    environment.filters["greek"] = lambda words: re.sub(
+        r"[^\W\d]\w*", lambda name: typeset(name[0]), words
     )
     return environment.get_template("report.html")
 
@@ -124,7 +130,7 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         name
         for name in manifest.files
         if re.fullmatch(
-            r"figures/\w+\.(svg|pdf)|(claims|boundaries|sensitivity)\.csv|sweep\.yaml",
+            r"figures/\w+\.(svg|pdf|tex)|(claims|boundaries|sensitivity)\.csv|sweep\.yaml",
             name,
         )
     ]
@@ -149,6 +155,14 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         & summary["claims_covering"].values
         & _about_survival(recorded.statements)
         == 0
+    )
+    has_formulas = (
+        f"figures/{FILE}" in manifest.files and (folder / "figures" / FILE).is_file()
+    )
+    sheet = (
+        from_plain(Sheet, json.loads((folder / "figures" / FILE).read_bytes()))
+        if has_formulas
+        else Sheet()
     )
     varied = [*axes, *case_columns(summary)]
     values = notes["model"]["parameters"] | notes["settings"]["parameters"]
@@ -177,6 +191,8 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         else "",
         "uncovered": float(uncovered) if recorded.statements else 0.0,
         "methods": methods_paragraph(summary),
+        "formulas": _formulas(sheet, recorded),
+        "sharp_claims": sheet.sharp_claims,
         "figures": figures,
         "claims": _claims(recorded.claims, notes["model"].get("claims", [])),
         "tables": [name for name in _TABLES if name in contents],
@@ -188,6 +204,45 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         }
         | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
     }
+
+
+def _formulas(sheet: Sheet, notes: Notes) -> dict[str, Any]:
+    """Typeset. Empty if there are none."""
+    drawn = {(each.species, each.residents) for each in notes.boundaries}
+
+    def typeset_line(*parts: Printed | str) -> dict[str, str]:
+        latex = " ".join(
+            each if isinstance(each, str) else each.latex for each in parts
+        )
+        return {"latex": latex, "image": _typeset(latex)}
+
+    rates = []
+    for rate in sheet.rates:
+        is_boundary = any(
+            species in rate.invader.split(" + ") and residents == rate.residents
+            for species, residents in drawn
+        )
+        lines = [typeset_line(rate.symbol, "=", rate.formula)] if rate.formula else []
+        lines += [
+            typeset_line(r"\mathrm{zero\ at}\ ", each)
+            for each in rate.critical
+            if is_boundary
+        ]
+        if rate.reproduction_number:
+            lines.append(
+                typeset_line(
+                    r"\mathrm{without\ noise}\ R_0 =", rate.reproduction_number
+                )
+            )
+        rates.append(
+            {
+                "rate": rate,
+                "residents": community(rate.residents),
+                "is_boundary": is_boundary,
+                "lines": lines,
+            }
+        )
+    return {"rates": rates, "sheet": sheet, "assumed": ALWAYS_ASSUMED} if rates else {}
 
 
 def _reasons(summary: xr.Dataset) -> list[str]:

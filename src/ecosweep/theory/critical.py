@@ -1,11 +1,12 @@
 """The values of one parameter at which a fate changes: a scan for changes of sign, and
 then each one's root."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
+from sympy import Expr
 
 from ecosweep.common.arrays import Floats
 from ecosweep.model.sde.algebra import ROUNDING
@@ -45,6 +46,8 @@ class CriticalValue:
     rising: bool
     """Whether the rate, or the exponent of the second moments, turns positive as the
     parameter grows."""
+    formula: Expr | None = field(default=None, repr=False, compare=False)
+    """The value in the other parameters, where it can be solved for."""
 
 
 def find_critical_values(

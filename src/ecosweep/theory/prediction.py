@@ -8,8 +8,7 @@ import numpy as np
 
 from ecosweep.common.errors import InputError, suggest
 from ecosweep.common.faults import attempted, warn
-from ecosweep.model.sde.points import Points
-from ecosweep.model.sde.system import System
+from ecosweep.model.sde.points import Family, Points
 from ecosweep.theory.assess import Assessment, assess
 from ecosweep.theory.causes import IN_DOUBT, INTERNAL
 from ecosweep.theory.estimates import Estimates
@@ -31,6 +30,12 @@ class Rate:
     method: str
     """`closed form`, `quadrature` or `simulation`."""
     reason: str = ""
+
+
+@dataclass(frozen=True)
+class _Source:
+    family: Family
+    effort: Effort
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,8 @@ class Prediction:
     """For each species, the weakest step behind its verdict: `proved`, `computed` or
     `searched`. Empty if it is `unknown`."""
 
+    _source: "_Source | None" = field(default=None, repr=False, compare=False)
+
     @property
     def theory_basis(self) -> dict[str, str]:
         """`basis`, under the name of its column in the results."""
@@ -83,21 +90,57 @@ class Prediction:
                 "residents."
             )
         ordered = tuple(name for name in self.verdicts if name in names)
-        missing = Rate(
+        matching = (
+            each
+            for each in self.rates
+            if (each.species, each.residents) == (species, ordered)
+        )
+        return next(matching, self._missing(species, ordered))
+
+    def elasticities(
+        self, species: str, residents: Iterable[str] | None = None
+    ) -> dict[str, float]:
+        """For each constant parameter, the change of the rate for a unit change of its
+        log.
+
+        They are exact where the rate has a formula without an integral, and otherwise
+        by differences. NaN where there is no rate.
+        """
+        from ecosweep.theory.elasticities import elasticities
+
+        assert self._source is not None
+        if residents is None:
+            value = self.rate(species)
+            own = (
+                each
+                for each in self.rates
+                if each.species == species and each.value == value
+            )
+            rate = max(
+                own,
+                key=lambda each: len(each.residents),
+                default=self._missing(species, ()),
+            )
+        else:
+            rate = self.estimate(species, residents)
+        if not np.isfinite(rate.value):
+            return dict.fromkeys(self._source.family.constants, np.nan)
+        return elasticities(
+            self._source.family,
+            self._source.effort,
             species,
-            ordered,
+            rate.residents,
+            rate.method,
+        )
+
+    def _missing(self, species: str, residents: tuple[str, ...]) -> Rate:
+        return Rate(
+            species,
+            residents,
             np.nan,
             np.nan,
             "",
             "these residents are not known to coexist",
-        )
-        return next(
-            (
-                rate
-                for rate in self.rates
-                if (rate.species, rate.residents) == (species, ordered)
-            ),
-            missing,
         )
 
     def _known(self, species: str) -> str:
@@ -109,7 +152,8 @@ class Prediction:
         return species
 
 
-def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
+def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
+    system = family.system
     found = attempted(
         "the theory",
         lambda: assess(system, point, effort),
@@ -149,6 +193,7 @@ def predict_at(system: System, point: Points, effort: Effort) -> Prediction:
         invasion_rates=by_name(float(one.value[0]) for one in found.invasion),
         equilibrium=None if np.isnan(exponent) else equilibrium,
         mean_square_exponent=None if np.isnan(exponent) else exponent,
+        _source=_Source(family, effort),
     )
 
 

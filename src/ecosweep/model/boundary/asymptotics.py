@@ -154,6 +154,7 @@ class _Expansion:
             return 1 if gap > 0 else -1
         if (sign := self.signs(gap)) == Sign.MIXED:
             raise _NoLimitError
+        self.signs.relied_on.add(gap)
         return _COMPARISON[sign]
 
     def lead(self, node: Expr, by_value: bool) -> _Term | None:
@@ -264,6 +265,7 @@ class _Expansion:
         if gap is None:
             return self.lead(otherwise, by_value=True)
         slope = _steepest(gap.coefficient)
+        self.signs.relied_on.add(slope)
         if alike(self.signs.is_positive(-slope)):
             return self.lead(if_below, by_value=True)
         if alike(self.signs.is_positive(slope)):

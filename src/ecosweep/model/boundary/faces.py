@@ -171,6 +171,23 @@ class Structure:
             or self._is_struck_out(index)
         )
 
+    @cached_property
+    def exposed(self) -> Face:
+        """Those, and the variables that an event may take to zero from where they are
+        common."""
+
+        def may_be_taken(index: int) -> bool:
+            landings = (
+                self.system.after(index, e) for e in self.system.events_of([index])
+            )
+            return not all(alike(self.signs.is_positive(each)) for each in landings)
+
+        return frozenset(
+            index
+            for index in self.present - self.steady
+            if index in self.can_be_lost or may_be_taken(index)
+        )
+
     def _is_shaken_out(self, index: int) -> bool:
         """Noise of lower order than the variable reaches zero (Feller's test), as
         demographic noise does."""

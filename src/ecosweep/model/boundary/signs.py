@@ -51,6 +51,9 @@ class Signs:
     def __init__(self, points: Points) -> None:
         self.points = points
         self._known: dict[Expr, Ints] = {}
+        self.relied_on: set[Expr] = set()
+        """What was found to vanish, and what decided between two exponents or the sides
+        of a switch. A formula holds only while these keep their signs."""
 
     def learn(self, constants: Mapping[str, Floats]) -> None:
         """Further constants, with a value at each point."""
@@ -75,6 +78,8 @@ class Signs:
             for in_one_regime in in_each_regime(expression):
                 found |= self._in_one_regime(in_one_regime)
             self._known[expression] = found
+            if not found.any():
+                self.relied_on.add(expression)
         return self._known[expression]
 
     def bounds(self, expression: Expr) -> Bounds:

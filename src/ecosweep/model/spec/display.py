@@ -20,6 +20,7 @@ from ecosweep.model.spec.scenario import randomness_of
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.scope import Scope
 from ecosweep.model.spec.unicode import in_unicode
+from ecosweep.outputs.sheet import Printed
 from ecosweep.reading.printed import Form
 from ecosweep.reading.text import GREEK, plain
 
@@ -31,6 +32,8 @@ _NO_COMMAND = {"omicron"} | {
 
 def name_in_latex(name: str) -> str:
     """`sigma1` as `\\sigma_{1}`, in the subset of TeX that matplotlib also reads."""
+    if name.endswith("(0)"):
+        return f"{name_in_latex(name.removesuffix('(0)'))}(0)"
     match = re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|_([^\W_]+))?", name)
     if not match:
         return r"\mathrm{" + re.sub(r"\W", "", name).replace("_", r"\_") + "}"
@@ -79,13 +82,10 @@ class _Plain(StrPrinter):
         return super()._print_Pow(power, rational).replace("**", "^")
 
 
-def with_decimals(expression: Expr) -> Expr:
-    """0.35 was parsed as 7/20, which nobody wrote."""
-    decimals = (
-        number
-        for number in expression.atoms(sympy.Rational)
-        if number.q > 2 and 10**30 % number.q == 0
-    )
+def with_decimals(expression: Expr, finest: int = 2) -> Expr:
+    """0.35 was parsed as 7/20, which nobody wrote. Denominators up to `finest` stay."""
+    fractions = expression.atoms(sympy.Rational)
+    decimals = (each for each in fractions if each.q > finest and 10**30 % each.q == 0)
     return expression.xreplace({number: sympy.Float(number, 15) for number in decimals})
 
 
@@ -95,6 +95,15 @@ def in_latex(expression: Expr) -> str:
 
 def in_text(expression: Expr) -> str:
     return _Plain({"full_prec": False}).doprint(with_decimals(expression))
+
+
+def formula_in_print(formula: Expr) -> Printed:
+    """A derived formula has quarters of its own, such as the mean of a squared sine's
+    half."""
+    formula = with_decimals(formula, finest=4)
+    latex = _Latex({"ln_notation": True}).doprint(formula).replace(r"\limits", "")
+    text = _Plain({"full_prec": False}).doprint(formula).replace("log(", "ln(")
+    return Printed(text, latex)
 
 
 def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:

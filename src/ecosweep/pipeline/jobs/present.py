@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ecosweep.common.errors import ResultsError
 from ecosweep.common.files import locked, partial_name, remove, write_text
+from ecosweep.outputs.sheet import Sheet
 from ecosweep.pipeline.jobs.context import InFolder
 from ecosweep.pipeline.workspace import Workspace
 from ecosweep.store.manifest import entries_in, read_manifest, write_manifest
@@ -68,6 +69,7 @@ def figures(context: InFolder) -> None:
         traced,
         scratch,
         lambda text: context.workspace.notify(f"Warning: {text}"),
+        lambda: _formulas(context),
     )
     _in_forks(works, context.threads)
     kept = {
@@ -82,6 +84,15 @@ def figures(context: InFolder) -> None:
     )
     remove(staged / "figures")
     scratch.rename(staged / "figures")
+
+
+def _formulas(context: InFolder) -> Sheet:
+    from ecosweep.theory.formulas.sheets import sheet_of
+
+    first = context.sweep(range(1))
+    return sheet_of(
+        first.scenario, context.design.values, first.spec.parameters, first.claims
+    )
 
 
 def results(context: InFolder) -> None:

@@ -9,6 +9,8 @@ one variable are then added by quadrature, and the rest is simulated.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from sympy import Expr, Symbol
@@ -34,6 +36,68 @@ from ecosweep.theory.rates.time_averages import time_average
 from ecosweep.theory.simulation.ergodic import MOST_CONTROLS, Effort, simulated_averages
 from ecosweep.theory.verdicts.lyapunov import has_linear_noise, is_proved_bounded
 
+IS_BOUNDED = Symbol("is bounded", real=True)
+"""A constant that is 1 where the residents are proved to be, and 0 elsewhere."""
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Some averages that are wanted, and the sums that average zero. A sweep solves it
+    with each cell's numbers, and a formula with symbols."""
+
+    model: Subsystem
+    rare: list[list[int]]
+    """The stages of each species that is kept rare."""
+    wanted: list[Terms]
+    controls: list[Terms]
+
+    @property
+    def zeros(self) -> list[Terms]:
+        """The controls, and each total less its value."""
+        variables = self.model.system.variables
+        totals = (
+            {variables[i]: w for i, w in total.items()} for total in self.model.totals
+        )
+        return [*self.controls, *(total | {ONE: -ONE} for total in totals)]
+
+    @property
+    def bases(self) -> list[Expr]:
+        return list(dict.fromkeys(chain(*self.wanted, *self.zeros)))
+
+    def free_of_the_state(self) -> list[Expr]:
+        """The bases that are functions of time, and of the regime too unless its rates
+        depend on the time or the state."""
+        system = self.model.system
+        regimes = system.symbols(system.regimes)
+        state = [x for x in system.variables if x not in regimes]
+        switching = [
+            system.events[e].frequency for e in system.events_of(system.regimes)
+        ]
+        if any(
+            term.has(TIME, *state)
+            for term in [*system.terms(system.regimes), *switching]
+        ):
+            state += regimes
+        return [basis for basis in self.bases if not basis.has(AtEvent, *state)]
+
+
+def balance(
+    model: Subsystem,
+    expressions: list[Expr],
+    signs: Signs,
+    invaders: Sequence[str] = (),
+) -> Balance | None:
+    """None if the model has a kind of term that this does not support."""
+    model = model.part(model.needed_for(expressions))
+    system = model.system
+    if not supports(CLOSED_FORM, system):
+        return None
+    rare = [list(each.stages) for each in system.species if each.name in invaders]
+    model, controls = _controls(model, rare, signs)
+    return Balance(
+        model, rare, [_terms(each, system) for each in expressions], controls
+    )
+
 
 def averages(
     model: Subsystem,
@@ -44,16 +108,17 @@ def averages(
 ) -> list[Estimates]:
     """Over a model from which absent variables have been taken away. `invaders` names
     species that are kept rare."""
-    model = model.part(model.needed_for(expressions))
-    system, count = model.system, len(model.points)
-    if not supports(CLOSED_FORM, system):
+    count = len(model.points)
+    if (given := balance(model, expressions, signs, invaders)) is None:
         return [Estimates.missing(count, UNSUPPORTED) for _ in expressions]
-    rare = [list(each.stages) for each in system.species if each.name in invaders]
-    wanted = [_terms(expression, system) for expression in expressions]
-    model, controls = _controls(model, rare, signs)
-    zeros = [*controls, *_totals(model)]
-    bases = list(dict.fromkeys(basis for terms in [*wanted, *zeros] for basis in terms))
-    known = _free_of_the_state(model, bases)
+    model, rare, wanted, controls = (
+        given.model,
+        given.rare,
+        given.wanted,
+        given.controls,
+    )
+    system, zeros, bases = model.system, given.zeros, given.bases
+    known = _known(model, given.free_of_the_state())
 
     found, solved = zip(
         *(eliminate(each, zeros, known, model.points) for each in wanted), strict=True
@@ -137,12 +202,14 @@ def _controls(
     ]
     if not fed or not (is_bounded := is_proved_bounded(residents, signs)).any():
         return model, controls
-    switch = Symbol("is bounded", real=True)
     drifts = [
-        _terms(switch * mean_change(residents.system, index), residents.system)
+        _terms(IS_BOUNDED * mean_change(residents.system, index), residents.system)
         for index in fed
     ]
-    return model.with_constants({switch.name: 1.0 * is_bounded}), [*drifts, *controls]
+    return model.with_constants({IS_BOUNDED.name: 1.0 * is_bounded}), [
+        *drifts,
+        *controls,
+    ]
 
 
 def _has_inflow(system: System, index: int, signs: Signs) -> bool:
@@ -150,30 +217,12 @@ def _has_inflow(system: System, index: int, signs: Signs) -> bool:
     return is_finite(inflow) and not signs.is_zero(inflow)
 
 
-def _totals(model: Subsystem) -> list[Terms]:
-    """Each, less its value."""
-    variables = model.system.variables
-    return [
-        {variables[i]: w for i, w in total.items()} | {ONE: -ONE}
-        for total in model.totals
-    ]
-
-
-def _free_of_the_state(model: Subsystem, bases: list[Expr]) -> Known:
-    """The averages of the functions of time, and of the regime too unless its rates
-    depend on the time or the state."""
-    system = model.system
-    regimes = system.symbols(system.regimes)
-    state = [x for x in system.variables if x not in regimes]
-    switching = [system.events[e].frequency for e in system.events_of(system.regimes)]
-    if any(
-        term.has(TIME, *state) for term in [*system.terms(system.regimes), *switching]
-    ):
-        state += regimes
+def _known(model: Subsystem, bases: list[Expr]) -> Known:
+    """The averages of these functions of the time and the regime."""
     known = {}
-    for basis in (each for each in bases if not each.has(AtEvent, *state)):
+    for basis in bases:
         known[basis] = mean = time_average(over_regimes(basis), model.points)
-        if basis.has(*regimes):
+        if basis.has(InRegime):
             mean.reason[np.isnan(mean.value)] = SEVERAL_ATTRACTORS
     return known
 

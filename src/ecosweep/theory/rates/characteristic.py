@@ -35,7 +35,7 @@ _WIDEST_EXPONENT = 350.0
 
 
 @dataclass(frozen=True)
-class _Flow:
+class Flow:
     """Into one member, from another as it was some time before."""
 
     to: int
@@ -44,16 +44,16 @@ class _Flow:
     lag: Expr
 
 
-def _in_generations(system: System) -> bool:
+def has_generations(system: System) -> bool:
     events = system.events_of(system.species[-1].stages)
     return [system.events[place].kind for place in events] == [GENERATION]
 
 
-def _flows(system: System, signs: Signs) -> list[_Flow] | None:
+def flows_of(system: System, signs: Signs) -> list[Flow] | None:
     """Of the last species. None if its equations are not linear in its members
     alone."""
     stages = system.species[-1].stages
-    members, in_generations = system.symbols(stages), _in_generations(system)
+    members, in_generations = system.symbols(stages), has_generations(system)
     found = []
     for to, stage in enumerate(stages):
         side = (
@@ -71,17 +71,17 @@ def _flows(system: System, signs: Signs) -> list[_Flow] | None:
             )
             if x not in members or weight.has(TIME, *system.variables):
                 return None
-            found.append(_Flow(to, members.index(x), weight, lag))
+            found.append(Flow(to, members.index(x), weight, lag))
     return found
 
 
-def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
-    """Of the model's last species, if it is such a block."""
-    system, stages = model.system, model.system.species[-1].stages
+def constant_flows_without_noise(system: System, signs: Signs) -> list[Flow] | None:
+    """Of the last species, if it is such a block."""
+    stages = system.species[-1].stages
     is_delayed = any(system.drift[stage].has(Lagged) for stage in stages)
-    if not (_in_generations(system) or (is_delayed and not system.events_of(stages))):
+    if not (has_generations(system) or (is_delayed and not system.events_of(stages))):
         return None
-    flows = _flows(system, signs)
+    flows = flows_of(system, signs)
     if flows is None or any(
         each.weight.free_symbols & system.varying for each in flows
     ):
@@ -90,7 +90,15 @@ def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
         return None
     if not all(signs.is_zero(term) for stage in stages for term in system.noise[stage]):
         return None
-    return _bisected(flows, len(stages), _in_generations(system), model.points)
+    return flows
+
+
+def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
+    system = model.system
+    if (flows := constant_flows_without_noise(system, signs)) is None:
+        return None
+    size = len(system.species[-1].stages)
+    return _bisected(flows, size, has_generations(system), model.points)
 
 
 def rate_of_one_cycle(model: Subsystem, signs: Signs) -> Expr | None:
@@ -101,7 +109,7 @@ def rate_of_one_cycle(model: Subsystem, signs: Signs) -> Expr | None:
     factors in one round.
     """
     system = model.system
-    if not _in_generations(system) or (flows := _flows(system, signs)) is None:
+    if not has_generations(system) or (flows := flows_of(system, signs)) is None:
         return None
     each_once = list(range(len(system.species[-1].stages)))
     if (
@@ -118,7 +126,7 @@ def rate_of_one_cycle(model: Subsystem, signs: Signs) -> Expr | None:
 
 @np.errstate(all="ignore")
 def _bisected(
-    flows: list[_Flow], size: int, in_generations: bool, points: Points
+    flows: list[Flow], size: int, in_generations: bool, points: Points
 ) -> Estimates:
     weights = np.reshape(
         [points.evaluate(each.weight) for each in flows], (-1, len(points))

@@ -55,7 +55,7 @@ def invasion_rates(
         ]
         model = linear.with_invaders(*(leaders if rarer else []), (block, equations))
         if (
-            settled := _without_an_average(linear, model, equations, len(rows))
+            settled := without_an_average(linear, model, equations, len(rows))
         ) is not None:
             found[block] = settled
             continue
@@ -99,7 +99,7 @@ def _invaders(linear: Linearisation, model: Subsystem) -> list[str]:
     ]
 
 
-def _without_an_average(
+def without_an_average(
     linear: Linearisation, model: Subsystem, equations: list[Equation], count: int
 ) -> Estimates | None:
     """The answer for the model's last species where it is infinite or there is none;
@@ -167,7 +167,7 @@ def _lyapunov_exponent(
         found = root
     elif (rate := rate_of_one_cycle(model, signs)) is not None:
         found = average(rate)
-    elif (split := _constant_flows(system, signs)) is not None:
+    elif (split := constant_flows(system, signs)) is not None:
         flows, common = split
         found = _top_eigenvalue(flows, model).plus(average(common))
     else:
@@ -192,7 +192,7 @@ def _top_eigenvalue(flows: list[list[Expr]], model: Subsystem) -> Estimates:
     )
 
 
-def _constant_flows(
+def constant_flows(
     system: System, signs: Signs
 ) -> tuple[list[list[Expr]], Expr] | None:
     """The last species' matrix A less its first entry on the diagonal, if that is
@@ -244,7 +244,7 @@ def _with_resting_residents_fixed(
     Gives those means too.
     """
     levels = []
-    while group := _comes_to_rest(model, invaders, signs):
+    while group := comes_to_rest(model, invaders, [], signs):
         symbols = model.system.symbols(group)
         means = averages(model, list(symbols), signs, replace(effort, rounds=0))
         if not alike(np.all([np.isfinite(each.value) for each in means], axis=0)):
@@ -265,9 +265,11 @@ def _with_resting_residents_fixed(
     return model, levels
 
 
-def _comes_to_rest(model: Subsystem, invaders: list[str], signs: Signs) -> list[int]:
-    """A single resident, or a linear system of them, that bears on the invader and that
-    nothing else moves; if there is one."""
+def comes_to_rest(
+    model: Subsystem, invaders: list[str], used: list[Expr], signs: Signs
+) -> list[int]:
+    """A single resident, or a linear system of them, that bears on the invaders or on
+    the expressions `used`, and that nothing else moves; if there is one."""
     system = model.system
     rare = [
         stage
@@ -275,7 +277,9 @@ def _comes_to_rest(model: Subsystem, invaders: list[str], signs: Signs) -> list[
         if each.name in invaders
         for stage in each.stages
     ]
-    for index in sorted(set(model.needed_for(system.symbols(rare))) - set(rare)):
+    for index in sorted(
+        set(model.needed_for([*system.symbols(rare), *used])) - set(rare)
+    ):
         group = model.needed_for(system.symbols([index]))
         symbols, drifts = system.symbols(group), [system.drift[i] for i in group]
         is_linear = all(

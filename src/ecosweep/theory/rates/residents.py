@@ -19,7 +19,9 @@ from ecosweep.theory.stationary.density import Rule, Variable, stationary_rules
 from ecosweep.theory.stationary.support import NoStationaryLawError
 
 
-def _face(structure: Structure, residents: frozenset[int]) -> frozenset[int]:
+def face_of(
+    structure: Structure, residents: frozenset[int], surely: bool = False
+) -> frozenset[int]:
     """The residents' variables, with what they feed and whatever belongs to no
     species."""
     declared = structure.declared
@@ -30,7 +32,7 @@ def _face(structure: Structure, residents: frozenset[int]) -> frozenset[int]:
         i for i in unlisted if structure.influences([i]).isdisjoint(declared.living)
     )
     return structure.filled(
-        {*declared.stages_of(residents), *independent} & structure.living
+        {*declared.stages_of(residents), *independent} & structure.living, surely
     )
 
 
@@ -46,7 +48,7 @@ def average_over(
     def work(points: Points) -> Estimates:
         late = in_the_long_run(expression, Signs(points))
         structure = Structure(system, points, also=[late])
-        face = _face(structure, residents)
+        face = face_of(structure, residents)
         renamed = late.xreplace(
             dict(zip(system.variables, structure.system.variables, strict=False))
         )
@@ -73,7 +75,7 @@ def stationary_law(
     point."""
     structure = Structure(system, point)
     model, x = (
-        structure.on(_face(structure, residents)),
+        structure.on(face_of(structure, residents)),
         structure.system.variables[index],
     )
     if x not in model.system.variables or len(needed := model.needed_for([x])) > 1:

@@ -204,9 +204,19 @@ class Communities:
     def against_the_rest(self, species: Face) -> Estimates:
         """Against the community that persists without this species, where there is just
         one."""
-        structure, found = self.structure, Estimates.missing(self.count)
+        found = Estimates.missing(self.count)
+        for pattern in self.walk.patterns if species & self.structure.living else ():
+            if (face := self.the_rest(species, pattern.graph)) is not None:
+                found[pattern.rows] = self.rate(species, face, self.structure.present)[
+                    pattern.rows
+                ]
+        return found
 
-        def rivals(face: Face, graph: Graph) -> Face:
+    def the_rest(self, species: Face, graph: Graph) -> Face | None:
+        structure = self.structure
+
+        def with_rivals(face: Face) -> Face:
+            """And all that could invade it without bringing the species in."""
             blocks = (
                 each
                 for each in graph[face].invaders.blocks
@@ -220,22 +230,13 @@ class Communities:
                 )
             )
 
-        for pattern in self.walk.patterns if species & structure.living else ():
-            graph = pattern.graph
-            ends = [
-                face
-                for face in graph
-                if not face & species and graph[face].may_attract(rivals(face, graph))
-            ]
-            if (
-                len(ends) == 1
-                and not graph[ends[0]].is_cycle
-                and graph[ends[0]].attracts(rivals(ends[0], graph))
-            ):
-                found[pattern.rows] = self.rate(species, ends[0], structure.present)[
-                    pattern.rows
-                ]
-        return found
+        without_it = (face for face in graph if not face & species)
+        ends = [
+            face for face in without_it if graph[face].may_attract(with_rivals(face))
+        ]
+        if len(ends) != 1 or graph[ends[0]].is_cycle:
+            return None
+        return ends[0] if graph[ends[0]].attracts(with_rivals(ends[0])) else None
 
     def deciding(self, face: Face) -> dict[Block, tuple[Estimates, Mask]]:
         """Each invader's rate, and where it decides: where no other can invade. A class

@@ -11,7 +11,6 @@ from ecosweep.model.boundary.asymptotics import is_finite
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.signs import Sign
 from ecosweep.model.boundary.zeros import Face, is_shaken_at_zero, started
-from ecosweep.model.sde.classes import alike
 from ecosweep.outputs.verdicts import EXTINCT, UNKNOWN
 from ecosweep.reading.chance import coins_in, draws_in
 from ecosweep.reading.functions import SWITCHES
@@ -210,16 +209,8 @@ class Evidence:
     def _search_for_losses(self, is_bounded: Mask) -> None:
         """Among variables that would last by their rates, but may reach zero near it,
         or at one stroke from anywhere."""
-        structure, system = self.structure, self.structure.system
-        exposed = sorted(
-            index
-            for index in structure.present - structure.steady
-            if index in structure.can_be_lost
-            or not all(
-                alike(structure.signs.is_positive(system.after(index, e)))
-                for e in system.events_of([index])
-            )
-        )
+        structure = self.structure
+        exposed = sorted(structure.exposed)
         is_at_risk = ~(self.is_doomed | self.found["spent"])[:, exposed]
         if not (rows := np.flatnonzero(anywhere(is_at_risk) & is_bounded)).size:
             return

@@ -1,0 +1,105 @@
+"""How an invasion rate changes with the log of each parameter: from its formula, or
+else by central differences."""
+
+from dataclasses import replace
+
+import numpy as np
+from sympy import Symbol
+
+from ecosweep.common.faults import warn
+from ecosweep.model.sde.points import Family
+from ecosweep.theory.assess import assess
+from ecosweep.theory.formulas.derivation import Derivation
+from ecosweep.theory.formulas.forms import INTEGRALS
+from ecosweep.theory.methods import SIMULATION
+from ecosweep.theory.simulation.ergodic import Effort
+
+_STEP = 1e-3
+"""In the log of a parameter. A rate that is good to 1e-9 then gives a slope that is
+good to 1e-6, as does the difference itself."""
+_STEP_UNDER_NOISE = 0.05
+"""For a simulated rate. Its error of 3e-4 then becomes one of 4e-3, and that of the
+difference is less."""
+
+
+def elasticities(
+    family: Family,
+    effort: Effort,
+    species: str,
+    residents: tuple[str, ...],
+    method: str,
+) -> dict[str, float]:
+    """Of a rate that was found by this method. A parameter that is defined by another
+    moves with it."""
+    # An entry of a list that only names a parameter is not one itself.
+    names = [
+        name
+        for name, formula in family.constants.items()
+        if not ("[" in name and formula.free_symbols)
+    ]
+    found = _from_the_formula(family, names, species, residents)
+    if rest := [name for name in names if name not in found]:
+        found |= _by_differences(
+            family, effort, rest, species, residents, method == SIMULATION
+        )
+    return {name: found[name] for name in names}
+
+
+def _from_the_formula(
+    family: Family, names: list[str], species: str, residents: tuple[str, ...]
+) -> dict[str, float]:
+    derivation = Derivation(family, {}, ())
+    parameters = derivation.parameters
+    rate = derivation.rate(species, derivation.face_of(residents)).formula
+    # A formula that needs two parameters to be equal says nothing of moving one.
+    if (
+        rate is None
+        or rate.has(*INTEGRALS)
+        or any(each.rel_op == "==" for each in derivation.assumptions())
+    ):
+        return {}
+    found = {}
+    for name in names:
+        if Symbol(name, real=True) not in parameters.written_out:
+            symbol = parameters.symbol(name)
+            found[name] = parameters.value(
+                symbol * parameters.following(rate, name).diff(symbol)
+            )
+    return {name: value for name, value in found.items() if not np.isnan(value)}
+
+
+def _by_differences(
+    family: Family,
+    effort: Effort,
+    names: list[str],
+    species: str,
+    residents: tuple[str, ...],
+    is_simulated: bool,
+) -> dict[str, float]:
+    step = _STEP_UNDER_NOISE if is_simulated else _STEP
+    # Two points for each parameter, at which its factor is above and under 1.
+    logs = np.kron(np.eye(len(names)), [step, -step])
+    factors = {
+        f"factor on {name}": np.exp(row) for name, row in zip(names, logs, strict=True)
+    }
+    moved = {
+        name: family.constants[name] * Symbol(factor)
+        for name, factor in zip(names, factors, strict=True)
+    }
+    points = replace(family, constants={**family.constants, **moved}).points(factors)
+
+    order = [each.name for each in family.system.species]
+    found = assess(family.system, points, effort, rates_only=True)
+    rate = found.community(frozenset(map(order.index, residents))).rates[
+        order.index(species)
+    ]
+    slopes = (rate.value[::2] - rate.value[1::2]) / (2 * step)
+    if is_simulated:
+        error = np.nanmax(np.hypot(rate.error[::2], rate.error[1::2]), initial=0) / (
+            2 * step
+        )
+        warn(
+            "This rate is simulated, so its elasticities have standard errors of up "
+            f"to {error:.1g}."
+        )
+    return dict(zip(names, slopes.tolist(), strict=True))

@@ -1,0 +1,225 @@
+"""The formulas of a model, asked for by the names of its species."""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+from sympy.logic.boolalg import Boolean
+
+from ecosweep.common.errors import InputError, suggest
+from ecosweep.common.faults import warn
+from ecosweep.model.boundary.linearisation import richest_face_without
+from ecosweep.model.boundary.zeros import Face
+from ecosweep.model.spec.claims import read_claims
+from ecosweep.model.spec.load import Model
+from ecosweep.model.spec.scenario import Scenario
+from ecosweep.outputs.sheet import Sheet, community
+from ecosweep.theory.formulas.classification import Classification
+from ecosweep.theory.formulas.derivation import Derivation, Outcome
+from ecosweep.theory.formulas.forms import as_ratio, solved_for
+from ecosweep.theory.formulas.parameters import NoFormulaError, plain
+from ecosweep.theory.formulas.printing import in_latex, in_text
+from ecosweep.theory.formulas.sheets import sheet_of
+from ecosweep.theory.simulation.ergodic import for_maps
+from ecosweep.theory.verdicts.communities import Communities
+from ecosweep.theory.verdicts.walk import TooManyFacesError
+
+_SAME_ROOT = 1e-5
+"""The search finds the root of an exact rate to a hundredth of this."""
+Residents = Iterable[str] | None
+"""By default, the community that persists without the species at the model's own
+values."""
+
+
+class Formulas:
+    """Each is a sympy expression in the model's own parameter names, or None. Printed,
+    it gives them all."""
+
+    def __init__(self, model: Model, scenario: Scenario, given: Iterable[str]) -> None:
+        self._model, self._scenario, self._given = model, scenario, set(given)
+        self._derivation = Derivation(scenario.family, {}, self._given)
+
+    def rate(self, species: str, residents: Residents = None) -> Expr | None:
+        """The invasion rate. It warns if that holds only where some parameters are
+        zero, as they are here."""
+        derivation, outcome = self._rate(species, residents)
+        if derivation.at_zero:
+            warn(f"This formula holds only where {' = '.join(derivation.at_zero)} = 0.")
+        return _plain(outcome.formula)
+
+    def reason(self, species: str, residents: Residents = None) -> str:
+        """Why the rate has no formula; empty if it has one."""
+        return self._rate(species, residents)[1].reason
+
+    def ratio(self, species: str, residents: Residents = None) -> Expr | None:
+        """The rate's gains over its losses, noise included, which is above 1 just where
+        the rate is positive."""
+        rate = self._rate(species, residents)[1].formula
+        return None if rate is None else _plain(as_ratio(rate))
+
+    def critical(
+        self, name: str, species: str, residents: Residents = None
+    ) -> list[Expr]:
+        """The values of a parameter at which the rate is zero. Empty if they cannot be
+        solved for."""
+        if name not in (known := self._scenario.family.constants):
+            raise InputError(
+                f"'{name}' is no constant parameter of the model.\n  Fix: "
+                f"{suggest(str(name), known)}"
+            )
+        derivation, outcome = self._rate(species, residents)
+        rate, parameters = outcome.formula, derivation.parameters
+        if rate is None:
+            return []
+        return list(
+            map(
+                plain,
+                solved_for(parameters.following(rate, name), parameters.symbol(name)),
+            )
+        )
+
+    def critical_near(
+        self, value: float, name: str, species: str, residents: Residents
+    ) -> Expr | None:
+        """The one among those that has this value, which was found numerically."""
+        if (
+            species not in self._derivation.groups
+            or name not in self._scenario.family.constants
+        ):
+            return None
+        found = self.critical(name, species, residents)
+        values = map(self._derivation.parameters.value, found)
+        matching = (
+            each
+            for each, own in zip(found, values, strict=True)
+            if math.isclose(own, value, rel_tol=_SAME_ROOT)
+        )
+        return next(matching, None)
+
+    def conditions(self, species: str, residents: Residents = None) -> Boolean | None:
+        """Under which the rate's formula holds: that the residents coexist, and what it
+        assumes of exponents or dates."""
+        face = self._face(species, residents)
+        derivation, outcome = self._rate(species, residents)
+        if outcome.formula is None or not (graph := _graph(derivation, face)):
+            return None
+        coexistence = graph.spelled_out(graph.coexistence(face))
+        return (
+            None
+            if coexistence is None
+            else plain(sympy.And(coexistence, *derivation.assumptions()))
+        )
+
+    def persists(self, species: str) -> Boolean | None:
+        """Where the invasion rates say that it does. Printed formulas say whether that
+        is also necessary."""
+        graph = _graph(self._derivation, self._derivation.structure.present)
+        fate = graph.fate(self._group(species)) if graph else None
+        return _plain(graph.spelled_out(fate.persists)) if graph and fate else None
+
+    def reproduction_number(
+        self, species: str, residents: Residents = None
+    ) -> Expr | None:
+        """R₀ of the model without its noise."""
+        return _plain(
+            self._calm.reproduction(species, self._face(species, residents))[0].formula
+        )
+
+    def new_infections(
+        self, species: str, residents: Residents = None
+    ) -> dict[str, Expr]:
+        """What R₀ takes for new infections or births, in each compartment."""
+        new = self._calm.reproduction(species, self._face(species, residents))[1]
+        return {x.name: plain(term) for x, term in new.items()}
+
+    def latex(self) -> str:
+        """All of them, to paste into a manuscript that uses amsmath."""
+        return in_latex(self.sheet)
+
+    def __str__(self) -> str:
+        return "\n".join(in_text(self.sheet))
+
+    __repr__ = __str__
+
+    @cached_property
+    def sheet(self) -> Sheet:
+        claims = read_claims(self._model.spec, self._model.place, self._scenario)
+        return sheet_of(self._scenario, {}, self._given, claims)
+
+    @cached_property
+    def _calm(self) -> Derivation:
+        return self._derivation.without_noise(self._scenario.noiseless)
+
+    def _rate(self, species: str, residents: Residents) -> tuple[Derivation, Outcome]:
+        """With the derivation that gave it."""
+        derivation, face = self._derivation, self._face(species, residents)
+        graph = _graph(derivation, face)
+        if (
+            graph
+            and derivation.always_there <= face
+            and not graph.walk.where(lambda each: face in each).any()
+        ):
+            names = community(derivation.names_in(face))
+            return derivation, Outcome(None, f"the residents ({names}) never coexist")
+        outcome = derivation.rate(species, face)
+        if not derivation.has_formula(outcome) and derivation.parameters.zeros():
+            special = derivation.at_its_zeros
+            if (
+                special.structure.living == derivation.structure.living
+                and (own := special.rate(species, face)).formula is not None
+            ):
+                return special, own
+        return derivation, outcome
+
+    def _group(self, species: str) -> Face:
+        if species not in (groups := self._derivation.groups):
+            raise InputError(
+                f"unknown species '{species}'.\n  Fix: {suggest(str(species), groups)}"
+            )
+        return groups[species]
+
+    def _face(self, species: str, residents: Residents) -> Face:
+        group = self._group(species)
+        if residents is None:
+            return self._the_rest(group)
+        names = [residents] if isinstance(residents, str) else list(residents)
+        if group in map(self._group, names):
+            raise InputError(
+                f"'{species}' cannot invade itself.\n  Fix: leave it out of the "
+                "residents."
+            )
+        return self._derivation.face_of(names) - (group & self._derivation.always_there)
+
+    def _the_rest(self, group: Face) -> Face:
+        """Where the rates leave that open, all that can be there without it."""
+        structure, communities = self._derivation.structure, self._communities
+        face = (
+            communities.the_rest(group, communities.walk.patterns[0].graph)
+            if communities
+            else None
+        )
+        if face is None:
+            face = richest_face_without(structure, group, structure.filled)
+        return structure.filled([]) if face is None else face
+
+    @cached_property
+    def _communities(self) -> Communities | None:
+        try:
+            return Communities(
+                self._derivation.structure_again(), for_maps(1), rates_only=True
+            )
+        except TooManyFacesError:
+            return None
+
+
+def _graph(derivation: Derivation, within: Face) -> Classification | None:
+    try:
+        return Classification(derivation, within).walked()
+    except (NoFormulaError, TooManyFacesError):
+        return None
+
+
+def _plain(formula: Expr | None) -> Expr | None:
+    return None if formula is None else plain(formula)

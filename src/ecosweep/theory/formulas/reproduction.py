@@ -1,0 +1,182 @@
+"""R₀ by the next-generation matrix (van den Driessche & Watmough 2002, Math. Biosci.
+180:29).
+
+The infected compartments, while rare, follow dy/dt = (F - V)y, where F has the new
+infections and V the transfers and losses. R₀ is the spectral radius of FV⁻¹. Any such
+split gives the same threshold at 1, and only the value depends on it.
+
+A flow is taken for a new infection if it needs a contact: its term has a susceptible
+for a factor, or falls off as the infected grow. Where no term does, as among stages, a
+flow is a transfer if its source loses it, and otherwise a birth.
+"""
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr, Symbol
+
+from ecosweep.model.boundary.linearisation import Block, Linearisation
+from ecosweep.model.boundary.signs import Signs
+from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.sde.symbols import TIME
+from ecosweep.reading.functions import Lagged, without_lags
+from ecosweep.theory.formulas.averages import TOO_LARGE, average, with_residents_at_rest
+from ecosweep.theory.formulas.laws import without_expectations
+from ecosweep.theory.formulas.parameters import NoFormulaError, in_standard_functions
+from ecosweep.theory.formulas.rates import top_eigenvalue, with_invader
+
+_MOST_COMPARTMENTS, _MOST_FLOWS = 10, 24
+"""V is inverted with symbols, which past these takes seconds."""
+
+
+@dataclass(frozen=True)
+class _Flow:
+    to: int
+    source: int
+    rate: Expr
+    """For each one of the source, among the residents."""
+    is_gain: bool
+    needs_contact: bool
+
+
+def next_generation(
+    linear: Linearisation, block: Block
+) -> tuple[Expr, dict[Symbol, Expr]]:
+    """R₀ of a model without noise, and what was taken for new in each compartment."""
+    system = linear.structure.system
+    if system.events_of(block):
+        raise NoFormulaError(
+            "it changes at instants, so it has no next-generation matrix"
+        )
+    flows, members = _flows(linear, block), system.symbols(block)
+    if len(block) > _MOST_COMPARTMENTS or len(flows) > _MOST_FLOWS:
+        raise NoFormulaError(TOO_LARGE)
+    new = [flow for flow in flows if flow.is_gain and flow.needs_contact]
+    new = new or [
+        flow for flow in flows if flow.is_gain and not _is_transfer(flow, flows)
+    ]
+    births, transfers = sympy.zeros(len(block)), sympy.zeros(len(block))
+    for flow in flows:
+        # Gains within a compartment are always new, since nothing is moved.
+        if flow in new or (flow.is_gain and flow.to == flow.source):
+            births[flow.to, flow.source] += flow.rate
+        else:
+            transfers[flow.to, flow.source] -= flow.rate
+    taken = zip(members, births * sympy.Matrix(members), strict=True)
+    return _spectral_radius(births, transfers), {
+        x: each for x, each in taken if each != 0
+    }
+
+
+def _flows(linear: Linearisation, block: Block) -> list[_Flow]:
+    equations, signs = with_invader(linear, block)[1], linear.signs
+    system, members = linear.structure.system, linear.structure.symbols(block)
+    residents = set(system.variables) - set(members)
+    found = []
+    for to, (index, equation) in enumerate(zip(sorted(block), equations, strict=True)):
+        nonlinear = [
+            basis
+            for basis in terms_of(without_lags(system.drift[index]), system.variables)
+            if basis.free_symbols & system.varying and basis not in system.variables
+        ]
+        for basis, weight in terms_of(without_lags(equation.drift), members).items():
+            if basis not in members:
+                raise NoFormulaError("its equations are not linear while it is rare")
+            parts = _parts(weight, residents | {TIME})
+            saturates = any(each.has(basis) for each in nonlinear)
+            has_susceptible = any(part.has(*residents) for part in parts)
+            for part in parts:
+                is_contact = part.has(*residents) if has_susceptible else saturates
+                rate = _at_the_residents(linear, part, is_alone=len(block) == 1)
+                found.append(
+                    _Flow(
+                        to,
+                        members.index(basis),
+                        rate,
+                        _is_positive(rate, signs),
+                        is_contact,
+                    )
+                )
+    return found
+
+
+def _is_positive(rate: Expr, signs: Signs) -> bool:
+    """At the point."""
+    rate = in_standard_functions(without_expectations(rate))
+    numbers = {
+        x: sympy.Float(signs.points.constants[x.name][0]) for x in rate.free_symbols
+    }
+    return bool(rate.xreplace(numbers).evalf(3).is_positive)
+
+
+def _parts(weight: Expr, varying: set[Symbol]) -> list[Expr]:
+    """Its terms as they were written, so that a factor such as 1 - p stays whole."""
+    parts = []
+    for part in sympy.Add.make_args(weight):
+        is_sum = any(
+            each.is_Add and each.has(*varying - {TIME})
+            for each in sympy.Mul.make_args(part)
+        )
+        parts += (
+            [b * w for b, w in terms_of(part, varying - {TIME}).items()]
+            if is_sum
+            else [part]
+        )
+    return parts
+
+
+def _at_the_residents(linear: Linearisation, part: Expr, is_alone: bool) -> Expr:
+    """Its mean, which gives R₀ only for one compartment (Bacaër & Guernaoui 2006), or
+    where nothing moves."""
+    model, levels = with_residents_at_rest(
+        linear.with_invaders(), [], [part], linear.signs
+    )
+    part = part.xreplace(levels)
+    if not is_alone and part.has(TIME, Lagged, *model.system.variables):
+        raise NoFormulaError("the flows between its compartments are not constant")
+    return average(model, part, linear.signs)
+
+
+def _is_transfer(flow: _Flow, flows: list[_Flow]) -> bool:
+    """Whether it is one of its source's losses, or a share of one."""
+    losses = (
+        -each.rate
+        for each in flows
+        if each.to == each.source == flow.source and not each.is_gain
+    )
+    for loss in losses:
+        share = sympy.cancel(flow.rate / loss)
+        if share == 1 or (
+            loss.free_symbols and share.free_symbols.isdisjoint(loss.free_symbols)
+        ):
+            return flow.to != flow.source
+    return False
+
+
+def _spectral_radius(births: sympy.Matrix, transfers: sympy.Matrix) -> Expr:
+    """Only the compartments that new infections enter matter (Diekmann, Heesterbeek &
+    Roberts 2010)."""
+    if not (entered := [row for row in range(births.rows) if any(births.row(row))]):
+        return sympy.S.Zero
+    # Each entry is held as one symbol, so that a sum of losses stays a factor.
+    held = {
+        each: sympy.Dummy(positive=True) for each in [*births, *transfers] if each != 0
+    }
+    back = {dummy: each for each, dummy in held.items()}
+    f, v = (
+        each.applyfunc(lambda entry: held.get(entry, entry))
+        for each in (births, transfers)
+    )
+    if 0 in v.diagonal():
+        raise NoFormulaError("nothing leaves one of its compartments")
+    matrix = (f * v.inv(method="LU")).extract(entered, entered).applyfunc(sympy.factor)
+    if (
+        matrix.xreplace(back)
+        .applyfunc(sympy.factor)
+        .rank(iszerofunc=lambda each: sympy.factor(each) == 0)
+        == 1
+    ):
+        return matrix.trace().xreplace(back)
+    if matrix.rows == 2 and matrix.trace() == 0:
+        return sympy.sqrt((matrix[0, 1] * matrix[1, 0]).xreplace(back))
+    return top_eigenvalue(matrix.xreplace(back))
