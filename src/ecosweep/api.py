@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -183,11 +182,8 @@ def critical_values(
                 else {**others, name: value or 1},
             )
         return [
-            replace(
-                each,
-                formula=own.critical_near(
-                    each.value, name, each.species, each.residents
-                ),
+            each.with_formula(
+                own.critical_near(each.value, name, each.species, each.residents)
             )
             for each in possible
         ]

@@ -1,6 +1,9 @@
 """Formulas against those that were derived by hand, and against numbers."""
 
 import csv
+import dataclasses
+import json
+import pickle
 import re
 import shutil
 import subprocess
@@ -334,8 +337,27 @@ def test_an_integral_is_evaluated_however_narrow_its_density(noise, unit):
 
 
 def test_a_formula_that_needs_a_zero_says_so():
-    with pytest.warns(ecosweep.EcosweepWarning, match="only where gamma1 = gamma2 = 0"):
+    with pytest.warns(
+        ecosweep.EcosweepWarning, match="only where gamma1 = 0 and gamma2 = 0"
+    ):
         ecosweep.formula("lv_three_noise", "prey")
+
+
+def test_a_formula_that_needs_two_noises_to_be_equal_says_so():
+    equations = {"x": "(r*y - m*x - x^2)*dt + s1*x*dW", "y": "(m*x - d*y)*dt + s2*y*dW"}
+    stages = model({"x": 1, "y": 1}, equations, named("r m d", s1=0.1, s2=0.1))
+    with pytest.warns(ecosweep.EcosweepWarning, match=r"only where s. - s. = 0"):
+        assert ecosweep.formula(stages, "x") is not None
+    assert ecosweep.formula(stages, "x", parameters={"s2": 0.2}) is None
+
+
+def test_answers_stay_plain_data():
+    for found in (
+        ecosweep.predict(logistic()),
+        *ecosweep.critical_values(logistic(), "s"),
+    ):
+        assert json.loads(json.dumps(dataclasses.asdict(found)))
+        assert pickle.loads(pickle.dumps(found)) == found
 
 
 def test_blocks_without_noise_have_their_roots():

@@ -1,8 +1,9 @@
 """The values of one parameter at which a fate changes: a scan for changes of sign, and
 then each one's root."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import brentq
@@ -46,8 +47,14 @@ class CriticalValue:
     rising: bool
     """Whether the rate, or the exponent of the second moments, turns positive as the
     parameter grows."""
-    formula: Expr | None = field(default=None, repr=False, compare=False)
-    """The value in the other parameters, where it can be solved for."""
+    formula: ClassVar[Expr | None] = None
+    """The value in the other parameters, where it can be solved for. It is no field, so
+    that these stay plain data."""
+
+    def with_formula(self, formula: Expr | None) -> "CriticalValue":
+        found = replace(self)
+        object.__setattr__(found, "formula", formula)
+        return found
 
 
 def find_critical_values(

@@ -52,11 +52,7 @@ def _from_the_formula(
     parameters = derivation.parameters
     rate = derivation.rate(species, derivation.face_of(residents)).formula
     # A formula that needs two parameters to be equal says nothing of moving one.
-    if (
-        rate is None
-        or rate.has(*INTEGRALS)
-        or any(each.rel_op == "==" for each in derivation.assumptions())
-    ):
+    if rate is None or rate.has(*INTEGRALS) or derivation.equalities():
         return {}
     found = {}
     for name in names:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -63,7 +63,8 @@ class Prediction:
     """For each species, the weakest step behind its verdict: `proved`, `computed` or
     `searched`. Empty if it is `unknown`."""
 
-    _source: "_Source | None" = field(default=None, repr=False, compare=False)
+    _source: ClassVar[_Source]
+    """It is set on each one, but is no field, so that a prediction stays plain data."""
 
     @property
     def theory_basis(self) -> dict[str, str]:
@@ -108,7 +109,6 @@ class Prediction:
         """
         from ecosweep.theory.elasticities import elasticities
 
-        assert self._source is not None
         if residents is None:
             value = self.rate(species)
             own = (
@@ -181,7 +181,7 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
     equilibrium = {
         name: float(value) for name, value in system.state(found.equilibrium[0]).items()
     }
-    return Prediction(
+    prediction = Prediction(
         verdicts=by_name(found.fates.verdicts[0]),
         reasons={
             name: why for name, why in by_name(found.fates.reasons[0]).items() if why
@@ -193,8 +193,9 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
         invasion_rates=by_name(float(one.value[0]) for one in found.invasion),
         equilibrium=None if np.isnan(exponent) else equilibrium,
         mean_square_exponent=None if np.isnan(exponent) else exponent,
-        _source=_Source(family, effort),
     )
+    object.__setattr__(prediction, "_source", _Source(family, effort))
+    return prediction
 
 
 def _rate(species: str, residents: tuple[str, ...], one: Estimates) -> Rate:

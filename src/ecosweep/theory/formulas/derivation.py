@@ -239,6 +239,9 @@ class Derivation:
                 )
         return found
 
+    def equalities(self) -> list[sympy.Eq]:
+        return [each for each in self.assumptions() if isinstance(each, sympy.Eq)]
+
     def assumptions(self) -> list[Boolean]:
         """What the formulas so far rely on, beyond the signs of the parameters:
         exponents, dates and equal rates."""

@@ -13,6 +13,7 @@ from ecosweep.common.faults import warn
 from ecosweep.model.boundary.linearisation import richest_face_without
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.spec.claims import read_claims
+from ecosweep.model.spec.display import in_text as in_print
 from ecosweep.model.spec.load import Model
 from ecosweep.model.spec.scenario import Scenario
 from ecosweep.outputs.sheet import Sheet, community
@@ -42,12 +43,8 @@ class Formulas:
         self._derivation = Derivation(scenario.family, {}, self._given)
 
     def rate(self, species: str, residents: Residents = None) -> Expr | None:
-        """The invasion rate. It warns if that holds only where some parameters are
-        zero, as they are here."""
-        derivation, outcome = self._rate(species, residents)
-        if derivation.at_zero:
-            warn(f"This formula holds only where {' = '.join(derivation.at_zero)} = 0.")
-        return _plain(outcome.formula)
+        """The invasion rate."""
+        return _with_a_warning(*self._rate(species, residents))
 
     def reason(self, species: str, residents: Residents = None) -> str:
         """Why the rate has no formula; empty if it has one."""
@@ -123,9 +120,8 @@ class Formulas:
         self, species: str, residents: Residents = None
     ) -> Expr | None:
         """R₀ of the model without its noise."""
-        return _plain(
-            self._calm.reproduction(species, self._face(species, residents))[0].formula
-        )
+        outcome, _ = self._calm.reproduction(species, self._face(species, residents))
+        return _with_a_warning(self._calm, outcome)
 
     def new_infections(
         self, species: str, residents: Residents = None
@@ -219,6 +215,15 @@ def _graph(derivation: Derivation, within: Face) -> Classification | None:
         return Classification(derivation, within).walked()
     except (NoFormulaError, TooManyFacesError):
         return None
+
+
+def _with_a_warning(derivation: Derivation, outcome: Outcome) -> Expr | None:
+    """If the formula holds only while some parameters are zero or equal, as they happen
+    to be."""
+    if outcome.formula is not None and (equalities := derivation.equalities()):
+        shown = (f"{in_print(each.lhs)} = {in_print(each.rhs)}" for each in equalities)
+        warn(f"This formula holds only where {' and '.join(shown)}.")
+    return _plain(outcome.formula)
 
 
 def _plain(formula: Expr | None) -> Expr | None:
