@@ -110,6 +110,7 @@ def test_a_disease_comes_back_from_a_trough_of_any_depth():
     np.testing.assert_allclose(records["final"][0, 0], [1, 1, 1 / 13], rtol=1e-2)
 
 
+@pytest.mark.long
 def test_a_frequency_that_is_left_out_is_stepped_as_if_it_were_written():
     definitions = {
         "fx": "2*w - 3*y",

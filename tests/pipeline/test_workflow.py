@@ -132,6 +132,7 @@ def test_cores_shards_processors_and_entry_points_give_the_same_bits(
     )
 
 
+@pytest.mark.long
 def test_settings_through_snakemake_are_read_like_a_file(tmp_path):
     sweeps = "sweeps={on: {model: holling2, parameters: {σ₁: 1/2}}}"
     command(
@@ -182,6 +183,7 @@ def test_only_what_changed_is_run_again(folder, finished):
     )
 
 
+@pytest.mark.long
 def test_a_forced_run_does_not_cost_the_published_results(folder, expected):
     figure = folder / "results" / "map" / "figures" / "phase_diagram.png"
     drawn, before = figure.stat().st_mtime_ns, shards(folder / "results")

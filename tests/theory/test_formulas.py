@@ -246,6 +246,28 @@ RATES = {
         ["S"],
         "beta*Lambda/mu - gamma - s2^2*Lambda^2/(mu*(2*mu - s1^2))",
     ),
+    "pulse vaccination": (
+        model(
+            {"S": 1, "I": 0.1},
+            {"S": "(mu - b*S*I - mu*S)*dt", "I": "(b*S - g)*I*dt + s*I*dW"},
+            named("mu b g s p", T=2),
+            impulses=[{"every": "T", "set": {"S": "(1 - p)*S"}}],
+        ),
+        "I",
+        ["S"],
+        "b*(1 - p*(exp(mu*T) - 1)/(mu*T*(exp(mu*T) - 1 + p))) - g - s^2/2",
+    ),
+    "regimes with one equilibrium": (
+        model(
+            {"S": 1, "I": 1},
+            {"S": "(mu*(N - S) - b*S*I)*dt", "I": "(b*S - mu)*I*dt"},
+            named("m1 m2 b N q1 q2", mu=["m1", "m2"]),
+            switching={"generator": [["-q1", "q1"], ["q2", "-q2"]]},
+        ),
+        "I",
+        ["S"],
+        "b*N - (q2*m1 + q1*m2)/(q1 + q2)",
+    ),
     "noise that is zero by default": (
         single(LOGISTIC, named("r b", s=0)),
         "x",
@@ -502,6 +524,38 @@ def test_a_critical_value_makes_the_rate_zero(case, name):
     assert solutions
     for each in solutions:
         assert_same(symbolic(expected).subs(name, each), "0")
+
+
+def test_a_delayed_resident_is_at_its_equilibrium_too():
+    equations = {
+        "S": "(A - b*S*I - mu*S)*dt",
+        "I": "(b*exp(-mu*tau)*S(t - tau)*I(t - tau) - g*I)*dt",
+    }
+    latent = model({"S": 1, "I": 0.1}, equations, values := named("A b mu g tau"))
+    assert_same(ecosweep.formulas(latent).critical("A", "I")[0], "mu*g*exp(mu*tau)/b")
+    above, below = (
+        ecosweep.predict(latent, {"A": values["A"] * np.exp(step)}).rate("I")
+        for step in (1e-4, -1e-4)
+    )
+    assert ecosweep.predict(latent).elasticities("I")["A"] == pytest.approx(
+        (above - below) / 2e-4, rel=1e-5
+    )
+
+
+def test_an_eigenvalue_is_zero_where_the_reproduction_number_is_one():
+    found = ecosweep.formulas(
+        model(dict.fromkeys(SEIR, 1), SEIR, named("Lambda beta mu epsilon gamma"))
+    )
+    assert_same(
+        found.critical("gamma", "I")[0], "beta*Lambda*epsilon/(mu*(mu + epsilon)) - mu"
+    )
+
+
+def test_the_noise_of_a_log_leaves_the_reproduction_number():
+    assert_same(
+        ecosweep.reproduction_number(RATES["coloured transmission"][0], "I"),
+        "b*Lambda/(mu*(mu + gamma))",
+    )
 
 
 def test_the_critical_value_that_was_found_has_its_formula(capsys):

@@ -159,6 +159,7 @@ def by_linear_algebra(rates, matrix):
     return verdicts, equilibria
 
 
+@pytest.mark.long
 def test_random_lotka_volterra_systems():
     random, unknown, cycles = np.random.default_rng(11), 0, 0
     for _ in range(200):

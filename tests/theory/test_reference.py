@@ -48,6 +48,7 @@ def test_rates_by_quadrature(row):
         ("zhang_kang_geng_figure_3_quadratic", 0.0357, 0.0002),
     ],
 )
+@pytest.mark.long
 def test_simulated_rates(examples, example, expected, error):
     rate = ecosweep.predict(
         examples[example].model, examples[example].parameters

@@ -14,19 +14,14 @@ import numpy as np
 import xarray as xr
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from markupsafe import Markup
-from matplotlib import rc_context
-from matplotlib.font_manager import FontProperties
-from matplotlib.mathtext import math_to_image
 
 from ecosweep.common.errors import Place
 from ecosweep.common.faults import attempted, warn
 from ecosweep.common.files import PACKAGE
-from ecosweep.common.serialisation import from_plain
 from ecosweep.model.spec.display import equations_in_latex
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.schema import ClaimSpec, ModelSpec
 from ecosweep.outputs.notes import ClaimResult, Notes, Statement
-from ecosweep.outputs.sheet import ALWAYS_ASSUMED, FILE, Printed, Sheet, community
 from ecosweep.outputs.verdicts import (
     CONSERVATIVE,
     CONTRADICTED,
@@ -44,6 +39,7 @@ from ecosweep.reading.fields import validated
 from ecosweep.reading.text import typeset
 from ecosweep.report import mathml
 from ecosweep.report.cases import shares_in_words
+from ecosweep.report.formulas import as_image, formulas_on_a_page, stored_sheet
 from ecosweep.report.methods import methods_paragraph
 from ecosweep.report.outcomes import outcomes
 from ecosweep.store.cubes import load_cube
@@ -83,7 +79,7 @@ def equations_of(model: str) -> list[dict[str, str]]:
     lines = equations_in_latex(
         validated(ModelSpec, json.loads(model), Place()), Place()
     )
-    return [{"latex": line, "image": _typeset(line)} for line in lines]
+    return [{"latex": line, "image": as_image(line)} for line in lines]
 
 
 def report_page(folders: list[Path]) -> str:
@@ -156,14 +152,7 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         & _about_survival(recorded.statements)
         == 0
     )
-    has_formulas = (
-        f"figures/{FILE}" in manifest.files and (folder / "figures" / FILE).is_file()
-    )
-    sheet = (
-        from_plain(Sheet, json.loads((folder / "figures" / FILE).read_bytes()))
-        if has_formulas
-        else Sheet()
-    )
+    sheet = stored_sheet(folder)
     varied = [*axes, *case_columns(summary)]
     values = notes["model"]["parameters"] | notes["settings"]["parameters"]
     starts = notes["model"]["state"] | notes["settings"]["initial"]
@@ -191,7 +180,7 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         else "",
         "uncovered": float(uncovered) if recorded.statements else 0.0,
         "methods": methods_paragraph(summary),
-        "formulas": _formulas(sheet, recorded),
+        "formulas": formulas_on_a_page(sheet, recorded),
         "sharp_claims": sheet.sharp_claims,
         "figures": figures,
         "claims": _claims(recorded.claims, notes["model"].get("claims", [])),
@@ -204,45 +193,6 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         }
         | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
     }
-
-
-def _formulas(sheet: Sheet, notes: Notes) -> dict[str, Any]:
-    """Typeset. Empty if there are none."""
-    drawn = {(each.species, each.residents) for each in notes.boundaries}
-
-    def typeset_line(*parts: Printed | str) -> dict[str, str]:
-        latex = " ".join(
-            each if isinstance(each, str) else each.latex for each in parts
-        )
-        return {"latex": latex, "image": _typeset(latex)}
-
-    rates = []
-    for rate in sheet.rates:
-        is_boundary = any(
-            species in rate.invader.split(" + ") and residents == rate.residents
-            for species, residents in drawn
-        )
-        lines = [typeset_line(rate.symbol, "=", rate.formula)] if rate.formula else []
-        lines += [
-            typeset_line(r"\mathrm{zero\ at}\ ", each)
-            for each in rate.critical
-            if is_boundary
-        ]
-        if rate.reproduction_number:
-            lines.append(
-                typeset_line(
-                    r"\mathrm{without\ noise}\ R_0 =", rate.reproduction_number
-                )
-            )
-        rates.append(
-            {
-                "rate": rate,
-                "residents": community(rate.residents),
-                "is_boundary": is_boundary,
-                "lines": lines,
-            }
-        )
-    return {"rates": rates, "sheet": sheet, "assumed": ALWAYS_ASSUMED} if rates else {}
 
 
 def _reasons(summary: xr.Dataset) -> list[str]:
@@ -339,30 +289,3 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
         ).tolist(),
         "boundaries": json.loads(summary.attrs["boundaries"]),
     }
-
-
-def _typeset(latex: str) -> str:
-    """An SVG image as a data address; empty for what matplotlib cannot set."""
-    image = io.BytesIO()
-    try:
-        with rc_context(
-            {
-                "mathtext.fontset": "cm",
-                "svg.hashsalt": "ecosweep",
-                "savefig.transparent": True,
-            }
-        ):
-            math_to_image(
-                "$" + latex[:1500].replace(r"\frac", r"\dfrac") + "$",
-                image,
-                FontProperties(size=14),
-                format="svg",
-            )
-    except (ValueError, RecursionError):
-        return ""
-    plain = re.sub(rb"<metadata>.*</metadata>", b"", image.getvalue(), flags=re.DOTALL)
-    return (
-        "data:image/svg+xml;base64," + base64.b64encode(plain).decode()
-        if len(latex) <= 1500
-        else ""
-    )

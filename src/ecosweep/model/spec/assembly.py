@@ -82,6 +82,10 @@ class Assembly:
         )
         self._check_size_and_delays()
 
+    def without_white_noise(self) -> System:
+        """The equation of a log then gains no term of Itô's."""
+        return self._with_logs_undone(self.as_written.under([]))
+
     def _parts(self, written: Written) -> dict[str, Expr]:
         parts = self.scope.split(written.right, written.form == Form.DERIVATIVE)
         for differential, term in parts.items():

@@ -39,7 +39,7 @@ class Scenario:
     @property
     def noiseless(self) -> System:
         """With the drift as it was written, whatever the calculus."""
-        return without_noise(self.assembly.before_conversion)
+        return without_noise(self.assembly.without_white_noise())
 
     def points(self, axes: Values) -> Points:
         return self.family.points(axes)

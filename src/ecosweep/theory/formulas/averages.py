@@ -13,10 +13,12 @@ from sympy.polys.matrices import DomainMatrix
 
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.subsystem import Subsystem
-from ecosweep.model.sde.bases import Terms
+from ecosweep.model.sde.bases import ONE, Terms, terms_of
 from ecosweep.model.sde.events import AtEvent
 from ecosweep.model.sde.regimes import over_regimes
 from ecosweep.model.sde.symbols import TIME
+from ecosweep.model.sde.system import System
+from ecosweep.reading.chance import draws_in, in_each_regime
 from ecosweep.reading.functions import Lagged
 from ecosweep.theory.formulas.laws import stationary_law
 from ecosweep.theory.formulas.parameters import NoFormulaError
@@ -67,20 +69,90 @@ def with_residents_at_rest(
     model: Subsystem, invaders: list[str], used: list[Expr], signs: Signs
 ) -> tuple[Subsystem, dict[Expr, Expr]]:
     """Those that bear on these expressions, and that nothing moves, are put at their
-    equilibria. Gives those too."""
+    equilibria. Gives those too, for now and for the past."""
     levels: dict[Expr, Expr] = {}
-    while group := comes_to_rest(model, invaders, used, signs):
-        if (new := _equilibrium(model.part(group), signs)) is None:
-            break
+    while True:
+        system, group = model.system, comes_to_rest(model, invaders, used, signs)
+        new = (
+            _equilibrium(model.part(group), signs)
+            if group
+            else _common_equilibrium(model, used, signs)
+        )
+        if not new:
+            return model, levels
+        others = [index for index, x in enumerate(system.variables) if x not in new]
+        past = sympy.Tuple(*system.terms(), *used).atoms(Lagged)
+        new |= {node: new[node.args[0]] for node in past if node.args[0] in new}
         levels |= new
         used = [each.xreplace(new) for each in used]
-        others = [
-            index for index in range(len(model.system.variables)) if index not in group
-        ]
-        model = replace(model, system=model.system.substituted(new)).part(
+        model = replace(model, system=system.substituted(new)).part(
             others, every_noise=True
         )
-    return model, levels
+
+
+def _linear_drift(system: System, index: int) -> tuple[Expr, Expr] | None:
+    """The inflow a and the rate b of dx/dt = a - bx, if that is its drift."""
+    x = system.variables[index]
+    terms = terms_of(system.drift[index], [x])
+    return (terms[ONE], -terms[x]) if terms.keys() == {ONE, x} else None
+
+
+def _common_equilibrium(
+    model: Subsystem, used: list[Expr], signs: Signs
+) -> dict[Expr, Expr]:
+    """Of a resident that the seasons or the regimes only bring to it faster or slower,
+    as under μ(N - S)."""
+    system = model.system
+    for index in model.needed_for(used):
+        is_quiet = not system.events_of([index]) and all(
+            map(signs.is_zero, system.noise[index])
+        )
+        if (
+            is_quiet
+            and (line := _linear_drift(system, index))
+            and signs.is_positive(line[1]).all()
+        ):
+            level, *others = {
+                sympy.cancel(each) for each in in_each_regime(line[0] / line[1])
+            }
+            if not others and not level.has(*system.varying):
+                return {system.variables[index]: level}
+    return {}
+
+
+def _at_pulses(model: Subsystem, basis: Expr, signs: Signs) -> Expr | None:
+    """What a periodic pulse does to a resident with a linear drift, as vaccination does
+    to the susceptible (Shulgin, Stone & Agur 1998).
+
+    Between pulses its mean nears a/b as exp(-bt), and just before one it is the same
+    each time.
+    """
+    _, change, x = basis.args
+    system = model.system
+    index = system.variables.index(x)
+    places, line = system.events_of([index]), _linear_drift(system, index)
+    if (
+        line is None
+        or len(places) > 1
+        or (period := system.events[places[0]].every) is None
+    ):
+        return None
+    after = system.after(index, places[0])
+    slopes = (each.diff(x) for each in (after, change, *system.noise[index]))
+    constants = sympy.Tuple(
+        *line, *slopes, *(each.xreplace({x: sympy.S.Zero}) for each in (after, change))
+    )
+    if (
+        constants.has(*system.varying)
+        or draws_in([constants])
+        or not signs.is_positive(line[1]).all()
+    ):
+        return None
+    growth = sympy.exp(line[1] * period)
+    before = (line[0] / line[1] * (growth - 1) + after.xreplace({x: sympy.S.Zero})) / (
+        growth - after.diff(x)
+    )
+    return change.xreplace({x: before}) / period
 
 
 def _equilibrium(model: Subsystem, signs: Signs) -> dict[Expr, Expr] | None:
@@ -176,6 +248,8 @@ def _by_a_law(
     """If the basis is a function of one of these variables, times something that is
     independent of it."""
     system = model.system
+    if basis.func == AtEvent:
+        return _at_pulses(model, basis, signs)
     for index in indices:
         rest, own = basis.as_independent(system.variables[index], as_Add=False)
         if own.has(TIME, Lagged, AtEvent) or model.needed_for([own]) != [index]:

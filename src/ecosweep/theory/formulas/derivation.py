@@ -21,7 +21,7 @@ from ecosweep.model.sde.system import System
 from ecosweep.reading.evaluate import Values
 from ecosweep.theory import causes
 from ecosweep.theory.formulas.averages import average
-from ecosweep.theory.formulas.forms import tidied
+from ecosweep.theory.formulas.forms import factored, solved_for, tidied
 from ecosweep.theory.formulas.laws import without_expectations
 from ecosweep.theory.formulas.parameters import NoFormulaError, Parameters, sign_of
 from ecosweep.theory.formulas.rates import rate_of_block
@@ -149,6 +149,17 @@ class Derivation:
             return (missing or outcomes)[0]
         return Outcome(sympy.Max(*(each.formula for each in outcomes), evaluate=False))
 
+    def critical(self, rate: Expr, name: str) -> list[Expr]:
+        """The zeros of a rate in one parameter. Of two, one that has the wrong sign
+        here is left out."""
+        parameters, symbol = self.parameters, self.parameters.symbol(name)
+        found = solved_for(parameters.following(rate, name), symbol)
+        if len(found) == 2 and (sign := sign_of(symbol)):
+            return [
+                each for each in found if not sign * parameters.value(each) < 0
+            ] or found
+        return found
+
     def has_formula(self, outcome: Outcome) -> bool:
         return self.parameters.is_defined(outcome.formula)
 
@@ -168,9 +179,9 @@ class Derivation:
             new.update(
                 {x: self._finished(term) for _, own in found for x, term in own.items()}
             )
-            numbers = [self._finished(each) for each, _ in found if each != 0] or [
-                sympy.S.Zero
-            ]
+            numbers = [
+                factored(self._finished(each)) for each, _ in found if each != 0
+            ] or [sympy.S.Zero]
             return (
                 numbers[0] if len(numbers) == 1 else sympy.Max(*numbers, evaluate=False)
             )

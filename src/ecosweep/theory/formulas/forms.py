@@ -34,10 +34,28 @@ def tidied(rate: Expr) -> Expr:
         if term.has(sympy.log)
     ]
     forms += [sympy.collect(held, [each for each in frequencies if each.is_Symbol])]
-    denominators = {sympy.denom(term.as_coeff_Mul()[1]) for term in terms}
-    if len(denominators) == 1 and denominators != {1}:
-        forms.append(sympy.factor_terms(held))
-    return min(forms, key=sympy.count_ops).xreplace(back)
+    forms += map(_over_common_denominators, forms[:])
+    best = min(forms, key=sympy.count_ops)
+    return min(
+        best, sympy.powsimp(best, combine="exp", deep=True), key=sympy.count_ops
+    ).xreplace(back)
+
+
+def _over_common_denominators(total: Expr) -> Expr:
+    groups = sympy.sift(
+        sympy.Add.make_args(total), lambda term: sympy.denom(term.as_coeff_Mul()[1])
+    )
+    whole = groups.pop(sympy.S.One, [])
+    return sympy.Add(
+        *whole, *(sympy.factor_terms(sympy.Add(*terms)) for terms in groups.values())
+    )
+
+
+def factored(number: Expr) -> Expr:
+    """Where that is shorter."""
+    if sympy.count_ops(number) > 2 * _LONGEST or number.has(sympy.Max, *INTEGRALS):
+        return number
+    return min(number, sympy.factor(number), key=sympy.count_ops)
 
 
 def without_integrals(expression: Expr) -> tuple[Expr, dict[Expr, Expr]]:
@@ -65,7 +83,7 @@ def solved_for(rate: Expr, parameter: Symbol) -> list[Expr]:
         each.has(parameter) for each in rate.atoms(*INTEGRALS)
     ):
         return []
-    held, back = without_integrals(rate)
+    held, back = without_integrals(_without_a_root(rate, parameter))
     for inner in _carriers(held, parameter):
         unknown = sympy.Dummy()
         rest = held.subs(inner, unknown)
@@ -78,6 +96,31 @@ def solved_for(rate: Expr, parameter: Symbol) -> list[Expr]:
             )
             return [each.xreplace(back) for each in found]
     return []
+
+
+def _without_a_root(rate: Expr, parameter: Symbol) -> Expr:
+    """Something simpler with the same zeros, if the rate is an eigenvalue or Lambert's
+    function. The rest of the rate must be negative, so that none is added."""
+    roots = [
+        each
+        for each in rate.atoms(sympy.LambertW, sympy.Pow)
+        if each.has(parameter)
+        and (each.func == sympy.LambertW or each.exp == sympy.S.Half)
+    ]
+    unknown = sympy.Dummy()
+    if len(roots) != 1 or (
+        slope := rate.xreplace({roots[0]: unknown}).diff(unknown)
+    ).has(unknown):
+        return rate
+    value = -rate.xreplace({roots[0]: sympy.S.Zero}) / slope
+    if sign_of(value) != 1:
+        return rate
+    if roots[0].func == sympy.LambertW:
+        return (
+            sympy.powsimp(sympy.expand(roots[0].args[0] * sympy.exp(-value) * slope))
+            - value * slope
+        )
+    return sympy.expand(roots[0].args[0] - value**2)
 
 
 def _carriers(rate: Expr, parameter: Symbol) -> list[Expr]:
@@ -96,10 +139,14 @@ def _roots(rate: Expr, unknown: Symbol, polynomial: sympy.Poly) -> list[Expr]:
             rate.xreplace({unknown: sympy.S.Zero}),
             sympy.factor(rate.diff(unknown)),
         )
-        return [level / -slope if slope.could_extract_minus_sign() else -level / slope]
+        return [
+            factored(
+                level / -slope if slope.could_extract_minus_sign() else -level / slope
+            )
+        ]
     coefficients = list(map(sympy.factor, polynomial.all_coeffs()))
     if len(coefficients) == 2:
-        return [-coefficients[1] / coefficients[0]]
+        return [factored(-coefficients[1] / coefficients[0])]
     a, b, c = coefficients
     return [(-b + sign * sympy.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (-1, 1)]
 

@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.model.boundary.signs import Signs
-from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.sde.bases import Terms, terms_of
 from ecosweep.model.sde.system import System
 from ecosweep.reading.chance import Draw, Expectation, NormalDraw, coins_in, draws_in
 from ecosweep.theory.formulas.integrals import OverAPeak
@@ -148,32 +148,31 @@ def stationary_law(system: System, signs: Signs) -> Law | None:
     log_density = potential - sympy.expand_log(
         sympy.log(variance.as_independent(x, as_Add=False)[1]), force=True
     )
-    terms = {
-        basis: weight
-        for basis, weight in terms_of(log_density, [x]).items()
-        if basis.has(x)
-    }
-    if not x.is_positive:
-        return (
-            _normal(x, terms.get(x, sympy.S.Zero), terms[x**2])
-            if terms.keys() - {x} == {x**2}
-            else None
-        )
+    terms = terms_of(log_density, [x])
+    terms.pop(sympy.S.One, None)
+    if x.is_positive:
+        return _of_an_abundance(x, terms, signs)
+    if terms.keys() - {x} == {x**2}:
+        return _normal(x, terms.get(x, sympy.S.Zero), terms[x**2])
+    return None
+
+
+def _of_an_abundance(x: Symbol, terms: Terms, signs: Signs) -> Law:
+    """From the terms of its log density."""
     # The density of the log has one more power of x.
     tilt = terms.pop(sympy.log(x), sympy.S.Zero) + 1
-    if terms.keys() == {sympy.log(x) ** 2}:
-        return LogNormal(x, _normal(Symbol(x.name, real=True), tilt, *terms.values()))
-    if len(terms) == 1 and (power := next(iter(terms)).as_base_exp())[0] == x:
-        return Gamma(x, tilt / power[1], -next(iter(terms.values())), power[1], signs)
-    factors = (
-        sympy.exp(weight * basis)
-        if basis.func != sympy.log
-        else basis.args[0] ** weight
-        for basis, weight in terms.items()
-    )
-    return Density(
-        x, x ** (tilt - 1) * sympy.powsimp(sympy.Mul(*factors), combine="exp")
-    )
+    if len(terms) == 1:
+        ((basis, weight),) = terms.items()
+        base, power = basis.as_base_exp()
+        if basis == sympy.log(x) ** 2:
+            return LogNormal(x, _normal(Symbol(x.name, real=True), tilt, weight))
+        if base == x:
+            return Gamma(x, tilt / power, -weight, power, signs)
+    density = x ** (tilt - 1)
+    for basis, weight in terms.items():
+        is_log = basis.func == sympy.log
+        density *= basis.args[0] ** weight if is_log else sympy.exp(weight * basis)
+    return Density(x, sympy.powsimp(density, combine="exp"))
 
 
 def _normal(x: Symbol, linear: Expr, quadratic: Expr) -> Normal:

@@ -19,7 +19,7 @@ from ecosweep.model.spec.scenario import Scenario
 from ecosweep.outputs.sheet import Sheet, community
 from ecosweep.theory.formulas.classification import Classification
 from ecosweep.theory.formulas.derivation import Derivation, Outcome
-from ecosweep.theory.formulas.forms import as_ratio, solved_for
+from ecosweep.theory.formulas.forms import as_ratio
 from ecosweep.theory.formulas.parameters import NoFormulaError, plain
 from ecosweep.theory.formulas.printing import in_latex, in_text
 from ecosweep.theory.formulas.sheets import sheet_of
@@ -67,15 +67,9 @@ class Formulas:
                 f"{suggest(str(name), known)}"
             )
         derivation, outcome = self._rate(species, residents)
-        rate, parameters = outcome.formula, derivation.parameters
-        if rate is None:
+        if outcome.formula is None:
             return []
-        return list(
-            map(
-                plain,
-                solved_for(parameters.following(rate, name), parameters.symbol(name)),
-            )
-        )
+        return list(map(plain, derivation.critical(outcome.formula, name)))
 
     def critical_near(
         self, value: float, name: str, species: str, residents: Residents

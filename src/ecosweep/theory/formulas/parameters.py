@@ -208,4 +208,18 @@ def sign_of(expression: Expr) -> int | None:
 def plain(expression: Expr) -> Expr:
     """With symbols that assume nothing, and so are equal to a user's own of the same
     name."""
-    return expression.xreplace({x: Symbol(x.name) for x in expression.free_symbols})
+    renamed = expression.xreplace({x: Symbol(x.name) for x in expression.free_symbols})
+    return renamed.replace(lambda node: node.is_Mul, _under_one_root)
+
+
+def _under_one_root(product: Expr) -> Expr:
+    """sympy takes the root of positive factors apart."""
+    roots = [
+        each
+        for each in product.args
+        if each.is_Pow and each.base.free_symbols and abs(each.exp) == sympy.S.Half
+    ]
+    if len(roots) < 2:
+        return product
+    others = (each for each in product.args if each not in roots)
+    return sympy.Mul(*others, sympy.sqrt(sympy.Mul(*(each**2 for each in roots))))

@@ -19,8 +19,8 @@ from ecosweep.theory.formulas.classification import (
     with_rates,
 )
 from ecosweep.theory.formulas.derivation import Derivation
-from ecosweep.theory.formulas.forms import as_ratio, solved_for
-from ecosweep.theory.formulas.parameters import NoFormulaError
+from ecosweep.theory.formulas.forms import as_ratio
+from ecosweep.theory.formulas.parameters import NoFormulaError, plain
 from ecosweep.theory.formulas.theorems import is_the_sharp_condition
 from ecosweep.theory.verdicts.walk import TooManyFacesError
 
@@ -132,7 +132,7 @@ class _Author:
         found = []
         for name in filter(parameters.point.constants.__contains__, names):
             symbol = parameters.symbol(name)
-            values = solved_for(parameters.following(rate, name), symbol)
+            values = self.derivation.critical(rate, name)
             found += [
                 _in_print(sympy.Eq(symbol, value, evaluate=False)) for value in values
             ]
@@ -212,13 +212,13 @@ def _in_print(formula: Expr | Boolean) -> Printed:
             rf"\ \mathrm{{{word}}}\ ".join(each.latex for each in parts),
         )
     if formula.is_Relational:
-        left, right = map(formula_in_print, formula.args)
+        left, right = map(_in_print, formula.args)
         sign = formula.rel_op
         return Printed(
             f"{left.text} {sign.replace('==', '=')} {right.text}",
             f"{left.latex} {_SIGNS.get(sign, sign)} {right.latex}",
         )
-    return formula_in_print(formula)
+    return formula_in_print(plain(formula))
 
 
 def _as_a_part(condition: Boolean) -> Printed:
