@@ -432,3 +432,23 @@ def test_a_resident_that_starts_empty_is_not_given_the_size_of_another():
         0.3 - 0.05 * 0.2**2 - 0.005, abs=1e-3
     )
     assert cell["simulated"] == "persists"
+
+
+def test_a_rare_overshoot_is_not_ruled_out_by_trial_paths():
+    # Any draw over 4 can take it past 1, and so to zero.
+    logistic_map = {
+        "state": {"x": 0.3},
+        "draws": {"u": "uniform(2.5, 4.0001)"},
+        "next": {"x": "max(u*x*(1 - x), 0)"},
+    }
+    assert ecosweep.predict(logistic_map).basis["x"] in ("searched", "")
+
+
+def test_a_rare_total_loss_is_given_as_the_reason():
+    iced = {
+        "state": {"x": 1},
+        "draws": {"w": "exponential(15)"},
+        "next": {"x": "x*exp(0.2 - x)*max(1 - w/280, 0)"},
+    }
+    found = ecosweep.predict(iced)
+    assert found.verdicts["x"] == "extinct" and "however rare" in found.reasons["x"]

@@ -27,6 +27,9 @@ OVERSHOOT = (
     "an event or a generation can take it to zero or below at one stroke, however "
     "well it grows when rare"
 )
+STRUCK_OUT = (
+    "some event or draw can take all of it, which is certain in the end, however rare"
+)
 HETEROCLINIC = "the communities replace each other in a heteroclinic cycle"
 ATTRACTING_CYCLE = (
     f"{HETEROCLINIC} that attracts, so each species sinks deeper on every round"
@@ -93,6 +96,7 @@ _ADVICE = {
     ),
     GROWS: "",
     COLLAPSES: "Run a sweep, and read `extinction_probability` for how soon.",
+    STRUCK_OUT: "Run a sweep, and read `extinction_probability` for how soon.",
     NEVER_FED: "",
     TANGLED: "Replace one of the variables by a definition.",
     TOO_MANY_COMMUNITIES: "Start some species at 0 to leave them out, or run a sweep.",

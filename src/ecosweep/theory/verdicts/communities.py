@@ -98,6 +98,8 @@ class Communities:
 
     def _note_method(self, block: Block, rate: Estimates, face: Face) -> None:
         self.note("numerical", ~np.isin(rate.method, ("", CLOSED_FORM)), block)
+        if self.structure.system.events_of(block):
+            self.note("struck_out", rate.value == -np.inf, block)
         if (is_simulated := rate.method == SIMULATION).any():
             # Nondegenerate noise leaves the residents one stationary law. Otherwise no
             # other was found.

@@ -83,6 +83,8 @@ class Findings:
     """It cannot invade, and yet runs away from a large start."""
     wiped_out: Face = NOBODY
     """An event took it to zero in some trial path."""
+    struck_out: Face = NOBODY
+    """Its rate is minus infinity, since some event can take all of it."""
     collapsed: Face = NOBODY
     """It reached zero for good in every trial path."""
     can_rest: Face = NOBODY
@@ -278,6 +280,8 @@ def _beyond_rarity(
         return Verdict(DEPENDS, COMPUTED, causes.QUIET_EQUILIBRIUM)
     if by_rates.fate == EXTINCT and species & found.may_rest:
         return Verdict(UNKNOWN, "", causes.QUIET_EQUILIBRIUM)
+    if by_rates.fate == EXTINCT and species & found.struck_out:
+        return replace(by_rates, cause=causes.STRUCK_OUT, culprits=species)
     if by_rates.fate == EXTINCT and bearing & found.never_fed:
         return replace(
             by_rates, cause=causes.NEVER_FED, culprits=bearing & found.never_fed
