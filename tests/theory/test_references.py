@@ -452,3 +452,28 @@ def test_a_rare_total_loss_is_given_as_the_reason():
     }
     found = ecosweep.predict(iced)
     assert found.verdicts["x"] == "extinct" and "however rare" in found.reasons["x"]
+
+
+@pytest.mark.parametrize(
+    "switch",
+    ["heaviside(p - 1.05)", "(1 + tanh((p - 1.05)/0.01))/2", "heaviside(p - 1.005)"],
+)
+def test_two_stable_states_of_a_resident_are_told_apart_when_close(switch):
+    # The producers rest at 1 or at 1.1, and the cheats can invade only the second.
+    equations = {
+        "p": f"p*(0.5 + 0.05*{switch} - p/2)*dt",
+        "c": f"c*(0.45 + 0.2*{switch} - (p + c)/2)*dt + 0.2*c*dW",
+    }
+    assert (
+        "several attractors"
+        in ecosweep.predict(model({"p": 1.2, "c": 0.1}, equations)).reasons["c"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("growth", "basis"),
+    [("1 - p", "computed"), ("1 - p + 0.1*heaviside(p - 0.5)", "searched")],
+)
+def test_one_stable_state_is_proved_only_where_growth_falls(growth, basis):
+    equations = {"p": f"p*({growth})*dt", "c": "c*(p/(1 + p) - 0.2 - c)*dt + 0.2*c*dW"}
+    assert ecosweep.predict(model({"p": 1, "c": 0.1}, equations)).basis["c"] == basis

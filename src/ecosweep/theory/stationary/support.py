@@ -20,6 +20,9 @@ _FAR = np.geomspace(25, 150, 25)[1:]
 GRID = np.concatenate([-_FAR[::-1], np.linspace(-25, 25, 401), _FAR]) + 0.0123
 """In the log of the abundance over its size. Off centre, so that round numbers fall
 between its points."""
+_CLOSER = 400
+"""Points over three steps of the grid, which tell roots apart that differ by a
+thousandth."""
 _BESIDE, _APART = 1e-7, 1e-6
 """Distances in that log: at which a sign beside a root is read, and past which two
 roots are distinct."""
@@ -45,14 +48,25 @@ class Diffusion:
 
 
 def roots(function: Function, grid: Floats) -> list[tuple[float, bool]]:
-    """Each change of sign, and whether it is downward."""
+    """Each change of sign, and whether it is downward. Others often lie close to one,
+    so its neighbourhood is scanned more finely."""
+    closer = [
+        np.linspace(2 * left - right, 2 * right - left, _CLOSER)
+        for left, right, _ in _brackets(function, grid)
+    ]
+    grid = np.unique(np.clip(np.concatenate([grid, *closer]), grid[0], grid[-1]))
+    return [
+        (_root(function, left, right), is_downward)
+        for left, right, is_downward in _brackets(function, grid)
+    ]
+
+
+def _brackets(function: Function, grid: Floats) -> list[tuple[float, float, bool]]:
     values = function(grid)
     has_sign = np.abs(values) > 0
     grid, is_positive = grid[has_sign], values[has_sign] > 0
     changes = np.flatnonzero(np.diff(is_positive))
-    return [
-        (_root(function, grid[i], grid[i + 1]), bool(is_positive[i])) for i in changes
-    ]
+    return [(grid[i], grid[i + 1], bool(is_positive[i])) for i in changes]
 
 
 def _root(function: Function, left: float, right: float) -> float:

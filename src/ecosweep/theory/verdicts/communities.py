@@ -9,10 +9,11 @@ import sympy
 from ecosweep.common.arrays import Floats, Ints, Mask, rows_by_value, table_at
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import Block, Linearisation, at_infinity
+from ecosweep.model.boundary.signs import Sign
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.theory import causes
 from ecosweep.theory.estimates import Estimates
-from ecosweep.theory.methods import CLOSED_FORM, FLOW, SIMULATION, supports
+from ecosweep.theory.methods import CLOSED_FORM, FLOW, QUADRATURE, SIMULATION, supports
 from ecosweep.theory.rates.invasion import invasion_rates, mean_inflow
 from ecosweep.theory.rates.ratios import Mixtures
 from ecosweep.theory.simulation.ergodic import Effort
@@ -100,15 +101,36 @@ class Communities:
         self.note("numerical", ~np.isin(rate.method, ("", CLOSED_FORM)), block)
         if self.structure.system.events_of(block):
             self.note("struck_out", rate.value == -np.inf, block)
+        residents = face & self.structure.influences(block)
         if (is_simulated := rate.method == SIMULATION).any():
             # Nondegenerate noise leaves the residents one stationary law. Otherwise no
             # other was found.
-            residents = face & self.structure.influences(block)
             self.note(
                 "unproved",
                 is_simulated & ~has_nondegenerate_noise(self.structure, residents),
                 block,
             )
+        if (is_scanned := rate.method == QUADRATURE).any():
+            for index in residents:
+                self.note(
+                    "unproved",
+                    is_scanned & self._may_have_two_rests(index, face),
+                    block,
+                )
+
+    def _may_have_two_rests(self, index: int, face: Face) -> Mask:
+        """[point]: a resident has no noise, and its growth is not proved to fall as it
+        grows."""
+        structure, signs = self.structure, self.structure.signs
+        system, x = structure.system, structure.system.variables[index]
+        is_quiet = signs.at_each_point(system.variance(index)) == Sign.ZERO
+        if not is_quiet.any():
+            return np.asarray(is_quiet)
+        growth = structure.without(system.drift[index], structure.living - face) / x
+        falls = signs.is_never_negative(-sympy.expand_mul(growth).diff(x)) & (
+            x not in system.steps_in([growth])
+        )
+        return np.asarray(is_quiet & ~falls)
 
     def _by_what_runs_away(self, face: Face, rows: Ints) -> dict[Face, Ints]:
         """These rows, by the set of the face's variables that grow without bound
