@@ -14,6 +14,7 @@ from ecosweep.analysis.probes import measure
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import load_sweeps
 from ecosweep.theory.boundaries import boundaries
+from ecosweep.theory.formulas.sheets import sheet_of
 from ecosweep.theory.table import effort_for, tabulate
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -51,12 +52,17 @@ def maps() -> Iterator[list[str]]:
             scale * records["steps"].sum(dtype=float)
         )
         simulation = scale * sample
+        given = sweep.spec.parameters
+        formulas, _ = timed(
+            partial(sheet_of, sweep.scenario, sweep.design.values, given, sweep.claims)
+        )
         yield [
             sweep.name,
             f"{seconds:.1f}",
             f"{simulation:.0f}",
             f"{seconds / simulation:.2f}",
             f"{probes:.2f}",
+            f"{formulas / simulation:.3f}",
         ]
 
 
@@ -100,6 +106,15 @@ title = (
     f"{SAMPLE} replicates)"
 )
 table(
-    title, ["Map", "Theory", "Simulation", "Ratio", "Probes' steps ÷ the map's"], maps()
+    title,
+    [
+        "Map",
+        "Theory",
+        "Simulation",
+        "Ratio",
+        "Probes' steps ÷ the map's",
+        "Formulas ÷ simulation",
+    ],
+    maps(),
 )
 table("Theory on 32 variables", ["Model", "Seconds", "Verdict"], large_models())

@@ -187,11 +187,9 @@ def test_paths_that_explode_or_stall_fail_and_count_for_nothing(equation):
         ).squeeze()
     assert (summary["failed"], summary["simulated"]) == (4, "unknown")
     assert np.isnan(
-        [
-            summary[name]
-            for name in ("extinction_probability", "ci_low", "mean", "final_mean")
-        ]
+        [summary[name] for name in ("extinction_probability", "mean", "final_mean")]
     ).all()
+    assert (summary["ci_low"], summary["ci_high"]) == (0, 1)
 
 
 def test_a_path_does_not_depend_on_its_neighbours():

@@ -477,3 +477,39 @@ def test_two_stable_states_of_a_resident_are_told_apart_when_close(switch):
 def test_one_stable_state_is_proved_only_where_growth_falls(growth, basis):
     equations = {"p": f"p*({growth})*dt", "c": "c*(p/(1 + p) - 0.2 - c)*dt + 0.2*c*dW"}
     assert ecosweep.predict(model({"p": 1, "c": 0.1}, equations)).basis["c"] == basis
+
+
+def test_a_resident_that_slides_on_a_switch_spends_time_on_both_sides():
+    # The stock stays at 400, with the fishery open for 0.3/0.8 of the time.
+    equations = {
+        "x": "x*(0.5*(1 - x/1000) - 0.8*heaviside(x - 400))*dt",
+        "y": "y*(0.1 - y/1e4 - 0.3*heaviside(x - 400))*dt + 0.1*y*dW",
+    }
+    found = ecosweep.predict(model({"x": 600, "y": 500}, equations))
+    assert found.rate("y") == pytest.approx(0.095 - 0.3 * 0.375)
+    assert found.verdicts["y"] == "extinct"
+
+
+def test_mowing_down_to_a_height_takes_nothing_from_the_rare():
+    mown = model(
+        {"G": 500},
+        {"G": "0.06*G*(1 - G/6000)*dt"},
+        impulses=[{"every": 30, "set": {"G": "min(G, 500)"}}],
+    )
+    found = ecosweep.predict(mown)
+    assert (found.verdicts["G"], found.rate("G")) == ("persists", pytest.approx(0.06))
+
+
+def test_a_search_does_not_start_a_coverage_above_one():
+    equations = {
+        "x": "(0.015*(1 - c)*y*(1 - x) - 0.01*x)*dt",
+        "y": "(0.06*(1 - c)*x*(1 - y) - 0.12*y)*dt",
+        "c": "-c/700*dt",
+    }
+    nets = model(
+        {"x": 0.1, "y": 0.01, "c": 0.8},
+        equations,
+        impulses=[{"every": 1095, "set": {"c": 0.8}}],
+    )
+    # Even without nets R0 is under 1.
+    assert ecosweep.predict(nets).verdicts["y"] == "extinct"

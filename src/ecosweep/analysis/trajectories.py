@@ -221,7 +221,7 @@ def _exact_distribution(
     ]
     residents = frozenset(np.flatnonzero(verdicts != EXTINCT).tolist())
     rule = stationary_law(system, residents, index, point) if index in lasting else None
-    if rule is None or len(rule.values) == 1:
+    if rule is None or rule.is_a_point:
         return unknown
     total = rule.integral(np.ones_like(rule.density))
     # Summed from above, since what the nodes miss is the tail towards zero.

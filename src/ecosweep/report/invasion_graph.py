@@ -12,7 +12,7 @@ from ecosweep.outputs.sheet import PrintedRate, Sheet, community
 from ecosweep.report.style import COLUMN, new_figure, text
 
 Place = tuple[float, float]
-_LEVEL, _LINE = 0.75, 0.4
+_LEVEL, _LINE = 0.75, 0.5
 """Inches: between two sizes of community, and for one formula."""
 _LONGEST = 130
 """Letters of a formula that fits two columns. A longer one is left to formulas.tex."""

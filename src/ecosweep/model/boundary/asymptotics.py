@@ -134,6 +134,14 @@ def _steepest(coefficient: Expr) -> Expr:
     return coefficient
 
 
+def _sides(switch: Expr) -> tuple[Expr, ...]:
+    """Its value where its first argument is under its second, and otherwise."""
+    left, right, *values = switch.args
+    return {Smaller: (left, right), Larger: (right, left)}.get(
+        switch.func, tuple(values)
+    )
+
+
 class _Expansion:
     """None stands for zero, or for what vanishes faster than any power.
 
@@ -207,6 +215,19 @@ class _Expansion:
         if all(part == own for part, own in leading.items()):
             # These parts are homogeneous, and so cancel exactly.
             return self.lead(node - sympy.Add(*leading), by_value)
+        # In min(x, c) - x they cancel once the switch has taken its side.
+        sides = {
+            each: self.side(each)
+            for each in node.args
+            if each.func in (Smaller, Larger)
+        }
+        if any(side is not None for side in sides.values()):
+            return self.lead(
+                node.xreplace(
+                    {each: side for each, side in sides.items() if side is not None}
+                ),
+                by_value,
+            )
         if order == 0:
             return self.past_the_constant(node, by_value)
         # Where x^k is a factor of all the terms, they cancel within its cofactor.
@@ -255,23 +276,24 @@ class _Expansion:
             return term
         return _Term(term.order * exponent, term.coefficient**exponent)
 
-    def switch(self, node: Expr) -> _Term | None:
-        """min, max and heaviside: the side that holds in the limit, or both if that
+    def side(self, switch: Expr) -> Expr | None:
+        """Of a min, a max or a heaviside: the one that holds in the limit. None if that
         depends on what else varies."""
-        left, right = node.args[:2]
-        sides = {Smaller: (left, right), Larger: (right, left)}
-        if_below, otherwise = sides.get(node.func, node.args[2:])
-        gap = self.lead(left - right, by_value=True)
-        if gap is None:
-            return self.lead(otherwise, by_value=True)
+        if_below, otherwise = _sides(switch)
+        if (gap := self.lead(switch.args[0] - switch.args[1], by_value=True)) is None:
+            return otherwise
         slope = _steepest(gap.coefficient)
         self.signs.relied_on.add(slope)
         if alike(self.signs.is_positive(-slope)):
-            return self.lead(if_below, by_value=True)
-        if alike(self.signs.is_positive(slope)):
-            return self.lead(otherwise, by_value=True)
-        branches = [self.lead(side, by_value=True) for side in (if_below, otherwise)]
-        if (order := self.least(filter(None, branches))) == sympy.oo:
+            return if_below
+        return otherwise if alike(self.signs.is_positive(slope)) else None
+
+    def switch(self, node: Expr) -> _Term | None:
+        if (side := self.side(node)) is not None:
+            return self.lead(side, by_value=True)
+        gap = self.lead(node.args[0] - node.args[1], by_value=True)
+        branches = [self.lead(each, by_value=True) for each in _sides(node)]
+        if gap is None or (order := self.least(filter(None, branches))) == sympy.oo:
             return None
         values = (
             term.coefficient if term and self.compare(term.order, order) == 0 else _ZERO

@@ -52,6 +52,8 @@ panels adapt under it."""
 _NEAR_AN_END = 20
 """A finite end is approached to within e^-20, where the distance from it still has
 digits."""
+_AT_A_JUMP = 1e-11
+"""A distance in the log that is well over rounding, and well under the least error."""
 _UNSEEN = 1e-18
 """A term that is this share of a sum is lost in its rounding."""
 LEAST_ERROR = 1e-9
@@ -120,6 +122,10 @@ class Rule:
     density: Floats
     widths: Floats
 
+    @property
+    def is_a_point(self) -> bool:
+        return len(self.values) < len(_NODES)
+
     def integral(self, function: Floats) -> Floats:
         """Of functions given at the nodes, along the last axis. NaN where a tail does
         not converge."""
@@ -130,7 +136,7 @@ class Rule:
         )
         # Beyond each end, the exponential through the last panel's outer nodes is
         # integrated in closed form.
-        for outer, inner in ((0, 7), (-1, -8)) if len(self.values) > 1 else ():
+        for outer, inner in ((0, 7), (-1, -8)) if not self.is_a_point else ():
             span = abs(self.position[outer] - self.position[inner])
             decay = np.log(terms[..., inner] / terms[..., outer]) / span
             beyond = (
@@ -242,6 +248,21 @@ class _Support:
         return edges
 
 
+def _at_rest(variable: Variable, diffusion: Diffusion, u: float) -> Rule:
+    """At a jump of the drift it slides, with the time on each side such that the drift
+    averages zero (Filippov 1988)."""
+    sides, wider = (
+        u + np.array([-step, step]) for step in (_AT_A_JUMP, 100 * _AT_A_JUMP)
+    )
+    up, down = diffusion.drift(sides)
+    # A continuous drift would change a hundred times as much over the wider step.
+    if up > 0 > down and up - down > np.ptp(diffusion.drift(wider)) / 2:
+        return Rule(
+            variable.value(sides), np.zeros(2), np.array([-down, up]), np.ones(2)
+        )
+    return Rule(variable.value(np.array([u])), np.zeros(1), np.ones(1), np.ones(1))
+
+
 def stationary_rules(
     variable: Variable, constants: Values, gaps: Sequence[Expr] = ()
 ) -> tuple[Rule, Rule]:
@@ -251,9 +272,7 @@ def stationary_rules(
     with np.errstate(all="ignore"):
         low, high = attractor(diffusion)
         if low == high:
-            point = Rule(
-                variable.value(np.array([low])), np.zeros(1), np.ones(1), np.ones(1)
-            )
+            point = _at_rest(variable, diffusion, low)
             return point, point
         support = _Support(diffusion, low, high)
         if len(support.grid) < 3:

@@ -112,13 +112,14 @@ def lasting_states(
     slowest_rate: Floats,
     known: list[tuple[Mask, Mask]],
     has_ratios: bool,
+    is_given: Mask,
 ) -> tuple[Mask, Mask]:
     """[point, run, variable]: who is there in each lasting state near an equilibrium.
     And [point, variable]: who runs away.
 
     `doomed` is [point, variable], of which a state must hold one. `known` gives faces
     as [variable], each with the points where it coexists: their exact rates outrank the
-    flow.
+    flow. The variables that are `is_given` keep their start.
     """
     system, size = model.system, len(model.system.variables)
     founders = np.eye(size, dtype=bool)[
@@ -127,7 +128,7 @@ def lasting_states(
     factors = np.vstack(
         [np.outer(_TOGETHER, np.ones(size)), np.where(founders, 10 / RARE, RARE)]
     )
-    rests = settle(model, factors)
+    rests = settle(model, np.where(is_given, 1.0, factors))
     is_suspect = _may_last(rests) & anywhere(rests.is_there & doomed[:, None])
     for face, coexists in known:
         is_suspect &= ~((rests.is_there == face).all(axis=-1) & coexists[:, None])

@@ -184,7 +184,18 @@ class Evidence:
         has_ratios = any(
             each.ratio_classes for each in self.communities.linearisations.values()
         )
-        states, escaping = lasting_states(model, doomed, slowest, known, has_ratios)
+        # What is fed from outside and moves by itself, as a coverage does, takes no
+        # other size.
+        is_given = np.array(
+            [
+                i in self.roles.steady and self.roles.influences[i] == {i}
+                for i in columns
+            ],
+            dtype=bool,
+        )
+        states, escaping = lasting_states(
+            model, doomed, slowest, known, has_ratios, is_given
+        )
         has_switch = any(
             node.has(*system.variables)
             for term in system.terms()
