@@ -34,7 +34,6 @@ from ecosweep.report.risks import log_risk, risk_over_time
 from ecosweep.report.saving import save
 from ecosweep.report.style import COLUMN, label, styled
 from ecosweep.store.results import axes_of, case_columns
-from ecosweep.theory.formulas.printing import in_latex
 
 _FIGURES = (
     phase_diagram,
@@ -252,6 +251,9 @@ def savers(
     figures.sort(key=lambda each: each[0] not in _SLOWEST)
 
     def formulas() -> None:
+        # It loads sympy, which drawing alone does not need.
+        from ecosweep.theory.formulas.printing import in_latex
+
         sheet = attempted("the formulas", derive, Sheet, tell)
         if sheet.rates:
             write_json(folder / FILE, as_plain(sheet))
