@@ -347,8 +347,9 @@ def test_an_integral_over_a_stationary_law_has_the_papers_value(row):
 
 @pytest.mark.parametrize("noise", [0.01, 0.5, 1.35])
 @pytest.mark.parametrize("unit", [1, 1e9])
-def test_an_integral_is_evaluated_however_narrow_its_density(noise, unit):
-    equations = {"x": "x*(1 - x/K - y)*dt + s*x*dW", "y": "y*(x^2/(K^2 + x^2) - d)*dt"}
+@pytest.mark.parametrize("response", ["x^2/(K^2 + x^2)", "x/(K + x)"])
+def test_an_integral_is_evaluated_however_narrow_its_density(noise, unit, response):
+    equations = {"x": "x*(1 - x/K - y)*dt + s*x*dW", "y": f"y*({response} - d)*dt"}
     sigmoid = model(
         {"x": unit, "y": 1}, equations, values := {"K": unit, "s": noise, "d": 0.1}
     )

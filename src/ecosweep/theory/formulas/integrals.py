@@ -45,3 +45,16 @@ class OverAPeak(sympy.Integral):
             ]
             area = mpmath.quad(lambda u: in_logs(u) / height, edges)
             return sympy.Float(area * height, precision=prec)
+
+
+class expint(sympy.expint):
+    """E_k(c). mpmath's series does not converge where k and c are both in the hundreds,
+    as weak noise makes them."""
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        order, argument = self.args
+        if self.free_symbols or not (order.is_finite and argument.is_positive):
+            return None
+        u = sympy.Dummy(positive=True)
+        tail = OverAPeak(sympy.exp(-argument * u) / (1 + u) ** order, (u, 0, sympy.oo))
+        return (sympy.exp(-argument) * tail).evalf(mpmath.libmp.prec_to_dps(prec))

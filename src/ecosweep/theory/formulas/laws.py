@@ -15,7 +15,7 @@ from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.sde.bases import Terms, terms_of
 from ecosweep.model.sde.system import System
 from ecosweep.reading.chance import Draw, Expectation, NormalDraw, coins_in, draws_in
-from ecosweep.theory.formulas.integrals import OverAPeak
+from ecosweep.theory.formulas.integrals import OverAPeak, expint
 from ecosweep.theory.formulas.parameters import NoFormulaError
 
 _HIGHEST_DEGREE = 4
@@ -112,7 +112,7 @@ class Gamma:
                 / slope
                 * top.xreplace({x: shape})
                 * sympy.exp(c)
-                * sympy.expint(order, c)
+                * expint(order, c)
             )
         integrand = sympy.powsimp(
             function * x ** (shape - 1), combine="exp"
