@@ -513,3 +513,39 @@ def test_a_search_does_not_start_a_coverage_above_one():
     )
     # Even without nets R0 is under 1.
     assert ecosweep.predict(nets).verdicts["y"] == "extinct"
+
+
+@pytest.mark.parametrize("dose", [2, 2.25])
+def test_a_switch_that_is_crossed_like_clockwork_does_not_bias_the_mean(dose):
+    # After each dose the drug stays above 1 for ln(dose/(1 - e^-2)) of the 2 days.
+    treated = model(
+        {"x": 1, "C": 0},
+        {"x": "x*(1 - x - 2*heaviside(C - 1))*dt + 0.2*x*dW", "C": "-C*dt"},
+        species={"x": "x"},
+        impulses=[{"every": 2, "set": {"C": f"C + {dose}"}}],
+    )
+    cell = quietly(treated, horizon=2000, replicates=256)
+    expected = 0.98 - np.log(dose / (1 - np.exp(-2)))
+    assert cell["mean"].item() == pytest.approx(
+        expected, abs=4 * cell["mean_error"].item()
+    )
+
+
+def test_a_harvest_by_last_years_stock_is_not_proved_to_leave_some():
+    lagged = model(
+        {"x": 1},
+        None,
+        {"p": 0.05},
+        draws={"z": "normal(0, 1)"},
+        next={"x": "max(x - p*x(t - 1), 0)*exp(0.5*(1 - x) + 0.2*z)"},
+    )
+    found = ecosweep.predict(lagged)
+    assert found.basis["x"] not in ("proved", "computed")
+    assert found.reasons["x"]
+
+
+def test_a_release_in_proportion_to_the_rare_cancels_from_their_rate():
+    growth = "x*(2*x/(x + min(p*x, 0.5)) - 1 - 0.1*x)*dt + 0.1*x*dW"
+    found = ecosweep.predict(model({"x": 1}, {"x": growth}, {"p": 0.5}))
+    assert found.rate("x") == pytest.approx(2 / 1.5 - 1 - 0.005)
+    assert (found.verdicts["x"], found.basis["x"]) == ("persists", "proved")

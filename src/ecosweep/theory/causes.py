@@ -27,6 +27,11 @@ OVERSHOOT = (
     "an event or a generation can take it to zero or below at one stroke, however "
     "well it grows when rare"
 )
+NOT_SEEN_TAKEN = (
+    "an event or a generation is not proved to leave some of it. No trial path was "
+    "lost, but if chance can lead to a state from which all is taken, it is lost in "
+    "the end"
+)
 STRUCK_OUT = (
     "some event or draw can take all of it, which is certain in the end, however rare"
 )
@@ -86,6 +91,7 @@ _ADVICE = {
         "of `species`."
     ),
     OVERSHOOT: "Run a sweep, and read `extinction_probability`.",
+    NOT_SEEN_TAKEN: "Run a long sweep, and read `extinction_probability`.",
     IN_DOUBT: (
         "On a boundary, move a parameter off it; if the rate is always zero, run a "
         "sweep."

@@ -13,7 +13,7 @@ from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.sde.events import Tally
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import System, with_real_roots
-from ecosweep.reading.functions import Lagged, present_slope
+from ecosweep.reading.functions import Below, Lagged, present_slope
 
 
 class Equations:
@@ -77,6 +77,8 @@ class Equations:
                     if term != 0
                 }
             )
+        gaps = (gap for index in self.moving for gap in self.gaps_in(self.drift[index]))
+        self.gaps = list(dict.fromkeys(gaps))
         self.stiffness = {
             i: self._stiffness(i) for i in system.environment if i in self.moving
         }
@@ -120,6 +122,12 @@ class Equations:
         )
         """Between events."""
         self.is_exact = not (self.moving or self.rates_vary)
+
+    def gaps_in(self, term: Expr) -> list[Expr]:
+        """What is zero at each switch that the user wrote on the moving state."""
+        moving = self.system.symbols(self.moving)
+        gaps = (node.args[0] for node in term.atoms(Below) if node.args[1] == 0)
+        return sorted((gap for gap in gaps if gap.has(*moving)), key=str)
 
     def _stiffness(self, index: int) -> Expr:
         """How fast an environment variable moves, which has no log to measure it by:

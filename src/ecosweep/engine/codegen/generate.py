@@ -21,7 +21,7 @@ from ecosweep.engine.codegen.events import EventWriter
 from ecosweep.engine.codegen.inputs import Inputs
 from ecosweep.engine.codegen.operations import count_operations
 from ecosweep.engine.codegen.passes import laid_out
-from ecosweep.engine.codegen.printer import Source, dot, nested, squares
+from ecosweep.engine.codegen.printer import Printer, Source, dot, nested, squares
 from ecosweep.engine.codegen.thresholds import (
     has_ended,
     near,
@@ -230,6 +230,8 @@ class _Writer(Inputs):
 
     def drift_and_noise(self) -> None:
         printer = self.printer("")
+        for number, gap in enumerate(self.gaps):
+            self.add(f"gap{number} = {printer(gap)}")
         for index, x in ((index, self.names[index]) for index in self.moving):
             terms = {f"drift_{x}": self.drift[index]}
             terms |= {f"noise{k}_{x}": term for k, term in self.noise[index].items()}
@@ -373,8 +375,28 @@ class _Writer(Inputs):
         self.write_seasons()
         self.write_lags("new_")
 
+    def weight_of_end(self, index: int, printer: Printer) -> str:
+        """The share of the step for which the drift at its end counts: a half, or what
+        is left after a switch was crossed without noise.
+
+        Noise spreads the crossings over the step, so that a half is right on average.
+        Without it they can all fall in the same part, as after each dose of a drug.
+        """
+        weight = "0.5"
+        for number, gap in enumerate(self.gaps):
+            if gap in self.gaps_in(self.drift[index]):
+                shocks = (
+                    f"shock_{self.names[i]}"
+                    for i in self.moving
+                    if gap.has(self.system.variables[i])
+                )
+                given = f"gap{number}, {printer(gap)}, {squares(shocks)}, {weight}"
+                weight = self.source.named(f"past_a_switch({given})", "share")
+        return weight
+
     def correct(self) -> None:
         printer = self.printer("new_")
+        weights = {index: self.weight_of_end(index, printer) for index in self.moving}
         for index, x in ((index, self.names[index]) for index in self.moving):
             drift = printer(self.drift[index])
             if index in self.can_reach_zero:
@@ -386,7 +408,7 @@ class _Writer(Inputs):
                 change = f"where(new_log_{x} > ABSENT, {drift} - drift_{x}, 0.0)"
             else:
                 change = f"({drift} - drift_{x})"
-            self.add(f"corrector_{x} = {change} * (0.5 * h)")
+            self.add(f"corrector_{x} = {change} * ({weights[index]} * h)")
             if index not in self.owner:
                 self.add(f"{x} = new_{x} + corrector_{x}")
                 continue

@@ -103,6 +103,15 @@ def of_an_inflow(corrector: Reals) -> Reals:
 
 
 @inlined
+def past_a_switch(
+    before: Reals, after: Reals, shocks: Reals, otherwise: Reals
+) -> Reals:
+    """The share of a step after a gap changed its sign, where it did so unshaken."""
+    is_crossed = ((before < 0.0) ^ (after < 0.0)) & (shocks == 0.0)
+    return where(is_crossed, after / (after - before), otherwise)
+
+
+@inlined
 def cross(
     lanes: Memory,
     row: int,

@@ -65,7 +65,9 @@ def _quotient(term: Expr, abundance: Symbol) -> Expr:
     if len(hard) < len(parts):
         rest = sympy.Add(*hard)
         return _cancelled(term - rest, abundance) + _quotient(rest, abundance)
-    if _may_vanish(term, abundance) and not _compares_populations(term):
+    # The past does not shrink with the present, so no slope can stand in for it.
+    is_delayed = any(node.has(abundance) for node in term.atoms(Lagged))
+    if _may_vanish(term, abundance) and not (is_delayed or _compares_populations(term)):
         return _by_slope(term, abundance)
     if len(parts) > 1:
         return sympy.Add(*(_quotient(part, abundance) for part in parts))

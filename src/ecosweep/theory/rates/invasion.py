@@ -21,6 +21,7 @@ from ecosweep.model.boundary.zeros import is_shaken_at_zero
 from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.classes import alike
+from ecosweep.model.sde.events import AtEvent
 from ecosweep.model.sde.means import mean_log_drift, mean_log_gain, typical
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import Equation, System
@@ -60,8 +61,12 @@ def invasion_rates(
             found[block] = settled
             continue
         own = model.system.variables[-1]
-        if len(block) == 1 and not (rate := mean_log_drift(model.system, -1)).has(own):
-            growth[block] = rate
+        rate = mean_log_drift(model.system, -1) if len(block) == 1 else None
+        if rate is not None and not any(
+            each.has(own) for each in rate.atoms(Lagged, AtEvent)
+        ):
+            # Its equation is homogeneous, so it cancels from a term such as x/(x + px).
+            growth[block] = rate.xreplace({own: sympy.S.One})
         else:
             found[block] = _lyapunov_exponent(linear, model, rows, effort)
     if growth:

@@ -100,7 +100,10 @@ class Communities:
     def _note_method(self, block: Block, rate: Estimates, face: Face) -> None:
         self.note("numerical", ~np.isin(rate.method, ("", CLOSED_FORM)), block)
         if self.structure.system.events_of(block):
-            self.note("struck_out", rate.value == -np.inf, block)
+            # Faces come from the poorest upward, and a richer one may give it a refuge.
+            is_known = ~np.isnan(rate.value)
+            is_fatal = rate.value[is_known, None] == -np.inf
+            self.found["struck_out"][table_at(is_known, block)] = is_fatal
         residents = face & self.structure.influences(block)
         if (is_simulated := rate.method == SIMULATION).any():
             # Nondegenerate noise leaves the residents one stationary law. Otherwise no

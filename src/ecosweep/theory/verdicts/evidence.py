@@ -225,9 +225,8 @@ class Evidence:
         is_at_risk = ~(self.is_doomed | self.found["spent"])[:, exposed]
         # That no trial path is lost is no proof that none can be.
         at_a_stroke = [index not in structure.can_be_lost for index in exposed]
-        self.found["unproved"][:, exposed] |= is_at_risk & np.array(
-            at_a_stroke, dtype=bool
-        )
+        for finding in ("unproved", "may_be_taken"):
+            self.found[finding][:, exposed] |= is_at_risk & np.array(at_a_stroke, bool)
         if not (rows := np.flatnonzero(anywhere(is_at_risk) & is_bounded)).size:
             return
         trials = trial_paths(self.model[rows], np.full(len(rows), np.inf))

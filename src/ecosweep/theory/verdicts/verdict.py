@@ -81,6 +81,8 @@ class Findings:
     """It is missing from such a state."""
     escaping: Face = NOBODY
     """It cannot invade, and yet runs away from a large start."""
+    may_be_taken: Face = NOBODY
+    """An event is not proved to leave some of it."""
     wiped_out: Face = NOBODY
     """An event took it to zero in some trial path."""
     struck_out: Face = NOBODY
@@ -282,6 +284,8 @@ def _beyond_rarity(
         return Verdict(UNKNOWN, "", causes.QUIET_EQUILIBRIUM)
     if by_rates.fate == EXTINCT and species & found.struck_out:
         return replace(by_rates, cause=causes.STRUCK_OUT, culprits=species)
+    if by_rates.fate == PERSISTS and species <= found.may_be_taken - roles.steady:
+        return replace(by_rates, cause=causes.NOT_SEEN_TAKEN, culprits=species)
     if by_rates.fate == EXTINCT and bearing & found.never_fed:
         return replace(
             by_rates, cause=causes.NEVER_FED, culprits=bearing & found.never_fed
