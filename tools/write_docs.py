@@ -20,6 +20,7 @@ from ecosweep.model.spec.load import catalog_names, load_model
 from ecosweep.model.spec.schema import (
     ClaimSpec,
     ImpulseSpec,
+    IndexSpec,
     JumpSpec,
     ModelSpec,
     SwitchingSpec,
@@ -28,10 +29,13 @@ from ecosweep.outputs import columns
 from ecosweep.pipeline.planning.products import PRODUCTS
 from ecosweep.plan import schema
 from ecosweep.reading.fields import Section
+from ecosweep.reading.table_values import TableSpec
 from tools.papers_page import ROOT, printed_numbers, theorems, thresholds
 
 _SECTIONS = {
     "model": ModelSpec,
+    "index": IndexSpec,
+    "table": TableSpec,
     "claim": ClaimSpec,
     "jump": JumpSpec,
     "switching": SwitchingSpec,

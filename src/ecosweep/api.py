@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,15 +11,19 @@ from numpy.typing import ArrayLike
 from ecosweep.common.errors import EcosweepWarning, Place
 from ecosweep.common.faults import attempted, warn
 from ecosweep.common.resources import available_cores
+from ecosweep.model.spec.build import names_in
+from ecosweep.model.spec.indexed.whole import WholeScenario
 from ecosweep.model.spec.likely_mistakes import misreadings
 from ecosweep.model.spec.load import Model, ModelLike, as_model
-from ecosweep.model.spec.scenario import Scenario
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.scenario import Changes, Scenario
 from ecosweep.model.spec.validation import check_in_time, checked_points, is_possible
 from ecosweep.outputs.notes import Notes
 from ecosweep.plan.load import sweep_of
 from ecosweep.plan.resolve import scenario_for
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.reading.fields import as_name, validated
+from ecosweep.reading.table_values import with_files_read
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +41,7 @@ Grid = Mapping[str, ArrayLike | Mapping[str, float | str]]
 """For each axis, its values, or a range such as `{"from": 0, "to": 1, "points":
 11}`."""
 
+_NO_FORMULAS = "formulas are derived only where a model is small enough to write out."
 _DEFAULT = SweepSpec(model="")  # type: ignore[call-arg]
 
 
@@ -46,11 +51,15 @@ def _by_name(values: Formulas | None) -> dict[str, Any]:
 
 def _scenario(model: Model, values: Formulas | None, varied: list[str]) -> Scenario:
     sections: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
+    given = {
+        as_name(name): Text(str(value), Place())
+        for name, value in _by_name(values).items()
+    }
+    state, _ = names_in(model.spec, model.place, Changes(given))
     for name, value in _by_name(values).items():
-        sections["initial" if as_name(name) in model.spec.state else "parameters"][
-            name
-        ] = value
+        sections["initial" if as_name(name) in state else "parameters"][name] = value
     spec = validated(SweepSpec, {"model": model.name, **sections}, Place())
+    spec, _ = with_files_read(spec, tuple(sections), Path(), Place())
     scenario = scenario_for(model, spec, Place(), varied)
     for warning in misreadings(model.spec, scenario.system):
         warnings.warn(warning, EcosweepWarning, stacklevel=3)
@@ -190,8 +199,8 @@ def critical_values(
 
     return (
         attempted("the formulas", with_formulas, lambda: possible, warn)
-        if possible
-        else []
+        if possible and not isinstance(scenario, WholeScenario)
+        else possible
     )
 
 
@@ -224,6 +233,8 @@ def formulas(model: ModelLike, parameters: Formulas | None = None) -> "ModelForm
 
     scenario = _scenario(model := as_model(model), parameters, [])
     checked_points(scenario, {})
+    if isinstance(scenario, WholeScenario):
+        raise Place("indices").error(_NO_FORMULAS, "make the indices smaller.")
     return ModelFormulas(model, scenario, map(as_name, _by_name(parameters)))
 
 
@@ -258,11 +269,22 @@ def formula(
         >>> ecosweep.formula(model, "x")
         r - s**2/2
     """
+    return _one_formula(model, parameters, lambda own: own.rate(species, residents))
+
+
+def _one_formula(
+    model: ModelLike,
+    parameters: Formulas | None,
+    ask: "Callable[[ModelFormulas], Expr | None]",
+) -> "Expr | None":
+    model = as_model(model)
+    if model.spec.indices and isinstance(
+        _scenario(model, parameters, []), WholeScenario
+    ):
+        warn(_NO_FORMULAS.capitalize())
+        return None
     return attempted(
-        "the formula",
-        lambda: formulas(model, parameters).rate(species, residents),
-        lambda: None,
-        warn,
+        "the formula", lambda: ask(formulas(model, parameters)), lambda: None, warn
     )
 
 
@@ -296,11 +318,8 @@ def reproduction_number(
         >>> ecosweep.reproduction_number(model, "I")
         beta/gamma
     """
-    return attempted(
-        "the formula",
-        lambda: formulas(model, parameters).reproduction_number(species, residents),
-        lambda: None,
-        warn,
+    return _one_formula(
+        model, parameters, lambda own: own.reproduction_number(species, residents)
     )
 
 
@@ -493,7 +512,9 @@ def plot(summary: "xr.Dataset", figure: str = "phase_diagram") -> "Figure":
         figure: `phase_diagram`, `extinction_probability`, `log_risk`, `risk_over_time`,
             `persistence_probability`, `invasion_rates` or `claims`. For a single cell,
             the first shows sample paths and long-run distributions, which are simulated
-            anew. Over cases there are `distributions` and `sensitivity` too.
+            anew. Over cases there are `distributions` and `sensitivity` too. For many
+            species there are `richness` and `rank_abundance`, and for one cell
+            `members`.
 
     Returns:
         A matplotlib figure, to show, restyle or save.

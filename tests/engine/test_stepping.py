@@ -177,10 +177,11 @@ def test_every_function():
 
 
 @pytest.mark.parametrize(
-    "equation", ["x^2*dt", "x*(1 - x)*dt + 1e9*x*sin(1e6*t)*dt", "x*log(2 - t)*dt"]
+    "equation", ["x^2*dt", "x*(1 - x)*dt + 1e6*x*sin(1e6*t)*dt", "x*log(2 - t)*dt"]
 )
 @pytest.mark.long
 def test_paths_that_explode_or_stall_fail_and_count_for_nothing(equation):
+    """None of them comes near the threshold first, which would count."""
     with pytest.warns(ecosweep.EcosweepWarning, match="failed"):
         summary = ecosweep.sweep(
             model({"x": 1}, {"x": equation}), replicates=4, horizon=50

@@ -28,7 +28,7 @@ def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
         )
         warnings.append(
             f"The paths contradict theory in {opposed.sum():,} of {said.size:,} "
-            f"cases. At {sweep.design.describe(cell)}, {sweep.model.species[species]} "
+            f"cases. At {sweep.design.describe(cell)}, {sweep.species[species]} "
             f"is '{seen[cell, species]}' in the paths and '{said[cell, species]}' in "
             f"theory. {cause}"
         )

@@ -97,7 +97,7 @@ class Judge:
         self.sweep, self.theory = sweep, theory
         self.paths, self.simulated = paths.statistics, paths.fates.simulated
         self.replicates = paths.statistics.replicates[:, 0]
-        self.system, self.names = sweep.system, sweep.model.species
+        self.system, self.names = sweep.system, sweep.species
         self.reaches_zero = sweep.cells.reaches_zero
         self.nowhere = np.zeros(len(sweep.design), dtype=bool)
         near_zero = np.abs(theory.rates.value) < _CONVICTING_ERRORS * theory.rates.error

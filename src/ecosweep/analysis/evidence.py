@@ -25,6 +25,7 @@ from ecosweep.common.arrays import (
     rows_by_value,
     texts,
 )
+from ecosweep.common.limits import VARIABLES
 from ecosweep.engine.kernel import RARE
 from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, UNKNOWN
 
@@ -101,7 +102,7 @@ def fates(paths: Paths, measured: Measured, given: Setting, horizon: float) -> F
     # A species' fate can hang on another's, which is therefore found first.
     depends = _verdicts(findings) == DEPENDS
     findings["needs_one_that_depends"] = anywhere(
-        unpacked(measured.needs) & depends[:, None]
+        unpacked(measured.needs) & depends[:, None, :VARIABLES]
     )
     simulated = _verdicts(findings)
 
@@ -145,7 +146,7 @@ class _Tests:
         self.trend = self.late_trend()
         self.least_trend = _LEVEL + given.seasonal_trend
 
-        self.sign = np.where(measured.is_fed, 1.0, measured.sign)
+        self.sign = np.where(measured.is_fed | measured.recovers, 1.0, measured.sign)
         self.grows = (self.sign > 0) & ~measured.is_absent
         # An event can take a population to zero from where it is common, which its form
         # at rarity does not show.
@@ -250,6 +251,11 @@ class _Tests:
         """Whether a species is common only while another that recovers is still rare,
         or rising."""
         is_away = ~self.is_common & ~(self.is_lost & self.can_be_lost[..., None])
+        if is_away.shape[1] > VARIABLES:
+            # Among so many, all the paths speak for each species.
+            is_coming = _Mean.of(is_away, self.paths.alive).low > 0
+            is_coming |= _Mean.of(self.trend, self.paths.alive).low > _LEVEL
+            return anywhere(is_coming & self.recovers)[:, None]
         # [cell, species, other, path]
         among = self.was_common[:, :, None] & np.ones_like(is_away[:, None])
         is_rare = _Mean.of(is_away[:, None], among).low > 0
@@ -257,7 +263,9 @@ class _Tests:
         return anywhere((is_rare | is_rising) & self.recovers[:, None])
 
     def is_subsidised(self) -> Mask:
-        return anywhere(unpacked(self.measured.feeders) & self.recovers[:, None])
+        return anywhere(
+            unpacked(self.measured.feeders) & self.recovers[:, None, :VARIABLES]
+        )
 
     def is_held_up(self) -> Mask:
         """Over the second half it fell at under half its rate, if at all."""
@@ -295,5 +303,5 @@ class _Tests:
         found &= ~self.is_lost | (self.recovers & ~self.can_be_lost)[..., None]
         is_doomed = (simulated == EXTINCT) & ~self.can_be_lost
         found &= ~(is_doomed | measured.is_absent)[..., None]
-        starves = unpacked(measured.needs) @ (~found & self.is_known)
+        starves = unpacked(measured.needs) @ (~found & self.is_known)[:, :VARIABLES]
         return np.asarray(found & ~starves & self.is_known)

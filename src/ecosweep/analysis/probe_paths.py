@@ -34,7 +34,7 @@ ahead, and cannot climb out."""
 _STEEPEST = 4
 """Events move a log by any amount in one step, but by less than this many times its
 turnover on average."""
-_REPLICATES = range(2**31, 2**31 + PROBE_PATHS)
+REPLICATES = range(2**31, 2**31 + PROBE_PATHS)
 """Past any of a sweep's own, so that probes have other noise than its paths."""
 _MEASURED = 0.75
 """The share of its time over which it averages."""
@@ -97,7 +97,7 @@ def probe(invasion: Invasion, spec: SweepSpec) -> Probe:
     stepping = Stepping(seed=spec.seed, tolerance=spec.tolerance)
     found = Probe.of(*scales.rare_level.shape)
     for rows, paths in pilot_paths(
-        invasion.model, scales.dt, scales.longest, _REPLICATES, stepping
+        invasion.model, scales.dt, scales.longest, REPLICATES, stepping
     ):
         found[rows] = _follow(invasion, paths, scales[rows])
     return found

@@ -12,6 +12,7 @@ import numpy as np
 
 from ecosweep.analysis.invasions import Invasion, invasion_of, without_the_starving
 from ecosweep.analysis.probe_paths import Probe, probe, sign_of
+from ecosweep.common import limits
 from ecosweep.common.arrays import Array, Columns, Floats, Ints, Mask, in_batches
 from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import TILE_PATHS
@@ -40,6 +41,8 @@ class Measured(Columns):
 
     rate: Floats
     error: Floats
+    recovers: Mask
+    """It is known to grow when rare, though not how fast."""
     is_fed: Mask
     """Nothing can keep it at zero, so it has no rate."""
     is_absent: Mask
@@ -71,6 +74,7 @@ class Measured(Columns):
         return Measured(
             rate=table(np.nan),
             error=table(np.nan),
+            recovers=table(False),
             is_fed=table(False),
             is_absent=table(False),
             can_be_lost=table(False),
@@ -89,8 +93,10 @@ class Measured(Columns):
 
 
 def unpacked(bits: Ints) -> Mask:
-    """[cell, species, other], from `needs` or `feeders`."""
-    return (bits[..., None] >> np.arange(bits.shape[1]) & 1).astype(bool)
+    """[cell, species, other], from `needs` or `feeders`. The others are only the first
+    species, as many as a model that is written out can have."""
+    others = np.arange(min(bits.shape[1], limits.VARIABLES))
+    return (bits[..., None] >> others & 1).astype(bool)
 
 
 def measure(sweep: Sweep, threads: int = 1) -> Measured:
@@ -133,6 +139,7 @@ class _Prober:
         return Measured(
             rate=rate,
             error=error,
+            recovers=self.each(lambda _: False),
             is_fed=self.each(self.is_fed),
             is_absent=is_absent,
             can_be_lost=self.each(lambda group: bool(group & fragile)),

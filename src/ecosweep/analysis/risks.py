@@ -58,7 +58,7 @@ def risk_warnings(
     for mask, message in _doubts(sweep, paths, split, columns):
         if mask.any():
             cell, species = np.argwhere(mask)[0]
-            example = f"{sweep.model.species[species]} at {sweep.design.describe(cell)}"
+            example = f"{sweep.species[species]} at {sweep.design.describe(cell)}"
             yield message.format(cases=f"{mask.sum():,} cases, such as {example}")
 
 

@@ -148,7 +148,7 @@ def compare(sweep: Sweep, paths: Reduced, rerun: Rerun) -> tuple[StepCheck, list
                 "The step is too large: at a quarter of dt and tolerance, "
                 f"{record.moved} of {record.cells} sampled cells move by more than "
                 f"sampling error. At {sweep.design.describe(rerun.cells[row])}, "
-                f"`{name}` of {sweep.model.species[species]} goes from {before:.4g} "
+                f"`{name}` of {sweep.species[species]} goes from {before:.4g} "
                 f"to {after:.4g}. Lower `dt` and `tolerance`."
             ]
     return record, []

@@ -1,6 +1,7 @@
 """The summary of a sweep: paths and theory side by side, and what deserves a
 warning."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,13 +15,13 @@ from ecosweep.analysis.splitting import Split
 from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.step_check import Rerun, compare
 from ecosweep.analysis.trajectories import QUANTILES, Trajectories
-from ecosweep.common.arrays import Array
+from ecosweep.common.arrays import Array, Floats, Texts
 from ecosweep.common.faults import attempted
 from ecosweep.model.boundary.conservation import kept_totals
 from ecosweep.model.boundary.invariant_planes import planes_of
-from ecosweep.outputs.columns import COLUMNS, EXTRAS, TRAJECTORIES
+from ecosweep.outputs.columns import COLUMNS, EXTRAS, OF_A_CELL, TRAJECTORIES
 from ecosweep.outputs.notes import Boundary, Methods, Notes
-from ecosweep.outputs.verdicts import count_agreement
+from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, count_agreement
 from ecosweep.plan.design import CASE
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
@@ -108,6 +109,11 @@ def summarise(
         )
         for name, meaning in (COLUMNS | EXTRAS).items()
     }
+    for name, verdicts in (
+        ("richness", paths.fates.simulated),
+        ("theory_richness", theory.fates.verdicts),
+    ):
+        variables[name] = _variable(sweep, _richness(verdicts), (), OF_A_CELL[name])
     if (means := paths.statistics.variable_mean) is not None:
         for name, mean in sweep.system.state(means).items():
             variables[f"mean_of_{name}"] = _variable(
@@ -134,9 +140,14 @@ def summarise(
         methods=_methods(sweep, paths, theory),
     )
     labels = frame(
-        sweep, species=sweep.model.species, time=risk_times(sweep, len(sweep.design))
+        sweep, species=sweep.species, time=risk_times(sweep, len(sweep.design))
     )
     return labels.assign(variables).assign_attrs(notes.as_attributes())
+
+
+def _richness(verdicts: Texts) -> Floats:
+    is_known = (verdicts != UNKNOWN).any(axis=1)
+    return np.where(is_known, (verdicts == PERSISTS).sum(axis=1), np.nan)
 
 
 def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
@@ -149,13 +160,17 @@ def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
         if (values := arrays[name]) is not None
     }
     replicates = np.arange(traced.sample_path.shape[1])
-    return frame(
-        sweep, replicate=replicates, time=traced.time, variable=sweep.variables
-    ).assign(variables)
+    names = sweep.variables
+    cube = frame(sweep, replicate=replicates, time=traced.time, variable=names)
+    if sweep.model.spec.indices:
+        # The model's own keys name whole families.
+        stages = {s.name: [names[k] for k in s.stages] for s in sweep.system.species}
+        cube.attrs["stages"] = json.dumps(stages)
+    return cube.assign(variables)
 
 
 def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
-    system = sweep.system
+    system = sweep.alone.system
     names = [x.name for x in system.variables]
     return Methods(
         largest_steps=(float(sweep.cells.dt.min()), float(sweep.cells.dt.max())),
@@ -165,8 +180,11 @@ def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
         ),
         can_reach_zero=tuple(
             each.name
-            for i, each in enumerate(system.species)
-            if sweep.cells.reaches_zero[:, i].any() and i not in system.resting_species
+            for i, (each, first) in enumerate(
+                zip(system.species, sweep.alone.firsts, strict=True)
+            )
+            if sweep.cells.reaches_zero[:, first].any()
+            and i not in system.resting_species
         ),
         events=tuple(dict.fromkeys(event.kind for event in system.events)),
         is_exact=sweep.kernel.is_exact,
@@ -177,7 +195,9 @@ def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
             if sweep.kernel.restores_totals or not system.events
         ),
         rate_methods=tuple(
-            method for method in METHODS if (theory.rates.method == method).any()
+            method
+            for method in METHODS
+            if method in theory.rates.method or method in theory.invasion.method
         ),
         walls=tuple(
             ", ".join(names[index] for index in wall) for wall in planes_of(system)

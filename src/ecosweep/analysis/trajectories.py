@@ -13,6 +13,7 @@ from scipy.interpolate import PchipInterpolator
 from ecosweep.common.arrays import Columns, Floats, Ints, Texts
 from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.engine.prepare import prepare
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.outputs.verdicts import EXTINCT, PERSISTS
@@ -215,6 +216,8 @@ def _exact_distribution(
 ) -> Floats:
     """Known for a variable that moves by itself once the doomed species have gone."""
     unknown = np.full(len(edges), np.nan)
+    if isinstance(system, IndexedSystem):
+        return unknown
     lasting = [
         *system.environment,
         *system.stages_of(np.flatnonzero(verdicts == PERSISTS).tolist()),

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ecosweep.cli.words import table
+from ecosweep.cli.words import abridged, table
 
 if TYPE_CHECKING:
     from ecosweep.model.sde.points import Points
@@ -14,47 +14,24 @@ if TYPE_CHECKING:
 
 def describe(model: "Model", scenario: "Scenario", points: "Points") -> list[str]:
     """`points` are its cells, of which the first is described."""
-    from ecosweep.model.boundary.signs import Signs
-    from ecosweep.model.boundary.zeros import reaches_zero
-    from ecosweep.model.spec.display import equations_in_print, in_text
+    from ecosweep.model.spec.display import equations_in_print
 
     system, spec = scenario.system, model.spec
-    first = Signs(points[:1])
-    species = (
-        f"{each.name} = "
-        f"{' + '.join(str(system.variables[stage]) for stage in each.stages)}"
-        + (
-            " (can reach zero, or is fed)"
-            if reaches_zero(system, number, first)
-            else ""
-        )
-        for number, each in enumerate(system.species)
-    )
+    has_terms = spec.next is None and not spec.indices
     calculus = (
         "Stratonovich, converted to Itô" if spec.calculus == "stratonovich" else "Itô"
     )
     facts = {
         "calculus": calculus if spec.next is None else "none: time counts generations",
-        "species": ", ".join(species),
-        "environment": ", ".join(
-            str(system.variables[index]) for index in system.environment
-        ),
-        "start": ", ".join(
-            f"{x} = {in_text(start)}"
-            for x, start in zip(spec.state, scenario.family.starts, strict=False)
-        ),
-        "parameters": ", ".join(
-            f"{name} = {written.text}"
-            for name, written in scenario.scope.parameters.items()
-        ),
-        "delays": ", ".join(map(str, system.lags)) * (spec.next is None),
+        **(_families(scenario) if spec.indices else _names(scenario, points)),
+        "delays": ", ".join(map(str, system.lags)) * has_terms,
         "period": spec.period,
         "claims": ", ".join(claim.source for claim in spec.claims),
     }
     return [
         *(f"  {line}" for line in equations_in_print(spec, model.place)),
         "",
-        *table(list(_terms(model, scenario)) if spec.next is None else []),
+        *table(list(_terms(model, scenario)) if has_terms else []),
         *(
             textwrap.fill(
                 f"{name}: {text}", 110, initial_indent="  ", subsequent_indent="    "
@@ -63,6 +40,60 @@ def describe(model: "Model", scenario: "Scenario", points: "Points") -> list[str
             if text
         ),
     ]
+
+
+def _names(scenario: "Scenario", points: "Points") -> dict[str, str]:
+    from ecosweep.model.boundary.signs import Signs
+    from ecosweep.model.boundary.zeros import reaches_zero
+    from ecosweep.model.spec.display import in_text
+
+    system, first = scenario.system, Signs(points[:1])
+    names = [x.name for x in system.variables]
+    species = (
+        f"{each.name} = {' + '.join(names[stage] for stage in each.stages)}"
+        + " (can reach zero, or is fed)" * reaches_zero(system, number, first)
+        for number, each in enumerate(system.species)
+    )
+    starts = zip(scenario.spec.state, scenario.family.starts, strict=False)
+    parameters = scenario.scope.parameters.items()
+    return {
+        "species": ", ".join(species),
+        "environment": ", ".join(names[index] for index in system.environment),
+        "start": ", ".join(f"{x} = {in_text(start)}" for x, start in starts),
+        "parameters": ", ".join(f"{name} = {each.text}" for name, each in parameters),
+    }
+
+
+def _families(scenario: "Scenario") -> dict[str, str]:
+    from ecosweep.model.sde.indexed import IndexedSystem
+    from ecosweep.model.spec.indexed.names import MemberNames
+
+    assert isinstance(scenario.scope, MemberNames)
+    system, declared = scenario.system, scenario.scope.declared
+    names = [x.name for x in system.variables]
+    species = [
+        each.name
+        if [each.name] == (stages := [names[stage] for stage in each.stages])
+        else f"{each.name} = {abridged(stages, ' + ')}"
+        for each in system.species
+    ]
+    is_whole = isinstance(system, IndexedSystem)
+    starts, parameters = (
+        ", ".join(
+            f"{key} = {each.text}"
+            for key, each in keys.section.items()
+            if key != each.text
+        )
+        for keys in (declared.starts, declared.parameters)
+    )
+    return {
+        "variables": f"{len(names):,}, "
+        + ("with each family kept whole" if is_whole else "written out one by one"),
+        "species": abridged(species),
+        "environment": abridged([names[index] for index in system.environment]),
+        "start": starts,
+        "parameters": parameters,
+    }
 
 
 def _terms(model: "Model", scenario: "Scenario") -> Iterator[tuple[str, str, str]]:

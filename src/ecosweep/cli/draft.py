@@ -9,10 +9,12 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
+from ecosweep.cli.draft_indices import SIZE, Families
 from ecosweep.common.errors import Place, shorten
+from ecosweep.model.sde.indexed import IndexedSystem
+from ecosweep.model.spec.build import build_scenario
 from ecosweep.model.spec.display import equations_in_print
 from ecosweep.model.spec.likely_mistakes import OUTSIDE_ANGLES, uses_of_pi
-from ecosweep.model.spec.scenario import build_scenario
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.reading.document import refuse_other_formats
 from ecosweep.reading.expressions import CLOSING, FUNCTIONS, NAME, tokens_of
@@ -73,6 +75,12 @@ class _Names:
         # Undeclared, a derivative on a right side is refused when it is read.
         for name in self.variables:
             self.parameters.pop(f"{name}_prime", None)
+
+    def gather(self, families: Families) -> None:
+        self.variables = list(dict.fromkeys(families.gathered(self.variables).values()))
+        keys = families.gathered(self.parameters, self.variables)
+        self.by_regime = {keys[name] for name in self.by_regime & keys.keys()}
+        self.parameters = {key: self.parameters[name] for name, key in keys.items()}
 
     def _refuse_lost_powers(self, equations: list[Printed]) -> None:
         lost = [rf"{re.escape(name)}[2-9](?!\d)" for name in self.variables]
@@ -176,11 +184,14 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
     """The text of each file, and the equations as they were understood."""
     text, place = read_text(path).strip("\n"), Place(str(path), lines={(): 1})
     refuse_other_formats(text, path)
-    equations = equations_in(text, place)
+    families = Families.found_in(text, place)
+    equations = families.equations if families else equations_in(text, place)
     names, key = (
-        _Names(equations, is_latex(text)),
+        _Names(equations, is_latex(text) or families is not None),
         "next" if equations[0].left.form == Form.NEXT else "equations",
     )
+    if families:
+        names.gather(families)
     if names.by_regime:
         names.parameters |= {"q12": False, "q21": False}
     trial = {
@@ -193,10 +204,14 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
         "jumps": {name: {"rate": 1} for name in names.jumps},
         key: text,
     }
+    if families:
+        trial["indices"] = families.indices()
+        trial["parameters"] = {families.size: SIZE, **trial["parameters"]}  # type: ignore[dict-item]
     spec = validated(ModelSpec, trial, place)
     system = build_scenario(spec, place).system
     if uses_of_pi(system) == {OUTSIDE_ANGLES}:
         names.parameters["pi"] = False
+    system = system.template if isinstance(system, IndexedSystem) else system
     in_drift = system.constants_in(system.drift)
     in_noise = system.constants_in(term for row in system.noise for term in row)
     axes = [
@@ -205,9 +220,16 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
         *in_drift,
         *names.parameters,
     ]
+    if families:
+        axes = [
+            key
+            for name in axes
+            for key in names.parameters
+            if _stem(key) == _stem(name)
+        ]
     axes = [name for name in axes if name in names.parameters.keys() - names.by_regime]
     files = {
-        "model.yaml": "".join(_model(names, key, text)),
+        "model.yaml": "".join(_model(names, key, text, families)),
         "sweep.yaml": _sweep(list(dict.fromkeys(axes))[:2]),
     }
     return files, [
@@ -221,6 +243,26 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
     ]
 
 
+def _stem(name: str) -> str:
+    return name.partition("_")[0]
+
+
+def _quoted(key: str) -> str:
+    return f'"{key}"' if "{" in key else key
+
+
+def _indices(families: Families) -> Iterator[str]:
+    yield "indices:              # a size, or labels as in [egg, larva, adult]\n"
+    for letter, members in families.indices().items():
+        if isinstance(members, dict):
+            yield (
+                f"  {letter}: {{size: {families.size}, ends: zero}}"
+                "   # or periodic, or reflect\n"
+            )
+        else:
+            yield f"  {letter}: {members}\n"
+
+
 def _advice(name: str, is_of_time: bool, is_by_regime: bool) -> str:
     if is_by_regime:
         return "a value for each regime, as in [0.5, 1]"
@@ -231,20 +273,30 @@ def _advice(name: str, is_of_time: bool, is_by_regime: bool) -> str:
     return "a number, or an expression in t" if is_of_time else ""
 
 
-def _model(names: _Names, key: str, text: str) -> Iterator[str]:
+def _model(
+    names: _Names, key: str, text: str, families: Families | None
+) -> Iterator[str]:
     yield (
         "# Fill in each value. `ecosweep check model.yaml` shows how the equations "
         "are read.\ntitle: My model\n"
     )
+    yield from _indices(families) if families else ()
     yield "state:                # each variable, and its initial value\n"
     yield from (f"  {name}: 1\n" for name in names.variables)
     yield (
         "parameters:           # move any that is a formula in the variables to "
-        "`definitions`\n" * bool(names.parameters)
+        "`definitions`\n" * bool(names.parameters or families)
     )
+    if families:
+        yield f"  {families.size}: {SIZE}\n"
+        yield (
+            "  # A family takes a number, a formula in its indices, "
+            "or {table: file.csv}.\n"
+        )
     for name, is_of_time in names.parameters.items():
         advice = _advice(name, is_of_time, name in names.by_regime)
-        yield f"  {name}:".ljust(21) + f" # {advice}\n" if advice else f"  {name}:\n"
+        line = f"  {_quoted(name)}:"
+        yield f"{line:21} # {advice}\n" if advice else f"{line}\n"
     if names.by_regime:
         yield (
             "switching:            # a row and a column for each regime\n  generator: "
@@ -266,7 +318,8 @@ def _model(names: _Names, key: str, text: str) -> Iterator[str]:
 
 def _sweep(axes: list[str]) -> str:
     grid = "".join(
-        f"      {name}: {{from: 0.05, to: 1.55, points: 16}}\n" for name in axes
+        f"      {_quoted(name)}: {{from: 0.05, to: 1.55, points: 16}}\n"
+        for name in axes
     )
     return (
         "# Run with: ecosweep run sweep.yaml\nsweeps:\n  map:\n    model: "

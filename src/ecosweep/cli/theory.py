@@ -4,6 +4,7 @@ import math
 import sys
 import warnings
 from argparse import Namespace
+from collections import Counter
 
 from ecosweep import api
 from ecosweep.cli import printable
@@ -101,7 +102,29 @@ def _row(rate: Rate) -> tuple[str, ...]:
     )
 
 
+def _of_members(found: Prediction) -> list[str]:
+    """A line for each species, since the communities were not visited."""
+    counts = Counter(found.verdicts.values())
+    rows = [
+        (name, verdict, found.basis[name], "" if math.isnan(rate) else f"{rate:+.6g}")
+        for name, verdict in found.verdicts.items()
+        for rate in [found.invasion_rates[name]]
+    ]
+    bases = [(basis, BASES[basis]) for basis in BASES if basis in found.basis.values()]
+    return [
+        "",
+        *table([("species", "verdict", "basis", "rate when rare"), *rows]),
+        "",
+        "In all: "
+        + ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()),
+        *(f"  {reason}" for reason in dict.fromkeys(found.reasons.values())),
+        *(["", "Basis", *table(bases)] if bases else []),
+    ]
+
+
 def _prediction(found: Prediction) -> list[str]:
+    if found.is_kept_whole:
+        return _of_members(found)
     communities = (
         community(each) + " (attracts)" * (each in found.attracting)
         for each in found.communities
@@ -115,6 +138,13 @@ def _prediction(found: Prediction) -> list[str]:
                 *map(_row, found.rates),
             ]
         ),
+    ]
+    # Stages or sexes that grow only together have a rate that no single one shows.
+    listed = {(each.species, each.value) for each in found.rates}
+    lines += [
+        f"  With what it needs, {name} grows at {value:+.6g} when rare."
+        for name, value in found.invasion_rates.items()
+        if math.isfinite(value) and (name, value) not in listed
     ]
     lines += ["", "Communities: " + "; ".join(communities)]
     if found.equilibrium and (exponent := found.mean_square_exponent) is not None:

@@ -29,3 +29,11 @@ def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
         ).rstrip()
         for row in rows
     ]
+
+
+def abridged(names: Sequence[str], joint: str = ", ", most: int = 8) -> str:
+    if len(names) <= most:
+        return joint.join(names)
+    return (
+        joint.join([*names[: most - 2], "…", names[-1]]) + f" ({len(names):,} in all)"
+    )

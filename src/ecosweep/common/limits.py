@@ -20,9 +20,13 @@ DELAY_STEPS = 20_000
 EVENTS_PER_STEP = 1_000
 CASES = 200_000
 SAMPLED = 100
-TABLE_BYTES = 16_000_000
+TABLE_BYTES = 100_000_000
 VARIABLES = 32
 NOISES = 64
+MEMBERS = 4_000
+MEMBER_CELLS = 10_000_000
+PAIRS = 40_000
+TABLE_ENTRIES = 16_000_000
 PARAMETERS = 1_000
 CLAIMS = 60
 CLAIM_PARTS = 50
@@ -64,9 +68,15 @@ MEANINGS = {
     ),
     "CASES": "Cases in a table or a sample",
     "SAMPLED": "Parameters in a sample",
-    "TABLE_BYTES": "Bytes in a table of cases",
-    "VARIABLES": "Variables",
-    "NOISES": "Brownian motions",
+    "TABLE_BYTES": "Bytes in a table",
+    "VARIABLES": "Variables, with a family counted once",
+    "NOISES": "Brownian motions, likewise",
+    "MEMBERS": "Variables in a model with `indices`, and members of an index",
+    "MEMBER_CELLS": "Its variables times the cells of a sweep",
+    "PAIRS": (
+        "Pairs of members in a sum whose term is no product of a part in i and one in j"
+    ),
+    "TABLE_ENTRIES": "Entries of a table, and terms of a sum over all members",
     "PARAMETERS": "Parameters, and definitions",
     "CLAIMS": "Claims",
     "CLAIM_PARTS": "Conditions, and names, in a claim",

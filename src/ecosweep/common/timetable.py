@@ -57,3 +57,15 @@ class Timetable:
 
 
 NO_FEATURES = Timetable(np.array([np.inf]), np.ones(1))
+
+
+def finest_of(tables: list[Timetable]) -> Timetable:
+    """The one that is at all times as fine as each of these, which share a span."""
+    uneven = [each for each in tables if not each.is_even] or tables
+    ends = np.unique(np.concatenate([each.ends for each in uneven]))
+    shares = [
+        each.shares[np.minimum(np.searchsorted(each.ends, ends), len(each.ends) - 1)]
+        for each in tables
+    ]
+    is_resolved = all(each.is_resolved for each in tables)
+    return Timetable(ends, np.min(shares, axis=0), is_resolved)

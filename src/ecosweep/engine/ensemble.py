@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ecosweep.common import limits
 from ecosweep.common.arrays import Floats, Ints, Mask, Rows
+from ecosweep.common.hashing import Words
 from ecosweep.common.threads import stop_if_abandoned
 from ecosweep.engine.entry_points import entry_points, log
 from ecosweep.engine.event_state import (
@@ -20,8 +21,8 @@ from ecosweep.engine.event_state import (
 )
 from ecosweep.engine.kernel import RARE, SHARED_REPLICATES, Cells, Kernel, Stepping
 from ecosweep.engine.runtime import layout as at
-from ecosweep.engine.runtime.driver import Tile, room_for
-from ecosweep.engine.runtime.random import Words, crossing_uniforms, generators
+from ecosweep.engine.runtime.driver import Tile, aligned, room_for
+from ecosweep.engine.runtime.random import crossing_uniforms, generators
 
 TILE_PATHS = 2048
 """Paths that the driver carries together. Their state fits the second-level cache."""
@@ -88,6 +89,7 @@ class Ensemble:
     _timetables: Floats
     """As a `Tile` has them."""
     _bulk: int
+    _tables: Floats | None
     _in_step: bool = True
     """Whether all the cells' generators are still alike."""
 
@@ -130,7 +132,10 @@ class Ensemble:
             [np.column_stack([each.ends, each.shares]) for each in cells.timetables]
         )
         bulk = cells.bulk(stepping.refinement)
-        return Ensemble(kernel, stepping, states, words, segments, timetables, bulk)
+        tables = kernel.tables() if kernel.tables else None
+        return Ensemble(
+            kernel, stepping, states, words, segments, timetables, bulk, tables
+        )
 
     def branch(self, parents: Ints, *label: int) -> "Ensemble":
         """Copies of the paths `parents[cell, child]`, each with its parent's state and
@@ -330,7 +335,7 @@ class Ensemble:
             variables=layout_of(self.kernel).variable_count,
             watched=-1 if until is None else until.species,
         )
-        _drive(self.kernel, tile)
+        _drive(self.kernel, tile, self._tables)
         states[going], words[going], records[region][going] = (
             tile.states,
             tile.generators,
@@ -394,9 +399,12 @@ def _slots(words: Words) -> Ints:
     return np.argsort(np.argsort(first))[which]
 
 
-def _drive(kernel: Kernel, tile: Tile) -> None:
+def _drive(kernel: Kernel, tile: Tile, tables: Floats | None) -> None:
     run, address = entry_points(kernel)
-    room = room_for(tile)
+    assert (tables is not None) == bool(kernel.workspace)
+    shared = () if tables is None else (tables, aligned(1, kernel.workspace))
+    room = room_for(tile, shared)
+    blocks = _BLOCKS_PER_CALL // (kernel.variables if shared else 1)
     remaining, is_first = len(tile.states), True
     while remaining:
         stop_if_abandoned()
@@ -405,7 +413,7 @@ def _drive(kernel: Kernel, tile: Tile) -> None:
             tile,
             room,
             remaining,
-            max(1, _BLOCKS_PER_CALL // remaining),
+            max(1, blocks // remaining),
             is_first,
         )
         is_first = False

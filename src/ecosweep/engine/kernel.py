@@ -2,7 +2,8 @@
 and jobs no sympy."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _IDENTITY_NUMBERS = 4
 """Of 32 bits each, which make a hash that no two cells share."""
 _ORDINARY_ROWS = 256
 """A path without delays has no more than about this many."""
+_ROWS_PER_MEMBER = 20
+"""As a species, a variable, and some coefficients."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,12 @@ class Kernel:
     """Further species of one variable, such as 1 - x - y, that it steps after these and
     shows to nobody."""
     event_layout: EventLayout | None = None
+    workspace: int = 0
+    """Rows in which it parks the members of its families."""
+    table_key: str = ""
+    """It differs where the matrices do."""
+    tables: Callable[[], Floats] | None = field(default=None, compare=False)
+    """Works out its matrices, which are too large to keep for every cell."""
 
     @property
     def living(self) -> list[int]:
@@ -169,7 +178,10 @@ class Cells:
         """How many ordinary paths' memory one of these takes."""
         layout = self.kernels[0].event_layout
         columns = len(layout.delayed) if layout else 0
-        return 1 + int(self.past_lengths(refinement).max()) * columns // _ORDINARY_ROWS
+        rows = int(self.past_lengths(refinement).max()) * columns
+        if self.kernels[0].workspace:
+            rows += _ROWS_PER_MEMBER * self.kernels[0].variables
+        return 1 + rows // _ORDINARY_ROWS
 
     def evened(self) -> "Cells":
         """With the usual step of each timetable at all times, for runs long after the
@@ -198,7 +210,8 @@ class Cells:
                 [own.dt, own.start, own.coefficients, tables[self.timetable[rows]]]
             )
             of_kernel = hashlib.blake2b(
-                kernel.source.encode(), digest_size=4 * _IDENTITY_NUMBERS
+                (kernel.source + kernel.table_key).encode(),
+                digest_size=4 * _IDENTITY_NUMBERS,
             )
             digests = []
             for row in numbers + 0.0:

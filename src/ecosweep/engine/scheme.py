@@ -4,18 +4,25 @@ It is decided by `model.boundary` at the cells' own exponents and switches. No
 coefficient is taken for zero, so whatever may matter is stepped as if it did.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import sympy
 
+from ecosweep.common.arrays import Floats
 from ecosweep.model.boundary.asymptotics import stays_bounded
 from ecosweep.model.boundary.conservation import Total
 from ecosweep.model.boundary.counts import counts_in
 from ecosweep.model.boundary.rescaling import Rescaling, rescalings
 from ecosweep.model.boundary.signs import Signs
-from ecosweep.model.boundary.zeros import ever_present, reaches_zero
+from ecosweep.model.boundary.zeros import Inflows, ever_present, reaches_zero, started
 from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.system import System
+
+TRACE = 1e-12
+"""An empty stage has no log. If it is to be filled, it starts at this share of the
+largest, and soon outgrows it."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,11 @@ class Plane:
     weights: tuple[tuple[int, sympy.Expr], ...]
     is_reached: bool
     """Whether noise can carry a path onto it."""
+    is_joined: bool = False
+    """Whether all the members of its families are on one plane, and not each on its
+    own."""
+    size: int = 0
+    """How many members have one of their own."""
 
 
 @dataclass(frozen=True)
@@ -66,3 +78,20 @@ def scheme_for(system: System, planes: list[Total], signs: Signs) -> Scheme:
         rescalings=rescalings(system, system.stages_of(reaching), signs),
         planes=tuple(Plane(tuple(each.items()), is_reached(each)) for each in planes),
     )
+
+
+def with_traces(system: System, reaches_zero: Sequence[bool], signs: Signs) -> Floats:
+    """[point, variable]: the start, with a trace in each empty stage that the drift may
+    fill."""
+    start = signs.points.start.copy()
+    for species, reaches in zip(system.species, reaches_zero, strict=True):
+        if reaches or len(species.stages) == 1 or start[:, species.stages].all():
+            continue
+        inflows = Inflows(system, system.drift, signs)
+        filled = inflows.filled(
+            ever_present(system, signs) - set(species.stages) | started(system, signs)
+        )
+        trace = TRACE * start[:, species.stages].max(axis=1)
+        for stage in filled.intersection(species.stages):
+            start[:, stage] = np.where(start[:, stage] == 0, trace, start[:, stage])
+    return start

@@ -63,6 +63,11 @@ COLUMNS = {
 }
 """In the order of summary.csv, after the axes and `species`."""
 
+OF_A_CELL = {
+    "richness": "how many species the paths say persist; NaN if they decide none",
+    "theory_richness": "the same by theory",
+}
+"""In summary.zarr alone."""
 EXTRAS = {
     "mean_error": "standard error of `mean`",
     "growth_error": "standard error of `growth_when_rare`",

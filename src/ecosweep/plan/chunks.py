@@ -7,7 +7,14 @@ from itertools import product
 
 import numpy as np
 
+from ecosweep.common import limits
+
 CHUNK_PATHS = 2**18
+
+
+def chunk_paths(species: int) -> int:
+    """A chunk of a large community holds as many records as one of eight species."""
+    return CHUNK_PATHS if species <= limits.VARIABLES else CHUNK_PATHS * 8 // species
 
 
 def chunk_shape(

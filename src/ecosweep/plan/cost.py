@@ -15,7 +15,7 @@ from ecosweep.common.arrays import Floats
 from ecosweep.engine.kernel import RARE
 from ecosweep.engine.records import bytes_per_path
 from ecosweep.model.time.scales import LocalRates
-from ecosweep.plan.chunks import CHUNK_PATHS
+from ecosweep.plan.chunks import chunk_paths
 from ecosweep.plan.extras import (
     PROBE_PATHS,
     PROBE_SHARE,
@@ -114,7 +114,11 @@ def cost_of(sweep: Sweep) -> Cost:
         * SPLITTING_REPEATS
         * (SPLITTING_PILOT + SPLITTING_PATHS[0])
     )
-    largest_chunk = max(sweep.most_replicates, CHUNK_PATHS) * path_bytes / 1e6
+    largest_chunk = (
+        max(sweep.most_replicates, chunk_paths(len(sweep.system.species)))
+        * path_bytes
+        / 1e6
+    )
     return Cost(
         per_path=per_path,
         simulation=simulation,
@@ -152,7 +156,8 @@ def cost_of(sweep: Sweep) -> Cost:
 def _probe_seconds(sweep: Sweep, per_path: Floats) -> float:
     return (
         float(per_path.sum())
-        * len(sweep.system.species)
+        * len(sweep.alone.system.species)
+        * (2 if sweep.is_kept_whole else 1)
         * PROBE_PATHS
         * PROBE_SHARE
         * _PROBE_DOUBT
@@ -160,10 +165,12 @@ def _probe_seconds(sweep: Sweep, per_path: Floats) -> float:
 
 
 def seconds_per_path(sweep: Sweep) -> Floats:
-    cells = sweep.cells
+    cells, tables = sweep.cells, sweep.kernel.tables
+    # A multiply-add for each entry, at both ends of the step.
+    of_tables = 4 * len(tables()) if tables else 0
     operations = np.array(
         [
-            each.operations + _OPERATIONS_PER_NORMAL * each.noises
+            each.operations + of_tables + _OPERATIONS_PER_NORMAL * each.noises
             for each in cells.kernels
         ]
     )
@@ -178,7 +185,8 @@ def seconds_per_path(sweep: Sweep) -> Floats:
 def _steps_per_path(sweep: Sweep) -> Floats:
     """[cell]. Fast rates shorten the steps, and are judged from rarity and from the
     noise at the start."""
-    system, points, horizon = sweep.system, sweep.points, sweep.spec.horizon
+    alone, horizon = sweep.alone, sweep.spec.horizon
+    system, points = alone.system, alone.points
     at_start = LocalRates(system, points, points.start, horizon)
     when_rare = LocalRates(system, points, RARE * points.start, horizon)
     step_rate, events = np.zeros((2, len(points)))
@@ -191,6 +199,9 @@ def _steps_per_path(sweep: Sweep) -> Floats:
         )
     for event in system.events:
         events += at_start.usual(event.frequency)
+    step_rate, events = (
+        alone.by_cell(each).max(axis=1) for each in (step_rate, events)
+    )
     dt = sweep.cells.mean_dt
     steps = np.clip(step_rate / sweep.spec.tolerance, 1 / dt, _MOST_SHORTENING / dt)
     events = np.minimum(events, limits.EVENTS_PER_STEP / dt)

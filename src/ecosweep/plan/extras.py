@@ -5,6 +5,8 @@ DENSITY_PATHS = 128
 PROBE_PATHS, PROBE_SHARE, PROBE_DOUBLINGS = 16, 0.5, 6
 """A probe has this many paths, lasts this share of the horizon, and may double that so
 many times. Few long paths settle better than many short ones."""
+MEMBER_PROBE_DOUBLINGS = 2
+"""Among many species some rate is always in doubt, so their probes stop sooner."""
 SPLITTING_REPEATS, SPLITTING_PILOT, SPLITTING_PATHS = 16, 64, (256, 1024, 4096)
 """Independent repeats give the error. Each has so many paths in a pilot run, and then
 in each attempt."""

@@ -17,7 +17,9 @@ from ecosweep.plan.schema import SweepFileSpec, SweepSpec
 from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.document import parse_document, read_document
 from ecosweep.reading.fields import validated
+from ecosweep.reading.table_values import with_files_read
 
+_WITH_TABLES = ("parameters", "initial")
 _FOLDER_NAME = re.compile(r"\w(?:[\w .,+=()-]{0,78}[\w)])?")
 
 
@@ -26,7 +28,7 @@ class SweepFile:
     spec: SweepFileSpec
     sweeps: list[Sweep]
     tables: list[Path]
-    """The files that cases were read from."""
+    """The files that cases and tables were read from."""
 
 
 def load_sweeps(
@@ -89,21 +91,22 @@ def load_sweeps(
                 f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps)
             )
     models: dict[str, Model] = {}
-    sweeps = []
+    sweeps, tables = [], []
     for name, sweep in spec.sweeps.items():
         here = place / "sweeps" / name
         if not isinstance(sweep.model, str):
-            model = model_from(sweep.model.as_written(), here / "model", name)
+            model = model_from(
+                sweep.model.as_written(), here / "model", name, folder=folder
+            )
         elif (model := models.get(sweep.model)) is None:  # type: ignore[assignment]
             model = models[sweep.model] = find_model(
                 sweep.model, folder, here / "model"
             )
+        sweep, own = with_files_read(sweep, _WITH_TABLES, folder, here)
+        tables += [*model.tables, *own, *filter(None, [table_file(sweep, folder)])]
         sweeps.append(
             resolve(name, with_table(sweep, model.spec, folder, here), model, here)
         )
-    tables = [
-        table for sweep in spec.sweeps.values() if (table := table_file(sweep, folder))
-    ]
     return SweepFile(
         spec, [sweep for sweep in sweeps if not chosen or sweep.name in chosen], tables
     )
@@ -136,6 +139,7 @@ def sweep_of(
     spec = validated(
         SweepSpec, {"model": model.name, "grid": grid, **settings}, Place()
     )
+    spec, _ = with_files_read(spec, _WITH_TABLES, Path(), Place())
     return resolve(
         model.name, with_table(spec, model.spec, Path(), Place()), model, Place()
     )

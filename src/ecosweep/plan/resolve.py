@@ -10,9 +10,9 @@ from ecosweep.common.errors import Place, suggest
 from ecosweep.engine.prepare import prepare
 from ecosweep.engine.records import RECORDS
 from ecosweep.model.sde.symbols import start_name
+from ecosweep.model.spec.build import build_scenario, names_in
 from ecosweep.model.spec.load import Model
-from ecosweep.model.spec.names import Text
-from ecosweep.model.spec.scenario import Scenario, build_scenario
+from ecosweep.model.spec.scenario import Changes, Scenario, texts_in
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.validation import check_in_time, checked_points
 from ecosweep.outputs.columns import RESERVED
@@ -32,17 +32,10 @@ def scenario_for(
 ) -> Scenario:
     """`varied` names what differs from cell to cell."""
     axes = {name: _place_of(name, spec, place) for name in varied}
-    _check_names(model, spec, list(axes), place)
-
-    def texts(section: str) -> dict[str, Text]:
-        return {
-            name: Text.of(text, place / section / name)
-            for name, text in getattr(spec, section).items()
-        }
-
-    return build_scenario(
-        model.spec, model.place, texts("parameters"), texts("initial"), axes
-    )
+    parameters = texts_in(spec.parameters, place / "parameters")
+    changes = Changes(parameters, texts_in(spec.initial, place / "initial"), axes)
+    _check_names(model, spec, list(axes), place, changes)
+    return build_scenario(model.spec, model.place, changes)
 
 
 def design_of(spec: SweepSpec, model: ModelSpec, place: Place) -> Design:
@@ -94,9 +87,9 @@ def resolve(
 
 
 def _check_names(
-    model: Model, spec: SweepSpec, varied: list[str], place: Place
+    model: Model, spec: SweepSpec, varied: list[str], place: Place, changes: Changes
 ) -> None:
-    state, parameters = model.spec.state, model.spec.parameters
+    state, parameters = names_in(model.spec, model.place, changes)
     texts = [
         plain(str(text)) for text in (*spec.parameters.values(), *spec.initial.values())
     ]
@@ -147,7 +140,7 @@ def _check_names(
         if (
             name in RESERVED
             or name in RECORDS
-            or name.removeprefix("mean_of_") in state.keys() - {name}
+            or name.removeprefix("mean_of_") in set(state) - {name}
         ):
             fix = (
                 f"call the axis something else, and set `parameters: {{{name}: <that "
@@ -164,9 +157,8 @@ def _check_starts(sweep: Sweep) -> None:
         scenario.system.species, sweep.thresholds, strict=True
     ):
         total = sweep.points.start[:, species.stages].sum(axis=1)
-        place = scenario.places[
-            start_name(scenario.system.variables[species.stages[0]].name)
-        ]
+        first = start_name(scenario.system.variables[species.stages[0]].name)
+        place = scenario.places.get(first, sweep.model.place / "state" / species.name)
         if (
             place.keys[-2:-1] == ("state",)
             and "extinction_threshold" in sweep.spec.model_fields_set

@@ -17,10 +17,10 @@ from ecosweep.reading.fields import (
     ListedNumber,
     ListOf,
     Number,
-    Parameter,
     Section,
     as_flag,
 )
+from ecosweep.reading.table_values import Parameter, Start
 from ecosweep.reading.tables import as_table
 
 
@@ -145,7 +145,7 @@ class SweepSpec(Section):
     )
     """Numbers, or expressions in `t`, other parameters and the axes. A list gives one
     for each regime."""
-    initial: ByName[Formula] = Field(default_factory=dict)
+    initial: ByName[Start] = Field(default_factory=dict)
     """Initial values. A species that starts at zero is absent, unless something flows
     into it."""
     grid: ByName[Axis] = Field(default_factory=dict, max_length=limits.AXES)

@@ -38,7 +38,7 @@ def _check_paths(sweep: Sweep) -> None:
             cells
             * spec.trajectories.paths
             * spec.trajectories.points
-            * len(sweep.model.spec.state)
+            * len(sweep.variables)
         )
         if cells > limits.TRAJECTORY_CELLS or values > limits.TRAJECTORY_VALUES:
             raise (place / "trajectories").error(
@@ -65,6 +65,8 @@ def _check_events(sweep: Sweep) -> None:
         kept = float(cells.past_lengths().max()) * len(
             sweep.kernel.event_layout.delayed
         )
+        # A family may keep as much as a model with the most variables.
+        kept /= min(sweep.alone.members, limits.VARIABLES)
         if kept > limits.DELAY_STEPS:
             cause = (
                 f"a path would keep {kept:.3g} steps of its past, over the limit of "

@@ -8,6 +8,7 @@ from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.zeros import reaches_zero
 from ecosweep.model.sde.classes import by_class
 from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.stand_ins import Alone
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.scales import LocalRates, living_start, vanishingly_rare
 from ecosweep.reading.functions import Below
@@ -32,6 +33,8 @@ def largest_steps(
     step. Steps would be shorter on one side of it, and the time spent there be biased
     by the root of the step.
     """
+    alone = Alone.of(system, points)
+    system = alone.system
 
     def fastest_growth(points: Points) -> Floats:
         signs, fastest = Signs(points), np.zeros(len(points))
@@ -45,7 +48,8 @@ def largest_steps(
             fastest, 2 * _largest_switch(system, points, when_rare, horizon)
         )
 
-    excess = by_class(points, fastest_growth) * dt / (_TWICE * tolerance)
+    fastest = alone.by_cell(by_class(alone.points, fastest_growth)).max(axis=1)
+    excess = fastest * dt / (_TWICE * tolerance)
     halvings = np.clip(np.frexp(excess)[1], 0, MOST_HALVINGS)
     return np.ldexp(dt, -halvings)
 

@@ -11,8 +11,11 @@ from ecosweep.common.errors import Place, shorten, suggest
 from ecosweep.common.faults import attempted
 from ecosweep.engine.kernel import Cells, Kernel, Stepping
 from ecosweep.engine.records import Records
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.stand_ins import Alone, member_rows
 from ecosweep.model.sde.system import System
+from ecosweep.model.spec.build import members_named
 from ecosweep.model.spec.claims import Claim, read_claims
 from ecosweep.model.spec.likely_mistakes import (
     loose_totals,
@@ -20,16 +23,17 @@ from ecosweep.model.spec.likely_mistakes import (
     near_a_plane,
 )
 from ecosweep.model.spec.load import Model
-from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.scenario import Scenario
 from ecosweep.model.time.periods import with_true_period
 from ecosweep.model.time.scales import turnover
 from ecosweep.plan.advice import absurd_settings, unresolved_times
 from ecosweep.plan.cases import unused_numbers
+from ecosweep.plan.chunks import chunk_paths, chunk_shape
 from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.extras import DENSITY_PATHS
 from ecosweep.plan.precision import most_replicates
 from ecosweep.plan.schema import SweepSpec, TrajectorySpec
+from ecosweep.plan.starts import second_start
 from ecosweep.reading.text import plain
 
 _FEWEST_PERIODS = 4
@@ -63,6 +67,19 @@ class Sweep:
         return self.cells.kernels[0]
 
     @property
+    def is_kept_whole(self) -> bool:
+        """Whether its families are not written out."""
+        return isinstance(self.system, IndexedSystem)
+
+    @cached_property
+    def alone(self) -> Alone:
+        return Alone.of(self.system, self.points)
+
+    @property
+    def species(self) -> list[str]:
+        return [each.name for each in self.system.species]
+
+    @property
     def title(self) -> str:
         return self.spec.title or self.model.title
 
@@ -75,18 +92,27 @@ class Sweep:
     def most_replicates(self) -> int:
         return most_replicates(int(self.replicates.max()), self.spec.precision)
 
+    def chunk_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Of paths.zarr, where the whole sweep has this shape."""
+        return chunk_shape(shape, self.most_replicates, chunk_paths(len(self.species)))
+
     @cached_property
     def thresholds(self) -> tuple[float, ...]:
         """For each species."""
-        given, names = self.spec.extinction_threshold, self.model.species
+        given, names = self.spec.extinction_threshold, self.species
         if not isinstance(given, dict):
             return (given,) * len(names)
         place, by_name = (
             self.place / "extinction_threshold",
             {plain(name): value for name, value in given.items()},
         )
+        known = set(map(plain, names))
         for name in given:
-            if plain(name) not in map(plain, names):
+            if members := members_named(self.scenario, name):
+                by_name = (
+                    dict.fromkeys(known.intersection(members), given[name]) | by_name
+                )
+            elif plain(name) not in known:
                 raise (place / name).error(
                     f"unknown species '{shorten(name)}'.", suggest(name, names)
                 )
@@ -146,34 +172,18 @@ class Sweep:
 
     @cached_property
     def claims(self) -> list[Claim]:
-        return read_claims(self.model.spec, self.model.place, self.scenario)
+        return read_claims(self.scenario.spec, self.model.place, self.scenario)
 
     @cached_property
     def second_start(self) -> Floats | None:
         if not self.spec.trajectories or not self.spec.trajectories.second_start:
             return None
-        start, names = self.points.start.copy(), list(self.model.spec.state)
-        for name, text in self.spec.trajectories.second_start.items():
-            place = self.place / "trajectories" / "second_start" / name
-            if name not in names:
-                raise place.error(
-                    f"'{name}' is not a variable of the model.", suggest(name, names)
-                )
-            values = self.points.evaluate(
-                self.scenario.scope.parse_coefficient(Text(text, place)), portable=True
-            )
-            allowed = np.isfinite(values) & (
-                (values >= 0) | (names.index(name) in self.scenario.system.environment)
-            )
-            self.scenario.require(
-                allowed,
-                self.points,
-                place,
-                "this start is negative or not finite",
-                "start at zero or above.",
-            )
-            start[:, names.index(name)] = values
-        return start
+        return second_start(
+            self.scenario,
+            self.points,
+            self.spec.trajectories.second_start,
+            self.place / "trajectories" / "second_start",
+        )
 
     def as_written(self) -> dict[str, Any]:
         """Everything needed to run it again, the model included."""
@@ -191,7 +201,11 @@ class Sweep:
     def period(self) -> Floats:
         """[cell]: the one declared, or else that of the equations; NaN if there is
         neither."""
-        derived = with_true_period(self.system.rhythms, self.points).period
+        system, rows = self.system, self.points
+        if isinstance(system, IndexedSystem):
+            rows = member_rows(system.template, rows, system.rhythms)
+        periods = with_true_period(system.rhythms, rows).period
+        derived = periods.reshape(len(self.points), -1).max(axis=1)
         return np.where(np.isnan(self.points.period), derived, self.points.period)
 
     @cached_property
@@ -219,12 +233,9 @@ class Sweep:
             "persists. Lengthen it."
         )
         system = self.scenario.system
-        doubts = [
-            *misreadings(self.model.spec, system),
-            *unused_numbers(self.design),
-            *loose_totals(system),
-            *near_a_plane(system, self.points),
-        ]
+        doubts = [*misreadings(self.model.spec, system), *unused_numbers(self.design)]
+        if not self.is_kept_whole:
+            doubts += [*loose_totals(system), *near_a_plane(system, self.points)]
         doubts += (
             self._idle_axes()
             + [short] * bool(self.too_few_years().any())

@@ -28,8 +28,10 @@ _OTHER_FORMATS = {
     "Antimony": r"^\s*model +\*?\w+ *(\(.*\))?\s*$|^[\w $:+.]*[-=]>[\w $+.]*;",
     "XPPAUT": r"^(par|param|init) +\w+ *=|^done\s*$|^@ *\w+ *=",
 }
-_TABLE = re.compile(r"^( *)cases: \|-?\n((?:\1 +.*\n)+)", re.MULTILINE)
-"""A table of cases within a file, which may be larger than YAML can be parsed in good
+_TABLE = re.compile(
+    r"^(( *)(?:- )?(?:cases|table)): \|-?\n((?:\2 .*\n)+)", re.MULTILINE
+)
+"""A table within a file, which may be larger than YAML can be parsed in good
 time."""
 
 
@@ -38,8 +40,8 @@ def read_document(path: Path) -> tuple[Any, Place]:
     tables: dict[str, str] = {}
 
     def set_aside(found: re.Match[str]) -> str:
-        tables[mark := f"table {len(tables)} of this file"] = textwrap.dedent(found[2])
-        return f"{found[1]}cases: {mark}\n" + "\n" * found[2].count("\n")
+        tables[mark := f"table {len(tables)} of this file"] = textwrap.dedent(found[3])
+        return f"{found[1]}: {mark}\n" + "\n" * found[3].count("\n")
 
     text = _TABLE.sub(set_aside, text)
     if (

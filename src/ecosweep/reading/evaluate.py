@@ -30,6 +30,7 @@ from ecosweep.reading.functions import (
     Remainder,
     Smaller,
 )
+from ecosweep.reading.hashed import Hashed, hashed
 
 Values = Mapping[str, ArrayLike]
 """Numbers or arrays, by the names of symbols."""
@@ -40,6 +41,7 @@ _EXACT: dict[type, Callable[..., Any]] = {
     Magnitude: np.abs,
     sympy.Abs: np.abs,
     Floor: np.floor,
+    Hashed: hashed,
     Remainder: lambda value, divisor: value - divisor * np.floor(value / divisor),
     Lagged: lambda value, _: value,
     InRegime: lambda regime, number, count: (
@@ -50,6 +52,8 @@ _EXACT: dict[type, Callable[..., Any]] = {
 _TRANSCENDENTAL = ELEMENTARY | {sympy.Pow: "power"}
 _PRECISE = mpmath.mp.clone()
 _PRECISE.prec = 100
+_EXTENDED_ERROR = 8 * np.finfo(np.longdouble).eps
+"""Twice the largest error that glibc's manual lists for these functions."""
 _NODES = {0: 1, 1: 4097, 2: 193}
 """Along each draw, by their number. The first many put a kink's error under 1e-6."""
 ERROR_OF_A_MEAN = 1e-6
@@ -170,7 +174,13 @@ def _correctly_rounded(name: str, arguments: list[Any]) -> Floats:
     points = np.stack(
         [array[ordinary] for array in np.broadcast_arrays(*arguments)], axis=-1
     )
-    distinct, position = np.unique(points, axis=0, return_inverse=True)
+    # Ziv's test: extended precision settles all but the values very near a tie.
+    extended = getattr(np, name)(*points.T.astype(np.longdouble))
+    margin = _EXTENDED_ERROR * extended
+    values = (extended + margin).astype(np.float64)
+    is_open = values != (extended - margin).astype(np.float64)
+    distinct, position = np.unique(points[is_open], axis=0, return_inverse=True)
     precise = [float(getattr(_PRECISE, name)(*point)) for point in distinct.tolist()]
-    rough[ordinary] = np.array(precise)[position.ravel()]
+    values[is_open] = np.array(precise)[position.ravel()]
+    rough[ordinary] = values
     return rough

@@ -20,6 +20,8 @@ from ecosweep.reading.expressions import NAME, parse_number
 from ecosweep.reading.text import plain
 
 _ANY_NUMBER = WithJsonSchema({"type": ["number", "string"]})
+_SUBSCRIPTED = re.compile(rf"{NAME.pattern}_\{{[-+,\w ]+\}}")
+"""As `a_{i,i+1}`, which only a model with `indices` may declare."""
 _ANSWERS = dict.fromkeys(["true", "yes", "on"], True) | dict.fromkeys(
     ["false", "no", "off"], False
 )
@@ -67,14 +69,6 @@ def _as_listed_number(value: Any) -> float:
     return as_number(value)
 
 
-def _as_parameter(value: Any) -> str | list[str]:
-    if isinstance(value, str) and re.fullmatch(r"\[[^][()]*,[^][()]*\]", value.strip()):
-        value = [item.strip() for item in value.strip()[1:-1].split(",")]
-    if getattr(value, "ndim", None) == 1 or isinstance(value, list | tuple):
-        return [as_formula(item) for item in value]
-    return as_formula(value)
-
-
 def _as_integer(value: Any) -> int:
     text = as_formula(value)
     if re.fullmatch(r"[0-9]{1,30}|[0-9]{1,3}(_[0-9]{3}){1,9}", text):
@@ -102,7 +96,7 @@ def as_flag(value: Any) -> bool:
 
 def as_name(value: Any) -> str:
     name = plain(str(value))
-    if not NAME.fullmatch(name) or len(name) > 64:
+    if not (NAME.fullmatch(name) or _SUBSCRIPTED.fullmatch(name)) or len(name) > 64:
         fix = "use up to 64 letters, digits and underscores, starting with a letter."
         if pair := re.fullmatch(r"(\w+) *[:=] *(.+)", name):
             fix = (
@@ -145,12 +139,6 @@ Item = TypeVar("Item")
 Formula = Annotated[str, BeforeValidator(as_formula), _ANY_NUMBER]
 Number = Annotated[float, BeforeValidator(as_number), _ANY_NUMBER]
 ListedNumber = Annotated[float, BeforeValidator(_as_listed_number), _ANY_NUMBER]
-Parameter = Annotated[
-    str | list[str],
-    BeforeValidator(_as_parameter),
-    WithJsonSchema({"type": ["number", "string", "array"]}),
-]
-"""One expression, or one for each regime."""
 Integer = Annotated[int, BeforeValidator(_as_integer), _ANY_NUMBER]
 Flag = Annotated[bool, BeforeValidator(as_flag)]
 Name = Annotated[str, BeforeValidator(as_name)]

@@ -232,8 +232,8 @@ class _Translator:
             return _WIDE
         if token == "\\sum":
             raise self.error(
-                "a sum over an index cannot be read",
-                "write out its terms, and each equation.",
+                "a sum over an index needs that index",
+                "declare it, as in `indices: {i: 5, j: i}`, and write \\sum_{j=1}^{n}.",
             )
         raise self.error(
             f"the command {shorten(token, 30)} cannot be read",

@@ -17,6 +17,7 @@ _SEPARATORS = ";\t,| "
 """In order of preference. A table of one column fits all, and the first leaves its
 decimal commas alone."""
 _TITLE_LINES = 60
+_LINES_TRIED = 3
 _COMMENT = re.compile(r"#(?![\w/!?]*[,;\t])")
 """A row may begin with # too, as in `#1,0.5` or a spreadsheet's `#N/A`."""
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -32,9 +33,11 @@ class Table:
     """Of each row, counted from zero."""
     separator: str
     place: Place
+    subject: str = "the cases"
 
     def error(self, row: int, column: int, cause: str, fix: str) -> InputError:
-        where = f"row {row + 1} of the cases, column '{shorten(self.header[column])}'"
+        heading = shorten(self.header[column])
+        where = f"row {row + 1} of {self.subject}, column '{heading}'"
         return self.place.further_down(self.lines[row]).error(f"{where}: {cause}", fix)
 
     def numbers(self, chosen: Iterable[int]) -> dict[int, list[float]]:
@@ -165,6 +168,31 @@ def read_table(
         separator,
         place,
     )
+
+
+def read_cells(text: str, place: Place) -> tuple[list[tuple[int, list[str]]], str]:
+    """The rows of a table that may have no header, each with its line; and the
+    separator, which is the one that gives the largest share of numbers."""
+    lines = text.splitlines(keepends=True)
+
+    def share_of_numbers(separator: str) -> tuple[int, float]:
+        rows = [cells for _, cells in _rows(lines[-_LINES_TRIED:], separator)]
+        last = rows[-1] if rows else []
+        widths = {len(cells) for cells in rows[1:]}
+        return len(widths) < 2, sum(is_numeric([c]) for c in last) / max(len(last), 1)
+
+    try:
+        separator = max(_SEPARATORS, key=share_of_numbers)
+        # A line of two whole numbers, such as `1,5`, is no number with a decimal comma.
+        if separator == ";" and ";" not in text and _has_bare_commas(lines):
+            separator = ","
+        return list(_rows(lines, separator)), separator
+    except csv.Error as error:
+        raise place.error(f"this is not a table: {error}.", "save it as CSV.") from None
+
+
+def _has_bare_commas(lines: list[str]) -> bool:
+    return all("," in line for line in lines if line.strip() and line[0] != "#")
 
 
 def table_text(columns: Mapping[str, Sequence[Any]]) -> str:

@@ -17,9 +17,16 @@ from ecosweep.common.faults import attempted, warn
 from ecosweep.common.files import write_json, write_text
 from ecosweep.common.serialisation import as_plain
 from ecosweep.outputs.sheet import FILE, Sheet
-from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN
+from ecosweep.outputs.verdicts import DEPENDS, PERSISTS, UNKNOWN
 from ecosweep.plan.design import CASE
 from ecosweep.report.cases import distributions, outcomes_of_cases, sensitivity
+from ecosweep.report.community import (
+    has_many,
+    members,
+    rank_abundance,
+    richness,
+    share_lost,
+)
 from ecosweep.report.coverage import applying_claims, claims
 from ecosweep.report.invasion_graph import edges_of, invasion_graph
 from ecosweep.report.panels import Panel, panels_of
@@ -43,8 +50,15 @@ _FIGURES = (
     claims,
     log_risk,
     risk_over_time,
+    richness,
+    rank_abundance,
 )
 _KINDS = {each.__name__: each for each in _FIGURES}
+_OF_MANY = {
+    "phase_diagram": richness,
+    "extinction_probability": share_lost,
+    "rank_abundance": rank_abundance,
+}
 _OF_CASES = {
     "phase_diagram": outcomes_of_cases,
     "distributions": distributions,
@@ -64,11 +78,21 @@ def draw(
     """`trace` gives the trajectories of a summary of one cell, which does not hold
     them."""
     with styled():
+        if kind == "members" and ("sample_path" in dataset or "simulated" in dataset):
+            cell = dataset.isel(dict.fromkeys(axes_of(dataset), slice(1)))
+            traced = (
+                cell if "sample_path" in cell else trace(panels_of(cell, 1)[0].data)
+            )
+            return members(
+                traced.isel(dict.fromkeys(axes_of(traced), 0)), dataset.attrs["title"]
+            )
         if "sample_path" in dataset:
             return next(_portraits(dataset))[1]()
         if "simulated" not in dataset or "settings" not in dataset.attrs:
             fix = "pass what `ecosweep.sweep` or `ecosweep.open_results` returns."
             raise InputError(f"this is not a summary.\n  Fix: {fix}")
+        if has_many(dataset, "species") and kind != "richness":
+            return _of_many(dataset, kind, trace)
         if kind in _OF_CASES and _has_cases(dataset):
             return _OF_CASES[kind](
                 dataset
@@ -116,22 +140,38 @@ def draw(
         return _KINDS[kind](panels)
 
 
+def _of_many(
+    summary: xr.Dataset, kind: str, trace: Callable[[xr.Dataset], xr.Dataset]
+) -> Figure:
+    if kind not in _OF_MANY:
+        raise InputError(
+            f"'{kind}' is not drawn for so many species.\n  Fix: draw 'richness', "
+            "'rank_abundance' or 'members'; or choose a few, with "
+            "`summary.sel(species=[…])`."
+        )
+    panels = panels_of(summary, MOST_FACETS)
+    if kind == "phase_diagram" and not panels[0].plane:
+        return _one_cell(panels[0], trace(panels[0].data))
+    return _OF_MANY[kind](panels)
+
+
 def _has_cases(summary: xr.Dataset) -> bool:
     return bool(case_columns(summary)) and summary.sizes.get(CASE, 1) > 1
 
 
 def _one_cell(panel: Panel, traced: xr.Dataset) -> Figure:
-    model, names = (
-        json.loads(panel.data.attrs["model"]),
-        panel.data["species"].values.tolist(),
-    )
-    groups = model.get("species") or {name: [name] for name in model["state"]}
+    cell = traced.isel(dict.fromkeys(axes_of(traced), 0))
+    names = panel.data["species"].values.tolist()
+    if has_many(cell, "variable"):
+        persisting = np.count_nonzero(panel["simulated"] == PERSISTS)
+        said = f"{persisting:,} of {len(names):,} species persist"
+        said = f"{names[0]}: {panel['simulated'][0]}" if len(names) == 1 else said
+        return members(cell, f"{panel.title} ({said})")
+    model = json.loads(panel.data.attrs["model"])
+    groups = json.loads(cell.attrs.get("stages", "null")) or model.get("species")
+    groups = groups or {name: [name] for name in model["state"]}
     owner = {variable: names.index(name) for name in names for variable in groups[name]}
-    return one_cell(
-        panel,
-        traced.isel(dict.fromkeys(axes_of(traced), 0)),
-        list(map(owner.get, traced["variable"].values.tolist())),
-    )
+    return one_cell(panel, cell, list(map(owner.get, cell["variable"].values.tolist())))
 
 
 def _portraits(traced: xr.Dataset) -> Iterator[tuple[str, Drawing]]:
@@ -147,7 +187,7 @@ def _portraits(traced: xr.Dataset) -> Iterator[tuple[str, Drawing]]:
         )
         yield (
             "trajectories" + (f"_{number:02}" if len(cells) > 1 else ""),
-            partial(portrait, cell, title),
+            partial(members if has_many(cell, "variable") else portrait, cell, title),
         )
 
 
@@ -155,6 +195,13 @@ def _figures(
     summary: xr.Dataset, traced: xr.Dataset | None
 ) -> Iterator[tuple[str, Drawing]]:
     panels = panels_of(summary, MOST_FACETS)
+    if has_many(summary, "species"):
+        figures = {name: partial(drawing, panels) for name, drawing in _OF_MANY.items()}
+        if traced is not None and not panels[0].plane:
+            figures["phase_diagram"] = partial(_one_cell, panels[0], traced)
+        yield from figures.items()
+        yield from _portraits(traced) if traced is not None and panels[0].plane else ()
+        return
     if _has_cases(summary):
         yield from (
             (name, partial(drawing, summary)) for name, drawing in _OF_CASES.items()

@@ -3,10 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
+from seaborn import blend_palette
 
 from ecosweep.common.arrays import Ints, Texts
 from ecosweep.outputs.verdicts import DEPENDS, PERSISTS, UNKNOWN
 
+MOST_NAMED = 8
+"""Species. More have too many sets of survivors for each to get a colour."""
+RICHNESS_SHADES = ["#3B3B4F", "#3F7F93", "#8CC7A1", "#F1F7E1"]
+_CLASSES = 10
 CHANCE, UNDECIDED = "chance decides", "undecided"
 # Darker means fewer survivors, so the regions stay apart in grey and under the common
 # kinds of colour blindness.
@@ -30,6 +35,8 @@ def outcomes(
 ) -> tuple[list[Ints], list[tuple[str, str]]]:
     """For arrays of [..., species], a code for each cell; and each code's label and
     colour."""
+    if len(species) > MOST_NAMED:
+        return _by_richness(len(species), verdicts)
     bits = 2 ** np.arange(len(species))
     kinds = [
         np.select(
@@ -63,6 +70,27 @@ def outcomes(
     return [order[np.searchsorted(np.sort(present), each)] for each in kinds], [
         named[kind] for kind in present
     ]
+
+
+def _by_richness(
+    count: int, verdicts: Sequence[Texts]
+) -> tuple[list[Ints], list[tuple[str, str]]]:
+    """In a few classes, of about equal width."""
+    edges = np.unique(np.linspace(0, count + 1, _CLASSES + 1).round().astype(int))
+    colours = blend_palette(RICHNESS_SHADES, len(edges) - 1).as_hex()
+    kinds = [
+        (" to ".join(dict.fromkeys([str(low), str(high - 1)])) + " persist", colour)
+        for low, high, colour in zip(edges, edges[1:], colours, strict=False)
+    ]
+    codes = [
+        np.where(
+            (each == UNKNOWN).all(axis=-1),
+            len(kinds),
+            np.searchsorted(edges, (each == PERSISTS).sum(axis=-1), "right") - 1,
+        )
+        for each in verdicts
+    ]
+    return codes, [*kinds, (UNDECIDED, _UNDECIDED)]
 
 
 def _rank(kind: int) -> tuple[bool, int, int]:

@@ -19,7 +19,6 @@ from ecosweep.common.errors import Place
 from ecosweep.common.faults import attempted, warn
 from ecosweep.common.files import PACKAGE
 from ecosweep.model.spec.display import equations_in_latex
-from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.schema import ClaimSpec, ModelSpec
 from ecosweep.outputs.notes import ClaimResult, Notes, Statement
 from ecosweep.outputs.verdicts import (
@@ -36,6 +35,7 @@ from ecosweep.outputs.verdicts import (
 )
 from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.reading.fields import validated
+from ecosweep.reading.table_values import TableSpec
 from ecosweep.reading.text import typeset
 from ecosweep.report import mathml
 from ecosweep.report.cases import shares_in_words
@@ -161,12 +161,12 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         "title": summary.attrs["title"],
         "equations": equations_of(summary.attrs["model"]),
         "parameters": [
-            (typeset(name), Text.of(text, Place()).text)
+            (typeset(name), _briefly(text))
             for name, text in values.items()
             if name not in varied
         ]
         + [
-            (f"{typeset(name)}(0)", text)
+            (f"{typeset(name)}(0)", _briefly(text))
             for name, text in starts.items()
             if name not in varied
         ],
@@ -193,6 +193,13 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         }
         | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
     }
+
+
+def _briefly(value: Any) -> str:
+    """A parameter's, as it was stored."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_briefly, value))}]"
+    return value if isinstance(value, str) else str(TableSpec.model_validate(value))
 
 
 def _reasons(summary: xr.Dataset) -> list[str]:

@@ -111,16 +111,22 @@ def _verdict(panel: Panel, species: int) -> str:
 
 
 def _is_regime(cell: xr.Dataset, index: int) -> bool:
+    """It is the last variable, and is not under `state`."""
+    name, model = cell["variable"].values[index], json.loads(cell.attrs["model"])
     return (
-        cell["variable"].values[index] not in json.loads(cell.attrs["model"])["state"]
+        "switching" in model
+        and name.rstrip("_") == "regime"
+        and name not in model["state"]
     )
 
 
 def _draw_regime(over_time: Axes, density: Axes, cell: xr.Dataset, index: int) -> None:
     """That of the first path, which is the one drawn in full colour."""
+    from ecosweep.model.spec.schema import ModelSpec  # It loads sympy.
+
     time, count = (
         cell["time"].values,
-        len(json.loads(cell.attrs["model"])["switching"]["generator"]),
+        ModelSpec.model_validate_json(cell.attrs["model"]).regimes,
     )
     over_time.step(
         time,

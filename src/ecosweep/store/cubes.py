@@ -20,7 +20,7 @@ from ecosweep.common.arrays import Array
 from ecosweep.common.errors import ResultsError
 from ecosweep.common.files import atomically, read_json
 from ecosweep.engine.records import RECORDS, Records
-from ecosweep.plan.chunks import Chunk, chunk_shape
+from ecosweep.plan.chunks import Chunk, chunk_paths, chunk_shape
 from ecosweep.store.arrays import CODEC
 
 _VERDICTS = ("simulated", "theory")
@@ -74,7 +74,11 @@ def _encoded(
 
 
 def write_cube(dataset: xr.Dataset, path: Path, axes: list[str]) -> None:
-    grid = chunk_shape(tuple(dataset.sizes[axis] for axis in axes), 1)
+    grid = chunk_shape(
+        tuple(dataset.sizes[axis] for axis in axes),
+        1,
+        chunk_paths(dataset.sizes.get("species", 1)),
+    )
     chunks = {
         name: grid + each.shape[len(axes) :] for name, each in dataset.data_vars.items()
     }
@@ -128,7 +132,7 @@ def describe_paths(
             files,
             name,
             shape,
-            chunk_shape(shape, like.shape[1]),
+            chunk_shape(shape, like.shape[1], chunk_paths(frame.sizes["species"])),
             like,
             replicates,
             _ARRAY_DIMENSIONS=dimensions,

@@ -1,23 +1,23 @@
 """The theory of a system at many points, told in terms of the file's species."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 import sympy
 
-from ecosweep.common.arrays import Columns, Floats, Ints, Mask, Texts, table_at, texts
+from ecosweep.common.arrays import table_at
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.long_run import lasting
 from ecosweep.model.boundary.signs import Sign
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.classes import in_classes
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.outputs.verdicts import UNKNOWN
 from ecosweep.theory import causes
+from ecosweep.theory.assessment import MEAN_SQUARE, Assessment, Fates
 from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.large.assess import assess_large
 from ecosweep.theory.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
 from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.verdicts.communities import Communities
@@ -26,121 +26,13 @@ from ecosweep.theory.verdicts.mean_square import mean_square_exponent, quiet_equ
 from ecosweep.theory.verdicts.verdict import verdict
 from ecosweep.theory.verdicts.walk import TooManyFacesError
 
-Quantity = tuple[str, tuple[str, ...]]
-"""An invader and the residents, by name."""
-MEAN_SQUARE: Quantity = ("", ())
-
-
-@dataclass(frozen=True)
-class Fates(Columns):
-    """As [point, species]."""
-
-    verdicts: Texts
-    bases: Texts
-    causes: Texts
-    """One of `theory.causes`, or empty."""
-    reasons: Texts
-    """The cause in full, with the variable to blame."""
-
-
-@dataclass(frozen=True)
-class Community:
-    """A set of species. Masks are [point]."""
-
-    coexists: Mask
-    attracts: Mask
-    rates: dict[int, Estimates] = field(default_factory=dict)
-    """Of each species outside it."""
-
-
-@dataclass(frozen=True)
-class Deciding:
-    """A quantity whose change of sign changes a fate, wherever it `decides`."""
-
-    rate: Estimates
-    decides: Mask
-
-
-@dataclass(frozen=True)
-class Assessment:
-    fates: Fates
-    invasion: list[Estimates]
-    """Each species' rate against the community that persists without it."""
-    present: Mask
-    """[point, species]"""
-    equilibrium: Floats
-    """[point, variable]: an interior equilibrium at which all noise vanishes."""
-    mean_square_exponent: Floats
-    communities: dict[frozenset[int], Community] = field(default_factory=dict)
-    deciding: dict[Quantity, Deciding] = field(default_factory=dict)
-
-    @staticmethod
-    def unknown(
-        system: System, count: int, cause: str = "", culprits: Sequence[str] = ()
-    ) -> "Assessment":
-        shape = (count, len(system.species))
-        columns = (UNKNOWN, "", cause, causes.explained(cause, culprits))
-        return Assessment(
-            fates=Fates(*(texts(shape, each) for each in columns)),
-            invasion=[Estimates.missing(count) for _ in system.species],
-            present=np.ones(shape, dtype=bool),
-            equilibrium=np.full((count, len(system.variables)), np.nan),
-            mean_square_exponent=np.full(count, np.nan),
-        )
-
-    def community(self, members: frozenset[int]) -> Community:
-        """Made on first use."""
-        count, species = self.present.shape
-        if members not in self.communities:
-            rates = {
-                index: Estimates.missing(count)
-                for index in range(species)
-                if index not in members
-            }
-            self.communities[members] = Community(
-                np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), rates
-            )
-        return self.communities[members]
-
-    def quantity(self, name: Quantity) -> Deciding:
-        """Made on first use."""
-        count = len(self.present)
-        return self.deciding.setdefault(
-            name, Deciding(Estimates.missing(count), np.zeros(count, dtype=bool))
-        )
-
-    def absorb(self, rows: Ints, part: "Assessment") -> None:
-        self.fates[rows], self.present[rows] = part.fates, part.present
-        self.equilibrium[rows], self.mean_square_exponent[rows] = (
-            part.equilibrium,
-            part.mean_square_exponent,
-        )
-        for mine, theirs in zip(self.invasion, part.invasion, strict=True):
-            mine[rows] = theirs
-        for members, community in part.communities.items():
-            whole = self.community(members)
-            whole.coexists[rows], whole.attracts[rows] = (
-                community.coexists,
-                community.attracts,
-            )
-            for species, rate in community.rates.items():
-                whole.rates[species][rows] = rate
-        for name, deciding in part.deciding.items():
-            self.quantity(name).rate[rows], self.quantity(name).decides[rows] = (
-                deciding.rate,
-                deciding.decides,
-            )
-
-    def in_order(self) -> list[tuple[frozenset[int], Community]]:
-        return sorted(
-            self.communities.items(), key=lambda item: (len(item[0]), sorted(item[0]))
-        )
-
 
 def assess(
     system: System, points: Points, effort: Effort, rates_only: bool = False
 ) -> Assessment:
     """With `rates_only` there are no verdicts, which is all that a boundary needs."""
+    if isinstance(system, IndexedSystem):
+        return assess_large(system, points, effort, rates_only)
     found = Assessment.unknown(system, len(points))
     of_class = partial(_assess_class, system, effort=effort, rates_only=rates_only)
     for rows, part in in_classes(points, of_class):

@@ -12,7 +12,8 @@ from ecosweep.common.arrays import Array, Floats, Mask
 from ecosweep.model.sde.points import Family
 from ecosweep.outputs.notes import Boundary
 from ecosweep.plan.contours import facets_of, subdivided, zero_lines
-from ecosweep.theory.assess import Assessment, Quantity, assess
+from ecosweep.theory.assess import assess
+from ecosweep.theory.assessment import Assessment, Quantity
 from ecosweep.theory.methods import QUADRATURE, SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
 

@@ -70,6 +70,11 @@ RATIO_DEPENDENT = (
 )
 TANGLED = "the equations conserve something other than separate totals"
 TOO_MANY_COMMUNITIES = "there are more communities than the theory's limit"
+SEVERAL_COMMUNITIES = "different starts lead to different communities"
+NO_STABLE_COMMUNITY = (
+    "no stable community was found that resists all invaders, so the abundances may "
+    "cycle, wander or grow without bound"
+)
 UNSUPPORTED = "no method of the theory supports this kind of term"
 
 _BY_PATHS = "Run a sweep, and read `persistence_probability`."

@@ -14,7 +14,8 @@ from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.points import Family
 from ecosweep.outputs.verdicts import UNKNOWN
 from ecosweep.theory import causes
-from ecosweep.theory.assess import Fates, Quantity, assess
+from ecosweep.theory.assess import assess
+from ecosweep.theory.assessment import Fates, Quantity
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort

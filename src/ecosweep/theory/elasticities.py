@@ -14,10 +14,10 @@ from ecosweep.theory.formulas.forms import INTEGRALS
 from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
 
-_STEP = 1e-3
+STEP = 1e-3
 """In the log of a parameter. A rate that is good to 1e-9 then gives a slope that is
 good to 1e-6, as does the difference itself."""
-_STEP_UNDER_NOISE = 0.05
+STEP_UNDER_NOISE = 0.05
 """For a simulated rate. Its error of 3e-4 then becomes one of 4e-3, and that of the
 difference is less."""
 
@@ -35,14 +35,21 @@ def elasticities(
     names = [
         name
         for name, formula in family.constants.items()
-        if not ("[" in name and formula.free_symbols)
+        if not ("[" in name and formula.free_symbols) and name not in family.fixed
     ]
     found = _from_the_formula(family, names, species, residents)
     if rest := [name for name in names if name not in found]:
         found |= _by_differences(
             family, effort, rest, species, residents, method == SIMULATION
         )
-    return {name: found[name] for name in names}
+    found = {name: found[name] for name in names}
+    # An entry of a list of tables, moved in every regime at once.
+    for name in family.entries:
+        if parts := [
+            value for key, value in found.items() if key.startswith(f"{name}[")
+        ]:
+            found[name] = sum(parts)
+    return found
 
 
 def _from_the_formula(
@@ -72,7 +79,7 @@ def _by_differences(
     residents: tuple[str, ...],
     is_simulated: bool,
 ) -> dict[str, float]:
-    step = _STEP_UNDER_NOISE if is_simulated else _STEP
+    step = STEP_UNDER_NOISE if is_simulated else STEP
     # Two points for each parameter, at which its factor is above and under 1.
     logs = np.kron(np.eye(len(names)), [step, -step])
     factors = {

@@ -8,8 +8,10 @@ import numpy as np
 
 from ecosweep.common.errors import InputError, suggest
 from ecosweep.common.faults import attempted, warn
+from ecosweep.model.sde.indexed import IndexedFamily
 from ecosweep.model.sde.points import Family, Points
-from ecosweep.theory.assess import Assessment, assess
+from ecosweep.theory.assess import assess
+from ecosweep.theory.assessment import Assessment
 from ecosweep.theory.causes import IN_DOUBT, INTERNAL
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.simulation.ergodic import Effort
@@ -71,6 +73,12 @@ class Prediction:
         """`basis`, under the name of its column in the results."""
         return self.basis
 
+    @property
+    def is_kept_whole(self) -> bool:
+        """Whether the model's families are too large for each community to be
+        visited."""
+        return isinstance(self._source.family, IndexedFamily)
+
     def rate(self, species: str, residents: Iterable[str] | None = None) -> float:
         """Against the residents, or by default against the community that persists
         without the species."""
@@ -108,7 +116,20 @@ class Prediction:
         by differences. NaN where there is no rate.
         """
         from ecosweep.theory.elasticities import elasticities
+        from ecosweep.theory.large.elasticities import of_members
 
+        family = self._source.family
+        if isinstance(family, IndexedFamily):
+            number = list(self.verdicts).index(self._known(species))
+            if residents is not None and not self.rate(species, residents) == self.rate(
+                species
+            ):
+                raise InputError(
+                    "in a large model, elasticities are those of the rate against the "
+                    "community that persists without the species.\n  Fix: leave out "
+                    "the residents."
+                )
+            return of_members(family, self._source.effort, number)
         if residents is None:
             value = self.rate(species)
             own = (

@@ -10,7 +10,8 @@ from ecosweep.common.arrays import Floats, rounded
 from ecosweep.common.faults import attempted, warn
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
-from ecosweep.theory.assess import Assessment, Fates, assess
+from ecosweep.theory.assess import assess
+from ecosweep.theory.assessment import Assessment, Fates
 from ecosweep.theory.boundaries import Deciders
 from ecosweep.theory.causes import INTERNAL
 from ecosweep.theory.estimates import Estimates
@@ -132,17 +133,18 @@ def table_of(found: Assessment) -> TheoryTable:
     rates = _side_by_side(
         [found.communities[members].rates[invader] for invader, members in pairs], count
     )
-    relevant = found.present[:, [invader for invader, _ in pairs] or [0]]
+    invasion = _side_by_side(found.invasion, count)
+    # Where no communities were visited, each species has its one rate.
+    relevant = found.present[:, [invader for invader, _ in pairs] or slice(None)]
+    sizes = np.abs((rates if pairs else invasion).value)
     return TheoryTable(
         fates=found.fates,
-        invasion=_side_by_side(found.invasion, count),
+        invasion=invasion,
         invasions=[
             Invasion(invader, tuple(sorted(community))) for invader, community in pairs
         ],
         rates=rates,
-        smallest_rate=np.fmin.reduce(
-            np.where(relevant, np.abs(rates.value), np.nan), axis=1
-        ),
+        smallest_rate=np.fmin.reduce(np.where(relevant, sizes, np.nan), axis=1),
         equilibrium=rounded(found.equilibrium, _EQUILIBRIUM_DIGITS),
         mean_square_exponent=rounded(found.mean_square_exponent, _EXPONENT_DIGITS),
         deciders=Deciders.of(found),

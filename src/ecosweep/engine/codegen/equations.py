@@ -1,18 +1,20 @@
 """A system's terms and names in the form that its kernel wants them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import sympy
 from sympy import Expr
 
-from ecosweep.engine.codegen.printer import identifier, nested
-from ecosweep.engine.runtime.layout import LAST_TIMES, Layout
+from ecosweep.engine.codegen.printer import dot, identifier, nested
+from ecosweep.engine.codegen.rows import Rows, across
+from ecosweep.engine.runtime.layout import LAST_TIMES
 from ecosweep.engine.scheme import Scheme
 from ecosweep.model.boundary.conservation import kept_totals
 from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.sde.events import Tally
 from ecosweep.model.sde.symbols import TIME
-from ecosweep.model.sde.system import System, with_real_roots
+from ecosweep.model.sde.system import Joined, System, with_real_roots
+from ecosweep.model.sde.template import Channel, Template
 from ecosweep.reading.functions import Below, Lagged, present_slope
 
 
@@ -28,7 +30,7 @@ class Equations:
         """The places of the events that come at set times, and of those that come at a
         rate."""
         event_rows = LAST_TIMES + len(self.timed) if system.is_eventful else 0
-        self.layout = Layout(len(system.species), len(system.variables), event_rows)
+        self.layout = Rows(system, event_rows)
         self.names = [f"x{i}_{identifier(system.variables[i].name)}" for i in variables]
         self.owner = {
             stage: number
@@ -98,7 +100,9 @@ class Equations:
         self.totals = [
             total
             for total in kept_totals(system)
-            if self.resting.isdisjoint(total) and total.keys() & self.owner.keys()
+            if self.resting.isdisjoint(total)
+            and total.keys() & self.owner.keys()
+            and len({self.layout.sizes[index] for index in total}) == 1
         ]
         self.flows = [
             sympy.Add(*(weight * system.drift[i] for i, weight in total.items()))
@@ -179,17 +183,49 @@ class Equations:
             + self.names[index]
         )
 
+    def channel(self, number: int) -> Channel:
+        system = self.system
+        return system.channel(number) if isinstance(system, Template) else Channel()
+
+    def has_stages(self, species: int) -> bool:
+        own = self.system.species[species]
+        return len(own.stages) > 1 or isinstance(own, Joined)
+
+    def joined_size(self, stage: int) -> int:
+        """How many members of this variable its species adds up, if any."""
+        is_joined = isinstance(self.system.species[self.owner[stage]], Joined)
+        return self.layout.sizes[stage] * is_joined
+
+    def _logs(self, how: str, stages: Iterable[int], moment: str) -> str:
+        logs = (
+            across(how, self.joined_size(stage), f"{moment}log_{self.names[stage]}")
+            for stage in stages
+        )
+        return nested(how, logs)
+
     def top(self, stages: Iterable[int], moment: str = "") -> str:
         """The log of the largest stage."""
-        return nested(
-            "larger", (f"{moment}log_{self.names[stage]}" for stage in stages)
-        )
+        return self._logs("larger", stages, moment)
 
     def level(self, stages: Iterable[int], moment: str = "") -> str:
         """The log of the stages' total."""
-        return nested(
-            "log_of_sum", (f"{moment}log_{self.names[stage]}" for stage in stages)
+        return self._logs("log_of_sum", stages, moment)
+
+    def total(self, stages: Iterable[int], moment: str = "") -> str:
+        return " + ".join(
+            across("add", self.joined_size(stage), moment + self.names[stage])
+            for stage in stages
         )
+
+    def weighted(self, pairs: Mapping[int, tuple[str, str]]) -> str:
+        """The sum of a product for each of some stages."""
+        if not any(map(self.joined_size, pairs)):
+            return dot(pairs.values())
+        sums = (
+            across("add", self.joined_size(stage), dot([pair]))
+            for stage, pair in pairs.items()
+        )
+        return f"({' + '.join(sums)})"
 
     def abundance(self, index: int, moment: str = "") -> str:
         seen = self.seen(index, moment)
@@ -209,7 +245,15 @@ class Equations:
         for x in (self.names[index] for index in sorted(self.in_ratios)):
             found[f"lowest_{x}"] = f"where(log_{x} > ABSENT, SMALLEST_LOG, ABSENT)"
         for place, each in enumerate(self.scheme.rescalings):
-            own = f"raised_to({each.floor}, {self.top(each.members)})"
+            logs = (
+                across(
+                    "larger",
+                    self.layout.sizes[i] * each.is_joined,
+                    f"log_{self.names[i]}",
+                )
+                for i in each.members
+            )
+            own = f"raised_to({each.floor}, {nested('larger', logs)})"
             lift = nested(
                 "smaller", [own, *(f"lift{source}" for source in each.sources)]
             )

@@ -16,14 +16,17 @@ from contextlib import AbstractContextManager, nullcontext
 import sympy
 from sympy import Expr
 
+from ecosweep.common.hashing import GOLDEN
 from ecosweep.engine.codegen.inputs import Inputs
 from ecosweep.engine.codegen.printer import Printer
+from ecosweep.engine.codegen.rows import across, in_any
 from ecosweep.engine.codegen.thresholds import has_ended
 from ecosweep.engine.runtime import layout as at
-from ecosweep.engine.runtime.layout import GOLDEN
 from ecosweep.model.boundary.invariant_planes import is_remainder
+from ecosweep.model.sde.events import JUMP
 from ecosweep.model.sde.means import log_of
 from ecosweep.model.sde.symbols import TIME
+from ecosweep.model.sde.template import laid_end_to_end
 from ecosweep.reading.chance import UniformDraw, draws_in
 
 _WAIT, _KIND, _FIRST_DRAW = 1, 2, 3
@@ -83,17 +86,26 @@ class EventWriter:
     def write_rates(self, printer: Printer, prefix: str) -> None:
         """The sums of the random events' rates so far, of which the last is Λ."""
         for number, rate in enumerate(self.model.rates):
-            code = self.source.named(printer(rate))
+            code, size = self.source.named(printer(rate)), self.processes(number)
             if rate.free_symbols & self.system.varying - {
                 self.system.variables[i] for i in self.system.regimes
             }:
                 # Where a rate is 0/0, nobody is there to have an event.
-                self.add(f"hazard = where({code} * dt < NEGATIVE_RATE, nan, hazard)")
+                least = f"-{across('larger', size, f'-{code}')}" if size else code
+                self.add(f"hazard = where({least} * dt < NEGATIVE_RATE, nan, hazard)")
                 code = f"larger({code}, 0.0)"
+            if size:
+                self.add(f"{prefix}own_rate{number} = {code}")
+                code = across("add", size, f"{prefix}own_rate{number}")
             self.add(
                 f"{prefix}rates{number} = "
                 + (f"{prefix}rates{number - 1} + {code}" if number else code)
             )
+
+    def processes(self, number: int) -> int:
+        """How many members have this random event, each by itself."""
+        event = self.system.events[self.model.random[number]]
+        return self.system.size_of(sympy.Symbol(event.name)) * (event.kind == JUMP)
 
     @property
     def total(self) -> str:
@@ -103,14 +115,15 @@ class EventWriter:
     def echoes(self) -> dict[str, str]:
         """The delays that bring leaps back, by the name of the mask that says one is
         back now."""
+        return {name: self.model.constant(lag) for name, lag in self._echoes.items()}
+
+    @property
+    def _echoes(self) -> dict[str, Expr]:
         leaping = [self.system.variables[index] for index in self.model.leaping]
         lags = dict.fromkeys(
             node.args[1] for node in self.system.lags if node.args[0] in leaping
         )
-        return {
-            f"due_echo{number}": self.model.constant(lag)
-            for number, lag in enumerate(lags)
-        }
+        return {f"due_echo{number}": lag for number, lag in enumerate(lags)}
 
     def cut_step(self) -> None:
         """Given h, which is at most the time that is left."""
@@ -126,6 +139,9 @@ class EventWriter:
                 f"next_echo(lanes, {self.row(0)}, stop - left, {lag}, "
                 f"{len(self.model.columns)})"
             )
+            # Each member may have its own delay, and the first to come back counts.
+            if size := self.system.size_of(self._echoes[name]):
+                untils[name] = f"-{across('larger', size, f'-{untils[name]}')}"
         for name, time in untils.items():
             self.add(
                 f"until_{name} = {time} - (stop - left)",
@@ -220,7 +236,7 @@ class EventWriter:
             f"ordinary_log(uniform({_along('stream', _WAIT)})), hazard)"
         )
         chosen = {places[0]: "due_random"}
-        if len(places) > 1 or prefix:
+        if len(places) > 1 or prefix or self.processes(0):
             self.add(
                 f"pick = uniform({_along('stream', _KIND)}) * {prefix}{self.total}",
                 "unchosen = due_random",
@@ -231,7 +247,20 @@ class EventWriter:
                     f"chosen{number} = unchosen & (pick < {prefix}rates{number})",
                     f"unchosen = unchosen & ~chosen{number}",
                 )
+                if size := self.processes(number):
+                    chosen[place] = self.chosen_member(number, size, prefix)
         self.apply(chosen, "due_random", printer, "now")
+
+    def chosen_member(self, number: int, size: int, prefix: str) -> str:
+        """What is left of the pick chooses it, by the members' shares of the rate."""
+        rate = f"{prefix}own_rate{number}"
+        self.add(
+            f"rest = pick - {prefix}rates{number - 1}" if number else "rest = pick",
+            f"earlier = preceding(m{size}, {rate})",
+            f"struck{number} = chosen{number} & (earlier <= rest) & "
+            f"(rest < earlier + {rate})",
+        )
+        return f"struck{number}"
 
     def drawn(self, places: list[int], due: str, stream: int, time: str) -> Printer:
         """A printer for the moment before these events, with their draws."""
@@ -241,23 +270,28 @@ class EventWriter:
             for place in places
         )
         known: dict[Expr, str] = {TIME: time}
+        sizes = [self.system.size_of(draw) for draw in draws]
+        places_of = laid_end_to_end(sizes)
+        count = sum(map(len, places_of))
         if draws or stream == at.RANDOM_STREAM:
             moved = (
-                "recast(recast(stream) + "
-                f"{(_FIRST_DRAW + 2 * len(draws)) * GOLDEN % 2**64})"
+                f"recast(recast(stream) + {(_FIRST_DRAW + 2 * count) * GOLDEN % 2**64})"
             )
             self.add(
                 f"stream = load(lanes, {self.row(stream)})",
                 f"store(lanes, {self.row(stream)}, where({due}, {moved}, stream))",
             )
         spare = ""
-        for number, draw in enumerate(draws):
+        for draw, size, own in zip(draws, sizes, places_of, strict=True):
+            stream_at = f"further(stream, 2 * m{size})" if size else "stream"
             first, second = (
-                f"uniform({_along('stream', _FIRST_DRAW + 2 * number + each)})"
+                f"uniform({_along(stream_at, _FIRST_DRAW + 2 * own.start + each)})"
                 for each in (0, 1)
             )
             if isinstance(draw, UniformDraw):
                 code = first
+            elif size:
+                code = f"sqrt(-2.0 * ordinary_log({first})) * cos(tau * {second})"
             elif spare:
                 code, spare = spare, ""
             else:
@@ -374,7 +408,7 @@ class EventWriter:
 
         if (
             owner is not None
-            and len(self.system.species[owner].stages) == 1
+            and not model.has_stages(owner)
             and not model.scheme.reaches_zero[owner]
         ):
             # By its factor, which is right at any depth.
@@ -422,7 +456,7 @@ class EventWriter:
     def watch_level(self, index: int, due: str, time: str) -> None:
         model, stages = self.model, self.system.species[index].stages
         if (
-            len(stages) > 1
+            model.has_stages(index)
             and stages[0] in model.living
             and stages[0] not in model.can_reach_zero
         ):
@@ -439,9 +473,7 @@ class EventWriter:
         self.touch(index, f"{due} & (level <= threshold{index})", due, time)
 
     def watch_amount(self, index: int, due: str, time: str) -> None:
-        total = " + ".join(
-            self.model.names[stage] for stage in self.system.species[index].stages
-        )
+        total = self.model.total(self.system.species[index].stages)
         self.touch(index, f"{due} & ({total} <= limit{index})", due, time)
         self.add(f"limit{index} = where(touched, nan, limit{index})")
 
@@ -466,7 +498,7 @@ class EventWriter:
                 f"{name} = where(absorbed & ({name} == {name}), {nothing}, {name})"
             )
 
-    def keep(self, mask: str, value: str, column: int) -> None:
+    def keep(self, mask: str, value: str, column: int | str) -> None:
         self.add(
             f"remember(lanes, {self.row(0)}, {mask}, {value}, {column}, "
             f"{len(self.model.columns)})"
@@ -475,7 +507,10 @@ class EventWriter:
     def keep_leap(self, due: str, moved: list[int]) -> None:
         model = self.model
         if changes := [
-            f"~(after_{model.names[i]} == {model.coordinate(i)})"
+            in_any(
+                model.layout.sizes[i],
+                f"~(after_{model.names[i]} == {model.coordinate(i)})",
+            )
             for i in model.leaping
             if i in moved
         ]:
@@ -485,18 +520,18 @@ class EventWriter:
                 f"{len(model.columns)})"
             )
             for index in model.leaping:
-                before, column = model.coordinate(index), model.leap_column(index)
-                self.keep("is_first", before, column)
+                before = model.coordinate(index)
+                self.keep("is_first", before, model.leap_column(index))
                 self.keep(
                     "has_leapt",
                     f"after_{model.names[index]}" if index in moved else before,
-                    column + 1,
+                    model.leap_column(index, is_after=True),
                 )
 
     def remember(self) -> None:
         model = self.model
         self.add(f"turn_ring(lanes, {self.row(0)}, due_entry)")
-        for column, index in enumerate(model.delayed):
-            self.keep("due_entry", model.coordinate(index), column)
+        for index in model.delayed:
+            self.keep("due_entry", model.coordinate(index), model.column(index))
         if model.leaping:
             self.keep("due_entry", "every(NEVER)", len(model.columns) - 1)

@@ -19,9 +19,11 @@ from sympy import Expr
 
 from ecosweep.engine.codegen.events import EventWriter
 from ecosweep.engine.codegen.inputs import Inputs
+from ecosweep.engine.codegen.loops import Loops
 from ecosweep.engine.codegen.operations import count_operations
 from ecosweep.engine.codegen.passes import laid_out
 from ecosweep.engine.codegen.printer import Printer, Source, dot, nested, squares
+from ecosweep.engine.codegen.rows import across, in_any, place
 from ecosweep.engine.codegen.thresholds import (
     has_ended,
     near,
@@ -36,6 +38,7 @@ from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.scheme import Scheme
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.system import System
+from ecosweep.model.sde.template import Template, laid_end_to_end
 from ecosweep.reading.chance import regime_count
 
 _HEAD = '''\
@@ -65,8 +68,9 @@ def entry(batch, normals, count):
 
 _FOR_EVENTS = """from ecosweep.engine.runtime.events import *
 from ecosweep.engine.runtime.delays import *
-from ecosweep.engine.runtime.random import uniform
+from ecosweep.engine.runtime.random import further, uniform
 """
+_FOR_FAMILIES = "from ecosweep.engine.runtime.tables import multiply\n"
 
 
 @dataclass(frozen=True)
@@ -79,33 +83,42 @@ class Generated:
 @lru_cache(maxsize=64)
 def generate(system: System, scheme: Scheme) -> Generated:
     writer = _Writer(system, scheme)
-    source = writer.write()
+    source, layout = writer.write(), writer.layout
     event_layout = writer.event_layout() if system.is_eventful else None
-    noises = len(system.brownians)
-    inputs = {"zero": "every(0.0)"}
-    for name in ("dt", "tolerance", "stop"):
-        inputs[name] = f"load(lanes, {name.upper()})"
-    for index, (name, _) in enumerate(source.coefficients):
-        inputs[name] = f"load(lanes, {writer.layout.coefficient(index)})"
-    for k in range(noises):
-        inputs[f"normal{k}"] = f"load(normals[vector], step * {noises} + {k})"
-    step = (
+    inputs, imports = writer.inputs(), _FOR_EVENTS * system.is_eventful
+    steps = (
         lines
         for lines, flag in zip(source.passes[1:-1], source.flags[1:-1], strict=True)
         if not flag
     )
+    if isinstance(system, Template):
+        loops = Loops(inputs, layout.size_of_name)
+        body, imports = (
+            loops.laid_out(source.passes, source.flags),
+            imports + _FOR_FAMILIES,
+        )
+        stages, workspace = system.member_stages, loops.rows + 1
+    else:
+        body = laid_out(source.passes, source.flags, inputs)
+        stages, workspace = tuple(species.stages for species in system.species), 0
     kernel = Kernel(
-        source=_HEAD.format(imports=_FOR_EVENTS * system.is_eventful)
-        + laid_out(source.passes, source.flags, inputs),
-        stages=tuple(species.stages for species in system.species),
-        variables=len(system.variables),
-        noises=noises,
-        operations=sum(map(count_operations, step)),
-        coefficients=len(source.coefficients),
+        source=_HEAD.format(imports=imports) + body,
+        stages=stages,
+        variables=layout.flat.variable_count,
+        noises=sum(map(len, writer.normals)),
+        operations=sum(map(count_operations, steps)) * max(1, *layout.sizes),
+        coefficients=sum(map(len, writer.coefficient_columns())),
         restores_totals=bool(writer.totals),
-        reaches_zero=scheme.reaches_zero,
-        arriving=scheme.arriving,
+        reaches_zero=tuple(
+            reaches
+            for reaches, members in zip(
+                scheme.reaches_zero, layout.species_members, strict=True
+            )
+            for _ in members
+        ),
+        arriving=layout.of_species(scheme.arriving),
         event_layout=event_layout,
+        workspace=workspace,
     )
     return Generated(kernel, tuple(formula for _, formula in source.coefficients))
 
@@ -122,6 +135,32 @@ class _Writer(Inputs):
             if index not in system.resting_species
         ]
         """The species that move between events."""
+        self.channels = list(map(self.channel, range(len(system.brownians))))
+        self.normals = laid_end_to_end([each.sources for each in self.channels])
+        """The places of each channel's normals among those of a step."""
+
+    def coefficient_columns(self) -> list[range]:
+        formulas = (formula for _, formula in self.source.coefficients)
+        return laid_end_to_end(list(map(self.system.size_of, formulas)))
+
+    def inputs(self) -> dict[str, str]:
+        """The code that reads each name that no line sets."""
+        found = {"zero": "every(0.0)"}
+        for name in ("dt", "tolerance", "stop"):
+            found[name] = f"load(lanes, {name.upper()})"
+        for (name, formula), columns in zip(
+            self.source.coefficients, self.coefficient_columns(), strict=True
+        ):
+            first = self.layout.flat.coefficient(columns.start)
+            found[name] = f"load(lanes, {place(first, self.system.size_of(formula))})"
+        count = sum(map(len, self.normals))
+        for k, (channel, own) in enumerate(
+            zip(self.channels, self.normals, strict=True)
+        ):
+            name = f"normal{k}" if channel.mixing is None else f"unmixed{k}"
+            row = f"step * {count} + {place(own.start, channel.sources)}"
+            found[name] = f"load(normals[vector], {row})"
+        return found
 
     def write(self) -> Source:
         self.source.begin_pass("The paths as the last block left them.")
@@ -175,23 +214,24 @@ class _Writer(Inputs):
         return self.source
 
     def event_layout(self) -> EventLayout:
-        def column(value: Expr) -> int:
+        def columns(value: Expr) -> range:
             name = self.source.coefficient(value)
-            return [each for each, _ in self.source.coefficients].index(name)
+            names = [each for each, _ in self.source.coefficients]
+            return self.coefficient_columns()[names.index(name)]
 
         regimes = (
             max(map(regime_count, self.system.terms())) if self.system.regimes else 0
         )
         return EventLayout(
             timed=len(self.timed),
-            amounts=tuple(self.amounts),
-            counts=self.scheme.counts,
-            regimes=tuple(self.system.regimes) if regimes else (),
+            amounts=self.layout.of_variables(self.amounts),
+            counts=self.layout.of_variables(self.scheme.counts),
+            regimes=self.layout.of_variables(self.system.regimes) if regimes else (),
             first_chances=tuple(
-                column(share(k + 1, at_first=True)) for k in range(regimes)
+                columns(share(k + 1, at_first=True))[0] for k in range(regimes)
             ),
             delayed=tuple(self.columns),
-            delays=tuple(column(node.args[1]) for node in self.system.lags),
+            delays=tuple(k for node in self.system.lags for k in columns(node.args[1])),
             is_exact=self.is_exact,
         )
 
@@ -230,6 +270,11 @@ class _Writer(Inputs):
 
     def drift_and_noise(self) -> None:
         printer = self.printer("")
+        for k, channel in enumerate(self.channels):
+            if channel.mixing is not None:
+                self.add(
+                    f"normal{k} = {self.source.applied(channel.mixing, f'unmixed{k}')}"
+                )
         for number, gap in enumerate(self.gaps):
             self.add(f"gap{number} = {printer(gap)}")
         for index, x in ((index, self.names[index]) for index in self.moving):
@@ -285,7 +330,9 @@ class _Writer(Inputs):
         x, owner = self.names[index], self.owner[index]
         stages = self.system.species[owner].stages
         # Only the largest stage can take the total to the threshold.
-        or_minor = f" | (log_{x} < {self.top(stages)})" if len(stages) > 1 else ""
+        or_minor = (
+            f" | (log_{x} < {self.top(stages)})" if self.has_stages(owner) else ""
+        )
         unfloored = f"fma(variance_{x}, VARIANCE_NEAR_ZERO, abs(log_drift_{x}))"
         floored = f"smaller(unfloored_rate_{x}, SHORTEST_NEAR_ZERO * rate_of_dt)"
         self.add(
@@ -309,13 +356,11 @@ class _Writer(Inputs):
         )
 
     def step_size(self) -> None:
-        self.add(
-            "step_rate = "
-            + nested(
-                "larger",
-                [f"step_rate_{self.names[i]}" for i in self.moving] or ["zero"],
-            )
-        )
+        rates = [
+            across("larger", self.layout.sizes[i], f"step_rate_{self.names[i]}")
+            for i in self.moving
+        ]
+        self.add(f"step_rate = {nested('larger', rates or ['zero'])}")
         if self.system.is_eventful:
             self.add("h = left" if self.is_exact else "h = smaller(dt, left)")
             self.add(
@@ -412,10 +457,7 @@ class _Writer(Inputs):
             if index not in self.owner:
                 self.add(f"{x} = new_{x} + corrector_{x}")
                 continue
-            if (
-                index in self.can_reach_zero
-                or len(self.system.species[self.owner[index]].stages) > 1
-            ):
+            if index in self.can_reach_zero or self.has_stages(self.owner[index]):
                 self.add(f"corrector_{x} = of_an_inflow(corrector_{x})")
             self.add(
                 f"old_log_{x} = log_{x}",
@@ -430,6 +472,12 @@ class _Writer(Inputs):
                 )
 
     def raise_alarm(self) -> None:
+        if any(self.layout.sizes):
+            # Each family has its own loop.
+            alarms = [f"abs(corrector_{self.names[i]}) > SLIGHT" for i in self.living]
+            alarms += [near(self, index) for index in self.stepped]
+            self.add(*(f"alarm = alarm | some({each})" for each in alarms))
+            return
         largest = nested(
             "larger", (f"abs(corrector_{self.names[index]})" for index in self.living)
         )
@@ -463,19 +511,20 @@ class _Writer(Inputs):
                 f"store(lanes, {self.layout.variable(index, at.VALUE)}, {coordinate})",
                 f"store(lanes, {row}, load(lanes, {row}) + {area} * 0.5{unlifted})",
             )
-            finite.append(
+            is_finite = (
                 f"(log_{x} < LARGEST_LOG)"
                 if index in self.owner
                 else f"(abs({x}) < HUGE)"
             )
+            size = self.layout.sizes[index]
+            finite.append(f"~{in_any(size, f'~{is_finite}')}" if size else is_finite)
         for index, species in enumerate(self.system.species):
             row, level = (
                 self.layout.species(index, at.LEVEL),
                 self.level(species.stages),
             )
             if species.stages[0] in self.amounts:
-                total = " + ".join(self.names[stage] for stage in species.stages)
-                self.add(f"level = level_of({total})")
+                self.add(f"level = level_of({self.total(species.stages)})")
                 self.add(
                     f"gain{index} = where(level > ABSENT, log_change(load(lanes, "
                     f"{row}), level), 0.0)"

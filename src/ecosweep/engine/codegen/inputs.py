@@ -6,16 +6,19 @@ from sympy import Expr
 
 from ecosweep.engine.codegen.equations import Equations
 from ecosweep.engine.codegen.printer import Printer, Source
+from ecosweep.engine.codegen.rows import place
 from ecosweep.engine.runtime.layout import WHEN
 from ecosweep.engine.scheme import Scheme
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import System
+from ecosweep.model.sde.template import Template
 
 
 class Inputs(Equations):
     def __init__(self, system: System, scheme: Scheme) -> None:
         super().__init__(system, scheme)
-        self.source = Source()
+        matrices = system.matrices if isinstance(system, Template) else []
+        self.source = Source({k: system.shapes.matrices[k].shape for k in matrices})  # type: ignore[attr-defined]
         self.add = self.source.add
         self.numbers: dict[tuple[Expr, Expr], str] = {}
         self.delayed = sorted(
@@ -34,14 +37,20 @@ class Inputs(Equations):
         """The delayed variables whose leaps are kept. What is counted leaps too often,
         and generations on entries."""
         self.columns = [
-            *self.delayed,
-            *sorted(2 * self.leaping),
+            *self.layout.of_variables(self.delayed),
+            *sorted(2 * self.layout.of_variables(self.leaping)),
             *[WHEN] * bool(self.leaping),
         ]
         """The variable in each column of the past."""
 
-    def leap_column(self, index: int) -> int:
-        return len(self.delayed) + 2 * self.leaping.index(index)
+    def column(self, index: int) -> str:
+        first = self.columns.index(self.layout.members[index].start)
+        return place(first, self.layout.sizes[index])
+
+    def leap_column(self, index: int, is_after: bool = False) -> str:
+        leaps_from = len(self.layout.of_variables(self.delayed))
+        first = self.columns.index(self.layout.members[index].start, leaps_from)
+        return place(first + is_after, self.layout.sizes[index], 2)
 
     def constant(self, value: Expr) -> str:
         return Printer(self.source, {}, None, self.numbers)(value)
@@ -102,7 +111,7 @@ class Inputs(Equations):
             rows, present = self.layout.event(0), self.coordinate(index, moment)
             given = (
                 f"lanes, {rows}, stop - left, {lag}, {present}, "
-                f"{self.delayed.index(index)}, {len(self.columns)}"
+                f"{self.column(index)}, {len(self.columns)}"
             )
             if index in self.leaping:
                 # The end of a step sees what came before a leap, and the start of the

@@ -9,6 +9,7 @@ from functools import reduce
 import sympy
 from sympy import Expr, Symbol
 
+from ecosweep.model.sde.members import Applied
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.chance import InRegime
 from ecosweep.reading.functions import (
@@ -60,7 +61,9 @@ class Source:
     """Lines of code, and the coefficients that they read. Numbers are coefficients too,
     so that sweeps which differ in numbers alone share a kernel."""
 
-    def __init__(self) -> None:
+    def __init__(self, matrices: Mapping[int, tuple[int, int]] | None = None) -> None:
+        self.matrices = matrices or {}
+        """The rows and columns of each that the kernel may apply, by its number."""
         self.passes: list[list[str]] = []
         self.flags: list[str] = []
         """For each pass, the flag that must be set for it to run, if any."""
@@ -88,6 +91,11 @@ class Source:
         self._count += 1
         self.add(f"{stem}{self._count} = {code}")
         return f"{stem}{self._count}"
+
+    def applied(self, matrix: int, code: str) -> str:
+        rows, columns = self.matrices[matrix]
+        number = list(self.matrices).index(matrix)
+        return self.named(f"applied({number}, m{columns}, {rows}, {code})", "others")
 
     def coefficient(self, value: Expr) -> str:
         for name, known in self.coefficients if value.free_symbols else ():
@@ -124,7 +132,7 @@ class Printer:
         return self.known[node]
 
     def varies(self, node: Expr) -> bool:
-        return bool(node.free_symbols & self.varying)
+        return bool(node.free_symbols & self.varying) or node.has(Applied)
 
     def shortened(self, code: str) -> str:
         return self.source.named(code) if len(code) > _LONG else code
@@ -138,6 +146,8 @@ class Printer:
             return self.power(node)
         if node.func == sympy.log and node.args[0] in self.logs:
             return self.logs[node.args[0]]
+        if node.func == Applied:
+            return self.source.applied(int(node.args[0]), self(node.args[2], node))
         if node.func == InRegime:
             return f"where({self(node.args[0])} == {float(node.args[1])}, 1.0, 0.0)"
         if node.func == Remainder:

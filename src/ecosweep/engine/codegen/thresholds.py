@@ -7,31 +7,42 @@ s_i σ_ik and the drift Σ_i s_i f_i less half their variance.
 
 from ecosweep.engine.codegen.equations import Equations
 from ecosweep.engine.codegen.printer import Source, dot, squares
+from ecosweep.engine.codegen.rows import across
 
 
 def _variance(model: Equations, index: int) -> str:
     stages = model.system.species[index].stages
-    return (
-        f"variance{index}" if len(stages) > 1 else f"variance_{model.names[stages[0]]}"
-    )
+    if model.has_stages(index):
+        return f"variance{index}"
+    return f"variance_{model.names[stages[0]]}"
 
 
 def write_total(source: Source, model: Equations, index: int) -> None:
     """The drift and variance of the log of a total over stages."""
     names = {stage: model.names[stage] for stage in model.system.species[index].stages}
-    if len(names) == 1:
+    if not model.has_stages(index):
         return
-    source.add(f"per_total = 1.0 / larger({' + '.join(names.values())}, 1e-305)")
+    source.add(f"per_total = 1.0 / larger({model.total(names)}, 1e-305)")
     source.add(*(f"share_{x} = {x} * per_total" for x in names.values()))
-    noises = []
+    noises, of_members = [], []
     for k in sorted({k for stage in names for k in model.noise[stage]}):
-        shaken = [x for stage, x in names.items() if k in model.noise[stage]]
-        noises.append(
-            source.named(dot((f"share_{x}", f"noise{k}_{x}") for x in shaken))
-        )
-    drift = dot((f"share_{x}", f"drift_{x}") for x in names.values())
+        shaken = {
+            stage: (f"share_{x}", f"noise{k}_{x}")
+            for stage, x in names.items()
+            if k in model.noise[stage]
+        }
+        channel = model.channel(k)
+        if not (channel.size and any(map(model.joined_size, shaken))):
+            noises.append(source.named(model.weighted(shaken)))
+            continue
+        # Each independent motion shakes the total by itself.
+        noise = source.named(dot(shaken.values()))
+        if channel.mixing is not None:
+            noise = source.applied(channel.mixing + 1, noise)
+        of_members.append(across("add", channel.sources, f"{noise} * {noise}"))
+    drift = model.weighted({s: (f"share_{x}", f"drift_{x}") for s, x in names.items()})
     source.add(
-        f"variance{index} = {squares(noises)}",
+        f"variance{index} = {' + '.join([squares(noises), *of_members])}",
         f"log_drift{index} = fma(variance{index}, -0.5, {drift})",
     )
 
@@ -41,19 +52,21 @@ def write_gain(source: Source, model: Equations, index: int) -> None:
     x = model.names[stages[0]]
     gain = (
         f"log_drift{index} * h"
-        if len(stages) > 1
+        if model.has_stages(index)
         else f"fma(log_drift_{x}, h, corrector_{x})"
     )
-    if len(stages) > 1 and model.system.events:
+    if model.has_stages(index) and (model.system.events or model.gaps):
         # By the trapezoid rule, since the shares never return by themselves to where an
-        # event left them.
-        names = [model.names[stage] for stage in stages]
-        later = dot(
-            (f"new_{x}", f"fma(drift_{x}, 0.5 * h, corrector_{x})") for x in names
+        # event left them, and a path that slides along a switch may begin every step on
+        # the same side of it.
+        names = {stage: model.names[stage] for stage in stages}
+        later = model.weighted(
+            {
+                stage: (f"new_{x}", f"fma(drift_{x}, 0.5 * h, corrector_{x})")
+                for stage, x in names.items()
+            }
         )
-        source.add(
-            f"later = {later} / larger({' + '.join(f'new_{x}' for x in names)}, 1e-305)"
-        )
+        source.add(f"later = {later} / larger({model.total(stages, 'new_')}, 1e-305)")
         gain = f"fma(fma(variance{index}, -0.5, log_drift{index}), 0.5 * h, later)"
     if stages[0] in model.can_reach_zero:
         # In a coarse step the log drift is without bound, and without meaning. No other
@@ -68,7 +81,7 @@ def near(model: Equations, index: int) -> str:
     stages = model.system.species[index].stages
     before = f"({model.top(stages, 'old_')} - threshold{index})"
     after = f"({model.top(stages)} - threshold{index})"
-    if len(stages) > 1:
+    if model.has_stages(index):
         before = f"larger(0.0, {before})"
     return f"({before} * {after} <= {_variance(model, index)} * (NEAR * h))"
 
@@ -106,8 +119,7 @@ def write_arrival(source: Source, model: Equations, index: int) -> None:
     threshold."""
     stages, awaited = model.system.species[index].stages, f"awaited{index}"
     is_amount = stages[0] in model.amounts
-    total = " + ".join(model.names[stage] for stage in stages)
-    level = f"level_of({total})" if is_amount else model.level(stages)
+    level = f"level_of({model.total(stages)})" if is_amount else model.level(stages)
     with source.block(f"if some({awaited} > ABSENT):"):
         source.add(f"arrived = {level} > {awaited}")
         source.add(f"threshold{index} = where(arrived, {awaited}, threshold{index})")

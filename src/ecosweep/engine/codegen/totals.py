@@ -11,7 +11,9 @@ from sympy import Symbol
 
 from ecosweep.engine.codegen.equations import Equations
 from ecosweep.engine.codegen.printer import Printer, Source, nested, squares
+from ecosweep.engine.codegen.rows import across
 from ecosweep.model.boundary.conservation import Total
+from ecosweep.model.sde.members import Index
 
 
 def _parts(
@@ -62,11 +64,11 @@ def write_planes(source: Source, model: Equations, printer: Printer) -> None:
     """Scales frequencies back onto the plane that they started on, or mirrors them in
     one that they stepped across."""
     for number, plane in model.planes.items():
-        weights, side = dict(plane.weights), printer(side_of_plane(number))
+        weights, side = dict(plane.weights), printer(side_of_plane(number, plane.size))
         is_across = f"(height > CROSSED) & ({side} > -0.5)"
         if not plane.is_reached:
             mirrored = f"where({is_across}, back * back, 1.0)"
-        elif len(weights) > 1:
+        elif len(weights) > 1 or plane.is_joined:
             # A plane that noise can reach holds a path, so there is nothing to mirror.
             mirrored = "every(1.0)"
         else:
@@ -75,8 +77,14 @@ def write_planes(source: Source, model: Equations, printer: Printer) -> None:
             x = model.names[min(weights)]
             leads_out = f"(variance_{x} == 0.0) & (drift_{x} > 0.0)"
             mirrored = f"where({is_across} & {leads_out}, CROSSED * back, 1.0)"
+        parts = (
+            across("add", model.layout.sizes[index] * plane.is_joined, part)
+            for index, part in zip(
+                weights, _parts(source, model, printer, weights), strict=True
+            )
+        )
         source.add(
-            f"height = {' + '.join(_parts(source, model, printer, weights))}",
+            f"height = {' + '.join(parts)}",
             "back = 1.0 / larger(height, 0.5)",
             f"factor = where(h > 0.0, where({side} > 0.5, back, {mirrored}), 1.0)",
             "log_factor = log(factor)",
@@ -85,6 +93,7 @@ def write_planes(source: Source, model: Equations, printer: Printer) -> None:
             source.add(f"{x} = {x} * factor", f"log_{x} = log_{x} + log_factor")
 
 
-def side_of_plane(number: int) -> Symbol:
-    """The coefficient that holds `invariant_planes.side`."""
-    return Symbol(f"side of plane {number}", real=True)
+def side_of_plane(number: int, size: int = 0) -> Symbol:
+    """The coefficient that holds `invariant_planes.side`, for so many members."""
+    name = f"side of plane {number}"
+    return Index.of(name, size) if size else Symbol(name, real=True)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ecosweep.common.arrays import Array, Floats, Ints
+from ecosweep.common.hashing import Words
 from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.runtime.layout import BATCH, BLOCK, WIDTH
-from ecosweep.engine.runtime.random import STATE_WORDS, Words, draw_block
+from ecosweep.engine.runtime.random import STATE_WORDS, draw_block
 from ecosweep.engine.runtime.simd import (
     call_kernel,
     fma,
@@ -89,7 +90,7 @@ class Room(NamedTuple):
     batch_normals: Ints
 
 
-def _aligned(count: int, rows: int) -> Floats:
+def aligned(count: int, rows: int) -> Floats:
     """[count, rows, WIDTH], starting on a cache line so that no vector straddles
     two."""
     size = count * rows * WIDTH
@@ -98,8 +99,9 @@ def _aligned(count: int, rows: int) -> Floats:
     return memory[skip : skip + size].reshape(count, rows, WIDTH)
 
 
-def room_for(tile: Tile) -> Room:
-    """With every path in its seat."""
+def room_for(tile: Tile, shared: tuple[Floats, ...] = ()) -> Room:
+    """With every path in its seat. The kernel finds the `shared` arrays after the
+    batch."""
     paths, rows = tile.states.shape
     words = tile.generators.shape[1]
     groups = -(-paths // WIDTH)
@@ -108,7 +110,7 @@ def room_for(tile: Tile) -> Room:
     seated[:paths] = np.arange(paths)
     streams = np.zeros((vectors * WIDTH, words), np.uint64)
     streams[tile.slots] = tile.generators
-    lanes = _aligned(groups, rows)
+    lanes = aligned(groups, rows)
     full, rest = divmod(paths, WIDTH)
     lanes[:full] = (
         tile.states[: full * WIDTH].reshape(full, WIDTH, rows).transpose(0, 2, 1)
@@ -121,10 +123,10 @@ def room_for(tile: Tile) -> Room:
         streams=np.ascontiguousarray(
             streams.reshape(vectors, WIDTH, words).transpose(0, 2, 1)
         ),
-        normals=_aligned(vectors + BATCH, BLOCK * words // STATE_WORDS),
+        normals=aligned(vectors + BATCH, BLOCK * words // STATE_WORDS),
         wanted=np.zeros(vectors, np.int64),
         sources=np.zeros(groups, np.int64),
-        batch=np.zeros(BATCH, np.int64),
+        batch=np.array([0] * BATCH + [each.ctypes.data for each in shared], np.int64),
         batch_normals=np.zeros(BATCH, np.int64),
     )
 

@@ -12,8 +12,6 @@ BATCH = 4
 BLOCK = 32
 """Steps between two looks at a path by the driver."""
 
-GOLDEN = 0x9E3779B97F4A7C15
-"""From one state of a SplitMix64 stream to the next."""
 ABSENT = -1e300
 """The log abundance of a population that is not there. Finite, so that x^0 is 1."""
 

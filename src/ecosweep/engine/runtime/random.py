@@ -9,11 +9,11 @@ u) times the sine and cosine of 2πv.
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from ecosweep.common.arrays import Floats, Ints
+from ecosweep.common.hashing import GOLDEN, Words, as_uniform, words_of
 from ecosweep.engine.runtime.elementary import ordinary_log, small_cos, small_sin
-from ecosweep.engine.runtime.layout import BLOCK, GOLDEN
+from ecosweep.engine.runtime.layout import BLOCK
 from ecosweep.engine.runtime.simd import (
     Bits,
     Reals,
@@ -26,7 +26,6 @@ from ecosweep.engine.runtime.simd import (
     store,
 )
 
-Words = NDArray[np.uint64]
 STATE_WORDS = 4
 
 _ONE_BITS = 0x3FF0000000000000
@@ -35,31 +34,12 @@ _NORMALS, _CROSSINGS, _CHOICES, _EVENTS, _FIRSTS = range(5)
 others."""
 
 
-def _mixed(words: Words) -> Words:
-    """SplitMix64's output function (Steele, Lea & Flood 2014)."""
-    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return words ^ (words >> np.uint64(31))
-
-
-def _words(*counters: ArrayLike) -> Words:
-    """A well-mixed word for each combination of counters, which broadcast together."""
-    words = np.zeros(1, dtype=np.uint64)
-    for counter in counters:
-        words = _mixed(
-            words
-            + (np.atleast_1d(np.asarray(counter, dtype=np.uint64)) + np.uint64(1))
-            * np.uint64(GOLDEN)
-        )
-    return words
-
-
 def generators(
     seed: int, replicates: Ints, noises: int, branch: tuple[int, ...] = ()
 ) -> Words:
     """[replicate, noise, word of state]. `branch` labels the copies that are made of a
     path."""
-    return _words(
+    return words_of(
         seed,
         _NORMALS,
         *branch,
@@ -74,14 +54,14 @@ def crossing_uniforms(
 ) -> Floats:
     """[replicate, species]: one number in (0, 1), which decides the crossings between
     steps."""
-    return _uniform(
-        _words(seed, _CROSSINGS, *branch, replicates[:, None], np.arange(species))
+    return as_uniform(
+        words_of(seed, _CROSSINGS, *branch, replicates[:, None], np.arange(species))
     )
 
 
 def choice_uniforms(seed: int, count: int, *label: int) -> Floats:
     """Numbers in (0, 1) by which paths are chosen to be branched."""
-    return _uniform(_words(seed, _CHOICES, *label, np.arange(count)))
+    return as_uniform(words_of(seed, _CHOICES, *label, np.arange(count)))
 
 
 def event_streams(
@@ -90,14 +70,10 @@ def event_streams(
     """Each as [replicate, 2]: the bits of the streams for random and for timed events;
     and uniform numbers for the first wait and the first regime."""
     streams, firsts = (
-        _words(seed, kind, *branch, replicates[:, None], np.arange(2))
+        words_of(seed, kind, *branch, replicates[:, None], np.arange(2))
         for kind in (_EVENTS, _FIRSTS)
     )
-    return streams.view(np.float64), _uniform(firsts)
-
-
-def _uniform(words: Words) -> Floats:
-    return ((words >> np.uint64(12)) + 0.5) / 2.0**52
+    return streams.view(np.float64), as_uniform(firsts)
 
 
 @inlined
@@ -117,6 +93,11 @@ def uniform(stream: Reals, offset: int) -> Reals:
     word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9
     word = (word ^ (word >> 27)) * 0x94D049BB133111EB
     return _from_one_to_two(word ^ (word >> 31)) - (1 - 2.0**-53)
+
+
+@inlined
+def further(stream: Reals, places: int) -> Reals:
+    return recast(recast(stream) + np.uint64(places) * np.uint64(GOLDEN))
 
 
 @inlined

@@ -143,8 +143,12 @@ def side(plane: Total, points: Points) -> Ints:
     level = height(plane, points)
     weights = np.array([points.evaluate(weight) for weight in plane.values()])
     is_proper = ((weights > 0) & np.isfinite(weights)).all(axis=0)
+    return np.where(is_proper, side_at(level), OUTSIDE)
+
+
+def side_at(level: Floats) -> Ints:
     is_on = np.abs(level - 1) <= _TYPED_ROUNDING
-    return np.select([~is_proper, is_on, level < 1], [OUTSIDE, ON, INSIDE], OUTSIDE)
+    return np.select([is_on, level < 1], [ON, INSIDE], OUTSIDE)
 
 
 def height(total: Total, points: Points) -> Floats:

@@ -55,6 +55,8 @@ class Rescaling:
     is_ratio: bool = False
     """Whether its members are stepped in their logs at any depth, and not as
     compartments."""
+    is_joined: bool = False
+    """Whether it holds all the members of its families, and not each apart."""
 
 
 def rescalings(

@@ -6,6 +6,7 @@ for jumps; Lewontin & Cohen 1969 for generations).
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import sympy
 from sympy import Expr, Symbol
@@ -268,12 +269,5 @@ def without_noise(system: System) -> System:
                 tuple(map(over_regimes, changes)),
             )
         )
-    calm = System(
-        system.variables,
-        system.species,
-        tuple(equations),
-        (),
-        system.events,
-        system.histories,
-    )
+    calm = replace(system, equations=tuple(equations), brownians=())
     return calm.with_events(timed)

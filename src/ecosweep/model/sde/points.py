@@ -85,6 +85,10 @@ class Family:
     starts: tuple[Expr, ...]
     period: Expr | None
     switching: Switching | None = None
+    fixed: tuple[str, ...] = ()
+    """The sizes of indices and the seeds of tables, which cannot move by a little."""
+    entries: tuple[str, ...] = ()
+    """The members of families that have a value for each regime."""
 
     def points(self, axes: Values) -> Points:
         """The points spanned by arrays of axis values, which broadcast together and are

@@ -68,6 +68,19 @@ class Switching:
             changes.append(InRegime(regime, i + 1, count) * change)
         return sympy.Add(*rates), sympy.Add(*changes)
 
+    def change_in_a_generation(self, regime: Regime) -> Expr:
+        """Where the generator is P - I, for the matrix P of the chances in one
+        generation. The two have the same stationary law."""
+        count, number = len(self.generator), UniformDraw("next regime", positive=True)
+        changes = []
+        for i, row in enumerate(self.generator):
+            chances = [entry + int(j == i) for j, entry in enumerate(row)]
+            change = sympy.Integer(count - 1 - i)
+            for j in reversed(range(count - 1)):
+                change = Below(number, sympy.Add(*chances[: j + 1]), j - i, change)
+            changes.append(InRegime(regime, i + 1, count) * change)
+        return sympy.Add(*changes)
+
     def shares(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """The constants of `share`, from the generator at the start. NaN where chance
         decides among several laws."""

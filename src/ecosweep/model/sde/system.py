@@ -48,6 +48,11 @@ class Species:
 
 
 @dataclass(frozen=True)
+class Joined(Species):
+    """In a system of families: one species that adds up all the members."""
+
+
+@dataclass(frozen=True)
 class Equation:
     """The terms that move one variable. A new kind of term is a new field, which
     `System` then carries along."""
@@ -108,6 +113,11 @@ class System:
         return replace(
             _mapped(replace(self, variables=()), function), variables=self.variables
         )
+
+    def size_of(self, expression: Expr) -> int:
+        """For how many members it has a value. Zero where it is a single number, as
+        everything is without families."""
+        return 0
 
     def terms(self, indices: Iterable[int] | None = None) -> list[Expr]:
         """Every expression in the equations of these variables; by default, in all of
@@ -488,7 +498,7 @@ class System:
             for each in copy.equations
         )
         copied = (
-            Species(f"{each.name}'", tuple(stage + shift for stage in each.stages))
+            type(each)(f"{each.name}'", tuple(stage + shift for stage in each.stages))
             for each in self.species
         )
         return replace(

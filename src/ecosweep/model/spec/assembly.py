@@ -20,7 +20,8 @@ from ecosweep.model.spec.equation_texts import Written
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.schema import ImpulseSpec, ModelSpec
 from ecosweep.model.spec.scope import Scope
-from ecosweep.reading.chance import draws_in, in_regime, regime_count
+from ecosweep.model.spec.switching import read_switching
+from ecosweep.reading.chance import draws_in, regime_count
 from ecosweep.reading.expressions import size_and_depth
 from ecosweep.reading.functions import Lagged
 from ecosweep.reading.printed import Form
@@ -199,58 +200,15 @@ class Assembly:
         return mean
 
     def _add_switching(self) -> Switching | None:
-        if (spec := self.spec.switching) is None or self.scope.regime is None:
+        if self.spec.switching is None or (regime := self.scope.regime) is None:
             return None
-        here, count, rows = (
-            self.place / "switching" / "generator",
-            len(spec.generator),
-            [],
-        )
-        for i, texts in enumerate(spec.generator):
-            if len(texts) != count:
-                cause = (
-                    f"row {i + 1} of the generator has length {len(texts)}, and there "
-                    f"are {count} regimes."
-                )
-                raise (here / i).error(
-                    cause, "give each row an entry for every regime."
-                )
-            row = [
-                in_regime(
-                    self.scope.parse_value(Text(text, here / i / j), False), i + 1
-                )
-                for j, text in enumerate(texts)
-            ]
-            exits = sympy.Add(*row) - row[i]
-            for j in set(range(count)) - {i}:
-                cause = (
-                    f"the generator's rate from regime {i + 1} to {j + 1} is negative"
-                )
-                self._require(
-                    row[j], here / i / j, cause, "only the diagonal may be negative."
-                )
-            fix = (
-                "make its diagonal entry minus the sum of the others. These are "
-                "rates, and not probabilities."
-            )
-            if self.spec.next is not None:
-                fix = (
-                    "give rates, whose exponential is the matrix of chances for one "
-                    "generation. Two regimes that are left with the chances p and q "
-                    "have the rates k*p and k*q, where k = -log(1 - p - q)/(p + q)."
-                )
-            cause = f"row {i + 1} of the generator does not sum to zero"
-            self._require(
-                (_ROUNDING * exits) ** 2 - (exits + row[i]) ** 2, here / i, cause, fix
-            )
-            rows.append(tuple(row))
-        if (spec.start or 1) > count:
-            raise (self.place / "switching" / "start").error(
-                f"there is no regime {spec.start}.", f"use 1 to {count}."
-            )
-        switching = Switching(tuple(rows), spec.start)
-        rate, change = switching.rate_and_change(self.scope.regime)
-        self._add(SWITCH, "switch", {self.scope.regime.name: change}, {}, rate=rate)
+        switching = read_switching(self.spec, self.place / "switching", self.scope)
+        if self.spec.switching.generator is None:
+            _, changes = self.events[0]
+            changes[regime.name] = switching.change_in_a_generation(regime)
+        else:
+            rate, change = switching.rate_and_change(regime)
+            self._add(SWITCH, "switch", {regime.name: change}, {}, rate=rate)
         return switching
 
     def _add_impulse(self, index: int, spec: ImpulseSpec) -> None:
@@ -400,7 +358,7 @@ class Assembly:
         yield from (term for parts in self.parts.values() for term in parts.values())
         for event, changes in self.events:
             yield from {SWITCH: (), JUMP: (event.frequency,)}.get(
-                event.kind, changes.values()
+                event.kind, [changes[x] for x in changes if x in self.written]
             )
 
 

@@ -14,9 +14,10 @@ from ecosweep.model.spec.equation_texts import (
     timed_variables,
     written_equations,
 )
+from ecosweep.model.spec.indexed.declarations import Declarations
+from ecosweep.model.spec.indexed.shown import Differential, Shown
 from ecosweep.model.spec.names import Text
-from ecosweep.model.spec.parser import ModelParser
-from ecosweep.model.spec.scenario import randomness_of
+from ecosweep.model.spec.scenario import Changes, randomness_of
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.scope import Scope
 from ecosweep.model.spec.unicode import in_unicode
@@ -109,17 +110,15 @@ def formula_in_print(formula: Expr) -> Printed:
 def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
     """The equations, events and definitions as they were understood: nothing is
     substituted or converted."""
-    equations = written_equations(spec, place)
-    scope = _scope_as_written(spec, place, timed_variables(spec, equations))
+    scope, lines = (_families if spec.indices else _equations)(spec, place)
 
     def shown(text: str) -> str:
         return in_latex(scope.parse(Text(text, place)))
 
-    lines = [_equation(name, each, spec, scope) for name, each in equations.items()]
     lines += [
         f"{name_in_latex(name)} = {shown(text)}"
         for name, text in spec.definitions.items()
-        if name in scope.axes
+        if name in scope.axes or spec.indices
     ]
     for first, second, text in spec.correlations:
         pair = r"\,".join(
@@ -132,7 +131,7 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
     ]
     for name, text in spec.draws.items():
         kind, _, rest = plain(text).partition("(")
-        parser = ModelParser(rest, place, scope)
+        parser = scope.parser(Text(rest, place))
         arguments: list[str] = []
         while not arguments or parser.take() == ",":
             arguments.append(in_latex(parser.sum()))
@@ -140,11 +139,10 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
             rf"{name_in_latex(name)} \sim "
             rf"\mathrm{{{kind.strip().lower()}}}\left({', '.join(arguments)}\right)"
         )
-    for number, row in enumerate(spec.switching.generator if spec.switching else (), 1):
+    for words, row in _rows_of_switching(spec).items():
         entries = r",\ ".join(map(shown, row))
-        lines.append(
-            rf"\mathrm{{row\ {number}\ of\ the\ generator}} = \left({entries}\right)"
-        )
+        upright = words.replace(" ", r"\ ")
+        lines.append(rf"\mathrm{{{upright}}} = \left({entries}\right)")
     for impulse in spec.impulses:
         times = ", ".join(map(shown, impulse.at or ()))
         if impulse.every is not None:
@@ -164,6 +162,45 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
         rf"{name_in_latex(name)}(t) = {shown(text)}\quad\mathrm{{for}}\ t < 0"
         for name, text in spec.history.items()
     ]
+
+
+def _equations(spec: ModelSpec, place: Place) -> tuple[Scope, list[str]]:
+    equations = written_equations(spec, place)
+    scope = _scope_as_written(spec, place, timed_variables(spec, equations))
+    return scope, [
+        _equation(name, each, spec, scope) for name, each in equations.items()
+    ]
+
+
+def _families(spec: ModelSpec, place: Place) -> tuple[Scope, list[str]]:
+    declared = Declarations(spec, place, Changes())
+    scope, lines = Shown(declared, replace(randomness_of(spec, place), draws={})), []
+    for key, written in declared.written.items():
+        name = in_latex(scope.parse(Text(key, place)))
+        name = rf"\ln {name}" if written.is_log else name
+        left = {
+            Form.DIFFERENTIAL: f"d{name}",
+            Form.DERIVATIVE: rf"\frac{{d{name}}}{{dt}}",
+            Form.NEXT: f"{name}(t + 1)",
+        }[written.form]
+        right = scope.parse(written.right)
+        terms = reading_order(right) if right.is_Add else [right]
+        terms.sort(key=lambda term: not term.has(Differential("dt")))
+        lines.append(
+            f"{left} = " + " + ".join(map(in_latex, terms)).replace("+ -", "-")
+        )
+    return scope, [*lines, scope.ranges()]
+
+
+def _rows_of_switching(spec: ModelSpec) -> dict[str, list[str]]:
+    if (rule := spec.switching) is None:
+        return {}
+    if rule.chances is not None:
+        even = [f"1/{spec.regimes}"] * spec.regimes
+        return {"chances of the regimes": even if rule.is_even else rule.chances}
+    matrix = "generator" if rule.generator else "transition matrix"
+    rows = enumerate(rule.generator or rule.transition or (), 1)
+    return {f"row {number} of the {matrix}": row for number, row in rows}
 
 
 def equations_in_print(spec: ModelSpec, place: Place) -> list[str]:

@@ -19,8 +19,10 @@ class Written:
     is_log: bool = False
 
 
-def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
-    """In the order of `state`."""
+def section_of(
+    spec: ModelSpec, place: Place
+) -> tuple[str, dict[str, str] | list[str] | str]:
+    """The key that holds the equations, and what it holds."""
     if spec.equations is not None and spec.next is not None:
         fix = (
             "keep `next` for a model in generations, or `equations` for one in "
@@ -35,21 +37,29 @@ def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
             "this key is missing.",
             "add `equations:`, or `next:` for a model in generations.",
         )
+    return key, given
+
+
+def checked_form(left: LeftSide, right: Text, key: str) -> Form:
+    if (left.form == Form.NEXT) != (key == "next"):
+        raise right.place.error(
+            f"an equation of the form {left.form.value} does not belong under `{key}`.",
+            "put `x(t + 1) = …` under `next`, and `dx = …` under `equations`.",
+        )
+    return left.form
+
+
+def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
+    """In the order of `state`."""
+    key, given = section_of(spec, place)
     found: dict[str, Written] = {}
-    for left, right in _sides(given, spec, place / key):
+    for left, right in sides(given, spec, place / key):
         name = _variable(left.name, spec, right.place)
         if name in found:
             raise right.place.error(
                 f"the equation of '{name}' is repeated.", "keep one of them."
             )
-        if (left.form == Form.NEXT) != (key == "next"):
-            fix = "put `x(t + 1) = …` under `next`, and `dx = …` under `equations`."
-            raise right.place.error(
-                f"an equation of the form {left.form.value} does not belong under "
-                f"`{key}`.",
-                fix,
-            )
-        found[name] = Written(right, left.form, left.is_log)
+        found[name] = Written(right, checked_form(left, right, key), left.is_log)
     for name in spec.state:
         if name not in found:
             raise (place / key).error(
@@ -59,7 +69,7 @@ def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
     return {name: found[name] for name in spec.state}
 
 
-def _sides(
+def sides(
     given: dict[str, str] | list[str] | str, spec: ModelSpec, place: Place
 ) -> Iterator[tuple[LeftSide, Text]]:
     if isinstance(given, dict):

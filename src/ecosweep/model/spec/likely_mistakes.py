@@ -13,6 +13,7 @@ from ecosweep.model.boundary.invariant_planes import (
     planes_of,
     side,
 )
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.spec.schema import ModelSpec
@@ -56,14 +57,17 @@ def misreadings(spec: ModelSpec, system: System) -> list[str]:
 def unlisted_environment(spec: ModelSpec, system: System) -> list[str]:
     """Without `species`, an Ornstein–Uhlenbeck process would be taken for a population,
     and stop at zero."""
+    if isinstance(system, IndexedSystem):
+        system = system.template
     additive = [
         x.name
         for x, row in zip(system.variables, system.noise, strict=True)
         if any(term != 0 and not term.has(*system.variables) for term in row)
     ]
-    if spec.species is not None or not 0 < len(additive) < len(spec.state):
+    names = [system.variables[index].name for index in system.living]
+    if spec.species is not None or not 0 < len(additive) < len(names):
         return []
-    others = ", ".join(f"{x}: [{x}]" for x in spec.state if x not in additive)
+    others = ", ".join(f"{x}: [{x}]" for x in names if x not in additive)
     return [
         f"With no `species` key, {', '.join(additive)} counts as a population, and "
         "stops at zero for all its additive noise. If it is part of the environment "

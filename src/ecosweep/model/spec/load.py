@@ -9,13 +9,15 @@ from typing import Any
 
 from ecosweep.common.errors import Place, shorten, suggest
 from ecosweep.common.files import PACKAGE
+from ecosweep.model.spec.build import build_scenario
 from ecosweep.model.spec.claims import read_claims
 from ecosweep.model.spec.display import equations_in_latex
-from ecosweep.model.spec.scenario import Scenario, build_scenario
+from ecosweep.model.spec.scenario import Scenario
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.validation import checked_points
 from ecosweep.reading.document import read_document
 from ecosweep.reading.fields import validated
+from ecosweep.reading.table_values import with_files_read
 
 CATALOG = PACKAGE / "catalog"
 
@@ -29,6 +31,8 @@ class Model:
     spec: ModelSpec = field(repr=False)
     place: Place = field(repr=False)
     path: Path | None = field(default=None, repr=False)
+    tables: tuple[Path, ...] = field(default=(), repr=False)
+    """The files that its tables were read from."""
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -117,9 +121,17 @@ def _yaml_files_beside(path: Path) -> list[Path]:
 
 
 def model_from(
-    content: Any, place: Place, name: str, path: Path | None = None
+    content: Any,
+    place: Place,
+    name: str,
+    path: Path | None = None,
+    folder: Path = Path(),
 ) -> Model:
-    model = Model(name, validated(ModelSpec, content, place), place, path)
+    """Tables are looked for beside the file, or else in the folder."""
+    folder = path.parent if path else folder
+    given = validated(ModelSpec, content, place)
+    spec, tables = with_files_read(given, ("state", "parameters"), folder, place)
+    model = Model(name, spec, place, path, tables)
     checked_points(model.scenario, {})
-    read_claims(model.spec, place, model.scenario)
+    read_claims(model.scenario.spec, place, model.scenario)
     return model

@@ -10,6 +10,7 @@ from sympy import Expr, Symbol
 
 from ecosweep.common.errors import Place
 from ecosweep.reading.chance import Regime
+from ecosweep.reading.table_values import TableSpec, Value
 from ecosweep.reading.text import key_of
 
 DT = Symbol("dt")
@@ -26,15 +27,17 @@ class Text:
     is_printed: bool = False
     entries: tuple["Text", ...] = ()
     """One for each regime, where it is a list."""
+    table: TableSpec | None = field(default=None, compare=False)
 
     @staticmethod
-    def of(written: str | list[str], place: Place) -> "Text":
+    def of(written: Value, place: Place) -> "Text":
         if isinstance(written, str):
             return Text(written, place)
-        entries = tuple(Text(text, place / index) for index, text in enumerate(written))
-        return Text(
-            f"[{', '.join(written)}]", place, entries=entries or (Text("", place),)
-        )
+        if isinstance(written, TableSpec):
+            return Text(str(written), place, table=written)
+        entries = tuple(Text.of(each, place / k) for k, each in enumerate(written))
+        shown = ", ".join(each.text for each in entries)
+        return Text(f"[{shown}]", place, entries=entries or (Text("", place),))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 values at any point."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import sympy
@@ -15,12 +15,17 @@ from ecosweep.model.sde.points import Family, Points
 from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.sde.system import Species, System
 from ecosweep.model.spec.assembly import Assembly
-from ecosweep.model.spec.equation_texts import timed_variables, written_equations
+from ecosweep.model.spec.equation_texts import (
+    Written,
+    timed_variables,
+    written_equations,
+)
 from ecosweep.model.spec.names import Randomness, Text
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.scope import Scope
 from ecosweep.reading.chance import Regime
 from ecosweep.reading.evaluate import Values
+from ecosweep.reading.table_values import Value
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,11 @@ class Scenario:
         return self.family.system
 
     @property
+    def spec(self) -> ModelSpec:
+        """With a key for each member, where families are written out."""
+        return self.assembly.spec
+
+    @property
     def noiseless(self) -> System:
         """With the drift as it was written, whatever the calculus."""
         return without_noise(self.assembly.without_white_noise())
@@ -51,7 +61,7 @@ class Scenario:
         if not np.all(holds):
             row = int(np.argmin(holds))
             keys = {
-                name: start_name(name) if name in self.scope.variables else name
+                name: name if name in points.constants else start_name(name)
                 for name in self.scope.axes
             }
             cell = ", ".join(
@@ -60,47 +70,67 @@ class Scenario:
             raise place.error(f"{cause} at {cell}." if cell else f"{cause}.", fix)
 
 
-def build_scenario(
-    spec: ModelSpec,
-    place: Place,
-    parameters: Mapping[str, Text] | None = None,
-    initial: Mapping[str, Text] | None = None,
-    axes: Mapping[str, Place] | None = None,
-) -> Scenario:
-    _check_declarations(spec, place)
-    species = _species(spec, place)
+@dataclass(frozen=True)
+class Changes:
+    """What a sweep sets."""
+
+    parameters: Mapping[str, Text] = field(default_factory=dict)
+    initial: Mapping[str, Text] = field(default_factory=dict)
+    axes: Mapping[str, Place] = field(default_factory=dict)
+
+
+def plain_scenario(spec: ModelSpec, place: Place, changes: Changes) -> Scenario:
+    """Of a model without `indices`."""
+    check_declarations(spec, place)
+    species = species_of(spec, place)
+    written = texts_in(spec.parameters, place / "parameters") | dict(changes.parameters)
+    equations = written_equations(spec, place)
+    scope = Scope(
+        symbols_of(spec, species),
+        {name: text for name, text in written.items() if name not in changes.axes},
+        texts_in(spec.definitions, place / "definitions"),
+        changes.axes,
+        randomness_of(spec, place, [*written, *changes.axes]),
+        timed_variables(spec, equations),
+    )
+    starts = texts_in(spec.state, place / "state") | dict(changes.initial)
+    starts |= {
+        name: Text(name, where)
+        for name, where in changes.axes.items()
+        if name in spec.state
+    }
+    return assembled(spec, place, scope, species, equations, starts)
+
+
+def symbols_of(spec: ModelSpec, species: Iterable[Species]) -> dict[str, Symbol]:
     living = {stage for each in species for stage in each.stages}
-    variables = {
+    return {
         name: Symbol(name, positive=True)
         if index in living
         else Symbol(name, real=True)
         for index, name in enumerate(spec.state)
     }
-    axes = axes or {}
-    written = _texts(spec.parameters, place / "parameters") | dict(parameters or {})
-    scope = Scope(
-        variables,
-        {name: text for name, text in written.items() if name not in axes},
-        _texts(spec.definitions, place / "definitions"),
-        axes,
-        randomness_of(spec, place, [*written, *axes]),
-        timed_variables(spec, equations := written_equations(spec, place)),
-    )
+
+
+def assembled(
+    spec: ModelSpec,
+    place: Place,
+    scope: Scope,
+    species: tuple[Species, ...],
+    equations: Mapping[str, Written],
+    starts: Mapping[str, Text],
+) -> Scenario:
     for name in [*scope.parameters, *scope.definitions, *spec.draws]:
         scope.lookup(name)
     assembly = Assembly(spec, place, scope, species, equations)
     first_regime = (
         [sympy.Integer(assembly.switching.start or 1)] if assembly.switching else []
     )
-    starts = _texts(spec.state, place / "state") | dict(initial or {})
-    starts |= {
-        name: Text(name, where) for name, where in axes.items() if name in variables
-    }
     family = Family(
         system=assembly.system,
         constants=scope.constants,
         starts=(
-            *(scope.parse_coefficient(starts[name]) for name in variables),
+            *(scope.parse_coefficient(starts[name]) for name in scope.variables),
             *first_regime,
         ),
         period=None
@@ -118,7 +148,7 @@ def build_scenario(
     )
 
 
-def _texts(section: Mapping[str, str | list[str]], place: Place) -> dict[str, Text]:
+def texts_in(section: Mapping[str, Value], place: Place) -> dict[str, Text]:
     return {name: Text.of(text, place / name) for name, text in section.items()}
 
 
@@ -131,20 +161,25 @@ def randomness_of(
     )
     while name in taken:
         name += "_"
-    count = len(spec.switching.generator) if spec.switching else 0
+    count = spec.regimes
     regime = Regime(name, real=True) if count else None
     return Randomness(
-        _texts(spec.draws, place / "draws"), tuple(spec.jumps), regime, count
+        texts_in(spec.draws, place / "draws"), tuple(spec.jumps), regime, count
     )
 
 
-def _check_declarations(spec: ModelSpec, place: Place) -> None:
+def check_declarations(spec: ModelSpec, place: Place) -> None:
     declared: dict[str, str] = {}
     for section in ("state", "parameters", "definitions", "draws"):
         for name in getattr(spec, section):
             if name in ("t", "dt"):
                 raise (place / section / name).error(
                     f"'{name}' always stands for time.", "choose another name."
+                )
+            if "{" in name and not spec.indices:
+                raise (place / section / name).error(
+                    f"'{name}' is not a name.",
+                    "leave out the braces; or declare its letters under `indices`.",
                 )
             if name in declared:
                 cause = f"'{name}' is repeated; it is also under `{declared[name]}`."
@@ -157,7 +192,7 @@ def _check_declarations(spec: ModelSpec, place: Place) -> None:
             )
 
 
-def _species(spec: ModelSpec, place: Place) -> tuple[Species, ...]:
+def species_of(spec: ModelSpec, place: Place) -> tuple[Species, ...]:
     names = list(spec.state)
     if spec.species is None:
         return tuple(Species(name, (index,)) for index, name in enumerate(names))

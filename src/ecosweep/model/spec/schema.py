@@ -1,9 +1,9 @@
 """The model file."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ecosweep.common import limits
 from ecosweep.common.errors import InputError
@@ -16,9 +16,9 @@ from ecosweep.reading.fields import (
     Keyword,
     ListOf,
     Name,
-    Parameter,
     Section,
 )
+from ecosweep.reading.table_values import Parameter, Start
 
 
 class ClaimSpec(Section):
@@ -53,10 +53,58 @@ class JumpSpec(Section):
 class SwitchingSpec(Section):
     """A Markov chain of regimes, numbered from 1."""
 
-    generator: ListOf[ListOf[Formula]] = Field(min_length=1, max_length=limits.REGIMES)
+    generator: ListOf[ListOf[Formula]] | None = Field(
+        None, min_length=1, max_length=limits.REGIMES
+    )
     """Row i has the rate from regime i to each other, and sums to zero."""
+    chances: ListOf[Formula] | None = Field(
+        None, min_length=1, max_length=limits.REGIMES
+    )
+    """In place of `generator`, in generations: the chance of each regime, drawn afresh
+    every generation. Or `equal`."""
+    transition: ListOf[ListOf[Formula]] | None = Field(
+        None, min_length=1, max_length=limits.REGIMES
+    )
+    """Or the chances from the regime of the row to that of the column, a generation
+    later."""
     start: Integer | None = Field(None, ge=1)
     """The first regime. By default it is drawn from the stationary law."""
+
+    @model_validator(mode="after")
+    def _has_one_rule(self) -> Self:
+        if [self.generator, self.chances, self.transition].count(None) != 2:
+            raise InputError(
+                "one rule is needed.\n  Fix: give `generator`; or in generations, "
+                "`chances` or `transition`."
+            )
+        return self
+
+    @property
+    def is_even(self) -> bool:
+        return [each.lower() for each in self.chances or ()] == ["equal"]
+
+
+class IndexSpec(Section):
+    """The members that an index runs over. A size, a list of labels or another index's
+    name may stand alone."""
+
+    size: Formula | None = None
+    """How many: a number, a parameter that is one, or the name of another index, whose
+    members it then shares."""
+    labels: ListOf[Formula] | None = Field(
+        None, min_length=1, max_length=limits.MEMBERS
+    )
+    """In place of `size`: the name of each."""
+    ends: Annotated[Literal["periodic", "zero", "reflect"], Keyword] | None = None
+    """What a neighbour beyond the first or the last member is: the member at the other
+    end, nothing, or the end member itself."""
+
+
+def _as_index(value: Any) -> Any:
+    if isinstance(value, Mapping | Section):
+        return value
+    is_one = isinstance(value, str) or not hasattr(value, "__len__")
+    return {"size" if is_one else "labels": value}
 
 
 class ImpulseSpec(Section):
@@ -118,8 +166,14 @@ class ModelSpec(Section):
     notes: str = ""
     """Anything else a reader should know, such as choices made where the source is
     silent."""
-    state: ByName[Formula] = Field(min_length=1, max_length=limits.VARIABLES)
-    """Each variable and its initial value: a number, or an expression in parameters."""
+    indices: ByName[Annotated[IndexSpec, BeforeValidator(_as_index)]] | None = Field(
+        None, max_length=limits.VARIABLES
+    )
+    """The letters that are read as indices, as in `x_i` and `a_ij`, each with its
+    members."""
+    state: ByName[Start] = Field(min_length=1, max_length=limits.PARAMETERS)
+    """Each variable and its initial value: a number, or an expression in parameters. A
+    family may have a table."""
     species: dict[str, ListOf[Name]] | None = None
     """Each species and its variables (stages). A variable in no species is part of the
     environment and may be negative. By default each variable is a species of its own
@@ -128,7 +182,7 @@ class ModelSpec(Section):
         default_factory=dict, max_length=limits.PARAMETERS
     )
     """Default values: numbers, or expressions in `t` and other parameters. A list gives
-    one for each regime."""
+    one for each regime. A family may have a table, or be drawn at random."""
     meanings: ByName[str] = Field(default_factory=dict)
     """A few words on each variable or parameter."""
     definitions: ByName[Formula] = Field(
@@ -168,3 +222,22 @@ class ModelSpec(Section):
     """The length of a year, where coefficients depend on `t`."""
     claims: list[ClaimSpec] = Field(default_factory=list, max_length=limits.CLAIMS)
     """What the source says, or you conjecture."""
+
+    @model_validator(mode="after")
+    def _within_the_limit(self) -> Self:
+        if not self.indices and len(self.state) > limits.VARIABLES:
+            raise InputError(
+                f"`state` has {len(self.state)} variables, over the limit of "
+                f"{limits.VARIABLES}.\n  Fix: write them as a family, with `indices`."
+            )
+        return self
+
+    @property
+    def regimes(self) -> int:
+        """Under equal chances, the lists among the parameters tell how many."""
+        if (rule := self.switching) is None:
+            return 0
+        if not rule.is_even:
+            return len(rule.generator or rule.transition or rule.chances or ())
+        lists = (each for each in self.parameters.values() if isinstance(each, list))
+        return max(map(len, lists), default=1)

@@ -42,11 +42,24 @@ class Scope(Names):
         self._open: list[str] = []
         self._size = 0
 
+    def parser(self, written: Text) -> ModelParser:
+        return ModelParser(written.text, written.place, self, written.is_printed)
+
+    def entry_of(self, written: Text) -> Expr:
+        """Of a table."""
+        raise written.place.error(
+            "a table or a list of lists gives a value for each member of a family, and "
+            "this is no family.",
+            "write a single value; or declare `indices`, and name it as in `r_i`.",
+        )
+
     def parse(self, written: Text) -> Expr:
         try:
-            expression = ModelParser(
-                written.text, written.place, self, written.is_printed
-            ).parse()
+            expression = (
+                self.entry_of(written)
+                if written.table
+                else self.parser(written).parse()
+            )
         except RecursionError:
             raise written.place.error(
                 "definitions nest past the limit of depth.", "flatten them."
@@ -139,9 +152,7 @@ class Scope(Names):
             if name in self.definitions:
                 return self.parse(written)
             if name not in self.parameters:
-                draw, requirements = read_draw(
-                    name, ModelParser(written.text, written.place, self)
-                )
+                draw, requirements = read_draw(name, self.parser(written))
                 self.requirements += requirements
                 return draw
             return (

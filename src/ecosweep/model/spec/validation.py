@@ -14,6 +14,8 @@ from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.symbols import TIME, start_name
 from ecosweep.model.spec.display import in_text
+from ecosweep.model.spec.indexed.validation import check_members, check_size
+from ecosweep.model.spec.indexed.whole import WholeScenario
 from ecosweep.model.spec.scenario import Scenario
 from ecosweep.model.time.periods import phases
 from ecosweep.reading.chance import draws_in, in_regime, regime_count
@@ -173,8 +175,11 @@ def _check_histories(scenario: Scenario, points: Points) -> None:
 
 
 def checked_points(scenario: Scenario, axes: Values) -> Points:
-    points = scenario.points(axes)
-    _check_values(scenario, points)
+    if isinstance(scenario, WholeScenario):
+        check_size(scenario, np.broadcast(0, 0, *axes.values()).size)
+        check_members(scenario, points := scenario.points(axes))
+    else:
+        _check_values(scenario, points := scenario.points(axes))
     return points
 
 
@@ -268,6 +273,8 @@ def _check_values(scenario: Scenario, points: Points) -> None:
 
 def check_in_time(scenario: Scenario, points: Points, horizon: float) -> None:
     """Tries each parameter that varies in time at some moments of the run."""
+    if isinstance(scenario, WholeScenario):
+        return
     sample, moments = (
         points[:: max(1, len(points) // _MOST_CELLS)],
         horizon * np.r_[0, phases(_MOMENTS - 1)],

@@ -14,7 +14,10 @@ from ecosweep.model.boundary.asymptotics import stays_bounded
 from ecosweep.model.boundary.conservation import always_conserved
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.sde.classes import by_class
+from ecosweep.model.sde.indexed import IndexedSystem
+from ecosweep.model.sde.one_cell import OneCell
 from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.stand_ins import Alone
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.periods import phases, with_true_period
@@ -126,6 +129,8 @@ def turnover(system: System, points: Points, horizon: float) -> Floats:
     That is the slope of its drift in itself, at the start or with every population
     rare, plus the variance of its log.
     """
+    if isinstance(system, IndexedSystem):
+        return _turnover_of_members(system, points, horizon)
 
     def of_class(points: Points) -> Floats:
         signs, start = Signs(points), living_start(system, points)
@@ -148,4 +153,27 @@ def turnover(system: System, points: Points, horizon: float) -> Floats:
     # slight, as under S/(S + I).
     for members in map(list, always_conserved(system).totals):
         rates[:, members] = rates[:, members].max(axis=1, keepdims=True)
+    return rates
+
+
+def _turnover_of_members(
+    system: IndexedSystem, points: Points, horizon: float
+) -> Floats:
+    """A member that has no drift by itself, as a frequency, moves at the rate that the
+    others give it. That needs the cell's matrices, and so is asked for only there."""
+    alone, template = Alone.of(system, points), system.template
+    rates = alone.by_variable(turnover(alone.system, alone.points, horizon))
+    own = LocalRates(
+        alone.system, alone.points, living_start(alone.system, alone.points), horizon
+    )
+    # Uneven, since an even start is often an equilibrium.
+    state = living_start(system, points) * (0.5 + phases(len(system.variables)))
+    for index in template.living:
+        members = template.members[index]
+        for row in np.flatnonzero(~alone.by_cell(own.relaxation(index)).any(axis=1)):
+            cell = OneCell(template, points, int(row))
+            growth = cell.value(
+                template.growth[index], template.member_state(state[row])
+            )
+            rates[row, members] += np.nan_to_num(np.abs(growth), posinf=0).mean()
     return rates

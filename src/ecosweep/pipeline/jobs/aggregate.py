@@ -19,7 +19,7 @@ from ecosweep.engine.records import Records
 from ecosweep.outputs.notes import Boundary
 from ecosweep.pipeline.jobs.context import Context, InFolder
 from ecosweep.pipeline.jobs.folder import write_folder
-from ecosweep.plan.chunks import Chunk, chunk_shape, chunks_of
+from ecosweep.plan.chunks import Chunk, chunks_of
 from ecosweep.store.cubes import write_chunk
 from ecosweep.store.manifest import Entry
 from ecosweep.store.shards import ShardIndex
@@ -37,7 +37,7 @@ class Part:
 def reduced(context: Context) -> Part:
     cells, shape = context.task.cells, context.design.shape
     part = context.sweep(cells)
-    sizes = chunk_shape(shape, part.most_replicates)
+    sizes = part.chunk_shape(shape)
     chunks = [chunk for chunk in chunks_of(shape, sizes) if chunk.cells.start in cells]
     measured = Measured.joined(context.needed("probes", Measured))[
         context.own_rows("probes")

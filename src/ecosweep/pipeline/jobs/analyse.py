@@ -50,12 +50,14 @@ def boundaries(context: Context) -> "list[Boundary]":
 
 
 def probes(context: Context) -> "Measured":
+    from ecosweep.analysis.member_probes import measure_members
     from ecosweep.analysis.probes import Measured, measure
 
     part = context.sweep(context.task.cells)
+    method = measure_members if part.is_kept_whole else measure
     return context.attempted(
         "the probes",
-        lambda: measure(part, context.threads),
+        lambda: method(part, context.threads),
         lambda: Measured.missing(len(part.points), len(part.system.species)),
     )
 

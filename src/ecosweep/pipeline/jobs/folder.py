@@ -5,10 +5,12 @@ import io
 from collections.abc import Iterator
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap
 from ruamel.yaml.scalarstring import LiteralScalarString
 
 from ecosweep.analysis.sensitivity import sensitivity_rows
@@ -43,7 +45,7 @@ def write_folder(
     labels = frame(
         sweep,
         replicate=np.arange(int(summary["replicates"].max())),
-        species=sweep.model.species,
+        species=sweep.species,
         **variables,
     )
     describe_paths(
@@ -110,17 +112,31 @@ def sweep_file_text(sweep: Sweep) -> str:
             line.isprintable() for line in value.split("\n")
         ):
             section[key] = LiteralScalarString(value)
-    yaml.dump({"sweeps": {sweep.name: written}}, text)
+    yaml.dump({"sweeps": {sweep.name: _with_tables_as_blocks(written)}}, text)
     return (
         "# Everything that made these results. To make them again: ecosweep run "
         "sweep.yaml --out FOLDER\n" + text.getvalue()
     )
 
 
+def _with_tables_as_blocks(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_with_tables_as_blocks, value))
+    if not isinstance(value, dict):
+        return value
+    table = value.get("table")
+    if not (isinstance(table, str) and "\n" in table):
+        return {key: _with_tables_as_blocks(each) for key, each in value.items()}
+    is_plain = table.replace("\n", "").replace("\t", "").isprintable()
+    block = CommentedMap(table=LiteralScalarString(table) if is_plain else table)
+    block.fa.set_block_style()
+    return block
+
+
 def _rates(sweep: Sweep, theory: TheoryTable) -> Iterator[Row]:
     if not theory.invasions:
         return
-    names, rates = sweep.model.species, theory.rates
+    names, rates = sweep.species, theory.rates
     coordinates = [values[..., None] for values in sweep.design.columns.values()]
     species = np.array([names[each.species] for each in theory.invasions])
     residents = np.array(

@@ -14,6 +14,9 @@ from ecosweep.store.shards import Shard
 
 def paths(context: InFolder) -> Shard:
     recipe = load(context.workspace.recipe(context.task.id), ShardRecipe)
+    if recipe.cells.kernels[0].workspace:
+        # Matrices are too large for a recipe, and are worked out again.
+        recipe = replace(recipe, cells=context.sweep(recipe.numbers).cells)
     warn_if_slow()
     for kernel in recipe.cells.kernels:
         entry_points(kernel)

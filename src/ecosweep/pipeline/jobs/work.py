@@ -46,15 +46,23 @@ def _make(workspace: Workspace, task_id: str, threads: int) -> None:
     )
 
 
+def _load_numba_without_scipy() -> None:
+    """numba loads SciPy's linear algebra if it can, which is a fifth of the start-up
+    and of no use to a kernel."""
+    sys.modules["scipy"] = None  # type: ignore[assignment]
+    from numba.core.registry import cpu_target
+
+    cpu_target.target_context.refresh()
+    del sys.modules["scipy"]
+
+
 def work(arguments: list[str], is_alone: bool = False) -> int:
     """Gives the exit status. `is_alone` says that nothing has been imported for it."""
     results, product, name, threads = arguments
     settle_process()
     os.environ["MPLBACKEND"] = "Agg"
     if is_alone and product == "paths":
-        # numba loads SciPy's linear algebra if it can, which is a fifth of the start-up
-        # and of no use to a kernel.
-        sys.modules["scipy"] = None  # type: ignore[assignment]
+        _load_numba_without_scipy()
     status = 1
     try:
         _make(Workspace(Path(results).absolute()), f"{product}/{name}", int(threads))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ecosweep.common.arrays import Ints
 from ecosweep.engine.kernel import Cells, Stepping
 
 
@@ -14,6 +15,8 @@ class ShardRecipe:
     replicates: range
     horizon: float
     stepping: Stepping
+    numbers: Ints
+    """Of the cells, in the design."""
 
 
 @dataclass(frozen=True)

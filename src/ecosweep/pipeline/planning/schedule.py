@@ -93,7 +93,9 @@ def write_plan(plan: Plan, workspace: Workspace) -> None:
             cells = sweep.cells[batch.cells]
             save(
                 workspace.recipe(task),
-                ShardRecipe(cells, batch.replicates, batch.horizon, sweep.stepping),
+                ShardRecipe(
+                    cells, batch.replicates, batch.horizon, sweep.stepping, batch.cells
+                ),
             )
         if f"results/{sweep.name}" in plan.schedule.due:
             _clear_damage(each, workspace)

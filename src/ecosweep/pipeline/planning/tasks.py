@@ -14,7 +14,7 @@ from ecosweep.engine.records import bytes_per_path
 from ecosweep.pipeline.planning.keys import keys_of
 from ecosweep.pipeline.planning.products import PRODUCTS, Product, Task
 from ecosweep.pipeline.workspace import Workspace
-from ecosweep.plan.chunks import chunk_shape, chunks_of
+from ecosweep.plan.chunks import chunks_of
 from ecosweep.plan.cost import cost_of
 from ecosweep.plan.design import Batch
 from ecosweep.plan.sweep import Sweep
@@ -264,10 +264,7 @@ class Tasks:
     def reduced(self) -> Iterator[Task]:
         shape = self.sweep.design.shape
         chunks = [
-            chunk.cells
-            for chunk in chunks_of(
-                shape, chunk_shape(shape, self.sweep.most_replicates)
-            )
+            chunk.cells for chunk in chunks_of(shape, self.sweep.chunk_shape(shape))
         ]
         at_once = max(_CHUNKS_AT_ONCE, math.ceil(len(chunks) / MOST_JOBS))
         groups = [

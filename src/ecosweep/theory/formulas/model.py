@@ -135,7 +135,7 @@ class Formulas:
 
     @cached_property
     def sheet(self) -> Sheet:
-        claims = read_claims(self._model.spec, self._model.place, self._scenario)
+        claims = read_claims(self._scenario.spec, self._model.place, self._scenario)
         return sheet_of(self._scenario, {}, self._given, claims)
 
     @cached_property

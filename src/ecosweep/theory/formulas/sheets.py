@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.logic.boolalg import Boolean
 
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.spec.claims import Claim
 from ecosweep.model.spec.display import formula_in_print
 from ecosweep.model.spec.scenario import Scenario
@@ -30,6 +31,8 @@ _SIGNS = {"==": "=", ">=": r"\geq", "<=": r"\leq", "!=": r"\neq"}
 def sheet_of(
     scenario: Scenario, axes: Values, given: Collection[str], claims: Sequence[Claim]
 ) -> Sheet:
+    if isinstance(scenario.system, IndexedSystem):
+        return Sheet()
     return _Author(scenario, axes, given).sheet(claims)
 
 

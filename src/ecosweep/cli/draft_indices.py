@@ -1,0 +1,108 @@
+"""Finds the indices in pasted equations, and gathers their names into families."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ecosweep.common.errors import Place
+from ecosweep.model.spec.indexed.indices import Indices, Reading, Subscript
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.schema import IndexSpec
+from ecosweep.reading.expressions import tokens_of
+from ecosweep.reading.printed import Printed, equations_in
+from ecosweep.reading.subscripts import folded, head_of, without_ranges
+
+_LETTERS = list("ijklm")
+_ON_THE_LEFT = re.compile(r"_\{?([ijk])(?:,?([ijk]))?\b[^=\n]{0,24}=")
+SIZE = 5
+"""To begin with."""
+
+
+@dataclass(frozen=True)
+class Families:
+    letters: list[str]
+    size: str
+    """The paper's name for the number of members."""
+    equations: list[Printed]
+    """Without the heads of their sums."""
+    needs_ends: bool
+
+    @staticmethod
+    def found_in(text: str, place: Place) -> "Families | None":
+        """None unless there is a sum, a neighbour, or a closing range."""
+        bare, ranges = without_ranges(folded(text), _LETTERS)
+        heads = [head for word in re.findall(r"\w+", bare) if (head := head_of(word))]
+        has_neighbours = bool(re.search(r"_\{?(?:\w,)?[ijk] *[-+] *\d", text))
+        is_counted = bool(re.search(r"_\{k *\+ *1\}[ &]*=", text))
+        left = [each for pair in _ON_THE_LEFT.findall(bare) for each in pair if each]
+        if not (heads or ranges or (has_neighbours and left and not is_counted)):
+            return None
+        summed = [each for head in heads for each in head.below if each in _LETTERS]
+        letters = list(
+            dict.fromkeys([*left, *(each.letter for each in ranges), *summed])
+        )
+        ends = [*(each.last for each in ranges), *(head.above for head in heads)]
+        names = (re.match(r"[^\W\d]\w*", end) for end in ends)
+        size = next((name[0] for name in names if name and name[0] not in letters), "n")
+        equations = [
+            replace(
+                each,
+                right=" ".join(
+                    t for t in tokens_of(each.right, each.place) if not head_of(t)
+                ),
+            )
+            for each in equations_in(bare, place)
+        ]
+        has_own_ends = any(each.first != "1" for each in ranges)
+        return Families(
+            letters or ["i"], size, equations, has_neighbours and not has_own_ends
+        )
+
+    def indices(self) -> dict[str, object]:
+        first, *others = self.letters
+        own = {"size": self.size, "ends": "zero"} if self.needs_ends else self.size
+        return {first: own} | dict.fromkeys(others, first)
+
+    def gathered(
+        self, names: Iterable[str], taken: Iterable[str] = ()
+    ) -> dict[str, str]:
+        """The key for each name. Members of the `taken` families have none, and neither
+        have single members of a family that has a key."""
+        given = {letter: IndexSpec(size=self.size) for letter in self.letters}  # type: ignore[call-arg]
+        indices = Indices(given, Place(), {self.size: Text(str(SIZE), Place())}, ())
+
+        def lettered(name: str) -> Reading | None:
+            readings = filter(indices.has_letters, indices.readings(name))
+            return next(
+                (each for each in readings if not indices.has_sizes(each)), None
+            )
+
+        names = [name for name in names if name not in (*self.letters, self.size)]
+        barred = {each.family for each in map(lettered, taken) if each}
+        families = barred | {each.family for each in map(lettered, names) if each}
+        found = {}
+        for name in names:
+            if (reading := lettered(name)) and reading.family not in barred:
+                found[name] = self._key(reading)
+            elif not any(each.family in families for each in indices.readings(name)):
+                found[name] = name
+        return found
+
+    def _key(self, reading: Reading) -> str:
+        """With the first letters, and without a shift that all its subscripts have."""
+        words = [each.word for each in reading.subscripts]
+        used = list(dict.fromkeys(word for word in words if word in self.letters))
+        first = {word: reading.subscripts[words.index(word)].shift for word in used}
+        parts = [
+            str(
+                Subscript(
+                    self.letters[used.index(each.word)], each.shift - first[each.word]
+                )
+            )
+            if each.word in used
+            else str(each)
+            for each in reading.subscripts
+        ]
+        if all(len(each) == 1 for each in parts):
+            return f"{reading.stem}_{''.join(parts)}"
+        return f"{reading.stem}_{{{','.join(parts)}}}"

@@ -1,0 +1,78 @@
+"""From a model file and a sweep's changes to a `Scenario`."""
+
+from ecosweep.common import limits
+from ecosweep.common.errors import Place
+from ecosweep.model.spec.indexed.declarations import Declarations
+from ecosweep.model.spec.indexed.lowering import TooIntricateError
+from ecosweep.model.spec.indexed.names import MemberNames
+from ecosweep.model.spec.indexed.sections import (
+    each_standing,
+    letters_in,
+    member_named,
+    species_members,
+)
+from ecosweep.model.spec.indexed.whole import kept_whole
+from ecosweep.model.spec.indexed.written_out import written_out
+from ecosweep.model.spec.scenario import Changes, Scenario, plain_scenario
+from ecosweep.model.spec.schema import ModelSpec
+
+_FEW_SPECIES = 6
+"""Their 64 communities take theory a second or two. Each further one doubles that."""
+_FEW_MEMBERS = 4
+"""So few patches or groups hold few species, whatever their compartments."""
+_FEW_VARIABLES = 16
+"""Past this a kernel that is written out takes longer to compile than to run."""
+
+
+def build_scenario(
+    spec: ModelSpec, place: Place, changes: Changes | None = None
+) -> Scenario:
+    changes = changes or Changes()
+    if not spec.indices:
+        return plain_scenario(spec, place, changes)
+    declared = Declarations(spec, place, changes)
+    count = sum(len(each.members) for each in declared.variables)
+    if count <= _FEW_VARIABLES and _is_small(declared, count):
+        return written_out(declared)
+    try:
+        return kept_whole(declared)
+    except TooIntricateError as error:
+        if count <= limits.VARIABLES:
+            return written_out(declared)
+        raise error.place.error(
+            f"{error.what} needs the model to be written out, and its {count:,} "
+            f"variables pass the limit of {limits.VARIABLES} for that.",
+            error.fix,
+        ) from None
+
+
+def _is_small(declared: Declarations, variables: int) -> bool:
+    species = species_members(declared)
+    largest = max(each.size for each in declared.indices.letters.values())
+    is_few = (variables if species is None else len(species)) <= _FEW_SPECIES
+    return largest <= _FEW_MEMBERS or (is_few and largest <= _FEW_VARIABLES)
+
+
+def names_in(
+    spec: ModelSpec, place: Place, changes: Changes
+) -> tuple[list[str], list[str]]:
+    """The model's variables and its parameters, with those of the changed names that
+    are members of its families."""
+    state, parameters = list(spec.state), list(spec.parameters)
+    if spec.indices:
+        own = {k: v for k, v in changes.parameters.items() if k in spec.parameters}
+        declared = Declarations(spec, place, Changes(own))
+        changed = [*changes.parameters, *changes.initial, *changes.axes]
+        state += filter(declared.is_variable, changed)
+        parameters += filter(declared.is_parameter, changed)
+    return state, parameters
+
+
+def members_named(scenario: Scenario, name: str) -> list[str]:
+    """Those that a name such as `x_i` stands for. None, if it has no index."""
+    if not isinstance(scenario.scope, MemberNames):
+        return []
+    declared = scenario.scope.declared
+    letters = letters_in(declared, name)
+    standings = each_standing(letters) if letters else ()
+    return [member_named(declared, name, each) for each in standings]

@@ -1,0 +1,208 @@
+"""The letters that are indices, their members, and the subscripts written with them."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from ecosweep.common import limits
+from ecosweep.common.errors import Place, shorten
+from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.schema import IndexSpec
+from ecosweep.reading.evaluate import evaluate
+from ecosweep.reading.expressions import Parser
+from ecosweep.reading.functions import Remainder
+from ecosweep.reading.subscripts import with_signs
+from ecosweep.reading.text import plain
+
+_USUAL_SIZES = ("n", "N")
+"""In a subscript these mean the last member, even where the size is typed as a
+number."""
+_MARKS = re.compile(r"(?:_(?:star|bar|hat|tilde|prime))+$")
+_SHIFTED = re.compile(r"([^\W_]+)([-+]\d+)?")
+
+
+@dataclass(frozen=True)
+class Members:
+    labels: tuple[str, ...]
+    ends: str | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    def wrapped(self, position: Expr) -> Expr:
+        if self.ends != "periodic":
+            return position
+        return Remainder(position - 1, sympy.Integer(self.size)) + 1
+
+
+@dataclass(frozen=True)
+class Subscript:
+    """A letter, a number, a label or the name of a size, perhaps with a shift."""
+
+    word: str
+    shift: int = 0
+
+    def __str__(self) -> str:
+        return self.word + (f"{self.shift:+}" if self.shift else "")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Of a name, as a stem with subscripts."""
+
+    stem: str
+    subscripts: tuple[Subscript, ...]
+
+    @property
+    def family(self) -> tuple[str, int]:
+        return self.stem, len(self.subscripts)
+
+
+class Indices:
+    def __init__(
+        self,
+        given: Mapping[str, IndexSpec],
+        place: Place,
+        parameters: Mapping[str, Text],
+        axes: Iterable[str],
+    ) -> None:
+        self._given, self._place = given, place
+        self._parameters, self._axes = parameters, set(axes)
+        self.sizes: dict[str, int] = {}
+        """The parameters that are the size of an index."""
+        self.letters = {letter: self._members(letter, ()) for letter in given}
+        self._labels = {
+            label for each in self.letters.values() for label in each.labels
+        }
+
+    def _members(self, letter: str, on_the_way: tuple[str, ...]) -> Members:
+        spec, here = self._given[letter], self._place / letter
+        if letter in ("t", "d") or letter in self._parameters or "_" in letter:
+            raise here.error(
+                f"'{letter}' cannot be an index, since it means something else.",
+                "choose a letter such as i, j or k.",
+            )
+        if (spec.size is None) == (spec.labels is None) or letter in on_the_way:
+            raise here.error(
+                "an index needs either a size or labels.",
+                "write `i: 5`, or `i: [egg, larva, adult]`.",
+            )
+        if spec.size is not None and spec.size in self._given:
+            shared = self._members(spec.size, (*on_the_way, letter))
+            return replace(shared, ends=spec.ends or shared.ends)
+        if spec.size is None:
+            return Members(self._checked(spec.labels or [], here), spec.ends)
+        size = self.whole_number(Text(spec.size, here))
+        if not 1 <= size <= limits.MEMBERS:
+            raise here.error(
+                f"an index has {size:,} members, outside the limit of 1 to "
+                f"{limits.MEMBERS:,}.",
+                "change its size.",
+            )
+        if plain(spec.size) in self._parameters:
+            self.sizes[plain(spec.size)] = size
+        return Members(tuple(str(k + 1) for k in range(size)), spec.ends)
+
+    def _checked(self, written: list[str], place: Place) -> tuple[str, ...]:
+        labels = tuple(map(plain, written))
+        for number, label in enumerate(labels):
+            is_misplaced = label.isdigit() and int(label) != number + 1
+            if not re.fullmatch(r"\w{1,40}", label) or is_misplaced:
+                raise (place / number).error(
+                    f"'{shorten(label)}' cannot be a label.",
+                    "use letters, digits and underscores. Numbers count from 1, so "
+                    "write age0 for 0.",
+                )
+            if label in self._given or label in labels[:number]:
+                raise (place / number).error(
+                    f"the label '{label}' is repeated, or is an index.", "rename it."
+                )
+        return labels
+
+    def whole_number(self, written: Text, on_the_way: tuple[str, ...] = ()) -> int:
+        """It shapes the results, so it is the same in every cell."""
+
+        def lookup(name: str) -> Expr | None:
+            if name in self._axes or name in on_the_way:
+                raise written.place.error(
+                    f"'{name}' sets how many members there are, so it must be one "
+                    "fixed number.",
+                    "use a sweep for each size, and set it under `parameters`.",
+                )
+            if name not in self._parameters:
+                return None
+            own = self.whole_number(self._parameters[name], (*on_the_way, name))
+            return sympy.Integer(own)
+
+        formula = Parser(written.text, written.place, lookup).parse()
+        if (value := float(evaluate(formula, {}))) % 1:
+            raise written.place.error(
+                f"{value:g} is not a whole number.", "give a whole number of members."
+            )
+        return int(value)
+
+    def readings(self, name: str) -> list[Reading]:
+        """Every way to cut it. `a_12` may be the twelfth member, or a pair."""
+        marks = _MARKS.search(name)
+        bare, mark = (name[: marks.start()], marks[0]) if marks else (name, "")
+        cuts = [
+            (bare[: found.start()], bare[found.end() :])
+            for found in re.finditer("_", bare)
+        ]
+        if numbered := re.fullmatch(r"(.*[^\d_])(\d+)", bare):
+            cuts.append((numbered[1], numbered[2]))
+        return [
+            Reading(stem + mark, subscripts)
+            for stem, script in cuts
+            for subscripts in self._subscripts(with_signs(script))
+            if stem
+        ]
+
+    def _subscripts(self, script: str) -> list[tuple[Subscript, ...]]:
+        ways = [[script], re.split("[_,]", script)]
+        if len(script) in (2, 3) and script.isalnum():
+            ways.append(list(script))
+        read = (tuple(filter(None, map(self.subscript, parts))) for parts in ways)
+        whole = (
+            each
+            for each, parts in zip(read, ways, strict=True)
+            if len(each) == len(parts)
+        )
+        return list(dict.fromkeys(whole))
+
+    def subscript(self, text: str) -> Subscript | None:
+        if text in self._labels:
+            return Subscript(text)
+        if not (parts := _SHIFTED.fullmatch(text)):
+            return None
+        word = parts[1]
+        is_known = word in self.letters or word in self.sizes or word in _USUAL_SIZES
+        if is_known or word.isdecimal():
+            return Subscript(word, int(parts[2] or 0))
+        return None
+
+    def fixed(self, subscript: Subscript, among: Members | None) -> int | None:
+        """The position of one that has no letter. It may lie beyond the ends."""
+        word = subscript.word
+        if word.isdecimal():
+            return int(word) + subscript.shift
+        if among and word in among.labels:
+            return among.labels.index(word) + 1
+        if word in self.sizes:
+            return self.sizes[word] + subscript.shift
+        if word in _USUAL_SIZES and word in self._parameters:
+            return self.whole_number(self._parameters[word]) + subscript.shift
+        if word in _USUAL_SIZES and among:
+            return among.size + subscript.shift
+        return None
+
+    def has_letters(self, reading: Reading) -> bool:
+        return any(each.word in self.letters for each in reading.subscripts)
+
+    def has_sizes(self, reading: Reading) -> bool:
+        words = {each.word for each in reading.subscripts} - self.letters.keys()
+        return not words.isdisjoint([*self.sizes, *_USUAL_SIZES])

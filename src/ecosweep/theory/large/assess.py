@@ -1,0 +1,72 @@
+"""The theory of a model whose families are kept whole, at many points."""
+
+import numpy as np
+
+from ecosweep.common.arrays import Mask
+from ecosweep.model.sde.indexed import IndexedSystem
+from ecosweep.model.sde.one_cell import OneCell
+from ecosweep.model.sde.points import Points
+from ecosweep.theory import causes
+from ecosweep.theory.assessment import Assessment
+from ecosweep.theory.estimates import Estimates
+from ecosweep.theory.large.by_pilots import outcomes_by_pilots
+from ecosweep.theory.large.linear import Linear
+from ecosweep.theory.large.lotka_volterra import Outcome, outcome_of
+from ecosweep.theory.simulation.ergodic import Effort
+
+
+def assess_large(
+    system: IndexedSystem, points: Points, effort: Effort, rates_only: bool
+) -> Assessment:
+    found = Assessment.unknown(system, len(points))
+    if (linear := Linear.of(system.template)) is None:
+        outcomes = outcomes_by_pilots(system, points, effort, rates_only)
+    else:
+        outcomes = [_of_linear(linear, points, row) for row in range(len(points))]
+    for row, each in enumerate(outcomes):
+        found.fates.verdicts[row], found.fates.bases[row] = each.verdicts, each.bases
+        found.fates.causes[row] = each.causes
+        found.fates.reasons[row] = [causes.explained(cause) for cause in each.causes]
+    columns = {
+        name: np.array([getattr(each.rates, name) for each in outcomes]).T
+        for name in outcomes[0].rates.columns()
+    }
+    found.invasion[:] = [Estimates(*own) for own in zip(*columns.values(), strict=True)]
+    _record_boundaries(found, system)
+    if len(points) == 1 and len(system.species) == 1:
+        _record_community(found, np.zeros(1, dtype=bool), outcomes[0].rates)
+    # The communities of many cells would be too many to tabulate.
+    if len(points) == 1 and linear and (residents := outcomes[0].residents) is not None:
+        _record_community(
+            found, np.zeros_like(residents), Estimates.joined(linear.growth(points))
+        )
+        _record_community(found, residents, outcomes[0].rates)
+    return found
+
+
+def _of_linear(linear: Linear, points: Points, row: int) -> Outcome:
+    template = linear.template
+    start = points.start[row, [stages[0] for stages in template.member_stages]]
+    growth = Estimates.joined(linear.growth(points[[row]]))
+    matrix = linear.matrix(OneCell(template, points, row))
+    return outcome_of(matrix, growth, start, linear.is_instant)
+
+
+def _record_boundaries(found: Assessment, system: IndexedSystem) -> None:
+    """Only of single species, since a curve for each member would fill the map."""
+    template = system.template
+    for size, members in zip(
+        template.species_sizes, template.species_members, strict=True
+    ):
+        rate = found.invasion[members.start]
+        if not size and not np.isnan(rate.value).all():
+            deciding = found.quantity((system.species[members.start].name, ()))
+            deciding.rate[:], deciding.decides[:] = rate, np.isfinite(rate.value)
+
+
+def _record_community(found: Assessment, residents: Mask, rates: Estimates) -> None:
+    community = found.community(frozenset(np.flatnonzero(residents).tolist()))
+    community.coexists[:] = True
+    community.attracts[:] = not (rates.value[~residents] > 0).any()
+    for species, rate in community.rates.items():
+        rate[:] = rates[[species]]
