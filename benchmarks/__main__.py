@@ -12,6 +12,7 @@ PARTS = (
     "accuracy",
     "risks",
     "events",
+    "families",
     "cases",
     "theory",
     "start_up",

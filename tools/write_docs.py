@@ -166,6 +166,8 @@ def _editor_schema(section: Any) -> str:
             node["type"] = ["array", "string", "number"]
         if node.get("title") == "TrajectorySpec":
             node["type"] = ["object", "integer", "boolean"]
+        if node.get("title") == "IndexSpec":
+            node["type"] = ["object", "array", "integer", "string"]
         if node.get("title") == "SweepSpec":
             del node["required"]
         return node
@@ -202,7 +204,7 @@ def pages(results: Path | None = None) -> dict[Path, str]:
             ),
         ),
         "summary": _meanings(columns.COLUMNS),
-        "extras": _meanings(columns.EXTRAS),
+        "extras": _meanings(columns.EXTRAS | columns.OF_A_CELL),
         "claims": _meanings(columns.CLAIM_COLUMNS),
         "sensitivity": _meanings(columns.SENSITIVITY_COLUMNS),
         "paths": _meanings({name: record.meaning for name, record in RECORDS.items()}),

@@ -177,20 +177,27 @@ def test_every_function():
 
 
 @pytest.mark.parametrize(
-    "equation", ["x^2*dt", "x*(1 - x)*dt + 1e6*x*sin(1e6*t)*dt", "x*log(2 - t)*dt"]
+    ("equation", "risk", "interval"),
+    [
+        ("x^2*dt", np.nan, (0, 1)),
+        ("x*log(2 - t)*dt", np.nan, (0, 1)),
+        # Its log swings by 2,000, so it touches the threshold before it stalls.
+        # Wilson's interval for 4 of 4 begins at 0.51.
+        ("x*(1 - x)*dt + 1e9*x*sin(1e6*t)*dt", 1, (0.51, 1)),
+    ],
 )
 @pytest.mark.long
-def test_paths_that_explode_or_stall_fail_and_count_for_nothing(equation):
-    """None of them comes near the threshold first, which would count."""
+def test_paths_that_explode_or_stall_fail_and_keep_only_a_touch(
+    equation, risk, interval
+):
     with pytest.warns(ecosweep.EcosweepWarning, match="failed"):
         summary = ecosweep.sweep(
             model({"x": 1}, {"x": equation}), replicates=4, horizon=50
         ).squeeze()
     assert (summary["failed"], summary["simulated"]) == (4, "unknown")
-    assert np.isnan(
-        [summary[name] for name in ("extinction_probability", "mean", "final_mean")]
-    ).all()
-    assert (summary["ci_low"], summary["ci_high"]) == (0, 1)
+    assert np.isnan([summary["mean"], summary["final_mean"]]).all()
+    np.testing.assert_equal(float(summary["extinction_probability"]), risk)
+    assert (summary["ci_low"], summary["ci_high"]) == pytest.approx(interval, abs=1e-3)
 
 
 def test_a_path_does_not_depend_on_its_neighbours():

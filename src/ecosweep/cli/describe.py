@@ -87,7 +87,7 @@ def _families(scenario: "Scenario") -> dict[str, str]:
         for keys in (declared.starts, declared.parameters)
     )
     return {
-        "variables": f"{len(names):,}, "
+        "variables": f"{len(names) - len(system.regimes):,}, "
         + ("with each family kept whole" if is_whole else "written out one by one"),
         "species": abridged(species),
         "environment": abridged([names[index] for index in system.environment]),

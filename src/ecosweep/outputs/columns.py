@@ -64,8 +64,8 @@ COLUMNS = {
 """In the order of summary.csv, after the axes and `species`."""
 
 OF_A_CELL = {
-    "richness": "how many species the paths say persist; NaN if they decide none",
-    "theory_richness": "the same by theory",
+    "richness": "how many species persist, by `simulated`; NaN if none is decided",
+    "theory_richness": "the same by `theory`",
 }
 """In summary.zarr alone."""
 EXTRAS = {

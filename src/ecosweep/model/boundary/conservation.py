@@ -11,14 +11,16 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 import sympy
 from sympy import Expr
 from sympy.polys.matrices import DomainMatrix
 
-from ecosweep.model.sde.algebra import is_identically_zero
+from ecosweep.model.sde.algebra import ROUNDING, arbitrary_values, is_identically_zero
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.events import Tally
 from ecosweep.model.sde.system import System
+from ecosweep.reading.evaluate import Values, evaluate
 
 Total = dict[int, Expr]
 """Each variable's weight."""
@@ -37,12 +39,14 @@ class Conserved:
     """The variables of all that is conserved, if that is more than these totals."""
 
 
-def conserved(system: System, is_zero: _IsZero = is_identically_zero) -> Conserved:
+def conserved(
+    system: System, is_zero: _IsZero = is_identically_zero, values: Values | None = None
+) -> Conserved:
     """What drift, noise and events all leave alone. `is_zero` judges the
-    coefficients."""
+    coefficients, at the `values` of the constants if there are any."""
     candidates = _candidates(_columns(system, with_drift=True), system, is_zero)
     plain = _with_plain_weights(candidates)
-    general = _with_any_weights(candidates, is_zero)
+    general = _with_any_weights(candidates, is_zero, values)
     laws = general if len(general) > len(plain) else plain
     totals = _apart(plain if laws is plain else plain + general)
     members = sorted({index for law in laws for index in law})
@@ -123,12 +127,16 @@ def _with_plain_weights(candidates: _Columns) -> list[Total]:
     return totals
 
 
-def _with_any_weights(candidates: _Columns, is_zero: _IsZero) -> list[Total]:
+def _with_any_weights(
+    candidates: _Columns, is_zero: _IsZero, values: Values | None
+) -> list[Total]:
     """Such as a nutrient plus the biomass over its yield."""
     if not 0 < len(candidates) <= _MOST_WITH_PARAMETERS:
         return []
-    totals = []
-    for vector in _matrix(candidates).nullspace(iszerofunc=is_zero):
+    matrix, totals = _matrix(candidates), []
+    if _has_full_rank(matrix, values):
+        return []
+    for vector in matrix.nullspace(iszerofunc=is_zero):
         pairs = zip(candidates, vector, strict=True)
         weights = {
             index: sympy.cancel(each) for index, each in pairs if not is_zero(each)
@@ -141,6 +149,18 @@ def _with_any_weights(candidates: _Columns, is_zero: _IsZero) -> list[Total]:
                 {i: sympy.cancel(each * common) for i, each in weights.items()}
             )
     return totals
+
+
+def _has_full_rank(matrix: sympy.Matrix, values: Values | None) -> bool:
+    """Numbers can show that it has, and so spare a dense matrix of symbols an
+    elimination that would take hours."""
+    values = {**arbitrary_values(matrix.free_symbols), **(values or {})}
+    entries = np.broadcast_arrays(*(evaluate(each, values) for each in matrix))
+    numbers = np.stack(entries, axis=-1).reshape(-1, *matrix.shape)
+    if matrix.rows < matrix.cols or not np.isfinite(numbers).all():
+        return False
+    sizes = np.linalg.svd(numbers, compute_uv=False)
+    return bool((sizes[:, -1] > np.sqrt(ROUNDING) * sizes[:, 0]).all())
 
 
 def _apart(totals: list[Total]) -> list[Total]:

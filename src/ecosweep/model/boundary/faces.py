@@ -66,7 +66,7 @@ class Structure:
         return self.signs.points
 
     def _keep_totals(self) -> None:
-        found = conserved(self.whole, self.signs.is_zero)
+        found = conserved(self.whole, self.signs.is_zero, self.points.constants)
         self.tangled = found.tangled
         for number, total in enumerate(found.totals):
             is_empty = not alike(anywhere(self.points.start[:, list(total)] != 0))

@@ -1,10 +1,11 @@
 """Whether an expression is zero: for all values of its symbols, or at some."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats
 from ecosweep.reading.evaluate import Values, evaluate
@@ -32,14 +33,19 @@ def exact_value(expression: Expr, values: Values) -> Floats:
     return np.where(np.abs(value) < ROUNDING * size, 0.0, value)
 
 
+def arbitrary_values(symbols: Iterable[Symbol]) -> dict[str, float]:
+    """A sample, which may disprove and never proves."""
+    ordered = enumerate(sorted(symbols, key=str))
+    return {x.name: 1 / np.sqrt(2 + place) for place, x in ordered}
+
+
 @lru_cache(maxsize=2**12)
 def is_identically_zero(expression: Expr) -> bool:
     """Proved by algebra. One sample first disproves most, and spares them the
     algebra."""
     if expression.is_Atom:
         return bool(expression == 0)
-    symbols = sorted(expression.free_symbols, key=str)
-    sample = {x.name: 1 / np.sqrt(2 + place) for place, x in enumerate(symbols)}
+    sample = arbitrary_values(expression.free_symbols)
     if 0 < abs(exact_value(expression, sample)) < np.inf:
         return False
     numerator = sympy.expand(sympy.numer(sympy.together(expression)))

@@ -15,7 +15,7 @@ from ecosweep.model.spec.equation_texts import (
     written_equations,
 )
 from ecosweep.model.spec.indexed.declarations import Declarations
-from ecosweep.model.spec.indexed.shown import Differential, Shown
+from ecosweep.model.spec.indexed.shown import Shown, ShownDifferential
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.scenario import Changes, randomness_of
 from ecosweep.model.spec.schema import ModelSpec
@@ -185,7 +185,7 @@ def _families(spec: ModelSpec, place: Place) -> tuple[Scope, list[str]]:
         }[written.form]
         right = scope.parse(written.right)
         terms = reading_order(right) if right.is_Add else [right]
-        terms.sort(key=lambda term: not term.has(Differential("dt")))
+        terms.sort(key=lambda term: not term.has(ShownDifferential("dt")))
         lines.append(
             f"{left} = " + " + ".join(map(in_latex, terms)).replace("+ -", "-")
         )

@@ -44,7 +44,7 @@ class _VariableMember(Member):
         return 2, 1, "Symbol"
 
 
-class Differential(Member):
+class ShownDifferential(Member):
     """It comes last."""
 
     @classmethod
@@ -72,7 +72,7 @@ class _ShownParser(IndexedParser):
         if (reading := self.scope.reading(name)) is None:
             found = self.scope.lookup(name)
             return (
-                Differential(name)
+                ShownDifferential(name)
                 if found in self.scope.differentials.values()
                 else found
             )
@@ -80,7 +80,7 @@ class _ShownParser(IndexedParser):
         script = ("" if all(len(each) == 1 for each in words) else ",").join(words)
         keys = self.scope.declared.keys_of(reading.family)
         kind = _VariableMember if keys is self.scope.declared.state else Member
-        return (kind if keys else Differential)(f"{reading.stem}|{script}")
+        return (kind if keys else ShownDifferential)(f"{reading.stem}|{script}")
 
     def over(self, head: Head, letters: list[str], left: list[str], first: int) -> Expr:
         sign = r"\prod" if head.is_product else r"\sum"
@@ -112,6 +112,9 @@ class Shown(MemberNames):
         for members, letters in groups.items():
             labels = [_script(each) for each in members.labels]
             listed = labels if len(labels) < 5 else [labels[0], r"\ldots", labels[-1]]
+            given = (self.declared.spec.indices or {})[letters[0]].size
+            if given in self.indices.sizes:
+                listed = ["1", r"\ldots", _script(given)]
             ends = rf"\ \mathrm{{(ends:\ {members.ends})}}" * bool(members.ends)
             parts.append(rf"{', '.join(letters)} = {', '.join(listed)}{ends}")
         return r";\quad ".join(parts)
