@@ -34,3 +34,9 @@ def finished(tmp_path_factory):
         if not (folder / "results" / "report.html").exists():
             command("run", write_sweep(folder).name, "--cores", 1, cwd=folder)
     return folder
+
+
+@pytest.fixture
+def keep_whole(monkeypatch):
+    """Once it is called, even a small family is not written out."""
+    return lambda: monkeypatch.setattr("ecosweep.model.spec.build._FEW_VARIABLES", 0)

@@ -549,3 +549,14 @@ def test_a_release_in_proportion_to_the_rare_cancels_from_their_rate():
     found = ecosweep.predict(model({"x": 1}, {"x": growth}, {"p": 0.5}))
     assert found.rate("x") == pytest.approx(2 / 1.5 - 1 - 0.005)
     assert (found.verdicts["x"], found.basis["x"]) == ("persists", "proved")
+
+
+def test_a_ratio_that_slides_along_a_switch_is_measured_on_both_sides():
+    """When both are rare, ln(x/y) rises at 1.2 under the threshold and falls at 0.2
+    over it. So the spray is on for 6/7 of the time, and x changes at 1 - 1.5 × 6/7."""
+    equations = {"x": "x*(1 - x - y - 1.5*u)*dt", "y": "y*(x - 0.2 - 0.1*u)*dt"}
+    sprayed = model(
+        {"x": 0.2, "y": 0.8}, equations, definitions={"u": "heaviside(x/y - 1)"}
+    )
+    summary = quietly(sprayed, replicates=8, horizon=200).sel(species="x")
+    assert summary["measured_rate"].item() == pytest.approx(-2 / 7, abs=0.005)

@@ -33,9 +33,12 @@ def guides_for(
     """[cell, guide, variable]: weights on the paths' coordinates. A species that moves
     by itself needs none."""
     system = sweep.system
-    bearing = system.closure(
-        system.variables[stage] for stage in system.species[species].stages
-    )
+    stages = system.species[species].stages
+    if sweep.is_kept_whole:
+        # A regression on every member would need far more paths.
+        bearing = [*stages, *system.environment]
+    else:
+        bearing = system.closure(system.symbols(stages))
     guides = np.zeros(
         (len(cells), len(_LAGS) * (len(bearing) > 1), len(system.variables))
     )

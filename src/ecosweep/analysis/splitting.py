@@ -21,6 +21,7 @@ from ecosweep.common.arrays import Columns, Floats, Ints, Mask, rounded, rows_by
 from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.engine.runtime.random import choice_uniforms
+from ecosweep.model.sde.stand_ins import Alone
 from ecosweep.model.time.scales import LocalRates
 from ecosweep.plan.extras import SPLITTING_PATHS, SPLITTING_PILOT
 from ecosweep.plan.extras import SPLITTING_REPEATS as REPEATS
@@ -192,14 +193,17 @@ class _Splitter:
     def unseen(self, cells: Ints, paths: Ints, is_bounded: Mask) -> Floats:
         """Splitting multiplies the paths that have begun to fall. It makes no single
         event or draw more likely."""
-        system, points = self.sweep.system, self.sweep.points[cells]
+        alone = Alone.of(self.sweep.system, self.sweep.points[cells])
+        system, points = alone.system, alone.points
         at_start = LocalRates(system, points, points.start, self.horizon)
-        bearing = system.closure(system.symbols(system.stages_of([self.species])))
+        own = system.living if alone.template else system.stages_of([self.species])
+        bearing = system.closure(system.symbols(own))
         found = np.where(is_bounded & bool(system.draws), _NONE_SEEN / paths, 0.0)
         for place in system.events_of(bearing):
             if (rate := system.events[place].rate) is not None:
                 expected = self.horizon * at_start.sizes(rate).mean(axis=1)
                 fewest = np.where(expected > 0, expected, np.inf).min(axis=0)
+                fewest = alone.by_cell(fewest).min(axis=1)
                 found += np.where(fewest * paths < RELATIVE_ERROR**-2, fewest, 0.0)
         return found
 

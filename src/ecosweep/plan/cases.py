@@ -13,6 +13,8 @@ from ecosweep.common.arrays import Floats, rounded
 from ecosweep.common.errors import Place, shorten
 from ecosweep.common.files import digest
 from ecosweep.engine.records import RECORDS
+from ecosweep.model.spec.build import names_in
+from ecosweep.model.spec.scenario import Changes
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.outputs.columns import RESERVED
 from ecosweep.plan.design import CASE, Design
@@ -114,6 +116,9 @@ def _read(text: str, spec: SweepSpec, model: ModelSpec, place: Place) -> Design:
 
     def name_of(heading: str) -> str | None:
         heading = plain(heading).removesuffix("(0)")
+        if model.indices and NAME.fullmatch(heading):
+            members = names_in(model, place, Changes(axes={heading: place}))
+            names.extend(name for some in members for name in some if name not in names)
         return heading if heading in names else by_key.get(key_of(heading))
 
     if (

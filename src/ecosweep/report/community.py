@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
 
 from ecosweep.common.arrays import Floats
 from ecosweep.outputs.verdicts import DEPENDS, PERSISTS, UNKNOWN
@@ -29,6 +30,7 @@ from ecosweep.report.style import (
 )
 
 _SOURCES = {"simulated": "paths", "theory": "theory"}
+_PLAIN = "{x:g}"
 _DECADES = 8
 """Of abundance under the largest. Anything rarer is drawn at the bottom."""
 _MOST_CURVES, _MOST_LABELS = 6, 12
@@ -134,6 +136,7 @@ def rank_abundance(panels: list[Panel]) -> Figure:
         ylabel="mean abundance",
         title=panel.caption,
     )
+    ax.yaxis.set(major_formatter=_PLAIN, minor_formatter=NullFormatter())
     sns.despine(figure)
     add_legend(figure, legend)
     return figure
@@ -169,7 +172,9 @@ def members(cell: xr.Dataset, title: str) -> Figure:
         )
         ax.set(title=name, xlabel="t", facecolor=NO_PATHS)
     _name_some(axes[0], cell["variable"].values.tolist())
-    figure.colorbar(image, ax=axes, label="abundance", aspect=25, pad=0.02)
+    figure.colorbar(
+        image, ax=axes, label="abundance", format=_PLAIN, aspect=25, pad=0.02
+    )
     return figure
 
 

@@ -31,7 +31,12 @@ class Alone:
         if not isinstance(system, IndexedSystem):
             return Alone(system, points)
         template = system.template
-        apart = template.mapped(lambda term: term.replace(Applied, lambda *_: 0))
+
+        def own_part(_: Expr, rows: Expr, inside: Expr) -> Expr:
+            """A total holds the member itself, and no other sum does."""
+            return sympy.S.Zero if rows else inside
+
+        apart = template.mapped(lambda term: term.replace(Applied, own_part))
         plain = _plain(apart)
         terms = [*plain.terms(), *(history for _, history in plain.histories)]
         rows = member_rows(template, points, [*terms, *template.variables])

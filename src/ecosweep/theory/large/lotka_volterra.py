@@ -58,7 +58,8 @@ def outcome_of(
     else:
         found = stable_communities(matrix, growth.value, start)
     communities = [each for each in found if each is not None]
-    if len(communities) < len(found):
+    has_several = len({each.tobytes() for each in communities}) > 1
+    if len(communities) < len(found) and not has_several:
         return Outcome.unknown(count, causes.NO_STABLE_COMMUNITY)
     residents = communities[0]
     is_exact = (growth.method == CLOSED_FORM).all()
