@@ -20,7 +20,7 @@ from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_of
 
 PATHS, DT, NOISE, START, REPEATS = 256, 0.02, 0.1, 0.2, 5
-HORIZONS = {10: 160.0, 100: 16.0, 1000: 2.56}
+HORIZONS = {10: 160.0, 100: 16.0, 1000: 0.64}
 Run = Callable[[], tuple[float, float]]
 """It gives the steps of all its paths, and their mean abundance at the end."""
 

@@ -205,3 +205,38 @@ def test_paths_and_theory_agree_in_a_community():
     assert (
         abs(gone["measured_rate"] - gone["invasion_rate"]) < 5 * gone["measured_error"]
     ).all()
+
+
+@pytest.mark.long
+def test_the_consumer_with_the_least_need_wins_each_resource():
+    """Tilman's R*: of the two consumers of each resource, v dies faster."""
+    chemostat = {
+        "indices": {"k": 6},
+        **model(
+            {"R_k": 1, "u_k": 0.1, "v_k": 0.1},
+            {
+                "R_k": "(k - R_k - R_k*(u_k + v_k))*dt",
+                "u_k": "u_k*(R_k - 0.3)*dt + 0.1*u_k*dW_1k",
+                "v_k": "v_k*(R_k - 0.4)*dt + 0.1*v_k*dW_2k",
+            },
+        ),
+    }
+    summary = quietly(chemostat, replicates=8, horizon=400)
+    for column in ("theory", "simulated"):
+        assert summary[column].values.tolist() == ["persists"] * 12 + ["extinct"] * 6
+    assert summary["invasion_rate"].values[12:] == pytest.approx([-0.1] * 6, abs=0.005)
+
+
+def test_a_patch_that_nothing_reaches_plays_no_part():
+    downstream = {
+        "indices": {"i": {"size": 20, "ends": "zero"}},
+        "species": {"all": "x_i"},
+        **model(
+            {"x_i": 0, "x_18": 1},
+            {"x_i": "(x_i*(r_i - x_i) + 0.1*x_{i-1})*dt"},
+            {"r_i": "-i/100", "r_1": 1},
+        ),
+    }
+    found = ecosweep.predict(downstream)
+    assert found.verdicts == {"all": "extinct"}
+    assert found.rate("all") == pytest.approx(-0.18, abs=0.002)

@@ -38,7 +38,7 @@ def measure_members(sweep: Sweep, threads: int = 1) -> Measured:
         )
         growth = growth_when_rare(system, sweep.points[rows], trial)
         sign = sign_of(growth.rate, growth.error)
-        recovers = growth.is_shadow & (sign > 0)
+        recovers = (growth.is_shadow & (sign > 0)) | growth.is_steady
         has_no_rate = (growth.is_shadow & (sign >= 0)) | growth.is_split
         found[rows] = replace(
             found[rows],

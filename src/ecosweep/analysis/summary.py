@@ -113,7 +113,9 @@ def summarise(
         ("richness", paths.fates.simulated),
         ("theory_richness", theory.fates.verdicts),
     ):
-        variables[name] = _variable(sweep, _richness(verdicts), (), OF_A_CELL[name])
+        # An axis or a label may have had this name before the result did.
+        if name not in sweep.design.columns:
+            variables[name] = _variable(sweep, _richness(verdicts), (), OF_A_CELL[name])
     if (means := paths.statistics.variable_mean) is not None:
         for name, mean in sweep.system.state(means).items():
             variables[f"mean_of_{name}"] = _variable(

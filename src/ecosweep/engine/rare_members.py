@@ -38,6 +38,11 @@ from ecosweep.reading.evaluate import evaluate
 
 _DEPTH = 1e5
 """How far under zero a rare log abundance is put, so that it cannot climb out."""
+_STEEPEST = 16
+"""No log abundance gains half this much in every step."""
+_STEADY, _UNMOVED = 1.0, 0.01
+"""Changes of a mean log abundance over a leg. A member is steady if its change is
+surely under the first, and is no sure fall of more than the second."""
 _CLEAR = 4
 """Standard errors. With 16 paths, chance gives as many once in 860 looks."""
 _ROUNDING = 1e-9
@@ -70,6 +75,9 @@ class Growth(Columns):
     error: Floats
     is_shadow: Mask
     """It is common itself, so that only the sign of the rate holds."""
+    is_steady: Mask
+    """It is common and holds its level in every path. That is all there is to see where
+    it limits itself only through others, as a consumer does."""
     is_split: Mask
     """It grows in some paths, and declines in others."""
     is_fed: Mask
@@ -80,7 +88,7 @@ class Growth(Columns):
     @staticmethod
     def missing(count: int, species: int) -> "Growth":
         numbers = np.full((2, count, species), np.nan)
-        masks = np.zeros((5, count, species), dtype=bool)
+        masks = np.zeros((6, count, species), dtype=bool)
         return Growth(*numbers, *masks, steps=np.zeros(count))  # type: ignore[misc]
 
 
@@ -114,10 +122,11 @@ def _of_class(
             done[role.rare] = _Run(system, points, role, trial).growth()
             found.steps[:] += done[role.rare].steps
         own = done[role.rare]
+        found.is_absent[:, members] |= is_empty & own.is_absent[:, stages].all(axis=-1)
         # A run has a column for each variable, and a species grows as its fastest.
         fastest = np.nan_to_num(own.rate[:, stages], nan=-np.inf).argmax(axis=-1)
         columns = stages[np.arange(len(stages)), fastest]
-        for name in ("rate", "error", "is_shadow", "is_split"):
+        for name in ("rate", "error", "is_shadow", "is_steady", "is_split"):
             values = np.take_along_axis(getattr(own, name), columns, axis=1)
             getattr(found, name)[:, members] = values
     return found
@@ -144,6 +153,16 @@ def scatter_starts(paths: Ensemble, variables: list[int]) -> None:
     paths.move_to(coordinates)
 
 
+@dataclass(frozen=True)
+class _Leg:
+    drift: Floats
+    """[cell, path, group]: the mean log drift."""
+    before: Floats
+    """[cell, path, variable]: the coordinates, as is the next."""
+    after: Floats
+    length: Floats
+
+
 class _Run:
     """With one set of variables rare. `groups` is [group, variable]: those that share
     a rate."""
@@ -164,6 +183,8 @@ class _Run:
             self.points = replace(points, start=np.hstack([points.start, start]))
         else:
             self.template = _joined(template, role.rare)
+            given = points.start[:, self.originals]
+            start = np.where(given.any(axis=1, keepdims=True), given, start)
             self.points = _without(template, points, role.rare, start)
         invaders = self.template.species_members[-1]
         self.invaders = slice(invaders.start, invaders.stop)
@@ -187,61 +208,72 @@ class _Run:
     @np.errstate(invalid="ignore")
     def _follow(self, paths: Ensemble, rows: Ints, found: Growth) -> None:
         """Each leg is as long as all before it."""
-        trial = self.trial
-        self._leg(paths, trial.quarter[rows])
-        earlier = self._leg(paths, 2 * trial.quarter[rows])[0]
-        for doubling in range(trial.doublings + 1):
-            later, lags, coordinates = self._leg(
-                paths, 4 * trial.quarter[rows] * 2**doubling
-            )
-            rate, error, is_split = _estimate(earlier, later)
-            error = np.maximum(error, _ROUNDING / trial.dt[rows, None])
-            # A variable that nothing from the rest of its group reaches falls behind.
-            lag, lag_error, _ = _estimate(lags, lags)
-            is_behind = lag < -_CLEAR * np.maximum(lag_error, self._of_variables(error))
-            is_behind &= lag * trial.quarter[rows, None] < np.log(RARE)
-            where = np.ix_(rows, self.originals)
-            found.rate[where] = self._of_variables(rate) + np.where(is_behind, lag, 0.0)
-            found.error[where] = self._of_variables(error) + np.where(
-                is_behind, lag_error, 0.0
-            )
-            found.is_split[where] = self._of_variables(is_split)
-            is_common = (
-                coordinates[..., self.originals] > self.rare_level[where][:, None]
-            )
-            found.is_shadow[where] = is_common.any(axis=1) & self.is_local
+        self._leg(paths, rows, 1)
+        earlier = self._leg(paths, rows, 2).drift
+        for doubling in range(self.trial.doublings + 1):
+            leg = self._leg(paths, rows, 4 * 2**doubling)
+            now = self._findings(earlier, leg, rows)
+            for name, values in now.items():
+                getattr(found, name)[np.ix_(rows, self.originals)] = values
             found.steps[rows] = paths.steps.sum(axis=1)
-            is_settled = trial.is_enough(rate, error) | np.isnan(rate) | is_split
-            is_open = anywhere(~is_settled)
-            if not is_open.any():
+            is_settled = self.trial.is_enough(now["rate"], now["error"])
+            is_settled |= np.isnan(now["rate"]) | now["is_split"] | now["is_steady"]
+            if not (is_open := anywhere(~is_settled)).any():
                 break
-            rows, paths, earlier = rows[is_open], paths[is_open], later[is_open]
+            rows, paths, earlier = rows[is_open], paths[is_open], leg.drift[is_open]
 
-    def _of_variables(self, values: Array) -> Array:
-        """From [cell, group]."""
-        return np.tile(values, self.groups.shape[1])
-
-    def _leg(self, paths: Ensemble, end: Floats) -> tuple[Floats, Floats, Floats]:
-        """As [cell, path, …]: each group's mean log drift, how fast each of its
-        variables fell behind the largest, and all the coordinates at the end."""
-        length = (end - paths.time[:, 0])[:, None, None]
-        before = paths.read(Reading.COORDINATE)
-        own = before[..., self.groups]
-        largest = own.max(axis=-1, keepdims=True)
-        shares = own - np.where(np.isfinite(largest), largest, 0.0)
-        before[..., self.groups] = shares - _DEPTH
-        paths.move_to(before)
-        gain, after = (
-            each[:, :, 0]
-            for each in paths.advance(end[:, None], Reading.GAIN, Reading.COORDINATE)
+    def _findings(self, earlier: Floats, leg: _Leg, rows: Ints) -> dict[str, Array]:
+        """Fields of `Growth`, as [cell, rare variable]."""
+        rate, error, is_split = (
+            np.tile(each, self.groups.shape[1])
+            for each in _estimate(earlier, leg.drift)
         )
-        own = after[..., self.groups]
-        lags = own - own.max(axis=-1, keepdims=True) - shares
+        error = np.maximum(error, _ROUNDING / self.trial.dt[rows, None])
+        found = {"rate": rate, "error": error, "is_split": is_split}
+        levels = leg.after[..., self.originals]
+        if self.is_local:
+            is_common = levels > self.rare_level[rows][:, None, self.originals]
+            change, doubt, _ = _estimate(
+                *[levels - leg.before[..., self.originals]] * 2
+            )
+            is_level = (np.abs(change) + _CLEAR * doubt < _STEADY) & (
+                change > -np.maximum(_CLEAR * doubt, _UNMOVED)
+            )
+            return found | {
+                "is_shadow": is_common.any(axis=1),
+                "is_steady": is_common.all(axis=1)
+                & is_level
+                & (rate > -_CLEAR * error),
+            }
+        # A variable that nothing from the rest of its group reaches falls behind.
+        shares = [each[..., self.originals] for each in (leg.before, leg.after)]
+        before, after = (each - each.max(axis=-1, keepdims=True) for each in shares)
+        lag, doubt, _ = _estimate(*[(after - before) / leg.length] * 2)
+        is_behind = lag < -_CLEAR * np.maximum(doubt, error)
+        is_behind &= lag * self.trial.quarter[rows, None] < np.log(RARE)
+        return found | {
+            "rate": rate + np.where(is_behind, lag, 0.0),
+            "error": error + np.where(is_behind, doubt, 0.0),
+            "is_absent": (levels == -np.inf).all(axis=1),
+            "is_steady": np.zeros(rate.shape, dtype=bool),
+        }
+
+    def _leg(self, paths: Ensemble, rows: Ints, quarters: int) -> _Leg:
+        """Until so many quarters have passed."""
+        end = quarters * self.trial.quarter[rows]
+        length = (end - paths.time[:, 0])[:, None, None]
+        depth = np.maximum(_DEPTH, _STEEPEST * length / self.trial.dt[rows, None, None])
+        before = paths.read(Reading.COORDINATE)
+        largest = before[..., self.groups].max(axis=-1)
+        shift = np.where(np.isfinite(largest), largest + depth, 0.0)
+        before[..., self.groups] -= shift[..., None]
+        paths.move_to(before)
+        readings = paths.advance(end[:, None], Reading.GAIN, Reading.COORDINATE)
+        gain, after = (each[:, :, 0] for each in readings)
         # Growth without a limit at rarity, as Gompertz's, comes back from any depth.
-        is_back = own.max(axis=-1) > -_DEPTH / 2
+        is_back = after[..., self.groups].max(axis=-1) > -depth / 2
         drift = np.where(is_back, np.inf, gain[..., self.invaders] / length)
-        lags = np.zeros_like(lags) if self.is_local else lags
-        return drift, lags.reshape(*paths.shape, -1) / length, after
+        return _Leg(drift, before, after, length)
 
 
 def _estimate(earlier: Floats, later: Floats) -> tuple[Floats, Floats, Mask]:
@@ -296,7 +328,7 @@ def _without(
     template: Template, points: Points, rare: tuple[int, ...], own: Floats
 ) -> Points:
     """What the rare variables give up of a conserved total goes to the first of the
-    rest. They themselves start at `own`, which is nowhere empty."""
+    rest. They themselves start at `own`."""
     start, constants = points.start.copy(), by_member(points)
     for total in always_conserved(template).totals:
         weights = {

@@ -74,4 +74,4 @@ def _followed(
 def _is_stable(matrix: Floats, residents: Mask, abundances: Floats) -> bool:
     jacobian = -abundances[residents, None] * matrix[np.ix_(residents, residents)]
     roots = np.linalg.eigvals(jacobian)
-    return bool((roots.real < ROUNDING * np.abs(roots).max(initial=0)).all())
+    return bool((roots.real < -ROUNDING * np.abs(roots).max(initial=0)).all())

@@ -141,7 +141,7 @@ def _verdict(
         return PERSISTS, ""
     if growth.is_split[number]:
         return DEPENDS, causes.SEVERAL_COMMUNITIES
-    if sign == POSITIVE:
+    if sign == POSITIVE or growth.is_steady[number]:
         return PERSISTS, ""
     if sign != NEGATIVE:
         return UNKNOWN, sign
