@@ -7,7 +7,7 @@ import pytest
 from families import FAMILIES
 from helpers import ROOT, assert_mean, command, model, paths_of
 
-from ecosweep.engine.runtime import tables
+from ecosweep.engine.runtime import packing
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_of
 
@@ -83,7 +83,7 @@ def test_a_front_is_not_everywhere_at_once():
 def test_the_bits_do_not_depend_on_neighbours_or_on_how_a_table_is_kept(monkeypatch):
     grid, settings = {"s": [0.2, 0.9], "sigma": [0.1, 0.5]}, {"parameters": {"n": 21}}
     together = paths_of("random_community", grid, **settings, **QUICK)
-    monkeypatch.setattr(tables, "_DENSE_FROM", 2)
+    monkeypatch.setattr(packing, "_DENSE_FROM", 2)
     sweep = sweep_of("random_community", grid, **settings, **QUICK)
     alone = sweep.simulate(Batch(np.array([3]), range(5, 16), 6))
     assert len(np.unique(together["final"][:, 0, 0])) == 4

@@ -228,3 +228,36 @@ def test_the_models_of_the_manual():
         for text in blocks("families.md", "yaml")
     ]
     assert counts == [30, 3, 1]
+
+
+@pytest.mark.parametrize(
+    ("printed", "expected"),
+    [
+        (
+            r"dx_i = \sum_{\alpha=1}^{M} a_{i\alpha} x_\alpha dt, \quad i = 1,\dots,n",
+            A @ X,
+        ),
+        (
+            r"dx_\alpha = a_{\alpha\alpha} x_\alpha dt, \quad \alpha = 1, \dots, M",
+            np.diag(A) * X,
+        ),
+        (r"dx^i_t = \sum_j a_{ji} x_t^{j} dt", A.T @ X),
+        (r"dx_1 = 2 dt \\ dx_{i+1} = 3 x_i dt, \quad i = 1, \dots, n-1", [2, 1.5, 3]),
+    ],
+)
+def test_other_ways_to_print_an_index(printed, expected, both_ways):
+    content = family(printed, indices={"i": "n", "j": "i", "alpha": "i"})
+    assert drifts(content) == pytest.approx(expected)
+
+
+def test_init_keeps_single_members_and_a_size_that_is_a_number(tmp_path):
+    (tmp_path / "pasted.tex").write_text(
+        r"dX_1 = X_1(a_{10} - a_{11}X_1 - a_{12}X_2)dt \\"
+        r"dX_i = X_i(-a_{i0} + a_{i,i-1}X_{i-1})dt, \quad i = 2, \dots, 12"
+    )
+    assert (
+        main(["init", str(tmp_path / "new"), "--from", str(tmp_path / "pasted.tex")])
+        == 0
+    )
+    drafted = YAML(typ="safe").load(tmp_path / "new" / "model.yaml")["parameters"]
+    assert drafted == {"n": 12} | dict.fromkeys(["a11", "a12", "a_i0", "a_{i,i-1}"])

@@ -240,3 +240,18 @@ def test_a_patch_that_nothing_reaches_plays_no_part():
     found = ecosweep.predict(downstream)
     assert found.verdicts == {"all": "extinct"}
     assert found.rate("all") == pytest.approx(-0.18, abs=0.002)
+
+
+@pytest.mark.long
+def test_an_epidemic_on_a_network_has_one_critical_value():
+    """It is where β times the largest eigenvalue, here 2, is the rate of recovery."""
+    ring = {
+        "indices": {"i": {"size": 20, "ends": "periodic"}},
+        **model(
+            {"x_i": 0.1},
+            {"x_i": "(b*(1 - x_i)*(x_{i+1} + x_{i-1}) - 0.5*x_i)*dt"},
+            {"b": 1},
+        ),
+    }
+    (found,) = ecosweep.critical_values(ring, "b", between=(0.11, 0.4))
+    assert (found.species, found.value) == ("x_1", pytest.approx(0.25, abs=1e-4))

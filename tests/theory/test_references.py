@@ -560,3 +560,53 @@ def test_a_ratio_that_slides_along_a_switch_is_measured_on_both_sides():
     )
     summary = quietly(sprayed, replicates=8, horizon=200).sel(species="x")
     assert summary["measured_rate"].item() == pytest.approx(-2 / 7, abs=0.005)
+
+
+def test_a_wet_year_that_no_probe_saw_is_in_the_error():
+    seeds = {
+        "state": {"x": 1},
+        "draws": {"z": "normal(0, 1)"},
+        "definitions": {"g": "0.8*heaviside(z - 3.3)"},
+        "next": {"x": "0.97*(1 - g)*x + 1000*g*x/(1 + g*x)"},
+    }
+    cell, wet = quietly(seeds, replicates=64, seed=2).squeeze(), norm.sf(3.3)
+    exact = wet * np.log(0.2 * 0.97 + 800) + (1 - wet) * np.log(0.97)
+    assert abs(cell["measured_rate"] - exact) < 3 * cell["measured_error"] < 0.01
+
+
+@pytest.mark.long
+def test_a_resident_that_is_held_at_a_switch_has_the_step_in_its_error():
+    """Alone, y has a density in proportion to y^48 e^(-50 y) max(y/0.6, 1)^(-750)."""
+    equations = {
+        "x": "x*(1 - x - 1.6*y)*dt + 0.2*x*dW1",
+        "y": "y*(1 - y - 0.5*x - 15*heaviside(y - 0.6))*dt + 0.2*y*dW2",
+    }
+    y = np.linspace(1e-3, 1, 100_000)
+    density = y**48 * np.exp(-50 * y) * np.maximum(y / 0.6, 1) ** -750.0
+    exact = 0.98 - 1.6 * (y @ density) / density.sum()
+    cell = quietly(model({"x": 0.5, "y": 0.1}, equations), replicates=8).sel(
+        species="x"
+    )
+    assert abs(cell["measured_rate"] - exact) < 3 * cell["measured_error"] < 0.01
+
+
+def test_a_forest_across_a_fire_threshold_is_found():
+    """Under the threshold, grass settles at 0.244 and trees at 0.68 (Staver & Levin
+    2012)."""
+    savanna = model(
+        {"S": 0.1, "T": 0.2},
+        {"S": "(0.5*G*T - (w + 0.2)*S)*dt + 0.05*S*G*dW", "T": "(w*S - 0.1*T)*dt"},
+        definitions={"G": "1 - S - T", "w": "0.9 - 0.88*heaviside(G - 0.27)"},
+        species={"tree": ["S", "T"]},
+    )
+    assert ecosweep.predict(savanna).verdicts == {"tree": "depends"}
+
+
+@pytest.mark.long
+def test_swings_that_deepen_for_ever_are_warned_of():
+    equations = {
+        "V": "V*(1 - E)*dt + 0.3*V*dW1",
+        "E": "E*(heaviside(V - 1) - 0.5)*dt + 0.3*E*dW2",
+    }
+    summary = quietly(model({"V": 1, "E": 1}, equations), replicates=64)
+    assert any("swings that deepen" in each for each in note(summary, "warnings"))

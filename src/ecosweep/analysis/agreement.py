@@ -2,20 +2,24 @@
 
 import numpy as np
 
-from ecosweep.common.arrays import Texts
-from ecosweep.outputs.verdicts import UNKNOWN, are_opposed
+from ecosweep.common.arrays import Floats, Texts
+from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, are_opposed
 from ecosweep.plan.sweep import Sweep
 from ecosweep.theory.causes import ATTRACTING_CYCLE, HETEROCLINIC
 from ecosweep.theory.table import TheoryTable
 
 _CLEAR = 10
 """A rate is clear of zero if it amounts to a factor of e^10 over the horizon."""
+_MOSTLY = 0.5
 _USUALLY_UNDECIDED = 0.05
 """The maps in config/ leave under half this share of their cases undecided. It only
 decides a warning."""
 
 
-def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
+def disagreements(
+    sweep: Sweep, seen: Texts, risk: Floats, theory: TheoryTable
+) -> list[str]:
+    """`seen` is the simulated verdict, and `risk` the extinction probability."""
     said, warnings = theory.fates.verdicts, []
     opposed = are_opposed(seen, said)
     for cell, species in np.argwhere(opposed)[:1].tolist():
@@ -24,7 +28,7 @@ def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
             "which theory ignores."
             if sweep.spec.absorbing
             else "A transient may outlast the horizon, or the step may be too long: "
-            "try a longer horizon first."
+            "try a longer horizon first, and then a smaller `dt`."
         )
         warnings.append(
             f"The paths contradict theory in {opposed.sum():,} of {said.size:,} "
@@ -42,6 +46,15 @@ def disagreements(sweep: Sweep, seen: Texts, theory: TheoryTable) -> list[str]:
             f"{sweep.design.describe(int(cycling.argmax()))}, {HETEROCLINIC}. Each "
             "species is common now and then, so a mean or a final abundance says "
             "little of its fate."
+        )
+    if (swings := (seen == PERSISTS) & (said == UNKNOWN) & (risk > _MOSTLY)).any():
+        cell, species = np.argwhere(swings)[0].tolist()
+        warnings.append(
+            f"In {swings.sum():,} cases, such as {sweep.species[species]} at "
+            f"{sweep.design.describe(cell)}, a species recovers when rare, and yet "
+            "most of its paths have touched the threshold. Theory cannot rule out "
+            "swings that deepen for ever, so trust `extinction_probability` over "
+            "'persists'."
         )
     rate = np.where(
         np.isnan(theory.invasion.value),

@@ -8,6 +8,7 @@ which holds the species' own noise too. Where the sign is in doubt, the time is 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from sympy import Symbol
 
 from ecosweep.analysis.invasions import TRACE, Invasion
 from ecosweep.common.arrays import Columns, Floats, Mask, anywhere
@@ -16,7 +17,7 @@ from ecosweep.engine.kernel import RARE, Stepping
 from ecosweep.engine.pilot import hold_rare, pilot_paths
 from ecosweep.model.time.scales import living_start, turnover
 from ecosweep.model.time.shocks import shocks_at
-from ecosweep.plan.extras import PROBE_DOUBLINGS, PROBE_PATHS, PROBE_SHARE
+from ecosweep.plan.extras import PROBE_DOUBLINGS, PROBE_PATHS, PROBE_SHARE, REFINEMENT
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.steps import largest_steps
 
@@ -94,13 +95,33 @@ class _Scales(Columns):
 @np.errstate(all="ignore")
 def probe(invasion: Invasion, spec: SweepSpec) -> Probe:
     scales = _scales(invasion, spec)
-    stepping = Stepping(seed=spec.seed, tolerance=spec.tolerance)
-    found = Probe.of(*scales.rare_level.shape)
-    for rows, paths in pilot_paths(
-        invasion.model, scales.dt, scales.longest, REPLICATES, stepping
-    ):
-        found[rows] = _follow(invasion, paths, scales[rows])
-    return found
+
+    def run(refinement: int) -> Probe:
+        stepping = Stepping(spec.seed, spec.tolerance, refinement=refinement)
+        found = Probe.of(*scales.rare_level.shape)
+        for rows, paths in pilot_paths(
+            invasion.model, scales.dt, scales.longest, REPLICATES, stepping
+        ):
+            found[rows] = _follow(invasion, paths, scales[rows])
+        return found
+
+    usual = run(1)
+    if not (invasion.model.system.brownians and _switching_residents(invasion)):
+        return usual
+    # A resident that noise holds at a switch is biased in proportion to the step, by
+    # more than its scatter shows. So what a finer step changes tells the bias left.
+    finer = run(REFINEMENT)
+    bias = np.nan_to_num(finer.rate - usual.rate, posinf=0, neginf=0) / (REFINEMENT - 1)
+    return replace(
+        finer, error=np.hypot(finer.error, bias), steps=finer.steps + usual.steps
+    )
+
+
+def _switching_residents(invasion: Invasion) -> set[Symbol]:
+    """The variables at some value of which a drift that bears on the invader jumps."""
+    system, own = invasion.model.system, invasion.model.system.symbols(invasion.stages)
+    drifts = (system.drift[index] for index in invasion.model.needed_for(own))
+    return system.steps_in(drifts) - set(own)
 
 
 def _scales(invasion: Invasion, spec: SweepSpec) -> _Scales:
@@ -122,14 +143,14 @@ def _scales(invasion: Invasion, spec: SweepSpec) -> _Scales:
     bearing = [
         number for number, each in enumerate(system.species) if each.stages[0] in needed
     ]
-    shocks = shocks_at(system, points, living_start(system, points), bearing)
+    shocks = shocks_at(
+        system, points, living_start(system, points), bearing, with_thresholds=True
+    )
     by_chance = [(each.frequency, each.size) for each in shocks if each.is_by_chance]
     frequency, size = np.reshape(by_chance, (-1, 2, len(points))).transpose(1, 2, 0)
     dt = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
     own_rate = rates[:, stages].max(axis=1)
-    stepping = system.steps_in(system.drift[index] for index in needed) - set(
-        system.symbols(stages)
-    )
+    stepping = _switching_residents(invasion)
     crossings = rates[:, [system.variables.index(x) for x in stepping]].max(
         axis=1, initial=0
     )

@@ -123,7 +123,9 @@ def summarise(
             )
 
     step_check, step_warnings = compare(sweep, paths, rerun)
-    agreement_warnings = disagreements(sweep, paths.fates.simulated, theory)
+    agreement_warnings = disagreements(
+        sweep, paths.fates.simulated, columns["extinction_probability"], theory
+    )
     notes = Notes(
         boundaries=curves,
         claims=trials.results,

@@ -9,7 +9,7 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-from ecosweep.cli.draft_indices import SIZE, Families
+from ecosweep.cli.draft_indices import Families
 from ecosweep.common.errors import Place, shorten
 from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.spec.build import build_scenario
@@ -22,6 +22,7 @@ from ecosweep.reading.fields import validated
 from ecosweep.reading.hints import is_white_noise
 from ecosweep.reading.latex import is_latex
 from ecosweep.reading.printed import Form, Printed, equations_in
+from ecosweep.reading.subscripts import FOLDED_SIGNS
 from ecosweep.reading.text import GREEK, key_of, plain, read_text
 
 _BROWNIAN = r"d[WBw](?:_?\d+|_\w)?"
@@ -60,7 +61,7 @@ class _Names:
             *([] if is_typeset else GREEK),
         ]
         words = [
-            re.escape(word) + r"(?:_?\d+|_t)?"
+            re.escape(word) + rf"(?:_?\d+|_t)?(?![{FOLDED_SIGNS}])"
             for word in sorted(words, key=len, reverse=True)
             if len(word) > 1
         ]
@@ -206,7 +207,7 @@ def draft(path: Path) -> tuple[dict[str, str], list[str]]:
     }
     if families:
         trial["indices"] = families.indices()
-        trial["parameters"] = {families.size: SIZE, **trial["parameters"]}  # type: ignore[dict-item]
+        trial["parameters"] = {families.size: families.count, **trial["parameters"]}  # type: ignore[dict-item]
     spec = validated(ModelSpec, trial, place)
     system = build_scenario(spec, place).system
     if uses_of_pi(system) == {OUTSIDE_ANGLES}:
@@ -288,7 +289,7 @@ def _model(
         "`definitions`\n" * bool(names.parameters or families)
     )
     if families:
-        yield f"  {families.size}: {SIZE}\n"
+        yield f"  {families.size}: {families.count}\n"
         yield (
             "  # A family takes a number, a formula in its indices, "
             "or {table: file.csv}.\n"

@@ -6,15 +6,21 @@ from dataclasses import dataclass, replace
 
 from ecosweep.common.errors import Place
 from ecosweep.model.spec.indexed.indices import Indices, Reading, Subscript
+from ecosweep.model.spec.indexed.keys import Keys
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.schema import IndexSpec
 from ecosweep.reading.expressions import tokens_of
 from ecosweep.reading.printed import Printed, equations_in
-from ecosweep.reading.subscripts import folded, head_of, without_ranges
+from ecosweep.reading.subscripts import (
+    folded,
+    head_of,
+    with_indices_lowered,
+    without_ranges,
+)
 
-_LETTERS = list("ijklm")
+_LETTERS = [*"ijkl", "alpha", "mu", "nu"]
 _ON_THE_LEFT = re.compile(r"_\{?([ijk])(?:,?([ijk]))?\b[^=\n]{0,24}=")
-SIZE = 5
+_SIZE = 5
 """To begin with."""
 
 
@@ -23,6 +29,7 @@ class Families:
     letters: list[str]
     size: str
     """The paper's name for the number of members."""
+    count: int
     equations: list[Printed]
     """Without the heads of their sums."""
     needs_ends: bool
@@ -30,14 +37,21 @@ class Families:
     @staticmethod
     def found_in(text: str, place: Place) -> "Families | None":
         """None unless there is a sum, a neighbour, or a closing range."""
-        bare, ranges = without_ranges(folded(text), _LETTERS)
+        bare, ranges = without_ranges(
+            folded(with_indices_lowered(text, _LETTERS[:3])), _LETTERS
+        )
         heads = [head for word in re.findall(r"\w+", bare) if (head := head_of(word))]
         has_neighbours = bool(re.search(r"_\{?(?:\w,)?[ijk] *[-+] *\d", text))
         is_counted = bool(re.search(r"_\{k *\+ *1\}[ &]*=", text))
         left = [each for pair in _ON_THE_LEFT.findall(bare) for each in pair if each]
         if not (heads or ranges or (has_neighbours and left and not is_counted)):
             return None
-        summed = [each for head in heads for each in head.below if each in _LETTERS]
+        summed = [
+            each
+            for head in heads
+            for each in re.findall(r"[a-z]+", head.below)
+            if each in _LETTERS
+        ]
         letters = list(
             dict.fromkeys([*left, *(each.letter for each in ranges), *summed])
         )
@@ -53,9 +67,14 @@ class Families:
             )
             for each in equations_in(bare, place)
         ]
+        count = max((int(end) for end in ends if end.isdecimal()), default=_SIZE)
         has_own_ends = any(each.first != "1" for each in ranges)
         return Families(
-            letters or ["i"], size, equations, has_neighbours and not has_own_ends
+            letters or ["i"],
+            size,
+            count,
+            equations,
+            has_neighbours and not has_own_ends,
         )
 
     def indices(self) -> dict[str, object]:
@@ -67,9 +86,11 @@ class Families:
         self, names: Iterable[str], taken: Iterable[str] = ()
     ) -> dict[str, str]:
         """The key for each name. Members of the `taken` families have none, and neither
-        have single members of a family that has a key."""
+        have single members that a key covers."""
         given = {letter: IndexSpec(size=self.size) for letter in self.letters}  # type: ignore[call-arg]
-        indices = Indices(given, Place(), {self.size: Text(str(SIZE), Place())}, ())
+        indices = Indices(
+            given, Place(), {self.size: Text(str(self.count), Place())}, ()
+        )
 
         def lettered(name: str) -> Reading | None:
             readings = filter(indices.has_letters, indices.readings(name))
@@ -79,12 +100,23 @@ class Families:
 
         names = [name for name in names if name not in (*self.letters, self.size)]
         barred = {each.family for each in map(lettered, taken) if each}
-        families = barred | {each.family for each in map(lettered, names) if each}
+        keys = Keys(
+            indices, {name: Text("", Place()) for name in names if lettered(name)}
+        )
+
+        def is_covered(name: str) -> bool:
+            for each in indices.readings(name):
+                slots = [indices.letters[self.letters[0]]] * len(each.subscripts)
+                member = [k or 0 for k in map(indices.fixed, each.subscripts, slots)]
+                if each.family in barred or keys.for_member(each.family, member, slots):
+                    return True
+            return False
+
         found = {}
         for name in names:
             if (reading := lettered(name)) and reading.family not in barred:
                 found[name] = self._key(reading)
-            elif not any(each.family in families for each in indices.readings(name)):
+            elif not is_covered(name):
                 found[name] = name
         return found
 

@@ -5,10 +5,11 @@ import sys
 import warnings
 from argparse import Namespace
 from collections import Counter
+from itertools import groupby
 
 from ecosweep import api
 from ecosweep.cli import printable
-from ecosweep.cli.words import say, table
+from ecosweep.cli.words import abridged, say, table
 from ecosweep.common.errors import EcosweepWarning, Place
 from ecosweep.common.faults import attempted, warn
 from ecosweep.model.spec.display import formula_in_print, name_in_latex
@@ -105,15 +106,20 @@ def _row(rate: Rate) -> tuple[str, ...]:
 def _of_members(found: Prediction) -> list[str]:
     """A line for each species, since the communities were not visited."""
     counts = Counter(found.verdicts.values())
+
+    def said(name: str) -> tuple[str, ...]:
+        rate, error = found.invasion_rates[name], found.invasion_errors[name]
+        numbers = ("", "") if math.isnan(rate) else (f"{rate:+.6g}", f"{error:.1g}")
+        return found.verdicts[name], found.basis[name], *numbers
+
     rows = [
-        (name, verdict, found.basis[name], "" if math.isnan(rate) else f"{rate:+.6g}")
-        for name, verdict in found.verdicts.items()
-        for rate in [found.invasion_rates[name]]
+        (abridged(list(names), most=3), *same)
+        for same, names in groupby(found.verdicts, said)
     ]
     bases = [(basis, BASES[basis]) for basis in BASES if basis in found.basis.values()]
     return [
         "",
-        *table([("species", "verdict", "basis", "rate when rare"), *rows]),
+        *table([("species", "verdict", "basis", "rate when rare", "error"), *rows]),
         "",
         "In all: "
         + ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()),

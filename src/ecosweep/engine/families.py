@@ -12,7 +12,7 @@ from ecosweep.common.files import digest
 from ecosweep.engine.codegen.generate import generate
 from ecosweep.engine.codegen.totals import side_of_plane
 from ecosweep.engine.kernel import Kernel
-from ecosweep.engine.runtime.tables import packed
+from ecosweep.engine.runtime.packing import packed
 from ecosweep.engine.scheme import TRACE, Plane, Scheme, scheme_for
 from ecosweep.model.boundary.invariant_planes import planes_of, side_at
 from ecosweep.model.boundary.rescaling import Rescaling

@@ -233,7 +233,7 @@ class _Translator:
         if token == "\\sum":
             raise self.error(
                 "a sum over an index needs that index",
-                "declare it, as in `indices: {i: 5, j: i}`, and write \\sum_{j=1}^{n}.",
+                "declare it, as in `indices: {i: 5, j: i}`; or write out its terms.",
             )
         raise self.error(
             f"the command {shorten(token, 30)} cannot be read",

@@ -8,15 +8,20 @@ LaTeX and of printed systems carry them along like any other name.
 import re
 from dataclasses import dataclass
 
+from ecosweep.reading.text import GREEK, plain
+
 _SIGNS = "+-,=≠<>≤≥^"
-_LETTERS = "ᐩᐨᐧᐦᐥᐸᐳᐹᐴᐱ"
+FOLDED_SIGNS = "ᐩᐨᐧᐦᐥᐸᐳᐹᐴᐱ"
 """Canadian syllabics, which count as letters and which no normalisation changes."""
-_FOLD, _UNFOLD = str.maketrans(_SIGNS, _LETTERS), str.maketrans(_LETTERS, _SIGNS)
+_FOLD, _UNFOLD = (
+    str.maketrans(_SIGNS, FOLDED_SIGNS),
+    str.maketrans(FOLDED_SIGNS, _SIGNS),
+)
 _MARKS = {"sum": "ᔕ", "prod": "ᑭ", "Σ": "ᔑ", "Π": "ᑮ"}
 """The first letter of a head. The last two are printed, and the first two typed."""
 
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
-_SCRIPT = rf"\s*(?:{_GROUP}|\([^()]*\)|[0-9]+|[^\W_])"
+_SCRIPT = rf"\s*(?:{_GROUP}|\([^()]*\)|[0-9]+|\\?(?:{'|'.join(GREEK)})\b|[^\W_])"
 _HEAD = re.compile(
     r"(?P<sign>\\sum|\\prod|[Σ∑∏Π]|(?<![A-Za-z_\\])(?:sum|prod))"
     r"(?:\s*\\(?:no)?limits)?"
@@ -73,11 +78,16 @@ def with_signs(subscript: str) -> str:
     return subscript.translate(_UNFOLD)
 
 
+def plain_script(script: str) -> str:
+    """With Greek letters spelled out, and relations still one sign each."""
+    return with_signs(plain(script))
+
+
 def head_of(token: str) -> Head | None:
     sign = next((sign for sign, mark in _MARKS.items() if token[:1] == mark), None)
     if sign is None:
         return None
-    below, _, above = with_signs(token[1:]).partition("^")
+    below, _, above = plain_script(token[1:]).partition("^")
     return Head(sign in ("prod", "Π"), sign in "ΣΠ", below, above)
 
 
@@ -88,7 +98,12 @@ def folded(text: str) -> str:
     return _SUBSCRIPT.sub(lambda found: _folded_subscript(found, is_latex), text)
 
 
+def _with_greek(script: str) -> str:
+    return re.sub(r"\\([A-Za-z]+) ?", lambda word: GREEK.get(word[1], word[0]), script)
+
+
 def _bare(script: str) -> str:
+    script = _with_greek(script)
     for pattern, sign in _RELATIONS.items():
         script = re.sub(pattern, sign, script)
     return script
@@ -107,7 +122,9 @@ def _folded_head(found: re.Match[str]) -> str:
 
 
 def _folded_subscript(found: re.Match[str], is_latex: bool) -> str:
-    script = re.sub(r"\\[,;:! ]|\s", "", found["braced"] or found["round"] or "")
+    script = re.sub(
+        r"\\[,;:! ]|\s", "", _with_greek(found["braced"] or found["round"] or "")
+    )
     parts = script.replace("−", "-").split(",")
     times = [part for part in parts if _TIME.fullmatch(part)]
     indices = ",".join(part for part in parts if part not in times)
@@ -120,9 +137,25 @@ def _folded_subscript(found: re.Match[str], is_latex: bool) -> str:
     return f"_{indices}{time}{' ' * (following not in ('', '_'))}{following}"
 
 
+def _any_of(letters: list[str]) -> str:
+    """A pattern for them, however a Greek one is written."""
+    greek = [each for each in letters if each in GREEK]
+    spellings = [*(f"\\{each}" for each in greek), *letters, *map(GREEK.get, greek)]
+    return "|".join(re.escape(str(each)) for each in spellings)
+
+
+def with_indices_lowered(text: str, letters: list[str]) -> str:
+    """X^i_t as X_i(t), and X^{(i)} as X_i. Any other raised letter is a power."""
+    letter = _any_of(letters)
+    raised = rf"\^(?:\{{\(?({letter})\)?\}}|({letter}))"
+    for pattern in (rf"{raised}_(?:t|\{{t\}})", rf"_(?:t|\{{t\}}){raised}"):
+        text = re.sub(pattern, r"_{\1\2}(t)", text)
+    return re.sub(rf"\^\{{\(({letter})\)\}}", r"_{\1}", text)
+
+
 def without_ranges(text: str, letters: list[str]) -> tuple[str, list[ClosingRange]]:
     """A printed system without its closing `i = 1, …, n`. Heads must be folded."""
-    letter = "|".join(map(re.escape, letters))
+    letter = _any_of(letters)
     several = rf"(?P<letter>{letter})(?: *, *(?:{letter}))*"
     less = r" *(?:\\leq?(?:slant)?|≤|<=) *"
     comma = rf"{_GAP}(?:,{_GAP})?"
@@ -144,7 +177,7 @@ def without_ranges(text: str, letters: list[str]) -> tuple[str, list[ClosingRang
 
     def note(found: re.Match[str]) -> str:
         ends = (found[end].replace(" ", "") for end in ("first", "last"))
-        ranges.append(ClosingRange(found["letter"], *ends))
+        ranges.append(ClosingRange(plain(found["letter"].lstrip("\\")), *ends))
         return " "
 
     for form in forms:

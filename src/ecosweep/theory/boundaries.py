@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from ecosweep.common.arrays import Array, Floats, Mask
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Family
 from ecosweep.outputs.notes import Boundary
 from ecosweep.plan.contours import facets_of, subdivided, zero_lines
@@ -107,6 +108,10 @@ def boundaries(
     family: Family, axes: Mapping[str, Floats], at_cells: Deciders, effort: Effort
 ) -> list[Boundary]:
     """Curves in each facet, or points if it is a line."""
+    if isinstance(family.system, IndexedSystem) and any(
+        family.system.template.species_sizes
+    ):
+        return []  # A curve for each member would fill the map.
     facets = facets_of(axes)
     curves: list[Boundary] = []
     effort = replace(effort, rounds=min(effort.rounds, _ROUNDS))

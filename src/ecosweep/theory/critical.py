@@ -11,11 +11,12 @@ from sympy import Expr
 
 from ecosweep.common.arrays import Floats
 from ecosweep.model.sde.algebra import ROUNDING
+from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Family
 from ecosweep.outputs.verdicts import UNKNOWN
 from ecosweep.theory import causes
 from ecosweep.theory.assess import assess
-from ecosweep.theory.assessment import Fates, Quantity
+from ecosweep.theory.assessment import Assessment, Fates, Quantity
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
@@ -68,7 +69,15 @@ def find_critical_values(
         family.system, family.points({name: scan}), replace(_ROUGH, runs={})
     )
     found, warnings = [], []
-    for quantity, deciding in coarse.deciding.items():
+    quantities = coarse.deciding
+    if isinstance(family.system, IndexedSystem):
+        # Patches and stages share one rate, which goes by the first of them.
+        first = {
+            each.rate.value.tobytes(): key for key, each in reversed(quantities.items())
+        }
+        quantities = {key: quantities[key] for key in first.values()}
+        warnings += _unseen_changes(coarse, name, scan)
+    for quantity, deciding in quantities.items():
         rates = deciding.rate
         for left, right in pairwise(np.flatnonzero(~np.isnan(rates.value)).tolist()):
             ends, at_ends = scan[[left, right]], rates[[left, right]]
@@ -104,6 +113,20 @@ def _unlocated(quantity: Quantity, name: str, ends: Floats) -> str:
         f"{what} changes sign between {name} = {ends[0]:.4g} and {ends[1]:.4g}. "
         "Theory cannot follow it between them, so no critical value is given there."
     )
+
+
+def _unseen_changes(found: Assessment, name: str, scan: Floats) -> list[str]:
+    """In a large model, a species that is common may have a verdict and no rate."""
+    verdicts = found.fates.verdicts
+    has_no_rate = np.isnan(np.column_stack([each.value for each in found.invasion]))
+    changes = (verdicts[1:] != verdicts[:-1]) & (has_no_rate[1:] | has_no_rate[:-1])
+    if not (steps := np.flatnonzero(changes.any(axis=1))).size:
+        return []
+    return [
+        f"Verdicts change between {name} = {scan[steps[0]]:.4g} and "
+        f"{scan[steps[-1] + 1]:.4g} for species whose rates are known only by their "
+        "signs, so no critical value is given for those. Run a sweep along it."
+    ]
 
 
 def _blind_spots(fates: Fates, name: str, scan: Floats, is_empty: bool) -> list[str]:

@@ -65,6 +65,10 @@ class Prediction:
     """For each species, the weakest step behind its verdict: `proved`, `computed` or
     `searched`. Empty if it is `unknown`."""
 
+    invasion_errors: dict[str, float] = field(default_factory=dict, repr=False)
+    """Of the `invasion_rates`: standard errors where they are simulated, and otherwise
+    bounds."""
+
     _source: ClassVar[_Source]
     """It is set on each one, but is no field, so that a prediction stays plain data."""
 
@@ -212,6 +216,7 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
         attracting=attracting,
         rates=[rate for rate in rates if rate.method or rate.reason],
         invasion_rates=by_name(float(one.value[0]) for one in found.invasion),
+        invasion_errors=by_name(float(one.error[0]) for one in found.invasion),
         equilibrium=None if np.isnan(exponent) else equilibrium,
         mean_square_exponent=None if np.isnan(exponent) else exponent,
     )

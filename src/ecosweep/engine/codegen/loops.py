@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ecosweep.engine.runtime.layout import BATCH
-from ecosweep.engine.runtime.tables import PANEL
+from ecosweep.engine.runtime.packing import PANEL
 
 _FLAGS = {"alarm", "stirred", "waiting"}
 _NOTHING_YET = {"add": "zero", "larger": "every(ABSENT)", "log_of_sum": "every(ABSENT)"}

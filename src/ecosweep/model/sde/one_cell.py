@@ -3,7 +3,6 @@
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats
@@ -18,17 +17,23 @@ class OneCell:
         self.template = template
         self.constants = {name: each[row] for name, each in points.constants.items()}
         self.matrix = cache(lambda k: template.shapes.matrix_at(k, points, row))
-        self._sparse = cache(lambda k: csr_array(self.matrix(k)))
+        self._entries = cache(lambda k: np.nonzero(self.matrix(k)))
 
     def value(self, term: Expr, more: Values | None = None) -> Floats:
         """[member], or one number. `more` gives the state by family, and the time."""
         values = {"t": 0.0, **self.constants, **(more or {})}
 
         def applied(number: Expr, _: Expr, members: Expr) -> Symbol:
-            matrix, name = self._sparse(int(number)), f"others {len(values)}"
-            values[name] = matrix @ np.broadcast_to(
-                evaluate(members, values), matrix.shape[1]
+            matrix, (rows, columns) = (
+                self.matrix(int(number)),
+                self._entries(int(number)),
             )
+            each = np.broadcast_to(evaluate(members, values), matrix.shape[1])
+            name, products = (
+                f"others {len(values)}",
+                matrix[rows, columns] * each[columns],
+            )
+            values[name] = np.bincount(rows, products, len(matrix))
             return Symbol(name)
 
         return evaluate(term.replace(Applied, applied), values)

@@ -12,7 +12,11 @@ from ecosweep.common.arrays import Floats, Mask
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.scales import living_start, occasions
-from ecosweep.reading.chance import coins_in
+from ecosweep.reading.chance import Expectation, coins_in, draws_in
+from ecosweep.reading.functions import Below, Larger, Smaller
+
+_FAR_OUT = 6.0
+"""Standard deviations, which a normal draw passes once in a billion times."""
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,14 @@ class Shock:
 
 
 def shocks_at(
-    system: System, points: Points, state: Floats, species: list[int]
+    system: System,
+    points: Points,
+    state: Floats,
+    species: list[int],
+    with_thresholds: bool = False,
 ) -> Iterator[Shock]:
-    """Of these species, at a state that is [point, variable]."""
+    """Of these species, at a state that is [point, variable]. `with_thresholds` counts
+    a threshold on any draw as a toss."""
     groups = [system.species[each].stages for each in species]
     for place in system.events_of(system.stages_of(species)):
         event = system.events[place]
@@ -36,7 +45,9 @@ def shocks_at(
         totals = [sympy.Add(*system.symbols(stages)) for stages in groups]
         gains = [sympy.Add(*(changes[stage] for stage in stages)) for stages in groups]
         factors = [1 + gain / total for gain, total in zip(gains, totals, strict=True)]
-        for tossed, chance in _sides(sympy.Tuple(*changes)):
+        sides = _sides(sympy.Tuple(*changes))
+        sides += _past_thresholds(sympy.Tuple(*changes)) if with_thresholds else []
+        for tossed, chance in sides:
             frequency, size = np.zeros((2, len(points)))
             for occasion in occasions(system, state):
                 values = occasion | tossed
@@ -59,6 +70,21 @@ def _sides(changes: Expr) -> list[tuple[dict[str, Floats], Expr]]:
         sides.append(({coin.name: np.zeros(())}, chance))
         sides.append(({coin.name: np.ones(())}, 1 - chance))
     return sides or [({}, sympy.S.One)]
+
+
+def _past_thresholds(changes: Expr) -> list[tuple[dict[str, Floats], Expr]]:
+    """For a switch such as heaviside(z - 3): the draw far out on either side, with the
+    chance that the switch stands as it does there."""
+    sides: list[tuple[dict[str, Floats], Expr]] = []
+    for switch in sorted(changes.atoms(Below, Smaller, Larger), key=str):
+        is_under = Below(*switch.args[:2], 1, 0)
+        draws = draws_in([is_under])
+        if len(draws) == 1 and draws[0] not in coins_in(changes):
+            chance = Expectation(is_under)
+            here = is_under * chance + (1 - is_under) * (1 - chance)
+            ends = np.clip(draws[0].support, -_FAR_OUT, _FAR_OUT)
+            sides += [({draws[0].name: np.array(end)}, here) for end in ends]
+    return sides
 
 
 def is_left_nothing(system: System, points: Points, species: int) -> Mask:

@@ -53,15 +53,10 @@ def _of_linear(linear: Linear, points: Points, row: int) -> Outcome:
 
 
 def _record_boundaries(found: Assessment, system: IndexedSystem) -> None:
-    """Only of single species, since a curve for each member would fill the map."""
-    template = system.template
-    for size, members in zip(
-        template.species_sizes, template.species_members, strict=True
-    ):
-        rate = found.invasion[members.start]
-        if not size and not np.isnan(rate.value).all():
-            deciding = found.quantity((system.species[members.start].name, ()))
-            deciding.rate[:], deciding.decides[:] = rate, np.isfinite(rate.value)
+    residents = ("the rest",) if len(system.species) > 1 else ()
+    for species, rate in zip(system.species, found.invasion, strict=True):
+        deciding = found.quantity((species.name, residents))
+        deciding.rate[:], deciding.decides[:] = rate, np.isfinite(rate.value)
 
 
 def _record_community(found: Assessment, residents: Mask, rates: Estimates) -> None:

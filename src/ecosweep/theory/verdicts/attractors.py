@@ -7,9 +7,12 @@ Averaged events, delays and switches make a flow that can miss such a state, so 
 the paths themselves are the search.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
+import sympy
 from sympy import Symbol
 
 from ecosweep.common.arrays import Columns, Floats, Mask, anywhere
@@ -18,6 +21,8 @@ from ecosweep.engine.kernel import RARE, Stepping
 from ecosweep.engine.pilot import pilot_paths
 from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.time.scales import living_start
+from ecosweep.reading.evaluate import evaluate
+from ecosweep.reading.functions import Below
 from ecosweep.theory.simulation.equilibria import Equilibria, settle
 from ecosweep.theory.simulation.settings import (
     RELAXATIONS_PER_STEP,
@@ -28,6 +33,8 @@ from ecosweep.theory.simulation.settings import (
 _LARGER = 30.0
 """A start this many times the given one is about midway, in logs, to one that is 1/RARE
 times it."""
+_NOTCH = 1.0625
+"""A factor on a start, fine enough to land between a threshold and a frequency of 1."""
 _HUGE = RARE**-4
 """One this many times it is past any unit that a user would choose."""
 _TOGETHER = (1.0, _LARGER, 10 / RARE, _HUGE)
@@ -41,6 +48,9 @@ happen once in 70 times."""
 _FALLS = 100
 """Paths are followed for as long as a rare population takes to fall by e^100, so that a
 slow exit is seen."""
+_ENOUGH_FALLS = 25
+"""By three quarters of this it has fallen twice as far as from the larger start to
+rarity."""
 _MOST_STEPS = 100_000
 """Of a path, which holds a cell to some hundredths of a second."""
 
@@ -74,12 +84,13 @@ def _follow(model: Subsystem, start: Floats, dt: Floats, duration: Floats) -> Fo
 
 
 def trial_paths(model: Subsystem, slowest_rate: Floats) -> list[Followed]:
-    """From the given start, from a larger one, and from an equilibrium. `slowest_rate`
-    is [point], the invasion rate nearest zero."""
+    """From the given start, from a larger one, from an equilibrium, and from just
+    across each switch. `slowest_rate` is [point], the invasion rate nearest zero."""
     system, settings = model.system, run_settings(model, [])
     given = living_start(system, model.points)
     is_living = np.isin(np.arange(given.shape[1]), system.living)
     starts = [given, np.where(is_living, _LARGER * given, given), settings.starts[:, 0]]
+    starts += islice(_across_switches(model, given), _MOST_ALONE)
     # A step in proportion to the model's own time gives the same paths in any unit.
     dt = to_three_digits(1 / settings.steps_per_time)
     relaxation_time = dt / RELAXATIONS_PER_STEP
@@ -91,8 +102,29 @@ def trial_paths(model: Subsystem, slowest_rate: Floats) -> list[Followed]:
     for each in found:
         # With no equilibrium to show for it, a path that had too little time to fall
         # shows nothing.
-        each.stays[duration < wanted] = False
+        each.stays[duration < wanted * _ENOUGH_FALLS / _FALLS] = False
     return found
+
+
+def _across_switches(model: Subsystem, given: Floats) -> Iterator[Floats]:
+    """The start, with one population moved until a switch stands the other way, and a
+    notch further. Where none does within the larger start, it stays as it is."""
+    system, values = model.system, model.points.spread()
+    count = round(np.log(_LARGER) / np.log(_NOTCH))
+    notches = np.array([[k, -k] for k in range(1, count)]).ravel()
+    switches = sympy.Tuple(*system.terms()).atoms(Below)
+    for gap in sorted(
+        {each.args[0] for each in switches if each.args[1] == 0}, key=str
+    ):
+        for index in (i for i in system.living if gap.has(system.variables[i])):
+            moved = np.repeat(given[:, None], 1 + len(notches), axis=1)
+            moved[:, 1:, index] *= _NOTCH**notches
+            is_under = evaluate(gap, values | system.state(moved) | {"t": 0.0}) < 0
+            is_across = is_under[:, 1:] != is_under[:, :1]
+            first = notches[is_across.argmax(axis=1)] * is_across.any(axis=1)
+            start = given.copy()
+            start[:, index] *= _NOTCH ** (first + np.sign(first))
+            yield start
 
 
 def runs_away(model: Subsystem, can_climb: Mask) -> Mask:

@@ -14,7 +14,13 @@ from ecosweep.model.spec.indexed.keys import FamilyKey, Keys, members_of, name_o
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.scenario import Changes, check_declarations, texts_in
 from ecosweep.model.spec.schema import ModelSpec
-from ecosweep.reading.subscripts import ClosingRange, folded, unfolded, without_ranges
+from ecosweep.reading.subscripts import (
+    ClosingRange,
+    folded,
+    unfolded,
+    with_indices_lowered,
+    without_ranges,
+)
 from ecosweep.reading.table_values import TableSpec
 from ecosweep.reading.text import key_of, plain
 
@@ -214,7 +220,9 @@ class Declarations:
         key, given = section_of(self.spec, self.place)
 
         def prepared(text: str) -> str:
-            text, ranges = without_ranges(folded(text), list(self.indices.letters))
+            letters = list(self.indices.letters)
+            text = folded(with_indices_lowered(text, letters))
+            text, ranges = without_ranges(text, letters)
             self.ranges += ranges
             return text
 
@@ -259,12 +267,17 @@ class Declarations:
             )
             first, last = 1 if first is None else first, last or members.size
             outside = {*range(1, first), *range(last + 1, members.size + 1)}
-            own = {
-                self.indices.fixed(subscript, members)
+            subscripts = [
+                subscript
                 for patterns in self.equations.patterns.values()
                 for pattern in patterns
                 for subscript in pattern.reading.subscripts
-            }
+            ]
+            own = {self.indices.fixed(subscript, members) for subscript in subscripts}
+            # The equation of x_{i+1} is for members further on than its letter.
+            for shift in {s.shift for s in subscripts if s.word == each.letter}:
+                outside -= {*range(first + shift, last + shift + 1)}
+                outside |= {*range(1, first + shift)}
             if first < 1 or last > members.size or outside - own:
                 raise (self.place / "indices" / each.letter).error(
                     f"the equations are for {each.letter} = {each.first} to "

@@ -164,8 +164,10 @@ class Indices:
 
     def _subscripts(self, script: str) -> list[tuple[Subscript, ...]]:
         ways = [[script], re.split("[_,]", script)]
-        if len(script) in (2, 3) and script.isalnum():
-            ways.append(list(script))
+        longest_first = sorted(self.letters, key=len, reverse=True)
+        run_together = re.findall("|".join([*longest_first, "."]), script)
+        if len(run_together) in (2, 3) and script.isalnum():
+            ways.append(run_together)
         read = (tuple(filter(None, map(self.subscript, parts))) for parts in ways)
         whole = (
             each

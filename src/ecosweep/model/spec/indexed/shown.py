@@ -12,12 +12,16 @@ from ecosweep.model.spec.indexed.names import MemberNames
 from ecosweep.model.spec.indexed.parser import IndexedParser
 from ecosweep.model.spec.names import Randomness, Text
 from ecosweep.reading.subscripts import Head
+from ecosweep.reading.text import GREEK
 
 _SIGNS = {"≠": r" \neq ", "≤": r" \leq ", "≥": r" \geq ", "_": r"\_"}
 
 
 def _script(text: str) -> str:
     text = "".join(_SIGNS.get(each, each) for each in text)
+    text = re.sub(
+        r"(?<![\\\w])[a-z]+", lambda w: f"\\{w[0]} " if w[0] in GREEK else w[0], text
+    )
     return re.sub(
         r"(?<![\\a-z])[A-Za-z]{3,}", lambda word: rf"\mathrm{{{word[0]}}}", text
     )
