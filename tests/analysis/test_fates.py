@@ -42,6 +42,7 @@ def judged(*species):
     measured = Measured(
         rate=column("rate", np.nan),
         error=column("error", 0.01),
+        recovers=column("recovers", False),
         is_fed=column("is_fed", False),
         is_absent=column("is_absent", False),
         can_be_lost=column("can_be_lost", False),
@@ -69,6 +70,7 @@ def judged(*species):
     [
         ({"rate": 0.5}, "persists", 1),
         ({"is_fed": True}, "persists", 1),
+        ({"recovers": True}, "persists", 1),
         # Rare for now, and on its way back.
         (
             {

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import blocks, model
+from helpers import blocks, model, paths_of
 from ruamel.yaml import YAML
 from scipy.stats import kstest
 
@@ -261,3 +261,10 @@ def test_init_keeps_single_members_and_a_size_that_is_a_number(tmp_path):
     )
     drafted = YAML(typ="safe").load(tmp_path / "new" / "model.yaml")["parameters"]
     assert drafted == {"n": 12} | dict.fromkeys(["a11", "a12", "a_i0", "a_{i,i-1}"])
+
+
+def test_a_start_on_an_axis_is_not_taken_for_the_variable(both_ways):
+    shifted = {"indices": {"i": 2}, "state": {"x_i": 1, "y_i": 1}}
+    shifted["next"] = {"x_i": "2*x_i", "y_i": "x_i"}
+    final = paths_of(shifted, {"x_i": [3]}, replicates=1, horizon=4)["final"]
+    assert final.ravel() == pytest.approx([48, 48, 24, 24])

@@ -19,6 +19,7 @@ from sympy import Expr, Symbol
 from ecosweep.common.arrays import Floats, Ints
 from ecosweep.model.boundary.conservation import Total, always_conserved
 from ecosweep.model.sde.algebra import is_identically_zero
+from ecosweep.model.sde.per_capita import per_capita
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import Equation, Species, System
 from ecosweep.reading.chance import draws_in
@@ -98,6 +99,8 @@ def _corners(system: System, indices: list[int]) -> dict[int, Expr]:
 
 def _corner(system: System, x: Symbol, terms: list[Expr]) -> Expr | None:
     """Where a variable with these terms has neither drift nor noise."""
+    if not all(per_capita(term, x).has(x) for term in terms):
+        return None  # A term in proportion to x has no root but zero.
     simplest = min(terms, key=sympy.count_ops)
     factors = simplest.atoms(sympy.Add)
     if simplest.is_polynomial(x) and sympy.count_ops(simplest) <= _LARGEST_TO_FACTOR:

@@ -72,14 +72,20 @@ class Switching:
         """Where the generator is P - I, for the matrix P of the chances in one
         generation. The two have the same stationary law."""
         count, number = len(self.generator), UniformDraw("next regime", positive=True)
-        changes = []
+        rows: dict[tuple[Expr, ...], list[Expr]] = {}
         for i, row in enumerate(self.generator):
-            chances = [entry + int(j == i) for j, entry in enumerate(row)]
-            change = sympy.Integer(count - 1 - i)
-            for j in reversed(range(count - 1)):
-                change = Below(number, sympy.Add(*chances[: j + 1]), j - i, change)
-            changes.append(InRegime(regime, i + 1, count) * change)
-        return sympy.Add(*changes)
+            chances = tuple(entry + int(j == i) for j, entry in enumerate(row))
+            rows.setdefault(chances, []).append(InRegime(regime, i + 1, count))
+        change = -sympy.Add(
+            *(k * InRegime(regime, k, count) for k in range(1, count + 1))
+        )
+        # Regimes with the same chances share one choice of the next.
+        for chances, sources in rows.items():
+            following = sympy.Integer(count)
+            for j in reversed(range(1, count)):
+                following = Below(number, sympy.Add(*chances[:j]), j, following)
+            change += sympy.Add(*sources) * following
+        return change
 
     def shares(self, values: Mapping[str, Floats]) -> dict[str, Floats]:
         """The constants of `share`, from the generator at the start. NaN where chance

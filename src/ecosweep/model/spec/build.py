@@ -1,5 +1,7 @@
 """From a model file and a sweep's changes to a `Scenario`."""
 
+import math
+
 from ecosweep.common import limits
 from ecosweep.common.errors import Place
 from ecosweep.model.spec.indexed.declarations import Declarations
@@ -22,6 +24,8 @@ _FEW_MEMBERS = 4
 """So few patches or groups hold few species, whatever their compartments."""
 _FEW_VARIABLES = 16
 """Past this a kernel that is written out takes longer to compile than to run."""
+_FEW_ENTRIES = 400
+"""In all the tables, since each is then a parameter. The same holds of more."""
 
 
 def build_scenario(
@@ -50,7 +54,19 @@ def _is_small(declared: Declarations, variables: int) -> bool:
     species = species_members(declared)
     largest = max(each.size for each in declared.indices.letters.values())
     is_few = (variables if species is None else len(species)) <= _FEW_SPECIES
+    if _table_entries(declared) > _FEW_ENTRIES:
+        return False
     return largest <= _FEW_MEMBERS or (is_few and largest <= _FEW_VARIABLES)
+
+
+def _table_entries(declared: Declarations) -> int:
+    keys, letters = declared.parameters, declared.indices.letters
+    return sum(
+        math.prod(letters[letter].size for letter in keys.letters_of(pattern))
+        for pattern in keys.general.values()
+        for text in pattern.written.entries or [pattern.written]
+        if text.table
+    )
 
 
 def names_in(

@@ -99,6 +99,10 @@ class Declarations:
     def without_letters(self, keys: Keys) -> dict[str, Text]:
         return {k: text for k, text in keys.section.items() if k not in keys.general}
 
+    def is_an_axis(self, written: Text) -> bool:
+        """Whether it stands for an axis' values, and is no text of the model."""
+        return self.axes.get(written.text) == written.place
+
     def is_variable(self, key: str) -> bool:
         """Whether it names a variable, a family of them, or a member."""
         return self.variable_of(key) is not None

@@ -120,7 +120,7 @@ class WholeScope(IndexedScope):
         return self._lowered(written, positions, positions)
 
     def unlowered(self, written: Text) -> Expr:
-        if written.text in self.axes:
+        if self.declared.is_an_axis(written):
             return Symbol(written.text, real=True)
         with self.nested(True):
             return super().parse(written)

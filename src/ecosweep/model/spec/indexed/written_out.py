@@ -78,7 +78,7 @@ class _WrittenOut(IndexedScope):
     """Each member that is used becomes a name of its own, such as `a_1_2`."""
 
     def parse(self, written: Text) -> Expr:
-        if written.text not in self.axes:
+        if not self.declared.is_an_axis(written):
             return super().parse(written)
         # An axis that sets a whole family, or a member in a spelling of its own.
         is_start = written.text in self.variables
