@@ -255,3 +255,28 @@ def test_an_epidemic_on_a_network_has_one_critical_value():
     }
     (found,) = ecosweep.critical_values(ring, "b", between=(0.11, 0.4))
     assert (found.species, found.value) == ("x_1", pytest.approx(0.25, abs=1e-4))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("start", [0.01, 1e-6])
+def test_a_strain_that_is_slowly_replaced_is_not_said_to_persist(start):
+    """The strain that needs the fewest hosts, the eighth, excludes all the others
+    (Bremermann & Thieme 1989). The ninth falls at 0.0013."""
+    strains = {
+        "indices": {"i": 25, "j": "i"},
+        **model(
+            {"S": 0.5, "I_i": 0.01, "I_8": start},
+            {
+                "S": "(1.4 - 0.7*S - S*sum_j(beta_j*I_j))*dt",
+                "I_i": "I_i*(beta_i*S - 0.7 - alpha_i)*dt",
+            },
+            {"alpha_i": "0.1*i", "beta_i": "3*alpha_i/(1 + alpha_i)"},
+        ),
+    }
+    found, summary = ecosweep.predict(strains), quietly(strains, replicates=4)
+    assert [k for k, each in found.verdicts.items() if each == "persists"] == [
+        "S",
+        "I_8",
+    ]
+    assert found.rate("I_9") == pytest.approx(-0.0013158, abs=1e-4)
+    assert summary["simulated"].sel(species="I_9") != "persists"

@@ -42,7 +42,7 @@ _STEEPEST = 16
 """No log abundance gains half this much in every step."""
 _STEADY, _UNMOVED = 1.0, 0.01
 """Changes of a mean log abundance over a leg. A member is steady if its change is
-surely under the first, and is no sure fall of more than the second."""
+surely under the first, and is moving if it is surely over the second."""
 _CLEAR = 4
 """Standard errors. With 16 paths, chance gives as many once in 860 looks."""
 _ROUNDING = 1e-9
@@ -63,8 +63,9 @@ class Trial:
     """From the rates and their errors."""
     replicates: range
     stepping: Stepping
-    is_scattered: bool = False
-    """Whether half the paths begin at other starts."""
+    is_thorough: bool = False
+    """Whether half the paths begin at other starts, and the pace at which the community
+    is still changing counts as error."""
 
 
 @dataclass(frozen=True)
@@ -200,7 +201,7 @@ class _Run:
             paths = Ensemble.open(
                 cells[rows], trial.replicates, stepping, longest[rows]
             )
-            if trial.is_scattered:
+            if trial.is_thorough:
                 scatter_starts(paths, self.free)
             self._follow(paths, rows, found)
         return found
@@ -232,19 +233,7 @@ class _Run:
         found = {"rate": rate, "error": error, "is_split": is_split}
         levels = leg.after[..., self.originals]
         if self.is_local:
-            is_common = levels > self.rare_level[rows][:, None, self.originals]
-            change, doubt, _ = _estimate(
-                *[levels - leg.before[..., self.originals]] * 2
-            )
-            is_level = (np.abs(change) + _CLEAR * doubt < _STEADY) & (
-                change > -np.maximum(_CLEAR * doubt, _UNMOVED)
-            )
-            return found | {
-                "is_shadow": is_common.any(axis=1),
-                "is_steady": is_common.all(axis=1)
-                & is_level
-                & (rate > -_CLEAR * error),
-            }
+            return found | self._of_shadows(rate, error, leg, rows)
         # A variable that nothing from the rest of its group reaches falls behind.
         shares = [each[..., self.originals] for each in (leg.before, leg.after)]
         before, after = (each - each.max(axis=-1, keepdims=True) for each in shares)
@@ -256,6 +245,26 @@ class _Run:
             "error": error + np.where(is_behind, doubt, 0.0),
             "is_absent": (levels == -np.inf).all(axis=1),
             "is_steady": np.zeros(rate.shape, dtype=bool),
+        }
+
+    def _of_shadows(
+        self, rate: Floats, error: Floats, leg: _Leg, rows: Ints
+    ) -> dict[str, Array]:
+        before, after = (each[..., self.originals] for each in (leg.before, leg.after))
+        is_common = after > self.rare_level[rows][:, None, self.originals]
+        is_shadow = is_common.any(axis=1)
+        change, doubt, _ = _estimate(after - before, after - before)
+        is_moving = np.abs(change) > np.maximum(_CLEAR * doubt, _UNMOVED)
+        # While some member is on its way in or out, no other's level is its last.
+        is_passing = is_moving & (is_shadow | (change > 0))
+        speeds = np.abs(change) / leg.length[:, 0]
+        pace = np.max(speeds, axis=1, where=is_passing, initial=0)[:, None]
+        is_steady = is_common.all(axis=1) & (np.abs(change) + _CLEAR * doubt < _STEADY)
+        is_steady &= pace == 0
+        return {
+            "error": np.maximum(error, pace) if self.trial.is_thorough else error,
+            "is_shadow": is_shadow,
+            "is_steady": is_steady,
         }
 
     def _leg(self, paths: Ensemble, rows: Ints, quarters: int) -> _Leg:

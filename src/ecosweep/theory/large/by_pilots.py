@@ -32,6 +32,8 @@ _REPLICATES = range(2**32, 2**32 + 16)
 """Past those of a sweep and of its probes."""
 _STEP, _QUARTER = 0.05, 32.0
 """In units of the fastest turnover time, and of the typical one."""
+_FEWEST_DOUBLINGS = 4
+"""So that a chain of some dozen stages can forget its start."""
 _USUAL_RATE = 0.2
 """As `Effort` has it: larger rates get the same relative error."""
 
@@ -87,7 +89,10 @@ def _trial(system: IndexedSystem, points: Points, effort: Effort) -> Trial:
 
 def _doublings(system: IndexedSystem, effort: Effort) -> int:
     """Fewer for more variables, so that the longest run takes about as long."""
-    return max(2, effort.rounds - 2 - math.ceil(math.log2(len(system.variables))))
+    return max(
+        _FEWEST_DOUBLINGS,
+        effort.rounds - 2 - math.ceil(math.log2(len(system.variables))),
+    )
 
 
 def _trial_paths(
