@@ -33,7 +33,7 @@ def community(matrix, growth, noise=0.0):
         ("ring", 0.012),
         pytest.param("patches_apart", 0.012, marks=pytest.mark.long),
         pytest.param("matrices", 0.012, marks=pytest.mark.long),
-        pytest.param("groups", 0.04, marks=pytest.mark.long),
+        pytest.param("groups", 0.04, marks=pytest.mark.slow),
     ],
 )
 def test_whole_and_written_out_have_the_same_verdicts_and_rates(
@@ -207,7 +207,7 @@ def test_paths_and_theory_agree_in_a_community():
     ).all()
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_consumer_with_the_least_need_wins_each_resource():
     """Tilman's R*: of the two consumers of each resource, v dies faster."""
     chemostat = {
@@ -242,7 +242,7 @@ def test_a_patch_that_nothing_reaches_plays_no_part():
     assert found.rate("all") == pytest.approx(-0.18, abs=0.002)
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_an_epidemic_on_a_network_has_one_critical_value():
     """It is where β times the largest eigenvalue, here 2, is the rate of recovery."""
     ring = {
@@ -257,7 +257,7 @@ def test_an_epidemic_on_a_network_has_one_critical_value():
     assert (found.species, found.value) == ("x_1", pytest.approx(0.25, abs=1e-4))
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0.01, 1e-6])
 def test_a_strain_that_is_slowly_replaced_is_not_said_to_persist(start):
     """The strain that needs the fewest hosts, the eighth, excludes all the others

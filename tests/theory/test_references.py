@@ -574,7 +574,7 @@ def test_a_wet_year_that_no_probe_saw_is_in_the_error():
     assert abs(cell["measured_rate"] - exact) < 3 * cell["measured_error"] < 0.01
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_a_resident_that_is_held_at_a_switch_has_the_step_in_its_error():
     """Alone, y has a density in proportion to y^48 e^(-50 y) max(y/0.6, 1)^(-750)."""
     equations = {
@@ -602,7 +602,7 @@ def test_a_forest_across_a_fire_threshold_is_found():
     assert ecosweep.predict(savanna).verdicts == {"tree": "depends"}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_swings_that_deepen_for_ever_are_warned_of():
     equations = {
         "V": "V*(1 - E)*dt + 0.3*V*dW1",

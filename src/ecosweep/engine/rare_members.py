@@ -225,9 +225,10 @@ class _Run:
 
     def _findings(self, earlier: Floats, leg: _Leg, rows: Ints) -> dict[str, Array]:
         """Fields of `Growth`, as [cell, rare variable]."""
-        rate, error, is_split = (
-            np.tile(each, self.groups.shape[1])
-            for each in _estimate(earlier, leg.drift)
+        # Each variable has the estimate of its group.
+        stages = self.groups.shape[1]
+        rate, error, is_split = _estimate(
+            np.tile(earlier, stages), np.tile(leg.drift, stages)
         )
         error = np.maximum(error, _ROUNDING / self.trial.dt[rows, None])
         found = {"rate": rate, "error": error, "is_split": is_split}

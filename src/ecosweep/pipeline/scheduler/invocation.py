@@ -9,6 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+NO_LIMIT_ON_JOBS = 1_000_000
+"""In a second. It stands in place of Snakemake's default of 100."""
 _LOOKING = (
     *(
         "dryrun",

@@ -18,7 +18,11 @@ from ecosweep.common.errors import Place, suggest
 from ecosweep.common.files import WORKFLOW
 from ecosweep.common.resources import available_cores, cache_homes
 from ecosweep.pipeline.planning.products import PRODUCTS
-from ecosweep.pipeline.scheduler.invocation import Invocation, anchored
+from ecosweep.pipeline.scheduler.invocation import (
+    NO_LIMIT_ON_JOBS,
+    Invocation,
+    anchored,
+)
 from ecosweep.pipeline.scheduler.rules import OPEN
 from ecosweep.pipeline.scheduler.session import Session
 
@@ -102,7 +106,7 @@ def run_snakemake(
         "--scheduler",
         "greedy",
         "--max-jobs-per-timespan",
-        "1000/1s",
+        f"{NO_LIMIT_ON_JOBS}/1s",
         "--keep-going",
     ]
     arguments = anchored(arguments, Path(os.path.normpath(results)), spelled)

@@ -15,7 +15,11 @@ from ecosweep.common.errors import InputError, ResultsError
 from ecosweep.common.files import PACKAGE, WORKFLOW, digest, write_text
 from ecosweep.pipeline.jobs import workers
 from ecosweep.pipeline.planning.products import PRODUCTS, WORK, Product, Task
-from ecosweep.pipeline.scheduler.invocation import Invocation, invocation_of
+from ecosweep.pipeline.scheduler.invocation import (
+    NO_LIMIT_ON_JOBS,
+    Invocation,
+    invocation_of,
+)
 from ecosweep.pipeline.scheduler.leftovers import forget_dead_runs
 from ecosweep.pipeline.scheduler.session import Session, open_session
 from ecosweep.pipeline.scheduler.settings import request_from
@@ -51,6 +55,7 @@ class Jobs:
             for each in workflow.deployment_settings.deployment_method
         )
         self.is_main = workflow.is_main_process
+        _lift_idle_limit(workflow)
         if not self.is_main:
             schedule = workspace.schedule()
             assert schedule is not None, "the run that this job belongs to is gone"
@@ -219,3 +224,13 @@ def _open(
     if session.schedule.due and invocation.runs_here:
         workers.start()
     return session, invocation
+
+
+def _lift_idle_limit(workflow: "Workflow") -> None:
+    """Under any limit on jobs for a time span, each job leaves a timer that wakes the
+    scheduler every second for good. Some hundred of them keep a core busy. The command
+    line cannot say that there is no limit."""
+    settings = workflow.scheduling_settings
+    limit = settings and settings.max_jobs_per_timespan
+    if settings and limit and limit.max_jobs >= NO_LIMIT_ON_JOBS:
+        settings.max_jobs_per_timespan = None
