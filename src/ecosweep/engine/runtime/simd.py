@@ -285,6 +285,24 @@ def from_row(_: Any, memory: Any, row: Any) -> Any:
     return memory(memory, types.intp), lower
 
 
+@intrinsic
+def prefetch(_: Any, memory: Any, place: Any) -> Any:
+    """Asks for a number of a pointer ahead of its use. It may lie beyond the memory."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        word, address = ir.IntType(32), ir.IntType(8).as_pointer()
+        hint = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(ir.VoidType(), [address, word, word, word]),
+            "llvm.prefetch.p0",
+        )
+        wanted = builder.bitcast(builder.gep(values[0], [values[1]]), address)
+        # For reading, into every cache, of data.
+        builder.call(hint, [wanted, word(0), word(3), word(1)])
+
+    return types.void(memory, types.intp), lower
+
+
 def _each_lane(builder: Any, memory: Any, rows: Any) -> Iterator[tuple[Any, Any]]:
     """Its number, and its place in its own row."""
     whole = builder.fptosi(rows, ir.VectorType(ir.IntType(32), WIDTH))

@@ -13,7 +13,19 @@ from ecosweep.engine.runtime.packing import (
     PANEL,
     ROWS,
 )
-from ecosweep.engine.runtime.simd import Memory, every, fma, inlined, load, njit, store
+from ecosweep.engine.runtime.simd import (
+    Memory,
+    every,
+    fma,
+    inlined,
+    load,
+    njit,
+    prefetch,
+    store,
+)
+
+_AHEAD = 512
+"""Entries, or a page of memory, at whose edge the processor stops looking ahead."""
 
 
 @inlined
@@ -23,6 +35,7 @@ def _dense(
     for row in range(0, rows, PANEL):
         a = b = c = d = e = f = every(0.0)
         for column in range(columns):
+            prefetch(tables, at + _AHEAD)
             member = load(x, column)
             a = fma(member, tables[at], a)
             b = fma(member, tables[at + 1], b)
