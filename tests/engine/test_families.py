@@ -12,7 +12,7 @@ from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_of
 
 QUICK = {"replicates": 24, "horizon": 6}
-EVERY_TIME = ("competitors", "ring", "matrices")
+EVERY_TIME = ("competitors", "ring")
 
 
 @pytest.mark.parametrize(
@@ -67,6 +67,7 @@ def test_each_member_has_a_draw_of_its_own():
     assert_mean(standard[:, 1:] * standard[:, :-1], 0)
 
 
+@pytest.mark.long
 def test_a_front_is_not_everywhere_at_once():
     """From the first of a row of patches, each of which passes on its growth, the k-th
     holds e^(t/2) t^k/k!."""

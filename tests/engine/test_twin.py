@@ -234,6 +234,7 @@ def test_sis():
     compare("sis", twin, horizon=0.3, extinction_threshold=3)
 
 
+@pytest.mark.long
 def test_two_patches_at_any_depth():
     twin = Equations(
         lambda x, t: (x * (-9 - x) + x[::-1] - x, np.diag(x)),

@@ -109,6 +109,7 @@ def test_results_are_targets_and_a_killed_snakemake_needs_no_unlocking(
     assert re.search(r"write_report +1\n", due)
 
 
+@pytest.mark.long
 def test_looking_tells_the_truth_and_writes_nothing(folder):
     before = state(folder / "results")
 
@@ -152,6 +153,7 @@ def test_forceall_computes_again_and_paths_are_the_users(folder, finished):
     assert "phase_diagram" in (folder / "mine.html").read_text()
 
 
+@pytest.mark.long
 def test_clean_removes_only_what_no_sweep_uses(folder, capsys):
     results, old = folder / "results", shards(folder / "results")
     write_sweep(folder / "old")

@@ -94,6 +94,7 @@ def test_the_stores_open_with_plain_xarray(finished):
         assert "<svg" in (folder / "figures" / f"{name}.svg").read_text()
 
 
+@pytest.mark.long
 def test_cores_shards_processors_and_entry_points_give_the_same_bits(
     tmp_path, expected
 ):
@@ -159,6 +160,7 @@ def test_settings_through_snakemake_are_read_like_a_file(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_only_what_changed_is_run_again(folder, finished):
     results = folder / "results"
     assert "Nothing to be done" in run(finished).stdout
@@ -246,6 +248,7 @@ def test_a_run_that_cannot_write_says_why_and_leaves_the_last_results(folder, ex
     )
 
 
+@pytest.mark.long
 def test_damage_is_named_and_then_mended(folder, expected, capsys):
     results = folder / "results"
     assert main(["verify", str(results)]) == 0

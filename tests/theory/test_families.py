@@ -102,6 +102,7 @@ def test_unbounded_mutualism_gets_no_verdict():
     assert set(found.verdicts.values()) == {"unknown"}
 
 
+@pytest.mark.long
 def test_an_allee_effect_in_patches_is_not_called_extinction():
     patches = {
         "indices": {"i": {"size": 20, "ends": "periodic"}},
@@ -143,6 +144,7 @@ def test_a_leslie_matrix_has_its_eigenvalue_and_elasticities(keep_whole):
         )
 
 
+@pytest.mark.long
 def test_chances_and_transitions_give_the_stationary_mean_of_the_logs():
     one = {
         "state": {"x": 1},
@@ -227,6 +229,7 @@ def test_the_consumer_with_the_least_need_wins_each_resource():
     assert summary["invasion_rate"].values[12:] == pytest.approx([-0.1] * 6, abs=0.005)
 
 
+@pytest.mark.long
 def test_a_patch_that_nothing_reaches_plays_no_part():
     downstream = {
         "indices": {"i": {"size": 20, "ends": "zero"}},

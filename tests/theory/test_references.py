@@ -263,6 +263,7 @@ def test_critical_values_say_where_theory_is_unsure():
         )
 
 
+@pytest.mark.long
 def test_the_catalog_rests_on_proofs():
     with warnings.catch_warnings(action="ignore", category=ecosweep.EcosweepWarning):
         bases = {
@@ -562,6 +563,7 @@ def test_a_ratio_that_slides_along_a_switch_is_measured_on_both_sides():
     assert summary["measured_rate"].item() == pytest.approx(-2 / 7, abs=0.005)
 
 
+@pytest.mark.long
 def test_a_wet_year_that_no_probe_saw_is_in_the_error():
     seeds = {
         "state": {"x": 1},
@@ -590,6 +592,7 @@ def test_a_resident_that_is_held_at_a_switch_has_the_step_in_its_error():
     assert abs(cell["measured_rate"] - exact) < 3 * cell["measured_error"] < 0.01
 
 
+@pytest.mark.long
 def test_a_forest_across_a_fire_threshold_is_found():
     """Under the threshold, grass settles at 0.244 and trees at 0.68 (Staver & Levin
     2012)."""
