@@ -31,7 +31,11 @@ def answers(written):
 def assert_alike(first, second, error, label):
     np.testing.assert_array_equal(np.isfinite(first), np.isfinite(second), label)
     with np.errstate(invalid="ignore"):
-        assert not (np.abs(first - second) > STANDARD_ERRORS * error + 1e-7).any(), (
+        # Rates are stored to eight digits, and in other units those are other digits.
+        rounding = 1e-7 * np.maximum(1, np.nan_to_num(np.abs(first), posinf=0))
+        assert not (
+            np.abs(first - second) > STANDARD_ERRORS * error + rounding
+        ).any(), (
             label,
             first,
             second,
