@@ -16,12 +16,12 @@ from ecosweep.common import limits
 from ecosweep.common.arrays import Array, Columns, Floats, Ints, Mask, in_batches
 from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import TILE_PATHS
-from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import (
     Block,
     Linearisation,
     richest_face_without,
 )
+from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.points import Points
@@ -114,7 +114,7 @@ class _Prober:
 
     def __init__(self, sweep: Sweep, points: Points, threads: int) -> None:
         self.sweep, self.threads, self.count = sweep, threads, len(points)
-        self.structure = Structure(sweep.system, points)
+        self.structure = structure_of(sweep.system, points)
         self.filled = self.structure.filled_under_no_threshold
         """A probe leaves out an inflow past a threshold, and keeps its source."""
         self.variables = len(self.structure.system.variables)
@@ -134,7 +134,8 @@ class _Prober:
         points = structure.points.of_first(len(system.variables))
         is_exposed = [is_left_nothing(system, points, n) for n in range(len(probes))]
         is_absent = self.each(lambda group: not group & structure.ever_present)
-        fragile = structure.can_be_lost | self.starving_without(structure.can_be_lost)
+        fragile = structure.can_be_lost | structure.fragile_counts
+        fragile |= self.starving_without(fragile)
         starving = {group: self.starving_without(group) for group in self.groups}
         return Measured(
             rate=rate,

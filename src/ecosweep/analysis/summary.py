@@ -93,6 +93,7 @@ def summarise(
             "theory": theory.fates.verdicts.astype("<U8"),
             "theory_reason": theory.fates.reasons,
             "theory_basis": theory.fates.bases,
+            "establishment_probability": theory.establishment,
             "invasion_rate": theory.invasion.value,
             "invasion_error": theory.invasion.error,
             "invasion_method": theory.invasion.method,

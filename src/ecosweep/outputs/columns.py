@@ -50,8 +50,8 @@ COLUMNS = {
         "`splitting`"
     ),
     "exact_probability": (
-        "the same from the backward equation, for a species with no other variable, "
-        "event or delay"
+        "the same from the backward equation, for a diffusion that moves by itself; or "
+        "from the master equation, where one count is free"
     ),
     "mean_extinction_time": (
         "the mean time to the threshold, likewise; `inf` if it may never come"
@@ -59,6 +59,10 @@ COLUMNS = {
     "theory_basis": (
         "the weakest step behind `theory`: `proved`, `computed` (a rate is numerical) "
         "or `searched`; empty where it is `unknown`"
+    ),
+    "establishment_probability": (
+        "for a count: the chance that the line of one newcomer never dies out, among "
+        "residents that it does not yet disturb"
     ),
 }
 """In the order of summary.csv, after the axes and `species`."""

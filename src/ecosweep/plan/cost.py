@@ -14,6 +14,7 @@ from ecosweep.common import limits
 from ecosweep.common.arrays import Floats
 from ecosweep.engine.kernel import RARE
 from ecosweep.engine.records import bytes_per_path
+from ecosweep.model.boundary.free_counts import free_counts
 from ecosweep.model.time.scales import LocalRates
 from ecosweep.plan.chunks import chunk_paths
 from ecosweep.plan.extras import (
@@ -129,7 +130,7 @@ def cost_of(sweep: Sweep) -> Cost:
         * float(per_path.sum())
         * bool(sweep.spec.smallest_risk),
         exact=cells
-        * len(sweep.system.lone_species)
+        * len({*sweep.system.lone_species, *free_counts(sweep.system)})
         * _EXACT_SECONDS_PER_CELL[sweep.system.seasonal],
         theory=1 + _THEORY_SECONDS_PER_CELL * cells + _THEORY_SHARE * simulation,
         boundaries=1 + min(_THEORY_SHARE * simulation, _BOUNDARY_SECONDS),

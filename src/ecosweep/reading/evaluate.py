@@ -31,6 +31,7 @@ from ecosweep.reading.functions import (
     Smaller,
 )
 from ecosweep.reading.hashed import Hashed, hashed
+from ecosweep.reading.sampled import Sampled, quantile
 
 Values = Mapping[str, ArrayLike]
 """Numbers or arrays, by the names of symbols."""
@@ -95,6 +96,8 @@ def _walk(node: Expr, values: Values, portable: bool) -> Any:
         base = np.sqrt(arguments[0]) if node.exp.q == 2 else arguments[0]
         power = math.prod([base] * abs(node.exp.p), start=np.float64(1))
         return 1 / power if node.exp.p < 0 else power
+    if isinstance(node, Sampled):
+        return quantile(node.func, *arguments)
     if node.func in _EXACT:
         return _EXACT[node.func](*arguments)
     name = _TRANSCENDENTAL[node.func]

@@ -119,6 +119,17 @@ class Parser:
             else ""
         )
 
+    def inside(self, ahead: int = 0) -> list[str]:
+        """The tokens within the brackets that open here."""
+        depth, first = 0, self.position + ahead
+        for last in range(first, len(self.tokens)):
+            depth += (self.tokens[last] in CLOSING) - (
+                self.tokens[last] in CLOSING.values()
+            )
+            if depth == 0:
+                return [token.strip("`") for token in self.tokens[first + 1 : last]]
+        return []
+
     def take(self) -> str:
         token = self.peek()
         self.position += 1

@@ -24,6 +24,7 @@ from ecosweep.reading.functions import (
     Remainder,
     Smaller,
 )
+from ecosweep.reading.sampled import Beta, Binomial, Sampled
 
 Bounds = tuple[Floats, Floats]
 """The lower and the upper."""
@@ -91,8 +92,18 @@ def _combine(node: Expr, arguments: list[Bounds]) -> Bounds:
         return magnitude(arguments[0])
     if node.func == Below:
         return _choice(*arguments)
+    if isinstance(node, Sampled):
+        return _support(node, highs)
     quarter_turn = {sympy.cos: 0.0, sympy.sin: np.pi / 2}[node.func]
     return _cosine(lows[0] - quarter_turn, highs[0] - quarter_turn)
+
+
+def _support(draw: Sampled, highs: tuple[Floats, ...]) -> Bounds:
+    if draw.func == Beta:
+        return np.array(0.0), np.array(1.0)
+    most = highs[1] if draw.func == Binomial else np.inf
+    is_nothing = reduce(np.logical_or, (each <= 0 for each in highs[1:]))
+    return np.array(0.0), np.where(is_nothing, 0.0, most)
 
 
 def _product(left: Bounds, right: Bounds) -> Bounds:

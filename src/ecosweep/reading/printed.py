@@ -9,6 +9,7 @@ from enum import Enum
 from ecosweep.common import limits
 from ecosweep.common.errors import Place, shorten
 from ecosweep.reading.latex import from_latex, is_latex
+from ecosweep.reading.laws import law_named
 from ecosweep.reading.text import in_signs, key_of
 
 
@@ -23,6 +24,8 @@ class LeftSide:
     name: str
     form: Form = Form.DIFFERENTIAL
     is_log: bool = False
+    is_present: bool = False
+    """Whether a generation is printed as x(t) = f(x(t - 1))."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,12 @@ _LEFT_SIDE = [
     (form, re.compile(rf"(?<![^\s,;.{{])(?:{pattern})\s*$"))
     for form, pattern in _LEFT_SIDES
 ]
+_PRESENT = re.compile(rf"(?<![^\s,;.{{]){_NAME}(?:(?<=_t)| *\( *t *\))\s*$")
+_LOOKS_BACK = re.compile(r"\( *t *- *\d")
+_DISTRIBUTED = re.compile(
+    r"(?:(?:\||\\mid\b)[^|=~∼\n]{0,80}?)?(?:~|∼|\\sim\b)"
+    r"(?=[\s&]*(?:\\[,;: ]\s*)?(?:\\\w+\s*\{\s*|\{\\rm\s+)?([A-Za-z_]+))"
+)
 _LONGEST_LEFT_SIDE = 160
 _LABEL = r"\( *[A-Z]?\.?\d+(?:\.\d+)*[a-z]? *\)"
 _NUMBERS = re.compile(
@@ -65,6 +74,7 @@ _RAISED_LABEL = re.compile(r"([^\W\d_](?:_?\d+)?)\^(?:\(0\)|0(?![.\d])|\(\((\d+)
 _OTHER_INDEX = re.compile(
     r"([^\W\d_]\w*?)(?:_\{(?:\w+,)?|\() *([nk]) *\+ *1 *[})][ &]*="
 )
+_OTHER_PRESENT = re.compile(r"([^\W\d_]\w*?)(?:_\{?|\() *([nk]) *[})]?[ &]*=")
 _FOR_ALL_TIME = re.compile(r"(?:[,;]|  )\s*(?:`?for`? +)?t *[≥>] *0[\s,;.]*$")
 _BROKEN_TERM = re.compile(r"[\w)\]] *\n\s*(?=[\w(\[])(?!d[tWB])")
 
@@ -103,7 +113,7 @@ def equations_in(text: str, place: Place) -> list[Printed]:
             f"this passes the limit of {limits.PRINTED_CHARACTERS:,} characters.",
             "use `definitions`.",
         )
-    text = _counted_in_t(text)
+    text = _counted_in_t(_DISTRIBUTED.sub(_as_an_equation, text))
     is_typeset = is_latex(text)
     text = _unfolded(
         from_latex(text, place) if is_typeset else _BRACE_PIECES.sub(" ", text)
@@ -113,13 +123,15 @@ def equations_in(text: str, place: Place) -> list[Printed]:
     )
     text = _with_labels_lowered(_NUMBERS.sub(" ", text), place)
     pieces, found = text.split("="), []
-    left, offset = None, 0
+    left, offset, looks_back = None, 0, bool(_LOOKS_BACK.search(text))
     for number, piece in enumerate(pieces):
         here, is_last = (
             place.further_down(text.count("\n", 0, offset)),
             number == len(pieces) - 1,
         )
-        following, end = (None, len(piece)) if is_last else _next_left_side(piece, here)
+        following, end = (
+            (None, len(piece)) if is_last else _next_left_side(piece, here, looks_back)
+        )
         if left is not None:
             found.append(
                 Printed(
@@ -138,10 +150,20 @@ def equations_in(text: str, place: Place) -> list[Printed]:
     return found
 
 
+def _as_an_equation(found: re.Match[str]) -> str:
+    """N | past ~ Poisson(…) as N = ∼ Poisson(…). In LaTeX, ~ is otherwise a space."""
+    return "= ∼" if law_named(found[1]) or "~" not in found[0] else found[0]
+
+
 def _counted_in_t(text: str) -> str:
     """x_{n+1} = f(x_n) as x_{t+1} = f(x_t)."""
     # Only on the variables, since r_n may be a parameter's name.
-    for name, index in _OTHER_INDEX.findall(text):
+    looking_back = [
+        (name, index)
+        for name, index in _OTHER_PRESENT.findall(text)
+        if re.search(rf"[{{(] *{index} *- *1 *[}})]", text)
+    ]
+    for name, index in [*_OTHER_INDEX.findall(text), *looking_back]:
         text = re.sub(
             rf"({re.escape(name)}(?:_\{{(?:\w+,)?|_|\() *){index}(?![a-z])",
             r"\1t",
@@ -168,8 +190,14 @@ def _brief(text: str) -> str:
     return shorten(" ".join(text.split()), 60)
 
 
-def _next_left_side(piece: str, place: Place) -> tuple[LeftSide, int]:
+def _next_left_side(piece: str, place: Place, looks_back: bool) -> tuple[LeftSide, int]:
+    """Where the system `looks_back`, x(t) = … is a generation."""
     if (found := _left_side_ending(piece)) is None:
+        present = _PRESENT.search(piece, max(0, len(piece) - _LONGEST_LEFT_SIDE))
+        if present and looks_back:
+            return LeftSide(
+                present["name"], Form.NEXT, is_present=True
+            ), present.start()
         raise place.further_down(piece.rstrip().count("\n")).error(
             f"what stands before an `=`, at `{_brief(piece[-40:])} =`, is not the "
             "change in a variable.",

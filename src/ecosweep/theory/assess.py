@@ -8,6 +8,7 @@ import sympy
 from ecosweep.common.arrays import table_at
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.long_run import lasting
+from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.signs import Sign
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.classes import in_classes
@@ -16,6 +17,7 @@ from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.theory import causes
 from ecosweep.theory.assessment import MEAN_SQUARE, Assessment, Fates
+from ecosweep.theory.branching import establishment
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.large.assess import assess_large
 from ecosweep.theory.methods import CLOSED_FORM, SIMULATION, STRUCTURE, supports
@@ -45,7 +47,11 @@ def _assess_class(
 ) -> Assessment:
     if not supports(STRUCTURE, system):
         return Assessment.unknown(system, len(points), causes.UNSUPPORTED)
-    structure = Structure(system, points)
+    structure = structure_of(system, points)
+    if flags := _set_only_on_conditions(structure):
+        return Assessment.unknown(
+            system, len(points), causes.REMEMBERS, structure.names(flags)
+        )
     if structure.tangled:
         return Assessment.unknown(
             system, len(points), causes.TANGLED, structure.names(structure.tangled)
@@ -59,13 +65,27 @@ def _assess_class(
     for face in communities.walk.rates:
         _record_community(found, communities, face, species)
     _record_cycles(found, communities, species)
-    if structure.living <= structure.present:
+    if structure.living <= structure.present and not structure.fragile_counts:
         _record_quiet_equilibrium(found, communities)
     if not rates_only:
         found.present[:] = [bool(each & structure.ever_present) for each in species]
         found.invasion[:] = map(communities.against_the_rest, species)
         _record_verdicts(found.fates, communities, species)
+        found.establishment[:] = establishment(communities, species)
     return found
+
+
+def _set_only_on_conditions(structure: Structure) -> list[int]:
+    """As a lockdown is, or the number of nets in use."""
+    system = structure.system
+    return [
+        index
+        for index, equation in enumerate(system.equations)
+        if equation.is_still
+        and system.events_of([index])
+        and system.events_of([index]) == system.triggered([index])
+        and any(index in structure.influences([i]) for i in structure.living - {index})
+    ]
 
 
 def _record_verdicts(

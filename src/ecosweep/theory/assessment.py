@@ -56,6 +56,8 @@ class Assessment:
     equilibrium: Floats
     """[point, variable]: an interior equilibrium at which all noise vanishes."""
     mean_square_exponent: Floats
+    establishment: Floats
+    """[point, species]: the chance that the line of one newcomer never dies out."""
     communities: dict[frozenset[int], Community] = field(default_factory=dict)
     deciding: dict[Quantity, Deciding] = field(default_factory=dict)
 
@@ -71,6 +73,7 @@ class Assessment:
             present=np.ones(shape, dtype=bool),
             equilibrium=np.full((count, len(system.variables)), np.nan),
             mean_square_exponent=np.full(count, np.nan),
+            establishment=np.full(shape, np.nan),
         )
 
     def community(self, members: frozenset[int]) -> Community:
@@ -96,6 +99,7 @@ class Assessment:
 
     def absorb(self, rows: Ints, part: "Assessment") -> None:
         self.fates[rows], self.present[rows] = part.fates, part.present
+        self.establishment[rows] = part.establishment
         self.equilibrium[rows], self.mean_square_exponent[rows] = (
             part.equilibrium,
             part.mean_square_exponent,

@@ -48,6 +48,18 @@ ALLEE_UNDER_NOISE = (
     f"{ALLEE}. Noise that can reach the low state makes its loss certain in the end, "
     "however long that takes"
 )
+BOUNDED_COUNT = (
+    "a bounded count dies out in the end, by the luck of individuals, however well it "
+    "grows when rare and however long that takes"
+)
+SAFE_ALONE = (
+    "it can be lost by chance while the others are there, and is safe once they have "
+    "gone"
+)
+REMEMBERS = (
+    "an impulse on a condition sets something that nothing else changes, so the rates "
+    "hang on all that went before"
+)
 GROWS = "it grows without bound"
 GROWS_OR_IS_LOST = "it can be lost while it is small, and otherwise grows without bound"
 RESTS_OR_IS_LOST = (
@@ -105,6 +117,10 @@ _ADVICE = {
     ALLEE_UNDER_NOISE: (
         "Run a sweep with its start on an axis, and read `extinction_probability`."
     ),
+    BOUNDED_COUNT: (
+        "Read `establishment_probability`, `extinction_probability` and "
+        "`mean_extinction_time`."
+    ),
     GROWS: "",
     COLLAPSES: "Run a sweep, and read `extinction_probability` for how soon.",
     STRUCK_OUT: "Run a sweep, and read `extinction_probability` for how soon.",
@@ -116,9 +132,9 @@ _ADVICE = {
 }
 
 
-CHANCE_MAY_TAKE_LONG = (ALLEE, ALLEE_UNDER_NOISE, RESTS_OR_IS_LOST)
-"""Where the verdict is `depends`, and yet every path may do the same for as long as
-anyone waits."""
+CHANCE_MAY_TAKE_LONG = (ALLEE, ALLEE_UNDER_NOISE, RESTS_OR_IS_LOST, BOUNDED_COUNT)
+"""Where chance has the last word, and yet every path may last for as long as anyone
+waits."""
 
 
 def explained(cause: str, variables: Sequence[str] = (), detail: str = "") -> str:

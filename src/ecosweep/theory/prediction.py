@@ -69,6 +69,10 @@ class Prediction:
     """Of the `invasion_rates`: standard errors where they are simulated, and otherwise
     bounds."""
 
+    establishment_probability: dict[str, float] = field(default_factory=dict)
+    """For each count that has one: the chance that the line of one newcomer never dies
+    out, among residents that it does not yet disturb."""
+
     _source: ClassVar[_Source]
     """It is set on each one, but is no field, so that a prediction stays plain data."""
 
@@ -217,6 +221,11 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
         rates=[rate for rate in rates if rate.method or rate.reason],
         invasion_rates=by_name(float(one.value[0]) for one in found.invasion),
         invasion_errors=by_name(float(one.error[0]) for one in found.invasion),
+        establishment_probability={
+            name: float(chance)
+            for name, chance in by_name(found.establishment[0]).items()
+            if not np.isnan(chance)
+        },
         equilibrium=None if np.isnan(exponent) else equilibrium,
         mean_square_exponent=None if np.isnan(exponent) else exponent,
     )

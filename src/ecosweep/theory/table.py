@@ -47,6 +47,8 @@ class TheoryTable:
     """[cell, variable]"""
     mean_square_exponent: Floats
     """[cell]"""
+    establishment: Floats
+    """[cell, species]"""
     deciders: Deciders
 
     @staticmethod
@@ -147,5 +149,6 @@ def table_of(found: Assessment) -> TheoryTable:
         smallest_rate=np.fmin.reduce(np.where(relevant, sizes, np.nan), axis=1),
         equilibrium=rounded(found.equilibrium, _EQUILIBRIUM_DIGITS),
         mean_square_exponent=rounded(found.mean_square_exponent, _EXPONENT_DIGITS),
+        establishment=rounded(found.establishment, _EXPONENT_DIGITS),
         deciders=Deciders.of(found),
     )

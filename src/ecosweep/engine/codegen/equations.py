@@ -25,11 +25,15 @@ class Equations:
     def __init__(self, system: System, scheme: Scheme) -> None:
         self.system, self.scheme = system, scheme
         variables, events = range(len(system.variables)), list(enumerate(system.events))
-        self.timed = [place for place, event in events if event.rate is None]
+        self.conditional = [e for e, event in events if event.condition is not None]
+        self.timed = [
+            e for e, event in events if event.rate is None and e not in self.conditional
+        ]
         self.random = [place for place, event in events if event.rate is not None]
-        """The places of the events that come at set times, and of those that come at a
+        """The places of the events that come on a condition, at set times, and at a
         rate."""
-        event_rows = LAST_TIMES + len(self.timed) if system.is_eventful else 0
+        self.clocks = len(self.timed) + len(self.conditional)
+        event_rows = LAST_TIMES + self.clocks if system.is_eventful else 0
         self.layout = Rows(system, event_rows)
         self.names = [f"x{i}_{identifier(system.variables[i].name)}" for i in variables]
         self.owner = {
@@ -125,7 +129,10 @@ class Equations:
             rate.has(TIME, Lagged, *system.symbols(self.moving)) for rate in self.rates
         )
         """Between events."""
-        self.is_exact = not (self.moving or self.rates_vary)
+        watches_the_time = any(
+            system.events[place].timing.has(TIME, Lagged) for place in self.conditional
+        )
+        self.is_exact = not (self.moving or self.rates_vary or watches_the_time)
 
     def gaps_in(self, term: Expr) -> list[Expr]:
         """What is zero at each switch that the user wrote on the moving state."""

@@ -17,6 +17,7 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common.hashing import GOLDEN
+from ecosweep.engine.codegen.conditions import Conditions
 from ecosweep.engine.codegen.inputs import Inputs
 from ecosweep.engine.codegen.printer import Printer
 from ecosweep.engine.codegen.rows import across, in_any
@@ -28,6 +29,7 @@ from ecosweep.model.sde.means import log_of
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.template import laid_end_to_end
 from ecosweep.reading.chance import UniformDraw, draws_in
+from ecosweep.reading.sampled import Seed
 
 _WAIT, _KIND, _FIRST_DRAW = 1, 2, 3
 """Places in a stream, counted from where the last event left it."""
@@ -46,6 +48,7 @@ class EventWriter:
             model.add,
         )
         self.row = model.layout.event
+        self.conditions = Conditions(model)
         last = len(self.system.variables) - 1
         self.remainder = (
             last
@@ -152,6 +155,9 @@ class EventWriter:
             "waiting = waiting + (not some(is_going))",
             "idle = idle + where(is_going, 0.0, 1.0)",
         )
+        if self.model.conditional:
+            self.add("due_look = is_going")
+            self.conditions.cut_step()
         if self.model.random:
             self.write_rates(self.model.printer(""), "")
             self.add(
@@ -208,6 +214,15 @@ class EventWriter:
                     f"next{number} = where({due}, "
                     f"{self.next_time(number, f'next{number}')}, next{number})"
                 )
+
+    def act_on_conditions(self) -> None:
+        for place in self.model.conditional:
+            due = self.conditions.has_turned_true(place)
+            with self.source.block(f"if some({due}):"):
+                self.add("now = stop - left")
+                printer = self.drawn([place], due, at.TIMED_STREAM, "now")
+                self.apply({place: due}, due, printer, "now")
+            self.conditions.remember(place)
 
     def timed_event(self, place: int, due: str, time: str) -> None:
         """An impulse acts once for each of its times, also where several are the
@@ -288,7 +303,9 @@ class EventWriter:
                 f"uniform({_along(stream_at, _FIRST_DRAW + 2 * own.start + each)})"
                 for each in (0, 1)
             )
-            if isinstance(draw, UniformDraw):
+            if isinstance(draw, Seed):
+                code = f"further({stream_at}, {_FIRST_DRAW + 2 * own.start})"
+            elif isinstance(draw, UniformDraw):
                 code = first
             elif size:
                 code = f"sqrt(-2.0 * ordinary_log({first})) * cos(tau * {second})"

@@ -21,6 +21,7 @@ from ecosweep.reading.functions import (
     Remainder,
     Smaller,
 )
+from ecosweep.reading.sampled import Sampled
 
 _CHEAP_CALLS = {
     Smaller: "smaller",
@@ -156,6 +157,8 @@ class Printer:
             )
             return f"({value} - {divisor} * floor({value} / {divisor}))"
         arguments = [self(argument, node) for argument in node.args]
+        if isinstance(node, Sampled):
+            return self.source.named(f"{node.name}({', '.join(arguments)})", "draw")
         if node.func == Below:
             return "where({} < {}, {}, {})".format(*arguments)
         if node.func in _CHEAP_CALLS:

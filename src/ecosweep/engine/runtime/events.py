@@ -29,6 +29,14 @@ DEEPEST_FALL = -700.0
 LOG_TRACE = -27.6
 """An event that empties one stage leaves 1e-12 of the largest, since an empty stage has
 no log to be filled in."""
+_MOST_OF_THE_WAY = 0.9
+"""Of the time to a crossing at the present speed. Each step then gains a digit."""
+_DEVIATIONS = 4.0
+"""A step keeps so many standard deviations from a crossing, which it then passes and
+returns over unseen once in 30,000 times."""
+_LEAST_BY_DRIFT, _LEAST_BY_NOISE = 1e-9, 1e-4
+"""The shortest of those steps, as shares of dt. Under noise a crossing is overshot by
+about a hundredth of what a whole step moves."""
 
 
 @inlined
@@ -65,6 +73,19 @@ def next_in_turn(last: Reals, first: Reals, every: Reals) -> Reals:
 def ending_on(until: Reals, h: Reals, left: Reals) -> Reals:
     """The step, cut or stretched to end on a set time that it reaches."""
     return where(until <= h * (1 + SLIVER), smaller(larger(until, 0.0), left), h)
+
+
+@inlined
+def short_of_crossing(
+    gap: Reals, size: Reals, speed: Reals, variance: Reals, dt: Reals
+) -> Reals:
+    """The longest step that does not pass far beyond where the gap is zero. `size` is
+    that of the gap's terms."""
+    distance = fma(size, WHOLE, abs(gap))
+    by_drift = larger(_MOST_OF_THE_WAY * distance / abs(speed), _LEAST_BY_DRIFT * dt)
+    by_drift = where((gap * speed <= 0.0) & (abs(speed) > 0.0), by_drift, NEVER)
+    by_noise = larger(gap * gap / (_DEVIATIONS**2 * variance), _LEAST_BY_NOISE * dt)
+    return smaller(by_drift, where(variance > 0.0, by_noise, NEVER))
 
 
 @inlined

@@ -86,13 +86,23 @@ def _next(a: Bits, b: Bits, c: Bits, d: Bits) -> tuple[Bits, Bits, Bits, Bits, B
 
 
 @inlined
+def _mixed(word: Bits) -> Bits:
+    word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9
+    word = (word ^ (word >> 27)) * 0x94D049BB133111EB
+    return word ^ (word >> 31)
+
+
+@inlined
 def uniform(stream: Reals, offset: int) -> Reals:
     """A number in (0, 1) from further along a SplitMix64 stream, whose state is the
     bits of `stream`."""
-    word = recast(stream) + offset
-    word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9
-    word = (word ^ (word >> 27)) * 0x94D049BB133111EB
-    return _from_one_to_two(word ^ (word >> 31)) - (1 - 2.0**-53)
+    return _from_one_to_two(_mixed(recast(stream) + offset)) - (1 - 2.0**-53)
+
+
+@inlined
+def side_stream(stream: Reals) -> Reals:
+    """One that starts at an unrelated place, for a draw that needs more numbers."""
+    return recast(_mixed(~recast(stream)))
 
 
 @inlined

@@ -58,6 +58,14 @@ inlined: Callable[[Any], Any] = njit(
     _nrt=False,
     **BRIEFLY,
 )
+called: Callable[[Any], Any] = njit(
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
+    error_model="numpy",
+    **BRIEFLY,
+)
+"""For a long function with several callers."""
 spliced: Callable[[Any], Any] = njit(inline="always")
 """For a long function with one caller. An `inlined` one is compiled again for each
 level of calls above it."""
@@ -147,7 +155,7 @@ _define(operator.neg, _instruction("neg"), (REAL,))
 _define(operator.and_, _instruction("and_"), (MASK, BITS))
 _define(operator.or_, _instruction("or_"), (MASK, BITS))
 _define(operator.xor, _instruction("xor"), (MASK, BITS))
-_define(operator.invert, _instruction("not_"), (MASK,))
+_define(operator.invert, _instruction("not_"), (MASK, BITS))
 _define(operator.lshift, _instruction("shl"), (BITS,))
 _define(operator.rshift, _instruction("lshr"), (BITS,))
 _define(abs, lambda builder, _, value: _call(builder, "fabs", value), (REAL,))

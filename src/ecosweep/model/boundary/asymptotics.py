@@ -29,6 +29,7 @@ from ecosweep.reading.functions import (
     Remainder,
     Smaller,
 )
+from ecosweep.reading.sampled import Sampled
 
 TO_ZERO, TO_INFINITY = 1, -1
 """The order of a variable that goes there."""
@@ -183,7 +184,23 @@ class _Expansion:
             return self.switch(node)
         if node.func == Floor:
             return self.floor(node.args[0])
+        if isinstance(node, Sampled):
+            return self.draw(node, by_value)
         return self.function(node, by_value)
+
+    def draw(self, node: Sampled, by_value: bool) -> _Term | None:
+        """A sum over individuals counts by its mean where they grow few or many with
+        the variables, since each of them then adds that much on average."""
+        size = self.lead(node.size, by_value)
+        if size is None or self.compare(size.order, 0) != 0:
+            return self.lead(node.mean, by_value)
+        parameters = []
+        for each in node.args[1:]:
+            term = self.lead(each, by_value)
+            if term is None or self.compare(term.order, 0) != 0:
+                raise _NoLimitError
+            parameters.append(term.coefficient)
+        return _Term(_ZERO, node.func(node.seed, *parameters))
 
     def least(self, terms: Iterable[_Term]) -> Expr:
         order = sympy.oo

@@ -11,6 +11,7 @@ from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.reading.chance import InRegime, symbols_in
 from ecosweep.reading.functions import SWITCHES, Below, Floor, Lagged
+from ecosweep.reading.sampled import DISCRETE, Binomial
 
 
 def is_whole(value: Expr, counts: Collection[Symbol], points: Points) -> Mask:
@@ -18,7 +19,7 @@ def is_whole(value: Expr, counts: Collection[Symbol], points: Points) -> Mask:
     are."""
     if all(symbol.name in points.constants for symbol in symbols_in(value)):
         return np.asarray(points.evaluate(value, portable=True) % 1 == 0)
-    if value in counts or value.func in (Floor, InRegime):
+    if value in counts or value.func in (Floor, InRegime, *DISCRETE):
         return np.ones(len(points), dtype=bool)
     if value.func == Below:
         parts = value.args[2:]
@@ -33,11 +34,13 @@ def is_whole(value: Expr, counts: Collection[Symbol], points: Points) -> Mask:
     return np.all([is_whole(part, counts, points) for part in parts], axis=0)
 
 
-def counts_in(system: System, points: Points) -> frozenset[int]:
+def counts_in(
+    system: System, points: Points, also: Collection[int] = ()
+) -> frozenset[int]:
     """The variables that only events move, from a whole number and by whole numbers.
 
     One that is merely multiplied, as by x → 2x, and is compared with nothing, is a
-    density like any other.
+    density like any other. Of the environment, only the variables in `also` are counts.
     """
 
     def stays_whole(index: int, counts: Collection[int]) -> bool:
@@ -59,10 +62,11 @@ def counts_in(system: System, points: Points) -> frozenset[int]:
     counts = {
         i for i in resting if system.variables[i] in compared or not is_multiplied(i)
     }
+    counts |= {index for index in also if system.equations[index].is_still}
     while unfit := {index for index in counts if not stays_whole(index, counts)}:
         counts -= unfit
     return frozenset(counts)
 
 
 def _switches(system: System) -> set[Expr]:
-    return set().union(*(term.atoms(*SWITCHES) for term in system.terms()))
+    return set().union(*(term.atoms(*SWITCHES, Binomial) for term in system.terms()))

@@ -28,7 +28,13 @@ from ecosweep.model.boundary.invariant_planes import (
 from ecosweep.model.boundary.long_run import lasting
 from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.boundary.subsystem import Subsystem
-from ecosweep.model.boundary.zeros import Face, Inflows, ever_present, without
+from ecosweep.model.boundary.zeros import (
+    Face,
+    Inflows,
+    demographic_draws,
+    ever_present,
+    without,
+)
 from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import Species, System
@@ -60,6 +66,10 @@ class Structure:
         self._keep_planes()
         self.inflows = Inflows(self.system, self.system.mean_drift, self.signs)
         self._faces: dict[Face, Subsystem] = {}
+        self.of_counts = self
+        self.fragile_counts: Face = frozenset()
+        """Where this is a mean field: the structure of the counts themselves, and those
+        of them that can be lost."""
 
     @property
     def points(self) -> Points:
@@ -220,20 +230,27 @@ class Structure:
 
     def _is_struck_out(self, index: int) -> bool:
         """An event takes an amount that does not vanish with it, as a death takes one
-        individual; or a passing one takes all."""
+        individual; or individuals' draws, or a passing event, may leave nothing."""
         system, x = self.whole, self.symbols([index])
         for place in system.events_of([index]):
-            if (rate := system.events[place].rate) is not None and self.signs.is_zero(
-                rate
+            event, after = system.events[place], system.after(index, place)
+            if event.rate is not None and self.signs.is_zero(event.rate):
+                continue
+            if (
+                event.condition is not None
+                and limit(event.condition, x, self.signs) == 0
             ):
                 continue
+            if draws := demographic_draws(after, self.symbols(self.living), self.signs):
+                unlucky = after.xreplace(dict.fromkeys(draws, sympy.S.Zero))
+                if not all(alike(self.signs.is_positive(v)) for v in (after, unlucky)):
+                    return True
             last_change = limit(system.equations[index].changes[place], x, self.signs)
             if not is_finite(last_change) or not alike(
                 self.signs.is_never_negative(last_change)
             ):
                 return True
-            leaves_some = self.signs.is_positive(system.after(index, place))
-            if system.events[place].times and not alike(leaves_some):
+            if event.times and not alike(self.signs.is_positive(after)):
                 return True
         return False
 

@@ -233,6 +233,14 @@ def _homogeneous(
     drift, changes = own.drift, [sympy.S.Zero] * len(own.changes)
     for place in system.events_of([index]):
         event, change = system.events[place], own.changes[place]
+        if event.condition is not None:
+            # How often it acts is not known, so only a factor on the population will
+            # do.
+            if (holds := limit_of(event.condition)) != 0:
+                changes[place] = linear_part(change, False)
+                if holds == 1 or not is_finite(holds * changes[place]):
+                    drift, changes[place] = sympy.nan, sympy.S.Zero
+            continue
         frequency = limit_of(event.frequency)
         if is_finite(frequency) and not signs.is_zero(frequency):
             if is_finite(linear := linear_part(change, False)):

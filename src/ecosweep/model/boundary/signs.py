@@ -24,6 +24,7 @@ from ecosweep.model.time.periods import phases
 from ecosweep.reading.chance import Draw, Regime, in_each_regime, symbols_in
 from ecosweep.reading.functions import SWITCHES, Larger, Magnitude, Smaller
 from ecosweep.reading.intervals import Bounds, bounds
+from ecosweep.reading.sampled import DISCRETE
 
 _LARGEST_TO_EXPAND = 60
 """Operations. Expanding a longer term could take seconds, and without it a sign only
@@ -114,7 +115,8 @@ class Signs:
         low, high = self.bounds(expression)
         found = (low > 0) | (high < 0) | (expression.func == sympy.exp)
         keeps_its_sign = self.at_each_point(expression) != Sign.MIXED
-        if not any(self._varying(node) for node in expression.atoms(*SWITCHES)):
+        steps = expression.atoms(*SWITCHES, *DISCRETE)
+        if not any(self._varying(node) for node in steps):
             # An analytic function that is not zero everywhere is zero almost nowhere.
             return found | (keeps_its_sign & self._has_witness(expression))
         parts = expression.args

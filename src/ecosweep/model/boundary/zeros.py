@@ -11,10 +11,25 @@ from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.system import System
 from ecosweep.reading.functions import SWITCHES, Floor
+from ecosweep.reading.sampled import Sampled, with_means
 
 Face = frozenset[int]
 """The variables that are present."""
 Feeds = Callable[[int, Face], bool]
+
+
+def demographic_draws(
+    expression: Expr, populations: Sequence[Symbol], signs: Signs
+) -> set[Sampled]:
+    """Those that add up the luck of individuals, as poisson(R*N) does, and so vanish
+    with one of the populations or with all. Any other draw is the environment's."""
+    groups = [populations, *([x] for x in populations)]
+    return {
+        draw
+        for draw in expression.atoms(Sampled)
+        if draw.size.has(*populations)
+        and any(limit(draw.size, group, signs) == 0 for group in groups)
+    }
 
 
 def reaches_zero(system: System, species: int, signs: Signs) -> bool:
@@ -26,6 +41,8 @@ def reaches_zero(system: System, species: int, signs: Signs) -> bool:
         x = system.variables[stage]
         landings = [system.after(stage, event) for event in system.events_of([stage])]
         if any(node.has(x) for each in landings for node in each.atoms(Floor)):
+            return True
+        if any(demographic_draws(each, together, signs) for each in landings):
             return True
         if not all(
             stays_bounded(term / x, together, signs)
@@ -133,7 +150,9 @@ def ever_present(system: System, signs: Signs) -> Face:
     channels = [list(system.drift)]
     for place, event in enumerate(system.events):
         happens = sympy.S.One if event.rate is None else event.rate
-        channels.append([happens * each.changes[place] for each in system.equations])
+        channels.append(
+            [happens * with_means(each.changes[place]) for each in system.equations]
+        )
     inflows = [Inflows(system, drifts, signs) for drifts in channels]
     face = started(system, signs)
     while (wider := face.union(*(each.filled(face) for each in inflows))) != face:

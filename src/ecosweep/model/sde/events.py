@@ -26,10 +26,20 @@ class Event:
     """For one that is periodic."""
     times: tuple[Expr, ...] = ()
     """For one that comes only so often."""
+    condition: Expr | None = None
+    """For one that comes each time that this turns from 0 to 1."""
+    may_act_at_start: bool = True
+    """Whether a condition that holds at the start has just turned true."""
+
+    @property
+    def timing(self) -> Expr:
+        """What decides when it comes."""
+        return self.frequency if self.condition is None else self.condition
 
     @property
     def frequency(self) -> Expr:
-        """In the long run."""
+        """In the long run. On a condition it is known only from paths, and is given as
+        zero."""
         if self.rate is not None:
             return self.rate
         return sympy.S.Zero if self.every is None else 1 / self.every

@@ -35,6 +35,7 @@ from ecosweep.reading.functions import (
     Remainder,
     Smaller,
 )
+from ecosweep.reading.sampled import DISCRETE, outermost, with_means
 
 _MOST_COINS = 8
 """Each toss doubles the work of a mean."""
@@ -45,6 +46,8 @@ def mean_over_draws(expression: Expr, varying: Iterable[Symbol]) -> Expr | None:
     would be rough."""
     if not (draws := draws_in([expression])):
         return expression
+    if (averaged := _with_linear_draws_averaged(expression)) != expression:
+        return mean_over_draws(averaged, varying)
     if count := regime_count(expression):
         regime = next(iter(expression.atoms(InRegime))).args[0]
         means = [
@@ -72,6 +75,17 @@ def mean_over_draws(expression: Expr, varying: Iterable[Symbol]) -> Expr | None:
             return None
         total += weight * rest * sympy.Mul(*means)
     return total
+
+
+def _with_linear_draws_averaged(expression: Expr) -> Expr:
+    """By the tower rule, a draw in which the expression is linear may be put at its
+    mean, given the rest."""
+    for draw in outermost(expression):
+        value = sympy.Dummy()
+        bases = terms_of(expression.xreplace({draw: value}), [value])
+        if bases.keys() <= {1, value}:
+            return expression.xreplace({draw: draw.mean})
+    return expression
 
 
 def _independent(product: Expr) -> Iterator[Expr]:
@@ -102,7 +116,7 @@ def _mean(random: Expr) -> Expr | None:
     ):
         return sympy.exp(slope**2 / 2)
     smooth = len(draws) - len(coins)
-    has_step = random.has(Floor, Remainder) or any(
+    has_step = random.has(Floor, Remainder, *DISCRETE) or any(
         node.args[0] not in coins for node in random.atoms(Below)
     )
     if (
@@ -161,6 +175,7 @@ def _over_events(system: System, index: int, increments: dict[int, Expr]) -> Exp
                 or (mean.has(*system.variables) and not is_piecewise_constant)
             )
         )
+        is_typical = is_typical and event.condition is None
         # Between generations, a delay reaches one generation further back than it does
         # at their end.
         is_typical = is_typical and (
@@ -239,6 +254,8 @@ def typical(expression: Expr, system: System) -> Expr:
 
 
 def _at_medians(expression: Expr) -> Expr:
+    """But for the draws that have a sampler, which are put at their means."""
+    expression = with_means(expression)
     return expression.xreplace(
         {draw: sympy.Rational(draw.median) for draw in draws_in([expression])}
     )

@@ -29,6 +29,7 @@ from ecosweep.reading.functions import (
     Remainder,
     present_slope,
 )
+from ecosweep.reading.sampled import with_means
 
 DRIFT, NOISE, SEASONS, DELAYS = (
     "drift",
@@ -145,7 +146,19 @@ class System:
             for e in range(len(self.events))
             if any(each.changes[e] != 0 for each in equations)
         )
-        return [e for e in moving if self.events[e].rate != 0]
+        return [
+            e
+            for e in moving
+            if 0 not in (self.events[e].rate, self.events[e].condition)
+        ]
+
+    def triggered(self, indices: Iterable[int] | None = None) -> list[int]:
+        """The places of the impulses on a condition that move any of these variables;
+        by default, any at all."""
+        places = self.events_of(
+            range(len(self.variables)) if indices is None else indices
+        )
+        return [e for e in places if self.events[e].condition is not None]
 
     def still_equation(self) -> Equation:
         zero = sympy.S.Zero
@@ -224,12 +237,12 @@ class System:
     @cached_property
     def mean_drift(self) -> tuple[Expr, ...]:
         """The drift, with each event's change spread over time. It says who feeds whom,
-        and still has its draws."""
+        and still has its uniform and normal draws."""
         return tuple(
             sympy.Add(
                 each.drift,
                 *(
-                    event.frequency * change
+                    event.frequency * with_means(change)
                     for event, change in zip(self.events, each.changes, strict=True)
                 ),
             )
@@ -401,7 +414,7 @@ class System:
             found |= new
             expressions = [
                 *self.terms(new),
-                *(self.events[event].frequency for event in self.events_of(new)),
+                *(self.events[event].timing for event in self.events_of(new)),
             ]
 
     @cached_property
@@ -479,7 +492,7 @@ class System:
         twins = {x: type(x)(f"{x.name}'", **x.assumptions0) for x in self.variables}
         copy, shift, zero = self.substituted(twins), len(twins), sympy.S.Zero
         state = [x for x in self.variables if not isinstance(x, Regime)]
-        own = [e for e, event in enumerate(self.events) if event.frequency.has(*state)]
+        own = [e for e, event in enumerate(self.events) if event.timing.has(*state)]
         first = (
             replace(each, changes=each.changes + (zero,) * len(own))
             for each in self.equations

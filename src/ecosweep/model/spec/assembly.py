@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 
 import sympy
 from sympy import Expr
@@ -15,21 +16,21 @@ from ecosweep.model.sde.regimes import Switching
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import Equation, Species, System
 from ecosweep.model.spec.correlations import Correlations
-from ecosweep.model.spec.distributions import Requirement
 from ecosweep.model.spec.equation_texts import Written
+from ecosweep.model.spec.generations import changes_in_a_generation
+from ecosweep.model.spec.impulses import read_impulse
 from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.reactions import changes_by, read_reactions
 from ecosweep.model.spec.schema import ImpulseSpec, ModelSpec
 from ecosweep.model.spec.scope import Scope
 from ecosweep.model.spec.switching import read_switching
 from ecosweep.reading.chance import draws_in, regime_count
 from ecosweep.reading.expressions import size_and_depth
-from ecosweep.reading.functions import Lagged
 from ecosweep.reading.printed import Form
 
 Changes = dict[str, Expr]
 """What an event adds to each variable that it moves."""
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
-_ROUNDING = sympy.Rational(1, 10**9)
 
 
 class Assembly:
@@ -59,6 +60,11 @@ class Assembly:
             self._add_generation()
         for name in spec.jumps:
             self._add_jump(name)
+        self.reactions = [
+            (each, changes_by(each, scope))
+            for each in read_reactions(spec, place, scope)
+        ]
+        self._add_reactions()
         self.switching = self._add_switching()
         for index, impulse in enumerate(spec.impulses):
             self._add_impulse(index, impulse)
@@ -114,45 +120,44 @@ class Assembly:
             for variable in changes.keys() & places.keys()
         }
 
-    def _require(
-        self, value: Expr, place: Place, cause: str, fix: str, is_strict: bool = False
-    ) -> None:
-        self.scope.requirements.append(Requirement(value, place, cause, fix, is_strict))
-
     def _add_generation(self) -> None:
-        """It happens at the time t + 1, from the state that has held since t."""
-        changes = {}
-        for name, each in self.written.items():
-            value = self.scope.parse_value(each.right)
-            lags = {
-                node: Lagged(node.args[0], node.args[1] + 1)
-                for node in value.atoms(Lagged)
-            }
-            for node in lags:
-                whole = -((sympy.sin(sympy.pi * node.args[1])) ** 2) + _ROUNDING
-                self._require(
-                    whole,
-                    each.right.place,
-                    "a delay is not a whole number of generations",
-                    "make it one.",
-                )
-                self._require(
-                    node.args[1],
-                    each.right.place,
-                    "a delay is negative",
-                    "make it zero or more.",
-                )
-            changes[name] = (
-                value.xreplace(lags).xreplace({TIME: TIME - 1})
-                - self.scope.variables[name]
-            )
+        changes = changes_in_a_generation(self.written, self.scope)
         places = {name: each.right.place for name, each in self.written.items()}
         self._add(GENERATION, "generation", changes, places, first=_ONE, every=_ONE)
+
+    def _add_reactions(self) -> None:
+        how, here = self.spec.approximation, self.place / "approximation"
+        if how and not self.reactions:
+            raise here.error("there are no `reactions`.", "remove this key.")
+        if how == "diffusion" and self.spec.calculus == "stratonovich":
+            cause = "the noise of reactions is Itô's, and `calculus` says otherwise."
+            raise here.error(cause, "give the equations in Itô's form.")
+        for number, (reaction, changes) in enumerate(self.reactions, 1):
+            rate, place = reaction.rate, reaction.place
+            cause = f"the rate of `{reaction.scheme}` is negative"
+            if how != "ode":
+                self.scope.require(rate, place, cause, "make it zero or more.")
+            if how in (None, "exact"):
+                places = dict.fromkeys(changes, place)
+                self._add(JUMP, reaction.scheme, changes, places, rate=rate)
+                continue
+            if draws_in(changes.values()):
+                cause = "a reaction with a random yield has no such approximation."
+                raise place.error(cause, "remove `approximation`, or give its mean.")
+            terms = {"dt": rate}
+            if how == "diffusion":
+                terms[f"dW of reaction {number}"] = sympy.sqrt(rate)
+            for (name, change), (key, term) in product(changes.items(), terms.items()):
+                if self.written[name].is_log:
+                    cause = f"'{name}' has an equation for its log."
+                    raise place.error(cause, "give one for the variable itself.")
+                parts = self.parts[name]
+                parts[key] = parts.get(key, _ZERO) + change * term
 
     def _add_jump(self, name: str) -> None:
         spec, here = self.spec.jumps[name], self.place / "jumps" / name
         rate = self.scope.parse_value(Text(spec.rate, here / "rate"), with_draws=False)
-        self._require(
+        self.scope.require(
             rate,
             here / "rate",
             f"the rate of '{name}' is negative",
@@ -212,54 +217,15 @@ class Assembly:
         return switching
 
     def _add_impulse(self, index: int, spec: ImpulseSpec) -> None:
-        here, changes = self.place / "impulses" / index, {}
-
-        def time(text: str, place: Place, is_period: bool = False) -> Expr:
-            value = self.scope.parse_coefficient(Text(text, place))
-            cause = (
-                "the time between impulses is not positive"
-                if is_period
-                else "this time is negative"
-            )
-            self._require(value, place, cause, "make it more than zero.", is_period)
-            return value
-
-        for name, text in spec.new_values.items():
-            if name not in self.scope.variables:
-                raise (here / "set" / name).error(
-                    f"'{name}' is not under `state`.",
-                    suggest(name, self.scope.variables),
-                )
-            changes[name] = (
-                self.scope.parse_value(Text(text, here / "set" / name))
-                - self.scope.variables[name]
-            )
-        places, name = (
-            {name: here / "set" / name for name in changes},
-            f"impulse {index + 1}",
-        )
-        if spec.every is not None and spec.at is None:
-            every = time(spec.every, here / "every", is_period=True)
-            first = every if spec.first is None else time(spec.first, here / "first")
-            self._add(IMPULSE, name, changes, places, first=first, every=every)
-        elif spec.at is not None and spec.every is None and spec.first is None:
-            self._add(
-                IMPULSE,
-                name,
-                changes,
-                places,
-                times=tuple(time(t, here / "at" / i) for i, t in enumerate(spec.at)),
-            )
-        else:
-            raise here.error(
-                "an impulse needs either `every` or `at`, and not both.",
-                "write `every: 2`, perhaps with `first: 0.5`; or `at: [5, 12]` alone.",
-            )
+        here = self.place / "impulses" / index
+        changes, timing = read_impulse(spec, here, self.scope)
+        places = {name: here / "set" / name for name in changes}
+        self._add(IMPULSE, f"impulse {index + 1}", changes, places, **timing)
 
     def _brownians(self) -> tuple[str, ...]:
         used = {name for parts in self.parts.values() for name in parts}
         brownians = _in_natural_order(
-            name for name in used if self.scope.is_brownian(sympy.Symbol(name))
+            name for name in used if name != "dt" and not self.scope.jump_of(name)
         )
         if len(brownians) > limits.NOISES:
             cause = (
@@ -298,7 +264,9 @@ class Assembly:
                     ),
                     tuple(x * term for term in own.noise),
                     tuple(
-                        x * sympy.exp(change) - x if event.kind == JUMP else change
+                        x * sympy.exp(change) - x
+                        if event.name in self.spec.jumps
+                        else change
                         for event, change in zip(
                             system.events, own.changes, strict=True
                         )
@@ -347,7 +315,7 @@ class Assembly:
                 if sympy.Tuple(*self.system.terms([index])).has(node)
             )
             place = next((each.right.place for each in using), here)
-            self._require(
+            self.scope.require(
                 node.args[1],
                 place,
                 f"the delay in {node} is negative",

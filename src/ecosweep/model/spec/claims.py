@@ -92,7 +92,7 @@ class ClaimParser(ModelParser):
     def __init__(
         self, text: str, place: Place, scenario: Scenario, claim: Claim
     ) -> None:
-        super().__init__(text, place, scope := scenario.scope)
+        super().__init__(Text(text, place), scope := scenario.scope)
         self.lookup = lambda name: claim.names.get(name, scope.lookup(name))
         self.known = lambda: [*scope.names(), *claim.names]
         self.scenario, self.claim = scenario, claim

@@ -10,19 +10,24 @@ from sympy.printing.str import StrPrinter
 
 from ecosweep.common.errors import Place
 from ecosweep.model.spec.equation_texts import (
+    STILL,
     Written,
     timed_variables,
     written_equations,
 )
+from ecosweep.model.spec.impulses import condition_in
 from ecosweep.model.spec.indexed.declarations import Declarations
 from ecosweep.model.spec.indexed.shown import Shown, ShownDifferential
 from ecosweep.model.spec.names import Text
+from ecosweep.model.spec.reactions import Reaction, read_reactions
 from ecosweep.model.spec.scenario import Changes, randomness_of
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.scope import Scope
 from ecosweep.model.spec.unicode import in_unicode
 from ecosweep.outputs.sheet import Printed
+from ecosweep.reading.functions import Below, Larger
 from ecosweep.reading.printed import Form
+from ecosweep.reading.sampled import ShownDraw
 from ecosweep.reading.text import GREEK, plain
 
 # These capitals look like Latin ones, and TeX has no command for them.
@@ -130,15 +135,10 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
         for name, jump in spec.jumps.items()
     ]
     for name, text in spec.draws.items():
-        kind, _, rest = plain(text).partition("(")
-        parser = scope.parser(Text(rest, place))
-        arguments: list[str] = []
-        while not arguments or parser.take() == ",":
-            arguments.append(in_latex(parser.sum()))
-        lines.append(
-            rf"{name_in_latex(name)} \sim "
-            rf"\mathrm{{{kind.strip().lower()}}}\left({', '.join(arguments)}\right)"
-        )
+        law, arguments = scope.parser(Text(text, place)).whole_draw()
+        draw = ShownDraw(Symbol(law), *arguments)
+        lines.append(rf"{name_in_latex(name)} \sim {in_latex(draw)}")
+    lines += map(_reaction, read_reactions(spec, place, scope))
     for words, row in _rows_of_switching(spec).items():
         entries = r",\ ".join(map(shown, row))
         upright = words.replace(" ", r"\ ")
@@ -153,9 +153,13 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
             times = ", ".join(
                 [*(in_latex(first + count * every) for count in range(2)), r"\ldots"]
             )
+        moments = [rf"\mathrm{{at}}\ t = {times}"] * bool(times)
+        if impulse.when is not None:
+            holds = condition_in(Text(impulse.when, place), scope)
+            moments.append(rf"\mathrm{{when}}\ {_condition(holds)}")
         lines += [
-            rf"{name_in_latex(name)}(t^{{+}}) = {shown(text)}\quad\mathrm{{at}}\ t = "
-            rf"{times}"
+            rf"{name_in_latex(name)}(t^{{+}}) = {shown(text)}\quad"
+            + r"\ ".join(moments)
             for name, text in impulse.new_values.items()
         ]
     return lines + [
@@ -164,11 +168,37 @@ def equations_in_latex(spec: ModelSpec, place: Place) -> list[str]:
     ]
 
 
+def _reaction(reaction: Reaction) -> str:
+    before, after = (
+        in_latex(side) if side != 0 else r"\emptyset"
+        for side in (reaction.before, reaction.after)
+    )
+    rate = in_latex(reaction.rate)
+    return rf"{before} \rightarrow {after}\quad\mathrm{{at\ the\ rate}}\ {rate}"
+
+
+def _condition(holds: Expr) -> str:
+    if holds.func == Below:
+        terms = sympy.Add.make_args(holds.args[0])
+        right = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
+        sign = "<" if holds.args[2] else r"\geq"
+        return f"{in_latex(holds.args[0] + right)} {sign} {in_latex(right)}"
+    if holds.is_Add:
+        return rf"\mathrm{{not}}\ \left({_condition(1 - holds)}\right)"
+    if holds.is_Atom or holds.is_Pow:
+        return _condition(holds.base) if holds.is_Pow else in_latex(holds)
+    word = "or" if holds.func == Larger else "and"
+    parts = (rf"\left({_condition(each)}\right)" for each in holds.args)
+    return rf"\ \mathrm{{{word}}}\ ".join(parts)
+
+
 def _equations(spec: ModelSpec, place: Place) -> tuple[Scope, list[str]]:
     equations = written_equations(spec, place)
     scope = _scope_as_written(spec, place, timed_variables(spec, equations))
     return scope, [
-        _equation(name, each, spec, scope) for name, each in equations.items()
+        _equation(name, each, spec, scope)
+        for name, each in equations.items()
+        if each.right.text != STILL or not spec.reactions
     ]
 
 
@@ -181,7 +211,7 @@ def _families(spec: ModelSpec, place: Place) -> tuple[Scope, list[str]]:
         left = {
             Form.DIFFERENTIAL: f"d{name}",
             Form.DERIVATIVE: rf"\frac{{d{name}}}{{dt}}",
-            Form.NEXT: f"{name}(t + 1)",
+            Form.NEXT: name + _next_time(written),
         }[written.form]
         right = scope.parse(written.right)
         terms = reading_order(right) if right.is_Add else [right]
@@ -255,9 +285,15 @@ class _AsWritten(Scope):
     keeps_names = True
 
 
+def _next_time(written: Written) -> str:
+    return "(t)" if written.is_present else "(t + 1)"
+
+
 def _equation(name: str, written: Written, spec: ModelSpec, scope: Scope) -> str:
     if written.form == Form.NEXT:
-        return f"{name_in_latex(name)}(t + 1) = {in_latex(scope.parse(written.right))}"
+        value = scope.parse(written.right)
+        sign = r"\sim" if value.func == ShownDraw else "="
+        return f"{name_in_latex(name)}{_next_time(written)} {sign} {in_latex(value)}"
     parts, terms = scope.split(written.right, written.form == Form.DERIVATIVE), []
     for key in sorted(
         parts, key=lambda key: (key != "dt", scope.jump_of(key) is not None, key)

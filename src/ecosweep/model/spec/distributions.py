@@ -1,5 +1,5 @@
 """The distributions of `draws`, each as an expression in a uniform or a standard normal
-number."""
+number, or in a draw that has a sampler."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,10 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common.errors import Place
-from ecosweep.model.spec.parser import ModelParser
 from ecosweep.reading.chance import NormalDraw, UniformDraw
 from ecosweep.reading.functions import Below
-
-_FORMS = {
-    "uniform": ("low", "high"),
-    "normal": ("mean", "sd"),
-    "lognormal": ("mean of the log", "sd of the log"),
-    "exponential": ("mean",),
-    "bernoulli": ("p",),
-}
+from ecosweep.reading.laws import form_of
+from ecosweep.reading.sampled import Beta, Binomial, Gamma, Poisson, Seed
 
 
 @dataclass(frozen=True)
@@ -33,55 +26,55 @@ class Requirement:
     """Whether zero is refused too."""
 
 
-def read_draw(name: str, parser: ModelParser) -> tuple[Expr, list[Requirement]]:
-    kind = parser.take().lower()
-    if kind not in _FORMS or parser.take() != "(":
-        forms = ", ".join(
-            f"{each}({', '.join(arguments)})" for each, arguments in _FORMS.items()
-        )
-        raise parser.error("this is no known distribution", f"use one of {forms}.")
-    form, arguments = f"{kind}({', '.join(_FORMS[kind])})", [parser.sum()]
-    while parser.peek() == ",":
-        parser.take()
-        arguments.append(parser.sum())
-    parser.expect(")")
-    if len(arguments) != len(_FORMS[kind]) or parser.peek():
-        raise parser.error(
-            f"a draw is written as {form}",
-            "give just that, and do any arithmetic under `definitions`.",
-        )
-    if any(each.has(*parser.scope.differentials.values()) for each in arguments):
-        raise parser.error(
-            "a differential has no place here",
-            "use the state, the time and parameters.",
-        )
-    uniform, normal, first, last = (
-        UniformDraw(name, positive=True),
-        NormalDraw(name, real=True),
-        arguments[0],
-        arguments[-1],
-    )
-    draw, conditions = {
-        "uniform": (
-            first + (last - first) * uniform,
-            {"its low end is over its high end": last - first},
-        ),
-        "normal": (first + last * normal, {"its standard deviation is negative": last}),
-        "lognormal": (
-            sympy.exp(first + last * normal),
-            {"its standard deviation is negative": last},
-        ),
-        "exponential": (
-            -first * sympy.log(uniform),
-            {"its mean is not positive": first},
-        ),
-        "bernoulli": (
-            Below(uniform, first, 1, 0),
-            {"its probability is not between 0 and 1": first * (1 - first)},
-        ),
-    }[kind]
-    fix, is_strict = f"give {form} possible values.", kind == "exponential"
-    return draw, [
-        Requirement(value, parser.place, cause, fix, is_strict)
-        for cause, value in conditions.items()
+def drawn(
+    name: str, law: str, arguments: list[Expr], place: Place
+) -> tuple[Expr, list[Requirement]]:
+    """The draw of this name, and what its arguments must keep to."""
+    uniform, normal = UniformDraw(name, positive=True), NormalDraw(name, real=True)
+    seed, first, last = Seed(name, positive=True), arguments[0], arguments[-1]
+
+    def needs(value: Expr, cause: str, is_strict: bool = False) -> Requirement:
+        fix = f"give {form_of(law)} possible values."
+        return Requirement(value, place, cause, fix, is_strict)
+
+    has_spread = needs(last, "its standard deviation is negative")
+    has_mean = needs(first, "its mean is negative")
+    has_chance = needs(last * (1 - last), "its probability is not between 0 and 1")
+    match law:
+        case "uniform":
+            cause = "its low end is over its high end"
+            return first + (last - first) * uniform, [needs(last - first, cause)]
+        case "normal":
+            return first + last * normal, [has_spread]
+        case "lognormal":
+            return sympy.exp(first + last * normal), [has_spread]
+        case "exponential":
+            cause = "its mean is not positive"
+            return -first * sympy.log(uniform), [needs(first, cause, True)]
+        case "bernoulli":
+            return Below(uniform, first, 1, 0), [has_chance]
+        case "poisson":
+            return Poisson(seed, first), [has_mean]
+        case "binomial":
+            has_trials = needs(first, "its number of trials is negative")
+            return Binomial(seed, first, last), [has_trials, has_chance]
+        case "negative_binomial":
+            spread = Gamma(Seed(f"{name} spread", positive=True), last)
+            # With k in proportion to a population, both are zero once it has gone.
+            is_constant = not any(x.is_positive for x in last.free_symbols)
+            scale = first / last
+            if any(x.is_positive for x in sympy.denom(scale).free_symbols):
+                scale = Below(-last, 0, scale, 0)
+            has_k = needs(last, "its k is not positive", is_constant)
+            return Poisson(seed, scale * spread), [has_mean, has_k]
+        case "beta":
+            shapes = [needs(each, "a shape is negative") for each in arguments]
+            return Beta(seed, first, last), [
+                *shapes,
+                needs(first + last, "both its shapes are zero", True),
+            ]
+    signs = [
+        needs(first, "its shape is negative"),
+        needs(last, "its scale is negative"),
     ]
+    return last * Gamma(seed, first), signs

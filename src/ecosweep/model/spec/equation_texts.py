@@ -11,12 +11,32 @@ from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.reading.printed import Form, LeftSide, equations_in, left_side
 from ecosweep.reading.text import key_of, plain
 
+STILL = "0*dt"
+
 
 @dataclass(frozen=True)
 class Written:
     right: Text
     form: Form = Form.DIFFERENTIAL
     is_log: bool = False
+    is_present: bool = False
+
+    @staticmethod
+    def of(left: LeftSide, right: Text, key: str) -> "Written":
+        """`key` is the one that it stands under."""
+        if (left.form == Form.NEXT) != (key == "next"):
+            form = "x(t) = …" if left.is_present else left.form.value
+            raise right.place.error(
+                f"an equation of the form {form} does not belong under `{key}`.",
+                "put `x(t + 1) = …` under `next`, `dx = …` under `equations`, and "
+                "other formulas under `definitions`.",
+            )
+        return Written(right, left.form, left.is_log, left.is_present)
+
+    @staticmethod
+    def still(place: Place) -> "Written":
+        """For a variable that only reactions move."""
+        return Written(Text(STILL, place / "reactions"))
 
 
 def section_of(
@@ -31,22 +51,20 @@ def section_of(
         raise (place / "next").error(
             "`next` stands in place of `equations`, and not beside it.", fix
         )
+    if spec.reactions and spec.next is not None:
+        raise (place / "reactions").error(
+            "reactions happen in continuous time, and `next` counts generations.",
+            "keep one of them. In generations, count by poisson(…) or binomial(…).",
+        )
+    if spec.reactions:
+        return "equations", spec.equations or {}
     key = "equations" if spec.next is None else "next"
     if (given := getattr(spec, key)) is None:
         raise (place / key).error(
             "this key is missing.",
-            "add `equations:`, or `next:` for a model in generations.",
+            "add `equations:`; or `next:` for a model in generations, or `reactions:`.",
         )
     return key, given
-
-
-def checked_form(left: LeftSide, right: Text, key: str) -> Form:
-    if (left.form == Form.NEXT) != (key == "next"):
-        raise right.place.error(
-            f"an equation of the form {left.form.value} does not belong under `{key}`.",
-            "put `x(t + 1) = …` under `next`, and `dx = …` under `equations`.",
-        )
-    return left.form
 
 
 def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
@@ -59,8 +77,10 @@ def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
             raise right.place.error(
                 f"the equation of '{name}' is repeated.", "keep one of them."
             )
-        found[name] = Written(right, checked_form(left, right, key), left.is_log)
+        found[name] = Written.of(left, right, key)
     for name in spec.state:
+        if name not in found and spec.reactions:
+            found[name] = Written.still(place)
         if name not in found:
             raise (place / key).error(
                 f"'{name}' has no equation.",

@@ -48,6 +48,7 @@ class Randomness:
     jumps: tuple[str, ...] = ()
     regime: Regime | None = None
     regimes: int = 0
+    in_generations: bool = False
 
 
 class Names(ABC):
@@ -82,6 +83,17 @@ class Names(ABC):
     @abstractmethod
     def lookup(self, name: str) -> Expr | None:
         """What the name stands for, if anything."""
+
+    @abstractmethod
+    def new_draw(
+        self, law: str, arguments: list[Expr], written: Text, position: int
+    ) -> Expr:
+        """One without a name, at this position in a text. It is independent of every
+        other."""
+
+    @property
+    def in_generations(self) -> bool:
+        return self.randomness.in_generations
 
     def names(self) -> list[str]:
         declared = [

@@ -6,12 +6,14 @@ from itertools import pairwise
 
 from sympy import Expr, Symbol
 
-from ecosweep.common.errors import Place
 from ecosweep.model.sde.symbols import TIME
-from ecosweep.model.spec.names import Names
+from ecosweep.model.spec.names import Names, Text
 from ecosweep.reading.chance import draws_in, in_regime, regime_count
+from ecosweep.reading.conditions import chosen_by, read_condition
 from ecosweep.reading.expressions import CLOSING, Parser
 from ecosweep.reading.functions import Lagged
+from ecosweep.reading.laws import FORMS, form_of, law_named
+from ecosweep.reading.runs import readings
 from ecosweep.reading.text import plain
 
 _NOW = (
@@ -27,11 +29,9 @@ always sees."""
 
 
 class ModelParser(Parser):
-    def __init__(
-        self, text: str, place: Place, scope: Names, is_printed: bool = False
-    ) -> None:
-        super().__init__(text, place, scope.lookup, scope.names)
-        self.scope, self.is_printed = scope, is_printed
+    def __init__(self, written: Text, scope: Names) -> None:
+        super().__init__(written.text, written.place, scope.lookup, scope.names)
+        self.written, self.scope, self.is_printed = written, scope, written.is_printed
         self.doubtful_delay: tuple[str, str] | None = None
         self.is_after_circle = False
 
@@ -47,6 +47,74 @@ class ModelParser(Parser):
                 f"the delay {name}({time})", f"the product {name}*({time})", fix
             )
         return expression
+
+    def whole_draw(self) -> tuple[str, list[Expr]]:
+        """The law and the arguments of a text under `draws`."""
+        if (law := law_named(plain(self.take()))) is None or self.peek() not in CLOSING:
+            forms = ", ".join(map(form_of, FORMS))
+            raise self.error("this is no known distribution", f"use one of {forms}.")
+        arguments = self.arguments_of(law)
+        if self.peek():
+            raise self.error(
+                f"a draw is written as {form_of(law)}",
+                "give just that, and do any arithmetic under `definitions`.",
+            )
+        return law, arguments
+
+    def arguments_of(self, law: str) -> list[Expr]:
+        closing, arguments = CLOSING[self.take()], [self.sum()]
+        while self.peek() == ",":
+            self.take()
+            arguments.append(self.sum())
+        self.expect(closing)
+        if len(arguments) != len(FORMS[law]):
+            raise self.error(f"a draw is written as {form_of(law)}", "give just that.")
+        if any(each.has(*self.scope.differentials.values()) for each in arguments):
+            raise self.error(
+                "a differential has no place here",
+                "use the state, the time and parameters.",
+            )
+        return arguments
+
+    def law_in_place(self) -> str | None:
+        """That of a draw that is written here, as in poisson(R*N), and not named under
+        `draws`. A name that the model declares stays that name."""
+        word = self.peek().strip("`")
+        law = law_named(word) if self.peek(1) in CLOSING else None
+        if law is None or self.is_word(word):
+            return None
+        if law in ("beta", "gamma") or len(word) < len("Pois"):
+            # These may as well be a parameter that was forgotten, or a product.
+            is_marked = self.peek()[0] == "`" or self.tokens[: self.position] == ["∼"]
+            return law if is_marked or "," in self.inside(1) else None
+        return law
+
+    def is_a_choice(self) -> bool:
+        return (self.peek(), self.peek(1)) == ("if", "(") and "," in self.inside(1)
+
+    def is_word(self, word: str) -> bool:
+        """Whether it is a declared name, or a product of some."""
+        return bool(self.spelling(word) or readings(word, self.spelling))
+
+    def draw_in_place(self, law: str) -> Expr:
+        self.take()
+        position, arguments = self.position, self.arguments_of(law)
+        return self.checked(self.scope.new_draw(law, arguments, self.here(), position))
+
+    def here(self) -> Text:
+        """The text, with the members that its indices stand for at this point."""
+        return self.written
+
+    def choice(self) -> Expr:
+        """if(condition, then, otherwise)"""
+        self.position += 2
+        holds = read_condition(self)
+        self.expect(",")
+        then = self.sum()
+        self.expect(",")
+        otherwise = self.sum()
+        self.expect(")")
+        return self.checked(chosen_by(holds, then, otherwise))
 
     def is_declared(self, name: str) -> bool:
         """In print, dB may be d times B, and dWx may be dW times x."""
@@ -66,6 +134,8 @@ class ModelParser(Parser):
 
     def settle_name(self) -> None:
         """`d W_1` is dW_1, unless that is a product of declared names."""
+        if self.law_in_place() or self.is_a_choice():
+            return
         token, following = self.peek(), self.peek(1)
         if (
             token.endswith("d")
@@ -94,6 +164,17 @@ class ModelParser(Parser):
         )
 
     def atom(self) -> Expr:
+        if self.peek() == "∼" and not self.position:
+            self.take()
+            if self.law_in_place() is None:
+                forms = ", ".join(map(form_of, FORMS))
+                raise self.error(
+                    "~ stands before no distribution", f"use one of {forms}."
+                )
+        if self.is_a_choice():
+            return self.choice()
+        if law := self.law_in_place():
+            return self.draw_in_place(law)
         if self.peek() == "∘":
             self.take()
             if self.peek() == "∘" or not self.is_differential_next():
@@ -124,17 +205,6 @@ class ModelParser(Parser):
         if is_name and self.peek() == "(" and self.peek(1) == "t":
             base = self.named(plain(name), base)
         return self.power(base, exponent)
-
-    def inside(self, ahead: int = 0) -> list[str]:
-        """The tokens within the brackets that open here."""
-        depth, first = 0, self.position + ahead
-        for last in range(first, len(self.tokens)):
-            depth += (self.tokens[last] in CLOSING) - (
-                self.tokens[last] in CLOSING.values()
-            )
-            if depth == 0:
-                return [token.strip("`") for token in self.tokens[first + 1 : last]]
-        return []
 
     def named(self, name: str, meaning: Expr) -> Expr:
         if self.scope.is_brownian(meaning):
@@ -214,7 +284,7 @@ class ModelParser(Parser):
         self.take()
         lag = TIME - self.sum()
         self.expect(")")
-        if lag.is_negative:
+        if lag.is_negative and not (lag == -1 and self.scope.in_generations):
             raise self.error(
                 f"the delay in {name}({shown}) is negative",
                 f"look back, as in {name}(t - 1).",
@@ -235,7 +305,11 @@ class ModelParser(Parser):
                 f"{name} has a regime, a draw or a delay, and cannot be delayed",
                 "delay its variables.",
             )
-        if lag.is_number and not self.scope.is_written_with_time(name):
+        if (
+            lag.is_positive
+            and lag.is_number
+            and not self.scope.is_written_with_time(name)
+        ):
             self.doubtful_delay = name, shown
         return self.checked(
             meaning.xreplace(

@@ -164,7 +164,11 @@ def randomness_of(
     count = spec.regimes
     regime = Regime(name, real=True) if count else None
     return Randomness(
-        texts_in(spec.draws, place / "draws"), tuple(spec.jumps), regime, count
+        texts_in(spec.draws, place / "draws"),
+        tuple(spec.jumps),
+        regime,
+        count,
+        spec.next is not None,
     )
 
 

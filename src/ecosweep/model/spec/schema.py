@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ecosweep.common import limits
-from ecosweep.common.errors import InputError
+from ecosweep.common.errors import InputError, shorten
 from ecosweep.reading.fields import (
     ByName,
     ByText,
@@ -108,7 +108,7 @@ def _as_index(value: Any) -> Any:
 
 
 class ImpulseSpec(Section):
-    """A change at set times."""
+    """A change at set times, or on a condition."""
 
     every: Formula | None = None
     """The time between two."""
@@ -118,6 +118,12 @@ class ImpulseSpec(Section):
         None, min_length=1, max_length=limits.IMPULSE_TIMES
     )
     """Its times, in place of `every` and `first`."""
+    when: str | None = None
+    """A condition, such as `x >= 30`. Alone, the impulse acts each time that it turns
+    true; beside `every` or `at`, at those of the times at which it holds."""
+    at_start: Flag | None = None
+    """Whether a condition alone that holds at the start acts then. By default it
+    does."""
     new_values: ByName[Formula] = Field(alias="set", min_length=1)
     """The new value of some variables, from the state just before."""
 
@@ -138,6 +144,23 @@ Equations = Annotated[
     | Annotated[str, Tag("[text]")],
     Discriminator(_shape),
 ]
+
+
+def _as_reactions(value: Any) -> Any:
+    """One mapping may hold them all, and each may be one text."""
+    if not isinstance(value, Mapping | list | tuple):
+        return value
+    found: list[Any] = []
+    for each in [value] if isinstance(value, Mapping) else value:
+        if isinstance(each, str) and ":" in each:
+            each = dict([each.split(":", 1)])
+        if not isinstance(each, Mapping):
+            raise InputError(
+                f"the reaction `{shorten(str(each))}` has no rate.\n  Fix: write each "
+                "as `S + I -> 2 I: beta*S*I`, with a colon and a space before the rate."
+            )
+        found += [{scheme: rate} for scheme, rate in each.items()]
+    return found
 
 
 class ModelSpec(Section):
@@ -196,6 +219,16 @@ class ModelSpec(Section):
     next: Equations | None = None
     """In place of `equations`: each variable in the next generation. Time then counts
     generations."""
+    reactions: Annotated[
+        list[ByText[Formula]] | None, BeforeValidator(_as_reactions)
+    ] = Field(None, min_length=1, max_length=limits.JUMPS)
+    """Events among individuals, each as `S + I -> 2 I: beta*S*I/N`, with its whole
+    rate. They stand in place of `equations`, or beside them."""
+    approximation: Annotated[Literal["exact", "diffusion", "ode"], Keyword] | None = (
+        None
+    )
+    """How the reactions are simulated: by default `exact`, event by event; or by the
+    chemical Langevin equation; or without their noise."""
     correlations: list[
         Annotated[ListOf[Formula], Field(min_length=3, max_length=3)]
     ] = Field(default_factory=list)
@@ -203,7 +236,9 @@ class ModelSpec(Section):
     draws: ByName[str] = Field(default_factory=dict, max_length=limits.DRAWS)
     """Numbers drawn afresh at each jump, impulse or generation that uses them:
     `uniform(low, high)`, `normal(mean, sd)`, `lognormal(mean, sd)` of the log,
-    `exponential(mean)` or `bernoulli(p)`."""
+    `exponential(mean)`, `bernoulli(p)`, `poisson(mean)`, `binomial(n, p)`,
+    `negative_binomial(mean, k)`, `beta(a, b)` or `gamma(shape, scale)`. Each may use
+    the state, and other draws."""
     jumps: ByName[JumpSpec] = Field(default_factory=dict, max_length=limits.JUMPS)
     """Poisson processes, by name."""
     switching: SwitchingSpec | None = None
@@ -211,8 +246,8 @@ class ModelSpec(Section):
     impulses: list[ImpulseSpec] = Field(
         default_factory=list, max_length=limits.IMPULSES
     )
-    """Harvests, releases or vaccinations at set times. Those at one time act in this
-    order."""
+    """Harvests, releases or vaccinations at set times or on a condition. Those at one
+    time act in this order."""
     history: ByName[Formula] = Field(default_factory=dict)
     """A delayed variable before time zero, as an expression in `t`; by default its
     start."""

@@ -8,11 +8,12 @@ from sympy import Expr, Symbol
 from ecosweep.common import limits
 from ecosweep.common.errors import Place
 from ecosweep.model.sde.symbols import TIME, start_name
-from ecosweep.model.spec.distributions import Requirement, read_draw
+from ecosweep.model.spec.distributions import Requirement, drawn
 from ecosweep.model.spec.names import DT, Names, Randomness, Text
 from ecosweep.model.spec.parser import ModelParser
 from ecosweep.reading.chance import InRegime, draws_in
 from ecosweep.reading.expressions import size_and_depth
+from ecosweep.reading.sampled import ShownDraw
 from ecosweep.reading.text import key_of
 
 
@@ -38,12 +39,20 @@ class Scope(Names):
         self.places: dict[str, Place] = {}
         """Of the constants."""
         self.requirements: list[Requirement] = []
+        self.trials: list[tuple[Expr, Place]] = []
+        """The first argument of each binomial draw."""
+        self._unnamed = 0
         self._meanings: dict[str, Expr] = {}
         self._open: list[str] = []
         self._size = 0
 
     def parser(self, written: Text) -> ModelParser:
-        return ModelParser(written.text, written.place, self, written.is_printed)
+        return ModelParser(written, self)
+
+    def require(
+        self, value: Expr, place: Place, cause: str, fix: str, is_strict: bool = False
+    ) -> None:
+        self.requirements.append(Requirement(value, place, cause, fix, is_strict))
 
     def entry_of(self, written: Text) -> Expr:
         """Of a table."""
@@ -152,9 +161,7 @@ class Scope(Names):
             if name in self.definitions:
                 return self.parse(written)
             if name not in self.parameters:
-                draw, requirements = read_draw(name, self.parser(written))
-                self.requirements += requirements
-                return draw
+                return self.draw(name, *self.parser(written).whole_draw(), written)
             return (
                 self._by_regime(name, written)
                 if written.entries
@@ -162,6 +169,21 @@ class Scope(Names):
             )
         finally:
             self._open.pop()
+
+    def draw(self, name: str, law: str, arguments: list[Expr], written: Text) -> Expr:
+        draw, requirements = drawn(name, law, arguments, written.place)
+        self.requirements += requirements
+        if law == "binomial":
+            self.trials.append((arguments[0], written.place))
+        return draw
+
+    def new_draw(
+        self, law: str, arguments: list[Expr], written: Text, position: int
+    ) -> Expr:
+        if self.keeps_names:
+            return ShownDraw(Symbol(law), *arguments)
+        self._unnamed += 1
+        return self.draw(f"draw {self._unnamed}", law, arguments, written)
 
     def _parameter(self, name: str, written: Text) -> Expr:
         formula = self.parse_coefficient(written, in_time=True)

@@ -10,6 +10,8 @@ _SIGNS = {
     "circ": "∘ ",
     "prime": "′",
     "sim": "~",
+    "rightarrow": "→",
+    "emptyset": "∅",
     "sum": "Σ",
     "prod": "Π",
     "neq": "≠",

@@ -7,18 +7,17 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common.errors import InputError
-from ecosweep.model.boundary.counts import is_whole
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.sde.algebra import ROUNDING
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.symbols import TIME, start_name
-from ecosweep.model.spec.display import in_text
+from ecosweep.model.spec.count_checks import check_counts
 from ecosweep.model.spec.indexed.validation import check_members, check_size
 from ecosweep.model.spec.indexed.whole import WholeScenario
 from ecosweep.model.spec.scenario import Scenario
 from ecosweep.model.time.periods import phases
-from ecosweep.reading.chance import draws_in, in_regime, regime_count
+from ecosweep.reading.chance import in_regime, regime_count
 from ecosweep.reading.evaluate import Values, evaluate
 
 _MOMENTS = 64
@@ -73,8 +72,7 @@ def check_events(scenario: Scenario, points: Points) -> None:
         )
     for index in scenario.system.living:
         _check_signs(scenario, index, points)
-    for index in scenario.system.stages_of(scenario.system.resting_species):
-        _check_whole_numbers(scenario, index, points)
+    check_counts(scenario, points)
     _check_histories(scenario, points)
 
 
@@ -92,35 +90,6 @@ def _check_signs(scenario: Scenario, index: int, points: Points) -> None:
             f"this {event.kind} always makes '{x}' negative",
             "take away no more than is there, as by a factor between 0 and 1, or "
             "max(…, 0).",
-        )
-
-
-def _check_whole_numbers(scenario: Scenario, index: int, points: Points) -> None:
-    """A count that loses individuals one by one cannot be left with a part of one."""
-    system = scenario.system
-    x, changes = system.variables[index], system.equations[index].changes
-    places = system.events_of([index])
-    jumps = [changes[e] for e in places if system.events[e].rate is not None]
-    sizes = [
-        points.evaluate(each)
-        for each in jumps
-        if not each.free_symbols & system.varying
-    ]
-    is_count = points.start[:, index] % 1 == 0
-    is_count &= np.all([size % 1 == 0 for size in sizes], axis=0)
-    is_count &= np.any([size < 0 for size in sizes], axis=0)
-    resting = system.symbols(system.stages_of(system.resting_species))
-    for place in places if is_count.any() else ():
-        event, after = system.events[place], system.after(index, place)
-        shown = in_text(after) if not draws_in([after]) else "…"
-        scenario.require(
-            ~is_count | is_whole(after, resting, points),
-            points,
-            scenario.assembly.places[event.number, x.name],
-            f"'{x}' counts individuals, and this {event.kind} can leave it a part of "
-            "one",
-            f"round its new value, as in floor({shown}), or floor({shown} + 1/2) for "
-            "the nearest.",
         )
 
 

@@ -13,6 +13,7 @@ from ecosweep.model.boundary.asymptotics import limit
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.boundary.long_run import in_the_long_run
+from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.algebra import exact_value, is_identically_zero
 from ecosweep.model.sde.bases import terms_of
@@ -44,7 +45,9 @@ class Derivation:
     def __init__(self, family: Family, axes: Values, given: Collection[str]) -> None:
         self._arguments = family, axes, given
         self.parameters = Parameters(family, axes, given)
-        self.structure = Structure(self.parameters.family.system, self.parameters.point)
+        self.structure = structure_of(
+            self.parameters.family.system, self.parameters.point
+        )
         self.groups = {
             each.name: frozenset(each.stages) for each in family.system.species
         }
@@ -74,7 +77,7 @@ class Derivation:
 
     def structure_again(self) -> Structure:
         """For numerical work, whose questions are no assumptions of the formulas."""
-        return Structure(self.structure.declared, self.parameters.point)
+        return structure_of(self.structure.of_counts.declared, self.parameters.point)
 
     @cached_property
     def always_there(self) -> Face:

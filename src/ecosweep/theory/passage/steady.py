@@ -4,9 +4,8 @@ Kolmogorov's backward equation.
 For du = b dt + √v dW, the transform φ = E exp(-sτ) of the time τ solves vφ''/2 + bφ' =
 sφ, and the mean time solves vm''/2 + bm' = -1 (Karlin & Taylor 1981, section 15.3).
 Both are solved exactly on pieces of constant b and v, from the top down, which
-subtracts nothing and so keeps the digits of a tiny probability. P(τ ≤ T) is then
-Bromwich's integral of φ/s by the trapezoid rule with Euler's summation (Abate & Whitt
-1995), taken near its saddle point. The error is of second order in the pieces, and is
+subtracts nothing and so keeps the digits of a tiny probability. `inversion.py` turns φ
+into P(τ ≤ T). The error is of second order in the pieces, and is
 extrapolated away. What does not converge is NaN.
 """
 
@@ -14,9 +13,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import binom, exprel
+from scipy.special import exprel
 
 from ecosweep.common.arrays import Array, Columns, Floats, Mask, in_batches, rounded
+from ecosweep.model.boundary.free_counts import free_counts
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.zeros import ever_present
 from ecosweep.model.sde.classes import by_class
@@ -24,24 +24,23 @@ from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.theory.methods import PASSAGE, supports
 from ecosweep.theory.passage.diffusion import Line, Profile, middles
+from ecosweep.theory.passage.inversion import (
+    FIRST_TERMS,
+    MOST_TERMS,
+    UNDERFLOW,
+    log_probability,
+)
+from ecosweep.theory.passage.master import count_passage
 from ecosweep.theory.passage.seasonal import seasonal_passage
 
 _TOLERANCE = 2e-3
 """On the change of a log between two extrapolations, the later of which is some ten
 times better."""
-_SUM_TOLERANCE = _TOLERANCE / 20
-"""The sum must be far better than the mesh, or extrapolation would magnify its
-error."""
 _GAIN = 16
 """The most that an extrapolation is trusted to gain."""
 _DEEP = 70.0
 """Past a log of this size, 1e±30, the tolerance grows with it."""
 _FIRST_PIECES, _MOST_PIECES = 8, 2048
-_FIRST_TERMS, _MOST_TERMS = 16, 1024
-_ABSCISSAS = 12 * 1.35 ** np.arange(18)
-"""Candidates for A = 2T Re s. The rule's error is e^-A times the probability by 3T."""
-_UNDERFLOW = -700.0
-"""The log of about the least double."""
 _EVENNESS = 0.2
 """The share of the pieces that are spread by length. It bears on how soon the answer
 converges, and not on the answer."""
@@ -81,6 +80,12 @@ def first_passage(
             which
         ]
         found.mean_time[:, species] = rounded(mean_time, _DIGITS)[which]
+    for species, chain in free_counts(system).items():
+        probability, mean_time = count_passage(
+            chain, points, thresholds[species], horizon
+        )
+        found.probability[:, species] = rounded(np.minimum(probability, 1), _DIGITS)
+        found.mean_time[:, species] = rounded(mean_time, _DIGITS)
     return found
 
 
@@ -109,14 +114,14 @@ def _steady_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
     # As [quantity, point], for the logs of the probability and of the mean time.
     found, last, extrapolated = np.full((3, 2, len(line)), np.nan)
     is_open = np.array([~is_quiet, np.ones(len(line), dtype=bool)])
-    terms, pieces = np.full(len(line), _FIRST_TERMS), _FIRST_PIECES
+    terms, pieces = np.full(len(line), FIRST_TERMS), _FIRST_PIECES
     while pieces <= _MOST_PIECES and is_open.any():
         rows = np.flatnonzero(is_open.any(axis=0))
         edges = profile[rows].mesh(top[rows], pieces, _EVENNESS)
         solver = _Pieces(np.diff(edges), *line[rows].at(middles(edges)))
         logs, wanted = np.full(found.shape, np.nan), is_open[0].copy()
-        logs[0, wanted], terms[wanted] = solver[wanted[rows]].log_probability(
-            horizon, terms[wanted]
+        logs[0, wanted], terms[wanted] = log_probability(
+            solver[wanted[rows]], horizon, terms[wanted]
         )
         logs[1, rows] = np.log(solver.mean_time())
 
@@ -124,7 +129,7 @@ def _steady_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
         is_done = is_open & _has_converged(logs, better, extrapolated)
         found[is_done] = better[is_done]
         is_open &= ~is_done
-        is_open[0] &= terms <= _MOST_TERMS
+        is_open[0] &= terms <= MOST_TERMS
         last = logs
         if pieces > _FIRST_PIECES:
             extrapolated = better
@@ -164,7 +169,7 @@ class _Pieces(Columns):
             )
             rise = 2 * b * h / v
             # Without noise, nothing above a falling piece bears on it.
-            slope = np.where(rise < 1e6 * _UNDERFLOW, -1 / b, slope)
+            slope = np.where(rise < 1e6 * UNDERFLOW, -1 / b, slope)
             if piece < count // 2:
                 own = np.where(
                     np.abs(rise) < 1e-6, h * h / v, h * (exprel(rise) - 1) / b
@@ -202,42 +207,3 @@ class _Pieces(Columns):
                     (of_falling + of_rising) / (steep + gentle)
                 )
         return total
-
-    def log_probability(self, horizon: float, terms: Array) -> tuple[Floats, Array]:
-        """And the number of terms that the sum took. It doubles them from those
-        given."""
-        candidates = np.tile(_ABSCISSAS / (2 * horizon), (len(self), 1))
-        chernoff = np.nan_to_num(
-            _ABSCISSAS / 2 + self.log_transform(candidates), nan=np.inf
-        )
-        abscissa = _ABSCISSAS[(chernoff - np.log(_ABSCISSAS)).argmin(axis=1)]
-        bound = chernoff.min(axis=1)
-        found, terms = np.where(bound < _UNDERFLOW, -np.inf, np.nan), terms.copy()
-        count = _FIRST_TERMS
-        while count <= _MOST_TERMS:
-            rows = np.isnan(found) & np.isfinite(bound) & (terms == count)
-            if rows.any():
-                found[rows] = self[rows].euler_sum(
-                    horizon, abscissa[rows], bound[rows], count
-                )
-                terms[rows & np.isnan(found)] *= 2
-            count *= 2
-        return found, terms
-
-    def euler_sum(
-        self, horizon: float, abscissa: Floats, bound: Floats, count: int
-    ) -> Floats:
-        """The log of the probability, from terms scaled by its `bound`. NaN where the
-        last three averages of partial sums disagree."""
-        k, half = np.arange(count + 1), count // 2
-        s = (abscissa[:, None] + 2j * np.pi * k) / (2 * horizon)
-        logs = abscissa[:, None] / 2 + self.log_transform(s) - bound[:, None]
-        signs = np.where(k, (-1.0) ** k, 0.5)
-        sums = np.cumsum((np.exp(logs) / s).real * signs, axis=1) / horizon
-        weights = binom(half, np.arange(half + 1)) / 2.0**half
-        best, *others = (
-            (sums[:, half - back : count + 1 - back] * weights).sum(axis=1)
-            for back in range(3)
-        )
-        is_summed = np.abs(np.array(others) - best).max(axis=0) < _SUM_TOLERANCE * best
-        return np.where(is_summed, np.log(best) + bound, np.nan)

@@ -6,6 +6,7 @@ from sympy import Expr
 from ecosweep.model.boundary.asymptotics import limit
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.long_run import in_the_long_run
+from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.points import Points
@@ -47,7 +48,7 @@ def average_over(
 
     def work(points: Points) -> Estimates:
         late = in_the_long_run(expression, Signs(points))
-        structure = Structure(system, points, also=[late])
+        structure = structure_of(system, points, also=[late])
         face = face_of(structure, residents)
         renamed = late.xreplace(
             dict(zip(system.variables, structure.system.variables, strict=False))

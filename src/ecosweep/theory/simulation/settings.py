@@ -14,6 +14,7 @@ from ecosweep.model.sde.system import System
 from ecosweep.model.time.periods import longest_cycle
 from ecosweep.model.time.scales import LocalRates, living_start
 from ecosweep.model.time.shocks import shocks_at
+from ecosweep.reading.sampled import DISCRETE
 from ecosweep.theory.simulation.equilibria import Equilibria, settle
 
 _SPREAD = np.array([1.0, RARE / 10, 10 / RARE])
@@ -78,11 +79,16 @@ def _starts(model: Subsystem, rests: Equilibria) -> Floats:
     starts = np.where(is_usable[..., None], rests.state, best[:, None])
     starts = model.onto_totals(to_three_digits(starts))
     # Whole numbers must stay whole, so what jumps move by amounts starts where the user
-    # put it.
+    # put it. So does all that impulses on a condition may keep far from an equilibrium.
     for index in system.stages_of(system.resting_species):
         changes = system.equations[index].changes
-        if any(each != 0 and not each.has(*system.variables) for each in changes):
+        if any(
+            each != 0 and (each.has(*DISCRETE) or not each.has(*system.variables))
+            for each in changes
+        ):
             starts[..., index] = given[:, None, index]
+    if system.triggered():
+        starts[:] = model.onto_totals(given)[:, None]
     return starts
 
 

@@ -142,6 +142,11 @@ class Communities:
         if self.rates_only or not face or not supports(FLOW, structure.on(face).system):
             return {frozenset(): rows}
         model = structure.on(face)
+        if model.system.triggered():
+            # Such an impulse may be all that bounds it, which no flow shows.
+            for finding in ("unproved", "maybe_unbounded"):
+                self.note(finding, rows, face)
+            return {frozenset(): rows}
         unproved = rows[~is_proved_bounded(model[rows], structure.signs)]
         gone = np.zeros((self.count, len(structure.system.variables)), dtype=bool)
         if unproved.size:
@@ -158,7 +163,8 @@ class Communities:
                 self._rates_at_infinity(face, unbounded, some)
                 rest = structure.on(face - unbounded)[some]
                 doubtful = some[~is_proved_bounded(rest, structure.signs)]
-            self.note("unproved", doubtful, face - unbounded)
+            for finding in ("unproved", "maybe_unbounded"):
+                self.note(finding, doubtful, face - unbounded)
         return found
 
     def _can_climb(self, face: Face) -> Mask:

@@ -17,6 +17,7 @@ from ecosweep.reading.functions import SWITCHES
 from ecosweep.theory.methods import FLOW, supports
 from ecosweep.theory.verdicts.attractors import lasting_states, trial_paths
 from ecosweep.theory.verdicts.communities import Communities
+from ecosweep.theory.verdicts.counts import mortal, safe_alone
 from ecosweep.theory.verdicts.extinction import (
     has_nondegenerate_noise,
     is_lotka_volterra,
@@ -30,15 +31,20 @@ from ecosweep.theory.verdicts.verdict import Findings, Roles, by_invasion_rates
 def roles_in(structure: Structure) -> Roles:
     system, signs = structure.system, structure.signs
     variables = range(len(system.variables))
+    counts = structure.fragile_counts & structure.present
+    doomed = mortal(structure.of_counts, counts)
     return Roles(
         present=structure.present,
         influences=tuple(structure.influences([index]) for index in variables),
         steady=structure.steady,
         counters=structure.counters & structure.ever_present,
-        can_be_lost=structure.can_be_lost,
-        surely_lost_when_small=frozenset(
-            filter(structure.is_surely_lost_when_small, structure.can_be_lost)
+        can_be_lost=structure.can_be_lost | counts,
+        surely_lost_when_small=doomed.union(
+            filter(structure.is_surely_lost_when_small, structure.can_be_lost),
+            filter(structure.of_counts.is_surely_lost_when_small, counts),
         ),
+        mortal=doomed,
+        safe_alone=safe_alone(structure.of_counts, counts),
         shaken_at_zero=frozenset(
             i for i in structure.living if is_shaken_at_zero(system, i, signs)
         ),
@@ -71,7 +77,8 @@ class Evidence:
                 self.is_open[pattern.rows, index] = fate == UNKNOWN
         self._note_assumptions()
         self._note_chance()
-        self._prove_spent()
+        if not self.model.system.triggered():
+            self._prove_spent()
         may_hold_out = self._prove_extinction()
         if supports(FLOW, self.model.system):
             is_bounded = ~anywhere(self.found["unbounded"])
@@ -104,6 +111,9 @@ class Evidence:
                 self.note(
                     "unproved", ~structure.signs.is_never_negative(inflow), [index]
                 )
+        system = structure.system
+        moved = (i for i in structure.present if system.triggered([i]))
+        self.note("unproved", np.arange(self.walk.count), moved)
         for index in self.roles.counters - started(structure.system, structure.signs):
             if not structure.inflows.surely_feeds(index, structure.present):
                 self.note("unproved", np.arange(self.walk.count), [index])

@@ -50,6 +50,10 @@ class Roles:
     """It may reach zero in finite time."""
     surely_lost_when_small: Face = NOBODY
     shaken_at_zero: Face = NOBODY
+    mortal: Face = NOBODY
+    """It is a count that bad luck can take to zero for good, from any state."""
+    safe_alone: Face = NOBODY
+    """It is a count that only others can bring down, which can be lost themselves."""
 
     def bearing_on(self, variables: Face) -> Face:
         return NOBODY.union(*(self.influences[index] for index in variables))
@@ -71,6 +75,8 @@ class Findings:
     spent: Face = NOBODY
     unbounded: Face = NOBODY
     """It runs away in some community."""
+    maybe_unbounded: Face = NOBODY
+    """It was not seen to, and is not proved bounded."""
     growing: Face = NOBODY
     """It has a positive rate at infinity."""
     sheltered: Face = NOBODY
@@ -112,8 +118,12 @@ def verdict(species: Face, roles: Roles, graph: Graph, found: Findings) -> Verdi
     by_rates = by_invasion_rates(species, roles, graph)
     if by_rates.fate != UNKNOWN:
         by_rates = replace(by_rates, basis=_basis(bearing, found))
+    if species <= roles.safe_alone:
+        return Verdict(DEPENDS, SEARCHED, causes.SAFE_ALONE, species)
     if bearing & found.unbounded:
         return _without_bound(species, by_rates, roles, found)
+    if gone := bearing & roles.present & roles.mortal - found.escaping:
+        return _after_the_counts(species, gone, by_rates, roles, graph, found)
     if bearing & found.collapsed:
         return _after_a_collapse(species, roles, graph, found)
     fragile = {
@@ -242,10 +252,35 @@ def _after_a_collapse(
     gone = found.collapsed
     if species <= gone:
         return Verdict(EXTINCT, SEARCHED, causes.COLLAPSES, species)
+    found = replace(found, collapsed=NOBODY, unproved=found.unproved | species)
+    return _without(gone, species, roles, graph, found)
+
+
+def _after_the_counts(
+    species: Face,
+    gone: Face,
+    by_rates: Verdict,
+    roles: Roles,
+    graph: Graph,
+    found: Findings,
+) -> Verdict:
+    """A count that stays bounded, and can reach zero from anywhere, is sure to (Jagers
+    1992). The others then go on without it."""
+    if not species <= gone:
+        return _without(gone, species, roles, graph, found)
+    if by_rates.fate == EXTINCT and not species & found.sheltered:
+        return Verdict(EXTINCT, by_rates.basis)
+    is_searched = roles.bearing_on(species) & found.maybe_unbounded
+    basis = SEARCHED if is_searched else PROVED
+    return Verdict(EXTINCT, basis, causes.BOUNDED_COUNT, species)
+
+
+def _without(
+    gone: Face, species: Face, roles: Roles, graph: Graph, found: Findings
+) -> Verdict:
     left = {
         face: community for face, community in graph.items() if face.isdisjoint(gone)
     }
-    found = replace(found, collapsed=NOBODY, unproved=found.unproved | species)
     return verdict(species, replace(roles, present=roles.present - gone), left, found)
 
 

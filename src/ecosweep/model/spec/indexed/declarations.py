@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ecosweep.common import limits
 from ecosweep.common.errors import Place, suggest
-from ecosweep.model.spec.equation_texts import Written, checked_form, section_of, sides
+from ecosweep.model.spec.equation_texts import Written, section_of, sides
 from ecosweep.model.spec.indexed.indices import Indices, Members, Reading
 from ecosweep.model.spec.indexed.keys import FamilyKey, Keys, members_of, name_of
 from ecosweep.model.spec.names import Text
@@ -248,12 +248,14 @@ class Declarations:
                     "keep one of them.",
                 )
             seen.add(name)
-            yield name, Written(right, checked_form(left, right, key), left.is_log)
+            yield name, Written.of(left, right, key)
 
     def equation_of(self, variable: Variable, member: tuple[int, ...]) -> Written:
         if not member and variable.key in self.written:
             return self.written[variable.key]
         found = self.equations.for_member(variable.family, member, variable.slots)
+        if found is None and self.spec.reactions:
+            return Written.still(self.place)
         if found is None:
             raise (self.place / section_of(self.spec, self.place)[0]).error(
                 f"'{name_of(variable.stem, member, variable.slots)}' has no equation.",

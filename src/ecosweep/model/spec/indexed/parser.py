@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import sympy
 from sympy import Expr
@@ -10,7 +11,7 @@ from sympy import Expr
 from ecosweep.common.errors import InputError
 from ecosweep.model.sde.members import at_most, same
 from ecosweep.model.spec.indexed.indices import Members, Reading, Subscript
-from ecosweep.model.spec.indexed.keys import positions_of
+from ecosweep.model.spec.indexed.keys import Bound, positions_of
 from ecosweep.model.spec.indexed.names import MemberNames
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.parser import ModelParser
@@ -33,13 +34,16 @@ class IndexedParser(ModelParser):
     scope: MemberNames
 
     def __init__(self, written: Text, scope: MemberNames) -> None:
-        super().__init__(folded(written.text), written.place, scope, written.is_printed)
+        super().__init__(replace(written, text=folded(written.text)), scope)
         self.indices, self.positions = scope.indices, dict(positions_of(written.text))
         self.lookup = self.meaning
         self.is_passing_over = self.stops_at_differentials = False
 
     def error(self, cause: str, fix: str) -> InputError:
         return InputError(unfolded(str(super().error(cause, fix))))
+
+    def here(self) -> Text:
+        return replace(self.written, text=Bound.of(self.text, self.positions))
 
     def is_declared(self, name: str) -> bool:
         if name in self.indices.letters or self.scope.reading(name):

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common.errors import Place
-from ecosweep.model.spec.distributions import Requirement, read_draw
+from ecosweep.model.spec.distributions import Requirement
 from ecosweep.model.spec.indexed.keys import Bound, positions_of
 from ecosweep.model.spec.indexed.names import MemberNames
 from ecosweep.model.spec.indexed.parser import IndexedParser
@@ -17,6 +17,7 @@ from ecosweep.model.spec.names import Text
 from ecosweep.reading.chance import NormalDraw, UniformDraw
 from ecosweep.reading.functions import Remainder
 from ecosweep.reading.hashed import Hashed
+from ecosweep.reading.sampled import Sampled
 from ecosweep.reading.subscripts import folded
 from ecosweep.reading.text import plain
 
@@ -61,8 +62,12 @@ class IndexedScope(MemberNames):
             )
         )
         law = Text(Bound.of(table.random, positions), written.place / "random")
-        draw, requirements = read_draw("entry", self.parser(law))
-        self.requirements += requirements
+        draw = self.draw("entry", *self.parser(law).whole_draw(), law)
+        if draw.has(Sampled):
+            raise law.place.error(
+                "a table cannot be drawn from this distribution.",
+                "use uniform, normal, lognormal, exponential or bernoulli.",
+            )
         # Tables are told apart by their order in the file, so that renaming one changes
         # nothing, and two with one seed are independent.
         counters = (seed, self.declared.random_tables.index(written.place))

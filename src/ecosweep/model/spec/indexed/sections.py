@@ -1,5 +1,6 @@
 """The species, events and correlations of a model with `indices`, member by member."""
 
+import re
 from collections.abc import Iterator
 from itertools import product
 
@@ -7,10 +8,17 @@ import sympy
 
 from ecosweep.model.spec.indexed.declarations import Declarations
 from ecosweep.model.spec.indexed.indices import Members, Reading
-from ecosweep.model.spec.indexed.keys import Bound, Keys, members_of, name_of
+from ecosweep.model.spec.indexed.keys import (
+    Bound,
+    Keys,
+    members_of,
+    name_of,
+    positions_of,
+)
 from ecosweep.model.spec.names import Text
-from ecosweep.model.spec.schema import JumpSpec
-from ecosweep.reading.subscripts import folded
+from ecosweep.model.spec.schema import ImpulseSpec, JumpSpec
+from ecosweep.reading.expressions import tokens_of
+from ecosweep.reading.subscripts import folded, head_of
 from ecosweep.reading.text import plain
 
 
@@ -122,6 +130,42 @@ def jump_members(declared: Declarations) -> dict[str, JumpSpec]:
         name: declared.spec.jumps[key].model_copy(update={"rate": rate.text})
         for name, (key, rate) in by_member(declared.jumps).items()
     }
+
+
+def _free_letters(declared: Declarations, text: str) -> dict[str, Members]:
+    """Those of the members that it names, but for those that it sums over."""
+    names = tokens_of(folded(text), declared.place)
+    summed = " ".join(head.below for head in map(head_of, names) if head)
+    letters = letters_in(declared, *(name for name in names if not head_of(name)))
+    return {k: v for k, v in letters.items() if not re.search(rf"\b{k}\b", summed)}
+
+
+def _at(text: str, standing: dict[str, int]) -> str:
+    return Bound.of(text, {key: sympy.Integer(k) for key, k in standing.items()})
+
+
+def reaction_members(declared: Declarations) -> list[dict[str, str]]:
+    return [
+        {_at(scheme, standing): _at(rate, standing)}
+        for each in declared.spec.reactions or ()
+        for scheme, rate in each.items()
+        for standing in each_standing(_free_letters(declared, scheme))
+    ]
+
+
+def impulse_members(
+    declared: Declarations, impulse: ImpulseSpec, new_values: dict[str, str]
+) -> Iterator[ImpulseSpec]:
+    """A condition on x_i is one for each member, and sets that member's variables."""
+    letters = _free_letters(declared, impulse.when or "")
+    for standing in each_standing(letters):
+        own = {
+            name: text
+            for name, text in new_values.items()
+            if all(positions_of(text).get(key, k) == k for key, k in standing.items())
+        }
+        when = impulse.when and _at(impulse.when, standing)
+        yield impulse.model_copy(update={"new_values": own, "when": when})
 
 
 def correlation_members(declared: Declarations) -> list[list[str]]:

@@ -58,6 +58,13 @@ def kept_whole(declared: Declarations) -> WholeScenario:
     spec, place = declared.spec, declared.place
     if spec.claims:
         raise TooIntricateError("a claim", place / "claims", "leave the claims out.")
+    if spec.reactions:
+        fix = "write them as `jumps`, with a term such as dN_i in each equation."
+        raise TooIntricateError("a reaction", place / "reactions", fix)
+    for number in (k for k, each in enumerate(spec.impulses) if each.when):
+        fix = "act at set times, with the condition in the new value, as by if(…)."
+        here = place / "impulses" / number / "when"
+        raise TooIntricateError("an impulse on a condition", here, fix)
     state = {"state": {each.key: "" for each in declared.variables}}
     species, species_names = _species(declared)
     variables = symbols_of(spec.model_copy(update=state), species)
@@ -195,7 +202,8 @@ def _equations(declared: Declarations) -> dict[str, Written]:
         if not variable.slots:
             continue
         forms = {
-            (w.form, w.is_log) for w in (declared.written[p.key] for p in patterns)
+            (w.form, w.is_log, w.is_present)
+            for w in (declared.written[p.key] for p in patterns)
         }
         right = _for_members(variable, declared.equations)
         if len(forms) > 1:

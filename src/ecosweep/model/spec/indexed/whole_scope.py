@@ -25,7 +25,6 @@ from ecosweep.model.sde.members import (
 )
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.template import Shapes
-from ecosweep.model.spec.distributions import read_draw
 from ecosweep.model.spec.indexed.declarations import Declarations, Variable
 from ecosweep.model.spec.indexed.indices import Members, Reading
 from ecosweep.model.spec.indexed.keys import (
@@ -243,7 +242,8 @@ class WholeScope(IndexedScope):
         self._open_patterns.append(pattern)
         with self.nested(True):
             if keys is self.declared.draws:
-                value = self._draw(pattern, written)
+                law, arguments = self.parser(written).whole_draw()
+                value = self.draw(pattern.key, law, arguments, written)
             elif keys is self.declared.definitions:
                 value = self.parse(written)
             elif written.entries:
@@ -265,18 +265,26 @@ class WholeScope(IndexedScope):
         self.constants[name], self.places[name] = formula, written.place
         return Symbol(name, real=True)
 
-    def _draw(self, pattern: Pattern, written: Text) -> Expr:
-        positions = positions_of(written.text)
-        draw, requirements = read_draw(pattern.key, self.parser(written))
-        self.requirements += requirements
-        own = [each for each in draws_in([draw]) if each.name == pattern.key]
-        for each in (each for each in own if each not in self.lower.domains):
+    def draw(self, name: str, law: str, arguments: list[Expr], written: Text) -> Expr:
+        """One for each member that the text is about."""
+        draw = super().draw(name, law, arguments, written)
+        if not (positions := positions_of(written.text)):
+            return draw
+        own = set(draws_in([draw])) - set(draws_in(arguments))
+        for each in sorted(own - self.lower.domains.keys(), key=str):
             domain = self.fresh(self.indices.letters[letter] for letter in positions)
-            self.lower.domains[each], self.shapes.sizes[each.name] = (
-                domain,
-                size_of(domain),
-            )
+            self.lower.domains[each] = domain
+            self.shapes.sizes[each.name] = size_of(domain)
         return draw.xreplace({each: Entry(each, *positions.values()) for each in own})
+
+    def new_draw(
+        self, law: str, arguments: list[Expr], written: Text, position: int
+    ) -> Expr:
+        """A family's definition is read again at each use, and keeps its draws."""
+        if not self._open_patterns:
+            return super().new_draw(law, arguments, written, position)
+        name = f"{self._open_patterns[-1].key} {position}"
+        return self.draw(name, law, arguments, written)
 
     def family_name(self, reading: Reading, slots: Sequence[Members | None]) -> str:
         """Of a differential, whichever letters it is written with."""

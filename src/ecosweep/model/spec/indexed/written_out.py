@@ -38,10 +38,11 @@ def written_out(declared: Declarations) -> Scenario:
         return {name: each.text for name, each in found.items()}
 
     impulses = [
-        each.model_copy(
-            update={"new_values": texts(each.new_values, "impulses", k, "set")}
-        )
+        own
         for k, each in enumerate(spec.impulses)
+        for own in sections.impulse_members(
+            declared, each, texts(each.new_values, "impulses", k, "set")
+        )
     ]
     members = {
         "state": {name: text.text for name, text in starts.items()},
@@ -51,6 +52,7 @@ def written_out(declared: Declarations) -> Scenario:
         "correlations": sections.correlation_members(declared),
         "history": texts(spec.history, "history"),
         "impulses": impulses,
+        "reactions": sections.reaction_members(declared) or None,
     }
     spec = spec.model_copy(update=members)
     equations = {
