@@ -431,7 +431,8 @@ def trajectories(
             a model file.
         grid: The axes, as for `sweep`.
         trajectories: How many sample paths to keep, or a dictionary of `paths`,
-            `points` (the times to record), `horizon` and `second_start` (other initial
+            `points` (the times to record), `horizon`, `ensemble` (the paths behind
+            `path_mean`, `path_sd` and the quantiles) and `second_start` (other initial
             values, to be followed under the same noise).
         parameters: Numbers, or expressions in `t`, other parameters and the axes.
         initial: Initial values.

@@ -14,7 +14,7 @@ from ecosweep.analysis.risks import risk_columns, risk_times, risk_warnings
 from ecosweep.analysis.splitting import Split
 from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.step_check import Rerun, compare
-from ecosweep.analysis.trajectories import QUANTILES, Trajectories
+from ecosweep.analysis.trajectories import BANDS, Trajectories
 from ecosweep.common.arrays import Array, Floats, Texts
 from ecosweep.common.faults import attempted
 from ecosweep.model.boundary.conservation import kept_totals
@@ -33,7 +33,7 @@ _TRAJECTORY_DIMENSIONS = {
     "sample_path": ("replicate", "time", "variable"),
     "second_path": ("replicate", "time", "variable"),
     "noiseless_path": ("time", "variable"),
-    **dict.fromkeys(QUANTILES, ("time", "variable")),
+    **dict.fromkeys(BANDS, ("time", "variable")),
     "bin_centre": ("variable", "bin"),
     "marginal_density": ("variable", "bin"),
     "exact_density": ("variable", "bin"),
@@ -114,7 +114,6 @@ def summarise(
         ("richness", paths.fates.simulated),
         ("theory_richness", theory.fates.verdicts),
     ):
-        # An axis or a label may have had this name before the result did.
         if name not in sweep.design.columns:
             variables[name] = _variable(sweep, _richness(verdicts), (), OF_A_CELL[name])
     if (means := paths.statistics.variable_mean) is not None:
@@ -157,15 +156,15 @@ def _richness(verdicts: Texts) -> Floats:
 
 def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
     arrays: Mapping[str, Array | None] = (
-        vars(traced) | traced.densities.columns() | traced.quantiles
+        vars(traced) | traced.densities.columns() | traced.bands
     )
     variables = {
         name: _variable(sweep, values, _TRAJECTORY_DIMENSIONS[name], meaning)
         for name, meaning in TRAJECTORIES.items()
-        if (values := arrays[name]) is not None
+        if (values := arrays[name]) is not None and name not in sweep.design.columns
     }
     replicates = np.arange(traced.sample_path.shape[1])
-    names = sweep.variables
+    names = [*sweep.variables, *sweep.scenario.reported]
     cube = frame(sweep, replicate=replicates, time=traced.time, variable=names)
     if sweep.model.spec.indices:
         # The model's own keys name whole families.

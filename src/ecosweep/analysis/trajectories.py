@@ -6,6 +6,7 @@ variable moves by itself, theory's stationary density is averaged over the same 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -15,10 +16,12 @@ from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.engine.prepare import prepare
 from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import System
 from ecosweep.outputs.verdicts import EXTINCT, PERSISTS
 from ecosweep.plan.steps import largest_steps
 from ecosweep.plan.sweep import Sweep
+from ecosweep.reading.evaluate import evaluate
 from ecosweep.theory.rates.residents import stationary_law
 
 QUANTILES = {
@@ -28,8 +31,9 @@ QUANTILES = {
     "path_q75": 0.75,
     "path_q95": 0.95,
 }
-_TIMES_AT_ONCE = 1000
-"""This bounds memory."""
+BANDS = ("path_mean", "path_sd", *QUANTILES)
+_VALUES_AT_ONCE = 2**22
+"""Of the ensemble, which bounds its memory."""
 BINS, _DENSITY_TIMES = 60, 500
 """With 128 paths, a bin then holds a thousand samples on average."""
 _TAIL = 0.002
@@ -59,7 +63,7 @@ class Trajectories:
     noiseless_path: Floats
     """[cell, time, variable]"""
     densities: Densities
-    quantiles: dict[str, Floats]
+    bands: dict[str, Floats]
     """Each as [cell, time, variable]."""
 
 
@@ -98,19 +102,46 @@ def _values(paths: Ensemble, points: Points, times: Floats) -> Floats:
     return values
 
 
-def _quantiles(sweep: Sweep, cell: int, times: Floats) -> Floats:
-    """[quantile, time, variable], among the paths that have not failed."""
-    point = sweep.points[[cell]]
-    ((_, paths),) = _opened(sweep, sweep.system, point, sweep.density_paths, times[-1])
+def _with_reported(
+    sweep: Sweep, points: Points, values: Floats, times: Floats
+) -> Floats:
+    """From [cell, replicate, time, variable], with more variables."""
+    if not sweep.scenario.reported:
+        return values
+    known = {name: each[:, None, None] for name, each in points.constants.items()}
+    known |= {TIME.name: times, **sweep.system.state(values)}
+    more = [
+        np.broadcast_to(evaluate(each, known), values.shape[:-1])
+        for each in sweep.scenario.reported.values()
+    ]
+    return np.concatenate([values, np.stack(more, axis=-1)], axis=-1)
+
+
+def _bands(sweep: Sweep, cell: int, times: Floats) -> Floats:
+    """[band, time, variable]"""
+    point, count = sweep.points[[cell]], sweep.ensemble_paths
+    ((_, paths),) = _opened(sweep, sweep.system, point, count, times[-1])
+    at_once = max(1, _VALUES_AT_ONCE // (count * len(sweep.variables)))
     parts = []
-    for first in range(0, len(times), _TIMES_AT_ONCE):
-        ordered = np.sort(
-            _values(paths, point, times[first : first + _TIMES_AT_ONCE])[0], axis=0
-        )
-        last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=0) - 1, 0)
-        ranks = np.multiply.outer(list(QUANTILES.values()), last).round().astype(int)
-        parts.append(np.take_along_axis(ordered, ranks, axis=0))
+    for first in range(0, len(times), at_once):
+        some = times[first : first + at_once]
+        values = _with_reported(sweep, point, _values(paths, point, some), some)
+        parts.append(_described(values[0]))
     return np.concatenate(parts, axis=1)
+
+
+@np.errstate(all="ignore")
+def _described(values: Floats) -> Floats:
+    """[band, ...] from [path, ...], among the paths that have not failed."""
+    count = np.count_nonzero(~np.isnan(values), axis=0)
+    mean = np.nansum(values, axis=0) / count
+    variance = np.nansum((values - mean) ** 2, axis=0) / (count - 1)
+    sd = np.where(count > 1, np.sqrt(variance), np.nan)
+    ranks = np.multiply.outer(list(QUANTILES.values()), np.maximum(count - 1, 0))
+    quantiles = np.take_along_axis(
+        np.sort(values, axis=0), ranks.round().astype(int), axis=0
+    )
+    return np.concatenate([[mean, sd], quantiles])
 
 
 def paired_paths(
@@ -136,8 +167,9 @@ def trace(sweep: Sweep, verdicts: Texts) -> Trajectories:
         first, second = paired_paths(
             sweep, points.start, sweep.second_start, spec.paths, times
         )
-    noiseless = _follow(sweep, sweep.scenario.noiseless, points, 1, times)[:, 0]
+    noiseless = _follow(sweep, sweep.scenario.noiseless, points, 1, times)
     noiseless[..., system.regimes] = np.nan
+    widened = partial(_with_reported, sweep, points, times=times)
 
     densities = [
         _densities(
@@ -145,12 +177,14 @@ def trace(sweep: Sweep, verdicts: Texts) -> Trajectories:
         )
         for cell in range(len(points))
     ]
-    quantiles = np.stack(
-        [_quantiles(sweep, cell, times) for cell in range(len(points))], axis=1
-    )
-    bands = dict(zip(QUANTILES, quantiles, strict=True))
+    bands = np.stack([_bands(sweep, cell, times) for cell in range(len(points))], 1)
     return Trajectories(
-        times, first, second, noiseless, Densities.joined(densities), bands
+        time=times,
+        sample_path=widened(first),
+        second_path=None if second is None else widened(second),
+        noiseless_path=widened(noiseless)[:, 0],
+        densities=Densities.joined(densities),
+        bands=dict(zip(BANDS, bands, strict=True)),
     )
 
 
@@ -159,11 +193,10 @@ def _samples(sweep: Sweep, cell: int, horizon: float) -> Floats:
     paths."""
     shares = (1 + (np.arange(_DENSITY_TIMES) + 1) / _DENSITY_TIMES) / 2
     times = max(horizon, sweep.spec.horizon) * shares
-    paths = _follow(
-        sweep, sweep.system, sweep.points[[cell]], sweep.density_paths, times
-    )
-    samples = paths.reshape(-1, paths.shape[-1])
-    return np.asarray(samples[~np.isnan(samples).any(axis=1)])
+    point = sweep.points[[cell]]
+    paths = _follow(sweep, sweep.system, point, sweep.density_paths, times)
+    has_failed = np.isnan(paths).any(axis=-1)
+    return np.asarray(_with_reported(sweep, point, paths, times)[~has_failed])
 
 
 def _bin_edges(values: Floats, start: float, may_be_negative: bool) -> Floats:
@@ -188,16 +221,17 @@ def _densities(
     count = max(len(samples), 1)
     edges, marginal, exact = [], [], []
     for index, values in enumerate(samples.T):
-        edges.append(
-            _bin_edges(values, point.start[0, index], index in system.environment)
-        )
+        is_reported = index >= len(system.variables)
+        start = 0.0 if is_reported else point.start[0, index]
+        may_be_negative = is_reported or index in system.environment
+        edges.append(_bin_edges(values[np.isfinite(values)], start, may_be_negative))
         width = edges[index][1] - edges[index][0]
         marginal.append(np.histogram(values, edges[index])[0] / count / width)
         exact.append(
             np.diff(_exact_distribution(system, index, point, verdicts, edges[index]))
             / width
         )
-    last = -1 - len(system.regimes)
+    last = len(system.variables) - 1 - len(system.regimes)
     joint = np.histogram2d(samples[:, 0], samples[:, last], [edges[0], edges[last]])[0]
     return Densities(
         bin_centre=np.array([[(each[1:] + each[:-1]) / 2 for each in edges]]),

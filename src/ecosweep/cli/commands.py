@@ -42,7 +42,7 @@ def init(options: Namespace) -> None:
         *understood,
         f"Wrote {' and '.join(str(options.folder / name) for name in files)}.",
         "Next: "
-        + "fill in the values, choose the axes, and then " * bool(options.source)
+        + "fill in any blanks, choose the axes, and then " * bool(options.source)
         + "ecosweep "
         f"run {options.folder / 'sweep.yaml'}",
     )

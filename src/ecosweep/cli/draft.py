@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ecosweep.cli.draft_indices import Families
+from ecosweep.cli.draft_sbml import draft_from_sbml
 from ecosweep.common.errors import Place, shorten
 from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.spec.build import build_scenario
@@ -22,6 +23,7 @@ from ecosweep.reading.fields import validated
 from ecosweep.reading.hints import is_white_noise
 from ecosweep.reading.latex import is_latex
 from ecosweep.reading.printed import Form, Printed, equations_in
+from ecosweep.reading.sbml.document import is_sbml
 from ecosweep.reading.subscripts import FOLDED_SIGNS
 from ecosweep.reading.text import GREEK, key_of, plain, read_text
 
@@ -184,6 +186,8 @@ class _Names:
 def draft(path: Path) -> tuple[dict[str, str], list[str]]:
     """The text of each file, and the equations as they were understood."""
     text, place = read_text(path).strip("\n"), Place(str(path), lines={(): 1})
+    if is_sbml(text):
+        return draft_from_sbml(text, path)
     refuse_other_formats(text, path)
     families = Families.found_in(text, place)
     equations = families.equations if families else equations_in(text, place)

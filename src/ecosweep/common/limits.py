@@ -3,6 +3,7 @@ in docs/files.md."""
 
 FILE_BYTES = 256_000
 YAML_DEPTH = 20
+XML_DEPTH = 100
 YAML_VALUES = 100_000
 YAML_CHARACTERS = 4_000_000
 EXPRESSION_DEPTH = 60
@@ -45,6 +46,7 @@ TRAJECTORY_CELLS = 400
 MEANINGS = {
     "FILE_BYTES": "Bytes in a file",
     "YAML_DEPTH": "Levels of nesting in a file",
+    "XML_DEPTH": "The same in an SBML file, and in a formula of one",
     "YAML_VALUES": "Values in a file",
     "YAML_CHARACTERS": "Characters in a file's values",
     "EXPRESSION_DEPTH": "Levels in an expression",

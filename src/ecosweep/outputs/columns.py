@@ -131,7 +131,11 @@ TRAJECTORIES = {
     "sample_path": "each variable along each path",
     "second_path": "the same from the second start, under the same noise and steps",
     "noiseless_path": "the solution without noise",
-    "path_median": "the median at each time, of the paths that make the densities",
+    "path_mean": (
+        "the mean at each time, of the `ensemble` paths that have not failed by then"
+    ),
+    "path_sd": "their standard deviation",
+    "path_median": "their median",
     "path_q05": "their 5% quantile",
     "path_q25": "their 25% quantile",
     "path_q75": "their 75% quantile",
@@ -146,7 +150,10 @@ TRAJECTORIES = {
 }
 
 DIMENSIONS = ("species", "replicate", "variable", "time", "bin", "second_bin")
-RESERVED = {*COLUMNS, *EXTRAS, *TRAJECTORIES, *DIMENSIONS}
+YIELD_TO_AXES = {*OF_A_CELL, "path_mean", "path_sd"}
+"""An axis or a label may have had such a name before the result did. That result is
+then left out."""
+RESERVED = {*COLUMNS, *EXTRAS, *TRAJECTORIES, *DIMENSIONS} - YIELD_TO_AXES
 
 
 def describe_threshold(threshold: float | dict[str, float]) -> str:

@@ -141,7 +141,7 @@ def cost_of(sweep: Sweep) -> Cost:
         trajectories=traced
         * (
             _DENSITY_SECONDS_PER_CELL * cells
-            + 4 * sweep.density_paths * float(per_path.sum())
+            + 2 * (sweep.density_paths + sweep.ensemble_paths) * float(per_path.sum())
         ),
         aggregation=record_bytes / _STORED_BYTES_PER_SECOND,
         merging=1 + _SUMMARY_SECONDS_PER_CELL * cells,

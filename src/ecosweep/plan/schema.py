@@ -80,6 +80,9 @@ class TrajectorySpec(Section):
     """How long to follow them; by default the sweep's horizon."""
     points: Integer = Field(1000, ge=10, le=100_000)
     """How many times to record after the start."""
+    ensemble: Integer | None = Field(None, ge=2, le=limits.REPLICATES)
+    """How many paths stand behind the bands, `path_mean` and `path_sd`; by default
+    128."""
     second_start: ByName[Formula] = Field(default_factory=dict)
     """Other initial values. Each path is paired with one from here, under the same
     noise and steps."""
@@ -137,7 +140,8 @@ class SweepSpec(Section):
     """One model over a grid, or over some cases."""
 
     model: ModelReference
-    """A catalog name, a path relative to this file, or a model written out in place."""
+    """A catalog name; the path of a model file or an SBML file, relative to this file;
+    or a model written out in place."""
     title: str = ""
     """Shown on figures and in the report; by default the model's."""
     parameters: ByName[Parameter] = Field(

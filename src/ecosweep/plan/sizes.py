@@ -46,6 +46,14 @@ def _check_paths(sweep: Sweep) -> None:
                 f"{limits.TRAJECTORY_VALUES:,} values.",
                 "ask for them in a sweep of their own, on a few cells.",
             )
+        at_one_time = sweep.ensemble_paths * len(sweep.variables)
+        all_steps = steps * cells * sweep.ensemble_paths
+        if at_one_time > limits.TRAJECTORY_VALUES or all_steps > limits.STEPS:
+            raise (place / "trajectories" / "ensemble").error(
+                f"these paths pass the limit of {limits.TRAJECTORY_VALUES:,} values at "
+                f"one time, or {limits.STEPS:.0e} steps.",
+                "use fewer.",
+            )
 
 
 def _check_events(sweep: Sweep) -> None:

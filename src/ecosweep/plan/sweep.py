@@ -170,6 +170,11 @@ class Sweep:
             else min(DENSITY_PATHS, -(-self.spec.replicates // 4))
         )
 
+    @property
+    def ensemble_paths(self) -> int:
+        asked = self.spec.trajectories and self.spec.trajectories.ensemble
+        return asked or self.density_paths
+
     @cached_property
     def claims(self) -> list[Claim]:
         return read_claims(self.scenario.spec, self.model.place, self.scenario)

@@ -16,7 +16,9 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ecosweep.common import limits
-from ecosweep.common.errors import InputError, Keys, Place, shorten
+from ecosweep.common.errors import EcosweepWarning, InputError, Keys, Place, shorten
+from ecosweep.reading.sbml.document import is_sbml
+from ecosweep.reading.sbml.translation import from_sbml
 from ecosweep.reading.text import plain, read_text, too_large
 
 _COMMA_FIX = (
@@ -24,7 +26,6 @@ _COMMA_FIX = (
     "between items."
 )
 _OTHER_FORMATS = {
-    "SBML": r"<(\w+:)?sbml\b",
     "Antimony": r"^\s*model +\*?\w+ *(\(.*\))?\s*$|^[\w $:+.]*[-=]>[\w $+.]*;",
     "XPPAUT": r"^(par|param|init) +\w+ *=|^done\s*$|^@ *\w+ *=",
 }
@@ -37,6 +38,11 @@ time."""
 
 def read_document(path: Path) -> tuple[Any, Place]:
     text = read_text(path, 4 * limits.TABLE_BYTES)
+    if is_sbml(text):
+        translation = from_sbml(text, Place(str(path)))
+        for remark in translation.remarks:
+            warnings.warn(f"{path}: {remark}", EcosweepWarning, stacklevel=2)
+        return translation.content, Place(f"{path}, as a model file")
     tables: dict[str, str] = {}
 
     def set_aside(found: re.Match[str]) -> str:
@@ -67,9 +73,9 @@ def refuse_other_formats(text: str, path: Path) -> None:
         ):
             raise Place(str(path)).error(
                 f"this is an {name} file, which ecosweep does not read.",
-                "copy its differential equations into a text file as `dx/dt = …`, add "
-                "the noise, and run `ecosweep init --from` on that. For whole "
-                "numbers, write each reaction as one of `jumps`.",
+                "export it as SBML. Or copy its differential equations into a text "
+                "file as `dx/dt = …`, add the noise, and run `ecosweep init --from` on "
+                "that.",
             )
 
 

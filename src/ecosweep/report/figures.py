@@ -159,8 +159,13 @@ def _has_cases(summary: xr.Dataset) -> bool:
     return bool(case_columns(summary)) and summary.sizes.get(CASE, 1) > 1
 
 
+def _state_alone(traced: xr.Dataset) -> xr.Dataset:
+    reported = json.loads(traced.attrs["model"]).get("reported", [])
+    return traced.drop_sel(variable=reported)
+
+
 def _one_cell(panel: Panel, traced: xr.Dataset) -> Figure:
-    cell = traced.isel(dict.fromkeys(axes_of(traced), 0))
+    cell = _state_alone(traced).isel(dict.fromkeys(axes_of(traced), 0))
     names = panel.data["species"].values.tolist()
     if has_many(cell, "variable"):
         persisting = np.count_nonzero(panel["simulated"] == PERSISTS)
@@ -178,7 +183,7 @@ def _portraits(traced: xr.Dataset) -> Iterator[tuple[str, Drawing]]:
     axes = axes_of(traced)
     cells = list(np.ndindex(*(traced.sizes[axis] for axis in axes)))
     for number, index in enumerate(cells[:MOST_PORTRAITS], 1):
-        cell = traced.isel(dict(zip(axes, index, strict=True)))
+        cell = _state_alone(traced).isel(dict(zip(axes, index, strict=True)))
         title = ", ".join(
             [
                 traced.attrs["title"],

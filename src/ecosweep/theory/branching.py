@@ -103,7 +103,7 @@ def _generating_functions(
     ]
     kinds = {system.events[place].kind for place in places}
     if kinds == {GENERATION}:
-        exponent = sum(sympy.log(s[i]) * system.after(i, places[0]) for i in s)
+        exponent = sympy.Add(*(sympy.log(s[i]) * system.after(i, places[0]) for i in s))
         own = demographic_draws(
             exponent, system.symbols(system.living), structure.signs
         )

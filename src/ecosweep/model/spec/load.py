@@ -65,8 +65,8 @@ def load_model(name: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
     """Reads and checks a model.
 
     Args:
-        name: A name from the catalog, the path of a model file, or a dictionary with
-            the keys of one.
+        name: A name from the catalog, the path of a model file or of an SBML file, or a
+            dictionary with the keys of a model file.
 
     Returns:
         The model, which shows its equations in a notebook and can be passed to every
@@ -133,5 +133,6 @@ def model_from(
     spec, tables = with_files_read(given, ("state", "parameters"), folder, place)
     model = Model(name, spec, place, path, tables)
     checked_points(model.scenario, {})
+    _ = model.scenario.reported
     read_claims(model.scenario.spec, place, model.scenario)
     return model

@@ -3,10 +3,11 @@ values at any point."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import sympy
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Mask
 from ecosweep.common.errors import Place, suggest
@@ -25,6 +26,7 @@ from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.model.spec.scope import Scope
 from ecosweep.reading.chance import Regime
 from ecosweep.reading.evaluate import Values
+from ecosweep.reading.functions import Lagged
 from ecosweep.reading.table_values import Value
 
 
@@ -50,6 +52,21 @@ class Scenario:
     def noiseless(self) -> System:
         """With the drift as it was written, whatever the calculus."""
         return without_noise(self.assembly.without_white_noise())
+
+    @cached_property
+    def reported(self) -> dict[str, Expr]:
+        """What trajectories show beside the variables."""
+        found, place = {}, self.assembly.place / "reported"
+        for name in self.spec.reported or ():
+            known = [*self.scope.definitions, *self.scope.parameters, *self.scope.axes]
+            if name not in known or name in self.scope.variables:
+                cause = f"'{name}' is neither a definition nor a parameter."
+                raise place.error(cause, suggest(name, known))
+            found[name] = self.scope.parse_value(Text(name, place), with_draws=False)
+            if found[name].has(Lagged, *self.scope.differentials.values()):
+                cause = f"'{name}' has a delay or a differential."
+                raise place.error(cause, "report what the present state determines.")
+        return found
 
     def points(self, axes: Values) -> Points:
         return self.family.points(axes)

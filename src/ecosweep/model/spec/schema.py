@@ -212,6 +212,9 @@ class ModelSpec(Section):
         default_factory=dict, max_length=limits.PARAMETERS
     )
     """Named expressions, for use in the equations."""
+    reported: ListOf[Name] | None = Field(None, max_length=limits.VARIABLES)
+    """Definitions or parameters that trajectories show beside the variables, such as a
+    total."""
     equations: Equations | None = None
     """For each variable `x` (or `dx`, `dx/dt`, `d ln(x)`), its terms in `dt`, in
     Brownian motions `dW…` or `dB…`, and in jumps. Or the whole system as printed, in
@@ -264,6 +267,11 @@ class ModelSpec(Section):
             raise InputError(
                 f"`state` has {len(self.state)} variables, over the limit of "
                 f"{limits.VARIABLES}.\n  Fix: write them as a family, with `indices`."
+            )
+        if self.indices and self.reported:
+            raise InputError(
+                "`reported` is not for a model with `indices`.\n  Fix: remove it, and "
+                "work the quantity out from `sample_path`."
             )
         return self
 

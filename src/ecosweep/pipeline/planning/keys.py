@@ -74,6 +74,7 @@ def keys_of(sweep: Sweep) -> Keys:
             sweep.density_paths,
             sweep.second_start,
             sweep.scenario.noiseless,
+            sweep.scenario.reported,
             sweep.spec.dt,
         ),
         results=fingerprint(

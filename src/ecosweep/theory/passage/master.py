@@ -78,7 +78,7 @@ class _Line:
         return Signs(self.points).is_never_negative(sympy.together(slope))
 
     def chain(self, size: int) -> Chain:
-        state, exists = self.state(self.lowest + np.arange(size))
+        state, exists = self.state(self.lowest + np.arange(float(size)))
         build = self._of_generations if self.count.in_generations else self._of_jumps
         band, down, lost, escape = build(state, size)
         start = (self.start - self.lowest).astype(int)

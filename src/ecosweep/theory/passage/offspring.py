@@ -88,7 +88,7 @@ def _summed(value: Expr, state: Values, constants: Values, size: int) -> Floats:
     counts = np.nan_to_num(np.broadcast_to(at(value), weights.shape), nan=size)
     places = np.clip(counts, 0, size).round().astype(int) + (size + 1) * np.arange(rows)
     found = np.bincount(places.ravel(), weights.ravel(), rows * (size + 1))
-    return found.reshape(rows, size + 1)
+    return found.reshape(rows, size + 1).astype(float)
 
 
 def _innermost(value: Expr) -> list[Sampled]:
