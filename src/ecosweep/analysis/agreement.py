@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecosweep.common.arrays import Floats, Texts
-from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, are_opposed
+from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, are_opposed, by_the_horizon
 from ecosweep.plan.sweep import Sweep
 from ecosweep.theory.causes import ATTRACTING_CYCLE, HETEROCLINIC
 from ecosweep.theory.table import TheoryTable
@@ -20,7 +20,18 @@ def disagreements(
     sweep: Sweep, seen: Texts, risk: Floats, theory: TheoryTable
 ) -> list[str]:
     """`seen` is the simulated verdict, and `risk` the extinction probability."""
-    said, warnings = theory.fates.verdicts, []
+    said, warnings = (
+        by_the_horizon(seen, theory.fates.verdicts, theory.fates.reasons),
+        [],
+    )
+    if (outlasts := (seen == PERSISTS) & (said != theory.fates.verdicts)).any():
+        cell, species = np.argwhere(outlasts)[0].tolist()
+        warnings.append(
+            f"In {outlasts.sum():,} cases, such as {sweep.species[species]} at "
+            f"{sweep.design.describe(cell)}, 'persists' only means that a count "
+            "outlasts the horizon. A bounded count dies out in the end: read "
+            "`mean_extinction_time` and `extinction_probability` for how soon."
+        )
     opposed = are_opposed(seen, said)
     for cell, species in np.argwhere(opposed)[:1].tolist():
         cause = (
@@ -47,7 +58,11 @@ def disagreements(
             "species is common now and then, so a mean or a final abundance says "
             "little of its fate."
         )
-    if (swings := (seen == PERSISTS) & (said == UNKNOWN) & (risk > _MOSTLY)).any():
+    if (
+        swings := (seen == PERSISTS)
+        & (theory.fates.verdicts == UNKNOWN)
+        & (risk > _MOSTLY)
+    ).any():
         cell, species = np.argwhere(swings)[0].tolist()
         warnings.append(
             f"In {swings.sum():,} cases, such as {sweep.species[species]} at "

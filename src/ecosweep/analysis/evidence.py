@@ -279,7 +279,10 @@ class _Tests:
     def lost(self) -> Texts:
         share = self.is_lost.sum(axis=-1) / self.is_known.sum(axis=-1)
         lately = _Mean.of(self.is_lost, self.has_escaped | (self.midway > -np.inf))
-        goes_on = (share == 1) | (lately.low > _STILL_BEING_LOST)
+        # Paths that have come to rest, as when an allele is fixed, will not follow.
+        is_at_rest = (self.final == self.midway) & (self.paths["late_trend"] == 0)
+        all_move = ~anywhere(is_at_rest & ~self.is_lost)
+        goes_on = (share == 1) | ((lately.low > _STILL_BEING_LOST) & all_move)
         has_stopped = lately.high < _STILL_BEING_LOST
         return np.select(
             [share == 0, goes_on, has_stopped], [NONE, MOST, SOME], UNCLEAR

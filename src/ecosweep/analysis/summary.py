@@ -21,7 +21,7 @@ from ecosweep.model.boundary.conservation import kept_totals
 from ecosweep.model.boundary.invariant_planes import planes_of
 from ecosweep.outputs.columns import COLUMNS, EXTRAS, OF_A_CELL, TRAJECTORIES
 from ecosweep.outputs.notes import Boundary, Methods, Notes
-from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, count_agreement
+from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, by_the_horizon, count_agreement
 from ecosweep.plan.design import CASE
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
@@ -123,13 +123,16 @@ def summarise(
             )
 
     step_check, step_warnings = compare(sweep, paths, rerun)
+    seen = paths.fates.simulated
     agreement_warnings = disagreements(
-        sweep, paths.fates.simulated, columns["extinction_probability"], theory
+        sweep, seen, columns["extinction_probability"], theory
     )
     notes = Notes(
         boundaries=curves,
         claims=trials.results,
-        agreement=count_agreement(paths.fates.simulated, theory.fates.verdicts),
+        agreement=count_agreement(
+            seen, by_the_horizon(seen, theory.fates.verdicts, theory.fates.reasons)
+        ),
         step_check=step_check,
         warnings=[
             *sweep.warnings(),

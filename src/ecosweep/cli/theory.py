@@ -152,6 +152,10 @@ def _prediction(found: Prediction) -> list[str]:
         for name, value in found.invasion_rates.items()
         if math.isfinite(value) and (name, value) not in listed
     ]
+    lines += [
+        f"  One newcomer of {name} establishes with probability {chance:.5g}."
+        for name, chance in found.establishment_probability.items()
+    ]
     lines += ["", "Communities: " + "; ".join(communities)]
     if found.equilibrium and (exponent := found.mean_square_exponent) is not None:
         where = ", ".join(

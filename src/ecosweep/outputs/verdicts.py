@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from ecosweep.outputs.notes import Agreement
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ecosweep.common.arrays import Mask, Texts
 
 PERSISTS, EXTINCT, DEPENDS, UNKNOWN = "persists", "extinct", "depends", "unknown"
@@ -17,9 +19,37 @@ BASES = {
     SEARCHED: "it rests on a search, which is no proof",
 }
 """The weakest step behind a verdict of theory."""
+BOUNDED_COUNT = (
+    "a bounded count dies out in the end, by the luck of individuals, however well it "
+    "grows when rare and however long that takes"
+)
+"""A cause that figures and counts of agreement must know among the stored reasons."""
 HOLDS = "holds"
 SHARP, CONSERVATIVE = "holds and is sharp", "holds and is conservative"
 NEVER_APPLIES, CONTRADICTED, UNTESTED = "never applies", "contradicted", "untested"
+
+
+def is_a_bounded_count(reasons: "Texts") -> "Mask":
+    import numpy as np  # The command line starts without it.
+
+    distinct = [each for each in set(reasons.flat) if BOUNDED_COUNT in each]
+    return np.isin(reasons, distinct)
+
+
+def by_the_horizon(simulated: "Texts", theory: "Texts", reasons: "Texts") -> "Texts":
+    """Theory's verdicts, as far as paths can test them. That a bounded count dies out
+    says nothing against paths in which it is still there."""
+    testable = theory.copy()
+    testable[is_a_bounded_count(reasons) & (simulated != EXTINCT)] = UNKNOWN
+    return testable
+
+
+def verdicts_in(summary: "xr.Dataset") -> tuple["Texts", "Texts"]:
+    """Those of the paths, and those of theory that they can test."""
+    simulated, theory = summary["simulated"].values, summary["theory"].values
+    if "theory_reason" not in summary:
+        return simulated, theory
+    return simulated, by_the_horizon(simulated, theory, summary["theory_reason"].values)
 
 
 def are_opposed(simulated: "Texts", theory: "Texts") -> "Mask":

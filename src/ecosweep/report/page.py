@@ -32,6 +32,7 @@ from ecosweep.outputs.verdicts import (
     describe_agreement,
     describe_bases,
     disagree,
+    verdicts_in,
 )
 from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.reading.fields import validated
@@ -170,9 +171,7 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
             for name, text in starts.items()
             if name not in varied
         ],
-        "agreement": describe_agreement(
-            count_agreement(summary["simulated"].values, summary["theory"].values)
-        ),
+        "agreement": describe_agreement(count_agreement(*verdicts_in(summary))),
         "shares": list(shares_in_words(summary)) if case_columns(summary) else [],
         "reasons": _reasons(summary),
         "bases": describe_bases(summary["theory_basis"].values)
@@ -292,7 +291,7 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
             "kinds": kinds,
         },
         "disagreeing": np.flatnonzero(
-            disagree(summary["simulated"].values, summary["theory"].values).any(axis=-1)
+            disagree(*verdicts_in(summary)).any(axis=-1)
         ).tolist(),
         "boundaries": json.loads(summary.attrs["boundaries"]),
     }

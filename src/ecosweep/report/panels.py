@@ -45,6 +45,10 @@ class Panel:
         return str(self.data.attrs["title"])
 
     @property
+    def horizon(self) -> float:
+        return float(json.loads(self.data.attrs["settings"])["horizon"])
+
+    @property
     def species(self) -> list[str]:
         return [text(name, 30) for name in self.data["species"].values]
 

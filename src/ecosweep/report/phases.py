@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ecosweep.common.arrays import Mask, anywhere
-from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN, disagree
+from ecosweep.outputs.verdicts import DEPENDS, UNKNOWN, disagree, verdicts_in
 from ecosweep.report.labels import label_region
+from ecosweep.report.lifetimes import bounded_counts, lifetimes
 from ecosweep.report.lines import draw_measured, draw_theorems, draw_theory, mark
 from ecosweep.report.outcomes import CHANCE, UNDECIDED, outcomes
 from ecosweep.report.panels import Panel
@@ -20,6 +21,8 @@ _SHADES = LinearSegmentedColormap.from_list("chance", CHANCE_SHADES)
 
 
 def phase_diagram(panels: list[Panel]) -> Figure:
+    if bounded_counts(panels):
+        return lifetimes(panels)
     return (
         _over_two_axes(panels) if len(panels[0].plane) == 2 else _along_one_axis(panels)
     )
@@ -82,7 +85,7 @@ def _over_two_axes(panels: list[Panel]) -> Figure:
             draw_theorems(panel, ax, legend, styles)
         mark(
             ax,
-            anywhere(disagree(panel["simulated"], panel["theory"])),
+            anywhere(disagree(*verdicts_in(panel.data))),
             "not as in theory",
             legend,
         )
@@ -139,9 +142,7 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
         ax.set_title(panel.caption)
         draw_theory(panel, ax, legend)
         ax.axhline(1, color="white", linewidth=2)
-        differs = np.atleast_1d(
-            disagree(panel["simulated"], panel["theory"]).any(axis=-1)
-        )
+        differs = np.atleast_1d(disagree(*verdicts_in(panel.data)).any(axis=-1))
         mark(
             ax,
             np.column_stack([np.zeros_like(differs), differs]),

@@ -10,10 +10,12 @@ from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.long_run import lasting
 from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.signs import Sign
+from ecosweep.model.boundary.still_residents import held_structure, still_residents
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.classes import in_classes
 from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.sde.system import System
 from ecosweep.theory import causes
 from ecosweep.theory.assessment import MEAN_SQUARE, Assessment, Fates
@@ -69,10 +71,26 @@ def _assess_class(
         _record_quiet_equilibrium(found, communities)
     if not rates_only:
         found.present[:] = [bool(each & structure.ever_present) for each in species]
-        found.invasion[:] = map(communities.against_the_rest, species)
         _record_verdicts(found.fates, communities, species)
-        found.establishment[:] = establishment(communities, species)
+        _record_invasions(found, communities, species)
     return found
+
+
+def _record_invasions(
+    found: Assessment, communities: Communities, species: list[Face]
+) -> None:
+    structure = communities.structure
+    met = {frozenset[int](): communities}
+    for column, variables in enumerate(species):
+        if (still := still_residents(structure, variables)) not in met:
+            names = map(start_name, structure.names(sorted(still)))
+            starts = (sympy.Symbol(name, positive=True) for name in names)
+            held = held_structure(
+                structure, dict(zip(sorted(still), starts, strict=True))
+            )
+            met[still] = Communities(held, communities.effort, rates_only=True)
+        found.invasion[column] = met[still].against_the_rest(variables)
+        found.establishment[:, column] = establishment(met[still], column)
 
 
 def _set_only_on_conditions(structure: Structure) -> list[int]:

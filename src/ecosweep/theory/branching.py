@@ -43,28 +43,25 @@ class _NoBranchingError(Exception):
     pass
 
 
-def establishment(communities: Communities, species: list[Face]) -> Floats:
-    """[point, species], for a newcomer of the species' first stage, in the community
-    that persists without it."""
-    structure = communities.structure
-    found = np.full((communities.count, len(species)), np.nan)
-    if not (counts := counted(structure.of_counts)):
+def establishment(communities: Communities, species: int) -> Floats:
+    """[point], for a newcomer of the species' first stage, in the community that
+    persists without it."""
+    structure, found = communities.structure, np.full(communities.count, np.nan)
+    counts = counted(structure.of_counts)
+    stages = structure.declared.species[species].stages
+    if not counts or not set(stages) <= counts & structure.living:
         return found
-    for column, variables in enumerate(species):
-        if not variables <= counts & structure.living:
+    for pattern in communities.walk.patterns:
+        if (face := communities.the_rest(frozenset(stages), pattern.graph)) is None:
             continue
-        first = structure.declared.species[column].stages[0]
-        for pattern in communities.walk.patterns:
-            if (face := communities.the_rest(variables, pattern.graph)) is None:
-                continue
-            linear, rows = communities.linearisations[face], pattern.rows
-            block = next(each for each in linear.blocks if first in each)
-            try:
-                chance = _chance(structure.of_counts, counts, face, block, first)[rows]
-            except _NoBranchingError:
-                continue
-            rate = communities.walk.rates[face].of[block, frozenset()][rows]
-            found[rows, column] = np.where(rate.high <= rate.error, 0.0, chance)
+        linear, rows = communities.linearisations[face], pattern.rows
+        block = next(each for each in linear.blocks if stages[0] in each)
+        try:
+            chance = _chance(structure.of_counts, counts, face, block, stages[0])[rows]
+        except _NoBranchingError:
+            continue
+        rate = communities.walk.rates[face].of[block, frozenset()][rows]
+        found[rows] = np.where(rate.high <= rate.error, 0.0, chance)
     return found
 
 
@@ -122,6 +119,9 @@ def _generating_functions(
         for number, (own, rate) in enumerate(zip(s.values(), each_rate, strict=True)):
             weighted[number] += rate * own * added
             rates[number] += rate
+    if 0 in rates:
+        # Nothing ever happens to it, so its line neither grows nor dies.
+        raise _NoBranchingError
     return [each / rate for each, rate in zip(weighted, rates, strict=True)]
 
 

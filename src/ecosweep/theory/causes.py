@@ -3,6 +3,8 @@ try."""
 
 from collections.abc import Sequence
 
+from ecosweep.outputs.verdicts import BOUNDED_COUNT
+
 UNBOUNDED = "the residents or the environment grow without bound"
 SEVERAL_ATTRACTORS = (
     "the residents have several attractors, so there is no single average"
@@ -47,10 +49,6 @@ ALLEE = (
 ALLEE_UNDER_NOISE = (
     f"{ALLEE}. Noise that can reach the low state makes its loss certain in the end, "
     "however long that takes"
-)
-BOUNDED_COUNT = (
-    "a bounded count dies out in the end, by the luck of individuals, however well it "
-    "grows when rare and however long that takes"
 )
 SAFE_ALONE = (
     "it can be lost by chance while the others are there, and is safe once they have "

@@ -250,10 +250,10 @@ def smoothed_log_drift(system: System) -> list[Expr]:
 def typical(expression: Expr, system: System) -> Expr:
     """Its mean over the draws, or failing that its value at their medians."""
     mean = mean_over_draws(expression, system.varying)
-    return _at_medians(expression) if mean is None else mean
+    return at_medians(expression) if mean is None else mean
 
 
-def _at_medians(expression: Expr) -> Expr:
+def at_medians(expression: Expr) -> Expr:
     """But for the draws that have a sampler, which are put at their means."""
     expression = with_means(expression)
     return expression.xreplace(
@@ -276,7 +276,7 @@ def without_noise(system: System) -> System:
             if e.rate is not None and e.kind != SWITCH
         )
         changes = (
-            _at_medians(change) if e.kind == GENERATION else typical(change, system)
+            at_medians(change) if e.kind == GENERATION else typical(change, system)
             for e, change in pairs
         )
         equations.append(

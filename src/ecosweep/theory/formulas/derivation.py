@@ -13,10 +13,16 @@ from ecosweep.model.boundary.asymptotics import limit
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.boundary.long_run import in_the_long_run
-from ecosweep.model.boundary.mean_field import structure_of
+from ecosweep.model.boundary.mean_field import mean_field, structure_of
+from ecosweep.model.boundary.still_residents import (
+    held_structure,
+    holding,
+    still_residents,
+)
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.algebra import exact_value, is_identically_zero
 from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.sde.means import without_noise
 from ecosweep.model.sde.points import Family
 from ecosweep.model.sde.system import System
 from ecosweep.reading.evaluate import Values
@@ -55,17 +61,38 @@ class Derivation:
         self.at_zero: list[str] = []
         """The parameters that had to be taken for zero, though the user did not say
         so."""
+        self._point = self.parameters.point
+        self._held: dict[int, Expr] = {}
         self._linear: dict[Face, Linearisation] = {}
         self._rates: dict[tuple[Face, Block], Outcome] = {}
 
-    def without_noise(self, system: System) -> "Derivation":
-        """Of this system, which must have the same variables and constants."""
-        calm = copy(self)
-        calm.structure = Structure(
-            system.substituted(self.parameters.written_out), self.parameters.point
+    def _with(self, structure: Structure) -> "Derivation":
+        """Of another system with the same variables and constants."""
+        other = copy(self)
+        other.structure, other._linear, other._rates = structure, {}, {}
+        vars(other).pop("_totals", None)
+        return other
+
+    def without_noise(self, quiet: System) -> "Derivation":
+        """`quiet` is the model as it was written, less its white noise."""
+        counts = self.structure.fragile_counts
+        quiet = holding(quiet.substituted(self.parameters.written_out), self._held)
+        means = mean_field(quiet, counts, self.structure.signs) if counts else quiet
+        calm = self._with(Structure(without_noise(means), self._point))
+        calm.structure.of_counts = (
+            self.structure.of_counts if counts else calm.structure
         )
-        calm._linear, calm._rates = {}, {}
         return calm
+
+    def at_the_start(self, species: str) -> "Derivation | None":
+        """With the residents that stand still without it held there, if it has any."""
+        if not (still := still_residents(self.structure, self.groups[species])):
+            return None
+        starts = self.parameters.starts()
+        levels = {index: starts[index] for index in still}
+        held = self._with(held_structure(self.structure, levels))
+        held._held, held._point = levels, held.structure.points
+        return held
 
     @cached_property
     def at_its_zeros(self) -> "Derivation":

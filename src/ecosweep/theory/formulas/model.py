@@ -92,7 +92,7 @@ class Formulas:
     def conditions(self, species: str, residents: Residents = None) -> Boolean | None:
         """Under which the rate's formula holds: that the residents coexist, and what it
         assumes of exponents or dates."""
-        face = self._face(species, residents)
+        face = self._asked(species, residents)[1]
         derivation, outcome = self._rate(species, residents)
         if outcome.formula is None or not (graph := _graph(derivation, face)):
             return None
@@ -114,14 +114,15 @@ class Formulas:
         self, species: str, residents: Residents = None
     ) -> Expr | None:
         """R₀ of the model without its noise."""
-        outcome, _ = self._calm.reproduction(species, self._face(species, residents))
-        return _with_a_warning(self._calm, outcome)
+        calm, face = self._calm(species, residents)
+        return _with_a_warning(calm, calm.reproduction(species, face)[0])
 
     def new_infections(
         self, species: str, residents: Residents = None
     ) -> dict[str, Expr]:
         """What R₀ takes for new infections or births, in each compartment."""
-        new = self._calm.reproduction(species, self._face(species, residents))[1]
+        calm, face = self._calm(species, residents)
+        new = calm.reproduction(species, face)[1]
         return {x.name: plain(term) for x, term in new.items()}
 
     def latex(self) -> str:
@@ -138,13 +139,21 @@ class Formulas:
         claims = read_claims(self._scenario.spec, self._model.place, self._scenario)
         return sheet_of(self._scenario, {}, self._given, claims)
 
-    @cached_property
-    def _calm(self) -> Derivation:
-        return self._derivation.without_noise(self._scenario.noiseless)
+    def _calm(self, species: str, residents: Residents) -> tuple[Derivation, Face]:
+        derivation, face = self._asked(species, residents)
+        quiet = self._scenario.assembly.without_white_noise()
+        return derivation.without_noise(quiet), face
+
+    def _asked(self, species: str, residents: Residents) -> tuple[Derivation, Face]:
+        group = self._group(species)
+        if residents is None and (held := self._derivation.at_the_start(species)):
+            face = richest_face_without(held.structure, group, held.structure.filled)
+            return held, face or frozenset()
+        return self._derivation, self._face(species, residents)
 
     def _rate(self, species: str, residents: Residents) -> tuple[Derivation, Outcome]:
         """With the derivation that gave it."""
-        derivation, face = self._derivation, self._face(species, residents)
+        derivation, face = self._asked(species, residents)
         graph = _graph(derivation, face)
         if (
             graph
@@ -154,7 +163,12 @@ class Formulas:
             names = community(derivation.names_in(face))
             return derivation, Outcome(None, f"the residents ({names}) never coexist")
         outcome = derivation.rate(species, face)
-        if not derivation.has_formula(outcome) and derivation.parameters.zeros():
+        is_own = derivation is self._derivation
+        if (
+            is_own
+            and not derivation.has_formula(outcome)
+            and derivation.parameters.zeros()
+        ):
             special = derivation.at_its_zeros
             if (
                 special.structure.living == derivation.structure.living

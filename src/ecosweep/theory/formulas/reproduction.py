@@ -8,18 +8,26 @@ split gives the same threshold at 1, and only the value depends on it.
 A flow is taken for a new infection if it needs a contact: its term has a susceptible
 for a factor, or falls off as the infected grow. Where no term does, as among stages, a
 flow is a transfer if its source loses it, and otherwise a birth.
+
+Counts in generations follow y' = (F + T)y, and V is then I - T (Cushing & Zhou 1994,
+Nat. Resour. Model. 8:297). T has the survivors: all that is left of y' without its
+Poisson draws, and without its binomial draws among the residents.
 """
 
 from dataclasses import dataclass
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr, Matrix, Symbol
 
+from ecosweep.model.boundary.asymptotics import limit
 from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.sde.events import GENERATION
+from ecosweep.model.sde.means import at_medians, over_regimes
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.functions import Lagged, without_lags
+from ecosweep.reading.sampled import DISCRETE, Binomial, Sampled, with_means
 from ecosweep.theory.formulas.averages import TOO_LARGE, average, with_residents_at_rest
 from ecosweep.theory.formulas.laws import without_expectations
 from ecosweep.theory.formulas.parameters import NoFormulaError, in_standard_functions
@@ -27,6 +35,7 @@ from ecosweep.theory.formulas.rates import top_eigenvalue, with_invader
 
 _MOST_COMPARTMENTS, _MOST_FLOWS = 10, 24
 """V is inverted with symbols, which past these takes seconds."""
+_AT_INSTANTS = "it changes at instants, so it has no next-generation matrix"
 
 
 @dataclass(frozen=True)
@@ -43,13 +52,58 @@ def next_generation(
     linear: Linearisation, block: Block
 ) -> tuple[Expr, dict[Symbol, Expr]]:
     """R₀ of a model without noise, and what was taken for new in each compartment."""
-    system = linear.structure.system
-    if system.events_of(block):
-        raise NoFormulaError(
-            "it changes at instants, so it has no next-generation matrix"
+    structure = linear.structure
+    if len(block) > _MOST_COMPARTMENTS:
+        raise NoFormulaError(TOO_LARGE)
+    equations = with_invader(linear, block)[1]
+    if not any(change != 0 for each in equations for change in each.changes):
+        births, transfers = _in_continuous_time(linear, block)
+    elif structure.of_counts is not structure and structure.of_counts.system.draws:
+        births, transfers = _in_generations(linear, block)
+    else:
+        raise NoFormulaError(_AT_INSTANTS)
+    members = structure.symbols(block)
+    taken = zip(members, births * sympy.Matrix(members), strict=True)
+    return _spectral_radius(births, transfers), {
+        x: each for x, each in taken if each != 0
+    }
+
+
+def _in_generations(linear: Linearisation, block: Block) -> tuple[Matrix, Matrix]:
+    """F and V"""
+    structure = linear.structure
+    system, members = structure.of_counts.system, structure.symbols(block)
+    if [system.events[e].kind for e in system.events_of(block)] != [GENERATION]:
+        raise NoFormulaError(_AT_INSTANTS)
+    (generation,) = system.events_of(block)
+
+    def unless_new(draw: Sampled) -> Expr:
+        trials = with_means(draw.args[1])
+        is_of_survivors = (
+            draw.func == Binomial and structure.without(trials, block) == 0
         )
-    flows, members = _flows(linear, block), system.symbols(block)
-    if len(block) > _MOST_COMPARTMENTS or len(flows) > _MOST_FLOWS:
+        return draw if is_of_survivors else sympy.S.Zero
+
+    def slopes(after: Expr) -> list[Expr]:
+        calm = over_regimes(at_medians(after))
+        others = structure.living - linear.face - block
+        first = limit(structure.without(calm, others), members, linear.signs, 1)
+        terms = terms_of(first.xreplace(structure.fixed_on(linear.face)), members)
+        if first != 0 and not terms.keys() <= set(members):
+            raise NoFormulaError("its equations are not linear while it is rare")
+        parts = (terms.get(x, sympy.S.Zero) for x in members)
+        return [_at_the_residents(linear, part, is_alone=False) for part in parts]
+
+    whole = [system.after(index, generation) for index in sorted(block)]
+    kept = [x.replace(lambda node: node.func in DISCRETE, unless_new) for x in whole]
+    survival = Matrix(list(map(slopes, kept)))
+    births = (Matrix(list(map(slopes, whole))) - survival).applyfunc(sympy.factor_terms)
+    return births, sympy.eye(len(block)) - survival
+
+
+def _in_continuous_time(linear: Linearisation, block: Block) -> tuple[Matrix, Matrix]:
+    """F and V"""
+    if len(flows := _flows(linear, block)) > _MOST_FLOWS:
         raise NoFormulaError(TOO_LARGE)
     new = [flow for flow in flows if flow.is_gain and flow.needs_contact]
     new = new or [
@@ -62,10 +116,7 @@ def next_generation(
             births[flow.to, flow.source] += flow.rate
         else:
             transfers[flow.to, flow.source] -= flow.rate
-    taken = zip(members, births * sympy.Matrix(members), strict=True)
-    return _spectral_radius(births, transfers), {
-        x: each for x, each in taken if each != 0
-    }
+    return births, transfers
 
 
 def _flows(linear: Linearisation, block: Block) -> list[_Flow]:

@@ -65,7 +65,9 @@ class _Author:
         return is_fed and fixed_sign(self.derivation, edge) == -1
 
     def sheet(self, claims: Sequence[Claim]) -> Sheet:
-        calm = self.derivation.without_noise(self.scenario.noiseless)
+        calm = self.derivation.without_noise(
+            self.scenario.assembly.without_white_noise()
+        )
         rates = [self._rate(edge, calm) for edge in self.symbols]
         assumptions = list(map(_in_print, self.derivation.assumptions()))
         if not self.is_complete:

@@ -126,6 +126,8 @@ class _Line:
                 for row in range(len(self.points))
             ]
         )
+        # Where the law is undefined, as past N in binomial(N, x/N), it may go anywhere.
+        laws[np.isnan(laws).any(axis=-1)] = np.eye(laws.shape[-1])[-1]
         band = np.zeros((len(laws), size, 2 * size - 1))
         source, target = np.indices((size, size))
         band[:, source, target - source + size - 1] = laws[..., self.lowest : -1]
