@@ -109,6 +109,13 @@ def command(*arguments, status=0, program=ECOSWEEP, env=None, **options):
     return done
 
 
+def heed_signals():
+    """A shell's background jobs ignore Ctrl-C, and those under nohup a hangup. They
+    would pass that on."""
+    for each in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(each, signal.SIG_DFL)
+
+
 def start(*arguments, program=ECOSWEEP, env=None, **options):
     return subprocess.Popen(
         [*program, *map(str, arguments)],
@@ -117,8 +124,7 @@ def start(*arguments, program=ECOSWEEP, env=None, **options):
         text=True,
         env=os.environ | (env or {}),
         start_new_session=True,
-        # A shell's background jobs ignore Ctrl-C, and would pass that on.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_signals,
         **options,
     )
 

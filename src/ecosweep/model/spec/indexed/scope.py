@@ -62,7 +62,8 @@ class IndexedScope(MemberNames):
             )
         )
         law = Text(Bound.of(table.random, positions), written.place / "random")
-        draw = self.draw("entry", *self.parser(law).whole_draw(), law)
+        # One plain draw, which is then given each entry's own numbers.
+        draw = super().draw("entry", *self.parser(law).whole_draw(), law)
         if draw.has(Sampled):
             raise law.place.error(
                 "a table cannot be drawn from this distribution.",
