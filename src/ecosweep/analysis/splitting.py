@@ -7,8 +7,12 @@ guide to danger shows as scatter between independent repeats.
 
 All paths keep one clock, so that seasons, deadlines and jumps past any level need no
 special care.
+
+A map can fall all the way in one draw, with no descent to multiply. There a round is
+one generation, and each path also has a twin with an extreme draw and a small weight.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +24,14 @@ from ecosweep.analysis.strata import resampled, strata, weight_under
 from ecosweep.common.arrays import Columns, Floats, Ints, Mask, rounded, rows_by_value
 from ecosweep.common.threads import in_parallel
 from ecosweep.engine.ensemble import Ensemble, Reading
+from ecosweep.engine.extreme_draws import DEEPEST
 from ecosweep.engine.runtime.random import choice_uniforms
 from ecosweep.model.sde.stand_ins import Alone
 from ecosweep.model.time.scales import LocalRates
 from ecosweep.plan.extras import SPLITTING_PATHS, SPLITTING_PILOT
 from ecosweep.plan.extras import SPLITTING_REPEATS as REPEATS
 from ecosweep.plan.sweep import Sweep
+from ecosweep.theory.rates.characteristic import has_generations
 
 RELATIVE_ERROR = 0.15
 """What is promised of a risk. It makes its 95% interval less than a factor of two
@@ -50,6 +56,8 @@ _LIGHTEST = 0.3
 round."""
 _BYTES_AT_ONCE, _MOST_BYTES = 2e7, 5e8
 _DIGITS = 6
+_MOST_TILTED_DRAWS = 32
+"""Among more, each would be made extreme too seldom to pay for the twins."""
 
 
 @dataclass(frozen=True)
@@ -118,9 +126,19 @@ def split(sweep: Sweep, wanted: Mask, times: Floats, threads: int) -> Split:
     return found
 
 
+def _tilted_draws(sweep: Sweep) -> int:
+    """How many draws a generation has, if they are tilted; otherwise zero."""
+    if sweep.is_kept_whole or not has_generations(sweep.system):
+        return 0
+    count = len(sweep.system.draws)
+    return count if count <= _MOST_TILTED_DRAWS else 0
+
+
 def _rounds(sweep: Sweep) -> Ints:
     """[cell, species]: the fewest, doubled as often as need be. A round is never
     shorter than a step."""
+    if _tilted_draws(sweep):
+        return np.full(sweep.species_turnover.shape, math.ceil(sweep.spec.horizon))
     wanted = sweep.species_turnover * sweep.spec.horizon / _TURNOVERS_PER_ROUND
     doublings = np.maximum(np.frexp(wanted / _FEWEST_ROUNDS)[1], 0)
     steps = np.ceil(sweep.spec.horizon / sweep.cells.dt)[:, None]
@@ -144,6 +162,8 @@ class _Splitter:
         self.sweep, self.species = sweep, species
         self.rounds, self.times = rounds, times
         self.smallest, self.horizon = sweep.spec.smallest_risk, sweep.spec.horizon
+        self.draws = _tilted_draws(sweep)
+        self.children = 2 if self.draws else 1
 
     def open(self, cells: Ints, count: int) -> Ensemble:
         sweep = self.sweep
@@ -187,18 +207,21 @@ class _Splitter:
             paths[rows] += count
             mean, error = _mean_and_error(found.touched[rows, :, -1])
             rows = rows[(error > _AIM) & ~self.is_bounded(mean, error)]
-        return found, REPEATS * paths
+        return found, REPEATS * self.children * paths
 
     @np.errstate(all="ignore")
     def unseen(self, cells: Ints, paths: Ints, is_bounded: Mask) -> Floats:
         """Splitting multiplies the paths that have begun to fall. It makes no single
-        event or draw more likely."""
+        jump more likely, nor several extreme draws in one generation."""
         alone = Alone.of(self.sweep.system, self.sweep.points[cells])
         system, points = alone.system, alone.points
         at_start = LocalRates(system, points, points.start, self.horizon)
         own = system.living if alone.template else system.stages_of([self.species])
         bearing = system.closure(system.symbols(own))
-        found = np.where(is_bounded & bool(system.draws), _NONE_SEEN / paths, 0.0)
+        may_be_missed = is_bounded & bool(system.draws) & (self.draws != 1)
+        found = np.where(may_be_missed, _NONE_SEEN / paths, 0.0)
+        if (too_rare := self.draws * self.rounds * 2.0**-DEEPEST) > self.smallest:
+            found += too_rare
         for place in system.events_of(bearing):
             if (rate := system.events[place].rate) is not None:
                 expected = self.horizon * at_start.sizes(rate).mean(axis=1)
@@ -217,7 +240,8 @@ class _Splitter:
     ) -> _Weights:
         """With `count` paths in each repeat, and strata that suit the `expected`
         risk."""
-        size = len(cells) * REPEATS * count * self.open(cells, 1).bytes_per_path
+        paths = len(cells) * REPEATS * count * self.children
+        size = paths * self.open(cells, 1).bytes_per_path
         parts = min(len(cells), int(size // _BYTES_AT_ONCE) + 1)
         batches = np.array_split(np.arange(len(cells)), parts)
         return _Weights.joined(
@@ -237,12 +261,13 @@ class _Splitter:
         edges = strata(lightest, count)
         touched, failed = np.zeros((*shape[:2], len(self.times))), np.zeros(shape[:2])
         for number in range(self.rounds):
-            paths = paths.branch(parents.reshape(len(cells), -1), *label, number)
+            paths, weights = self.branched(paths, parents, weights, (*label, number))
             paths.advance([self.horizon * (number + 1) / self.rounds])
 
-            when = paths.read(Reading.TOUCH_TIME)[..., self.species].reshape(shape)
+            when = paths.read(Reading.TOUCH_TIME)[..., self.species]
+            when = when.reshape(weights.shape)
             has_touched = ~np.isnan(when)
-            has_failed = paths.failed.reshape(shape) & ~has_touched
+            has_failed = paths.failed.reshape(weights.shape) & ~has_touched
             first = np.searchsorted(self.times[:-1], when[has_touched])
             np.add.at(
                 touched, (*np.nonzero(has_touched)[:2], first), weights[has_touched]
@@ -257,17 +282,30 @@ class _Splitter:
             parents, weights = resampled(
                 safety, weights, edges, uniforms.reshape(shape[1:])
             )
-            parents += count * np.arange(REPEATS)[:, None]
+            parents += self.children * count * np.arange(REPEATS)[:, None]
         return _Weights(np.minimum(touched.cumsum(axis=-1), 1.0), failed.mean(axis=1))
+
+    def branched(
+        self, paths: Ensemble, parents: Ints, weights: Floats, label: tuple[int, ...]
+    ) -> tuple[Ensemble, Floats]:
+        """The children of [cell, repeat, parent], and their weights."""
+        parents = parents.repeat(self.children, axis=-1)
+        paths = paths.branch(parents.reshape(len(parents), -1), *label)
+        if not self.draws:
+            return paths, weights
+        is_twin = np.arange(paths.shape[1]) % 2 == 1
+        factors = paths.tilt(is_twin, 2 * self.draws).reshape(REPEATS, -1)
+        return paths, weights.repeat(2, axis=-1) * factors
 
     def safety(self, paths: Ensemble, guides: Floats, weights: Floats) -> Floats:
         """The level; or with guides, the least weight that lies under a path by any one
         of them."""
         level = paths.read(Reading.LEVEL)[..., self.species].reshape(weights.shape)
-        if not guides.shape[1]:
+        if not guides.shape[1] and not self.draws:
             return level
         state = np.nan_to_num(paths.read(Reading.COORDINATE), neginf=0.0)
-        scores = [level]
+        # A map may crash from a great height, as Ricker's does.
+        scores = [level, -level] if self.draws else [level]
         for guide in np.moveaxis(guides, 1, 0):
             scores.append(
                 np.sum(state * guide[:, None], axis=-1).reshape(weights.shape)

@@ -43,7 +43,7 @@ def resampled(
     line = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
     widths, total = np.diff(edges)[:, None], line[..., -1:]
     points = (edges[:, None, :-1] + uniforms * widths) * total
-    under = np.empty_like(order)
+    under = np.empty(points.shape, dtype=order.dtype)
     for repeat in np.ndindex(order.shape[:2]):
         under[repeat] = np.searchsorted(line[repeat][:-1], points[repeat])
     return np.take_along_axis(order, under, axis=-1), widths * total

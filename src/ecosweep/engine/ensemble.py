@@ -19,6 +19,7 @@ from ecosweep.engine.event_state import (
     shift_past,
     with_event_rows,
 )
+from ecosweep.engine.extreme_draws import density, tilted
 from ecosweep.engine.kernel import RARE, SHARED_REPLICATES, Cells, Kernel, Stepping
 from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.runtime.driver import Tile, aligned, room_for
@@ -148,6 +149,16 @@ class Ensemble:
             self.kernel, self.stepping, states, range(parents.shape[1]), *label
         )
         return replace(self, _states=states, _generators=words, _in_step=True)
+
+    def tilt(self, chosen: Mask, places: int) -> Floats:
+        """Gives the chosen replicates of paths just branched an extreme draw in their
+        next generation. Returns [replicate]: what each path's weight is multiplied by,
+        if every one that is chosen has a twin that is not."""
+        row = layout_of(self.kernel).event(at.TIMED_STREAM)
+        streams = self._states[0, :, row].copy().view(np.uint64)
+        streams[chosen] = tilted(streams[chosen], places)
+        self._states[..., row] = streams.view(np.float64)
+        return 1 / (1 + density(streams, places))
 
     def __getitem__(self, cells: Rows) -> "Ensemble":
         """A copy of some cells' paths, which go on as they would have."""

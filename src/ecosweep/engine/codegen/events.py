@@ -23,6 +23,7 @@ from ecosweep.engine.codegen.printer import Printer
 from ecosweep.engine.codegen.rows import across, in_any
 from ecosweep.engine.codegen.thresholds import has_ended
 from ecosweep.engine.runtime import layout as at
+from ecosweep.engine.runtime.random import FIRST_DRAW, KIND, WAIT
 from ecosweep.model.boundary.invariant_planes import is_remainder
 from ecosweep.model.sde.events import JUMP
 from ecosweep.model.sde.means import log_of
@@ -30,9 +31,6 @@ from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.template import laid_end_to_end
 from ecosweep.reading.chance import UniformDraw, draws_in
 from ecosweep.reading.sampled import Seed
-
-_WAIT, _KIND, _FIRST_DRAW = 1, 2, 3
-"""Places in a stream, counted from where the last event left it."""
 
 
 def _along(stream: str, places: int) -> str:
@@ -248,12 +246,12 @@ class EventWriter:
         printer = self.drawn(places, "due_random", at.RANDOM_STREAM, "now")
         self.add(
             "hazard = where(due_random, hazard - "
-            f"ordinary_log(uniform({_along('stream', _WAIT)})), hazard)"
+            f"ordinary_log(uniform({_along('stream', WAIT)})), hazard)"
         )
         chosen = {places[0]: "due_random"}
         if len(places) > 1 or prefix or self.processes(0):
             self.add(
-                f"pick = uniform({_along('stream', _KIND)}) * {prefix}{self.total}",
+                f"pick = uniform({_along('stream', KIND)}) * {prefix}{self.total}",
                 "unchosen = due_random",
             )
             for number, place in enumerate(places):
@@ -290,7 +288,7 @@ class EventWriter:
         count = sum(map(len, places_of))
         if draws or stream == at.RANDOM_STREAM:
             moved = (
-                f"recast(recast(stream) + {(_FIRST_DRAW + 2 * count) * GOLDEN % 2**64})"
+                f"recast(recast(stream) + {(FIRST_DRAW + 2 * count) * GOLDEN % 2**64})"
             )
             self.add(
                 f"stream = load(lanes, {self.row(stream)})",
@@ -300,11 +298,11 @@ class EventWriter:
         for draw, size, own in zip(draws, sizes, places_of, strict=True):
             stream_at = f"further(stream, 2 * m{size})" if size else "stream"
             first, second = (
-                f"uniform({_along(stream_at, _FIRST_DRAW + 2 * own.start + each)})"
+                f"uniform({_along(stream_at, FIRST_DRAW + 2 * own.start + each)})"
                 for each in (0, 1)
             )
             if isinstance(draw, Seed):
-                code = f"further({stream_at}, {_FIRST_DRAW + 2 * own.start})"
+                code = f"further({stream_at}, {FIRST_DRAW + 2 * own.start})"
             elif isinstance(draw, UniformDraw):
                 code = first
             elif size:
