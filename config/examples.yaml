@@ -53,3 +53,16 @@ sweeps:
     model: blowflies
     grid: {tau: {from: 0.25, to: 4, points: 16}, sigma: {from: 0.1, to: 1.6, points: 16}}
     replicates: 128
+  ricker_poisson:
+    model: ricker_poisson
+    initial: {N: K}
+    grid: {r: {from: 0.1, to: 3.1, points: 21}, K: {from: 4, to: 40, points: 19}}
+    horizon: 100
+  sis_reactions:
+    model: sis_reactions
+    grid: {beta: {from: 0.5, to: 2.5, points: 21}, N: {from: 20, to: 200, points: 19}}
+    horizon: 50
+  reed_frost:
+    model: reed_frost
+    grid: {p: {from: 0.01, to: 0.25, points: 25}}
+    horizon: 25

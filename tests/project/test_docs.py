@@ -98,6 +98,15 @@ def test_the_viability_analysis(tmp_path, monkeypatch, capsys):
     test_python_examples_give_the_values_in_their_comments("viability.md")
 
 
+def test_the_page_on_counts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for text in blocks("counts.md", "yaml"):
+        name = re.match(r"# (\S+)|", text)[1] or "model.yaml"
+        (tmp_path / name).write_text(text)
+        assert ecosweep.load_model(name).species
+    test_python_examples_give_the_values_in_their_comments("counts.md")
+
+
 def test_the_models_of_the_manual_are_read(tmp_path):
     for text in [*blocks("equations.md", "yaml"), *blocks("../README.md", "yaml")[:1]]:
         (tmp_path / "model.yaml").write_text(text)

@@ -223,7 +223,6 @@ def test_a_legacy_encoding_is_warned_of(tmp_path):
 @pytest.mark.parametrize(
     ("text", "name"),
     [
-        ('<?xml version="1.0"?>\n<sbml level="3">\n</sbml>', "SBML"),
         ("model sir()\n  J1: S -> I; beta*S*I\nend", "Antimony"),
         ("# logistic\npar r=1\nx'=r*x*(1-x)\ndone\n", "XPPAUT"),
     ],

@@ -17,9 +17,12 @@ from ecosweep.model.sde.indexed import IndexedSystem
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.spec.schema import ModelSpec
+from ecosweep.reading.laws import form_of, law_named
 
 _ROUNDED_BY_HAND = 0.025
 """Five frequencies, each written to two places, miss their total by no more."""
+_DIFFERED_ON = ("negative_binomial", "gamma", "normal", "lognormal", "exponential")
+"""A mean or a chance, a scale or a rate, a deviation or a variance."""
 
 
 IN_ANGLES, OUTSIDE_ANGLES = "in angles", "outside them"
@@ -51,7 +54,20 @@ def misreadings(spec: ModelSpec, system: System) -> list[str]:
             f"{power[0]} is read as the power, which is 1. If the 0 is a label, write "
             f"{power[1]}0."
         )
-    return found
+    return found + _laws_that_papers_differ_on(spec)
+
+
+def _laws_that_papers_differ_on(spec: ModelSpec) -> list[str]:
+    """Those that are not typed under our name for them may follow a paper."""
+    text = f"{spec.equations} {spec.next} {spec.draws} {spec.definitions}"
+    words = re.findall(r"([A-Za-z_]+)[} ]*(?:\\+left)?\(", text)
+    return [
+        f"{word}(…) is read as {form_of(law)}. Papers differ in what its arguments "
+        f"mean, so check yours, and then write `{law}`."
+        for word in dict.fromkeys(words)
+        if (law := law_named(word)) in _DIFFERED_ON
+        and word not in (law, *spec.parameters, *spec.definitions, *spec.state)
+    ]
 
 
 def unlisted_environment(spec: ModelSpec, system: System) -> list[str]:
