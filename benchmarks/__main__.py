@@ -12,6 +12,7 @@ PARTS = (
     "accuracy",
     "risks",
     "events",
+    "counts",
     "families",
     "cases",
     "theory",

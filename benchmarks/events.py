@@ -1,23 +1,14 @@
-"""Models with events, on one core: beside a scalar numba loop of the same scheme, and
-beside Gillespie solvers."""
+"""Models with events, on one core: beside a scalar numba loop of the same scheme."""
 
 import math
-import os
-import statistics
-import sys
-from collections.abc import Callable, Iterator
-from functools import partial
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
 
-import gillespy2
 import numba
 import numpy as np
-import rebop
 
-from benchmarks.measure import interleaved, pin_to_one_core, table
-from ecosweep.plan.design import Batch
-from ecosweep.plan.load import sweep_of
+from benchmarks.measure import pin_to_one_core, table
+from benchmarks.side_by_side import by_ecosweep, seconds_per_path
 
 fast = numba.njit(fastmath=True, error_model="numpy")
 LOG_THRESHOLD, DT, TOLERANCE, CELLS = math.log(1e-8), 0.02, 0.05, 32
@@ -146,35 +137,6 @@ SCALAR = {
 }
 
 
-def _ours(
-    name: str, grid: dict[str, Any], replicates: int, horizon: float, record: str
-) -> Callable[[], float]:
-    sweep = sweep_of(name, grid, horizon=horizon)
-    return lambda: float(
-        sweep.simulate(Batch(np.arange(len(sweep.design)), range(replicates), horizon))[
-            record
-        ][..., 0].mean()
-    )
-
-
-def _seconds(
-    runs: dict[str, Callable[[], float]], paths: dict[str, int]
-) -> dict[str, float]:
-    """For each path. They must be solving the same problem."""
-    interleaved(runs, 1)
-    found = interleaved(runs, 3)
-    for name, each in found.items():
-        assert abs(each[0][1] / found["ecosweep"][0][1] - 1) < 0.1, (
-            name,
-            each[0][1],
-            found["ecosweep"][0][1],
-        )
-    return {
-        name: statistics.median(seconds for seconds, _ in each) / paths[name]
-        for name, each in found.items()
-    }
-
-
 def beside_scalar_loops() -> Iterator[list[str]]:
     for name, (axis, ends, path) in SCALAR.items():
         values, horizon = (
@@ -197,10 +159,10 @@ def beside_scalar_loops() -> Iterator[list[str]]:
             )
 
         runs = {
-            "ecosweep": _ours(name, {axis: values}, 64, horizon, "mean"),
+            "ecosweep": by_ecosweep(name, {axis: values}, 64, horizon, "mean"),
             "scalar": loop,
         }
-        ours, theirs = _seconds(
+        ours, theirs = seconds_per_path(
             runs, {"ecosweep": 64 * CELLS, "scalar": 16 * CELLS}
         ).values()
         yield [
@@ -211,55 +173,10 @@ def beside_scalar_loops() -> Iterator[list[str]]:
         ]
 
 
-def beside_gillespie() -> Iterator[list[str]]:
-    """From 1,000 individuals, so that a call's own cost counts for little."""
-    process = rebop.Gillespie()
-    process.add_reaction(0.1, ["X"], ["X", "X"])
-    process.add_reaction(0.11, ["X"], [])
-    model = gillespy2.Model(name="births")
-    model.add_species(gillespy2.Species("X", 1000))
-    model.add_parameter(
-        [gillespy2.Parameter("birth", 0.1), gillespy2.Parameter("death", 0.11)]
-    )
-    model.add_reaction(gillespy2.Reaction("born", {"X": 1}, {"X": 2}, rate="birth"))
-    model.add_reaction(gillespy2.Reaction("died", {"X": 1}, {}, rate="death"))
-    model.timespan(np.array([0, 50]))
-    # It builds its solver with the scons of this environment.
-    os.environ["PATH"] = (
-        f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    )
-    compiled = partial(
-        gillespy2.SSACSolver(model).run, number_of_trajectories=1000, seed=1
-    )
-
-    def by_rebop(seed: int) -> float:
-        """Its own loop, without the xarray that `run` wraps around each path."""
-        process.gillespie.set_init({"X": 1000})
-        return float(
-            process.gillespie.run(
-                50, 1, params={}, seed=seed, sparse=False, var_names=None
-            )[1]["X"][-1]
-        )
-
-    runs = {
-        "ecosweep": _ours("birth_death", {"X": [1000]}, 4096, 50.0, "final"),
-        "rebop": lambda: np.mean([by_rebop(seed) for seed in range(1000)]),
-        "GillesPy2, C++": lambda: np.mean([path["X"][-1] for path in compiled()]),
-    }
-    found = _seconds(runs, {"ecosweep": 4096, "rebop": 1000, "GillesPy2, C++": 1000})
-    yield from (
-        [name, f"{1e6 * seconds:.0f}", f"{seconds / found['ecosweep']:.1f}"]
-        for name, seconds in found.items()
-    )
-
-
 if __name__ == "__main__":
     pin_to_one_core()
     table(
         "Events: µs a path",
         ["Model", "ecosweep", "scalar numba", "Ratio"],
         beside_scalar_loops(),
-    )
-    table(
-        "Births and deaths", ["Solver", "µs a path", "× ecosweep"], beside_gillespie()
     )

@@ -270,14 +270,6 @@ def test_repeats_that_disagree_are_warned_of():
     [
         (sudden(3e-5), 9e-5),
         (sudden(1e-8), 3e-8),
-        (
-            {
-                "state": {"x": 1},
-                "draws": {"z": "normal(0, 1)"},
-                "next": {"x": "exp(0.45*z)"},
-            },
-            3 * norm.cdf(-5.1169),
-        ),
     ],
 )
 def test_a_leap_that_no_path_made_is_not_ruled_out(equations, risk):
@@ -289,6 +281,20 @@ def test_a_leap_that_no_path_made_is_not_ruled_out(equations, risk):
         "One rare event or extreme draw" in warning
         for warning in note(summary, "warnings")
     )
+
+
+@pytest.mark.parametrize(
+    ("after", "risk"),
+    [
+        ("exp(normal(0, 0.45))", 10 * norm.cdf(np.log(0.1) / 0.45)),
+        ("1 - 0.99*bernoulli(1e-8)", 1e-7),
+    ],
+)
+def test_a_map_that_falls_in_one_draw(after, risk):
+    leaping = {"state": {"x": 1}, "next": {"x": after}}
+    found = quietly(leaping, horizon=10, extinction_threshold=0.1, smallest_risk=1e-9)
+    assert found["ci_low"] < risk < found["ci_high"] < 2 * found["ci_low"]
+    assert not any("extreme draw" in each for each in note(found, "warnings"))
 
 
 @pytest.mark.parametrize("keys", [{"replicates": 20_000}, {"smallest_risk": 1e-9}])
