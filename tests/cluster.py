@@ -8,6 +8,7 @@ import socket
 import subprocess
 from contextlib import ExitStack, contextmanager
 
+import psutil
 from helpers import wait_for
 
 PATH = f"{os.environ['PATH']}:/usr/sbin"
@@ -99,6 +100,7 @@ def running_slurm(folder, **changes):
     ]
 
     with ExitStack() as stack:
+        stack.callback(assert_nothing_is_left, folder)
 
         def launch(*arguments):
             daemon = subprocess.Popen(
@@ -117,6 +119,20 @@ def running_slurm(folder, **changes):
         wait_for(lambda: "idle" in ask(variables, "sinfo", "-h", "-o", "%t"), 90)
         stack.callback(ask, variables, "scancel", "--me")
         yield variables
+
+
+def assert_nothing_is_left(folder):
+    """Every process of this Slurm, and of its jobs, has its folder on the path."""
+
+    def left():
+        for process in psutil.process_iter(["environ", "cmdline"]):
+            if str(folder) in (process.info["environ"] or {}).get("PATH", ""):
+                yield process
+
+    _, alive = psutil.wait_procs(list(left()), timeout=5)
+    for process in alive:
+        process.kill()
+    assert not [" ".join(each.info["cmdline"])[:300] for each in alive]
 
 
 def ask(variables, *arguments):

@@ -330,6 +330,7 @@ def sweep(
     cores: int | None = None,
     parameters: Formulas | None = None,
     initial: Formulas | None = None,
+    refine: int | None = None,
     cases: Any = None,
     sample: Mapping[str, Any] | None = None,
     replicates: int = _DEFAULT.replicates,
@@ -356,6 +357,9 @@ def sweep(
         cores: How many threads to use; by default all. The numbers do not depend on it.
         parameters: Numbers, or expressions in `t`, other parameters and the axes.
         initial: Initial values.
+        refine: Halve the spacing of the grid's first two ranges so many times, but only
+            where neighbouring cells differ. The result is on the finest grid, with
+            `replicates` 0 where nothing was simulated.
         cases: A cell for each row of a table: a DataFrame, a list of dictionaries, or
             the path of a CSV file. The dimension is `case`, and a grid is crossed with
             it.

@@ -20,7 +20,7 @@ from outside import GRIZZLY, RISKS
 from scipy.stats import binomtest, norm
 
 import ecosweep
-from ecosweep.analysis.refine import is_too_wide, refine
+from ecosweep.analysis.precision import is_too_wide, replicates_needed
 from ecosweep.analysis.shares import clopper_pearson
 from ecosweep.analysis.splitting import split
 from ecosweep.cli import main
@@ -90,7 +90,7 @@ def test_stopping_early_keeps_the_coverage(truth, precision):
             "extinction_time": np.where(heads, 1.0, np.nan),
         }
 
-    counts = refine(sweep, np.arange(1000), tosses)
+    counts = replicates_needed(sweep, np.arange(1000), tosses)
     low, high = clopper_pearson(touched, counts)
     print(
         f"coverage at {truth}, to ±{precision}: "

@@ -90,10 +90,12 @@ def test_heavy_imports_stay_out_of_what_starts_often(module, barred):
 
 
 def test_every_import_is_a_declared_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = {
         re.match(r"[\w.-]+", line)[0].lower().replace(".", "-")
-        for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
-            "dependencies"
+        for line in [
+            *project["dependencies"],
+            *project["optional-dependencies"]["sbml"],
         ]
     }
     nodes = [

@@ -13,6 +13,8 @@ import pytest
 from cluster import PATH, QUICK, ask, is_installed, running_slurm
 from helpers import command, contents, required, start, wait_for, write_sweep
 
+from ecosweep.pipeline.scheduler.slurm import Limits, Queue, limits_of
+
 pytestmark = pytest.mark.cluster
 
 RUN = ["run", "sweep.yaml", "--profile", "slurm"]
@@ -207,3 +209,35 @@ def test_a_job_that_can_never_start_ends_the_run(slurm, tmp_path):
             *RUN, *QUICK, *too_long, cwd=tmp_path, env=variables, status=1
         ).stderr
     )
+
+
+def test_a_job_waits_for_a_node_that_is_drained(slurm, finished, tmp_path):
+    """A stand-in gives the reason that Slurm's manual allows for this, and which this
+    version of it does not choose. The user's SQUEUE_PARTITION would hide the job."""
+    variables = slurm()
+    ask(variables, "scontrol", "update", "NodeName=only", "State=DRAIN", "Reason=test")
+    stand_in(
+        variables,
+        "squeue",
+        """$real "$@" | sed 's/|PENDING|[^|]*/|PENDING|PartitionNodeLimit/'""",
+    )
+    write_sweep(tmp_path)
+    narrowed = variables | {"SQUEUE_PARTITION": "other"}
+    run = start(*RUN, *QUICK, "--retries", 0, cwd=tmp_path, env=narrowed)
+    wait_for((tmp_path / "results" / ".ecosweep" / "logs" / "notices.txt").exists)
+    ask(variables, "scontrol", "update", "NodeName=only", "State=RESUME")
+    assert "pending: PartitionNodeLimit" in assert_whole(run, tmp_path, finished)
+
+
+def test_a_hidden_partition_is_seen(slurm, monkeypatch):
+    """Slurm hides nothing from root, so the questions are asked as nobody."""
+    variables = slurm(PartitionName="usual Nodes=only Default=YES Hidden=YES MaxTime=7")
+    ask(variables, "sbatch", "--hold", "-J", "ours", "-o", os.devnull, "--wrap", "true")
+    Path(variables["SLURM_CONF"]).parent.chmod(0o755)
+    for program in ("squeue", "sinfo", "scontrol"):
+        stand_in(variables, program, 'exec setpriv --reuid=65534 $real "$@"')
+    assert not ask(variables, "squeue", "-h")
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    assert limits_of(None) == Limits(minutes=7, megabytes=16000, cores=2)
+    assert [job.state for job in Queue("ours", ()).jobs().values()] == ["PENDING"]

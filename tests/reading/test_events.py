@@ -74,7 +74,7 @@ def test_check_shows_every_kind(tmp_path, capsys):
         ("uniform(0.1, 0.9)", "exponential(0)", 4, "mean is not positive"),
         ("uniform(0.1, 0.9)", "bernoulli(1.5)", 4, "between 0 and 1"),
         ("uniform(0.1, 0.9)", "normal(1)", 4, "normal(mean, sd)"),
-        ("uniform(0.1, 0.9)", "gamma(1, 2)", 4, "no known distribution"),
+        ("uniform(0.1, 0.9)", "weibull(1, 2)", 4, "no known distribution"),
         ("u*x*dN", "x*dN*dN", 13, "multiplied by another"),
         ("0.1*x*dW", "u*x*dW", 13, "'u' is drawn at jumps"),
         (" - u*x*dN", "", 6, "no equation has the differential dN"),

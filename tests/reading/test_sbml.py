@@ -170,10 +170,12 @@ def test_init_writes_the_same_model(written, tmp_path, capsys):
     path = written(
         Parameters='<parameter id="k" value="0.2" name="*rate: of death"/>',
         Reactions=reaction("death", "X", "", "cell*k*X"),
-        Events=event("X < 40", "X", "50"),
+        Species=X.replace("/>", ' hasOnlySubstanceUnits="true"/>'),
+        Events=event("X < 80", "X", "100"),
     )
     assert main(["init", str(tmp_path / "own"), "--from", str(path)]) == 0
-    assert "  - X -> 0: cell*k*X/cell" in (tmp_path / "own" / "model.yaml").read_text()
+    assert "cell" not in (tmp_path / "own" / "sweep.yaml").read_text()
+    assert "  - X -> 0: cell*k*X" in (tmp_path / "own" / "model.yaml").read_text()
     own = ecosweep.load_model(tmp_path / "own" / "model.yaml")
     assert (own.title, own.spec.meanings) == ("a: <b> #c", {"k": "*rate: of death"})
     ours, theirs = (paths_of(each, horizon=9)["final"] for each in (own, path))
@@ -181,6 +183,19 @@ def test_init_writes_the_same_model(written, tmp_path, capsys):
     assert 80 <= ours.min() < ours.max() <= 100
     for file in (path, tmp_path / "own" / "sweep.yaml"):
         assert main(["check", str(file)]) == 0
+
+
+def test_an_event_leaves_a_count_whole(written):
+    path = written(Events=event("time >= 1", "X", "X/3"))
+    with pytest.warns(EcosweepWarning, match="rounded to a whole number"):
+        assert (paths_of(path, horizon=1)["final"] % 1 == 0).all()
+
+
+def test_init_writes_a_model_that_must_be_mended(written, tmp_path, capsys):
+    path = written(Reactions=reaction("r", "XX", "", "X^2"))
+    assert main(["init", str(tmp_path / "own"), "--from", str(path)]) == 0
+    assert "lets 'X' go negative" in capsys.readouterr().out
+    assert "2 X -> 0" in (tmp_path / "own" / "model.yaml").read_text()
 
 
 DOUBLING = function("f0", "lambda(x, x + x)") + "".join(

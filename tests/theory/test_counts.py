@@ -168,3 +168,82 @@ def test_small_risks_of_counts(name, settings, risk):
     found = quietly(name, smallest_risk=1e-9, **settings).isel(species=-1)
     assert 1e-8 < risk < 1e-5
     assert found["ci_low"] < risk < found["ci_high"] < 2 * found["ci_low"]
+
+
+def test_pairs_do_not_lower_a_newcomers_death_rate():
+    reactions = ["n -> 2 n: b*n", "n -> 0: n", "2 n -> n: n*(n - 1)/10"]
+    logistic = {"state": {"n": 5}, "parameters": {"b": 2}, "reactions": reactions}
+    assert ecosweep.predict(logistic).establishment_probability == pytest.approx(
+        {"n": 0.5}
+    )
+    assert ecosweep.formulas(logistic).persists("n") is None
+
+
+@pytest.mark.parametrize(
+    "chance",
+    ["if(I > 0, p, 0)", "p*heaviside(I - 1)", "if(I == 0, 0, p)", "p*min(I, 1)"],
+)
+def test_greenwoods_epidemic_however_it_asks_for_a_case(chance):
+    greenwood = {
+        "state": {"S": 10, "I": 1},
+        "parameters": {"p": 0.2},
+        "draws": {"C": f"binomial(S, {chance})"},
+        "next": {"S": "S - C", "I": "C"},
+    }
+    found = ecosweep.predict(greenwood)
+    assert found.verdicts == {"S": "depends", "I": "extinct"}
+    assert found.rate("I") == pytest.approx(math.log(2))
+    assert str(ecosweep.reproduction_number(greenwood, "I")) == "10*p"
+
+
+@pytest.mark.parametrize(
+    "offspring",
+    [
+        "negative_binomial(2.5*N*exp(-N/20), N/2)",
+        "negative_binomial(2.5*N^2/(N + N^2/20), N^2)",
+        "if(N > 0, poisson(2.5*N*exp(-N/20)), 0)",
+    ],
+)
+def test_a_guard_against_zero_changes_no_rate(offspring):
+    found = quietly({"state": {"N": 10}, "next": {"N": offspring}}, horizon=50)
+    for name in ("invasion_rate", "measured_rate"):
+        assert found[name].item() == pytest.approx(math.log(2.5))
+
+
+@pytest.mark.parametrize("burst", ["I -> 10 V: d*I", "I -> N V: d*I"])
+def test_a_burst_is_a_birth(burst):
+    virus = {
+        "state": {"V": 1, "I": 0},
+        "parameters": {"a": 2, "d": 1, "c": 10, "N": 10},
+        "reactions": ["V -> I: a*V", burst, "V -> 0: c*V"],
+    }
+    number = ecosweep.reproduction_number(virus, "V")
+    values = {x: virus["parameters"][x.name] for x in number.free_symbols}
+    assert float(number.subs(values)) == pytest.approx(10 * 2 / 12)
+
+
+def test_an_allele_that_mostly_wins_is_not_extinct_for_its_negative_rate():
+    moran = {
+        "state": {"A": 1, "B": 29},
+        "reactions": [
+            "A + B -> 2 A: 1.1*A*B/(1.1*A + B)",
+            "A + B -> 2 B: A*B/(1.1*A + B)",
+        ],
+    }
+    found = quietly(moran, horizon=100, replicates=2000).sel(species="B")
+    assert found["simulated"] == "depends"
+    assert found["persistence_probability"] >= 1 - (1 - 1 / 1.1) / (1 - 1.1**-30) - 0.02
+
+
+@pytest.mark.parametrize(("new", "rate"), [("0.7", -0.2), ("d + 0.4", np.nan)])
+def test_a_rate_that_an_impulse_resets_counts_by_its_new_value(new, rate):
+    policy = {
+        "state": {"N": 20, "d": 0.3},
+        "species": {"N": ["N"]},
+        "reactions": ["N -> 2 N: 0.5*N", "N -> 0: d*N"],
+        "impulses": [{"at": 2, "set": {"d": new}}, {"at": 1, "set": {"d": 0.1}}],
+    }
+    found = quietly(policy, horizon=60).squeeze()
+    for name in ("invasion_rate", "measured_rate"):
+        assert found[name].item() == pytest.approx(rate, nan_ok=True)
+    assert found["theory"] == ("extinct" if rate < 0 else "unknown")

@@ -282,10 +282,10 @@ def test_counted_individuals_can_always_be_lost():
     )
     prediction = ecosweep.predict(logistic)
     assert (prediction.verdicts["X"], prediction.rate("X")) == (
-        "unknown",
+        "extinct",
         pytest.approx(1),
     )
-    assert "lost for good" in prediction.reasons["X"]
+    assert "a bounded count dies out in the end" in prediction.reasons["X"]
 
 
 def test_a_chain_whose_end_chance_decides_has_no_rate():

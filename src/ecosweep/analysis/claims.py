@@ -68,7 +68,7 @@ def try_claims(sweep: Sweep, theory: TheoryTable, paths: Reduced) -> Trials:
     for position, claim in enumerate(sweep.claims):
         quantities = Quantities(claim, sweep.points, theory, effort, known)
         result, *masks = _try(claim, judge, quantities)
-        edges += outlines(sweep, position, quantities, masks[0])
+        edges += outlines(sweep.on_its_grid, position, quantities, masks[0])
         results.append(result)
         bits |= np.array(masks, dtype=np.int64) << position
     return Trials(results, [_statement(claim) for claim in sweep.claims], edges, *bits)
@@ -124,11 +124,13 @@ def _try(
     by_theory = covered & finding.against_theory
     by_paths = covered & finding.against_paths & ~by_theory
     wrong = by_theory | by_paths
+    # The cells that `refine` adds crowd along boundaries, and so measure no area.
+    is_even = np.arange(len(true)) < len(judge.sweep.on_its_grid.design)
     result = replace(
         result,
         true=int(true.sum()),
-        share_of_true_region=round(float(covered[true].mean()), 4)
-        if true.any()
+        share_of_true_region=round(float(covered[true & is_even].mean()), 4)
+        if (true & is_even).any()
         else "",
         contradicted=int(wrong.sum()),
         contradicted_by_theory=int(by_theory.sum()),
@@ -140,11 +142,13 @@ def _try(
         )
         result = replace(result, status=CONTRADICTED, counterexample=example)
     elif (true & covered).any():
-        is_exact = _misses_nothing(true, covered, judge) and _is_tight(
+        is_exact = _misses_nothing(true, covered, is_even, judge) and _is_tight(
             claim, judge, quantities, covered
         )
         fails = finding.against_theory | finding.against_paths
-        at_best = SHARP if _is_resolved(claim, judge.sweep, covered, fails) else HOLDS
+        grid = judge.sweep.on_its_grid
+        is_resolved = _is_resolved(claim, grid, covered[is_even], fails[is_even])
+        at_best = SHARP if is_resolved else HOLDS
         result = replace(result, status=at_best if is_exact else CONSERVATIVE)
     elif covered.any():
         note = "Neither theory nor the paths decide it on any cell that it covers."
@@ -162,11 +166,12 @@ def _counterexample(wrong: Mask, finding: Finding, judge: Judge) -> str:
     return f"At {judge.sweep.design.describe(cell)}, {finding.evidence(cell)}."
 
 
-def _misses_nothing(true: Mask, covered: Mask, judge: Judge) -> bool:
+def _misses_nothing(true: Mask, covered: Mask, is_even: Mask, judge: Judge) -> bool:
     decided = (judge.theory.fates.verdicts != UNKNOWN).all(axis=1)
     missed = true & ~covered
     return bool(
-        not (missed & decided).any() and missed.sum() <= _EDGE_CELLS * true.sum()
+        not (missed & decided).any()
+        and missed[is_even].sum() <= _EDGE_CELLS * true[is_even].sum()
     )
 
 

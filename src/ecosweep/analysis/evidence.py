@@ -42,6 +42,8 @@ _STILL_BEING_LOST = 0.1
 _REFLECTED = 0.5
 """A random walk that is reflected at the top sinks too, but by under 0.4 of its own
 scatter as its time doubles."""
+_NO_LUCK = 30
+"""Where so many deaths are expected, none comes once in 1e13 paths."""
 _DEEP = -np.log(RARE)
 _BOTTOMLESS = 1e6
 """Logs are cut off here, so that their squares can be summed."""
@@ -143,6 +145,8 @@ class _Tests:
         self.rare_level = np.log(RARE * largest)
         self.was_common = self.midway > self.rare_level
         self.is_common = self.final > self.rare_level
+        self.is_at_rest = (self.final == self.midway) & (paths["late_trend"] == 0)
+        self.is_at_rest &= ~self.is_lost
         self.trend = self.late_trend()
         self.least_trend = _LEVEL + given.seasonal_trend
 
@@ -178,7 +182,7 @@ class _Tests:
             "sinks": self.sinks,
             "may_sink": self.may_sink,
             "falls": self.falls(),
-            "stays": (holds_out & ~slips) | anywhere(self.has_escaped),
+            "stays": (holds_out & ~slips) | anywhere(self.has_escaped) | self.is_safe(),
             "lingers": holds_out & slips & self.should_have_gone(),
             "has_rival": (measured.rival >= 0) & ~self.given.is_absorbing,
             "may_have_rival": measured.rival == RIVAL_IN_DOUBT,
@@ -235,6 +239,13 @@ class _Tests:
         )
         return falls_slowly & ~dwindles & ~self.another_is_on_its_way_back()
 
+    def is_safe(self) -> Mask:
+        """A count has stood still in some path for the whole second half, in which its
+        rate would have taken many individuals. So nothing leaves that state."""
+        losses = -2 * self.expected_trend[..., None] * self.paths["final"]
+        is_stuck = anywhere(self.is_at_rest & (losses > _NO_LUCK))
+        return is_stuck & self.measured.can_be_lost & ~self.measured.has_no_refuge
+
     def slips(self) -> Mask:
         """The paths in which it is still common show a clear fall."""
         while_common = _Mean.of(self.trend, self.was_common & self.is_common)
@@ -280,8 +291,7 @@ class _Tests:
         share = self.is_lost.sum(axis=-1) / self.is_known.sum(axis=-1)
         lately = _Mean.of(self.is_lost, self.has_escaped | (self.midway > -np.inf))
         # Paths that have come to rest, as when an allele is fixed, will not follow.
-        is_at_rest = (self.final == self.midway) & (self.paths["late_trend"] == 0)
-        all_move = ~anywhere(is_at_rest & ~self.is_lost)
+        all_move = ~anywhere(self.is_at_rest)
         goes_on = (share == 1) | ((lately.low > _STILL_BEING_LOST) & all_move)
         has_stopped = lately.high < _STILL_BEING_LOST
         return np.select(

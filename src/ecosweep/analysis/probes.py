@@ -115,6 +115,7 @@ class _Prober:
     def __init__(self, sweep: Sweep, points: Points, threads: int) -> None:
         self.sweep, self.threads, self.count = sweep, threads, len(points)
         self.structure = structure_of(sweep.system, points)
+        self.has_no_faces = bool(self.structure.tangled or self.structure.remembered)
         self.filled = self.structure.filled_under_no_threshold
         """A probe leaves out an inflow past a threshold, and keeps its source."""
         self.variables = len(self.structure.system.variables)
@@ -164,14 +165,14 @@ class _Prober:
         )
 
     def residents(self, excluded: Face) -> Face | None:
-        if self.structure.tangled:
+        if self.has_no_faces:
             return None
         face = richest_face_without(self.structure, excluded, self.filled)
         return None if face is None else without_the_starving(self.structure, face)
 
     def is_fed(self, group: Face) -> bool:
         has_no_rate = self.faces[group] is None or group <= self.structure.counters
-        return has_no_rate and not self.structure.tangled
+        return has_no_rate and not self.has_no_faces
 
     def is_closed(self, group: Face) -> bool:
         structure = self.structure

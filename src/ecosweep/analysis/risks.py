@@ -22,6 +22,7 @@ own width times the first, and by the second share of it."""
 
 def risk_times(sweep: Sweep, cells: int) -> Floats:
     """`cells` counts those of the whole sweep."""
+    cells = len(sweep.mesh.design) if sweep.mesh else cells
     intervals = risk_intervals(cells * len(sweep.system.species))
     return sweep.spec.horizon * np.arange(intervals + 1) / intervals
 

@@ -3,6 +3,7 @@ warning."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -15,7 +16,7 @@ from ecosweep.analysis.splitting import Split
 from ecosweep.analysis.statistics import Statistics
 from ecosweep.analysis.step_check import Rerun, compare
 from ecosweep.analysis.trajectories import BANDS, Trajectories
-from ecosweep.common.arrays import Array, Floats, Texts
+from ecosweep.common.arrays import Array, Floats, Ints, Texts
 from ecosweep.common.faults import attempted
 from ecosweep.model.boundary.conservation import kept_totals
 from ecosweep.model.boundary.invariant_planes import planes_of
@@ -135,7 +136,7 @@ def summarise(
         ),
         step_check=step_check,
         warnings=[
-            *sweep.warnings(),
+            *sweep.on_its_grid.warnings(),
             *_failures(sweep, paths.statistics),
             *step_warnings,
             *risk_warnings(sweep, paths.statistics, split, columns),
@@ -150,6 +151,23 @@ def summarise(
         sweep, species=sweep.species, time=risk_times(sweep, len(sweep.design))
     )
     return labels.assign(variables).assign_attrs(notes.as_attributes())
+
+
+def spread_over_the_mesh(summary: xr.Dataset, sweep: Sweep, cells: Ints) -> xr.Dataset:
+    """From a summary whose cases are these cells of the mesh. The others are blank:
+    NaN, empty text or zero, with no replicates."""
+    assert sweep.mesh is not None
+    finest = replace(sweep, design=sweep.mesh.design)
+    variables = {}
+    for name, each in summary.data_vars.items():
+        blank = {"f": np.nan, "U": "", "O": ""}.get(each.dtype.kind, 0)
+        values = np.full((len(finest.design), *each.shape[1:]), blank, each.dtype)
+        values[cells] = each.values
+        others = tuple(map(str, each.dims[1:]))
+        variables[name] = _variable(finest, values, others, each.attrs["long_name"])
+    labels = frame(finest, species=sweep.species, time=summary["time"].values)
+    refined = json.dumps(sweep.mesh.refined)
+    return labels.assign(variables).assign_attrs(summary.attrs, refined=refined)
 
 
 def _richness(verdicts: Texts) -> Floats:

@@ -87,11 +87,15 @@ def models(options: Namespace) -> None:
 def _further_work(sweep: "Sweep") -> Iterator[str]:
     from ecosweep.plan.cost import cost_of
 
+    if sweep.mesh:
+        shape = " × ".join(map(str, sweep.mesh.design.shape))
+        likely = len(sweep.design) * (1 + cost_of(sweep).added_share)
+        yield f"  refined: to {shape} cells, about {likely:,.0f} of them simulated"
     if sweep.spec.precision:
         yield (
             f"  precision: ±{sweep.spec.precision:g}, by up to "
             f"{sweep.most_replicates:,} replicates a cell and "
-            f"{duration(cost_of(sweep).refinement)} more of one core, if every "
+            f"{duration(cost_of(sweep).precision)} more of one core, if every "
             "probability is near a half"
         )
     if sweep.spec.smallest_risk:
@@ -149,7 +153,7 @@ def check(options: Namespace) -> None:
         )
     costs = [cost_of(sweep) for sweep in sweeps]
     seconds, cores = sum(cost.seconds for cost in costs), available_cores()
-    most = seconds + sum(cost.refinement + cost.splitting for cost in costs)
+    most = seconds + sum(cost.precision + cost.splitting for cost in costs)
 
     def span(start: float, share: float) -> str:
         return " to ".join(

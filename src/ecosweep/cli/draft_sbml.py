@@ -8,7 +8,7 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
-from ecosweep.common.errors import Place
+from ecosweep.common.errors import InputError, Place
 from ecosweep.model.spec.display import equations_in_print
 from ecosweep.model.spec.load import model_from
 from ecosweep.reading.sbml.translation import Translation, from_sbml
@@ -20,18 +20,19 @@ _LINE = 10**6
 def draft_from_sbml(text: str, path: Path) -> tuple[dict[str, str], list[str]]:
     """The text of each file, and the model as it was understood."""
     translation = from_sbml(text, Place(str(path)))
-    place = Place(f"{path}, as a model file")
-    model = model_from(translation.content, place, path.stem)
-    files = {
-        "model.yaml": _model(translation, path),
-        "sweep.yaml": _sweep(translation.content.get("parameters", {})),
+    parameters = translation.content.get("parameters", {})
+    rates = {
+        x: value for x, value in parameters.items() if x not in translation.volumes
     }
-    return files, [
-        "Read as:",
-        *(f"  {line}" for line in equations_in_print(model.spec, place)),
-        *(f"Warning: {remark}" for remark in translation.remarks),
-        "",
-    ]
+    files = {"model.yaml": _model(translation, path), "sweep.yaml": _sweep(rates)}
+    said = [f"Warning: {remark}" for remark in translation.remarks]
+    try:
+        spec = model_from(translation.content, Place("model.yaml"), path.stem).spec
+    except InputError as error:
+        # It is written all the same, so that there is a file to mend.
+        return files, [*said, f"This must be mended before it runs. {error}", ""]
+    lines = equations_in_print(spec, Place("model.yaml"))
+    return files, ["Read as:", *(f"  {line}" for line in lines), *said, ""]
 
 
 def _model(translation: Translation, path: Path) -> str:
@@ -47,8 +48,8 @@ def _model(translation: Translation, path: Path) -> str:
 
 
 def _sweep(parameters: dict[str, str]) -> str:
-    """Over the first two parameters that are rates or the like, from half to twice
-    their values."""
+    """Over two parameters, from half to twice their values. Whole numbers come last,
+    since they may be counts."""
     values = {name: _tidied(text) for name, text in parameters.items()}
     axes = [name for name, x in values.items() if not isinstance(x, str) and x > 0]
     grid = {

@@ -34,6 +34,7 @@ CLAIM_PARTS = 50
 SWEEPS = 1_000
 AXES = 8
 CELLS = 2_000_000
+HALVINGS = 16
 REPLICATES = 2_000_000
 PATHS = 10**10
 RISK_DECADES = 30
@@ -84,7 +85,8 @@ MEANINGS = {
     "CLAIM_PARTS": "Conditions, and names, in a claim",
     "SWEEPS": "Sweeps in a file",
     "AXES": "Axes",
-    "CELLS": "Cells in a sweep",
+    "CELLS": "Cells in a sweep, on its finest grid",
+    "HALVINGS": "Halvings by `refine`",
     "REPLICATES": "Replicates, also those that `precision` may need",
     "PATHS": "Paths in a sweep",
     "RISK_DECADES": "Powers of ten by which `smallest_risk` is under 1",

@@ -15,7 +15,7 @@ import numpy as np
 
 from ecosweep.common.arrays import Floats
 from ecosweep.common.hashing import GOLDEN, Words, mixed, unmixed, words_of
-from ecosweep.engine.runtime.random import FIRST_DRAW
+from ecosweep.engine.runtime.layout import FIRST_DRAW
 
 _SHALLOWEST = 6
 """Plain paths see a draw that comes once in 2^6 times often enough."""

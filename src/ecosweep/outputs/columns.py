@@ -2,7 +2,7 @@
 engine/records.py."""
 
 COLUMNS = {
-    "replicates": "paths simulated",
+    "replicates": "paths simulated; 0 in a cell of the cube that `refine` passed over",
     "failed": (
         "paths that exploded or ran out of steps; they count in no mean, and "
         "intervals cover both outcomes for them"

@@ -32,7 +32,7 @@ NEVER_APPLIES, CONTRADICTED, UNTESTED = "never applies", "contradicted", "untest
 def is_a_bounded_count(reasons: "Texts") -> "Mask":
     import numpy as np  # The command line starts without it.
 
-    distinct = [each for each in set(reasons.flat) if BOUNDED_COUNT in each]
+    distinct = [each for each in set(reasons.flat) if BOUNDED_COUNT in str(each)]
     return np.isin(reasons, distinct)
 
 

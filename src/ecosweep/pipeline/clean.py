@@ -20,7 +20,7 @@ def unused(workspace: Workspace, files: list[Path]) -> list[Path]:
         for file in [*files, *(folder / SWEEP_FILE for folder in folders)]
         for sweep in load_sweeps(file).sweeps
     ]
-    planned = (Tasks(sweep, workspace) for sweep in sweeps)
+    planned = [Tasks(sweep, workspace) for sweep in sweeps]
     used = {
         task.file
         for tasks in planned
@@ -29,8 +29,12 @@ def unused(workspace: Workspace, files: list[Path]) -> list[Path]:
     }
     if (last := workspace.schedule()) is not None:
         used |= {task.file for task in last.tasks.values()}
+    # Which cells `refine` adds is known only by running it, so all of theirs are kept.
+    refined = [tasks.keys for tasks in planned if tasks.sweep.mesh]
+    kept = {key for keys in refined for key in (keys.paths, keys.added_probes)}
+    shards = workspace.work.glob("shards/*/*.zip")
     stored = [
-        *workspace.work.glob("shards/*/*.zip"),
+        *(path for path in shards if path.parent.name not in kept),
         *workspace.work.glob("products/*.zip"),
     ]
     return sorted(

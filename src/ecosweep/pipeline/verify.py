@@ -16,6 +16,7 @@ from ecosweep.common.arrays import Array
 from ecosweep.common.errors import Place
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_from
+from ecosweep.plan.resolve import on_the_mesh
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.cubes import open_cube
 from ecosweep.store.manifest import MANIFEST, damage, is_ours, read_manifest
@@ -66,15 +67,16 @@ def _differences(folder: Path, count: int) -> Iterator[str]:
     sweep = sweep_from(
         stored.attrs["name"], json.loads(stored.attrs["settings"]) | model
     )
+    sweep = on_the_mesh(sweep) if sweep.mesh else sweep
     design, made_by = sweep.design, stored.attrs["ecosweep_version"]
     hint = (
         ""
         if made_by == __version__
         else f" (stored by ecosweep {made_by}; bits are promised within one version)"
     )
-    for cell in np.unique(
-        np.linspace(0, len(design) - 1, count).round().astype(int)
-    ).tolist():
+    simulated = np.flatnonzero(summary["replicates"].values[..., 0])
+    chosen = np.linspace(0, len(simulated) - 1, count).round().astype(int)
+    for cell in simulated[np.unique(chosen)].tolist():
         position = dict(
             zip(design.dimensions, np.unravel_index(cell, design.shape), strict=True)
         )

@@ -6,6 +6,7 @@ times the time of an operation. Everything else is a share of that, or a cost fo
 cell. The constants were measured on the machine of docs/performance.md.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,6 +42,11 @@ _MOST_SHORTENING = 200
 _STEPS_PER_EVENT = 3
 _PROBE_DOUBT = 2.5
 """What doubling adds to the probes of a map that a boundary crosses."""
+_DOUBT_AT_A_BOUNDARY = 3
+"""How many times more the probes take in the cells that `refine` adds."""
+_BOUNDARIES = 6
+"""Of outcome and of risk, that cross a map of two species. Where one crosses a square,
+splitting that adds about three cells."""
 _THEORY_SHARE, _THEORY_SECONDS_PER_CELL = 0.05, 2e-3
 _BOUNDARY_SECONDS = 60
 _EXACT_SECONDS_PER_CELL = {False: 1e-3, True: 3e-2}
@@ -66,11 +72,15 @@ class Cost:
     per_path: Floats
     """[cell]"""
     simulation: float
-    refinement: float
+    precision: float
     """What `precision` adds if every probability is a half. Most maps take a fifth of
     it."""
     splitting: float
     """If every species needs it in every cell, and one attempt does."""
+    added_share: float
+    """The cells that `refine` is likely to add, for each of the grid's own."""
+    added: float
+    """Their paths and probes."""
     exact: float
     theory: float
     boundaries: float
@@ -99,6 +109,7 @@ class Cost:
             + self.step_check
             + self.trajectories
         )
+        beside += self.added + self.added_share * (self.theory + self.exact)
         return self.simulation + beside + self.aggregation + self.merging + self.figures
 
 
@@ -108,7 +119,8 @@ def cost_of(sweep: Sweep) -> Cost:
     simulation = float(per_path @ sweep.replicates)
     checked_cells, checked_replicates = step_check_size(cells, sweep.spec.replicates)
     path_bytes = bytes_per_path(sweep.kernel)
-    record_bytes = (cells * sweep.most_replicates) * path_bytes
+    added_share = _added_share(sweep)
+    record_bytes = int(cells * (1 + added_share)) * sweep.most_replicates * path_bytes
     megabytes = cells * len(sweep.system.species) * _MEGABYTES_PER_ROW
     split_paths = (
         len(sweep.system.species)
@@ -123,12 +135,15 @@ def cost_of(sweep: Sweep) -> Cost:
     return Cost(
         per_path=per_path,
         simulation=simulation,
-        refinement=float(per_path @ (sweep.most_replicates - sweep.replicates))
+        precision=float(per_path @ (sweep.most_replicates - sweep.replicates))
         * bool(sweep.spec.precision),
         splitting=_SPLITTING_SLOWDOWN
         * split_paths
         * float(per_path.sum())
         * bool(sweep.spec.smallest_risk),
+        added_share=added_share,
+        added=added_share
+        * (simulation + _DOUBT_AT_A_BOUNDARY * _probe_seconds(sweep, per_path)),
         exact=cells
         * len({*sweep.system.lone_species, *free_counts(sweep.system)})
         * _EXACT_SECONDS_PER_CELL[sweep.system.seasonal],
@@ -152,6 +167,19 @@ def cost_of(sweep: Sweep) -> Cost:
         chunk_megabytes=_COPIES_OF_A_CHUNK * largest_chunk,
         merging_megabytes=megabytes + traced * _TRAJECTORY_MEGABYTES,
     )
+
+
+def _added_share(sweep: Sweep) -> float:
+    """Each halving doubles the cells along a boundary of a map. Along one axis it adds
+    a cell to each."""
+    if (mesh := sweep.mesh) is None:
+        return 0.0
+    across = math.prod(len(sweep.design.axes[name]) for name in mesh.refined)
+    if len(mesh.refined) == 1:
+        added = _BOUNDARIES * mesh.halvings
+    else:
+        added = _BOUNDARIES * 3 * math.sqrt(across) * (2**mesh.halvings - 1)
+    return min(added / across, len(mesh.design) / len(sweep.design) - 1)
 
 
 def _probe_seconds(sweep: Sweep, per_path: Floats) -> float:

@@ -26,7 +26,7 @@ def axes_of(
     axes = {}
     for (name, axis), size in zip(grid.items(), sizes, strict=True):
         axes[name] = (
-            np.array(axis) if isinstance(axis, list) else _values(axis, size)
+            np.array(axis) if isinstance(axis, list) else range_values(axis, size)
         ) + 0.0
         ordered = np.sort(axes[name])
         if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
@@ -59,7 +59,7 @@ def _size(axis: RangeSpec, place: Place) -> int:
     return axis.points
 
 
-def _values(axis: RangeSpec, size: int) -> Floats:
+def range_values(axis: RangeSpec, size: int) -> Floats:
     if axis.scale == "log":
         values = np.geomspace(axis.first, axis.last, size)
     else:
@@ -69,4 +69,9 @@ def _values(axis: RangeSpec, size: int) -> Floats:
         )
         values = np.append(axis.first + step * np.arange(size - 1), axis.last)
         values[1:-1][np.abs(values[1:-1]) < 1e-9 * abs(step)] = 0
+    return as_typed(values)
+
+
+def as_typed(values: Floats) -> Floats:
+    """To 12 digits, so that two grids which should share a value do."""
     return np.array([float(f"{value:.12g}") for value in values.tolist()])

@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ecosweep.common import limits
+from ecosweep.common.arrays import Ints
 from ecosweep.common.errors import Place, suggest
+from ecosweep.engine.kernel import Cells
 from ecosweep.engine.prepare import prepare
 from ecosweep.engine.records import RECORDS
+from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.spec.build import build_scenario, names_in
 from ecosweep.model.spec.load import Model
@@ -19,6 +22,7 @@ from ecosweep.outputs.columns import RESERVED
 from ecosweep.plan.cases import cases_of
 from ecosweep.plan.design import CASE, Design
 from ecosweep.plan.grid import axes_of
+from ecosweep.plan.mesh import mesh_of
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.sizes import check_size
 from ecosweep.plan.steps import largest_steps
@@ -71,19 +75,37 @@ def resolve(
         design_of(spec, model.spec, place) if design is None else design,
     )
     scenario = scenario_for(model, spec, place, design.names)
-    points = checked_points(scenario, design.values)
-    check_in_time(scenario, points, spec.horizon)
-    steps = largest_steps(
-        scenario.system, points, spec.dt, spec.tolerance, spec.horizon
-    )
-    cells = prepare(scenario.system, points, steps, spec.horizon)
-    replicates = np.full(len(design), spec.replicates)
-    sweep = Sweep(name, spec, model, place, scenario, design, replicates, points, cells)
+    prepared = _prepared(scenario, spec, design)
+    mesh = mesh_of(spec, place)
+    sweep = Sweep(name, spec, model, place, scenario, design, *prepared, mesh)
     _check_starts(sweep)
     if is_whole:
-        check_size(sweep)
+        check_size(on_the_mesh(sweep) if mesh else sweep)
         _ = sweep.claims, sweep.second_start
     return sweep
+
+
+def on_the_mesh(sweep: Sweep, cells: Ints | None = None) -> Sweep:
+    """The same sweep on its finest grid, or on these cells of that as its cases."""
+    assert sweep.mesh is not None
+    design = sweep.mesh.design if cells is None else sweep.mesh.design.of(cells)
+    replicates, points, prepared = _prepared(sweep.scenario, sweep.spec, design)
+    found = replace(
+        sweep, design=design, replicates=replicates, points=points, cells=prepared
+    )
+    _check_starts(found)
+    return found
+
+
+def _prepared(
+    scenario: Scenario, spec: SweepSpec, design: Design
+) -> tuple[Ints, Points, Cells]:
+    """With each cell's replicates."""
+    system, points = scenario.system, checked_points(scenario, design.values)
+    check_in_time(scenario, points, spec.horizon)
+    steps = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
+    cells = prepare(system, points, steps, spec.horizon)
+    return np.full(len(design), spec.replicates), points, cells
 
 
 def _check_names(

@@ -155,6 +155,9 @@ class SweepSpec(Section):
     grid: ByName[Axis] = Field(default_factory=dict, max_length=limits.AXES)
     """The axes, each a list or a range. An axis names a parameter, a variable (its
     initial value), or a new name that `parameters` or `initial` uses."""
+    refine: Integer | None = Field(None, ge=0, le=limits.HALVINGS)
+    """Halve the spacing of the grid's first two ranges so many times, but only where
+    neighbouring cells differ in outcome or risk."""
     cases: (
         Annotated[
             str,

@@ -31,6 +31,7 @@ from ecosweep.plan.cases import unused_numbers
 from ecosweep.plan.chunks import chunk_paths, chunk_shape
 from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.extras import DENSITY_PATHS
+from ecosweep.plan.mesh import Mesh
 from ecosweep.plan.precision import most_replicates
 from ecosweep.plan.schema import SweepSpec, TrajectorySpec
 from ecosweep.plan.starts import second_start
@@ -55,6 +56,15 @@ class Sweep:
     points: Points = field(repr=False)
     """A row for each cell, as has `cells`."""
     cells: Cells = field(repr=False)
+    mesh: Mesh | None = field(default=None, repr=False)
+    """With `refine`."""
+    coarse: "Sweep | None" = field(default=None, repr=False)
+    """In the sweep of all the cells that `refine` came to simulate: that of the grid
+    it started from, whose cells come first."""
+
+    @property
+    def on_its_grid(self) -> "Sweep":
+        return self.coarse or self
 
     @property
     def system(self) -> System:

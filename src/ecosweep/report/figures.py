@@ -28,6 +28,7 @@ from ecosweep.report.community import (
     share_lost,
 )
 from ecosweep.report.coverage import applying_claims, claims
+from ecosweep.report.filling import simulated_cells
 from ecosweep.report.invasion_graph import edges_of, invasion_graph
 from ecosweep.report.panels import Panel, panels_of
 from ecosweep.report.phases import phase_diagram
@@ -251,7 +252,8 @@ def _figures(
     yield "risk_over_time", partial(risk_over_time, panels)
     # Elsewhere it is 0 or 1, and says what the phase diagram does.
     is_the_answer = (summary["simulated"] == DEPENDS) | (summary["theory"] == DEPENDS)
-    if is_the_answer.any() or (summary["theory"] == UNKNOWN).mean() > 0.5:
+    theory = simulated_cells(summary)["theory"]
+    if is_the_answer.any() or (theory == UNKNOWN).mean() > 0.5:
         fitting = panels[: max(1, MOST_FACETS // len(panels[0].species))]
         yield "persistence_probability", partial(persistence_probability, fitting)
     if axes == 1 or (axes == 2 and can_compare(panels)):

@@ -77,7 +77,7 @@ def _as_maps(panels: list[Panel]) -> Figure:
 def _as_curves(panels: list[Panel]) -> Figure:
     figure, axes = panel_grid(panels[0].title, len(panels), height=2.4)
     legend: Legend = {}
-    for ax, panel in zip(axes, panels, strict=True):
+    for ax, panel in zip(axes, map(Panel.as_run, panels), strict=True):
         grid = panel.along_its_axis(ax)
         for species, name in enumerate(panel.species):
             times = panel[_MEAN_TIME][..., species]

@@ -15,6 +15,7 @@ from ecosweep.plan.extras import (
     PROBE_SHARE,
     SPLITTING_REPEATS,
 )
+from ecosweep.report.filling import simulated_cells
 from ecosweep.store.results import case_columns
 
 _HOW = {
@@ -74,9 +75,15 @@ def _design(summary: xr.Dataset) -> Iterator[str]:
         f"We simulated the {equations} with ecosweep "
         f"{summary.attrs['ecosweep_version']}{where}."
     )
-    paths = _span(
-        int(summary["replicates"].min()), int(summary["replicates"].max()), ","
-    )
+    run = simulated_cells(summary)
+    if halvings := settings.get("refine"):
+        yield (
+            f"Of these points, {run['steps'].size:,} were simulated: we began with a "
+            f"spacing {2**halvings} times as wide, and halved it wherever neighbouring "
+            "points differed in outcome, or lay on both sides of a risk of 5%, 50% or "
+            "95%. Maps are filled in from the simulated points."
+        )
+    paths = _span(int(run["replicates"].min()), int(run["replicates"].max()), ",")
     followed = (
         f"{paths} paths were followed to t = {settings['horizon']:g} (seed "
         f"{settings['seed']}"

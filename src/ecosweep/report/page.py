@@ -40,6 +40,7 @@ from ecosweep.reading.table_values import TableSpec
 from ecosweep.reading.text import typeset
 from ecosweep.report import mathml
 from ecosweep.report.cases import shares_in_words
+from ecosweep.report.filling import nearest, refined_axes, simulated_cells, was_run
 from ecosweep.report.formulas import as_image, formulas_on_a_page, stored_sheet
 from ecosweep.report.methods import methods_paragraph
 from ecosweep.report.outcomes import outcomes
@@ -122,7 +123,8 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         name: json.loads(summary.attrs[name])
         for name in ("model", "settings", "versions", "warnings")
     }
-    rows, axes = summary["theory"].size, axes_of(summary)
+    run = simulated_cells(summary)
+    rows, axes = run["theory"].size, axes_of(summary)
     wanted = [
         name
         for name in manifest.files
@@ -148,8 +150,8 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         key=lambda name: ("phase" not in name, "claims" in name, name),
     )
     uncovered = np.mean(
-        summary["claims_true"].values
-        & summary["claims_covering"].values
+        _evenly(summary)["claims_true"].values
+        & _evenly(summary)["claims_covering"].values
         & _about_survival(recorded.statements)
         == 0
     )
@@ -171,10 +173,10 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
             for name, text in starts.items()
             if name not in varied
         ],
-        "agreement": describe_agreement(count_agreement(*verdicts_in(summary))),
+        "agreement": describe_agreement(count_agreement(*verdicts_in(run))),
         "shares": list(shares_in_words(summary)) if case_columns(summary) else [],
         "reasons": _reasons(summary),
-        "bases": describe_bases(summary["theory_basis"].values)
+        "bases": describe_bases(run["theory_basis"].values)
         if "theory_basis" in summary
         else "",
         "uncovered": float(uncovered) if recorded.statements else 0.0,
@@ -190,8 +192,14 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
             "name": folder.name,
             "files": {name: _packed(content) for name, content in contents.items()},
         }
-        | (_explorer(summary, axes) if rows <= _MOST_ROWS else {}),
+        | (_explorer(summary, axes) if summary["theory"].size <= _MOST_ROWS else {}),
     }
+
+
+def _evenly(summary: xr.Dataset) -> xr.Dataset:
+    """The grid before `refine`."""
+    step = 2 ** json.loads(summary.attrs["settings"]).get("refine", 0)
+    return summary.isel(dict.fromkeys(refined_axes(summary), slice(None, None, step)))
 
 
 def _briefly(value: Any) -> str:
@@ -271,15 +279,25 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
         summary["species"].values.tolist(),
         json.loads(summary.attrs["model"])["state"],
     )
-    codes, kinds = outcomes(
-        species, summary["simulated"].values, summary["theory"].values
+    is_run, is_refined = (
+        was_run(summary).values,
+        [x in refined_axes(summary) for x in axes],
     )
+    source = () if is_run.all() else nearest(is_run, is_refined)
+    codes, kinds = outcomes(
+        species, summary["simulated"].values[source], summary["theory"].values[source]
+    )
+    row = (is_run.cumsum() - 1).reshape(is_run.shape)
     return {
+        # The cell of each of the table's rows, and the row that stands for each cell.
+        "cellsRun": np.flatnonzero(is_run).tolist() if source else None,
+        "rowOf": row[source].ravel().tolist() if source else None,
         "axes": [
             {
                 "name": axis,
                 "label": typeset(axis) + "(0)" * (axis in state),
                 "values": summary[axis].values.tolist(),
+                "refined": axis in refined_axes(summary),
                 "log": is_logarithmic(np.sort(summary[axis].values)),
             }
             for axis in axes

@@ -1,7 +1,7 @@
 """A summary cut into the planes that figures show."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -17,6 +17,7 @@ from ecosweep.common.arrays import Array, Floats, Ints
 from ecosweep.common.errors import shorten
 from ecosweep.outputs.notes import Notes
 from ecosweep.plan.spacing import is_logarithmic
+from ecosweep.report.filling import filled, refined_axes, was_run
 from ecosweep.report.style import Style, label, text
 from ecosweep.store.results import axes_of
 
@@ -35,6 +36,16 @@ class Panel:
     data: xr.Dataset
     plane: list[str]
     facets: list[str]
+    unfilled: xr.Dataset | None = None
+    """Where `refine` passed over some cells, and `data` has them filled in."""
+
+    def as_run(self) -> "Panel":
+        """For a figure that shows single cells. The others are left out, or blank."""
+        if (data := self.unfilled) is None:
+            return self
+        if len(self.plane) == 1:
+            data = data.isel({self.plane[0]: was_run(data).values})
+        return replace(self, data=data.sel(species=self.data["species"]))
 
     @cached_property
     def notes(self) -> Notes:
@@ -54,9 +65,13 @@ class Panel:
 
     @property
     def caption(self) -> str:
-        return ", ".join(
+        parts = [
             f"{self.label(axis)} = {float(self.data[axis]):.4g}" for axis in self.facets
-        )
+        ]
+        if self.unfilled is not None:
+            mask = was_run(self.unfilled)
+            parts.append(f"{int(mask.sum()):,} of {mask.size:,} cells simulated")
+        return ", ".join(parts)
 
     def describe(self, cell: int) -> str:
         """By its number in the plane."""
@@ -226,7 +241,9 @@ def panels_of(summary: xr.Dataset, most: int) -> list[Panel]:
     if "species" not in summary.dims:
         summary = summary.expand_dims("species", axis=-1)
     axes = axes_of(summary)
-    plane = [axis for axis in axes if summary.sizes[axis] > 1][:2]
+    varying = [axis for axis in axes if summary.sizes[axis] > 1]
+    first = sorted(varying, key=lambda axis: axis not in refined_axes(summary))[:2]
+    plane = [axis for axis in varying if axis in first]
     rest = [axis for axis in axes if axis not in plane]
     unsorted = [
         axis for axis in plane if not summary.indexes[axis].is_monotonic_increasing
@@ -238,7 +255,8 @@ def panels_of(summary: xr.Dataset, most: int) -> list[Panel]:
     chosen = evenly(len(choices), most)
     grid = json.loads(summary.attrs["settings"])["grid"]
     facets = [axis for axis in grid if axis in summary.coords and axis not in plane]
+    cuts = (summary.isel(dict(zip(rest, choices[k], strict=True))) for k in chosen)
     return [
-        Panel(summary.isel(dict(zip(rest, choices[index], strict=True))), plane, facets)
-        for index in chosen
+        Panel(filled(cut), plane, facets, None if was_run(cut).all() else cut)
+        for cut in cuts
     ]

@@ -32,6 +32,11 @@ def _swatch(colour: str) -> Patch:
     return Patch(facecolor=colour, edgecolor="#777777", linewidth=0.4)
 
 
+def _differs(panel: Panel) -> Mask:
+    """[..., species]: from theory, in a cell that was simulated."""
+    return disagree(*verdicts_in(panel.data)) & (panel["replicates"] > 0)
+
+
 def _by_chance(panel: Panel) -> Mask:
     """[..., species]: where chance decides, or where there is no rate and losses are
     still going on."""
@@ -85,7 +90,7 @@ def _over_two_axes(panels: list[Panel]) -> Figure:
             draw_theorems(panel, ax, legend, styles)
         mark(
             ax,
-            anywhere(disagree(*verdicts_in(panel.data))),
+            anywhere(_differs(panel)),
             "not as in theory",
             legend,
         )
@@ -142,7 +147,7 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
         ax.set_title(panel.caption)
         draw_theory(panel, ax, legend)
         ax.axhline(1, color="white", linewidth=2)
-        differs = np.atleast_1d(disagree(*verdicts_in(panel.data)).any(axis=-1))
+        differs = np.atleast_1d(_differs(panel).any(axis=-1))
         mark(
             ax,
             np.column_stack([np.zeros_like(differs), differs]),

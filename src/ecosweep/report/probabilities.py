@@ -110,7 +110,7 @@ def _as_maps(panels: list[Panel], shown: _Probability) -> Figure:
 def _as_curves(panels: list[Panel], shown: _Probability) -> Figure:
     figure, axes = panel_grid(panels[0].title, len(panels), height=2.3)
     legend: Legend = {}
-    for ax, panel in zip(axes, panels, strict=True):
+    for ax, panel in zip(axes, map(Panel.as_run, panels), strict=True):
         grid = panel.along_its_axis(ax)
         for species, name in enumerate(panel.species):
             middle, low, high = (

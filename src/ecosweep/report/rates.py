@@ -52,6 +52,7 @@ def _sharing(panels: list[Panel]) -> dict[int, str]:
 
 
 def invasion_rates(panels: list[Panel]) -> Figure:
+    panels = [panel.as_run() for panel in panels]
     return (
         _along_one_axis(panels)
         if len(panels[0].plane) == 1

@@ -125,7 +125,7 @@ def _contours(
 def _along_an_axis(panels: list[Panel]) -> Figure:
     figure, axes = panel_grid(panels[0].title, len(panels), height=2.4)
     floor, legend = _floor(panels), Legend()
-    for ax, panel in zip(axes, panels, strict=True):
+    for ax, panel in zip(axes, map(Panel.as_run, panels), strict=True):
         grid = panel.along_its_axis(ax) if panel.plane else np.zeros(1)
         for species, name in enumerate(panel.species):
             columns = ("extinction_probability", "ci_low", "ci_high", EXACT)
@@ -160,7 +160,7 @@ def _along_an_axis(panels: list[Panel]) -> Figure:
 def risk_over_time(panels: list[Panel]) -> Figure:
     """Of several cells, a few are drawn for each species, spread evenly over its
     risks."""
-    first = panels[0]
+    first = panels[0].as_run()
     names, time = first.species[:_MOST_SPECIES], first.data["time"].values
     figure, axes = panel_grid(first.title, len(names), height=2.2)
     legend = Legend()
@@ -172,10 +172,12 @@ def risk_over_time(panels: list[Panel]) -> Figure:
         exact = first[EXACT][..., species].ravel()
         was_split = first["probability_method"][..., species].ravel() == "splitting"
         # Cells are told apart by their whole curves, since many end at 0 or 1.
-        distinct = np.unique(np.nan_to_num(risk).sum(axis=1), return_index=True)[1]
+        cells = np.flatnonzero(first["replicates"][..., species])
+        areas = np.nan_to_num(risk[cells]).sum(axis=1)
+        distinct = cells[np.unique(areas, return_index=True)[1]]
         chosen = (
-            np.arange(len(risk))
-            if len(risk) <= _MOST_CURVES
+            cells
+            if len(cells) <= _MOST_CURVES
             else distinct[evenly(len(distinct), _MOST_CURVES)]
         )
         ends = risk[chosen, -1][risk[chosen, -1] > 0]

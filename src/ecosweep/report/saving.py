@@ -27,12 +27,15 @@ def _without_layout_tables() -> Iterator[None]:
 
     matplotlib has no setting for it, so they are dropped as fontTools opens the font.
     """
-    load_font = subset.load_font
+    if (load_font := getattr(subset, "load_font", None)) is None:
+        yield  # It only saves time.
+        return
 
     def load_bare_font(*arguments: Any, **options: Any) -> TTFont:
         font = load_font(*arguments, **options)
-        for table in filter(font.has_key, _LAYOUT_TABLES):
-            del font[table]
+        for table in _LAYOUT_TABLES if isinstance(font, TTFont) else ():
+            if table in font:
+                del font[table]
         return font
 
     subset.load_font = load_bare_font

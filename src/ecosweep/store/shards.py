@@ -30,6 +30,11 @@ class Shard:
         )
 
 
+def header_of(path: Path) -> Shard:
+    """Without its records."""
+    return load(path, Shard, only=["identities", "replicates"])
+
+
 def _keys(identities: Floats) -> Array:
     """Each row as one value, which can be sorted and searched for."""
     return (
@@ -53,7 +58,12 @@ class ShardIndex:
     """Some shards, as far as they bear on the first `replicates` of these cells."""
 
     def __init__(
-        self, paths: Iterable[Path], cells: Cells, replicates: int, horizon: float
+        self,
+        paths: Iterable[Path],
+        cells: Cells,
+        replicates: int,
+        horizon: float,
+        read_header: Callable[[Path], Shard] = header_of,
     ) -> None:
         self.horizon = horizon
         keys, self.first, self.distinct = np.unique(
@@ -62,7 +72,7 @@ class ShardIndex:
         self.holdings = []
         for path in paths:
             try:
-                header = load(path, Shard, only=["identities", "replicates"])
+                header = read_header(path)
             except DamagedError:
                 continue
             held = _keys(header.identities)

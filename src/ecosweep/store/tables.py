@@ -48,8 +48,7 @@ def rows_of(columns: Sequence[Array]) -> Iterator[Row]:
 def write_summary(path: Path, summary: "xr.Dataset", varied: Sequence[str]) -> None:
     """`varied` names the coordinates that tell the cells apart."""
     names, shape = [*varied, "species", *COLUMNS], summary["theory"].sizes
-    write_table(
-        path,
-        names,
-        rows_of([summary[name].variable.set_dims(shape).values for name in names]),
-    )
+    columns = [summary[name].variable.set_dims(shape).values for name in names]
+    if not (was_run := summary["replicates"].values > 0).all():
+        columns = [each[was_run] for each in columns]
+    write_table(path, names, rows_of(columns))

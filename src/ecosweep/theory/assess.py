@@ -50,7 +50,7 @@ def _assess_class(
     if not supports(STRUCTURE, system):
         return Assessment.unknown(system, len(points), causes.UNSUPPORTED)
     structure = structure_of(system, points)
-    if flags := _set_only_on_conditions(structure):
+    if flags := _set_only_on_conditions(structure) + structure.remembered:
         return Assessment.unknown(
             system, len(points), causes.REMEMBERS, structure.names(flags)
         )

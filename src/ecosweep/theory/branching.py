@@ -17,7 +17,7 @@ from sympy import Expr, Symbol
 from ecosweep.common.arrays import Floats, Mask
 from ecosweep.model.boundary.asymptotics import is_finite, limit
 from ecosweep.model.boundary.faces import Structure
-from ecosweep.model.boundary.mean_field import counted, mean_field
+from ecosweep.model.boundary.mean_field import counted, for_many, mean_field
 from ecosweep.model.boundary.zeros import Face, demographic_draws
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.events import GENERATION, JUMP
@@ -115,7 +115,7 @@ def _generating_functions(
         if sympy.Tuple(*changes.values()).has(*members):
             raise _NoBranchingError
         added = sympy.exp(_cumulant(sum(sympy.log(s[i]) * changes[i] for i in s)))
-        each_rate = of_each(system.events[place].frequency)
+        each_rate = of_each(for_many(system.events[place].frequency, members))
         for number, (own, rate) in enumerate(zip(s.values(), each_rate, strict=True)):
             weighted[number] += rate * own * added
             rates[number] += rate

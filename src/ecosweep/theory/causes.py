@@ -55,8 +55,8 @@ SAFE_ALONE = (
     "gone"
 )
 REMEMBERS = (
-    "an impulse on a condition sets something that nothing else changes, so the rates "
-    "hang on all that went before"
+    "an impulse sets something that nothing else changes, so the rates hang on all "
+    "that went before"
 )
 GROWS = "it grows without bound"
 GROWS_OR_IS_LOST = "it can be lost while it is small, and otherwise grows without bound"

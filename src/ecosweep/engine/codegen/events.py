@@ -23,7 +23,7 @@ from ecosweep.engine.codegen.printer import Printer
 from ecosweep.engine.codegen.rows import across, in_any
 from ecosweep.engine.codegen.thresholds import has_ended
 from ecosweep.engine.runtime import layout as at
-from ecosweep.engine.runtime.random import FIRST_DRAW, KIND, WAIT
+from ecosweep.engine.runtime.layout import FIRST_DRAW, KIND, WAIT
 from ecosweep.model.boundary.invariant_planes import is_remainder
 from ecosweep.model.sde.events import JUMP
 from ecosweep.model.sde.means import log_of

@@ -3,6 +3,7 @@ its time is spent in Python."""
 
 from typing import Any
 
+import numba
 from numba.core.compiler import Compiler
 
 _NEEDLESS = {
@@ -11,8 +12,10 @@ _NEEDLESS = {
     "make_function_op_code_to_jit_function",
     "with_lifting",
 }
-"""No name here changes its type, and there are no closures. A pass that numba renames
-is simply run."""
+"""No name here changes its type, and there are no closures."""
+LAST_TRIED = (0, 68)
+"""A later numba may have passes that rely on those, and so runs them all. That only
+takes longer."""
 
 
 class BriefCompiler(Compiler):
@@ -25,5 +28,9 @@ class BriefCompiler(Compiler):
         return [pipeline]
 
 
-BRIEFLY = {"pipeline_class": BriefCompiler, "no_rewrites": True}
+BRIEFLY = (
+    {"pipeline_class": BriefCompiler, "no_rewrites": True}
+    if numba.version_info.short <= LAST_TRIED
+    else {}
+)
 """Options of `njit` and `cfunc`."""

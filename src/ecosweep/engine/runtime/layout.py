@@ -69,6 +69,9 @@ LAST_TIMES = 6  # from here on, when each event at set times last happened
 
 WHEN = -1
 """In place of a variable, for the column of the past that holds the time of a leap."""
+WAIT, KIND, FIRST_DRAW = 1, 2, 3
+"""Places in an event's stream, counted from where the last event left it. Each draw has
+two."""
 
 
 @dataclass(frozen=True)

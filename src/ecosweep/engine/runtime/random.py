@@ -27,9 +27,6 @@ from ecosweep.engine.runtime.simd import (
 )
 
 STATE_WORDS = 4
-WAIT, KIND, FIRST_DRAW = 1, 2, 3
-"""Places in an event's stream, counted from where the last event left it. Each draw has
-two."""
 
 _ONE_BITS = 0x3FF0000000000000
 _NORMALS, _CROSSINGS, _CHOICES, _EVENTS, _FIRSTS = range(5)

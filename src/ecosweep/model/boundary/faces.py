@@ -25,7 +25,7 @@ from ecosweep.model.boundary.invariant_planes import (
     side,
     with_remainder,
 )
-from ecosweep.model.boundary.long_run import lasting
+from ecosweep.model.boundary.long_run import lasting, left_by_impulses
 from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.boundary.zeros import (
@@ -64,6 +64,11 @@ class Structure:
         difference."""
         self._keep_totals()
         self._keep_planes()
+        left = left_by_impulses(self.whole, self.signs)
+        self.remembered = [
+            self.whole.variables.index(x) for x in left if left[x] is None
+        ]
+        """Those that keep for good what passing impulses made of the path."""
         self.inflows = Inflows(self.system, self.system.mean_drift, self.signs)
         self._faces: dict[Face, Subsystem] = {}
         self.of_counts = self
@@ -360,7 +365,8 @@ def _never_negative(system: System, signs: Signs) -> set[int]:
             for each in [limit(trial.drift[index], x, signs), *landings]
         )
 
-    unlisted = set(system.environment) - set(system.regimes)
+    reset = map(system.variables.index, left_by_impulses(system, signs))
+    unlisted = set(system.environment) - {*system.regimes, *reset}
     assumed = {index for index in unlisted if alike(signs.points.start[:, index] >= 0)}
     while assumed:
         trial = _with_living(system, {*system.living, *assumed})

@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 
 from ecosweep.model.boundary.counts import counts_in
 from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.presence import without_tests_of_presence
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.zeros import Face, demographic_draws
 from ecosweep.model.sde.events import JUMP
@@ -29,6 +30,9 @@ def structure_of(
     """The one that invasion rates are taken from. Where it is that of the mean field,
     its `of_counts` is that of the system itself."""
     exact = Structure(system, points, also)
+    if counts := counted(exact):
+        system = without_tests_of_presence(system, counts, exact.signs)
+        exact = exact if system == exact.declared else Structure(system, points, also)
     if not (fragile := fragile_counts(exact)):
         return exact
     found = Structure(mean_field(system, fragile, exact.signs), points, also)
@@ -80,7 +84,7 @@ def mean_field(system: System, counts: Face, signs: Signs) -> System:
 
     def with_drift(equation: Equation) -> Equation:
         flows = (
-            _for_many(system.events[e].frequency, system.symbols(counts))
+            for_many(system.events[e].frequency, system.symbols(counts))
             * mean_over_draws(equation.changes[e], system.varying)
             for e in spread
         )
@@ -100,7 +104,7 @@ def _is_of_individuals(system: System, place: int, counts: Face) -> bool:
     )
 
 
-def _for_many(rate: Expr, counts: list[Symbol]) -> Expr:
+def for_many(rate: Expr, counts: list[Symbol]) -> Expr:
     """X(X - 1) pairs are X² where X is large, and like X² they are none for one
     alone."""
 

@@ -12,22 +12,29 @@ if TYPE_CHECKING:
     from ecosweep.analysis.step_check import Rerun
     from ecosweep.analysis.trajectories import Trajectories
     from ecosweep.outputs.notes import Boundary
+    from ecosweep.plan.sweep import Sweep
     from ecosweep.theory.passage.steady import Passage
     from ecosweep.theory.table import TheoryTable
 
 
 def theory(context: Context) -> "TheoryTable":
+    return theory_of(context, context.sweep(context.task.cells))
+
+
+def theory_of(context: Context, part: "Sweep") -> "TheoryTable":
     from ecosweep.theory.table import effort_for, tabulate
 
-    part = context.sweep(context.task.cells)
     effort = effort_for(len(context.design), context.threads)
     return tabulate(part.system, part.points, effort, context.faults.append)
 
 
 def exact(context: Context) -> "Passage":
+    return exact_of(context, context.sweep(context.task.cells))
+
+
+def exact_of(context: Context, part: "Sweep") -> "Passage":
     from ecosweep.theory.passage.steady import Passage, first_passage
 
-    part = context.sweep(context.task.cells)
     return context.attempted(
         "the exact probabilities",
         lambda: first_passage(
@@ -50,10 +57,13 @@ def boundaries(context: Context) -> "list[Boundary]":
 
 
 def probes(context: Context) -> "Measured":
+    return probes_of(context, context.sweep(context.task.cells))
+
+
+def probes_of(context: Context, part: "Sweep") -> "Measured":
     from ecosweep.analysis.member_probes import measure_members
     from ecosweep.analysis.probes import Measured, measure
 
-    part = context.sweep(context.task.cells)
     method = measure_members if part.is_kept_whole else measure
     return context.attempted(
         "the probes",

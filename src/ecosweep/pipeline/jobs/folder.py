@@ -3,7 +3,7 @@ figures."""
 
 import io
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +38,13 @@ def write_folder(
 ) -> None:
     """`chunks` are those of paths.zarr, which are in place already. summary.csv appears
     last."""
-    design, notes = sweep.design, Notes.of(summary.attrs)
+    design = sweep.mesh.design if sweep.mesh else sweep.design
+    notes = Notes.of(summary.attrs)
     (scratch := partial_name(folder)).mkdir(parents=True)
     (scratch / SWEEP_FILE).write_text(sweep_file_text(sweep), encoding="utf-8")
     variables = {} if sweep.kernel.is_plain else {"variable": sweep.variables}
     labels = frame(
-        sweep,
+        replace(sweep, design=design),
         replicate=np.arange(int(summary["replicates"].max())),
         species=sweep.species,
         **variables,
@@ -137,7 +138,8 @@ def _rates(sweep: Sweep, theory: TheoryTable) -> Iterator[Row]:
     if not theory.invasions:
         return
     names, rates = sweep.species, theory.rates
-    coordinates = [values[..., None] for values in sweep.design.columns.values()]
+    columns = sweep.design.values if sweep.mesh else sweep.design.columns
+    coordinates = [values[..., None] for values in columns.values()]
     species = np.array([names[each.species] for each in theory.invasions])
     residents = np.array(
         [

@@ -18,8 +18,17 @@ if TYPE_CHECKING:
     from ecosweep.pipeline.jobs.context import InFolder
     from ecosweep.pipeline.workspace import Schedule
 
-_SIMULATING = ("paths", "refined", "probes", "step_check", "trajectories", "splitting")
-_STORING = ("reduced", "splitting", "summary", "figures", "report")
+_OF_REFINE = ("tiles", "mesh", "added", "stored")
+_SIMULATING = (
+    "paths",
+    "precision",
+    "probes",
+    "step_check",
+    "trajectories",
+    "splitting",
+    *_OF_REFINE,
+)
+_STORING = ("reduced", "splitting", "summary", "figures", "report", *_OF_REFINE)
 _DRAWING = ("figures", "report")
 
 

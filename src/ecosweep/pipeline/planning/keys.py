@@ -24,6 +24,8 @@ class Keys:
     exact: str
     splitting: str
     probes: str
+    added_probes: str
+    """Leaves out the cells, as `paths` does."""
     step_check: str
     trajectories: str
     results: str
@@ -50,9 +52,9 @@ def keys_of(sweep: Sweep) -> Keys:
         sweep.system, sweep.stepping, sweep.spec.horizon, code_digest("engine")
     )
     theory = fingerprint(sweep.scenario.family, sweep.design, code_up_to("theory"))
-    probes = fingerprint(
+    any_probes = fingerprint(
         sweep.scenario.family,
-        sweep.design,
+        sweep.design.names,
         sweep.stepping,
         sweep.spec.dt,
         sweep.spec.horizon,
@@ -64,9 +66,14 @@ def keys_of(sweep: Sweep) -> Keys:
         theory=theory,
         exact=fingerprint(theory, sweep.thresholds, sweep.spec.horizon),
         splitting=fingerprint(
-            both, sweep.replicates, sweep.spec.precision, sweep.spec.smallest_risk
+            both,
+            sweep.replicates,
+            sweep.spec.precision,
+            sweep.spec.smallest_risk,
+            sweep.spec.refine,
         ),
-        probes=probes,
+        probes=fingerprint(any_probes, sweep.design),
+        added_probes=any_probes,
         step_check=fingerprint(both, sweep.replicates),
         trajectories=fingerprint(
             both,

@@ -53,6 +53,13 @@ def _between_jobs(
     )
 
 
+def _of_refine(
+    name: str, rule: str, meaning: str, is_in_memory: bool = True
+) -> Product:
+    file = f"{WORK}/staged/{{name}}.{name}.zip"
+    return Product(name, rule, meaning, file, name, f"refinement:{name}", is_in_memory)
+
+
 _TABLE = (
     Product(
         "paths",
@@ -64,13 +71,13 @@ _TABLE = (
         is_in_memory=False,
     ),
     Product(
-        "refined",
+        "precision",
         "reach_precision",
         "How many replicates some cells need for `precision`. It adds their shards, "
         "round by round.",
-        f"{WORK}/staged/{{name}}.refined.zip",
-        tasks="refined",
-        compute="refine:refined",
+        f"{WORK}/staged/{{name}}.precision.zip",
+        tasks="precision",
+        compute="precision:precision",
         is_in_memory=False,
     ),
     _between_jobs(
@@ -110,6 +117,26 @@ _TABLE = (
         f"{WORK}/products/splitting-{{name}}.zip",
         tasks="splitting",
         compute="aggregate:splitting",
+    ),
+    _of_refine(
+        "tiles",
+        "refine_tile",
+        "The cells that `refine` adds within one tile of the grid, with their shards.",
+        is_in_memory=False,
+    ),
+    _of_refine(
+        "mesh", "follow_boundaries", "Those on boundaries that lead out of a tile."
+    ),
+    _of_refine(
+        "added",
+        "assess_added_cells",
+        "Some added cells' theory, and their small risks.",
+    ),
+    _of_refine(
+        "stored",
+        "store_refined_paths",
+        "Some chunks of paths.zarr, on the finest grid.",
+        is_in_memory=False,
     ),
     Product(
         "summary",
@@ -170,6 +197,9 @@ class Task:
     threads: int = 1
     cells: range = range(0)
     """Those that it is about, if not all."""
+    share: tuple[int, int] = (0, 1)
+    """Where its cells are not known beforehand: which part of them it takes, and of how
+    many."""
 
     @property
     def id(self) -> str:

@@ -26,3 +26,6 @@ class SweepRecipe:
     """The sweep, with the keys of a file."""
     code: str
     """The digest of the package that planned it."""
+    paths: str
+    """The key of its shards, and then that of its added cells' probes."""
+    probes: str

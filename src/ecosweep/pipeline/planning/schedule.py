@@ -87,7 +87,13 @@ def write_plan(plan: Plan, workspace: Workspace) -> None:
         sweep, key = each.sweep, each.keys.results
         save(
             workspace.recipe(key),
-            SweepRecipe(sweep.name, sweep.as_written(), code_digest(".")),
+            SweepRecipe(
+                sweep.name,
+                sweep.as_written(),
+                code_digest("."),
+                each.keys.paths,
+                each.keys.added_probes,
+            ),
         )
         for task, batch in each.batches.items():
             cells = sweep.cells[batch.cells]

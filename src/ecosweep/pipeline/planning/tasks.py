@@ -35,6 +35,10 @@ their residents."""
 _LIKELY_ONE_IN = 4
 """Work that depends on results is costed at its most, and a cell is likely to take this
 much less."""
+_JOBS_IN_A_TILE, _MOST_TILES = 2, 128
+"""A tile stores its work round by round, so it may take longer than other jobs. The
+cells on its edges are simulated twice, and it looks into every shard, so tiles are
+few."""
 _MOST_THREADS, _SPLITTING_MEGABYTES = 8, 1500
 _CHUNKS_AT_ONCE, _CHUNK_THREADS, _FIGURE_THREADS = 4, 2, 4
 
@@ -181,11 +185,11 @@ class Tasks:
                 if len(cells)
             )
 
-    def refined(self) -> Iterator[Task]:
-        if self.cost.refinement:
-            parts = math.ceil(self.cost.refinement / self.seconds / _LIKELY_ONE_IN)
+    def precision(self) -> Iterator[Task]:
+        if self.cost.precision:
+            parts = math.ceil(self.cost.precision / self.seconds / _LIKELY_ONE_IN)
             tasks = list(
-                self._parts("refined", self.keys.results, self.cost.refinement, parts)
+                self._parts("precision", self.keys.results, self.cost.precision, parts)
             )
             for task, shards in zip(
                 tasks, self._shards_of([task.cells for task in tasks]), strict=True
@@ -261,24 +265,20 @@ class Tasks:
                 self._ids("theory"),
             )
 
-    def reduced(self) -> Iterator[Task]:
-        shape = self.sweep.design.shape
-        chunks = [
-            chunk.cells for chunk in chunks_of(shape, self.sweep.chunk_shape(shape))
-        ]
+    def _groups_of_chunks(self, shape: tuple[int, ...]) -> list[tuple[range, int]]:
+        """Of paths.zarr: the cells of each group, and how many chunks it has."""
+        chunks = [x.cells for x in chunks_of(shape, self.sweep.chunk_shape(shape))]
         at_once = max(_CHUNKS_AT_ONCE, math.ceil(len(chunks) / MOST_JOBS))
-        groups = [
-            chunks[first : first + at_once] for first in range(0, len(chunks), at_once)
-        ]
-        parts = [range(group[0].start, group[-1].stop) for group in groups]
-        for group, cells, shards in zip(
-            groups, parts, self._shards_of(parts), strict=True
-        ):
-            name, threads = (
-                f"{self.keys.results}-{cells.start}-{cells.stop}",
-                min(len(group), _CHUNK_THREADS),
-            )
-            needs = shards + self._ids("refined", "probes", cells=cells)
+        groups = (chunks[k : k + at_once] for k in range(0, len(chunks), at_once))
+        return [(range(each[0].start, each[-1].stop), len(each)) for each in groups]
+
+    def reduced(self) -> Iterator[Task]:
+        groups = self._groups_of_chunks(self.sweep.design.shape)
+        of_groups = self._shards_of([cells for cells, _ in groups])
+        for (cells, chunks), shards in zip(groups, of_groups, strict=True):
+            name = f"{self.keys.results}-{cells.start}-{cells.stop}"
+            threads = min(chunks, _CHUNK_THREADS)
+            needs = shards + self._ids("precision", "probes", cells=cells)
             seconds = 1 + self.cost.aggregation * len(cells) / self.count
             yield Task(
                 "reduced",
@@ -312,6 +312,61 @@ class Tasks:
                     found[number].append(shard.id)
         return found
 
+    def _shares(
+        self, product: str, count: int, of: int, seconds: float, needs: list[str]
+    ) -> Iterator[Task]:
+        """`count` tasks, which take so many seconds together."""
+        for number in range(count):
+            task = self._task(
+                product,
+                f"{self.keys.results}-{number}-{of}",
+                1 + seconds / count,
+                needs,
+                self.cost.chunk_megabytes + self.cost.megabytes,
+            )
+            yield replace(task, share=(number, of))
+
+    def tiles(self) -> Iterator[Task]:
+        if mesh := self.sweep.mesh:
+            seconds = self.cost.added + self.cost.added_share * self.cost.precision
+            most = math.ceil(min(seconds / self.seconds / _JOBS_IN_A_TILE, _MOST_TILES))
+            # Boundaries crowd into few tiles.
+            yield from self._shares(
+                "tiles",
+                len(mesh.tiles(most)),
+                most,
+                _LIKELY_ONE_IN * seconds,
+                self._ids("reduced"),
+            )
+
+    def mesh(self) -> Iterator[Task]:
+        if self.sweep.mesh:
+            needs, seconds = (
+                self._ids("reduced", "tiles"),
+                self.cost.added / _LIKELY_ONE_IN,
+            )
+            for task in self._shares("mesh", 1, 1, seconds, needs):
+                yield replace(task, threads=_MOST_THREADS)
+
+    def added(self) -> Iterator[Task]:
+        if self.sweep.mesh:
+            cost = self.cost
+            seconds = cost.added_share * (cost.theory + cost.exact + cost.splitting)
+            parts = math.ceil(min(seconds / JOB_SECONDS / _LIKELY_ONE_IN, _MOST_TILES))
+            yield from self._shares("added", parts, parts, seconds, self._ids("mesh"))
+
+    def stored(self) -> Iterator[Task]:
+        if mesh := self.sweep.mesh:
+            for cells, chunks in self._groups_of_chunks(mesh.design.shape):
+                task = self._task(
+                    "stored",
+                    f"{self.keys.results}-{cells.start}-{cells.stop}",
+                    chunks,
+                    self._ids("mesh"),
+                    self.cost.chunk_megabytes + self.cost.megabytes,
+                )
+                yield replace(task, cells=cells)
+
     def summary(self) -> Iterator[Task]:
         needs = self._ids(
             "reduced",
@@ -321,6 +376,9 @@ class Tasks:
             "boundaries",
             "step_check",
             "trajectories",
+            "mesh",
+            "added",
+            "stored",
         )
         yield self._task(
             "summary",

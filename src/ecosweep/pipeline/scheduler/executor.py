@@ -4,6 +4,7 @@ As of plugin 2.8, it waits without end for a job that was preempted, that Slurm 
 forgotten, or that can never start, and it counts a full queue as a failed job.
 """
 
+import inspect
 import os
 import re
 import signal
@@ -22,12 +23,21 @@ from ecosweep.pipeline.scheduler.slurm import (
     ENDINGS,
     FULL_QUEUE,
     NEVER_STARTS,
-    ask,
+    Queue,
+    Queued,
     ending_in,
 )
 from ecosweep.pipeline.workspace import Workspace
 
 _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 2, 30
+_LEANED_ON = (
+    "def _report_job_error_threadsafe(self, job_info: SubmittedJobInfo, msg: str)",
+    "def __post_init__(self, test_mode: bool = False)",
+    "self._submitted_job_clusters = ",
+    "self._job_submission_executor = ",
+    "self.run_uuid = ",
+    '"slurm_logfile"',
+)
 _MISSES = 3
 """A job is forgotten once it is missing from this many answers, which gives its file
 time to show up here."""
@@ -43,6 +53,10 @@ class PatientExecutor(Executor):
         self.misses: dict[str, int] = {}
         self.said: set[str] = set()
         super().__post_init__(test_mode)
+
+    @property
+    def queue(self) -> Queue:
+        return Queue(self.run_uuid, set(self._submitted_job_clusters))
 
     def say(self, notice: str) -> None:
         if notice not in self.said:
@@ -85,36 +99,15 @@ class PatientExecutor(Executor):
                 self.workflow.executor_settings.init_seconds_before_status_checks
             )
             return
-        clusters = (
-            [f"--clusters={','.join(self._submitted_job_clusters)}"]
-            if self._submitted_job_clusters
-            else []
-        )
-        query = (
-            "squeue",
-            "--noheader",
-            "--array",
-            "--states=all",
-            f"--name={self.run_uuid}",
-            "--format=%i|%T|%r",
-        )
-        answer = ask(*query, *clusters)
-        if answer is None:
+        if (queued := self.queue.jobs()) is None:
             self.say("Slurm does not answer. The run goes on once it does.")
-        rows = (
-            line.split("|", 2)
-            for line in (answer or "").splitlines()
-            if line.count("|") >= 2
-        )
-        states = {number: (state, reason) for number, state, reason in rows}
         for job in active_jobs:
-            if answer is None or self._goes_on(
-                job, *states.get(job.external_jobid, ("", ""))
+            if queued is None or self._goes_on(
+                job, queued.get(job.external_jobid, Queued())
             ):
                 yield job
-        is_busy = len(states) > sum(
-            state in ("PENDING", "RUNNING") for state, _ in states.values()
-        )
+        states = {each.state for each in (queued or {}).values()}
+        is_busy = bool(states - {"PENDING", "RUNNING"})
         first = self.workflow.executor_settings.init_seconds_before_status_checks
         later = min(
             self.next_seconds_between_status_checks + 1,
@@ -122,8 +115,9 @@ class PatientExecutor(Executor):
         )
         self.next_seconds_between_status_checks = first if is_busy else later
 
-    def _goes_on(self, job: SubmittedJobInfo, state: str, reason: str) -> bool:
+    def _goes_on(self, job: SubmittedJobInfo, queued: Queued) -> bool:
         """Reports a job that is over."""
+        state, reason = queued.state, queued.reason
         if not state:
             if all(Path(path).exists() for path in job.job.output):
                 state = "COMPLETED"
@@ -142,8 +136,8 @@ class PatientExecutor(Executor):
                     state if state != "FAILED" else ending_in(_slurm_log(job)) or state
                 ],
             )
-        elif state == "PENDING" and NEVER_STARTS.fullmatch(reason):
-            ask("scancel", job.external_jobid)
+        elif queued.never_starts:
+            self.queue.cancel(job.external_jobid)
             self._fail(
                 job,
                 f"it can never start ({reason}). Choose another partition, or lower "
@@ -183,8 +177,7 @@ class PatientExecutor(Executor):
         """Also those that were being submitted or checked just then."""
         self.ending.set()
         self._job_submission_executor.shutdown(wait=True, cancel_futures=True)
-        ask("scancel", f"--name={self.run_uuid}")
-        super().cancel_jobs(active_jobs)
+        self.queue.cancel()
 
     def shutdown(self) -> None:
         self.ending.set()
@@ -205,11 +198,26 @@ def _append_to_log(job: SubmittedJobInfo, text: str) -> None:
                 print(text, file=stream)
 
 
+def fits(plugin: type) -> bool:
+    """Whether it still has the insides that `PatientExecutor` leans on."""
+    try:
+        source = inspect.getsource(plugin)
+    except (OSError, TypeError):
+        return False
+    return all(each in source for each in _LEANED_ON)
+
+
 def install(workspace: Workspace) -> None:
     """For the run that is about to begin. A lost terminal then counts as Ctrl-C, unless
     `nohup` was used."""
     PatientExecutor.workspace = workspace
-    ExecutorPluginRegistry().get_plugin("slurm").executor = PatientExecutor
+    if fits(Executor):
+        ExecutorPluginRegistry().get_plugin("slurm").executor = PatientExecutor
+    else:
+        workspace.notify(
+            "This version of Snakemake's Slurm plugin is used as it is. It may wait "
+            "for ever on a job that was preempted; if so, run the command again."
+        )
     if (
         threading.current_thread() is threading.main_thread()
         and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL

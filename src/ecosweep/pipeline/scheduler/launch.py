@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, chdir, contextmanager, suppress
+from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -163,15 +164,22 @@ def causes_of_failure(session: Session, log: Path) -> list[str]:
                 f"A job of {PRODUCTS[task.product].rule} failed (log: {path}):",
             )
     if not causes and log.is_file():
-        lines = log.read_text(errors="replace").strip().splitlines()
-        telling = [
-            line
-            for line in lines
-            if re.search(r"(?i)error|signal|killed|exit code", line)
-        ]
-        causes["\n".join(line[:400] for line in (telling or lines)[-8:])] = (
-            f"Snakemake stopped (log: {log}):"
-        )
+        cause = _snakemakes_cause(log.read_text(errors="replace"))
+        causes[cause] = f"Snakemake stopped (log: {log}):"
     if shutil.disk_usage(session.workspace.work).free < 2**20:
         causes[f"{session.workspace.results} has no space left."] = "The disk is full:"
     return [f"{heading}\n{cause}" for cause, heading in list(causes.items())[-3:]]
+
+
+def _snakemakes_cause(log: str) -> str:
+    """Each line that tells of trouble. One that ends in a colon, as `WorkflowError:`
+    does, has its cause in the next."""
+    lines, telling = log.strip().splitlines(), list[str]()
+    for before, line in pairwise(["", *lines]):
+        is_announced = before in telling[-1:] and before.rstrip().endswith(":")
+        if is_announced or re.search(
+            r"(?i)error|exception|signal|killed|exit code", line
+        ):
+            telling.append(line)
+    distinct = list(dict.fromkeys(telling))
+    return "\n".join(line[:600] for line in distinct[:10] or lines[-8:])

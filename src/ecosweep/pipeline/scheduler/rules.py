@@ -6,15 +6,15 @@ import math
 import os
 import re
 import sys
-import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ecosweep.common.errors import InputError, ResultsError
-from ecosweep.common.files import PACKAGE, WORKFLOW, digest, write_text
+from ecosweep.common.files import PACKAGE, WORKFLOW
 from ecosweep.pipeline.jobs import workers
-from ecosweep.pipeline.planning.products import PRODUCTS, WORK, Product, Task
+from ecosweep.pipeline.planning.products import WORK, Product, Task
+from ecosweep.pipeline.scheduler.dates import set_dates
 from ecosweep.pipeline.scheduler.invocation import (
     NO_LIMIT_ON_JOBS,
     Invocation,
@@ -55,6 +55,7 @@ class Jobs:
             for each in workflow.deployment_settings.deployment_method
         )
         self.is_main = workflow.is_main_process
+        self.stamps: dict[str, str] = {}
         _lift_idle_limit(workflow)
         if not self.is_main:
             schedule = workspace.schedule()
@@ -65,7 +66,7 @@ class Jobs:
             OPEN[workspace.results] = _open(workflow, config)
         session, invocation = OPEN[workspace.results]
         self.schedule = session.schedule
-        self._mark_what_is_due()
+        self.stamps = set_dates(self.schedule, self.path, invocation.only_looks)
         if not invocation.only_looks:
             forget_dead_runs(
                 self.path(f"{WORK}/"),
@@ -101,41 +102,16 @@ class Jobs:
     def _task(self, product: Product, wildcards: Wildcards) -> Task:
         return self.schedule.tasks[f"{product.name}/{wildcards.get('name', 'all')}"]
 
-    def _stamp(self, task: Task) -> Path:
-        return Path(".snakemake", "ecosweep", f"{digest(self.results, task.id)}.wanted")
-
-    def _mark_what_is_due(self) -> None:
-        """A published file keeps its name when the sweep changes, so it has an input
-        that is newer just then."""
-        for task in (
-            task
-            for task in self.schedule.tasks.values()
-            if PRODUCTS[task.product].is_published
-        ):
-            stamp, output = self._stamp(task), Path(self.path(task.file))
-            if task.id in self.schedule.due or not stamp.exists():
-                write_text(
-                    stamp, f"{task.file} was last found out of date at {time.time()}\n"
-                )
-            moment = (
-                max(time.time(), output.stat().st_mtime + 1)
-                if output.exists()
-                else time.time()
-            )
-            os.utime(
-                stamp,
-                (moment, moment)
-                if task.id in self.schedule.due and output.exists()
-                else (1, 1),
-            )
-
     def inputs(self, product: Product) -> Callable[[Wildcards], list[str]]:
+        """A file is named by what it was made from, so its age never matters."""
+        from snakemake.io import ancient
+
         def files(wildcards: Wildcards) -> list[str]:
             task = self._task(product, wildcards)
             needs = [self.path(self.schedule.tasks[need].file) for need in task.needs]
-            return needs + [str(self._stamp(task))] * (
-                product.is_published and self.is_main
-            )
+            # Snakemake would overlook a stamp beside ancient inputs that are remade.
+            stamp = self.stamps.get(task.id)
+            return [*needs, stamp] if stamp else list(map(ancient, needs))
 
         return files
 

@@ -1,8 +1,10 @@
 """What Slurm allows, and what its words mean."""
 
 import math
+import os
 import re
 import subprocess
+from collections.abc import Collection
 from dataclasses import dataclass
 
 _PATIENCE_SECONDS = 60
@@ -31,7 +33,7 @@ _LAST_WORDS = {
     "CANCELLED AT": "CANCELLED",
 }
 NEVER_STARTS = re.compile(
-    r"Partition(Config|NodeLimit|TimeLimit)|BadConstraints|Invalid\w+|\w+PerJob(Limit)?|MaxMemPerLimit"
+    r"Partition(Config|TimeLimit)|BadConstraints|Invalid\w+|\w+PerJob(Limit)?|MaxMemPerLimit"
 )
 """Reasons for pending that no wait can remove."""
 FULL_QUEUE = re.compile(
@@ -73,24 +75,82 @@ class Limits:
 
 
 def ask(*command: str) -> str | None:
-    """None if Slurm does not answer."""
+    """None if Slurm does not answer. The user's defaults for these commands, such as
+    SQUEUE_PARTITION, would narrow the answer."""
+    own = ("SQUEUE_", "SINFO_", "SCANCEL_", "SCONTROL_")
     try:
         return subprocess.run(
             command,
             capture_output=True,
             text=True,
             check=True,
+            env={key: x for key, x in os.environ.items() if not key.startswith(own)},
             timeout=_PATIENCE_SECONDS,
         ).stdout
     except (OSError, subprocess.SubprocessError):
         return None
 
 
+@dataclass(frozen=True)
+class Queued:
+    state: str = ""
+    reason: str = ""
+    partition: str = ""
+
+    @property
+    def never_starts(self) -> bool:
+        if self.state == "PENDING" and self.reason == "PartitionNodeLimit":
+            # Slurm also says this while nodes are down or drained. A job has one node.
+            own = self.partition.split(",")
+            rules = [x for x in _partitions() if x.get("PartitionName") in own]
+            return bool(rules) and all(
+                x.get("MinNodes") not in ("0", "1") or x.get("MaxNodes") == "0"
+                for x in rules
+            )
+        return self.state == "PENDING" and bool(NEVER_STARTS.fullmatch(self.reason))
+
+
+@dataclass(frozen=True)
+class Queue:
+    """The jobs of one run, which all have its name."""
+
+    name: str
+    clusters: Collection[str]
+    """Empty for the local one."""
+
+    def jobs(self) -> dict[str, Queued] | None:
+        """By their ids. Without `--all`, those in hidden partitions are left out."""
+        answer = ask(
+            "squeue",
+            "--all",
+            "--noheader",
+            "--array",
+            "--states=all",
+            f"--name={self.name}",
+            "--format=%i|%T|%r|%P",
+            *[f"--clusters={','.join(sorted(self.clusters))}"] * bool(self.clusters),
+        )
+        if answer is None:
+            return None
+        rows = (line.split("|") for line in answer.splitlines())
+        return {row[0]: Queued(*row[1:]) for row in rows if len(row) == 4}
+
+    def cancel(self, *ids: str) -> None:
+        """These, or all. scancel speaks to one cluster at a time, and the name keeps it
+        from another job that has the same id there."""
+        for where in [[f"--clusters={x}"] for x in sorted(self.clusters)] or [[]]:
+            ask("scancel", *where, f"--name={self.name}", *ids)
+
+
+def _partitions() -> list[dict[str, str]]:
+    answer = ask("scontrol", "--all", "--oneliner", "show", "partition") or ""
+    return [dict(re.findall(r"(\w+)=(\S+)", line)) for line in answer.splitlines()]
+
+
 def limits_of(partition: str | None) -> Limits:
     """By default, of the cluster's default partition. Of several, the most that any
     allows."""
-    lines = (ask("scontrol", "--oneliner", "show", "partition") or "").splitlines()
-    partitions = [dict(re.findall(r"(\w+)=(\S+)", line)) for line in lines]
+    partitions = _partitions()
     names = (
         partition.split(",")
         if partition
@@ -104,7 +164,16 @@ def limits_of(partition: str | None) -> Limits:
         return Limits()
     nodes = re.findall(
         r"(\d+) (\d+)",
-        ask("sinfo", "--noheader", "--exact", "-p", ",".join(names), "-o", "%m %c")
+        ask(
+            "sinfo",
+            "--all",
+            "--noheader",
+            "--exact",
+            "-p",
+            ",".join(names),
+            "-o",
+            "%m %c",
+        )
         or "",
     )
     allowed = max(

@@ -26,6 +26,8 @@ class Translation:
     content: dict[str, Any]
     labels: list[str]
     """SBML's name for each of the reactions."""
+    volumes: list[str]
+    """The parameters that are sizes of compartments."""
     remarks: list[str]
     """What was assumed, for the user to check."""
 
@@ -68,6 +70,7 @@ def from_sbml(text: str, place: Place) -> Translation:
         )
     elif reactions:
         quantities.remarks += _about_units(model)
+        _round_the_counts(impulses, quantities)
     populations = [names[each] for each in moving if each in quantities.species]
     content = {
         "title": model.getName() or model.getId(),
@@ -85,6 +88,7 @@ def from_sbml(text: str, place: Place) -> Translation:
     return Translation(
         {key: value for key, value in content.items() if value},
         [each.label for each in reactions],
+        [names[each] for each in quantities.compartments],
         list(dict.fromkeys(quantities.remarks)),
     )
 
@@ -156,10 +160,25 @@ def _obstacle(
         if (start := values.of(state[name])) is None or start % 1 == 0:
             continue
         if not abs(start - round(start)) <= _ROUNDING * start:
-            return f"'{name}' starts at {start:g}, which is no whole number"
+            return f"'{name}' starts at {start:.12g}, which is no whole number"
         rounded[name] = f"floor({state[name]} + 1/2)"
     state |= rounded
     return ""
+
+
+def _round_the_counts(impulses: list[dict[str, Any]], quantities: Quantities) -> None:
+    """Where an event gives one anything but a sum of counts and whole numbers."""
+    counts = {
+        quantities.names[x] for x in filter(quantities.reacts, quantities.species)
+    }
+    for new_values in (each["set"] for each in impulses):
+        for name in (each for each in new_values if each in counts):
+            words = set(re.findall(r"[^-+*() ]+", new_values[name])) - counts
+            if not all(word.isdecimal() for word in words):
+                new_values[name] = f"floor({new_values[name]} + 1/2)"
+                quantities.remarks.append(
+                    f"What an event gives '{name}' is rounded to a whole number."
+                )
 
 
 def _about_units(model: Element) -> list[str]:

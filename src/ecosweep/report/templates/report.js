@@ -54,7 +54,9 @@ class Explorer {
       axis.at = 0;
       return stride * axis.values.length;
     }, 1);
-    this.plane = this.axes.filter((axis) => axis.values.length > 1).slice(0, 2);
+    const varying = this.axes.filter((axis) => axis.values.length > 1);
+    const first = [...varying].sort((a, b) => b.refined - a.refined).slice(0, 2);
+    this.plane = varying.filter((axis) => first.includes(axis));
     this.rest = this.axes.filter((axis) => !this.plane.includes(axis));
     this.plot.classList.add(["single", "flat", "map"][this.plane.length]);
     this.layers = this.listLayers();
@@ -90,7 +92,7 @@ class Explorer {
   }
 
   row(cell, species) {
-    const values = fields(this.lines[cell * this.species.length + species]);
+    const values = fields(this.lines[(this.rowOf?.[cell] ?? cell) * this.species.length + species]);
     return (name) => values[this.header.lastIndexOf(name)];
   }
 
@@ -221,7 +223,11 @@ class Explorer {
     const table = element("table", element("thead", line("", "th", this.species)), element("tbody", ...body));
     const ofTheCase = this.header.slice(0, this.header.indexOf("species")).filter((name) => !this.axes.some((axis) => axis.name === name));
     const onAxes = this.axes.map((axis) => `${axis.label} = ${digits(axis.sorted[axis.at], 6)}`);
-    const where = [...onAxes, ...ofTheCase.map((name) => `${name} = ${rows[0](name)}`)].join(", ");
+    let where = [...onAxes, ...ofTheCase.map((name) => `${name} = ${rows[0](name)}`)].join(", ");
+    if (this.rowOf && this.cellsRun[this.rowOf[this.cell()]] !== this.cell()) {
+      const nearest = this.axes.map((axis) => `${axis.label} = ${shown(rows[0], axis.name, 6)}`);
+      where += ` was not simulated. The nearest cell that was is at ${nearest.join(", ")}:`;
+    }
     const hint = Object.assign(element("div", this.plane.length ? "Intervals are 95%. Point at a cell, or focus the map and use the arrow keys." : ""), { className: "quiet" });
     const reasons = [...new Set(rows.map((row) => row("theory_reason")))].filter(Boolean).map((reason) => element("div", reason));
     this.root.querySelector(".readout").replaceChildren(element("p", where), table, ...reasons, hint);

@@ -171,7 +171,7 @@ class Classification:
         structure, roles = self.structure, roles_in(self.structure)
         species &= structure.present
         bearing = roles.bearing_on(species) & structure.present
-        if not species or bearing & structure.exposed:
+        if not species or bearing & (structure.exposed | structure.fragile_counts):
             return None
         fates = np.full(self._count, UNKNOWN, dtype=object)
         for pattern in self.walk.patterns:

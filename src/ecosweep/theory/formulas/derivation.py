@@ -14,6 +14,7 @@ from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import Block, Linearisation
 from ecosweep.model.boundary.long_run import in_the_long_run
 from ecosweep.model.boundary.mean_field import mean_field, structure_of
+from ecosweep.model.boundary.presence import without_tests_of_presence
 from ecosweep.model.boundary.still_residents import (
     held_structure,
     holding,
@@ -77,7 +78,10 @@ class Derivation:
         """`quiet` is the model as it was written, less its white noise."""
         counts = self.structure.fragile_counts
         quiet = holding(quiet.substituted(self.parameters.written_out), self._held)
-        means = mean_field(quiet, counts, self.structure.signs) if counts else quiet
+        means, signs = quiet, self.structure.signs
+        if counts:
+            smooth = without_tests_of_presence(quiet, counts, signs)
+            means = mean_field(smooth, counts, signs)
         calm = self._with(Structure(without_noise(means), self._point))
         calm.structure.of_counts = (
             self.structure.of_counts if counts else calm.structure
@@ -249,6 +253,8 @@ class Derivation:
     def _tried(self, work: Callable[[], Expr], tidy: bool = True) -> Outcome:
         if self.structure.tangled:
             return Outcome(None, causes.TANGLED)
+        if self.structure.remembered:
+            return Outcome(None, causes.REMEMBERS)
         if not supports(STRUCTURE, self.structure.declared):
             return Outcome(None, causes.UNSUPPORTED)
         try:

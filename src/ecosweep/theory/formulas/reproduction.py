@@ -62,6 +62,8 @@ def next_generation(
         births, transfers = _in_generations(linear, block)
     else:
         raise NoFormulaError(_AT_INSTANTS)
+    if not _dies_out_without_births(transfers, linear.signs):
+        raise NoFormulaError("it would not die out without the flows that count as new")
     members = structure.symbols(block)
     taken = zip(members, births * sympy.Matrix(members), strict=True)
     return _spectral_radius(births, transfers), {
@@ -106,9 +108,7 @@ def _in_continuous_time(linear: Linearisation, block: Block) -> tuple[Matrix, Ma
     if len(flows := _flows(linear, block)) > _MOST_FLOWS:
         raise NoFormulaError(TOO_LARGE)
     new = [flow for flow in flows if flow.is_gain and flow.needs_contact]
-    new = new or [
-        flow for flow in flows if flow.is_gain and not _is_transfer(flow, flows)
-    ]
+    new = new or _births_among(flows, linear.signs)
     births, transfers = sympy.zeros(len(block)), sympy.zeros(len(block))
     for flow in flows:
         # Gains within a compartment are always new, since nothing is moved.
@@ -117,6 +117,28 @@ def _in_continuous_time(linear: Linearisation, block: Block) -> tuple[Matrix, Ma
         else:
             transfers[flow.to, flow.source] -= flow.rate
     return births, transfers
+
+
+def _births_among(flows: list[_Flow], signs: Signs) -> list[_Flow]:
+    """A compartment cannot pass on more than it loses. If it seems to, as a cell that
+    bursts into many virions does, then all that it gives is new."""
+    gains = [flow for flow in flows if flow.is_gain]
+    passed = [flow for flow in gains if _is_transfer(flow, flows)]
+
+    def multiplies(source: int) -> bool:
+        own = [
+            x for x in flows if x.source == source and (x in passed or not x.is_gain)
+        ]
+        return _is_positive(sympy.Add(*(flow.rate for flow in own)), signs)
+
+    return [flow for flow in gains if flow not in passed or multiplies(flow.source)]
+
+
+def _dies_out_without_births(transfers: Matrix, signs: Signs) -> bool:
+    """The theorem needs this of V: that all its leading minors are positive."""
+    at_the_point = transfers.applyfunc(lambda entry: _at_the_point(entry, signs))
+    minors = (at_the_point[:k, :k].det() for k in range(1, transfers.rows + 1))
+    return all(each.is_positive is not False for each in minors)
 
 
 def _flows(linear: Linearisation, block: Block) -> list[_Flow]:
@@ -151,13 +173,16 @@ def _flows(linear: Linearisation, block: Block) -> list[_Flow]:
     return found
 
 
-def _is_positive(rate: Expr, signs: Signs) -> bool:
-    """At the point."""
+def _at_the_point(rate: Expr, signs: Signs) -> Expr:
     rate = in_standard_functions(without_expectations(rate))
     numbers = {
         x: sympy.Float(signs.points.constants[x.name][0]) for x in rate.free_symbols
     }
-    return bool(rate.xreplace(numbers).evalf(3).is_positive)
+    return rate.xreplace(numbers).evalf()
+
+
+def _is_positive(rate: Expr, signs: Signs) -> bool:
+    return bool(_at_the_point(rate, signs).is_positive)
 
 
 def _parts(weight: Expr, varying: set[Symbol]) -> list[Expr]:
@@ -218,8 +243,6 @@ def _spectral_radius(births: sympy.Matrix, transfers: sympy.Matrix) -> Expr:
         each.applyfunc(lambda entry: held.get(entry, entry))
         for each in (births, transfers)
     )
-    if 0 in v.diagonal():
-        raise NoFormulaError("nothing leaves one of its compartments")
     matrix = (f * v.inv(method="LU")).extract(entered, entered).applyfunc(sympy.factor)
     if (
         matrix.xreplace(back)

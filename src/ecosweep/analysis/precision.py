@@ -23,7 +23,9 @@ def is_too_wide(touched: Ints, replicates: int, precision: float) -> Mask:
     return np.maximum(high - share, share - low) > precision
 
 
-def refine(sweep: Sweep, cells: Ints, paths_of: Callable[[Batch], Records]) -> Ints:
+def replicates_needed(
+    sweep: Sweep, cells: Ints, paths_of: Callable[[Batch], Records]
+) -> Ints:
     """The replicates that each of these cells needs. That depends on its own paths
     alone."""
     spec = sweep.spec

@@ -1,0 +1,109 @@
+"""Which cells of the finest grid are simulated, under `refine`.
+
+A square of the mesh is split in four if the cells known on it, at its corners or along
+its edges, differ in outcome or lie on both sides of a level of the risk. This goes on
+until no square is left to split. A cell that one square adds on its edge can split the
+neighbour, so a boundary is followed wherever it leads, even between two corners that
+agree.
+
+A further known cell can only cause more splits. So the cells in the end do not depend
+on the order of the work, nor on how it was shared out.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ecosweep.analysis.reduce import Reduced
+from ecosweep.common.arrays import Columns, Floats, Ints, Mask
+from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, PERSISTS
+from ecosweep.plan.sweep import Sweep
+
+RISK_LEVELS = (0.05, 0.5, 0.95)
+
+
+@dataclass(frozen=True)
+class Simulated(Columns):
+    cells: Ints
+    """Their numbers on the mesh."""
+    reduced: Reduced
+
+    def with_those_of(self, others: list["Simulated"]) -> "Simulated":
+        """Its own cells first, and then the rest in order, each once."""
+        every = Simulated.joined([self, *others])
+        _, first = np.unique(every.cells, return_index=True)
+        return every[np.r_[np.arange(len(self)), first[first >= len(self)]]]
+
+
+def refine(
+    sweep: Sweep, planes: Ints, known: Simulated, simulate: Callable[[Ints], Reduced]
+) -> list[Simulated]:
+    """The cells to add within these planes, round by round."""
+    assert sweep.mesh is not None
+    order = np.argsort(planes, axis=None)
+    marks = np.full((planes.size, 2, _marks(sweep, known.reduced).shape[-1]), np.nan)
+    is_known = np.zeros(planes.size, dtype=bool)
+    rounds: list[Simulated] = []
+    latest = known[np.isin(known.cells, planes)]
+    while True:
+        places = order[np.searchsorted(planes.flat[order], latest.cells)]
+        marks[places], is_known[places] = _marks(sweep, latest.reduced), True
+        wanted = _on_split_squares(
+            marks.reshape(*planes.shape, *marks.shape[1:]),
+            sweep.mesh.halvings,
+            sweep.most_replicates,
+        )
+        if not (
+            cells := np.sort(planes[wanted & ~is_known.reshape(planes.shape)])
+        ).size:
+            return rounds
+        rounds.append(latest := Simulated(cells, simulate(cells)))
+
+
+def _marks(sweep: Sweep, reduced: Reduced) -> Floats:
+    """[cell, outcome or risk, species]. Of a large community, what its maps show: the
+    richness, and the mean risk."""
+    verdicts, risk = reduced.fates.simulated, reduced.statistics.extinction_probability
+    if sweep.is_kept_whole:
+        richness = (verdicts == PERSISTS).sum(axis=1)
+        return np.column_stack([richness, risk.mean(axis=1)])[..., None]
+    kinds = [verdicts == each for each in (PERSISTS, EXTINCT, DEPENDS)]
+    return np.stack([np.select(kinds, [1, 2, 3]), risk], axis=1)
+
+
+def _on_split_squares(marks: Floats, halvings: int, replicates: int) -> Mask:
+    """[facet, across, up]: the corners, the middles of the edges and the centres."""
+    wanted = np.zeros(marks.shape[:3], dtype=bool)
+    is_a_line = marks.shape[2] == 1
+    # The extremes on each square, from those on its quarters.
+    low, high = (_of_four(marks, each, 1, is_a_line) for each in (np.fmin, np.fmax))
+    for level in range(halvings):
+        low, high = (
+            _of_four(low, np.fmin, 2, is_a_line),
+            _of_four(high, np.fmax, 2, is_a_line),
+        )
+        facet, across, up = np.nonzero(_differ(low, high, replicates))
+        for i, j in product(range(3), range(1 if is_a_line else 3)):
+            wanted[facet, (2 * across + i) << level, (2 * up + j) << level] = True
+    return wanted
+
+
+def _of_four(values: Floats, either: np.ufunc, step: int, is_a_line: bool) -> Floats:
+    """Of each two by two neighbours, which begin at every `step`-th place."""
+    values = either(values[:, :-1:step], values[:, 1::step])
+    return (
+        values if is_a_line else either(values[:, :, :-1:step], values[:, :, 1::step])
+    )
+
+
+def _differ(low: Floats, high: Floats, replicates: int) -> Mask:
+    """Risks that are within one standard error of each other cannot place a level any
+    better between them."""
+    found = low[..., 0, :] < high[..., 0, :]
+    least, most = low[..., 1, :], high[..., 1, :]
+    for level in RISK_LEVELS:
+        error = np.sqrt(level * (1 - level) / replicates)
+        found |= (least < level) & (level <= most) & (most - least > error)
+    return np.asarray(found.any(axis=-1))
