@@ -5,6 +5,7 @@ sweeps:
     grid:
       rho1: {from: 0, to: 1.5, points: 25}
       rho2: {from: 0, to: 1.5, points: 25}
+    refine: 3
     replicates: 256
     horizon: 500
   holling2:
@@ -12,5 +13,6 @@ sweeps:
     grid:
       sigma1: {from: 0, to: 1.2, points: 25}
       sigma2: {from: 0, to: 1.2, points: 25}
+    refine: 3
     replicates: 256
     horizon: 500

@@ -6,7 +6,7 @@ import shlex
 import shutil
 import socket
 import subprocess
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 from helpers import wait_for
@@ -117,22 +117,33 @@ def running_slurm(folder, **changes):
         launch("slurmctld", "-D")
         launch("slurmd", "-D", "-N", "only")
         wait_for(lambda: "idle" in ask(variables, "sinfo", "-h", "-o", "%t"), 90)
+        # Slurm cannot reach the jobs of a node that is marked as down, and gives a
+        # cancelled one longer than its daemons would last. Their Snakemakes would stay.
+        stack.callback(end, processes_of(folder, "SLURM_JOB_ID"))
         stack.callback(ask, variables, "scancel", "--me")
         yield variables
 
 
-def assert_nothing_is_left(folder):
+def processes_of(folder, with_variable="PATH"):
     """Every process of this Slurm, and of its jobs, has its folder on the path."""
+    for process in psutil.process_iter(["environ", "cmdline"]):
+        variables = process.info["environ"] or {}
+        if str(folder) in variables.get("PATH", "") and with_variable in variables:
+            yield process
 
-    def left():
-        for process in psutil.process_iter(["environ", "cmdline"]):
-            if str(folder) in (process.info["environ"] or {}).get("PATH", ""):
-                yield process
 
-    _, alive = psutil.wait_procs(list(left()), timeout=5)
-    for process in alive:
-        process.kill()
-    assert not [" ".join(each.info["cmdline"])[:300] for each in alive]
+def end(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def assert_nothing_is_left(folder):
+    others = [each for each in processes_of(folder) if each.pid != os.getpid()]
+    _, alive = psutil.wait_procs(others, timeout=10)
+    alive = [each for each in alive if each.status() != psutil.STATUS_ZOMBIE]
+    end(alive)
+    assert not alive, [" ".join(each.info["cmdline"])[:300] for each in alive]
 
 
 def ask(variables, *arguments):

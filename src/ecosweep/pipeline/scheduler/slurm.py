@@ -162,20 +162,10 @@ def limits_of(partition: str | None) -> Limits:
         chosen := [each for each in partitions if each.get("PartitionName") in names]
     ):
         return Limits()
-    nodes = re.findall(
-        r"(\d+) (\d+)",
-        ask(
-            "sinfo",
-            "--all",
-            "--noheader",
-            "--exact",
-            "-p",
-            ",".join(names),
-            "-o",
-            "%m %c",
-        )
-        or "",
-    )
+    # Beside `--all`, `--partition` would hide a hidden one again.
+    answer = ask("sinfo", "--all", "--noheader", "--exact", "-o", "%R %m %c") or ""
+    rows = re.findall(r"(\S+) (\d+) (\d+)", answer)
+    nodes = [(memory, cores) for name, memory, cores in rows if name in names]
     allowed = max(
         int(text) if (text := each.get("MaxMemPerNode", "")).isdecimal() else math.inf
         for each in chosen
