@@ -197,8 +197,9 @@ def assert_agreement(summary):
 
 @pytest.mark.parametrize("name", ["lv_three_noise", "holling2"])
 def test_the_default_maps_agree_with_theory(name):
+    """On their even grids, since refined cells crowd where the sign is in doubt."""
     (sweep,) = load_sweeps(ROOT / "config" / "config.yaml", [name]).sweeps
-    assert_agreement(quietly(**sweep.spec.as_written()))
+    assert_agreement(quietly(**sweep.spec.as_written() | {"refine": 0}))
 
 
 @pytest.mark.parametrize("name", ["seir", "two_patches"])

@@ -50,7 +50,7 @@ def refine(
     while True:
         places = order[np.searchsorted(planes.flat[order], latest.cells)]
         marks[places], is_known[places] = _marks(sweep, latest.reduced), True
-        wanted = _on_split_squares(
+        wanted = _wanted(
             marks.reshape(*planes.shape, *marks.shape[1:]),
             sweep.mesh.halvings,
             sweep.most_replicates,
@@ -73,20 +73,32 @@ def _marks(sweep: Sweep, reduced: Reduced) -> Floats:
     return np.stack([np.select(kinds, [1, 2, 3]), risk], axis=1)
 
 
-def _on_split_squares(marks: Floats, halvings: int, replicates: int) -> Mask:
-    """[facet, across, up]: the corners, the middles of the edges and the centres."""
-    wanted = np.zeros(marks.shape[:3], dtype=bool)
+def _wanted(marks: Floats, halvings: int, replicates: int) -> Mask:
+    """[facet, across, up]: the corners, the middles of the edges and the centres of the
+    squares that are split."""
+    wanted = _between_neighbours(marks[..., 1, :], replicates)
     is_a_line = marks.shape[2] == 1
     # The extremes on each square, from those on its quarters.
-    low, high = (_of_four(marks, each, 1, is_a_line) for each in (np.fmin, np.fmax))
+    low = _of_four(marks, np.fmin, 1, is_a_line)
+    high = _of_four(marks, np.fmax, 1, is_a_line)
     for level in range(halvings):
-        low, high = (
-            _of_four(low, np.fmin, 2, is_a_line),
-            _of_four(high, np.fmax, 2, is_a_line),
-        )
-        facet, across, up = np.nonzero(_differ(low, high, replicates))
+        low = _of_four(low, np.fmin, 2, is_a_line)
+        high = _of_four(high, np.fmax, 2, is_a_line)
+        is_split = (low[..., 0, :] < high[..., 0, :]).any(axis=-1)
+        if level > 0:
+            is_split |= _is_crossed(low[..., 1, :], high[..., 1, :], replicates)
+        facet, across, up = np.nonzero(is_split)
         for i, j in product(range(3), range(1 if is_a_line else 3)):
             wanted[facet, (2 * across + i) << level, (2 * up + j) << level] = True
+    return wanted
+
+
+def _between_neighbours(risks: Floats, replicates: int) -> Mask:
+    """The last halving for a level of the risk. A contour is drawn from where it
+    crosses the edges, so only those edges need a cell."""
+    wanted, ends = np.zeros(risks.shape[:3], dtype=bool), risks[:, ::2, ::2]
+    wanted[:, 1::2, ::2] = _is_crossed(ends[:, :-1], ends[:, 1:], replicates)
+    wanted[:, ::2, 1::2] = _is_crossed(ends[:, :, :-1], ends[:, :, 1:], replicates)
     return wanted
 
 
@@ -98,12 +110,11 @@ def _of_four(values: Floats, either: np.ufunc, step: int, is_a_line: bool) -> Fl
     )
 
 
-def _differ(low: Floats, high: Floats, replicates: int) -> Mask:
-    """Risks that are within one standard error of each other cannot place a level any
-    better between them."""
-    found = low[..., 0, :] < high[..., 0, :]
-    least, most = low[..., 1, :], high[..., 1, :]
+def _is_crossed(one: Floats, other: Floats, replicates: int) -> Mask:
+    """By a level, for some species. Two risks that are within one standard error of
+    each other cannot place it any better between them."""
+    found = np.zeros(one.shape, dtype=bool)
     for level in RISK_LEVELS:
         error = np.sqrt(level * (1 - level) / replicates)
-        found |= (least < level) & (level <= most) & (most - least > error)
+        found |= ((one < level) != (other < level)) & (np.abs(one - other) > error)
     return np.asarray(found.any(axis=-1))

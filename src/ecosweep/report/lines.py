@@ -194,8 +194,11 @@ def mark(ax: Axes, cells: Mask, name: str, legend: Legend) -> None:
     if cells.any():
         size = min(14, 6000 / cells.size + 0.5)
         across, up = (np.argwhere(cells) + 0.5).T
+        width = min(
+            0.6, np.sqrt(size) / 5
+        )  # So that small crosses do not run together.
         ax.scatter(
-            across, up, marker="x", color="black", linewidths=0.6, s=size, zorder=6
+            across, up, marker="x", color="black", linewidths=width, s=size, zorder=6
         )
         legend[name] = Line2D(
             [], [], color="black", marker="x", markeredgewidth=0.6, linestyle="None"

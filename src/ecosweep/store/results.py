@@ -4,6 +4,7 @@ import csv
 import json
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -39,15 +40,20 @@ _PACKAGES = (
 )
 
 
-def provenance(sweep: "Sweep") -> dict[str, str | int]:
-    """Nested values are JSON text, which every storage format can hold. Nothing here
-    varies between runs."""
-    settings = sweep.as_written()
+@cache
+def _versions() -> str:
     versions = {"ecosweep": __version__, "python": platform.python_version()}
     for name in _PACKAGES:
         # The jobs' conda environment has no Snakemake.
         with suppress(PackageNotFoundError):
             versions[name] = version(name)
+    return json.dumps(versions)
+
+
+def provenance(sweep: "Sweep") -> dict[str, str | int]:
+    """Nested values are JSON text, which every storage format can hold. Nothing here
+    varies between runs."""
+    settings = sweep.as_written()
     return {
         "format_version": FORMAT_VERSION,
         "ecosweep_version": __version__,
@@ -56,7 +62,7 @@ def provenance(sweep: "Sweep") -> dict[str, str | int]:
         "seed": sweep.spec.seed,
         "model": json.dumps(settings.pop("model")),
         "settings": json.dumps(settings),
-        "versions": json.dumps(versions),
+        "versions": _versions(),
     }
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -93,17 +93,16 @@ def as_model(model: ModelLike) -> Model:
 def find_model(name: str, folder: Path, asked_at: Place) -> Model:
     if name in catalog_names():
         path = CATALOG / f"{name}.yaml"
-    else:
-        path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises on an unknown user)
-        if not os.path.isfile(path):  # noqa: PTH113 (Path's own raises on an overlong name)
-            nearby = [
-                str(Path(name).with_name(file.name))
-                for file in _yaml_files_beside(path)
-            ]
-            raise asked_at.error(
-                f"'{shorten(name)}' is neither in the catalog nor a file.",
-                suggest(name, catalog_names() + nearby),
-            )
+        return model_from(*_of_the_catalog(path), path.stem, path)
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises on an unknown user)
+    if not os.path.isfile(path):  # noqa: PTH113 (Path's own raises on an overlong name)
+        nearby = [
+            str(Path(name).with_name(file.name)) for file in _yaml_files_beside(path)
+        ]
+        raise asked_at.error(
+            f"'{shorten(name)}' is neither in the catalog nor a file.",
+            suggest(name, catalog_names() + nearby),
+        )
     content, place = read_document(path)
     if isinstance(content, dict) and "sweeps" in content and "state" not in content:
         raise place.error(
@@ -111,6 +110,10 @@ def find_model(name: str, folder: Path, asked_at: Place) -> Model:
             "name the model file that its `model` key points to.",
         )
     return model_from(content, place, path.stem, path)
+
+
+_of_the_catalog = cache(read_document)
+"""Parsing its YAML takes a tenth as long as a small sweep."""
 
 
 def _yaml_files_beside(path: Path) -> list[Path]:

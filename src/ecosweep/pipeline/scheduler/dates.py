@@ -23,7 +23,7 @@ def set_dates(
     """Gives one more input for each published file that is out of date, by its task's
     id. Such a file keeps its name, so only a newer input has Snakemake renew it."""
     stamps, due, past = {}, set(schedule.due), time.time() - _BEHIND
-    for task in schedule.tasks.values() if due and not only_looks else ():
+    for task in schedule.tasks.values() if not only_looks else ():
         # Snakemake fails a job whose output is older than one of its inputs.
         with suppress(OSError):
             if Path(file := path_of(task.file)).stat().st_mtime > time.time():

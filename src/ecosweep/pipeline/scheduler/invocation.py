@@ -51,6 +51,8 @@ class Invocation:
     executor: str = "local"
     uses_conda: bool = False
     partition: str | None = None
+    is_forced: bool = False
+    """Whether some rule is to run again, and with it all that follows."""
 
     @property
     def runs_here(self) -> bool:
@@ -84,6 +86,7 @@ def invocation_of(arguments: Sequence[str]) -> Invocation:
             "conda" in str(each).lower() for each in given.software_deployment_method
         ),
         partition=partition[1] if partition else None,
+        is_forced=given.forcerun is not None or given.forceall,
     )
 
 

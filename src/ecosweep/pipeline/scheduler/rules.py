@@ -56,6 +56,7 @@ class Jobs:
         )
         self.is_main = workflow.is_main_process
         self.stamps: dict[str, str] = {}
+        self.is_forced = False
         _lift_idle_limit(workflow)
         if not self.is_main:
             schedule = workspace.schedule()
@@ -66,6 +67,7 @@ class Jobs:
             OPEN[workspace.results] = _open(workflow, config)
         session, invocation = OPEN[workspace.results]
         self.schedule = session.schedule
+        self.is_forced = invocation.is_forced
         self.stamps = set_dates(self.schedule, self.path, invocation.only_looks)
         if not invocation.only_looks:
             forget_dead_runs(
@@ -110,8 +112,9 @@ class Jobs:
             task = self._task(product, wildcards)
             needs = [self.path(self.schedule.tasks[need].file) for need in task.needs]
             # Snakemake would overlook a stamp beside ancient inputs that are remade.
-            stamp = self.stamps.get(task.id)
-            return [*needs, stamp] if stamp else list(map(ancient, needs))
+            if stamp := self.stamps.get(task.id):
+                return [*needs, stamp]
+            return needs if self.is_forced else list(map(ancient, needs))
 
         return files
 
