@@ -98,7 +98,7 @@ def test_plain_snakemake_takes_the_same_profile(slurm, finished, tmp_path):
 
 
 @pytest.mark.cluster
-def test_precision_and_splitting_on_slurm_equal_the_local_run(slurm, tmp_path):
+def test_precision_splitting_and_refine_on_slurm_equal_the_local_run(slurm, tmp_path):
     asked = {
         "model": GRIZZLY,
         "grid": {"mu": [-0.03, 0.0, 0.05]},
@@ -109,6 +109,7 @@ def test_precision_and_splitting_on_slurm_equal_the_local_run(slurm, tmp_path):
         "replicates": 64,
         "dt": 0.1,
         "precision": 0.05,
+        "refine": 1,
         "smallest_risk": 1e-7,
         "figures": {"dpi": 30},
     }
@@ -127,4 +128,5 @@ def test_precision_and_splitting_on_slurm_equal_the_local_run(slurm, tmp_path):
     command("run", "sweep.yaml", "--out", "here", cwd=tmp_path)
     there = contents(tmp_path / "there" / "map")
     assert b"splitting" in there["summary.csv"]
+    assert b"\n-0.015," in there["summary.csv"]
     assert there == contents(tmp_path / "here" / "map")

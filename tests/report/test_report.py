@@ -183,3 +183,16 @@ def test_a_hundred_thousand_cells(tmp_path):
         expect(page.locator(".readout")).to_contain_text("σ₁ = 0.03, σ₂ = 0.005")
         page.locator("select").select_option("invasion rate: predator")
         expect(page.locator(".colorbar")).to_be_visible()
+
+
+@pytest.mark.long
+def test_a_cell_that_was_not_simulated_says_so(tmp_path):
+    keys = {"model": logistic(), "grid": {"s": [0.2, 0.6, 2.2]}, "refine": 2}
+    command("run", write_sweep(tmp_path, **keys).name, cwd=tmp_path)
+    with opened(tmp_path / "results" / "report.html") as page:
+        readout = page.locator(".readout")
+        expect(readout).not_to_contain_text("not simulated")
+        page.locator(".plot").focus()
+        page.keyboard.press("ArrowRight")
+        expect(readout).to_contain_text("s = 0.3 was not simulated")
+        expect(readout).to_contain_text("that was is at s = 0.2")
