@@ -229,6 +229,18 @@ def test_a_job_waits_for_a_node_that_is_drained(slurm, finished, tmp_path):
     assert "pending: PartitionNodeLimit" in assert_whole(run, tmp_path, finished)
 
 
+def test_jobs_on_other_clusters_are_cancelled_there(slurm, monkeypatch, tmp_path):
+    """A stand-in, since several clusters need an accounting database."""
+    variables = slurm()
+    stand_in(variables, "scancel", f'echo "$@" >> {tmp_path / "calls"}')
+    monkeypatch.setenv("PATH", variables["PATH"])
+    Queue("ours", {"a", "b"}).cancel("7")
+    assert (tmp_path / "calls").read_text().splitlines() == [
+        "--clusters=a --name=ours 7",
+        "--clusters=b --name=ours 7",
+    ]
+
+
 def test_a_hidden_partition_is_seen(slurm, monkeypatch):
     """Slurm hides nothing from root, so the questions are asked as nobody."""
     variables = slurm(PartitionName="usual Nodes=only Default=YES Hidden=YES MaxTime=7")

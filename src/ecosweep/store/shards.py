@@ -2,6 +2,7 @@
 find them again."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +15,9 @@ from ecosweep.engine.kernel import Cells, Kernel
 from ecosweep.engine.records import Records, empty_records
 from ecosweep.plan.design import Batch
 from ecosweep.store.arrays import DamagedError, load
+
+DAMAGED = ".damaged"
+"""The suffix of a mark beside a shard that could not be read."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +160,9 @@ class ShardIndex:
             try:
                 shard = self.load(holding.path)
             except DamagedError:
-                holding.path.unlink(missing_ok=True)
+                # Another job may wait for it, so it is left to the next run to remove.
+                with suppress(OSError):
+                    holding.path.with_suffix(DAMAGED).touch()
                 continue
             held = slice(
                 first - holding.replicates.start, last - holding.replicates.start

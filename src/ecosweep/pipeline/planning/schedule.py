@@ -11,6 +11,7 @@ from ecosweep.pipeline.scheduler.slurm import Limits
 from ecosweep.pipeline.workspace import Schedule, Workspace
 from ecosweep.plan.load import SweepFile
 from ecosweep.store.arrays import is_whole, save
+from ecosweep.store.shards import DAMAGED
 
 
 @dataclass(frozen=True)
@@ -125,3 +126,11 @@ def _clear_damage(tasks: Tasks, workspace: Workspace) -> None:
         ):
             path.unlink()
     workspace.keep_spare(workspace.results / tasks.sweep.name / "summary.csv")
+
+
+def remove_damaged_shards(workspace: Workspace) -> None:
+    """Those that a job could not read, and we cannot either. Needs the lock."""
+    for mark in workspace.work.glob(f"shards/*/*{DAMAGED}"):
+        if not is_whole(shard := mark.with_suffix(".zip")):
+            shard.unlink(missing_ok=True)
+        mark.unlink()

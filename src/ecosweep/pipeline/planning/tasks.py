@@ -306,7 +306,14 @@ class Tasks:
             )
             np.minimum.at(first, distinct, part)
             np.maximum.at(last, distinct, part)
+            # What `precision` adds is found by looking, so that a job's inputs stay the
+            # same from one run to the next.
             for shard in shards:
+                if (
+                    self.batches[shard.id].replicates.start
+                    >= self.sweep.spec.replicates
+                ):
+                    continue
                 held = distinct[self.batches[shard.id].cells]
                 for number in range(first[held].min(), last[held].max() + 1):
                     found[number].append(shard.id)
@@ -353,6 +360,7 @@ class Tasks:
             cost = self.cost
             seconds = cost.added_share * (cost.theory + cost.exact + cost.splitting)
             parts = math.ceil(min(seconds / JOB_SECONDS / _LIKELY_ONE_IN, _MOST_TILES))
+            parts = max(parts, math.ceil(seconds / self.longest))
             yield from self._shares("added", parts, parts, seconds, self._ids("mesh"))
 
     def stored(self) -> Iterator[Task]:

@@ -26,6 +26,7 @@ from ecosweep.pipeline.scheduler.slurm import (
     Queue,
     Queued,
     ending_in,
+    preset_clusters,
 )
 from ecosweep.pipeline.workspace import Workspace
 
@@ -56,7 +57,9 @@ class PatientExecutor(Executor):
 
     @property
     def queue(self) -> Queue:
-        return Queue(self.run_uuid, set(self._submitted_job_clusters))
+        return Queue(
+            self.run_uuid, set(self._submitted_job_clusters) or preset_clusters()
+        )
 
     def say(self, notice: str) -> None:
         if notice not in self.said:
@@ -68,11 +71,12 @@ class PatientExecutor(Executor):
         wait = _FIRST_WAIT_SECONDS
         while not self.ending.is_set():
             super().run_job(job)
-            if self.refusals.pop(id(job), None) is None:
+            if (refusal := self.refusals.pop(id(job), None)) is None:
                 return
+            reason = re.search(r"sbatch: error: (.*)", refusal)
             self.say(
                 "Slurm takes no more of your jobs for now, so the rest wait for some "
-                "to finish."
+                "to finish." + (f" It says: {reason[1]}" if reason else "")
             )
             self.ending.wait(wait)
             wait = min(2 * wait, _LONGEST_WAIT_SECONDS)

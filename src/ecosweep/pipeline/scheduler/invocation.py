@@ -51,8 +51,8 @@ class Invocation:
     executor: str = "local"
     uses_conda: bool = False
     partition: str | None = None
-    is_forced: bool = False
-    """Whether some rule is to run again, and with it all that follows."""
+    is_elsewhere: bool = False
+    """Whether its jobs go to another cluster than the local one."""
 
     @property
     def runs_here(self) -> bool:
@@ -86,7 +86,9 @@ def invocation_of(arguments: Sequence[str]) -> Invocation:
             "conda" in str(each).lower() for each in given.software_deployment_method
         ),
         partition=partition[1] if partition else None,
-        is_forced=given.forcerun is not None or given.forceall,
+        is_elsewhere=bool(
+            re.search(r"\b(slurm_)?clusters?\W*=", str(given.default_resources))
+        ),
     )
 
 

@@ -14,7 +14,7 @@ from ecosweep.common.errors import InputError, ResultsError
 from ecosweep.common.files import PACKAGE, WORKFLOW
 from ecosweep.pipeline.jobs import workers
 from ecosweep.pipeline.planning.products import WORK, Product, Task
-from ecosweep.pipeline.scheduler.dates import set_dates
+from ecosweep.pipeline.scheduler.dates import put_in_order, set_stamps, stamp_of
 from ecosweep.pipeline.scheduler.invocation import (
     NO_LIMIT_ON_JOBS,
     Invocation,
@@ -55,8 +55,6 @@ class Jobs:
             for each in workflow.deployment_settings.deployment_method
         )
         self.is_main = workflow.is_main_process
-        self.stamps: dict[str, str] = {}
-        self.is_forced = False
         _lift_idle_limit(workflow)
         if not self.is_main:
             schedule = workspace.schedule()
@@ -67,8 +65,9 @@ class Jobs:
             OPEN[workspace.results] = _open(workflow, config)
         session, invocation = OPEN[workspace.results]
         self.schedule = session.schedule
-        self.is_forced = invocation.is_forced
-        self.stamps = set_dates(self.schedule, self.path, invocation.only_looks)
+        if not invocation.only_looks:
+            put_in_order(self.schedule, self.path)
+        set_stamps(self.schedule, self.path, invocation.only_looks)
         if not invocation.only_looks:
             forget_dead_runs(
                 self.path(f"{WORK}/"),
@@ -105,16 +104,11 @@ class Jobs:
         return self.schedule.tasks[f"{product.name}/{wildcards.get('name', 'all')}"]
 
     def inputs(self, product: Product) -> Callable[[Wildcards], list[str]]:
-        """A file is named by what it was made from, so its age never matters."""
-        from snakemake.io import ancient
-
         def files(wildcards: Wildcards) -> list[str]:
             task = self._task(product, wildcards)
             needs = [self.path(self.schedule.tasks[need].file) for need in task.needs]
-            # Snakemake would overlook a stamp beside ancient inputs that are remade.
-            if stamp := self.stamps.get(task.id):
-                return [*needs, stamp]
-            return needs if self.is_forced else list(map(ancient, needs))
+            stamp = str(stamp_of(Path(self.path(task.file))))
+            return needs + [stamp] * (product.is_published and self.is_main)
 
         return files
 

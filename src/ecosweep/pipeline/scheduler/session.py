@@ -8,7 +8,7 @@ from typing import Any, TextIO
 
 from ecosweep.common.files import code_digest, digest, file_hash
 from ecosweep.pipeline.scheduler.invocation import Invocation
-from ecosweep.pipeline.scheduler.slurm import Limits, limits_of
+from ecosweep.pipeline.scheduler.slurm import Limits, limits_of, preset_clusters
 from ecosweep.pipeline.workspace import Schedule, Workspace
 
 
@@ -63,7 +63,11 @@ def finished_session(request: Request) -> Session | None:
 
 def open_session(request: Request, invocation: Invocation) -> Session:
     """Bad input is refused before anything is written."""
-    from ecosweep.pipeline.planning.schedule import make_plan, write_plan
+    from ecosweep.pipeline.planning.schedule import (
+        make_plan,
+        remove_damaged_shards,
+        write_plan,
+    )
     from ecosweep.plan.load import load_sweeps
 
     workspace, hashes = (
@@ -81,6 +85,8 @@ def open_session(request: Request, invocation: Invocation) -> Session:
     limits = (
         limits_of(file.spec.slurm.partition or invocation.partition)
         if invocation.executor == "slurm"
+        and not invocation.is_elsewhere
+        and not preset_clusters()
         else Limits()
     )
     if invocation.only_looks:
@@ -91,6 +97,7 @@ def open_session(request: Request, invocation: Invocation) -> Session:
         )
     lock = workspace.lock()
     workspace.recover()
+    remove_damaged_shards(workspace)
     plan = make_plan(file, workspace, request.signature, hashes, limits)
     write_plan(plan, workspace)
     return Session(workspace, plan.schedule, lock)

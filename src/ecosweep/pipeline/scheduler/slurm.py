@@ -33,7 +33,8 @@ _LAST_WORDS = {
     "CANCELLED AT": "CANCELLED",
 }
 NEVER_STARTS = re.compile(
-    r"Partition(Config|TimeLimit)|BadConstraints|Invalid\w+|\w+PerJob(Limit)?|MaxMemPerLimit"
+    r"Partition(Config|TimeLimit)|BadConstraints|Invalid\w+|\w+Per(Job|Node)(Limit)?"
+    r"|MaxMemPerLimit|QOSMin\w+|(QOS|Account)NotAllowed"
 )
 """Reasons for pending that no wait can remove."""
 FULL_QUEUE = re.compile(
@@ -140,6 +141,11 @@ class Queue:
         from another job that has the same id there."""
         for where in [[f"--clusters={x}"] for x in sorted(self.clusters)] or [[]]:
             ask("scancel", *where, f"--name={self.name}", *ids)
+
+
+def preset_clusters() -> set[str]:
+    """Where sbatch sends every job. squeue and scancel do not read this variable."""
+    return set(filter(None, os.environ.get("SBATCH_CLUSTERS", "").split(",")))
 
 
 def _partitions() -> list[dict[str, str]]:
