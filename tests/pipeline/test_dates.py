@@ -8,7 +8,7 @@ import pytest
 from helpers import command, contents, shards, write_sweep
 
 from ecosweep.cli import main
-from ecosweep.pipeline.scheduler.launch import _snakemakes_cause
+from ecosweep.pipeline.scheduler.launch import snakemakes_cause
 
 
 def dated(folder, moment):
@@ -43,5 +43,5 @@ def test_results_can_be_zipped_and_are_not_made_again(finished, tmp_path):
 def test_the_cause_that_snakemake_gives_is_kept():
     log = "Building DAG\nWorkflowError in rule a:\nOutput x is older than y.\nDone\n"
     assert (
-        _snakemakes_cause(log) == "WorkflowError in rule a:\nOutput x is older than y."
+        snakemakes_cause(log) == "WorkflowError in rule a:\nOutput x is older than y."
     )

@@ -44,7 +44,7 @@ def as_released(monkeypatch):
         ("analysis.probes.measure", "the probes"),
         ("analysis.reduce.fates", "the simulated verdicts"),
         ("analysis.summary.try_claims", "the claims"),
-        ("pipeline.jobs.aggregate.split", "splitting"),
+        ("pipeline.jobs.parts.split", "splitting"),
         ("plan.sweep.misreadings", "the checks of the input"),
     ],
 )

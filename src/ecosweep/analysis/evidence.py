@@ -242,7 +242,7 @@ class _Tests:
     def is_safe(self) -> Mask:
         """A count has stood still in some path for the whole second half, in which its
         rate would have taken many individuals. So nothing leaves that state."""
-        losses = -2 * self.expected_trend[..., None] * self.paths["final"]
+        losses = -2 * self.expected_trend[..., None] * np.exp(self.final)
         is_stuck = anywhere(self.is_at_rest & (losses > _NO_LUCK))
         return is_stuck & self.measured.can_be_lost & ~self.measured.has_no_refuge
 

@@ -164,14 +164,14 @@ def causes_of_failure(session: Session, log: Path) -> list[str]:
                 f"A job of {PRODUCTS[task.product].rule} failed (log: {path}):",
             )
     if not causes and log.is_file():
-        cause = _snakemakes_cause(log.read_text(errors="replace"))
+        cause = snakemakes_cause(log.read_text(errors="replace"))
         causes[cause] = f"Snakemake stopped (log: {log}):"
     if shutil.disk_usage(session.workspace.work).free < 2**20:
         causes[f"{session.workspace.results} has no space left."] = "The disk is full:"
     return [f"{heading}\n{cause}" for cause, heading in list(causes.items())[-3:]]
 
 
-def _snakemakes_cause(log: str) -> str:
+def snakemakes_cause(log: str) -> str:
     """Each line that tells of trouble. One that ends in a colon, as `WorkflowError:`
     does, has its cause in the next."""
     lines, telling = log.strip().splitlines(), list[str]()
