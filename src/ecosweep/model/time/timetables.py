@@ -127,6 +127,10 @@ class _Coefficient:
         ), is_tight & ~has_edge
 
 
+_coefficient = lru_cache(maxsize=256)(_Coefficient)
+"""Its derivatives take longer than its timetable."""
+
+
 @dataclass(frozen=True)
 class _Pieces(Columns):
     """Stretches of time, of many points at once."""
@@ -268,7 +272,7 @@ def _for_distinct(
     points = Points(
         dict(zip(names, table.T[1:], strict=False)), table[:, -2:], table[:, 0]
     )
-    coefficients, found = [_Coefficient(term) for term in terms], list[Timetable]()
+    coefficients, found = list(map(_coefficient, terms)), list[Timetable]()
     numbers = np.zeros(len(points), dtype=np.int64)
     for rows in np.array_split(
         np.arange(len(points)), len(points) // _POINTS_AT_ONCE + 1
