@@ -194,5 +194,6 @@ def test_a_cell_that_was_not_simulated_says_so(tmp_path):
         expect(readout).not_to_contain_text("not simulated")
         page.locator(".plot").focus()
         page.keyboard.press("ArrowRight")
-        expect(readout).to_contain_text("s = 0.3 was not simulated")
+        # The axis is spaced in logs, so a quarter of its first step is a factor.
+        expect(readout).to_contain_text(f"s = {0.2 * 3**0.25:.6f} was not simulated")
         expect(readout).to_contain_text("that was is at s = 0.2")
