@@ -109,6 +109,20 @@ def command(*arguments, status=0, program=ECOSWEEP, env=None, **options):
     return done
 
 
+def with_and_without_vectors(script, folder):
+    """A Python script's runs on this processor, and on one without its vectors."""
+    return [
+        command(
+            "-c",
+            script,
+            program=[sys.executable],
+            cwd=folder,
+            env={"PYTHONPATH": str(ROOT / "tests")} | more,
+        )
+        for more in ({}, {"NUMBA_CPU_NAME": "generic"})
+    ]
+
+
 def heed_signals():
     """A shell's background jobs ignore Ctrl-C, and those under nohup a hangup. They
     would pass that on."""

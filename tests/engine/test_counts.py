@@ -2,11 +2,15 @@
 
 import json
 import math
-import sys
 
 import numpy as np
 import pytest
-from helpers import ROOT, assert_mean, command, model, paths_of
+from helpers import (
+    assert_mean,
+    model,
+    paths_of,
+    with_and_without_vectors,
+)
 from scipy import stats
 
 import ecosweep
@@ -157,15 +161,6 @@ def test_counts_have_the_same_bits_without_vectors(tmp_path):
 from helpers import paths_of
 print(paths_of("model.json", horizon=40, replicates=64)["final"].ravel().tolist())
 """
-    here, there = (
-        command(
-            "-c",
-            script,
-            program=[sys.executable],
-            cwd=tmp_path,
-            env={"PYTHONPATH": str(ROOT / "tests")} | more,
-        )
-        for more in ({}, {"NUMBA_CPU_NAME": "generic"})
-    )
+    here, there = with_and_without_vectors(script, tmp_path)
     assert max(json.loads(here.stdout)) > 1e4
     assert here.stdout == there.stdout

@@ -2,12 +2,18 @@
 their neighbours do."""
 
 import json
-import sys
 
 import numpy as np
 import pytest
 from event_twin import Model, Path
-from helpers import ROOT, assert_mean, command, model, paths_of, quietly, touched
+from helpers import (
+    assert_mean,
+    model,
+    paths_of,
+    quietly,
+    touched,
+    with_and_without_vectors,
+)
 from outside import (
     BIRTH_DEATH,
     BLOWFLIES,
@@ -430,15 +436,6 @@ for each in json.load(open("models.json")):
         print(hashlib.sha256(records[name].tobytes()).hexdigest(), end="")
     print()
 """
-    here, there = (
-        command(
-            "-c",
-            script,
-            program=[sys.executable],
-            cwd=tmp_path,
-            env={"PYTHONPATH": str(ROOT / "tests")} | more,
-        )
-        for more in ({}, {"NUMBA_CPU_NAME": "generic"})
-    )
+    here, there = with_and_without_vectors(script, tmp_path)
     assert len(set(here.stdout.splitlines())) == 3
     assert here.stdout == there.stdout

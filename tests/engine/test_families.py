@@ -1,11 +1,14 @@
 """A family that is kept whole has the paths of the same model written out."""
 
-import sys
-
 import numpy as np
 import pytest
 from families import FAMILIES
-from helpers import ROOT, assert_mean, command, model, paths_of
+from helpers import (
+    assert_mean,
+    model,
+    paths_of,
+    with_and_without_vectors,
+)
 
 from ecosweep.engine.runtime import packing
 from ecosweep.plan.design import Batch
@@ -101,16 +104,7 @@ for name in ("random_community", "ring_of_patches"):
     records = paths_of(name, parameters={"n": 19}, replicates=8, horizon=2)
     print(hashlib.sha256(records["final"].tobytes()).hexdigest())
 """
-    here, there = (
-        command(
-            "-c",
-            script,
-            program=[sys.executable],
-            cwd=tmp_path,
-            env={"PYTHONPATH": str(ROOT / "tests")} | more,
-        )
-        for more in ({}, {"NUMBA_CPU_NAME": "generic"})
-    )
+    here, there = with_and_without_vectors(script, tmp_path)
     assert len(set(here.stdout.splitlines())) == 2
     assert here.stdout == there.stdout
 
