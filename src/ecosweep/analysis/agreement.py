@@ -20,10 +20,8 @@ def disagreements(
     sweep: Sweep, seen: Texts, risk: Floats, theory: TheoryTable
 ) -> list[str]:
     """`seen` is the simulated verdict, and `risk` the extinction probability."""
-    said, warnings = (
-        by_the_horizon(seen, theory.fates.verdicts, theory.fates.reasons),
-        [],
-    )
+    said = by_the_horizon(seen, theory.fates.verdicts, theory.fates.reasons)
+    warnings = []
     if (outlasts := (seen == PERSISTS) & (said != theory.fates.verdicts)).any():
         cell, species = np.argwhere(outlasts)[0].tolist()
         warnings.append(
@@ -58,11 +56,8 @@ def disagreements(
             "species is common now and then, so a mean or a final abundance says "
             "little of its fate."
         )
-    if (
-        swings := (seen == PERSISTS)
-        & (theory.fates.verdicts == UNKNOWN)
-        & (risk > _MOSTLY)
-    ).any():
+    swings = (seen == PERSISTS) & (theory.fates.verdicts == UNKNOWN) & (risk > _MOSTLY)
+    if swings.any():
         cell, species = np.argwhere(swings)[0].tolist()
         warnings.append(
             f"In {swings.sum():,} cases, such as {sweep.species[species]} at "

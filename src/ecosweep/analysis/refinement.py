@@ -55,11 +55,11 @@ def refine(
             sweep.mesh.halvings,
             sweep.most_replicates,
         )
-        if not (
-            cells := np.sort(planes[wanted & ~is_known.reshape(planes.shape)])
-        ).size:
+        cells = np.sort(planes[wanted & ~is_known.reshape(planes.shape)])
+        if not cells.size:
             return rounds
-        rounds.append(latest := Simulated(cells, simulate(cells)))
+        latest = Simulated(cells, simulate(cells))
+        rounds.append(latest)
 
 
 def _marks(sweep: Sweep, reduced: Reduced) -> Floats:

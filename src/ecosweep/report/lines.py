@@ -194,9 +194,8 @@ def mark(ax: Axes, cells: Mask, name: str, legend: Legend) -> None:
     if cells.any():
         size = min(14, 6000 / cells.size + 0.5)
         across, up = (np.argwhere(cells) + 0.5).T
-        width = min(
-            0.6, np.sqrt(size) / 5
-        )  # So that small crosses do not run together.
+        # So that small crosses do not run together.
+        width = min(0.6, np.sqrt(size) / 5)
         ax.scatter(
             across, up, marker="x", color="black", linewidths=width, s=size, zorder=6
         )

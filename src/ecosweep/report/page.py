@@ -149,9 +149,10 @@ def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
         (name for name in contents if name.endswith(".svg")),
         key=lambda name: ("phase" not in name, "claims" in name, name),
     )
+    coarse = _evenly(summary)
     uncovered = np.mean(
-        _evenly(summary)["claims_true"].values
-        & _evenly(summary)["claims_covering"].values
+        coarse["claims_true"].values
+        & coarse["claims_covering"].values
         & _about_survival(recorded.statements)
         == 0
     )
@@ -279,10 +280,9 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
         summary["species"].values.tolist(),
         json.loads(summary.attrs["model"])["state"],
     )
-    is_run, is_refined = (
-        was_run(summary).values,
-        [x in refined_axes(summary) for x in axes],
-    )
+    is_run = was_run(summary).values
+    refined = refined_axes(summary)
+    is_refined = [axis in refined for axis in axes]
     source = () if is_run.all() else nearest(is_run, is_refined)
     codes, kinds = outcomes(
         species, summary["simulated"].values[source], summary["theory"].values[source]
@@ -297,7 +297,7 @@ def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
                 "name": axis,
                 "label": typeset(axis) + "(0)" * (axis in state),
                 "values": summary[axis].values.tolist(),
-                "refined": axis in refined_axes(summary),
+                "refined": axis in refined,
                 "log": is_logarithmic(np.sort(summary[axis].values)),
             }
             for axis in axes

@@ -32,8 +32,10 @@ def structure_of(
     exact = Structure(system, points, also)
     if counts := counted(exact):
         system = without_tests_of_presence(system, counts, exact.signs)
-        exact = exact if system == exact.declared else Structure(system, points, also)
-    if not (fragile := fragile_counts(exact)):
+        if system != exact.declared:
+            exact = Structure(system, points, also)
+            counts = counted(exact)
+    if not counts or not (fragile := counts & exact.can_be_lost):
         return exact
     found = Structure(mean_field(system, fragile, exact.signs), points, also)
     found.of_counts, found.fragile_counts = exact, fragile
@@ -53,11 +55,6 @@ def counted(structure: Structure) -> Face:
     )
     points = signs.points.of_first(len(system.variables))
     return counts_in(system, points).union(drawn)
-
-
-def fragile_counts(structure: Structure) -> Face:
-    counts = counted(structure)
-    return counts & structure.can_be_lost if counts else counts
 
 
 def mean_field(system: System, counts: Face, signs: Signs) -> System:

@@ -9,7 +9,6 @@ establish are taken.
 from collections.abc import Mapping
 from dataclasses import replace
 
-import sympy
 from sympy import Expr
 
 from ecosweep.model.boundary.faces import Structure
@@ -17,7 +16,7 @@ from ecosweep.model.boundary.linearisation import richest_face_without
 from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.symbols import start_name
-from ecosweep.model.sde.system import Equation, System
+from ecosweep.model.sde.system import System
 
 
 def still_residents(structure: Structure, species: Face) -> Face:
@@ -47,8 +46,7 @@ def still_residents(structure: Structure, species: Face) -> Face:
 
 def holding(system: System, levels: Mapping[int, Expr]) -> System:
     """With a level in place of each of these variables, which are then never used."""
-    zero = sympy.S.Zero
-    rest = Equation(zero, (zero,) * len(system.brownians), (zero,) * len(system.events))
+    rest = system.still_equation()
     equations = (rest if i in levels else x for i, x in enumerate(system.equations))
     constant = {system.variables[index]: level for index, level in levels.items()}
     held = replace(system, equations=tuple(equations)).substituted(constant)

@@ -54,10 +54,8 @@ def paths_of_cells(
     records = empty_records(sweep.kernel, len(cells), sweep.most_replicates)
 
     def keep(batch: Batch) -> Records:
-        found, rows = (
-            paths_of(batch),
-            np.searchsorted(cells, batch.cells),
-        )
+        found = paths_of(batch)
+        rows = np.searchsorted(cells, batch.cells)
         for name, values in found.items():
             records[name][rows, batch.replicates.start : batch.replicates.stop] = values
         return found

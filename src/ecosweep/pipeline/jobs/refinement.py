@@ -53,10 +53,9 @@ class _Simulator:
         context, part = self.context, on_the_mesh(self.sweep, cells)
         measure = partial(analyse.probes_of, context)
         if self.kept:
-            paths_of, measured = (
-                self.kept[0].reader(part),
-                self.kept[1].of(part, measure),
-            )
+            paths, probes = self.kept
+            paths_of = paths.reader(part)
+            measured = probes.of(part, measure)
         else:
             paths_of = partial(simulate_batch, part, threads=context.threads)
             measured = measure(part)
@@ -97,10 +96,8 @@ def mesh(context: Context) -> Simulated:
 
 def added(context: Context) -> list[Added]:
     """Of this task's share of the added cells; none, if that is empty."""
-    (simulated,), (number, parts) = (
-        context.needed("mesh", Simulated),
-        context.task.share,
-    )
+    (simulated,) = context.needed("mesh", Simulated)
+    number, parts = context.task.share
     rows = np.array_split(np.arange(len(context.design), len(simulated)), parts)[number]
     if not rows.size:
         return []

@@ -348,10 +348,8 @@ class Tasks:
 
     def mesh(self) -> Iterator[Task]:
         if self.sweep.mesh:
-            needs, seconds = (
-                self._ids("reduced", "tiles"),
-                self.cost.added / _LIKELY_ONE_IN,
-            )
+            needs = self._ids("reduced", "tiles")
+            seconds = self.cost.added / _LIKELY_ONE_IN
             for task in self._shares("mesh", 1, 1, seconds, needs):
                 yield replace(task, threads=_MOST_THREADS)
 

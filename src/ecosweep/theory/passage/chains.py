@@ -31,8 +31,13 @@ class Chain:
         return len(self.start)
 
     def __getitem__(self, rows: Rows) -> "Chain":
-        own = (self.band[rows], self.lost[rows], self.escape[rows], self.start[rows])
-        return replace(self, band=own[0], lost=own[1], escape=own[2], start=own[3])
+        return Chain(
+            band=self.band[rows],
+            down=self.down,
+            lost=self.lost[rows],
+            escape=self.escape[rows],
+            start=self.start[rows],
+        )
 
     def reflected(self) -> "Chain":
         """With what would escape put on the last state."""

@@ -14,7 +14,7 @@ from ecosweep.model.boundary.linearisation import richest_face_without
 from ecosweep.model.boundary.zeros import Face
 from ecosweep.model.sde.classes import alike
 from ecosweep.model.sde.events import GENERATION
-from ecosweep.reading.sampled import Binomial, Poisson, outermost, with_means
+from ecosweep.reading.sampled import DISCRETE, Poisson, outermost, with_means
 
 
 def mortal(structure: Structure, counts: Face) -> Face:
@@ -106,7 +106,7 @@ def _at_its_worst(value: Expr, structure: Structure, others: Face) -> Expr:
             for each in (with_means(chance), alone)
         )
 
-    while draws := [d for d in outermost(value) if d.func in (Poisson, Binomial)]:
+    while draws := [d for d in outermost(value) if d.func in DISCRETE]:
         draw, stand_in = draws[0], sympy.Dummy()
         is_a_loss = value.xreplace({draw: stand_in}).diff(stand_in).is_negative
         if draw.func == Poisson:
