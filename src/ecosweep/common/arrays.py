@@ -39,6 +39,20 @@ def groups_of(labels: Ints) -> list[Ints]:
     return np.split(order, np.cumsum(np.bincount(labels))[:-1]) if len(labels) else []
 
 
+def distinct_rows(table: Array) -> tuple[Ints, Ints]:
+    """The first of each distinct row of [row, column], in sorted order, and which of
+    those each row is. `np.unique` gives the same, but sorts whole rows slowly."""
+    varying = table[:, (table != table[:1]).any(axis=0)]
+    if not varying.size:
+        return np.arange(min(len(table), 1)), np.zeros(len(table), dtype=np.int64)
+    order = np.lexsort(varying.T[::-1])
+    ranked = varying[order]
+    is_new = np.append(True, (ranked[1:] != ranked[:-1]).any(axis=1))
+    which = np.empty(len(table), dtype=np.int64)
+    which[order] = np.cumsum(is_new) - 1
+    return order[is_new], which
+
+
 def rounded(values: Floats, digits: int) -> Floats:
     """To significant digits, which drops the last bits, in which processors' exp and
     log differ."""

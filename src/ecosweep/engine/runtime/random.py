@@ -122,25 +122,20 @@ def draw_block(state: Words, normals: Floats) -> None:
     noises = len(state) // STATE_WORDS
     for noise in range(noises):
         row = STATE_WORDS * noise
-        a, b, c, d = (
-            load(state, row),
-            load(state, row + 1),
-            load(state, row + 2),
-            load(state, row + 3),
-        )
-        for step in range(BLOCK):
+        a, b = load(state, row), load(state, row + 1)
+        c, d = load(state, row + 2), load(state, row + 3)
+        for step in range(0, BLOCK, 2):
+            # The generator is one chain of operations, and the log fills its waits.
             word, a, b, c, d = _next(a, b, c, d)
-            store(normals, step * noises + noise, recast(word))
+            squared_radius = -2.0 * ordinary_log(2.0 - _from_one_to_two(word))
+            store(normals, step * noises + noise, squared_radius)
+            word, a, b, c, d = _next(a, b, c, d)
+            store(normals, (step + 1) * noises + noise, recast(word))
         store(state, row, a)
         store(state, row + 1, b)
         store(state, row + 2, c)
         store(state, row + 3, d)
-    # In separate loops, which are short enough for the processor to overlap their
-    # turns.
-    for step in range(0, BLOCK, 2):
-        for row in range(step * noises, (step + 1) * noises):
-            uniform = 2.0 - _from_one_to_two(recast(load(normals, row)))
-            store(normals, row, -2.0 * ordinary_log(uniform))
+    # In a loop of its own, which is short enough for its turns to overlap.
     for step in range(0, BLOCK, 2):
         for row in range(step * noises, (step + 1) * noises):
             radius = sqrt(load(normals, row))

@@ -66,8 +66,8 @@ def seasonal_terms(expressions: Iterable[Expr], state: Iterable[Symbol]) -> list
     variables = set(state)
 
     def visit(node: Expr) -> None:
-        if TIME in node.free_symbols:
-            if node.free_symbols & variables:
+        if TIME in symbols_in(node):
+            if symbols_in(node) & variables:
                 for argument in node.args:
                     visit(argument)
             else:

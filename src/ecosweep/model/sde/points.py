@@ -8,7 +8,7 @@ import sympy
 from numpy.typing import ArrayLike
 from sympy import Expr
 
-from ecosweep.common.arrays import Array, Floats, Ints, Rows
+from ecosweep.common.arrays import Array, Floats, Ints, Rows, distinct_rows
 from ecosweep.model.sde.regimes import Switching
 from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.sde.system import System
@@ -65,13 +65,8 @@ class Points:
     def distinct(self, names: Iterable[str], *more: Array) -> tuple["Points", Ints]:
         """One point for each combination of these constants and columns, and which of
         them each point is."""
-        table = self.table(names, *more)
-        varying = (table != table[:1]).any(axis=0)
-        varying[0] = True
-        _, first, which = np.unique(
-            table[:, varying], axis=0, return_index=True, return_inverse=True
-        )
-        return self[first], which.ravel()
+        first, which = distinct_rows(self.table(names, *more))
+        return self[first], which
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
 from math import lcm
 
 import numpy as np
 import sympy
 from sympy import Expr
 
-from ecosweep.common.arrays import Floats
+from ecosweep.common.arrays import Floats, distinct_rows
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.functions import Floor, Remainder
@@ -71,15 +72,22 @@ def with_remainders(expression: Expr) -> Expr:
     return sympy.expand_mul(expression.xreplace(rewritten)) if rewritten else expression
 
 
+@lru_cache(maxsize=2**10)
+def _frequencies(expressions: tuple[Expr, ...]) -> tuple[Expr, ...] | None:
+    """Kept, since theory asks the same for one community after another."""
+    found = frequencies_in(sympy.Tuple(*map(with_remainders, expressions)))
+    return None if found is None else tuple(sorted(found, key=str))
+
+
 def _frequencies_at(expressions: Iterable[Expr], points: Points) -> Floats | None:
     """[point, frequency]; None if time enters otherwise too."""
-    found = frequencies_in(sympy.Tuple(*map(with_remainders, expressions)))
+    found = _frequencies(tuple(expressions))
     if found is None:
         return None
     names = {symbol.name for each in found for symbol in each.free_symbols}
     if names - points.constants.keys():
         return None
-    columns = [points.evaluate(each, portable=True) for each in sorted(found, key=str)]
+    columns = [points.evaluate(each, portable=True) for each in found]
     frequencies = np.reshape(columns, (len(found), len(points))).T
     return np.nan_to_num(frequencies, posinf=0, neginf=0)
 
@@ -93,9 +101,9 @@ def with_true_period(expressions: Iterable[Expr], points: Points) -> Points:
     if not frequencies.size:
         return points
     table = points.table([], frequencies, points.period)
-    _, first, which = np.unique(table, axis=0, return_index=True, return_inverse=True)
+    first, which = distinct_rows(table)
     periods = [_common_period(frequencies[row], points.period[row]) for row in first]
-    return replace(points, period=np.array(periods)[which.ravel()])
+    return replace(points, period=np.array(periods)[which])
 
 
 def longest_cycle(expressions: Iterable[Expr], points: Points) -> Floats:

@@ -18,6 +18,7 @@ from ecosweep.common.arrays import Columns, Floats, Ints, Mask, groups_of
 from ecosweep.common.timetable import NO_FEATURES, Timetable
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
+from ecosweep.reading.chance import symbols_in
 from ecosweep.reading.evaluate import Values, evaluate
 from ecosweep.reading.functions import (
     Below,
@@ -248,7 +249,7 @@ def timetables(
     if not terms:
         return np.zeros(len(points), dtype=np.int64), found
     names = sorted(
-        {symbol.name for term in terms for symbol in term.free_symbols - {TIME}}
+        {symbol.name for term in terms for symbol in symbols_in(term) - {TIME}}
     )
     own = Points(
         {name: points.constants[name] for name in names},
