@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import command, contents, logistic, note, quietly, write_sweep
+from helpers import command, contents, logistic, model, note, quietly, write_sweep
 from scipy.stats import pearsonr, rankdata
 
 import ecosweep
 from ecosweep.analysis.sensitivity import partial_correlations
 from ecosweep.cli import main
-from ecosweep.plan.load import load_sweeps, sweep_of
+from ecosweep.plan.load import load_sweeps, sweep_from, sweep_of
 
 CASES = {"sigma1": [0.5, 1.25], "K": [2.0, 1500.0]}
 SAMPLE = {
@@ -77,6 +77,8 @@ def test_one_column_with_decimal_commas(tmp_path):
     ("text", "said"),
     [
         ("sigma1,K\n0.5,2\n\n0.7,NA\n", ["line 4", "row 2", "column 'K'", "`NA`"]),
+        ("Sigma1,K\n0.5,2\nNA,3\n", ["row 2", "column 'Sigma1'", "`NA`"]),
+        ("Sigma1,SIGMA1\n0.5,2\n", ["repeated"]),
         ("sigma1,K\n0.5,\n", ["row 1", "column 'K'", "empty"]),
         ("sigma1,K\n5%,1\n", ["column 'sigma1'", "`5%`"]),
         ('sigma1,K\n1,"67,000"\n', ["67000 or 67.000"]),
@@ -102,6 +104,46 @@ def test_numbers_that_the_model_does_not_use_are_warned_of(tmp_path):
         "lp" in warning
         for warning in loaded(tmp_path, "lp__,K\n-3.2,2\n-4,3\n").warnings()
     )
+
+
+@pytest.mark.parametrize("header", ["Sigma1,K", "SIGMA_1,k", "Σ₁,K"])
+def test_headings_in_another_letter_case_are_read_with_a_note(tmp_path, header):
+    sweep = loaded(tmp_path, f"{header}\n0.5,2\n1.25,1500\n")
+    for each in (sweep, sweep_from("again", sweep.as_written())):
+        assert {name: c.tolist() for name, c in each.design.cases.items()} == CASES
+        assert f"'{header.split(',')[0]}' as sigma1" in " ".join(each.warnings())
+
+
+def test_a_member_of_a_family_is_read_in_another_letter_case():
+    family = model(
+        {"x_i": 1}, {"x_i": "x_i*(r_i - x_i)*dt"}, {"r_i": 1}, indices={"i": 3}
+    )
+    assert list(sweep_of(family, cases="R_2,X_3\n1,2\n").design.cases) == ["r_2", "x_3"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cases", "labels"),
+    [
+        ("R,s\nnorth,1\n", ["s"], ["R"]),
+        ("R,r\n5,1\n", ["r"], ["R"]),
+        ("X.,r\n5,1\n", ["r"], ["label_X"]),
+    ],
+)
+def test_a_label_may_differ_from_a_name_in_case_alone(text, cases, labels):
+    design = sweep_of(logistic(), cases=text).design
+    assert (list(design.cases), list(design.labels)) == (cases, labels)
+
+
+def test_letter_case_is_not_guessed_where_two_names_differ_in_it_alone():
+    twins = model(
+        {"S": 1},
+        {"S": "S*(mu - Mu*S)*dt + s*beta*S*dW"},
+        {"mu": 1, "Mu": 1, "s": 0.1, "beta": 1},
+    )
+    assert list(sweep_of(twins, cases="Mu,S\n1,2\n").design.cases) == ["Mu", "S"]
+    for header, said in (("MU,beta", "mu or Mu"), ("BETA,S", "s or S")):
+        with pytest.raises(ecosweep.InputError, match=said):
+            sweep_of(twins, cases=f"{header}\n1,2\n")
 
 
 def test_a_case_has_the_bits_of_the_same_cell_of_a_grid():

@@ -24,6 +24,8 @@ class Design:
     """Columns of equal length."""
     labels: Mapping[str, list[str]] = field(default_factory=dict, compare=False)
     """Further columns, of text, which bear on no number."""
+    headings: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """The user's heading for each of the `cases` that it has in another letter case."""
 
     @property
     def coordinates(self) -> dict[str, Array]:
@@ -46,7 +48,7 @@ class Design:
 
     @property
     def names(self) -> list[str]:
-        """All that varies."""
+        """The parameters and starts that differ from cell to cell."""
         return [*self.cases, *self.axes]
 
     @property
@@ -54,18 +56,15 @@ class Design:
         """What tells the cells apart in a table of results, as arrays that broadcast to
         `shape`."""
         of_cases = {CASE: self.coordinates[CASE]} if self.cases else {}
-        of_cases |= {
-            name: np.array(cells, dtype=object) for name, cells in self.labels.items()
-        }
-        return {
-            name: column.reshape(-1, *[1] * len(self.axes))
-            for name, column in of_cases.items()
-        } | self.values
+        for name, cells in self.labels.items():
+            of_cases[name] = np.array(cells, dtype=object)
+        upright = (-1, *[1] * len(self.axes))
+        columns = {name: column.reshape(upright) for name, column in of_cases.items()}
+        return columns | self.values
 
     def dimension_of(self, name: str) -> int:
-        return (
-            0 if name in self.cases else list(self.axes).index(name) + bool(self.cases)
-        )
+        """The dimension along which a column of the cases, or an axis, varies."""
+        return 0 if name in self.cases else self.dimensions.index(name)
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -97,12 +96,8 @@ class Design:
         }
 
     def describe(self, number: int) -> str:
-        return (
-            ", ".join(
-                f"{name} = {value:.6g}" for name, value in self.cell(number).items()
-            )
-            or "the one cell"
-        )
+        parts = [f"{name} = {value:.6g}" for name, value in self.cell(number).items()]
+        return ", ".join(parts) or "the one cell"
 
 
 @dataclass(frozen=True)
