@@ -122,7 +122,7 @@ def compare(sweep: Sweep, paths: Reduced, rerun: Rerun) -> tuple[StepCheck, list
         fast = many_steps | (sweep.turnover.max(axis=1) * sweep.spec.dt > _FAST)
         warning = (
             "The model is fast for this step, and the sweep too small for a step "
-            "check. Try a smaller `dt`."
+            "check. Lower `dt` and `tolerance`, and see whether the results move."
         )
         return StepCheck(), [warning] if fast.any() else []
     coarse, fine = paths.statistics[rerun.cells], rerun.statistics

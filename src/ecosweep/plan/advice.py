@@ -1,136 +1,235 @@
-"""Settings that are absurd for a model, and values that would do. The defaults suit
-rates and abundances near one."""
+"""Warnings of settings that do not suit a model, with values that would.
+
+The defaults suit a model whose rates and abundances are near one. For any other model,
+the advice is the defaults in that model's own units: a step of 0.02 over its fastest
+rate, a horizon of 500 over a rate, and a threshold of 1e-8 times its start.
+
+Advice must never make an answer worse. The turnover is cheap, and raises the suspicion
+that a setting is wrong. But a longer step or a shorter horizon is only advised from the
+rates in `time_scales.py`, which err on the safe side.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ecosweep.common.arrays import Floats, anywhere
+from ecosweep.common.arrays import Floats, Ints, anywhere
 from ecosweep.engine.kernel import RARE, Cells
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.scales import living_start
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.steps import MOST_HALVINGS
+from ecosweep.plan.time_scales import fastest_rates, shortest_delay, slowest_rates
+
+_DEFAULT_HORIZON: float = SweepSpec.model_fields["horizon"].default
+_DEFAULT_STEP: float = SweepSpec.model_fields["dt"].default
+_DEFAULT_THRESHOLD: float = SweepSpec.model_fields["extinction_threshold"].default
 
 TIME_TO_MOVE = 1.0
-"""The horizon times a variable's turnover, under which it has hardly left its start."""
+"""The horizon times a rate, under which a variable has moved by less than a factor of
+e."""
 _TIME_TO_SETTLE = 10.0
-"""The same for the fastest variable, under which a horizon that the user did not choose
-is warned of."""
-_USUAL_HORIZON, _USUAL_STEP, _USUAL_THRESHOLD = 500.0, 0.02, 1e-8
-"""The defaults, in units of the turnover and of the start."""
+"""The same product, under which a horizon that the user did not choose is warned of. A
+disturbance has then shrunk by e^-5 when the means begin to be taken, at midway."""
 _WASTE = 100.0
-"""A horizon this many times longer than usual, or a step this many times shorter, is
-warned of."""
+"""A horizon that is this many times longer than needed, or a step that is this many
+times shorter, is warned of. It is a convention."""
+_FAR_TOO_LONG = 20.0
+"""The step times the fastest rate, past which the step is warned of. It is ten times
+the limit of 2 within which Heun's method is stable; the step check finds milder
+cases."""
 _FAR_UNDER = 1e-14
-"""A default threshold this far under the start is far under one individual, whatever
-the unit."""
+"""The default threshold is this share of a start of a million. So large a start is
+taken to count individuals."""
+_CELLS_SAMPLED = 16
+"""A budget: the rates are bounded in so many cells, and in the fastest and slowest."""
 
 
-def _round(value: float) -> str:
+def one_digit(value: float) -> str:
+    """Rounded to one significant digit, as advice is given."""
     return f"{float(f'{value:.0e}'):g}"
+
+
+@dataclass(frozen=True)
+class ModelRates:
+    """The rates of a sweep's model. Each is worked out only if some advice needs it."""
+
+    system: System
+    points: Points
+    turnover: Floats
+    """[cell, variable]"""
+
+    @cached_property
+    def usual_fastest(self) -> float:
+        """The turnover of the fastest variable in the median cell. A map may well have
+        a rate of zero at one edge."""
+        return float(np.median(self.turnover.max(axis=1)))
+
+    @cached_property
+    def usual_slowest(self) -> float:
+        """The same for the slowest variable that has a turnover."""
+        return float(np.median(self._slowest_turnover))
+
+    def fastest(self, horizon: float) -> Floats:
+        """[sampled cell]: a rate that nothing in the model exceeds."""
+        bound = fastest_rates(self.system, self.points[self._sample], horizon)
+        return np.maximum(bound, self.turnover[self._sample].max(axis=1))
+
+    def slowest(self) -> float:
+        """The least rate in any sampled cell, or zero if that is not known."""
+        least = slowest_rates(self.system, self.points[self._sample]).min()
+        return float(min(least, self._slowest_turnover.min()))
+
+    def safe_step(self, horizon: float) -> float:
+        """The step that is as accurate in every sampled cell as the default is for
+        rates and delays of one."""
+        delay = shortest_delay(self.system, self.points)
+        fastest = max(float(self.fastest(horizon).max()), 1 / delay)
+        return _DEFAULT_STEP / fastest if fastest > 0 else np.inf
+
+    @property
+    def is_moved_by_events_alone(self) -> bool:
+        """Its steps then go from one event to the next, whatever `dt` is."""
+        return len(self.system.resting_species) == len(self.system.species)
+
+    @cached_property
+    def _slowest_turnover(self) -> Floats:
+        return np.where(self.turnover > 0, self.turnover, np.inf).min(axis=1)
+
+    @cached_property
+    def _sample(self) -> Ints:
+        spread = np.linspace(0, len(self.points) - 1, _CELLS_SAMPLED).astype(int)
+        extremes = [self.turnover.max(axis=1).argmax(), self._slowest_turnover.argmin()]
+        return np.union1d(spread, extremes)
 
 
 def absurd_settings(
     system: System, spec: SweepSpec, points: Points, cells: Cells, turnover: Floats
 ) -> list[str]:
-    """`turnover` is [cell, variable]. Rates are judged in the middle cell, since a map
-    may well start at zero."""
-    found, chosen = [], spec.model_fields_set
-    fastest = float(np.median(turnover.max(axis=1)))
-    slowest = float(np.median(np.where(turnover > 0, turnover, np.inf).min(axis=1)))
-    if fastest > 0:
-        remedy = (
-            f"`horizon: {_round(_USUAL_HORIZON / fastest)}` and `dt: "
-            f"{_round(_USUAL_STEP / fastest)}`"
-        )
-        is_default = spec.horizon == SweepSpec.model_fields["horizon"].default
-        # With both chosen, the question is the risk by that time, however little the
-        # paths move.
-        is_deadline = not is_default and spec.extinction_threshold != _USUAL_THRESHOLD
-        if (
-            fastest * spec.horizon < (_TIME_TO_SETTLE if is_default else TIME_TO_MOVE)
-            and not is_deadline
-        ):
-            found.append(
-                f"The horizon of {spec.horizon:g} is too short for this model, whose "
-                f"fastest rate is about {_round(fastest)}: the paths have little time "
-                f"to move. Try {remedy}."
-            )
-        elif is_default and slowest * spec.horizon > _WASTE * _USUAL_HORIZON:
-            found.append(
-                f"The horizon of {spec.horizon:g} is needlessly long for this model, "
-                f"whose rates are {_round(slowest)} or more. Try {remedy}."
-            )
-        elif len(system.resting_species) == len(system.species):
-            pass  # Its steps go from one event to the next, whatever `dt` is.
-        elif (
-            "dt" not in chosen
-            and fastest * spec.dt < _USUAL_STEP / _WASTE
-            and not system.seasonal
-        ):
-            found.append(
-                f"The step of {spec.dt:g} is needlessly short for this model, whose "
-                f"fastest rate is about {_round(fastest)}. Try `dt: "
-                f"{_round(_USUAL_STEP / fastest)}`."
-            )
-        elif (
-            fastest * float(np.median(cells.dt))
-            > _WASTE * _USUAL_STEP * _TIME_TO_SETTLE
-        ):
-            found.append(
-                f"The step of {spec.dt:g} is too long for this model, whose fastest "
-                f"rate is about {_round(fastest)}. Try `dt: "
-                f"{_round(_USUAL_STEP / fastest)}`."
-            )
+    """`turnover` is [cell, variable]."""
+    rates = ModelRates(system, points, turnover)
+    # Advice on the horizon names a step too, so only the first of these is given.
+    about_time = (
+        _horizon_too_short(spec, rates)
+        or _horizon_too_long(spec, rates)
+        or _step_too_short(spec, rates)
+        or _step_too_long(spec, rates, cells)
+    )
+    warnings = [
+        about_time,
+        _step_cut_to_the_limit(system, spec, cells),
+        _threshold_out_of_scale(system, spec, points),
+    ]
+    return [each for each in warnings if each]
+
+
+def _horizon_too_short(spec: SweepSpec, rates: ModelRates) -> str | None:
+    is_chosen = spec.horizon != _DEFAULT_HORIZON
+    if is_chosen and spec.extinction_threshold != _DEFAULT_THRESHOLD:
+        # The question is the risk by that time, however little the paths move.
+        return None
+    enough = TIME_TO_MOVE if is_chosen else _TIME_TO_SETTLE
+    if not 0 < rates.usual_fastest * spec.horizon < enough:
+        return None
+    fastest = float(np.median(rates.fastest(spec.horizon)))
+    if not 0 < fastest * spec.horizon < enough:
+        return None
+    return (
+        f"The horizon of {spec.horizon:g} is too short for this model, whose fastest "
+        f"rate is about {one_digit(fastest)}: the paths have little time to move. "
+        + _try_horizon(_DEFAULT_HORIZON / fastest, rates)
+    )
+
+
+def _horizon_too_long(spec: SweepSpec, rates: ModelRates) -> str | None:
+    if spec.horizon != _DEFAULT_HORIZON or not _WASTE < rates.usual_slowest < np.inf:
+        return None
+    slowest = rates.slowest()
+    if slowest <= _WASTE:
+        return None
+    return (
+        f"The horizon of {spec.horizon:g} is needlessly long for this model, whose "
+        f"rates are {one_digit(slowest)} or more. "
+        + _try_horizon(_DEFAULT_HORIZON / slowest, rates)
+    )
+
+
+def _try_horizon(horizon: float, rates: ModelRates) -> str:
+    step = rates.safe_step(horizon)
+    return f"Try `horizon: {one_digit(horizon)}` and `dt: {one_digit(step)}`."
+
+
+def _step_too_short(spec: SweepSpec, rates: ModelRates) -> str | None:
+    if (
+        "dt" in spec.model_fields_set
+        or rates.system.seasonal
+        or rates.is_moved_by_events_alone
+        or not 0 < rates.usual_fastest * _WASTE < 1
+    ):
+        return None
+    step = rates.safe_step(spec.horizon)
+    if step <= _WASTE * spec.dt:
+        return None
+    return (
+        f"The step of {spec.dt:g} is needlessly short for this model, whose fastest "
+        f"rate is about {one_digit(_DEFAULT_STEP / step)}. Try `dt: {one_digit(step)}`."
+    )
+
+
+def _step_too_long(spec: SweepSpec, rates: ModelRates, cells: Cells) -> str | None:
+    # The cells' own steps have already been halved for fast growth.
+    usual_step = float(np.median(cells.dt))
+    if (
+        rates.is_moved_by_events_alone
+        or rates.usual_fastest * usual_step <= _FAR_TOO_LONG
+    ):
+        return None
+    step = rates.safe_step(spec.horizon)
+    return (
+        f"The step of {spec.dt:g} is too long for this model, whose fastest rate is "
+        f"about {one_digit(_DEFAULT_STEP / step)}. Try `dt: {one_digit(step)}`."
+    )
+
+
+def _step_cut_to_the_limit(system: System, spec: SweepSpec, cells: Cells) -> str | None:
     reaches_zero = anywhere(cells.reaches_zero, axis=0)
-    if (
-        reaches_zero.any()
-        and not system.resting_species
-        and (cells.dt <= np.ldexp(spec.dt, -MOST_HALVINGS)).any()
-    ):
-        fed = ", ".join(
-            each.name
-            for each, can in zip(system.species, reaches_zero, strict=True)
-            if can
-        )
-        found.append(
-            f"The step is cut {2**MOST_HALVINGS:,} times, which is slow, because a "
-            "growth rate is huge when every species is rare. If it divides by one of "
-            f"{fed} that is never rare, leave that out of `species`."
-        )
-    return found + _absurd_threshold(system, spec, points)
+    is_cut = (cells.dt <= np.ldexp(spec.dt, -MOST_HALVINGS)).any()
+    if not is_cut or not reaches_zero.any() or system.resting_species:
+        return None
+    names = ", ".join(system.species[k].name for k in np.flatnonzero(reaches_zero))
+    return (
+        f"The step is cut {2**MOST_HALVINGS:,} times, which is slow, because a growth "
+        f"rate is huge when every species is rare. If that rate divides by one of "
+        f"{names}, and that variable is never rare, leave it out of `species`."
+    )
 
 
-def _absurd_threshold(system: System, spec: SweepSpec, points: Points) -> list[str]:
-    threshold = spec.extinction_threshold
-    if (
-        isinstance(threshold, dict)
-        or threshold != SweepSpec.model_fields["extinction_threshold"].default
-    ):
-        return []
+def _threshold_out_of_scale(
+    system: System, spec: SweepSpec, points: Points
+) -> str | None:
+    if spec.extinction_threshold != _DEFAULT_THRESHOLD:
+        return None
     start = living_start(system, points)
     sizes = [
         float(np.median(start[:, species.stages].sum(axis=1)))
         for species in system.species
     ]
-    if threshold >= RARE * max(sizes):
-        remedy = _round(_USUAL_THRESHOLD * min(sizes))
-        fault = (
-            "is close to the abundances of this model, which start at "
-            f"{_round(max(sizes))} or less"
+    smallest, largest = min(sizes), max(sizes)
+    subject = f"The extinction threshold of {_DEFAULT_THRESHOLD:g}"
+    if RARE * largest <= _DEFAULT_THRESHOLD:
+        return (
+            f"{subject} is close to the abundances of this model, which start at "
+            f"{one_digit(largest)} or less. Try `extinction_threshold: "
+            f"{one_digit(_DEFAULT_THRESHOLD * smallest)}`."
         )
-    elif threshold <= _FAR_UNDER * min(sizes):
-        remedy = "1"
-        fault = (
-            "is far under one individual, where abundances start at "
-            f"{_round(min(sizes))} or more"
+    if _FAR_UNDER * smallest >= _DEFAULT_THRESHOLD:
+        return (
+            f"{subject} is far under one individual, where abundances start at "
+            f"{one_digit(smallest)} or more. Try `extinction_threshold: 1`."
         )
-    else:
-        return []
-    return [
-        f"The extinction threshold of {threshold:g} {fault}. Try "
-        f"`extinction_threshold: {remedy}`."
-    ]
+    return None
 
 
 def unresolved_times(cells: Cells) -> list[str]:
