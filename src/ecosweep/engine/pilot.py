@@ -11,7 +11,7 @@ import numpy as np
 
 from ecosweep.common.arrays import Floats, Ints
 from ecosweep.engine.ensemble import Ensemble, Reading
-from ecosweep.engine.kernel import Stepping
+from ecosweep.engine.kernel import Cells, Stepping
 from ecosweep.engine.prepare import prepare
 from ecosweep.model.boundary.subsystem import Subsystem
 
@@ -22,19 +22,20 @@ def pilot_paths(
     duration: Floats,
     replicates: range,
     stepping: Stepping,
-    is_endless: bool = False,
 ) -> Iterator[tuple[Ints, Ensemble]]:
-    """The points that share a kernel, and their paths, which watch no threshold. `dt`
-    and `duration` are [point].
-
-    With `is_endless` they may go on for far longer than `duration`.
-    """
+    """The points that share a kernel, and their paths. `dt` and `duration` are
+    [point]."""
     cells = prepare(model.system, model.points, dt, duration, model.totals)
-    if is_endless and np.isnan(model.points.period).any():
-        cells = cells.evened()
-    stepping = replace(stepping, threshold=0.0, absorbing=False)
     for rows in cells.by_kernel():
-        yield rows, Ensemble.open(cells[rows], replicates, stepping, duration[rows])
+        yield rows, unwatched_paths(cells[rows], replicates, stepping, duration[rows])
+
+
+def unwatched_paths(
+    cells: Cells, replicates: range, stepping: Stepping, duration: Floats | float
+) -> Ensemble:
+    """Paths that watch no threshold, since a pilot run measures rates and no risk."""
+    stepping = replace(stepping, threshold=0.0, absorbing=False)
+    return Ensemble.open(cells, replicates, stepping, duration)
 
 
 def hold_rare(paths: Ensemble, stages: Sequence[int], depth: Floats | float) -> None:

@@ -20,7 +20,7 @@ from ecosweep.model.sde.bases import Terms
 from ecosweep.theory.causes import SEVERAL_ATTRACTORS, SLOW_MIXING, UNBOUNDED
 from ecosweep.theory.estimates import STANDARD_ERRORS, Estimates
 from ecosweep.theory.methods import SIMULATION
-from ecosweep.theory.simulation.resident_paths import LANES, ResidentRun
+from ecosweep.theory.simulation.resident_paths import LANES, ResidentRun, open_together
 from ecosweep.theory.simulation.settings import RELAXATIONS_PER_STEP, run_settings
 
 MOST_CONTROLS = LANES // 4
@@ -97,27 +97,28 @@ def simulated_averages(
     has_jump = [bool(system.steps_in([*terms, *system.drift])) for terms in wanted]
     found = [Estimates.missing(len(points)) for _ in wanted]
 
-    def measure(number: int) -> None:
-        rows, community = members[number], communities[[number]]
-        variants, variant_of = points[rows].distinct(in_bases)
-        key = (
-            system,
-            *map(tuple, invaders),
-            *bases,
-            community.numbers().tobytes(),
-            variants.table(in_bases).tobytes(),
-        )
+    runs: list[ResidentRun] = []
+    new_runs: dict[Hashable, ResidentRun] = {}
+    variant_of = np.zeros(len(points), dtype=np.int64)
+    for number, rows in enumerate(members):
+        community = communities[[number]]
+        variants, variant_of[rows] = points[rows].distinct(in_bases)
+        numbers = community.numbers().tobytes(), variants.table(in_bases).tobytes()
+        key = (system, *map(tuple, invaders), *bases, *numbers)
         if key not in effort.runs:
-            effort.runs[key] = ResidentRun(
-                community, invaders, bases, variants, settings[[number]]
-            )
-        for row, variant in zip(rows.tolist(), variant_of, strict=True):
+            own = settings[[number]]
+            new_runs[key] = ResidentRun(community, invaders, bases, variants, own)
+        runs.append(effort.runs.get(key) or new_runs[key])
+    open_together(list(new_runs.values()))
+    effort.runs.update(new_runs)
+
+    def measure(number: int) -> None:
+        for row in members[number].tolist():
+            of_controls = weights[len(wanted) :, :, row]
             for index, estimates in enumerate(found):
-                own = np.vstack(
-                    [weights[index, :, row], weights[len(wanted) :, :, row]]
-                )
+                own = np.vstack([weights[index, :, row], of_controls])
                 estimates[[row]] = _estimate(
-                    effort.runs[key], variant, own, effort, has_jump[index]
+                    runs[number], variant_of[row], own, effort, has_jump[index]
                 )
 
     in_parallel(measure, range(len(members)), effort.threads)

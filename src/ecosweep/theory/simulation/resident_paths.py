@@ -7,16 +7,18 @@ of its own, which the kernel integrates along the path or adds up at events.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import sympy
 from sympy import Expr
 
-from ecosweep.common.arrays import Floats
+from ecosweep.common.arrays import Floats, Mask, distinct_rows
 from ecosweep.engine.ensemble import Reading
 from ecosweep.engine.entry_points import exp
-from ecosweep.engine.kernel import Stepping
-from ecosweep.engine.pilot import hold_rare, pilot_paths
+from ecosweep.engine.kernel import Cells, Stepping
+from ecosweep.engine.pilot import hold_rare, unwatched_paths
+from ecosweep.engine.prepare import prepare
 from ecosweep.engine.runtime.stepping import SMALLEST_LOG
 from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.bases import seasonal_terms
@@ -24,9 +26,10 @@ from ecosweep.model.sde.events import AtEvent, Tally
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.sde.system import System
+from ecosweep.model.sde.template import laid_end_to_end
 from ecosweep.model.time.periods import GOLDEN, longest_cycle
 from ecosweep.model.time.timetables import STEPS_PER_PERIOD, timetables
-from ecosweep.reading.evaluate import evaluate
+from ecosweep.reading.evaluate import Values, evaluate
 from ecosweep.reading.functions import Lagged
 from ecosweep.theory.simulation.settings import RunSettings
 
@@ -66,6 +69,7 @@ class ResidentRun:
         settings: RunSettings,
     ) -> None:
         system = self.system = model.system
+        self.model, self.settings = model, settings
         self.invaders, self.bases, self.variants = invaders, bases, variants
         self.has_several_attractors = bool(settings.has_several_attractors[0])
         seasons = seasonal_terms([*system.terms(), *bases], system.varying - {TIME})
@@ -84,19 +88,22 @@ class ResidentRun:
         self.least_rounds = _LEAST_ROUNDS + int(np.ceil(np.log2(batches_to_forget)))
         self.batches, self.clock = 0, 0.0
         self.means: list[Floats] = []
-        self._open(model, settings)
+        self.stepped_points = self._with_start(settings.starts[0, 0])
 
-    def _open(self, model: Subsystem, settings: RunSettings) -> None:
-        system, points, start = model.system, model.points, settings.starts[0, 0]
+    def _with_start(self, start: Floats) -> Points:
+        """A tallied run has paths for each variant, and its tallies start at zero."""
+        points = self.model.points
         if self.is_tallied:
-            system, points = _with_tallies(system, self.bases), self.variants
-            start = np.r_[start, np.zeros(len(self.bases))]
-        points = replace(points, start=np.tile(start, (len(points), 1)))
-        dt, span = np.full(len(points), settings.dt[0]), np.full(len(points), self.span)
-        opened = replace(model, system=system, points=points)
-        ((_, self.paths),) = pilot_paths(
-            opened, dt, span, range(LANES), _STEPPING, is_endless=True
-        )
+            points, start = self.variants, np.r_[start, np.zeros(len(self.bases))]
+        return replace(points, start=np.tile(start, (len(points), 1)))
+
+    def open(self, cells: Cells) -> None:
+        """Starts the lanes, scattered under the equilibria."""
+        model, settings = self.model, self.settings
+        if np.isnan(model.points.period).any():
+            # The run goes on far beyond the span that the timetable covers.
+            cells = cells.evened()
+        self.paths = unwatched_paths(cells, range(LANES), _STEPPING, self.span)
         living = list(model.system.living)
         scattered = np.resize(settings.starts[0], (LANES, len(model.system.variables)))
         scattered[:, living] *= np.exp(
@@ -173,15 +180,55 @@ class ResidentRun:
         }
         means = np.empty((len(self.variants), LANES, len(self.bases)))
         for column, basis in enumerate(self.bases):
-            names = self.system.constants_in([basis])
-            distinct, which = self.variants.distinct(names)
-            for variant in range(len(distinct)):
-                constants = {name: distinct.constants[name][variant] for name in names}
+            for constants, is_own in self._distinct_variants[column]:
                 sampled = evaluate(basis, {**constants, **values, "t": times})
-                means[which == variant, :, column] = np.broadcast_to(
-                    sampled, samples.shape[:2]
-                ).mean(axis=1)
+                sampled = np.broadcast_to(sampled, samples.shape[:2])
+                means[is_own, :, column] = sampled.mean(axis=1)
         return means
+
+    @cached_property
+    def _distinct_variants(self) -> list[list[tuple[Values, Mask]]]:
+        """For each basis: each set of values of its constants, and the variants that
+        have those."""
+        found = []
+        for basis in self.bases:
+            names = self.system.constants_in([basis])
+            first, which = distinct_rows(self.variants.table(names))
+            values = (
+                {k: self.variants.constants[k][row] for k in names} for row in first
+            )
+            found.append([(own, which == n) for n, own in enumerate(values)])
+        return found
+
+
+def open_together(runs: list[ResidentRun]) -> None:
+    """Opens some runs of one system and one list of bases. Finding the kernel costs as
+    much for one community as for all of them."""
+    for is_tallied in (False, True):
+        alike = [run for run in runs if run.is_tallied == is_tallied]
+        if not alike:
+            continue
+        model, bases = alike[0].model, alike[0].bases
+        system = _with_tallies(model.system, bases) if is_tallied else model.system
+        counts = [len(run.stepped_points) for run in alike]
+        cells = prepare(
+            system,
+            _joined([run.stepped_points for run in alike]),
+            dt=np.repeat([run.settings.dt[0] for run in alike], counts),
+            horizon=np.repeat([run.span for run in alike], counts),
+            planes=model.totals,
+        )
+        for run, rows in zip(alike, laid_end_to_end(counts), strict=True):
+            run.open(cells[list(rows)])
+
+
+def _joined(parts: list[Points]) -> Points:
+    constants = {
+        name: np.concatenate([part.constants[name] for part in parts])
+        for name in parts[0].constants
+    }
+    start = np.concatenate([part.start for part in parts])
+    return Points(constants, start, np.concatenate([part.period for part in parts]))
 
 
 def _are_narrow(seasons: list[Expr], points: Points) -> bool:
