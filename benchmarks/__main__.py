@@ -9,6 +9,7 @@ PARTS = (
     "kernel",
     "release",
     "peers",
+    "overheads",
     "accuracy",
     "risks",
     "events",

@@ -11,11 +11,20 @@ import numpy as np
 from numba import njit
 
 from benchmarks.measure import interleaved, pin_to_one_core, table, with_spread
-from benchmarks.problems import PROBLEMS
-from ecosweep.engine.runtime.layout import WIDTH
+from benchmarks.problems import PROBLEMS, Problem
+from ecosweep import load_model
+from ecosweep.engine.ensemble import TILE_PATHS
+from ecosweep.engine.kernel import SHARED_REPLICATES
+from ecosweep.engine.runtime.driver import aligned
+from ecosweep.engine.runtime.layout import BLOCK, WIDTH
+from ecosweep.engine.runtime.random import draw_block
 from ecosweep.engine.runtime.simd import fma, load, store
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import sweep_of
+
+_OPERATIONS_OF_A_NORMAL = 28
+"""Half of Box and Muller's pair: a log (21), a root (1), an angle (2), a sine (16), a
+cosine (15) and two products. The generator's work on whole numbers is not counted."""
 
 
 @njit
@@ -54,6 +63,13 @@ def _multiply_and_add(memory: Any, turns: int) -> float:
     return 20.0 * WIDTH * turns
 
 
+@njit
+def _draw(state: Any, normals: Any, blocks: int) -> float:
+    for _ in range(blocks):
+        draw_block(state, normals)
+    return blocks * normals.size
+
+
 def instructions(source: str) -> str:
     exec(source, kernel := {"CACHE": False, "__name__": "kernel"})
     assembly = kernel["entry"]._library.get_asm_str()
@@ -69,34 +85,50 @@ def instructions(source: str) -> str:
 
 
 def rows() -> Iterator[list[str]]:
-    for name, problem in PROBLEMS.items():
-        sweep = sweep_of(problem.model, problem.grid)
-        batch = Batch(
-            np.arange(len(sweep.design)),
-            range(problem.replicates // 4),
-            problem.horizon,
-        )
-        run = partial(sweep.simulate, batch)
+    seasonal = PROBLEMS["crowley_martin"]
+    works = {name: (problem, {}) for name, problem in PROBLEMS.items()}
+    works["crowley_martin, seasons frozen"] = seasonal, _frozen(seasonal)
+    state = np.random.default_rng(1).integers(2**63, size=(4, WIDTH), dtype=np.uint64)
+    for name, (problem, parameters) in works.items():
+        sweep = sweep_of(problem.model, problem.grid, parameters=parameters)
+        cells = len(sweep.design)
+        batch = Batch(np.arange(cells), range(problem.replicates // 4), problem.horizon)
         runs = {
-            "kernel": run,
+            "kernel": partial(sweep.simulate, batch),
             "peak": partial(_multiply_and_add, np.ones(10 * WIDTH), 10**8),
+            "normals": partial(_draw, state, aligned(1, BLOCK)[0], 10**6),
         }
         interleaved(runs, 1)
-        found = interleaved(runs, 3)
+        found = interleaved(runs, 5)
         cost = [
             1e9 * seconds / records["steps"].sum(dtype=float)
             for seconds, records in found["kernel"]
         ]
         peak = max(flops / seconds for seconds, flops in found["peak"]) / 1e9
-        operations = sweep.kernel.operations
+        per_normal = min(1e9 * seconds / count for seconds, count in found["normals"])
+        # The cells of a tile share their normals.
+        normals = sweep.kernel.noises / min(cells, TILE_PATHS // SHARED_REPLICATES)
+        operations = sweep.kernel.operations + normals * _OPERATIONS_OF_A_NORMAL
         share = operations / statistics.median(cost) / peak
         yield [
             name,
             with_spread(cost),
+            f"{normals * per_normal:.2f}",
             f"{operations:.0f}",
             f"{share:.0%} of {peak:.0f}",
             instructions(sweep.kernel.source),
         ]
+
+
+def _frozen(problem: Problem) -> dict[str, str]:
+    """The seasonal parameters at their means. No sharing of the seasons between paths
+    can gain more than this does."""
+    parameters = load_model(problem.model).spec.as_written()["parameters"]
+    return {
+        name: value.replace("sin(t)", "0")
+        for name, value in parameters.items()
+        if "sin(t)" in str(value) and name not in problem.grid
+    }
 
 
 if __name__ == "__main__":
@@ -104,6 +136,7 @@ if __name__ == "__main__":
     header = [
         "Work",
         "ns per path-step",
+        "Of which normals",
         "Operations per step",
         "Share of the peak GFLOP/s",
         "Arithmetic at full width",

@@ -51,9 +51,15 @@ class Quantities:
         self.known = Known() if known is None else known
         self.points = points
         self.margins: dict[str, Floats] = {}
+        self._values: dict[Expr, tuple[Floats, Floats]] = {}
 
     def value(self, expression: Expr) -> tuple[Floats, Floats]:
         """With the margin that the quantities' errors leave it."""
+        if expression not in self._values:
+            self._values[expression] = self._evaluated(expression)
+        return self._values[expression]
+
+    def _evaluated(self, expression: Expr) -> tuple[Floats, Floats]:
         self._require(expression)
         value, margin = self.points.evaluate(expression), np.zeros(len(self.points))
         used = {symbol.name for symbol in expression.free_symbols}

@@ -1,10 +1,16 @@
-"""The first passage where the coefficients vary in time: the backward equation, stepped
-from the horizon to zero.
+"""The first passage to the threshold, where the coefficients vary in time.
+
+For du = b(u, t) dt + √v(u, t) dW, the chance p(u, t) of passing before the horizon T
+solves Kolmogorov's backward equation (Karlin & Taylor 1981, section 15.5),
+
+    -∂p/∂t = b ∂p/∂u + (v/2) ∂²p/∂u²,    p(u, T) = 0,    p(threshold, t) = 1.
 
 Space is cut by Scharfetter and Gummel's (1969) differences, and time by the L-stable
 method of two implicit stages (Alexander 1977). Both are of second order, so both are
-halved together and extrapolated. One period's steps make a matrix, whose powers give
-any horizon, and whose series gives the mean time.
+halved together and extrapolated.
+
+One period takes p to `passed + moves @ p`. Repeating that map gives any horizon, and
+the mean time m solves m = waited + moves @ m.
 """
 
 from dataclasses import dataclass
@@ -24,8 +30,11 @@ _TOLERANCE = 1e-2
 """On the change of a log between two extrapolations, the later of which is several
 times better."""
 _FIRST_PIECES, _FIRST_STEPS, _HALVINGS = 12, 32, 5
+"""The coarsest mesh, on each side of the start and in a period, and how often it may be
+halved. They bear on the time that an answer takes, and not on the answer."""
 _MOST_WORK = 2e8
-"""Nodes times steps times columns, in one attempt: a fifth of a second or so."""
+"""Nodes times steps times columns in one attempt: a budget of some hundredths of a
+second."""
 _NEGLIGIBLE = 1e-30
 """A probability under this on two meshes is given as zero."""
 _GAMMA = 1 - np.sqrt(0.5)
@@ -36,6 +45,8 @@ so many deviations."""
 _MOST_PERIODS = 1e11
 """Past a mean time of so many, the chance of passage in one of them is lost in the
 rounding of the matrix."""
+_FEW_PERIODS = 32
+"""Applying a matrix so many times takes about as long as squaring it."""
 _EVENNESS = 0.7
 """The share of the pieces that are spread by length. The seasons move the steep parts
 about, so it is large."""
@@ -50,54 +61,61 @@ def seasonal_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
     which, tables = timetables(seasons, line.points, spans / _FIRST_STEPS, spans)
     found = np.full((2, len(line)), np.nan)
     for row, span in enumerate(spans):
-        if (table := tables[which[row]]).is_resolved:
-            times = table.mesh(span, span / _FIRST_STEPS)
-            found[:, row] = _at_one_point(
-                line[[row]], times, horizon, np.isfinite(periods[row])
-            )
+        table = tables[which[row]]
+        if not table.is_resolved:
+            continue
+        # The horizon may end within a period, and a step must end there too.
+        times = np.union1d(table.mesh(span, span / _FIRST_STEPS), horizon % span)
+        is_periodic = bool(np.isfinite(periods[row]))
+        found[:, row] = _at_one_point(line[[row]], times, horizon, is_periodic)
     return found[0], found[1]
 
 
 def _at_one_point(
     line: Line, times: Floats, horizon: float, is_periodic: bool
 ) -> Floats:
-    """The probability and the mean time. The meshes are halved until two extrapolations
-    agree, or cannot within the work allowed."""
+    """The probability and the mean time. The meshes are halved until two of
+    Richardson's extrapolations agree, or cannot within the work allowed."""
     seasons = _Seasons.of(line, times)
-    top, is_quiet = seasons.top(horizon), seasons.mean.is_quiet[0]
-    is_open = np.array([True, is_periodic and not seasons.escapes]) & ~is_quiet
-    found, last, extrapolated = np.full((3, 2), np.nan)
+    top = np.array([seasons.top(horizon)])
+    has_mean_time = is_periodic and not seasons.escapes
+    is_open = np.array([True, has_mean_time]) & ~seasons.mean.is_quiet[0]
+    # All three are logs, of the probability and of the mean time.
+    found, coarser, extrapolated = np.full((3, 2), np.nan)
     for halving in range(_HALVINGS + 1):
-        edges = seasons.mean.mesh(
-            np.array([top]), _FIRST_PIECES * 2**halving, _EVENNESS
-        )
-        work = edges.size ** (1 + is_periodic) * len(times)
-        affordable = (_MOST_WORK / work) ** (
-            1 / (2 + is_periodic)
-        )  # how much finer the meshes can yet get
+        if not is_open.any():
+            break
+        edges = seasons.mean.mesh(top, _FIRST_PIECES * 2**halving, _EVENNESS)
+        affordable = _affordable_refinement(edges.size, len(times), is_periodic)
         # Where the drift strays from its mean by more than the mesh resolves, errors
         # can shrink and yet mislead.
         peclet = seasons.peclet(edges)
-        can_resolve = affordable >= 1 and not peclet > min(
-            affordable, 2 ** (_HALVINGS - halving)
-        )
-        if not is_open.any() or not can_resolve:
+        if affordable < 1 or peclet > min(affordable, 2 ** (_HALVINGS - halving)):
             break
         logs = np.log(np.abs(_solved(line, edges, times, horizon, is_periodic)))
-        better = logs + (logs - last) / 3
+        better = logs + (logs - coarser) / 3
         change = np.abs(better - extrapolated)
         is_done = is_open & (change <= _TOLERANCE) & (peclet <= 1)
-        if is_open[0] and np.maximum(logs[0], last[0]) < np.log(_NEGLIGIBLE):
+        if is_open[0] and np.maximum(logs[0], coarser[0]) < np.log(_NEGLIGIBLE):
             is_done[0], better[0] = True, -np.inf
         found[is_done] = better[is_done]
         # A halving gains a factor of 16 at best.
         is_hopeless = change > _TOLERANCE * affordable**4
-        is_open &= ~is_done & ~is_hopeless & [True, logs[1] < np.inf]
-        last, extrapolated = logs, better
+        is_open &= ~is_done & ~is_hopeless
+        is_open[1] &= logs[1] < np.inf
+        coarser, extrapolated = logs, better
         times = np.union1d(times, middles(times))
     if seasons.escapes and is_periodic:
         found[1] = np.inf
     return np.exp(found)
+
+
+def _affordable_refinement(nodes: int, steps: int, is_periodic: bool) -> float:
+    """By what factor the meshes can yet get finer. A period needs a column for each
+    node."""
+    if is_periodic:
+        return float((_MOST_WORK / (nodes**2 * steps)) ** (1 / 3))
+    return float((_MOST_WORK / (nodes * steps)) ** (1 / 2))
 
 
 @dataclass(frozen=True)
@@ -150,47 +168,58 @@ class _Seasons:
 def _solved(
     line: Line, edges: Floats, times: Floats, horizon: float, is_periodic: bool
 ) -> Floats:
-    count = edges.size - 1
-    start, nothing = count // 2 - 1, np.zeros((count, 2))
-    if not is_periodic:
-        return np.array([_back(line, edges, times, nothing)[start, 0], np.nan])
+    """The probability and the mean time from the start, on one mesh."""
+    nodes, steps = edges.size - 1, len(times) - 1
+    start = nodes // 2 - 1
     periods, rest = divmod(horizon, times[-1])
-    probability = _back(line, edges, np.r_[times[times < rest], rest], nothing)[:, 0]
-    whole = _back(line, edges, times, np.hstack([nothing, np.eye(count)]))
-    passed, waited, moves = whole[:, 0], whole[:, 1], whole[:, 2:]
-    mean_time = dgesv(np.eye(count) - moves, waited)[2][start]
-    for bit in reversed(f"{int(periods):b}"):
-        probability = passed + moves @ probability if bit == "1" else probability
+    # The columns are the chance of passing in the whole span, the same in the part of
+    # it that ends the horizon, the time that goes by, and where the paths move to.
+    values = np.zeros((nodes, 3 + nodes * is_periodic))
+    np.fill_diagonal(values[:, 3:], 1.0)
+    until, is_clock = np.zeros((2, values.shape[1]))
+    until[:2] = steps, np.searchsorted(times, rest)
+    is_clock[2] = 1.0
+    down, up = _rates(line, edges, times)
+    gone, leap = _GAMMA * np.diff(times), (1 - _GAMMA) / _GAMMA
+    values = step_back(down, up, gone, leap, values, until, is_clock)
+    passed, passed_in_the_rest, waited = values[:, :3].T
+    if not is_periodic:
+        return np.array([passed[start], np.nan])
+
+    moves = np.ascontiguousarray(values[:, 3:])
+    probability = _repeated(passed, moves, int(periods), passed_in_the_rest)[start]
+    mean_time = dgesv(np.eye(nodes) - moves, waited)[2][start]
+    is_resolved = 0 < mean_time < _MOST_PERIODS * times[-1]
+    return np.array([probability, mean_time if is_resolved else np.inf])
+
+
+def _repeated(passed: Floats, moves: Floats, count: int, p: Floats) -> Floats:
+    """p after `count` turns of p → passed + moves @ p. Many are taken in pairs."""
+    while count > _FEW_PERIODS:
+        count, is_odd = divmod(count, 2)
+        if is_odd:
+            p = passed + moves @ p
         passed, moves = passed + moves @ passed, moves @ moves
-    return np.array(
-        [
-            probability[start],
-            mean_time if 0 < mean_time < _MOST_PERIODS * times[-1] else np.inf,
-        ]
-    )
+    for _ in range(count):
+        p = passed + moves @ p
+    return p
 
 
-def _back(line: Line, edges: Floats, times: Floats, values: Floats) -> Floats:
-    """From the last time to the first, as [node over the threshold, column].
-
-    The first column gains what passes the threshold, and the second the time that has
-    gone by. The top reflects.
-    """
+def _rates(line: Line, edges: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """[step, node over the threshold]: the rates of moving one node down and up, times
+    the length of a stage. The top reflects."""
     lengths = np.diff(edges[0])
-    widths = (lengths + np.r_[lengths[1:], 0]) / 2
-    steps, moments = np.diff(times)[:, None], middles(times)[:, None, None]
+    widths = (lengths + np.append(lengths[1:], 0)) / 2
+    steps, moments = np.diff(times), middles(times)[:, None, None]
     drift, variance = (each[:, 0] for each in line.at(middles(edges), moments))
-    peclet = 2 * drift * lengths / variance
-    speed = _GAMMA * steps * line.at(edges[:, 1:], moments)[1][:, 0] / (2 * widths)
+    variance_at_nodes = line.at(edges[:, 1:], moments)[1][:, 0]
+    speed = _GAMMA * steps[:, None] * variance_at_nodes / (2 * widths)
     # The fitted rates add a diffusion of their own, which would smear a cull. It is
     # kept for the mean drift only.
-    usual = (
-        2
-        * lengths
-        * (drift * steps).sum(axis=0)
-        / np.maximum((variance * steps).sum(axis=0), 1e-300)
-    )
-    fitted = 1 / exprel(usual) + usual / 2
-    down = speed * (fitted - peclet / 2) / lengths
-    up = speed * np.pad(((fitted + peclet / 2) / lengths)[:, 1:], ((0, 0), (0, 1)))
-    return step_back(down, up, _GAMMA * steps[:, 0], (1 - _GAMMA) / _GAMMA, values)
+    mean_peclet = 2 * lengths * (steps @ drift) / (steps @ variance)
+    diffusion = (1 / exprel(mean_peclet) + mean_peclet / 2) / lengths
+    advection = drift / variance
+    down = speed * (diffusion - advection)
+    up = np.zeros_like(down)
+    up[:, :-1] = speed[:, :-1] * (diffusion + advection)[:, 1:]
+    return down, up
