@@ -14,6 +14,7 @@ import ecosweep
 from ecosweep.analysis.sensitivity import partial_correlations
 from ecosweep.cli import main
 from ecosweep.plan.load import load_sweeps, sweep_from, sweep_of
+from ecosweep.store.results import case_columns
 
 CASES = {"sigma1": [0.5, 1.25], "K": [2.0, 1500.0]}
 SAMPLE = {
@@ -112,6 +113,14 @@ def test_headings_in_another_letter_case_are_read_with_a_note(tmp_path, header):
     for each in (sweep, sweep_from("again", sweep.as_written())):
         assert {name: c.tolist() for name, c in each.design.cases.items()} == CASES
         assert f"'{header.split(',')[0]}' as sigma1" in " ".join(each.warnings())
+
+
+def test_results_name_such_columns_as_the_model_does():
+    table = "B,R,X(0),b\n7,1,2,1\n8,0.1,3,2\n"
+    summary = quietly(logistic(), cases=table, replicates=4, horizon=9)
+    assert case_columns(summary) == ["r", "x", "b"]
+    assert ecosweep.plot(summary).axes[0].get_xlabel() in ("r", "x(0)")
+    assert ecosweep.plot(summary.sel(case=1)).axes[0].get_xlabel() == "t"
 
 
 def test_a_member_of_a_family_is_read_in_another_letter_case():

@@ -18,7 +18,7 @@ from ecosweep.model.spec.build import names_in
 from ecosweep.model.spec.scenario import Changes
 from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.outputs.columns import RESERVED
-from ecosweep.plan.design import CASE, Design
+from ecosweep.plan.design import CASE, Design, caseless_key
 from ecosweep.plan.schema import SampleSpec, SweepSpec
 from ecosweep.reading.expressions import FUNCTIONS, NAME
 from ecosweep.reading.tables import Table, is_numeric, read_table, table_text
@@ -115,9 +115,9 @@ class _Names:
             *sorted(in_formulas - {"t", "pi", *FUNCTIONS}),
         ]
         self.by_key = {key_of(name): name for name in reversed(self.names)}
-        self.by_lower_key: dict[str, list[str]] = {}
+        self.by_caseless_key: dict[str, list[str]] = {}
         for name in self.names:
-            self.by_lower_key.setdefault(key_of(name).lower(), []).append(name)
+            self.by_caseless_key.setdefault(caseless_key(name), []).append(name)
 
     def is_known(self, heading: str) -> bool:
         return bool(self.exactly(heading) or self.in_any_case(heading))
@@ -132,8 +132,7 @@ class _Names:
     def in_any_case(self, heading: str) -> list[str]:
         """All the names that the heading spells, if letter case is ignored."""
         heading = plain(heading).removesuffix("(0)")
-        key = key_of(heading).lower()
-        found = list(self.by_lower_key.get(key, ()))
+        found = list(self.by_caseless_key.get(caseless_key(heading), ()))
         # A member such as `R_3` is tried with the stem of each family, as in `r_i`.
         for family in self.names if self.model.indices else ():
             stem = family.rpartition("_")[0]
@@ -239,8 +238,8 @@ def _refuse_if_misspelt(table: Table, column: int, parameters: list[str]) -> Non
     """A misspelt parameter would otherwise keep its default in every case."""
     heading = table.header[column]
     without_unit = re.sub(r"\s*[(\[].*", "", heading)
-    by_key = {key_of(name).lower(): name for name in parameters}
-    alike = get_close_matches(key_of(without_unit).lower(), by_key, 1, _MISSPELT)
+    by_key = {caseless_key(name): name for name in parameters}
+    alike = get_close_matches(caseless_key(without_unit), by_key, 1, _MISSPELT)
     if alike and is_numeric(table.columns[column]):
         raise table.place.error(
             f"the column '{shorten(heading)}' has numbers, and is not in the model.",

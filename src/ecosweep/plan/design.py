@@ -7,8 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ecosweep.common.arrays import Array, Floats, Ints
+from ecosweep.reading.text import key_of
 
 CASE = "case"
+
+
+def caseless_key(heading: str) -> str:
+    """Equal for all the headings that may stand for one name, such as `Σ₁`, `SIGMA_1`
+    and `sigma1`, or `X(0)` and `x`."""
+    return key_of(heading).removesuffix("(0)").lower()
 
 
 @dataclass(frozen=True)

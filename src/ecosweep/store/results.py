@@ -13,7 +13,7 @@ import xarray as xr
 
 from ecosweep import __version__
 from ecosweep.common.errors import InputError, ResultsError
-from ecosweep.plan.design import CASE
+from ecosweep.plan.design import CASE, caseless_key
 from ecosweep.store.cubes import load_cube, open_cube
 from ecosweep.store.manifest import (
     FORMAT_VERSION,
@@ -67,25 +67,29 @@ def provenance(sweep: "Sweep") -> dict[str, str | int]:
 
 
 def axes_of(dataset: xr.Dataset) -> list[str]:
-    settings = json.loads(dataset.attrs["settings"])
-    return [
-        axis
-        for axis in [*[CASE] * bool(case_columns(dataset)), *settings["grid"]]
-        if axis in dataset.dims
-    ]
+    """The dimensions along which the cells lie: the cases, and then the grid's axes."""
+    axes = list(json.loads(dataset.attrs["settings"])["grid"])
+    if case_columns(dataset):
+        axes = [CASE, *axes]
+    return [axis for axis in axes if axis in dataset.dims]
 
 
 def case_columns(dataset: xr.Dataset) -> list[str]:
-    """The parameters and starts that vary by case."""
+    """The parameters and starts that vary by case, in the order of their table."""
     settings = json.loads(dataset.attrs["settings"])
     if "sample" in settings:
         return list(settings["sample"]["ranges"])
-    header = next(csv.reader([settings.get("cases", "").partition("\n")[0]]), [])
-    return [
-        name
-        for name in header
-        if name in dataset.coords and dataset[name].dtype.kind == "f"
+    if "cases" not in settings:
+        return []
+    header = next(csv.reader([settings["cases"].partition("\n")[0]]))
+    numbers = [str(name) for name in dataset.coords if dataset[name].dtype.kind == "f"]
+    # The table keeps a heading that differs from the model's name in letter case.
+    by_key = {caseless_key(name): name for name in numbers}
+    names = [
+        heading if heading in dataset.coords else by_key.get(caseless_key(heading))
+        for heading in header
     ]
+    return [name for name in names if name in numbers]
 
 
 def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
