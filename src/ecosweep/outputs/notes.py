@@ -27,7 +27,7 @@ class Outline:
     """An edge of the region that a claim covers, which lies on its left."""
 
     claim: int
-    """Its place among the claims."""
+    """The claim's number, counted from zero."""
     fixed: dict[str, float]
     points: dict[str, list[float]]
 
@@ -64,9 +64,9 @@ class Agreement:
     """Counts of cases, each of which is one species in one cell."""
 
     compared: int
-    """Those in which theory gives a verdict."""
+    """The cases in which theory gives a verdict."""
     contradict: int
-    """One says `persists`, and the other `extinct`."""
+    """One verdict is `persists`, and the other is `extinct`."""
     undecided: int
     """Theory gives a verdict, and the paths do not."""
     theory_unknown: int
@@ -77,15 +77,17 @@ class Agreement:
     out of the first three."""
     equal: int = 0
     different: int = 0
-    """Just one says `depends`."""
+    """The verdicts differ, and one of them is `depends`."""
 
 
 @dataclass(frozen=True)
 class StepCheck:
+    """How many cells and replicates were run again at a shorter step."""
+
     cells: int = 0
     replicates: int = 0
     cost: float = 0.0
-    """Its steps, over the sweep's."""
+    """The check's steps, as a share of the sweep's."""
     moved: int = 0
     """Cells in which something moved by more than sampling error."""
 
@@ -102,19 +104,19 @@ class Methods:
     """Variables that were stepped in their values."""
     can_reach_zero: tuple[str, ...]
     kept_totals: tuple[str, ...]
-    """Each as its variables' names."""
+    """The totals that each step restores, each as the names of its variables."""
     rate_methods: tuple[str, ...]
     """How theory found its rates."""
     walls: tuple[str, ...] = ()
     """Frequencies that were held to their total."""
     has_timetables: bool = False
     events: tuple[str, ...] = ()
-    """Their kinds."""
+    """The kinds of event that the model has."""
     is_exact: bool = False
-    """Nothing moved between them."""
+    """Nothing moved between events, so the paths have no error from the step."""
     has_delays: bool = False
     probe_cost: float = 0.0
-    """The probes' steps, over the sweep's."""
+    """The probes' steps, as a share of the sweep's."""
 
 
 @dataclass(frozen=True)

@@ -21,14 +21,14 @@ class PrintedRate:
     negative."""
     formula: Printed | None
     reason: str = ""
-    """Why there is none."""
+    """Why there is no formula."""
     holds_where: Printed | None = None
     """Where the residents coexist, unless they always do."""
     ratio: Printed | None = None
     """Gains over losses, to compare with 1."""
     critical: list[Printed] = field(default_factory=list)
-    """Equations for the noise intensities, or for a sweep's axes, at which it is
-    zero."""
+    """Equations for the noise intensities, or for a sweep's axes, at which the rate
+    is zero."""
     reproduction_number: Printed | None = None
     new_infections: list[Printed] = field(default_factory=list)
 
@@ -49,12 +49,12 @@ class Sheet:
     remarks: list[str] = field(default_factory=list)
     """What was given up, and why."""
     sharp_claims: list[str] = field(default_factory=list)
-    """The sources of those whose conditions are the sharp ones, by algebra."""
+    """The sources of the claims whose conditions algebra shows to be sharp."""
 
 
 IS_THE_SHARP_CONDITION = "is algebraically the same as the sharp condition"
 FILE = "formulas.json"
-"""Among a sweep's figures."""
+"""The file that holds a sheet, in the folder of a sweep's figures."""
 ALWAYS_ASSUMED = (
     "The parameters keep their signs, the populations stay bounded, and no rate is "
     "exactly zero."

@@ -1,5 +1,5 @@
-"""The words for a species' long-run fate, which theory and simulation share, and for a
-claim's."""
+"""The words for a species' long-run fate, which theory and simulation share; the words
+for the status of a claim; and the counts of how often the two verdicts agree."""
 
 from typing import TYPE_CHECKING
 
@@ -45,7 +45,7 @@ def by_the_horizon(simulated: "Texts", theory: "Texts", reasons: "Texts") -> "Te
 
 
 def verdicts_in(summary: "xr.Dataset") -> tuple["Texts", "Texts"]:
-    """Those of the paths, and those of theory that they can test."""
+    """The verdicts of the paths, and theory's as far as paths can test them."""
     simulated, theory = summary["simulated"].values, summary["theory"].values
     if "theory_reason" not in summary:
         return simulated, theory
@@ -59,12 +59,13 @@ def are_opposed(simulated: "Texts", theory: "Texts") -> "Mask":
 
 
 def disagree(simulated: "Texts", theory: "Texts") -> "Mask":
-    """Both give a verdict, and not the same."""
+    """Where the paths and theory both give a verdict, and the two differ."""
     return (theory != UNKNOWN) & (simulated != UNKNOWN) & (simulated != theory)
 
 
 def count_agreement(simulated: "Texts", theory: "Texts") -> Agreement:
-    is_covered, opposed = theory != UNKNOWN, int(are_opposed(simulated, theory).sum())
+    is_covered = theory != UNKNOWN
+    opposed = int(are_opposed(simulated, theory).sum())
     return Agreement(
         compared=int(is_covered.sum()),
         contradict=opposed,
