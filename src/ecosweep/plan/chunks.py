@@ -10,6 +10,7 @@ import numpy as np
 from ecosweep.common import limits
 
 CHUNK_PATHS = 2**18
+"""A budget of memory: the paths whose records are read and summed at a time."""
 
 
 def chunk_paths(species: int) -> int:
@@ -26,7 +27,8 @@ def chunk_shape(
     """
     room, sizes = max(1, paths // replicates), []
     for length in reversed(shape):
-        sizes.append(math.ceil(length / math.ceil(length / room)))
+        pieces = math.ceil(length / room)
+        sizes.append(math.ceil(length / pieces))
         room = max(1, room // length)
     return tuple(reversed(sizes))
 
@@ -40,16 +42,12 @@ class Chunk:
 
 
 def chunks_of(shape: tuple[int, ...], sizes: tuple[int, ...]) -> Iterator[Chunk]:
-    for corner in product(
-        *(range(0, length, size) for length, size in zip(shape, sizes, strict=True))
-    ):
-        lengths = tuple(
-            min(size, length - first)
-            for first, size, length in zip(corner, sizes, shape, strict=True)
-        )
+    starts = [range(0, length, size) for length, size in zip(shape, sizes, strict=True)]
+    for corner in product(*starts):
         region = tuple(
-            slice(first, first + length)
-            for first, length in zip(corner, lengths, strict=True)
+            slice(start, min(start + size, length))
+            for start, size, length in zip(corner, sizes, shape, strict=True)
         )
+        lengths = tuple(each.stop - each.start for each in region)
         first = int(np.ravel_multi_index(corner, shape)) if shape else 0
         yield Chunk(region, lengths, range(first, first + math.prod(lengths)))

@@ -10,16 +10,18 @@ from ecosweep.common.arrays import Floats, Ints, rounded
 from ecosweep.plan.spacing import is_logarithmic
 
 _DIGITS = 7
+"""Of a point on a line. Processors differ in its last bits."""
 
 
 def subdivided(values: Floats, parts: int) -> Floats:
-    """Each step in so many parts, evenly on the axis's own scale."""
+    """The values with each interval cut into so many parts, evenly on the axis's own
+    scale."""
     position = np.arange((len(values) - 1) * parts + 1) / parts
-    logarithmic = is_logarithmic(values)
-    finer = np.interp(
-        position, np.arange(len(values)), np.log(values) if logarithmic else values
-    )
-    finer = np.exp(finer) if logarithmic else finer
+    known = np.arange(len(values))
+    if is_logarithmic(values):
+        finer = np.exp(np.interp(position, known, np.log(values)))
+    else:
+        finer = np.interp(position, known, values)
     finer[::parts] = values
     return finer
 
@@ -33,15 +35,12 @@ def zero_lines(grids: list[Floats], values: Floats) -> list[list[list[float]]]:
             grids[0], grids[1], values.T, line_type="Separate"
         ).lines(0.0)
         return [rounded(np.asarray(line).T, _DIGITS).tolist() for line in lines]
-    changes = np.flatnonzero(
-        ((values[:-1] > 0) != (values[1:] > 0)) & np.isfinite(values[:-1] + values[1:])
-    )
-    share = values[changes] / (values[changes] - values[changes + 1])
-    return (
-        rounded(grids[0][changes] + share * np.diff(grids[0])[changes], _DIGITS)
-        .reshape(-1, 1, 1)
-        .tolist()
-    )
+    before, after = values[:-1], values[1:]
+    changes_sign = ((before > 0) != (after > 0)) & np.isfinite(before + after)
+    places = np.flatnonzero(changes_sign)
+    share = before[places] / (before[places] - after[places])
+    zeros = grids[0][places] + share * np.diff(grids[0])[places]
+    return rounded(zeros, _DIGITS).reshape(-1, 1, 1).tolist()
 
 
 @dataclass(frozen=True)
@@ -50,14 +49,14 @@ class Facet:
     value of each other axis."""
 
     grids: dict[str, Floats]
-    """Those axes, in rising order."""
+    """The values of the axes of the plane, in rising order."""
     fixed: dict[str, float]
     cells: Ints
-    """Their numbers, along those grids."""
+    """The numbers of the facet's cells, laid out along those grids."""
 
 
 def facets_of(axes: Mapping[str, Floats]) -> list[Facet]:
-    """None if no axis varies."""
+    """The list is empty if no axis varies."""
     plane = [name for name, values in axes.items() if len(values) > 1][:2]
     if not plane:
         return []

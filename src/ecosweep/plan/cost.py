@@ -31,7 +31,7 @@ from ecosweep.plan.sweep import Sweep
 
 _SECONDS_PER_OPERATION = 3.6e-11
 _OPERATIONS_PER_NORMAL = 4
-"""A normal takes about 40, and serves ten cells or more."""
+"""A normal number takes about 40 operations, and serves ten cells or more."""
 _SECONDS_PER_PATH = 8e-7
 """To open a path and record it."""
 _GROWTH_SEEN, _VARIANCE_SEEN = 0.3, 1.5
@@ -40,15 +40,23 @@ variance at the start."""
 _MOST_SHORTENING = 200
 """Paths do not stay where steps are shorter than dt over this."""
 _STEPS_PER_EVENT = 3
+"""An event takes as long as this many steps."""
+_OPERATIONS_PER_ENTRY = 4
+"""An entry of a matrix takes a multiplication and an addition at each end of a step."""
 _PROBE_DOUBT = 2.5
 """What doubling adds to the probes of a map that a boundary crosses."""
 _DOUBT_AT_A_BOUNDARY = 3
 """How many times more the probes take in the cells that `refine` adds."""
 _BOUNDARIES = 6
-"""Of outcome and of risk, that cross a map of two species. Where one crosses a square,
-splitting that adds about three cells."""
+"""How many boundaries, of outcome and of risk, cross a usual map of two species."""
+_CELLS_PER_SQUARE = 3
+"""What splitting one square of the mesh adds, since it shares edges with others."""
 _THEORY_SHARE, _THEORY_SECONDS_PER_CELL = 0.05, 2e-3
+"""Theory takes this share of the time of the paths, and so much for each cell."""
 _BOUNDARY_SECONDS = 60
+"""The most that tracing theory's boundaries takes."""
+_SETUP_SECONDS, _STEP_CHECK_SETUP_SECONDS = 1, 0.1
+"""What a job takes however small its sweep is."""
 _EXACT_SECONDS_PER_CELL = {False: 1e-3, True: 3e-2}
 """By whether time enters the equation."""
 _SPLITTING_SLOWDOWN = 3
@@ -57,12 +65,14 @@ _STORED_BYTES_PER_SECOND, _SUMMARY_SECONDS_PER_CELL = 4e7, 1e-4
 _FIGURE_SECONDS, _FIGURE_SECONDS_PER_CELL = 1.5, 3e-5
 _DENSITY_SECONDS_PER_CELL = 0.5
 _MOST_PORTRAITS = 12
+"""Only so many cells get a figure of their trajectories."""
 _MEGABYTES_PER_ROW = 2e-3
 """Of memory, for one species in one cell."""
 _COPIES_OF_A_CHUNK = 8
 """Aggregation holds this many copies of a chunk's records at once, its shards
 included."""
 _TRAJECTORY_MEGABYTES = 400
+"""What the job that merges a sweep may need for its trajectories."""
 
 
 @dataclass(frozen=True)
@@ -114,59 +124,67 @@ class Cost:
 
 
 def cost_of(sweep: Sweep) -> Cost:
-    cells, traced = len(sweep.design), sweep.traced is not None
+    cells, species = len(sweep.design), len(sweep.system.species)
+    is_traced = sweep.traced is not None
     per_path = seconds_per_path(sweep)
     simulation = float(per_path @ sweep.replicates)
-    checked_cells, checked_replicates = step_check_size(cells, sweep.spec.replicates)
-    path_bytes = bytes_per_path(sweep.kernel)
+    probes = _probe_seconds(sweep, per_path)
+    spare_replicates = sweep.most_replicates - sweep.replicates
     added_share = _added_share(sweep)
+    theory_by_paths = _THEORY_SHARE * simulation
+    figures = 1 + (min(cells, _MOST_PORTRAITS) if is_traced else 0)
+
+    path_bytes = bytes_per_path(sweep.kernel)
     record_bytes = int(cells * (1 + added_share)) * sweep.most_replicates * path_bytes
-    megabytes = cells * len(sweep.system.species) * _MEGABYTES_PER_ROW
-    split_paths = (
-        len(sweep.system.species)
-        * SPLITTING_REPEATS
-        * (SPLITTING_PILOT + SPLITTING_PATHS[0])
-    )
-    largest_chunk = (
-        max(sweep.most_replicates, chunk_paths(len(sweep.system.species)))
-        * path_bytes
-        / 1e6
-    )
+    chunk_bytes = max(sweep.most_replicates, chunk_paths(species)) * path_bytes
+    megabytes = cells * species * _MEGABYTES_PER_ROW
     return Cost(
         per_path=per_path,
         simulation=simulation,
-        precision=float(per_path @ (sweep.most_replicates - sweep.replicates))
-        * bool(sweep.spec.precision),
-        splitting=_SPLITTING_SLOWDOWN
-        * split_paths
-        * float(per_path.sum())
-        * bool(sweep.spec.smallest_risk),
+        precision=float(per_path @ spare_replicates) if sweep.spec.precision else 0.0,
+        splitting=_splitting_seconds(sweep, per_path),
         added_share=added_share,
-        added=added_share
-        * (simulation + _DOUBT_AT_A_BOUNDARY * _probe_seconds(sweep, per_path)),
-        exact=cells
-        * len({*sweep.system.lone_species, *free_counts(sweep.system)})
-        * _EXACT_SECONDS_PER_CELL[sweep.system.seasonal],
-        theory=1 + _THEORY_SECONDS_PER_CELL * cells + _THEORY_SHARE * simulation,
-        boundaries=1 + min(_THEORY_SHARE * simulation, _BOUNDARY_SECONDS),
-        probes=1 + _probe_seconds(sweep, per_path),
-        step_check=0.1
-        + REFINEMENT * checked_cells * checked_replicates * float(per_path.mean()),
-        # A cell that is run alone shares no normals, which doubles the cost.
-        trajectories=traced
-        * (
-            _DENSITY_SECONDS_PER_CELL * cells
-            + 2 * (sweep.density_paths + sweep.ensemble_paths) * float(per_path.sum())
-        ),
+        added=added_share * (simulation + _DOUBT_AT_A_BOUNDARY * probes),
+        exact=_exact_seconds(sweep),
+        theory=_SETUP_SECONDS + _THEORY_SECONDS_PER_CELL * cells + theory_by_paths,
+        boundaries=_SETUP_SECONDS + min(theory_by_paths, _BOUNDARY_SECONDS),
+        probes=_SETUP_SECONDS + probes,
+        step_check=_step_check_seconds(sweep, per_path),
+        trajectories=_trajectory_seconds(sweep, per_path) if is_traced else 0.0,
         aggregation=record_bytes / _STORED_BYTES_PER_SECOND,
-        merging=1 + _SUMMARY_SECONDS_PER_CELL * cells,
-        figures=_FIGURE_SECONDS * (1 + traced * min(cells, _MOST_PORTRAITS))
-        + _FIGURE_SECONDS_PER_CELL * cells,
+        merging=_SETUP_SECONDS + _SUMMARY_SECONDS_PER_CELL * cells,
+        figures=_FIGURE_SECONDS * figures + _FIGURE_SECONDS_PER_CELL * cells,
         record_bytes=record_bytes,
         megabytes=megabytes,
-        chunk_megabytes=_COPIES_OF_A_CHUNK * largest_chunk,
-        merging_megabytes=megabytes + traced * _TRAJECTORY_MEGABYTES,
+        chunk_megabytes=_COPIES_OF_A_CHUNK * chunk_bytes / 1e6,
+        merging_megabytes=megabytes + (_TRAJECTORY_MEGABYTES if is_traced else 0),
     )
+
+
+def _splitting_seconds(sweep: Sweep, per_path: Floats) -> float:
+    if not sweep.spec.smallest_risk:
+        return 0.0
+    per_species = SPLITTING_REPEATS * (SPLITTING_PILOT + SPLITTING_PATHS[0])
+    paths = len(sweep.system.species) * per_species
+    return _SPLITTING_SLOWDOWN * paths * float(per_path.sum())
+
+
+def _exact_seconds(sweep: Sweep) -> float:
+    system = sweep.system
+    solvable = {*system.lone_species, *free_counts(system)}
+    return len(sweep.design) * len(solvable) * _EXACT_SECONDS_PER_CELL[system.seasonal]
+
+
+def _step_check_seconds(sweep: Sweep, per_path: Floats) -> float:
+    cells, replicates = step_check_size(len(sweep.design), sweep.spec.replicates)
+    seconds = REFINEMENT * cells * replicates * float(per_path.mean())
+    return _STEP_CHECK_SETUP_SECONDS + seconds
+
+
+def _trajectory_seconds(sweep: Sweep, per_path: Floats) -> float:
+    # A cell that is run alone shares no normals, which doubles the cost of its paths.
+    paths = 2 * (sweep.density_paths + sweep.ensemble_paths)
+    return _DENSITY_SECONDS_PER_CELL * len(sweep.design) + paths * float(per_path.sum())
 
 
 def _added_share(sweep: Sweep) -> float:
@@ -178,7 +196,9 @@ def _added_share(sweep: Sweep) -> float:
     if len(mesh.refined) == 1:
         added = _BOUNDARIES * mesh.halvings
     else:
-        added = _BOUNDARIES * 3 * math.sqrt(across) * (2**mesh.halvings - 1)
+        added = (
+            _BOUNDARIES * _CELLS_PER_SQUARE * math.sqrt(across) * (2**mesh.halvings - 1)
+        )
     return min(added / across, len(mesh.design) / len(sweep.design) - 1)
 
 
@@ -195,20 +215,13 @@ def _probe_seconds(sweep: Sweep, per_path: Floats) -> float:
 
 def seconds_per_path(sweep: Sweep) -> Floats:
     cells, tables = sweep.cells, sweep.kernel.tables
-    # A multiply-add for each entry, at both ends of the step.
-    of_tables = 4 * len(tables()) if tables else 0
-    operations = np.array(
-        [
-            each.operations + of_tables + _OPERATIONS_PER_NORMAL * each.noises
-            for each in cells.kernels
-        ]
-    )
-    return (
-        _SECONDS_PER_PATH
-        + _steps_per_path(sweep)
-        * operations[cells.kernel_number]
-        * _SECONDS_PER_OPERATION
-    )
+    of_tables = _OPERATIONS_PER_ENTRY * len(tables()) if tables else 0
+    by_kernel = [
+        each.operations + of_tables + _OPERATIONS_PER_NORMAL * each.noises
+        for each in cells.kernels
+    ]
+    operations = _steps_per_path(sweep) * np.array(by_kernel)[cells.kernel_number]
+    return _SECONDS_PER_PATH + operations * _SECONDS_PER_OPERATION
 
 
 def _steps_per_path(sweep: Sweep) -> Floats:
@@ -220,17 +233,14 @@ def _steps_per_path(sweep: Sweep) -> Floats:
     when_rare = LocalRates(system, points, RARE * points.start, horizon)
     step_rate, events = np.zeros((2, len(points)))
     for index in system.living:
-        step_rate = np.maximum(
-            step_rate, _GROWTH_SEEN * when_rare.usual(system.growth[index])
-        )
-        step_rate = np.maximum(
-            step_rate, _VARIANCE_SEEN * at_start.usual(system.variance(index))
-        )
+        growth = _GROWTH_SEEN * when_rare.usual(system.growth[index])
+        variance = _VARIANCE_SEEN * at_start.usual(system.variance(index))
+        step_rate = np.max([step_rate, growth, variance], axis=0)
     for event in system.events:
         events += at_start.usual(event.frequency)
-    step_rate, events = (
-        alone.by_cell(each).max(axis=1) for each in (step_rate, events)
-    )
+    # In a family, the fastest member sets the pace.
+    step_rate = alone.by_cell(step_rate).max(axis=1)
+    events = alone.by_cell(events).max(axis=1)
     dt = sweep.cells.mean_dt
     steps = np.clip(step_rate / sweep.spec.tolerance, 1 / dt, _MOST_SHORTENING / dt)
     events = np.minimum(events, limits.EVENTS_PER_STEP / dt)

@@ -10,6 +10,13 @@ from ecosweep.common.arrays import Floats
 from ecosweep.common.errors import Place
 from ecosweep.plan.schema import RangeSpec
 
+_ROUNDING = 1e-9
+"""A distance of this share of a step is only rounding."""
+_MOST_STEPS = 1e18
+"""A range with more steps is counted as this, so that its size is a finite integer."""
+_DIGITS = 12
+"""Two grids that should share a value do so, once they are rounded to these."""
+
 
 def axes_of(
     grid: Mapping[str, RangeSpec | list[float]], place: Place
@@ -25,9 +32,8 @@ def axes_of(
         )
     axes = {}
     for (name, axis), size in zip(grid.items(), sizes, strict=True):
-        axes[name] = (
-            np.array(axis) if isinstance(axis, list) else range_values(axis, size)
-        ) + 0.0
+        values = np.array(axis) if isinstance(axis, list) else range_values(axis, size)
+        axes[name] = values + 0.0  # This turns -0.0 into 0.0.
         ordered = np.sort(axes[name])
         if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
             raise (place / name).error(
@@ -45,7 +51,8 @@ def _size(axis: RangeSpec, place: Place) -> int:
             "write {from: 0.01, to: 1, points: 9, scale: log}.",
         )
     if axis.step is not None and axis.points is None:
-        return math.ceil(min(abs(axis.last - axis.first) / axis.step, 1e18) - 1e-9) + 1
+        steps = min(abs(axis.last - axis.first) / axis.step, _MOST_STEPS)
+        return math.ceil(steps - _ROUNDING) + 1
     if axis.points is None or axis.step is not None:
         raise place.error(
             "a range needs either `points` or `step`.",
@@ -63,15 +70,15 @@ def range_values(axis: RangeSpec, size: int) -> Floats:
     if axis.scale == "log":
         values = np.geomspace(axis.first, axis.last, size)
     else:
-        step = math.copysign(
-            axis.step or (axis.last - axis.first) / max(size - 1, 1),
-            axis.last - axis.first,
-        )
+        span = axis.last - axis.first
+        step = math.copysign(axis.step or span / max(size - 1, 1), span)
         values = np.append(axis.first + step * np.arange(size - 1), axis.last)
-        values[1:-1][np.abs(values[1:-1]) < 1e-9 * abs(step)] = 0
+        # A range that crosses zero has an exact zero there, and not 5e-17.
+        inner = values[1:-1]
+        inner[np.abs(inner) < _ROUNDING * abs(step)] = 0
     return as_typed(values)
 
 
 def as_typed(values: Floats) -> Floats:
-    """To 12 digits, so that two grids which should share a value do."""
-    return np.array([float(f"{value:.12g}") for value in values.tolist()])
+    """The values as a person would type them: 0.3, and not 0.30000000000000004."""
+    return np.array([float(f"{value:.{_DIGITS}g}") for value in values.tolist()])

@@ -21,6 +21,8 @@ from ecosweep.reading.table_values import with_files_read
 
 _WITH_TABLES = ("parameters", "initial")
 _FOLDER_NAME = re.compile(r"\w(?:[\w .,+=()-]{0,78}[\w)])?")
+_FOLDER_NAME_BYTES = 200
+"""File systems allow 255 bytes in a name. This leaves room to add to it."""
 
 
 @dataclass(frozen=True)
@@ -41,78 +43,105 @@ def load_sweeps(
     """Checks every sweep of a file, or of a Snakemake config, and keeps the chosen
     ones.
 
-    An override is `key=YAML`, as `snakemake --config` takes. A file that `is_shared`
-    may have keys for others.
+    An override is `key=YAML`, as `snakemake --config` takes. If the file `is_default`,
+    the user did not name it, and an override with sweeps of its own replaces it. A file
+    that `is_shared` may have keys for the user's own workflow.
     """
-    path = source if isinstance(source, Path) else Path("config")
-    content, place = (
-        read_document(source) if isinstance(source, Path) else (source, Place("config"))
-    )
-    if isinstance(content, dict):
-        others = (
-            content.keys() - SweepFileSpec.model_fields.keys()
-            if is_shared
-            else {"results"}
-        )
-        content = {key: value for key, value in content.items() if key not in others}
-    if (
-        isinstance(content, dict)
-        and content.keys() & {"equations", "next"}
-        and "sweeps" not in content
-    ):
-        raise place.error(
-            "this is a model file.",
-            f"name it in a sweep file: `sweeps: {{my_map: {{model: {path.name}}}}}`.",
-        )
+    if isinstance(source, Path):
+        path, (content, place) = source, read_document(source)
+    else:
+        path, content, place = Path("config"), source, Place("config")
+    content = _own_keys(content, is_shared)
+    _refuse_a_model_file(content, path, place)
     folder = path.parent
     for override in overrides:
         key, _, text = override.partition("=")
-        value = parse_document(text, f"--config {key}")[0]
+        value, _ = parse_document(text, f"--config {key}")
         if is_default and key == "sweeps" and _names_its_models(value):
             content, place, folder = {"sweeps": value}, Place("--config"), Path()
-        elif key in SweepSpec.model_fields and _has_sweeps(content):
-            content["sweeps"] = {
-                name: _merged(sweep, {key: value})
-                for name, sweep in content["sweeps"].items()
-            }
         else:
-            content = _merged(content, {key: value})
-    if _has_sweeps(content) and isinstance(defaults := content.get("defaults"), dict):
-        validated(SweepSpec, {"model": ""} | defaults, place / "defaults")
-        content["sweeps"] = {
-            name: defaults | (sweep or {}) if isinstance(sweep, dict | None) else sweep
-            for name, sweep in content["sweeps"].items()
-        }
-    spec = validated(SweepFileSpec, content, place)
+            content = _overridden(content, key, value)
+    spec = validated(SweepFileSpec, _with_defaults(content, place), place)
     _check_folder_names(spec, place / "sweeps")
     for name in chosen:
         if name not in spec.sweeps:
             raise (place / "sweeps").error(
                 f"there is no sweep '{shorten(name)}'.", suggest(name, spec.sweeps)
             )
+    sweeps, tables = _resolve_all(spec, folder, place / "sweeps")
+    kept = [sweep for sweep in sweeps if not chosen or sweep.name in chosen]
+    return SweepFile(spec, kept, tables)
+
+
+def _own_keys(content: Any, is_shared: bool) -> Any:
+    """The content without the keys that are for Snakemake, or for the user's rules."""
+    if not isinstance(content, dict):
+        return content
+    others = content.keys() - SweepFileSpec.model_fields if is_shared else {"results"}
+    return {key: value for key, value in content.items() if key not in others}
+
+
+def _refuse_a_model_file(content: Any, path: Path, place: Place) -> None:
+    if not isinstance(content, dict) or "sweeps" in content:
+        return
+    if "equations" in content or "next" in content:
+        raise place.error(
+            "this is a model file.",
+            f"name it in a sweep file: `sweeps: {{my_map: {{model: {path.name}}}}}`.",
+        )
+
+
+def _overridden(content: Any, key: str, value: Any) -> Any:
+    """A key of a sweep, such as `replicates`, is set in every sweep of the file."""
+    if key not in SweepSpec.model_fields or not _has_sweeps(content):
+        return _merged(content, {key: value})
+    sweeps = {
+        name: _merged(sweep, {key: value}) for name, sweep in content["sweeps"].items()
+    }
+    return content | {"sweeps": sweeps}
+
+
+def _with_defaults(content: Any, place: Place) -> Any:
+    """The content with its `defaults` written into each sweep. Whatever has the wrong
+    shape is left as it is, for the schema to refuse."""
+    if not _has_sweeps(content) or not isinstance(content.get("defaults"), dict):
+        return content
+    defaults = content["defaults"]
+    # They are checked by themselves first, so that an error points at their own line.
+    validated(SweepSpec, {"model": ""} | defaults, place / "defaults")
+    sweeps = {
+        name: defaults | (sweep or {}) if isinstance(sweep, dict | None) else sweep
+        for name, sweep in content["sweeps"].items()
+    }
+    return content | {"sweeps": sweeps}
+
+
+def _resolve_all(
+    spec: SweepFileSpec, folder: Path, place: Place
+) -> tuple[list[Sweep], list[Path]]:
+    """Every sweep, and the files of the tables that they read."""
     models: dict[str, Model] = {}
     sweeps, tables = [], []
     for name, sweep in spec.sweeps.items():
-        here = place / "sweeps" / name
-        if not isinstance(sweep.model, str):
-            model = model_from(
-                sweep.model.as_written(), here / "model", name, folder=folder
-            )
-        elif (model := models.get(sweep.model)) is None:  # type: ignore[assignment]
-            model = models[sweep.model] = find_model(
-                sweep.model, folder, here / "model"
-            )
-        sweep, own = with_files_read(sweep, _WITH_TABLES, folder, here)
-        tables += [*model.tables, *own, *filter(None, [table_file(sweep, folder)])]
-        sweeps.append(
-            resolve(name, with_table(sweep, model.spec, folder, here), model, here)
-        )
-    return SweepFile(
-        spec, [sweep for sweep in sweeps if not chosen or sweep.name in chosen], tables
-    )
+        here = place / name
+        if isinstance(sweep.model, str):
+            if sweep.model not in models:
+                models[sweep.model] = find_model(sweep.model, folder, here / "model")
+            model = models[sweep.model]
+        else:
+            written = sweep.model.as_written()
+            model = model_from(written, here / "model", name, folder=folder)
+        sweep, own_tables = with_files_read(sweep, _WITH_TABLES, folder, here)
+        tables += [*model.tables, *own_tables]
+        if cases := table_file(sweep, folder):
+            tables.append(cases)
+        sweep = with_table(sweep, model.spec, folder, here)
+        sweeps.append(resolve(name, sweep, model, here))
+    return sweeps, tables
 
 
 def design_from(name: str, written: Mapping[str, Any]) -> Design:
+    """The cells of a sweep that `Sweep.as_written` gave, without building its model."""
     place = Place(name)
     return design_of(
         validated(SweepSpec, written, place),
@@ -169,7 +198,7 @@ def _check_folder_names(spec: SweepFileSpec, place: Place) -> None:
         if (
             not _FOLDER_NAME.fullmatch(composed)
             or ".." in name
-            or len(name.encode()) > 200
+            or len(name.encode()) > _FOLDER_NAME_BYTES
         ):
             raise (place / name).error(
                 f"'{shorten(name)}' cannot name a results folder.",

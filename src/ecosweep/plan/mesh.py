@@ -41,7 +41,8 @@ class Mesh:
         places = list(map(self.design.dimension_of, self.refined))
         ordered = np.moveaxis(self._numbers, places, range(-len(places), 0))
         lengths = [self.design.shape[place] for place in places]
-        return ordered.reshape(-1, *[*lengths, 1][:2])
+        across, up = lengths if len(lengths) == 2 else (lengths[0], 1)
+        return ordered.reshape(-1, across, up)
 
     def tiles(self, most: int) -> list[Ints]:
         """About so many parts of `planes`, which share only their edges."""
@@ -63,7 +64,8 @@ class Mesh:
 
 
 def mesh_of(spec: SweepSpec, place: Place) -> Mesh | None:
-    """Lists are refined only in a grid that has no range."""
+    """None without `refine`. The first two ranges are refined, or the first two lists
+    if the grid has no range."""
     if not spec.refine:
         return None
     here, axes = place / "refine", axes_of(spec.grid, place / "grid")
@@ -76,7 +78,8 @@ def mesh_of(spec: SweepSpec, place: Place) -> Mesh | None:
         )
     varying = [name for name, values in axes.items() if len(values) > 1]
     ranges = [name for name in varying if isinstance(spec.grid[name], RangeSpec)]
-    if not (refined := tuple((ranges or varying)[:2])):
+    refined = tuple((ranges or varying)[:2])
+    if not refined:
         raise here.error(
             "the grid has no axis to refine.",
             "give it a range, such as {from: 0, to: 1, points: 25}.",
@@ -96,7 +99,8 @@ def mesh_of(spec: SweepSpec, place: Place) -> Mesh | None:
 def _finer(
     axis: RangeSpec | list[float], values: Floats, parts: int, place: Place
 ) -> Floats:
-    """A range has the values that it would have with that many more points."""
+    """The axis with each interval cut into so many parts. A range gets the values that
+    it would have with that many more points."""
     if isinstance(axis, RangeSpec) and axis.points:
         finer = range_values(axis, (len(values) - 1) * parts + 1) + 0.0
     else:

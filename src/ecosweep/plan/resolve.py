@@ -46,10 +46,11 @@ def design_of(spec: SweepSpec, model: ModelSpec, place: Place) -> Design:
     design = replace(
         cases_of(spec, model, place), axes=axes_of(spec.grid, place / "grid")
     )
-    for name in design.axes.keys() & {CASE, *design.cases} if design.cases else ():
-        raise (place / "grid" / name).error(
-            f"'{name}' is an axis, and is taken by the cases.", "keep one of them."
-        )
+    for name in design.axes:
+        if design.cases and name in (CASE, *design.cases):
+            raise (place / "grid" / name).error(
+                f"'{name}' is an axis, and is taken by the cases.", "keep one of them."
+            )
     if len(design) > limits.CELLS:
         raise (place / "grid").error(
             f"{len(design):,} cells pass the limit of {limits.CELLS:,}.", "use fewer."
@@ -58,7 +59,7 @@ def design_of(spec: SweepSpec, model: ModelSpec, place: Place) -> Design:
 
 
 def _place_of(name: str, spec: SweepSpec, place: Place) -> Place:
-    """Of something that varies."""
+    """Where the sweep file gives the values of a name that varies."""
     if name not in spec.grid and spec.sample:
         return place / "sample" / "ranges" / name
     if name not in spec.grid and spec.cases:
@@ -70,10 +71,9 @@ def resolve(
     name: str, spec: SweepSpec, model: Model, place: Place, design: Design | None = None
 ) -> Sweep:
     """By default the cells are the sweep's own, and its claims are checked too."""
-    is_whole, design = (
-        design is None,
-        design_of(spec, model.spec, place) if design is None else design,
-    )
+    is_whole = design is None
+    if design is None:
+        design = design_of(spec, model.spec, place)
     scenario = scenario_for(model, spec, place, design.names)
     prepared = _prepared(scenario, spec, design)
     mesh = mesh_of(spec, place)
@@ -81,6 +81,7 @@ def resolve(
     _check_starts(sweep)
     if is_whole:
         check_size(on_the_mesh(sweep) if mesh else sweep)
+        # Reading these raises any error in them now, and not after the paths have run.
         _ = sweep.claims, sweep.second_start
     return sweep
 
@@ -100,7 +101,7 @@ def on_the_mesh(sweep: Sweep, cells: Ints | None = None) -> Sweep:
 def _prepared(
     scenario: Scenario, spec: SweepSpec, design: Design
 ) -> tuple[Ints, Points, Cells]:
-    """With each cell's replicates."""
+    """Each cell's replicates, its point in parameter space, and its kernel."""
     system, points = scenario.system, checked_points(scenario, design.values)
     check_in_time(scenario, points, spec.horizon)
     steps = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
@@ -121,56 +122,49 @@ def _check_names(
             raise (place / "initial" / name).error(
                 f"'{name}' is not a variable of the model.", suggest(name, state)
             )
-    for section, entries in {
-        "parameters": list(spec.parameters),
-        "grid": varied,
-    }.items():
-        for name in entries:
-            here = (
-                _place_of(name, spec, place)
-                if section == "grid"
-                else place / section / name
+
+    def check_settable(name: str, here: Place, known: list[str]) -> None:
+        if name in (*model.spec.definitions, *model.spec.draws, "t", "dt"):
+            raise here.error(
+                f"'{name}' is not a parameter, and cannot be set.",
+                "set one of the model's `parameters`.",
             )
-            if name in state and section == "parameters":
-                raise here.error(
-                    f"'{name}' is a variable, not a parameter.",
-                    "set its start under `initial`.",
-                )
-            if (
-                name in model.spec.definitions
-                or name in model.spec.draws
-                or name in ("t", "dt")
-            ):
-                raise here.error(
-                    f"'{name}' is not a parameter, and cannot be set.",
-                    "set one of the model's `parameters`.",
-                )
-            if name not in state and name not in parameters and name not in used:
-                known = [*parameters, *(state if section == "grid" else ())]
-                raise here.error(
-                    f"'{name}' is not in the model, and no expression here uses it.",
-                    suggest(name, known),
-                )
+        if name not in state and name not in parameters and name not in used:
+            raise here.error(
+                f"'{name}' is not in the model, and no expression here uses it.",
+                suggest(name, known),
+            )
+
+    for name in spec.parameters:
+        here = place / "parameters" / name
+        if name in state:
+            raise here.error(
+                f"'{name}' is a variable, not a parameter.",
+                "set its start under `initial`.",
+            )
+        check_settable(name, here, parameters)
     for name in varied:
-        if name in spec.parameters or name in spec.initial:
-            cause = (
-                f"'{name}' is both an axis and given a value."
-                if name in spec.grid
-                else f"'{name}' varies by case, and is given a value."
-            )
-            raise _place_of(name, spec, place).error(cause, "keep one of them.")
-        if (
-            name in RESERVED
-            or name in RECORDS
-            or name.removeprefix("mean_of_") in set(state) - {name}
-        ):
-            fix = (
-                f"call the axis something else, and set `parameters: {{{name}: <that "
-                "axis>}`."
-            )
-            raise _place_of(name, spec, place).error(
-                f"'{name}' is also the name of a result.", fix
-            )
+        check_settable(name, _place_of(name, spec, place), [*parameters, *state])
+    for name in varied:
+        _check_is_free_to_vary(name, spec, state, _place_of(name, spec, place))
+
+
+def _check_is_free_to_vary(
+    name: str, spec: SweepSpec, state: list[str], place: Place
+) -> None:
+    if name in spec.parameters or name in spec.initial:
+        if name in spec.grid:
+            cause = f"'{name}' is both an axis and given a value."
+        else:
+            cause = f"'{name}' varies by case, and is given a value."
+        raise place.error(cause, "keep one of them.")
+    is_a_mean = any(name == f"mean_of_{variable}" for variable in state)
+    if name in RESERVED or name in RECORDS or is_a_mean:
+        raise place.error(
+            f"'{name}' is also the name of a result.",
+            f"call the axis something else, and set `parameters: {{{name}: <that "
+            "axis>}`.",
+        )
 
 
 def _check_starts(sweep: Sweep) -> None:
@@ -181,8 +175,10 @@ def _check_starts(sweep: Sweep) -> None:
         total = sweep.points.start[:, species.stages].sum(axis=1)
         first = start_name(scenario.system.variables[species.stages[0]].name)
         place = scenario.places.get(first, sweep.model.place / "state" / species.name)
+        # If the sweep set the threshold and left the model's start, it is to blame.
+        is_the_models_start = place.keys[-2:-1] == ("state",)
         if (
-            place.keys[-2:-1] == ("state",)
+            is_the_models_start
             and "extinction_threshold" in sweep.spec.model_fields_set
         ):
             place = sweep.place / "extinction_threshold"

@@ -14,7 +14,8 @@ from ecosweep.model.time.scales import LocalRates, living_start, vanishingly_rar
 from ecosweep.reading.functions import Below
 
 MOST_HALVINGS = 12
-"""A step that would be cut further is warned of."""
+"""A budget: `dt` is halved at most this often, and a step that is cut so far may be
+warned of."""
 _TWICE = 2.000001
 """A little more, so that a rate that meets the limit exactly is not halved by its
 rounding."""
@@ -42,14 +43,17 @@ def largest_steps(
             system, points, vanishingly_rare(system, points.start), horizon
         )
         for number, species in enumerate(system.species):
-            for stage in () if reaches_zero(system, number, signs) else species.stages:
+            if reaches_zero(system, number, signs):
+                continue  # Its per-capita rates have no limit at rarity.
+            for stage in species.stages:
                 fastest = np.maximum(fastest, when_rare.usual(system.growth[stage]))
-        return np.maximum(
-            fastest, 2 * _largest_switch(system, points, when_rare, horizon)
-        )
+        # A switch is allowed the tolerance once, where growth is allowed it twice.
+        switch = _largest_switch(system, points, when_rare, horizon)
+        return np.maximum(fastest, 2 * switch)
 
     fastest = alone.by_cell(by_class(alone.points, fastest_growth)).max(axis=1)
     excess = fastest * dt / (_TWICE * tolerance)
+    # frexp gives the least k for which excess < 2^k.
     halvings = np.clip(np.frexp(excess)[1], 0, MOST_HALVINGS)
     return np.ldexp(dt, -halvings)
 
@@ -57,8 +61,8 @@ def largest_steps(
 def _largest_switch(
     system: System, points: Points, when_rare: LocalRates, horizon: float
 ) -> Floats:
-    """[point]: by how much such a switch changes a growth rate, both at the start and
-    at rarity."""
+    """[point]: the most by which a switch that noise crosses changes a growth rate.
+    Each switch counts by the lesser of its changes at the start and at rarity."""
     at_start = LocalRates(system, points, living_start(system, points), horizon)
     largest = np.zeros(len(points))
     for index in system.living:
