@@ -1,8 +1,8 @@
 """Where a claim's conclusion holds, and where it fails.
 
-Theory is asked first. Paths are heard only where it is silent, and convict only on
-evidence that neither sampling noise nor a slow transient could supply. docs/methods.md
-has the table.
+Theory's verdict decides wherever it has one. Elsewhere the paths can contradict a
+claim, but only on evidence that neither sampling noise nor a slow transient could give.
+docs/methods.md has the table.
 """
 
 from collections.abc import Callable
@@ -42,16 +42,16 @@ _CONVICTING_GROWTH = 40
 """A rate convicts if it amounts to e^40 over the horizon, which is more than a
 transient from any start."""
 _RELAXED = 20
-"""The slowest rate times the horizon, past which the start has been forgotten: e^-10 by
-midway."""
+"""The slowest rate times the horizon, past which the start has been forgotten. Its
+effect has then shrunk by e^-10 at midway."""
 _STEP_BIAS = 0.02
-"""What the default step may add to a mean, or its last quarter to its third, as a share
-of it."""
+"""The relative error that is allowed in a mean, for the bias of the default step. A
+mean counts as steady if it changes by less between the last two quarters."""
 _PATHS_FOR_AN_ERROR = 30
 """With fewer, a standard error is itself too uncertain."""
 _ROUNDING = 1e-9
-"""Of an exponent at an equilibrium that was found by iteration, as a share of the
-fastest rate."""
+"""The error of an exponent at an equilibrium that was found by iteration, as a share of
+the fastest rate."""
 _NOT_AT_REST = (
     "drift or noise does not vanish there, so the point is not an equilibrium"
 )
@@ -93,6 +93,8 @@ def _all_of(findings: list[Finding]) -> Finding:
 
 
 class Judge:
+    """Has a method for each kind of conclusion, which gives its `Finding`."""
+
     def __init__(self, sweep: Sweep, theory: TheoryTable, paths: Reduced) -> None:
         self.sweep, self.theory = sweep, theory
         self.paths, self.simulated = paths.statistics, paths.fates.simulated
@@ -131,13 +133,12 @@ class Judge:
         return self.attraction if kind == kinds.ATTRACTIVE else self.bounded()
 
     def reached_zero(self, species: int) -> Mask:
+        """Where enough paths end at exactly zero by the equations themselves, and not
+        by `absorbing`."""
         count = self.paths.share_at_zero[:, species] * self.replicates
-        enough = count >= np.maximum(
-            _CONVICTING_PATHS, _CONVICTING_SHARE * self.replicates
-        )
-        return np.asarray(
-            enough & self.reaches_zero[:, species] & (not self.sweep.spec.absorbing)
-        )
+        enough = np.maximum(_CONVICTING_PATHS, _CONVICTING_SHARE * self.replicates)
+        is_genuine = self.reaches_zero[:, species] & (not self.sweep.spec.absorbing)
+        return np.asarray((count >= enough) & is_genuine)
 
     def at_zero(self, species: int, cell: int) -> str:
         share = self.paths.share_at_zero[cell, species]
@@ -146,32 +147,34 @@ class Judge:
             f"{share:.1%} of the paths"
         )
 
-    def fate(self, species: int, verdict: str) -> Finding:
-        theory, simulated = (
-            self.theory.fates.verdicts[:, species],
-            self.simulated[:, species],
-        )
-        growth, name = self.paths.growth_when_rare[:, species], self.names[species]
-        # Under noise a population with an Allee effect is lost in the end, so either
-        # claim can be right. A search can miss what a theorem knows.
-        silent = (theory == UNKNOWN) | np.isin(
-            self.theory.fates.causes[:, species],
-            (*CHANCE_MAY_TAKE_LONG, COLLAPSES, NEVER_FED),
-        )
-        clear = (
-            np.abs(growth) > _CONVICTING_ERRORS * self.paths.growth_error[:, species]
-        )
-        clear &= np.abs(growth) * self.sweep.spec.horizon > _CONVICTING_GROWTH
+    def paths_refute(self, species: int, verdict: str) -> Mask:
+        """Where the paths alone show that the species' fate is not this verdict."""
+        growth = self.paths.growth_when_rare[:, species]
+        error = self.paths.growth_error[:, species]
+        is_clear = np.abs(growth) > _CONVICTING_ERRORS * error
+        is_clear &= np.abs(growth) * self.sweep.spec.horizon > _CONVICTING_GROWTH
         # On a boundary there is no sign to find, and near a zero that can be reached
         # the log drift has no meaning.
-        clear &= (self.theory.smallest_rate != 0) & ~self.reaches_zero[:, species]
-        if verdict == PERSISTS:
-            mostly_touched = self.paths.ci_low[:, species] > 0.5
-            refuted = self.reached_zero(species) | (
-                clear & (simulated == EXTINCT) & (growth < 0) & mostly_touched
-            )
-        else:
-            refuted = clear & (simulated == PERSISTS) & (growth > 0)
+        is_clear &= (self.theory.smallest_rate != 0) & ~self.reaches_zero[:, species]
+        simulated = self.simulated[:, species]
+        if verdict != PERSISTS:
+            return is_clear & (simulated == PERSISTS) & (growth > 0)
+        mostly_touched = self.paths.ci_low[:, species] > 0.5
+        declines = is_clear & (simulated == EXTINCT) & (growth < 0)
+        return self.reached_zero(species) | (declines & mostly_touched)
+
+    def fate(self, species: int, verdict: str) -> Finding:
+        """The conclusion is that the species persists, or that it goes extinct."""
+        name = self.names[species]
+        theory = self.theory.fates.verdicts[:, species]
+        simulated = self.simulated[:, species]
+        growth = self.paths.growth_when_rare[:, species]
+        # Under noise a population with an Allee effect is lost in the end, so either
+        # claim can be right. A search can miss what a theorem knows.
+        inconclusive = (*CHANCE_MAY_TAKE_LONG, COLLAPSES, NEVER_FED)
+        causes = self.theory.fates.causes[:, species]
+        silent = (theory == UNKNOWN) | np.isin(causes, inconclusive)
+        refuted = self.paths_refute(species, verdict)
 
         def evidence(cell: int) -> str:
             if not silent[cell]:
@@ -192,14 +195,12 @@ class Judge:
         )
 
     def stays_positive(self, species: int) -> Finding:
-        holds = (
-            self.paths.extinction_probability[:, species] == 0
-        ) | ~self.reaches_zero[:, species]
+        never_touched = self.paths.extinction_probability[:, species] == 0
         return Finding(
-            holds,
-            self.nowhere,
-            self.reached_zero(species),
-            lambda cell: self.at_zero(species, cell),
+            holds=never_touched | ~self.reaches_zero[:, species],
+            against_theory=self.nowhere,
+            against_paths=self.reached_zero(species),
+            evidence=lambda cell: self.at_zero(species, cell),
         )
 
     def bounded(self) -> Finding:
@@ -221,16 +222,18 @@ class Judge:
         )
 
     def mean_bound(self, species: int, from_above: bool, bound: Floats) -> Finding:
+        """The conclusion bounds the species' long-run time average. That is exactly
+        zero where theory finds the species extinct."""
         extinct = self.theory.fates.verdicts[:, species] == EXTINCT
         mean = np.where(extinct, 0.0, self.paths.mean[:, species])
         excess = mean - bound if from_above else bound - mean
-        slack = _CONVICTING_ERRORS * self.paths.mean_error[
-            :, species
-        ] + _STEP_BIAS * np.abs(bound)
-        slack = np.where(extinct, 0.0, slack)
-        steady = (np.abs(self.paths.late_trend[:, species]) < _STEP_BIAS) & self.relaxed
-        steady &= (self.replicates >= _PATHS_FOR_AN_ERROR) & (
-            not self.sweep.spec.absorbing
+        sampling = _CONVICTING_ERRORS * self.paths.mean_error[:, species]
+        slack = np.where(extinct, 0.0, sampling + _STEP_BIAS * np.abs(bound))
+        steady = (
+            (np.abs(self.paths.late_trend[:, species]) < _STEP_BIAS)
+            & self.relaxed
+            & (self.replicates >= _PATHS_FOR_AN_ERROR)
+            & (not self.sweep.spec.absorbing)
         )
 
         def evidence(cell: int) -> str:
@@ -247,57 +250,60 @@ class Judge:
         )
 
     def stability(self, kind: str, state: Floats) -> Finding:
-        """Of an equilibrium at [cell, variable], which is NaN where theory found
-        none."""
+        """The conclusion is that an equilibrium is stable. `state` is [cell, variable],
+        and is NaN where the claim names none and theory found none."""
         points = self.sweep.points
         at_rest = is_equilibrium(self.system, points, state)
-        exponent = mean_square_exponent(
-            self.system, points, np.where(at_rest[:, None], state, np.nan)
-        )
-        # Per-capita noise that the state does not change leaves no equilibrium
-        # anywhere.
-        shaken = self.nowhere.copy()
-        for term in chain(*self.system.volatility):
-            if not term.has(*self.system.variables):
-                shaken |= (
-                    time_average(term**2, with_true_period([term], points)).value > 0
-                )
-        moving = np.where(np.isnan(state).any(axis=1), shaken, ~at_rest)
+        equilibrium = np.where(at_rest[:, None], state, np.nan)
+        exponent = mean_square_exponent(self.system, points, equilibrium)
+        is_missing = np.isnan(state).any(axis=1)
+        moving = np.where(is_missing, self.is_shaken_everywhere(), ~at_rest)
         if kind == kinds.MEAN_SQUARE:
+            return self.stable_in_mean_square(exponent, moving)
 
-            def evidence(cell: int) -> str:
-                return (
-                    _NOT_AT_REST
-                    if moving[cell]
-                    else "second moments about it grow at the rate "
-                    f"{exponent[cell]:.4g}"
-                )
-
-            return Finding(
-                exponent < 0,
-                moving | (exponent > _ROUNDING * self.sweep.turnover.max(axis=1)),
-                self.nowhere,
-                evidence,
-            )
         totals = self.sweep.kernel.totals(state)
         near = MET * totals.max(axis=1, keepdims=True)
-        arrived = (
-            (np.abs(self.paths.final_mean - totals) < near)
-            & ~(self.paths.final_sd > near)
-        ).all(axis=1)
-        there = _all_of(
+        mean_is_near = np.abs(self.paths.final_mean - totals) < near
+        is_scattered = self.paths.final_sd > near
+        arrived = (mean_is_near & ~is_scattered).all(axis=1)
+        # If the equilibrium attracts every path, each species in it must persist.
+        persist = _all_of(
             [
-                self.fate(i, PERSISTS).only_where(totals[:, i] > 0)
-                for i in range(len(self.names))
+                self.fate(species, PERSISTS).only_where(totals[:, species] > 0)
+                for species in range(len(self.names))
             ]
         )
         return Finding(
-            holds=at_rest & (arrived | ((exponent < 0) & there.holds)),
-            against_theory=moving | there.against_theory,
-            against_paths=there.against_paths,
+            holds=at_rest & (arrived | ((exponent < 0) & persist.holds)),
+            against_theory=moving | persist.against_theory,
+            against_paths=persist.against_paths,
             evidence=lambda cell: (
-                _NOT_AT_REST if moving[cell] else there.evidence(cell)
+                _NOT_AT_REST if moving[cell] else persist.evidence(cell)
             ),
+        )
+
+    def is_shaken_everywhere(self) -> Mask:
+        """Where some per-capita noise does not depend on the state, so that there is no
+        equilibrium at all."""
+        shaken = self.nowhere.copy()
+        for term in chain(*self.system.volatility):
+            if not term.has(*self.system.variables):
+                points = with_true_period([term], self.sweep.points)
+                shaken |= time_average(term**2, points).value > 0
+        return shaken
+
+    def stable_in_mean_square(self, exponent: Floats, moving: Mask) -> Finding:
+        def evidence(cell: int) -> str:
+            if moving[cell]:
+                return _NOT_AT_REST
+            return f"second moments about it grow at the rate {exponent[cell]:.4g}"
+
+        rounding = _ROUNDING * self.sweep.turnover.max(axis=1)
+        return Finding(
+            holds=exponent < 0,
+            against_theory=moving | (exponent > rounding),
+            against_paths=self.nowhere,
+            evidence=evidence,
         )
 
     @cached_property

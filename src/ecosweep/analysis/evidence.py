@@ -38,13 +38,15 @@ _LEVEL = 0.1
 """A change of the log abundance between the last two quarters that is too small to call
 a trend. At that pace a species would need 17 horizons to become rare."""
 _STILL_BEING_LOST = 0.1
-"""The same for the share of paths that go from common to lost in the second half."""
+"""If a smaller share of the paths go from common to lost in the second half, the losses
+count as having stopped. It is a convention."""
 _REFLECTED = 0.5
 """A random walk that is reflected at the top sinks too, but by under 0.4 of its own
 scatter as its time doubles."""
 _NO_LUCK = 30
-"""Where so many deaths are expected, none comes once in 1e13 paths."""
+"""If so many deaths are expected, the chance of none is e^-30, or 1e-13."""
 _DEEP = -np.log(RARE)
+"""The fall in log abundance from the start to rarity."""
 _BOTTOMLESS = 1e6
 """Logs are cut off here, so that their squares can be summed."""
 _CYCLE = 3
@@ -57,6 +59,7 @@ class Setting(Columns):
 
     start: Floats
     has_had_time: Mask
+    """The horizon is long enough for the species to move, and holds four periods."""
     seasonal_trend: Floats
     """What a part of a period can add to the trend between two quarters."""
     is_absorbing: Mask
@@ -80,8 +83,9 @@ class Fates(Columns):
 
 @dataclass(frozen=True)
 class _Mean:
-    """Of some paths' values, with bounds that each fail at the error rate. NaN for
-    fewer than two paths."""
+    """One-sided confidence bounds on a mean over some of the paths: mean ± t s/√n, with
+    Student's t at the error rate. They are NaN for fewer than two paths, so that any
+    test on them then fails."""
 
     low: Floats
     high: Floats
@@ -130,8 +134,11 @@ def _verdicts(findings: dict[str, Array]) -> Texts:
 
 
 class _Tests:
-    """What is said of paths is [cell, species, path], and what is found [cell,
-    species]."""
+    """The test behind each field of `Evidence`, which says what each one means.
+
+    An array about paths is [cell, species, path], and a finding is [cell, species].
+    `midway` and `final` are log abundances.
+    """
 
     def __init__(
         self, paths: Paths, measured: Measured, given: Setting, horizon: float
@@ -155,25 +162,27 @@ class _Tests:
         # An event can take a population to zero from where it is common, which its form
         # at rarity does not show.
         was_struck_out = measured.stays_lost & anywhere(self.is_lost)
-        self.can_be_lost = (
-            measured.can_be_lost | given.is_absorbing | was_struck_out
-        ) & (self.sign >= 0)
+        reaches_zero = measured.can_be_lost | given.is_absorbing | was_struck_out
+        self.can_be_lost = reaches_zero & (self.sign >= 0)
         self.sinks, self.may_sink = self.sinking()
         self.recovers = self.grows & ~self.sinks
         self.expected_trend = np.where(self.sinks, -_DEEP, measured.rate * horizon / 4)
-        """Over a quarter, for a species that is rare."""
+        """The change in log abundance over a quarter, if the species were rare."""
 
     def late_trend(self) -> Floats:
-        """From one of the last two quarters to the other. Where the abundance has
-        underflowed, its log stands in."""
-        trend, by_logs = self.paths["late_trend"], (self.final - self.midway) / 2
+        """The change in log mean abundance from the third quarter to the last. Where
+        the abundance has underflowed, half the change in its log since midway stands
+        in."""
+        trend = self.paths["late_trend"]
+        by_logs = (self.final - self.midway) / 2
         by_logs = np.where(np.isfinite(by_logs), by_logs, -_DEEP)
         return np.where(np.isfinite(trend), np.maximum(trend, -_BOTTOMLESS), by_logs)
 
     def findings(self) -> dict[str, Array]:
         """The fields of `Evidence`."""
         measured = self.measured
-        holds_out, slips = self.holds_out() & ~measured.has_no_refuge, self.slips()
+        holds_out = self.holds_out() & ~measured.has_no_refuge
+        slips = self.slips()
         return {
             "is_absent": measured.is_absent,
             "too_many_failed": self.is_known.mean(axis=-1) < 1 - _MOST_FAILED,
@@ -182,7 +191,9 @@ class _Tests:
             "sinks": self.sinks,
             "may_sink": self.may_sink,
             "falls": self.falls(),
-            "stays": (holds_out & ~slips) | anywhere(self.has_escaped) | self.is_safe(),
+            "stays": (holds_out & ~slips)
+            | anywhere(self.has_escaped)
+            | self.has_come_to_rest(),
             "lingers": holds_out & slips & self.should_have_gone(),
             "has_rival": (measured.rival >= 0) & ~self.given.is_absorbing,
             "may_have_rival": measured.rival == RIVAL_IN_DOUBT,
@@ -193,53 +204,56 @@ class _Tests:
         }
 
     def sinking(self) -> tuple[Mask, Mask]:
-        """Species that each grow when rare alone can sink together, or in turns. Gives
-        where they do, and where they may.
+        """Where a species sinks, and where it may. Species that each grow when they
+        alone are rare can still sink together, or in turns, as in a heteroclinic cycle.
 
-        The sum of their depths under the rare level then rises steadily, in the paths
-        where one was rare midway.
+        A species' depth is how far its log lies under the rare level. If they sink, the
+        sum of their depths rises steadily, in the paths where one was rare midway.
         """
-        may = self.grows & ~self.measured.is_fed & ~self.can_be_lost
+        candidates = self.grows & ~self.measured.is_fed & ~self.can_be_lost
         rare_level = np.log(RARE * self.given.start)[..., None]
 
         def depth(level: Floats) -> Floats:
-            return np.where(
-                may[..., None], np.clip(rare_level - level, 0, _BOTTOMLESS), 0.0
-            )
+            under = np.clip(rare_level - level, 0, _BOTTOMLESS)
+            return np.where(candidates[..., None], under, 0.0)
 
         midway, final = depth(self.midway), depth(self.final)
-        among = self.paths.alive[:, :1] & (midway.sum(axis=1, keepdims=True) > 0)
-        together = _Mean.of((final - midway).sum(axis=1, keepdims=True), among)
-        takes_part = may & (_Mean.of(final, among & self.paths.alive).low > 0)
-        sinks = together.low > np.maximum(_DEEP, _REFLECTED * together.deviation)
-        in_turn = (takes_part & self.measured.leads).sum(
-            axis=1, keepdims=True
-        ) + self.given.remainders
-        return takes_part & sinks, takes_part & (together.low > 0) & (in_turn >= _CYCLE)
+        one_was_rare = midway.sum(axis=1, keepdims=True) > 0
+        among = self.paths.alive[:, :1] & one_was_rare
+        deepening = _Mean.of((final - midway).sum(axis=1, keepdims=True), among)
+        ends_deep = _Mean.of(final, among & self.paths.alive).low > 0
+        takes_part = candidates & ends_deep
+        sinks = deepening.low > np.maximum(_DEEP, _REFLECTED * deepening.deviation)
+
+        members = (takes_part & self.measured.leads).sum(axis=1, keepdims=True)
+        is_enough_for_a_cycle = members + self.given.remainders >= _CYCLE
+        may_sink = (deepening.low > 0) & is_enough_for_a_cycle
+        return takes_part & sinks, takes_part & may_sink
 
     def falls(self) -> Mask:
+        """The late trend is clearly downward, and the paths end under their start."""
         late = _Mean.of(self.trend, self.paths.alive)
-        is_falling = late.high < -np.maximum(
-            self.least_trend, _REFLECTED * late.deviation
-        )
-        return is_falling & (self.paths.mean(self.final) < np.log(self.given.start))
+        least_fall = np.maximum(self.least_trend, _REFLECTED * late.deviation)
+        is_under_start = self.paths.mean(self.final) < np.log(self.given.start)
+        return (late.high < -least_fall) & is_under_start
 
     def holds_out(self) -> Mask:
-        """Without a refuge, a species falls at least at its rate when rare, wherever it
-        is."""
+        """The paths in which it was common midway fall at under half its rate when
+        rare, and do not become fewer. That shows a refuge, such as the upper state of
+        an Allee effect: without one, it would fall at least at that rate everywhere."""
         expected, paths = self.expected_trend, self.paths
         # Clipped, so that a few steep paths cannot decide, and evenly about half that
         # rate, so that noise cannot.
         clipped = np.clip(self.trend, 2 * expected[..., None], -expected[..., None])
         falls_slowly = _Mean.of(clipped, self.was_common).low > expected / 2
         leaving = 1.0 * self.was_common - self.is_common
-        dwindles = _Mean.of(leaving, paths.alive).low > 0
-        dwindles |= paths.total(leaving) > _STILL_BEING_LOST * paths.total(
-            self.was_common
-        )
+        surely_leave = _Mean.of(leaving, paths.alive).low > 0
+        were_common = paths.total(self.was_common)
+        many_leave = paths.total(leaving) > _STILL_BEING_LOST * were_common
+        dwindles = surely_leave | many_leave
         return falls_slowly & ~dwindles & ~self.another_is_on_its_way_back()
 
-    def is_safe(self) -> Mask:
+    def has_come_to_rest(self) -> Mask:
         """A count has stood still in some path for the whole second half, in which its
         rate would have taken many individuals. So nothing leaves that state."""
         losses = -2 * self.expected_trend[..., None] * np.exp(self.final)
@@ -249,9 +263,8 @@ class _Tests:
     def slips(self) -> Mask:
         """The paths in which it is still common show a clear fall."""
         while_common = _Mean.of(self.trend, self.was_common & self.is_common)
-        return while_common.high < -np.minimum(
-            self.least_trend, -self.expected_trend / 2
-        )
+        least_fall = np.minimum(self.least_trend, -self.expected_trend / 2)
+        return while_common.high < -least_fall
 
     def should_have_gone(self) -> Mask:
         """At its rate it would have become rare in one quarter. A slip may then be a
@@ -299,16 +312,14 @@ class _Tests:
         )
 
     def is_there(self, simulated: Texts) -> Mask:
-        """In the long run, if only on its way back."""
+        """The paths that count for `persistence_probability`: the species is there in
+        the long run, even if at the horizon it is only on its way back."""
         measured = self.measured
-        # Of two rivals, the one that is further under its own rare level is the one
-        # that loses.
-        height = np.nan_to_num(
-            self.final - self.rare_level, nan=-np.inf, neginf=-np.inf
-        )
-        of_rival = np.take_along_axis(
-            height, np.maximum(measured.rival, 0)[..., None], axis=1
-        )
+        # Of two rivals, the one that is further under its own rare level loses.
+        height = self.final - self.rare_level
+        height = np.nan_to_num(height, nan=-np.inf, neginf=-np.inf)
+        rival = np.maximum(measured.rival, 0)[..., None]
+        of_rival = np.take_along_axis(height, rival, axis=1)
         is_fed_back = self.is_subsidised()[..., None] & self.is_held_up()
         by_itself = self.is_common | self.recovers[..., None] | is_fed_back
         found = np.where(measured.rival[..., None] >= 0, height > of_rival, by_itself)

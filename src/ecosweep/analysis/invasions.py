@@ -20,10 +20,9 @@ from ecosweep.model.time.scales import living_start
 TRACE = 1e-100
 """The invader's start, as a share of the given one. It only keeps the block from
 counting as empty."""
-
-
 _NEARLY_EMPTY = 1e-12
-"""As a share of the largest start, and as an empty stage starts."""
+"""The start of a resident that begins empty and is then fed, as a share of the largest
+start. The engine starts an empty stage at the same share."""
 
 
 @dataclass(frozen=True)
@@ -38,16 +37,20 @@ class Invasion:
 
 
 def without_the_starving(structure: Structure, face: Face) -> Face:
-    """Left in, a starving predator would still outnumber the invader, and so bear on
-    it."""
+    """The face without the residents that starve in it. If a starving predator were
+    left in, it would still outnumber the invader, and so bear on it."""
     while starving := structure.starving(face):
         face -= starving
     return face
 
 
 def invasion_of(rare: Linearisation, block: Block) -> Invasion | float:
-    """Or else the rate itself: infinite where growth outruns the population, and NaN
-    where noise does."""
+    """The model in which to measure the block's invasion rate.
+
+    Where the block's per-capita terms have no limit at rarity, no probe can run, and
+    the rate itself is given: infinite if the drift has none, and NaN if the noise has
+    none.
+    """
     structure, signs = rare.structure, rare.signs
     whole = _with_a_trace(rare, block)
     own = [frozenset(species.stages) for species in structure.declared.species]
@@ -59,6 +62,7 @@ def invasion_of(rare: Linearisation, block: Block) -> Invasion | float:
 
     system = _regrouped(structure, rare.face, block)
     if reaches_zero(system, -1, signs):
+        # Its linearised equations leave out what would take a trace of it to zero.
         linear = {index: rare.equation(index, block) for index in block}
         if (rate := _without_a_probe(list(linear.values()))) is not None:
             return rate
@@ -84,9 +88,8 @@ def _with_a_trace(rare: Linearisation, block: Block) -> Subsystem:
     # What starts empty and is then fed finds its own size, which another variable's
     # would not tell.
     there = rare.face & started(structure.system, rare.signs)
-    start[:, sorted(rare.face & structure.filled(there, surely=True) - there)] *= (
-        _NEARLY_EMPTY
-    )
+    fed_later = (rare.face & structure.filled(there, surely=True)) - there
+    start[:, sorted(fed_later)] *= _NEARLY_EMPTY
     start[:, sorted(set(rare.absent) - block)] = 0.0
     start[:, sorted(block)] *= TRACE
     return replace(whole, points=replace(whole.points, start=whole.onto_totals(start)))
@@ -103,7 +106,8 @@ def _keeps_clear_of_zero(structure: Structure) -> bool:
 
 
 def _regrouped(structure: Structure, face: Face, block: Block) -> System:
-    """The other absent variables are zero, and the block is the last species."""
+    """The system in which the block is the last species, and the other absent variables
+    are zero."""
     system = structure.system
     kept = {*face, *block, *system.environment}
     equations = tuple(
@@ -117,7 +121,8 @@ def _regrouped(structure: Structure, face: Face, block: Block) -> System:
 
 
 def _without_a_probe(equations: list[Equation]) -> float | None:
-    """None if the equations at rarity are finite, so that a probe can run."""
+    """The rate of a block whose equations at rarity are not finite. None if they are
+    finite, so that a probe can run."""
     if not all(is_finite(term) for equation in equations for term in equation.noise):
         return np.nan
     if all(is_finite(equation.drift) for equation in equations):

@@ -15,6 +15,7 @@ from ecosweep.plan.extras import MEMBER_PROBE_DOUBLINGS, PROBE_SHARE
 from ecosweep.plan.sweep import Sweep
 
 _CELLS_AT_ONCE = 8
+"""A budget of memory, for the cells that one thread probes together."""
 
 
 def measure_members(sweep: Sweep, threads: int = 1) -> Measured:

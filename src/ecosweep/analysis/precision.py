@@ -16,8 +16,9 @@ from ecosweep.plan.sweep import Sweep
 
 
 def is_too_wide(touched: Ints, replicates: int, precision: float) -> Mask:
-    """Paths that failed widen the interval further, but more paths would not mend
-    that."""
+    """Whether either end of the interval is further from the share than the precision.
+    Paths that failed widen it further, but are ignored, since more paths would not
+    mend that."""
     low, high = clopper_pearson(touched, np.full(touched.shape, replicates))
     share = touched / replicates
     return np.maximum(high - share, share - low) > precision
@@ -37,9 +38,8 @@ def replicates_needed(
         batches = min(len(rows), len(rows) * (last - first) // CHUNK_PATHS + 1)
         for some in np.array_split(rows, batches):
             records = paths_of(Batch(cells[some], range(first, last), spec.horizon))
-            touched[some] += np.count_nonzero(
-                ~np.isnan(records["extinction_time"]), axis=1
-            )
+            has_touched = ~np.isnan(records["extinction_time"])
+            touched[some] += has_touched.sum(axis=1)
         replicates[rows] = last
         rows = rows[anywhere(is_too_wide(touched[rows], last, spec.precision))]
         if not rows.size:

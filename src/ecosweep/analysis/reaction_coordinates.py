@@ -14,13 +14,17 @@ from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.plan.sweep import Sweep
 
 _PATHS, _ROUNDS = 128, 64
+"""A budget: the plain paths to which a guide is fitted, and their length in rounds."""
 _LAGS = (4, 16)
-"""In rounds of splitting: about one turnover time of the species, and four."""
+"""How far ahead each guide looks, in rounds of splitting. These are about one turnover
+time of the species, and four."""
 _RIDGE = 1e-3
 """Keeps variables that move together, such as the members of a total, from taking large
 opposite weights."""
 _DIGITS = 3
-"""So that processors agree on them."""
+"""Processors differ in the last bits of a regression, so its slopes are rounded."""
+_ROUNDING = 1e-12
+"""A departure from the mean that is a smaller share of it is only rounding."""
 
 
 def guides_for(
@@ -39,38 +43,38 @@ def guides_for(
         bearing = [*stages, *system.environment]
     else:
         bearing = system.closure(system.symbols(stages))
-    guides = np.zeros(
-        (len(cells), len(_LAGS) * (len(bearing) > 1), len(system.variables))
-    )
+    if len(bearing) == 1:
+        return np.zeros((len(cells), 0, len(system.variables)))
+    guides = np.zeros((len(cells), len(_LAGS), len(system.variables)))
     times = interval * np.arange(1, _ROUNDS + 1)
-    for row in range(len(cells) if guides.size else 0):
-        level, state = opened(cells[[row]], _PATHS).advance(
-            times, Reading.LEVEL, Reading.COORDINATE
-        )
-        later, now = _centred(level[0, ..., species]), _centred(state[0][..., bearing])
+    for row in range(len(cells)):
+        paths = opened(cells[[row]], _PATHS)
+        levels, states = paths.advance(times, Reading.LEVEL, Reading.COORDINATE)
+        level = _centred(levels[0, ..., species])  # [path, time]
+        state = _centred(states[0][..., bearing])  # [path, time, variable]
         for number, lag in enumerate(_LAGS):
-            guides[row, number, bearing] = _slopes(
-                now[:, :-lag].reshape(-1, len(bearing)), later[:, lag:].ravel()
-            )
+            now = state[:, :-lag].reshape(-1, len(bearing))
+            later = level[:, lag:].ravel()
+            guides[row, number, bearing] = _ridge_regression(now, later)
     return rounded(guides, _DIGITS)
 
 
 def _centred(values: Floats) -> Floats:
-    """About the mean of the paths at each time, which takes out seasons and trends.
-    What is absent counts as usual."""
+    """The values less the mean of the paths at each time, which takes out seasons and
+    trends. A value that is not finite, as the log of zero, counts as the mean."""
     is_there = np.isfinite(values)
-    mean = np.where(is_there, values, 0.0).sum(axis=0) / np.maximum(
-        is_there.sum(axis=0), 1
-    )
+    count = np.maximum(is_there.sum(axis=0), 1)
+    mean = np.where(is_there, values, 0.0).sum(axis=0) / count
     centred = np.where(is_there, values - mean, 0.0)
-    return np.where(np.abs(centred) > 1e-12 * np.abs(mean), centred, 0.0)
+    return np.where(np.abs(centred) > _ROUNDING * np.abs(mean), centred, 0.0)
 
 
-def _slopes(causes: Floats, effect: Floats) -> Floats:
-    spread = np.sqrt((causes**2).mean(axis=0))
-    scaled = causes / np.where(spread > 0, spread, np.inf)
-    normal = scaled.T @ scaled + _RIDGE * len(scaled) * np.eye(len(spread))
-    return np.asarray(
-        np.linalg.solve(normal, scaled.T @ effect)
-        / np.where(spread > 0, spread, np.inf)
-    )
+def _ridge_regression(predictors: Floats, response: Floats) -> Floats:
+    """The slopes (XᵀX + λ n I)⁻¹ Xᵀy, with each column of X scaled to unit variance. A
+    predictor that never varies gets a slope of zero."""
+    samples, count = predictors.shape
+    spread = np.sqrt((predictors**2).mean(axis=0))
+    spread = np.where(spread > 0, spread, np.inf)
+    scaled = predictors / spread
+    normal = scaled.T @ scaled + _RIDGE * samples * np.eye(count)
+    return np.asarray(np.linalg.solve(normal, scaled.T @ response) / spread)

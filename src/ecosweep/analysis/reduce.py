@@ -38,14 +38,14 @@ def _setting(sweep: Sweep) -> Setting:
     own = sweep.species_turnover
     turnover = np.where(own > 0, own, own.max(axis=1, keepdims=True))
     period = np.nan_to_num(sweep.period) * bool(system.rhythms)
+    # A quarter of the horizon may hold one season more than the quarter before it.
     part_of_a_period = np.log1p(period / (horizon / 4))
-    remainders = np.array([each.remainders for each in sweep.cells.kernels])[
-        sweep.cells.kernel_number
-    ]
+    by_kernel = np.array([each.remainders for each in sweep.cells.kernels])
+    remainders = by_kernel[sweep.cells.kernel_number]
+    has_moved = turnover * horizon >= TIME_TO_MOVE
     return Setting(
         start=start,
-        has_had_time=(turnover * horizon >= TIME_TO_MOVE)
-        & ~sweep.too_few_years()[:, None],
+        has_had_time=has_moved & ~sweep.too_few_years()[:, None],
         seasonal_trend=np.broadcast_to(part_of_a_period[:, None], start.shape),
         is_absorbing=np.full(start.shape, sweep.spec.absorbing),
         remainders=np.broadcast_to(remainders[:, None], start.shape),
@@ -63,8 +63,8 @@ def reduce_chunks(
 ) -> Reduced:
     """`sweep` has just these chunks' cells, and `read` gives one chunk's records.
 
-    dask runs a task for each chunk. No sum crosses one, so the bits do not depend on
-    the threads.
+    dask runs a task for each chunk. No sum runs over two chunks, so the bits do not
+    depend on the threads. `tell` is given the message of any fault.
     """
     setting = _setting(sweep)
 
@@ -91,7 +91,8 @@ def reduce_chunks(
 
 
 def _by_replicates(records: Records) -> Iterator[tuple[Rows, Paths]]:
-    """Cells with equally many go together, so that no sum runs over the padding."""
+    """The cells, in groups with equally many replicates. Under `precision` the records
+    are padded with NaN, which no sum may run over."""
     counts = np.count_nonzero(~np.isnan(records["steps"]), axis=1)
     for count in np.unique(counts):
         is_alike = counts == count

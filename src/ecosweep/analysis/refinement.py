@@ -22,6 +22,9 @@ from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, PERSISTS
 from ecosweep.plan.sweep import Sweep
 
 RISK_LEVELS = (0.05, 0.5, 0.95)
+"""The contours of the extinction probability that are sharpened. A convention."""
+_OUTCOME, _RISK = 0, 1
+"""The two marks by which cells are compared."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,13 @@ def refine(
     """The cells to add within these planes, round by round."""
     assert sweep.mesh is not None
     order = np.argsort(planes, axis=None)
-    marks = np.full((planes.size, 2, _marks(sweep, known.reduced).shape[-1]), np.nan)
+    marks_of_a_cell = _marks(sweep, known.reduced).shape[1:]
+    marks = np.full((planes.size, *marks_of_a_cell), np.nan)
     is_known = np.zeros(planes.size, dtype=bool)
     rounds: list[Simulated] = []
     latest = known[np.isin(known.cells, planes)]
     while True:
+        # From the cells' numbers on the mesh to their places within these planes.
         places = order[np.searchsorted(planes.flat[order], latest.cells)]
         marks[places], is_known[places] = _marks(sweep, latest.reduced), True
         wanted = _wanted(
@@ -63,8 +68,8 @@ def refine(
 
 
 def _marks(sweep: Sweep, reduced: Reduced) -> Floats:
-    """[cell, outcome or risk, species]. Of a large community, what its maps show: the
-    richness, and the mean risk."""
+    """[cell, mark, species]: a number for the outcome, and the risk. A large community
+    is marked by what its maps show, which is its richness and its mean risk."""
     verdicts, risk = reduced.fates.simulated, reduced.statistics.extinction_probability
     if sweep.is_kept_whole:
         richness = (verdicts == PERSISTS).sum(axis=1)
@@ -76,20 +81,22 @@ def _marks(sweep: Sweep, reduced: Reduced) -> Floats:
 def _wanted(marks: Floats, halvings: int, replicates: int) -> Mask:
     """[facet, across, up]: the corners, the middles of the edges and the centres of the
     squares that are split."""
-    wanted = _between_neighbours(marks[..., 1, :], replicates)
+    wanted = _between_neighbours(marks[..., _RISK, :], replicates)
     is_a_line = marks.shape[2] == 1
-    # The extremes on each square, from those on its quarters.
+    # The extremes on each square come from those on its quarters, from the smallest
+    # squares up. fmin and fmax pass over the NaN of a cell that is not yet known.
     low = _of_four(marks, np.fmin, 1, is_a_line)
     high = _of_four(marks, np.fmax, 1, is_a_line)
     for level in range(halvings):
         low = _of_four(low, np.fmin, 2, is_a_line)
         high = _of_four(high, np.fmax, 2, is_a_line)
-        is_split = (low[..., 0, :] < high[..., 0, :]).any(axis=-1)
-        if level > 0:
-            is_split |= _is_crossed(low[..., 1, :], high[..., 1, :], replicates)
+        is_split = (low[..., _OUTCOME, :] < high[..., _OUTCOME, :]).any(axis=-1)
+        if level > 0:  # The smallest squares were dealt with edge by edge.
+            is_split |= _is_crossed(low[..., _RISK, :], high[..., _RISK, :], replicates)
         facet, across, up = np.nonzero(is_split)
+        half_side = 2**level
         for i, j in product(range(3), range(1 if is_a_line else 3)):
-            wanted[facet, (2 * across + i) << level, (2 * up + j) << level] = True
+            wanted[facet, (2 * across + i) * half_side, (2 * up + j) * half_side] = True
     return wanted
 
 
@@ -103,16 +110,18 @@ def _between_neighbours(risks: Floats, replicates: int) -> Mask:
 
 
 def _of_four(values: Floats, either: np.ufunc, step: int, is_a_line: bool) -> Floats:
-    """Of each two by two neighbours, which begin at every `step`-th place."""
+    """The least or the greatest in each block of two by two neighbours. A block begins
+    at every `step`-th place. Along one axis a block is a pair."""
     values = either(values[:, :-1:step], values[:, 1::step])
-    return (
-        values if is_a_line else either(values[:, :, :-1:step], values[:, :, 1::step])
-    )
+    if is_a_line:
+        return values
+    return either(values[:, :, :-1:step], values[:, :, 1::step])
 
 
 def _is_crossed(one: Floats, other: Floats, replicates: int) -> Mask:
-    """By a level, for some species. Two risks that are within one standard error of
-    each other cannot place it any better between them."""
+    """Whether a level lies between two risks, for some species. Risks within one
+    standard error of each other do not count, since a cell between them could not place
+    the level any better."""
     found = np.zeros(one.shape, dtype=bool)
     for level in RISK_LEVELS:
         error = np.sqrt(level * (1 - level) / replicates)

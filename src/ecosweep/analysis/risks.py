@@ -5,23 +5,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ecosweep.analysis.agreement import describe_cases
 from ecosweep.analysis.reduce import Reduced
 from ecosweep.analysis.shares import clopper_pearson, covering, interval_for
 from ecosweep.analysis.splitting import RELATIVE_ERROR, Split
 from ecosweep.analysis.statistics import Statistics
-from ecosweep.common.arrays import Array, Floats, Mask, texts
+from ecosweep.common.arrays import Array, Floats, texts
 from ecosweep.plan.extras import risk_intervals
 from ecosweep.plan.sweep import Sweep
 
 _CONFLICT = 3.0
 """Two 95% intervals that miss each other by this factor are not apart by chance."""
-_STEP_BIAS, _LEAST_GAP = 2.0, 0.03
-"""The paths and the exact value are at odds if an interval misses it by more than its
-own width times the first, and by the second share of it."""
+_WIDTHS, _LEAST_GAP = 2.0, 0.03
+"""The paths are at odds with the exact probability if their interval misses it by two
+of its own widths, and by 3% of the probability. Both are conventions."""
 
 
 def risk_times(sweep: Sweep, cells: int) -> Floats:
-    """`cells` counts those of the whole sweep."""
+    """The times of the risk curve. `cells` is the number of cells in the whole sweep,
+    of which `sweep` may be a part."""
     cells = len(sweep.mesh.design) if sweep.mesh else cells
     intervals = risk_intervals(cells * len(sweep.system.species))
     return sweep.spec.horizon * np.arange(intervals + 1) / intervals
@@ -56,72 +58,57 @@ def risk_columns(sweep: Sweep, paths: Reduced, split: Split | None) -> dict[str,
 def risk_warnings(
     sweep: Sweep, paths: Statistics, split: Split | None, columns: dict[str, Array]
 ) -> Iterator[str]:
-    for mask, message in _doubts(sweep, paths, split, columns):
-        if mask.any():
-            cell, species = np.argwhere(mask)[0]
-            example = f"{sweep.species[species]} at {sweep.design.describe(cell)}"
-            yield message.format(cases=f"{mask.sum():,} cases, such as {example}")
-
-
-def _doubts(
-    sweep: Sweep, paths: Statistics, split: Split | None, columns: dict[str, Array]
-) -> Iterator[tuple[Mask, str]]:
-    """Where each holds, as [cell, species], and what to say."""
+    """`columns` are the summary's, as [cell, species]."""
+    risk = columns["extinction_probability"]
     low, high = columns["ci_low"], columns["ci_high"]
     if sweep.spec.precision:
-        is_wide = (high - columns["extinction_probability"] > sweep.spec.precision) & (
-            paths.undecided > 0
-        )
-        yield (
-            is_wide,
-            "So many paths failed that the precision was not reached in {cases}.",
-        )
+        is_wide = (high - risk > sweep.spec.precision) & (paths.undecided > 0)
+        if is_wide.any():
+            yield (
+                "So many paths failed that the precision was not reached in "
+                f"{describe_cases(sweep, is_wide)}."
+            )
     if split is not None:
-        in_doubt, is_blind = np.zeros((2, *high.shape), dtype=bool)
-        in_doubt[split.cell, split.species] = split.is_in_doubt
-        in_doubt |= (
-            clopper_pearson(paths.touched, paths.replicates)[0] > _CONFLICT * high
-        )
-        yield (
-            in_doubt,
-            (
-                "The repeats of splitting disagree, with each other by more than a "
-                f"relative error of {RELATIVE_ERROR:.0%} or with the plain paths, in "
-                "{cases}. The risk there may be larger than its interval "
-                "says: low abundance is a poor guide to it. Compare several seeds."
-            ),
-        )
-        is_blind[split.cell, split.species] = (
-            split.unseen > RELATIVE_ERROR * split.high[:, -1]
-        )
-        yield (
-            is_blind,
-            (
-                "One rare event or extreme draw may be the main danger in "
-                "{cases}. Splitting cannot see that coming, so the "
-                "probability may be too low. `ci_high` allows for it."
-            ),
-        )
+        yield from _splitting_warnings(sweep, paths, split, high)
     exact = columns["exact_probability"]
     gap = np.maximum(low - exact, exact - high)
-    at_odds = (gap > _STEP_BIAS * (high - low)) & (gap > _LEAST_GAP * exact)
-    yield (
-        at_odds,
-        (
+    at_odds = (gap > _WIDTHS * (high - low)) & (gap > _LEAST_GAP * exact)
+    if at_odds.any():
+        yield (
             "The extinction probability is far from `exact_probability` in "
-            "{cases}. Lower `dt` and `tolerance`."
-        ),
-    )
-    yield (
-        _is_always_under(sweep, paths),
-        (
+            f"{describe_cases(sweep, at_odds)}. Lower `dt` and `tolerance`."
+        )
+    starts_at_zero = sweep.kernel.totals(sweep.points.start) == 0
+    is_low = paths.mean <= np.array(sweep.thresholds)
+    never_watched = starts_at_zero & is_low & (paths.touched == 0)
+    if never_watched.any():
+        yield (
             "A species that starts at zero stays near or under its threshold in "
-            "{cases}. Its risk counts only from when it is first above that. Lower "
-            "`extinction_threshold`."
-        ),
-    )
+            f"{describe_cases(sweep, never_watched)}. Its risk counts only from when "
+            "it is first above that. Lower `extinction_threshold`."
+        )
 
 
-def _is_always_under(sweep: Sweep, paths: Statistics) -> Mask:
-    is_empty = sweep.kernel.totals(sweep.points.start) == 0
-    return is_empty & (paths.touched == 0) & (paths.mean <= np.array(sweep.thresholds))
+def _splitting_warnings(
+    sweep: Sweep, paths: Statistics, split: Split, high: Floats
+) -> Iterator[str]:
+    """`high` is the upper end of each risk's interval, as [cell, species]."""
+    plain_low, _ = clopper_pearson(paths.touched, paths.replicates)
+    in_doubt = plain_low > _CONFLICT * high
+    in_doubt[split.cell, split.species] |= split.is_in_doubt
+    if in_doubt.any():
+        yield (
+            "The repeats of splitting disagree, with each other by more than a "
+            f"relative error of {RELATIVE_ERROR:.0%} or with the plain paths, in "
+            f"{describe_cases(sweep, in_doubt)}. The risk there may be larger than its "
+            "interval says: low abundance is a poor guide to it. Compare several seeds."
+        )
+    unseen_matters = split.unseen > RELATIVE_ERROR * split.high[:, -1]
+    is_blind = np.zeros(high.shape, dtype=bool)
+    is_blind[split.cell, split.species] = unseen_matters
+    if is_blind.any():
+        yield (
+            "One rare event or extreme draw may be the main danger in "
+            f"{describe_cases(sweep, is_blind)}. Splitting cannot see that coming, so "
+            "the probability may be too low. `ci_high` allows for it."
+        )

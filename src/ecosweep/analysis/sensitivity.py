@@ -7,6 +7,7 @@ Its interval is by Fisher's z, whose variance for ranks is 1.06/(n - 3 - k) (Fie
 Hartley & Pearson 1957).
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,7 +27,7 @@ correlation."""
 _MOST_GRID_POINTS = 400
 """This bounds the size of the table."""
 _DIGITS = 6
-"""So that processors agree on them."""
+"""Processors differ in the last bits of a regression, so correlations are rounded."""
 
 
 def rates_of(summary: xr.Dataset) -> xr.DataArray:
@@ -34,7 +35,7 @@ def rates_of(summary: xr.Dataset) -> xr.DataArray:
 
 
 def _ranks(values: Floats) -> Floats:
-    """About their mean. Ties share theirs."""
+    """The ranks, less their mean. Tied values share the mean of their ranks."""
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray((counts.cumsum() - counts / 2)[which] - len(values) / 2)
 
@@ -42,24 +43,28 @@ def _ranks(values: Floats) -> Floats:
 def partial_correlations(parameters: Floats, outcome: Floats) -> Floats:
     """From [case, parameter] and [case], as [parameter, 3]: each with the ends of its
     interval, or NaN."""
-    found, has = np.full((parameters.shape[1], 3), np.nan), ~np.isnan(outcome)
-    varied = [n for n, values in enumerate(parameters[has].T) if len(set(values)) > 1]
-    if (freedom := has.sum() - 2 - len(varied)) < 1:
+    found = np.full((parameters.shape[1], 3), np.nan)
+    has_outcome = ~np.isnan(outcome)
+    columns = parameters[has_outcome].T
+    varied = [n for n, values in enumerate(columns) if len(set(values)) > 1]
+    others = len(varied) - 1
+    freedom = has_outcome.sum() - 3 - others
+    if freedom < 1:
         return found
-    columns = [*parameters[has].T[varied], outcome[has]]
-    ranks = np.column_stack(list(map(_ranks, columns)))
+    ranks = np.column_stack(list(map(_ranks, [*columns[varied], outcome[has_outcome]])))
     products = ranks.T @ ranks
     margin = Z_95 * np.sqrt(_RANK_VARIANCE / freedom)
     for place, column in enumerate(varied):
+        # Fisher's z is infinite at a correlation of exactly ±1.
         correlation = np.clip(_partial(products, place), _EXPLAINED - 1, 1 - _EXPLAINED)
-        found[column] = np.tanh(
-            np.arctanh(correlation) + np.array([0, -margin, margin])
-        )
+        z = np.arctanh(correlation)
+        found[column] = np.tanh(z + np.array([0, -margin, margin]))
     return rounded(found, _DIGITS)
 
 
 def _partial(products: Floats, place: int) -> float:
-    """Of one column with the last, from the Schur complement of the others."""
+    """The partial correlation of one column with the last, from the sums of products
+    of all columns. The residuals' own sums of products are a Schur complement."""
     is_pair = np.isin(np.arange(len(products)), [place, len(products) - 1])
     own = products[is_pair][:, is_pair]
     between = products[~is_pair][:, is_pair]
@@ -95,19 +100,12 @@ def sensitivity_rows(summary: xr.Dataset) -> Iterator[Row]:
     """At each point of the grid; or of a large one, at some that are evenly spread."""
     axes, columns = axes_of(summary)[1:], case_columns(summary)
     points = list(np.ndindex(*(summary.sizes[axis] for axis in axes)))
-    for point in points[:: -(-len(points) // _MOST_GRID_POINTS)]:
+    stride = math.ceil(len(points) / _MOST_GRID_POINTS)
+    for point in points[::stride]:
         cases = summary.isel(dict(zip(axes, point, strict=True)))
+        where = [float(cases[axis]) for axis in axes]
         for quantity, found in sensitivities(cases).items():
             counts = _quantities(cases)[quantity].count(CASE).values.tolist()
-            for species, count, rows in zip(
-                cases["species"].values.tolist(), counts, found.tolist(), strict=True
-            ):
-                for name, numbers in zip(columns, rows, strict=True):
-                    yield (
-                        *(float(cases[axis]) for axis in axes),
-                        species,
-                        quantity,
-                        name,
-                        *numbers,
-                        count,
-                    )
+            for number, species in enumerate(cases["species"].values.tolist()):
+                for name, numbers in zip(columns, found[number].tolist(), strict=True):
+                    yield (*where, species, quantity, name, *numbers, counts[number])

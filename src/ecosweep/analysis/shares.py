@@ -16,32 +16,33 @@ from ecosweep.plan.precision import Z_95
 
 Interval = Callable[[Array, Array], tuple[Floats, Floats]]
 """From successes and trials to the two ends, which are NaN without trials."""
+_TAIL = 0.025
+"""What a 95% interval leaves out at each end."""
 _DIGITS = 10
-"""So that processors agree on them."""
+"""Processors differ in the last bits of a beta quantile, so the ends are rounded."""
 
 
 @np.errstate(all="ignore")
 def wilson(successes: Array, trials: Array) -> tuple[Floats, Floats]:
-    centre = (successes + Z_95**2 / 2) / (trials + Z_95**2)
-    half_width = (
-        Z_95
-        * np.sqrt(successes * (trials - successes) / trials + Z_95**2 / 4)
-        / (trials + Z_95**2)
-    )
-    low = np.where(successes == 0, 0.0, centre - half_width)
-    high = np.where(successes == trials, 1.0, centre + half_width)
-    return np.where(trials > 0, low, np.nan), np.where(trials > 0, high, np.nan)
+    k, n, z = successes, trials, Z_95
+    centre = (k + z**2 / 2) / (n + z**2)
+    half_width = z * np.sqrt(k * (n - k) / n + z**2 / 4) / (n + z**2)
+    # These two ends are exact, but for rounding.
+    low = np.where(k == 0, 0.0, centre - half_width)
+    high = np.where(k == n, 1.0, centre + half_width)
+    return np.where(n > 0, low, np.nan), np.where(n > 0, high, np.nan)
 
 
 def clopper_pearson(successes: Array, trials: Array) -> tuple[Floats, Floats]:
+    # The quantiles are slow, so each distinct pair is worked out once. As a complex
+    # number, a pair can be sorted by np.unique.
     pairs, which = np.unique(successes + 1j * trials, return_inverse=True)
     k, n = pairs.real, pairs.imag
-    low = np.where(k == 0, 0.0, betaincinv(k, n - k + 1, 0.025))
-    high = np.where(k == n, 1.0, betaincinv(k + 1, n - k, 0.975))
-    low, high = (
-        np.where(n > 0, rounded(end, _DIGITS), np.nan)[which] for end in (low, high)
-    )
-    return low, high
+    low = np.where(k == 0, 0.0, betaincinv(k, n - k + 1, _TAIL))
+    high = np.where(k == n, 1.0, betaincinv(k + 1, n - k, 1 - _TAIL))
+    low = np.where(n > 0, rounded(low, _DIGITS), np.nan)
+    high = np.where(n > 0, rounded(high, _DIGITS), np.nan)
+    return low[which], high[which]
 
 
 def interval_for(precision: float | None) -> Interval:
@@ -53,6 +54,6 @@ def covering(
 ) -> tuple[Floats, Floats]:
     """An interval that holds whichever way the undecided trials would have gone."""
     trials = np.broadcast_to(trials, successes.shape)
-    return interval(1.0 * successes, trials)[0], interval(
-        1.0 * successes + undecided, trials
-    )[1]
+    low, _ = interval(1.0 * successes, trials)
+    _, high = interval(1.0 * successes + undecided, trials)
+    return low, high

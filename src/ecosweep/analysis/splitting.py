@@ -1,9 +1,14 @@
 """Probabilities too small for plain paths, by splitting: a weighted ensemble (Huber &
 Kim 1996).
 
-At fixed times the paths are resampled, as `strata.py` says, so that the dangerous ones
-multiply. The weight that touches the threshold is an unbiased estimate, and a poor
-guide to danger shows as scatter between independent repeats.
+Each path carries a weight, and the weights start with a sum of 1. The horizon is cut
+into rounds. After each round the paths are resampled, as `strata.py` says, so that the
+dangerous ones multiply and share their weight. The estimate is
+
+    risk by time t = the sum of the weights of the paths that have touched by t.
+
+It is unbiased however danger is judged. A poor guide to danger shows as scatter between
+independent repeats, and that scatter gives the error.
 
 All paths keep one clock, so that seasons, deadlines and jumps past any level need no
 special care.
@@ -13,6 +18,7 @@ one generation, and each path also has a twin with an extreme draw and a small w
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,18 +52,21 @@ _VAGUE = 0.5
 """A relative error past which one or two repeats make the estimate, and its interval
 means nothing."""
 _NONE_SEEN = 3.7
-"""The upper end of the 95% interval of a Poisson count of zero."""
+"""The upper end of the 95% interval of a Poisson count of zero: −ln 0.025."""
 _FEWEST_ROUNDS = 40
 """So that a risk of 2^-40, or 1e-12, can be reached by halvings."""
 _TURNOVERS_PER_ROUND = 0.3
-"""At most. Paths that are left for longer fall back, and their splitting is lost."""
+"""The longest round, in turnover times of the species. Paths that are left for longer
+return to their usual abundance, and their splitting is lost."""
 _LIGHTEST = 0.3
 """The narrowest stratum, as a share of the weight that is expected to touch in one
 round."""
 _BYTES_AT_ONCE, _MOST_BYTES = 2e7, 5e8
+"""Budgets of memory: for the cells that are run together, and for one cell's paths."""
 _DIGITS = 6
+"""Processors differ in the last bits of an exponential, so intervals are rounded."""
 _MOST_TILTED_DRAWS = 32
-"""Among more, each would be made extreme too seldom to pay for the twins."""
+"""Among more draws, each would be made extreme too seldom to pay for the twins."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +80,7 @@ class Split(Columns):
     low: Floats
     high: Floats
     is_in_doubt: Mask
-    """Its repeats disagree."""
+    """The repeats leave a larger relative error than is promised."""
     unseen: Floats
     """The risk that may lie in single shocks, too rare for any path to have met one.
     `high` includes it."""
@@ -82,9 +91,15 @@ class Split(Columns):
     def blank(wanted: Mask, times: int) -> "Split":
         cell, species = np.nonzero(wanted)
         risk, low, high = np.zeros((3, len(cell), times))
-        zeros = np.zeros(len(cell))
         return Split(
-            cell, species, risk, low, high, zeros > 0, zeros, zeros.astype(np.int64)
+            cell,
+            species,
+            risk,
+            low,
+            high,
+            is_in_doubt=np.zeros(len(cell), dtype=bool),
+            unseen=np.zeros(len(cell)),
+            paths=np.zeros(len(cell), dtype=np.int64),
         )
 
 
@@ -135,8 +150,9 @@ def _tilted_draws(sweep: Sweep) -> int:
 
 
 def _rounds(sweep: Sweep) -> Ints:
-    """[cell, species]: the fewest, doubled as often as need be. A round is never
-    shorter than a step."""
+    """[cell, species]: the number of rounds. It is the fewest allowed, doubled until a
+    round is short enough, so that many cells share it. A round is never shorter than a
+    step."""
     if _tilted_draws(sweep):
         return np.full(sweep.species_turnover.shape, math.ceil(sweep.spec.horizon))
     wanted = sweep.species_turnover * sweep.spec.horizon / _TURNOVERS_PER_ROUND
@@ -146,8 +162,8 @@ def _rounds(sweep: Sweep) -> Ints:
 
 
 def _mean_and_error(repeats: Floats) -> tuple[Floats, Floats]:
-    """Over the second axis. The error is relative, and infinite where nothing
-    touched."""
+    """The mean of the repeats, which are the second axis, and its relative standard
+    error. That is infinite where nothing touched."""
     mean = repeats.mean(axis=1)
     with np.errstate(all="ignore"):
         error = (repeats / mean[:, None]).std(axis=1, ddof=1) / np.sqrt(REPEATS)
@@ -172,7 +188,7 @@ class _Splitter:
         )
 
     def estimate(self, cells: Ints) -> Split:
-        weights, paths = self.refined(cells)
+        weights, paths = self.attempts(cells)
         risk, error = _mean_and_error(weights.touched)
         low, high = _interval(risk, error)
         is_bounded = self.is_bounded(risk[:, -1], error[:, -1])
@@ -186,9 +202,10 @@ class _Splitter:
         species = np.full(len(cells), self.species)
         return Split(cells, species, risk, low, high, is_in_doubt, unseen, paths)
 
-    def refined(self, cells: Ints) -> tuple[_Weights, Ints]:
-        """Each cell's last attempt, and the paths in all of them. Each sets the strata
-        of the next."""
+    def attempts(self, cells: Ints) -> tuple[_Weights, Ints]:
+        """Tries with more and more paths, until a cell's error is small enough. Each
+        attempt sets the strata of the next. Gives each cell's last attempt, and the
+        number of paths in all of its attempts."""
         guides = guides_for(
             self.sweep, self.species, cells, self.open, self.horizon / self.rounds
         )
@@ -211,28 +228,39 @@ class _Splitter:
 
     @np.errstate(all="ignore")
     def unseen(self, cells: Ints, paths: Ints, is_bounded: Mask) -> Floats:
-        """Splitting multiplies the paths that have begun to fall. It makes no single
-        jump more likely, nor several extreme draws in one generation."""
+        """[cell]: the risk that splitting may have missed. It multiplies the paths that
+        have begun to fall, but makes no single jump more likely, nor several extreme
+        draws in one generation."""
+        # Such draws are bounded only as so many plain paths would bound them.
+        has_untilted_danger = bool(self.sweep.system.draws) and self.draws != 1
+        found = np.where(is_bounded & has_untilted_danger, _NONE_SEEN / paths, 0.0)
+        past_the_deepest_tilt = self.draws * self.rounds * 2.0**-DEEPEST
+        if past_the_deepest_tilt > self.smallest:
+            found += past_the_deepest_tilt
+        # A count of n events has a relative error of 1/√n.
+        enough_events = RELATIVE_ERROR**-2
+        for per_path in self.jumps_per_path(cells):
+            found += np.where(per_path * paths < enough_events, per_path, 0.0)
+        return found
+
+    def jumps_per_path(self, cells: Ints) -> Iterator[Floats]:
+        """[cell], for each kind of random event that bears on the species: how many a
+        path expects, at the least rate over the regimes and the members of a family."""
         alone = Alone.of(self.sweep.system, self.sweep.points[cells])
         system, points = alone.system, alone.points
         at_start = LocalRates(system, points, points.start, self.horizon)
         own = system.living if alone.template else system.stages_of([self.species])
         bearing = system.closure(system.symbols(own))
-        may_be_missed = is_bounded & bool(system.draws) & (self.draws != 1)
-        found = np.where(may_be_missed, _NONE_SEEN / paths, 0.0)
-        if (too_rare := self.draws * self.rounds * 2.0**-DEEPEST) > self.smallest:
-            found += too_rare
         for place in system.events_of(bearing):
-            if (rate := system.events[place].rate) is not None:
+            rate = system.events[place].rate
+            if rate is not None:
                 expected = self.horizon * at_start.sizes(rate).mean(axis=1)
                 fewest = np.where(expected > 0, expected, np.inf).min(axis=0)
-                fewest = alone.by_cell(fewest).min(axis=1)
-                found += np.where(fewest * paths < RELATIVE_ERROR**-2, fewest, 0.0)
-        return found
+                yield alone.by_cell(fewest).min(axis=1)
 
     def is_bounded(self, mean: Floats, error: Floats) -> Mask:
-        """Strata go down to far under the smallest risk, so a risk of that size would
-        have been seen."""
+        """Where the risk is surely under `smallest_risk`. That includes an estimate of
+        zero, since the strata go far under it, so a risk of that size would show."""
         return (mean == 0) | (mean * _margin(error) <= self.smallest)
 
     def attempt(
@@ -254,36 +282,41 @@ class _Splitter:
     def run(
         self, cells: Ints, guides: Floats, count: int, expected: Floats
     ) -> _Weights:
-        shape, label = (len(cells), REPEATS, count), (self.species, count)
-        paths = self.open(cells, 1)
-        parents, weights = np.zeros(shape, dtype=np.int64), np.full(shape, 1 / count)
+        """Follows all the repeats of these cells to the horizon. An array about paths
+        is [cell, repeat, path]."""
+        shape = (len(cells), REPEATS, count)
         lightest = _LIGHTEST * np.maximum(expected, self.smallest) / self.rounds
         edges = strata(lightest, count)
-        touched, failed = np.zeros((*shape[:2], len(self.times))), np.zeros(shape[:2])
+        # At first every path is a child of the one start, with an equal weight.
+        paths = self.open(cells, 1)
+        parents = np.zeros(shape, dtype=np.int64)
+        weights = np.full(shape, 1 / count)
+        first_of_repeat = self.children * count * np.arange(REPEATS)[:, None]
+        touched = np.zeros((len(cells), REPEATS, len(self.times)))
+        failed = np.zeros((len(cells), REPEATS))
         for number in range(self.rounds):
-            paths, weights = self.branched(paths, parents, weights, (*label, number))
+            label = (self.species, count, number)  # It picks the random streams.
+            paths, weights = self.branched(paths, parents, weights, label)
             paths.advance([self.horizon * (number + 1) / self.rounds])
 
+            # The weight of a path that has touched or failed is counted, and removed.
             when = paths.read(Reading.TOUCH_TIME)[..., self.species]
             when = when.reshape(weights.shape)
             has_touched = ~np.isnan(when)
             has_failed = paths.failed.reshape(weights.shape) & ~has_touched
-            first = np.searchsorted(self.times[:-1], when[has_touched])
-            np.add.at(
-                touched, (*np.nonzero(has_touched)[:2], first), weights[has_touched]
-            )
+            cell, repeat, _ = np.nonzero(has_touched)
+            time = np.searchsorted(self.times[:-1], when[has_touched])
+            np.add.at(touched, (cell, repeat, time), weights[has_touched])
             failed += (weights * has_failed).sum(axis=-1)
             weights = np.where(has_touched | has_failed, 0.0, weights)
 
-            uniforms = choice_uniforms(
-                self.sweep.spec.seed, REPEATS * count, *label, number
-            )
+            uniforms = choice_uniforms(self.sweep.spec.seed, REPEATS * count, *label)
+            uniforms = uniforms.reshape(REPEATS, count)
             safety = self.safety(paths, guides, weights)
-            parents, weights = resampled(
-                safety, weights, edges, uniforms.reshape(shape[1:])
-            )
-            parents += self.children * count * np.arange(REPEATS)[:, None]
-        return _Weights(np.minimum(touched.cumsum(axis=-1), 1.0), failed.mean(axis=1))
+            parents, weights = resampled(safety, weights, edges, uniforms)
+            parents += first_of_repeat
+        risk = np.minimum(touched.cumsum(axis=-1), 1.0)
+        return _Weights(risk, failed.mean(axis=1))
 
     def branched(
         self, paths: Ensemble, parents: Ints, weights: Floats, label: tuple[int, ...]
@@ -298,8 +331,9 @@ class _Splitter:
         return paths, weights.repeat(2, axis=-1) * factors
 
     def safety(self, paths: Ensemble, guides: Floats, weights: Floats) -> Floats:
-        """The level; or with guides, the least weight that lies under a path by any one
-        of them."""
+        """A score for each path, which is low where the path is in danger. It is the
+        species' log abundance, if that is the only guide. With several guides it is the
+        path's weighted rank by whichever guide ranks it lowest."""
         level = paths.read(Reading.LEVEL)[..., self.species].reshape(weights.shape)
         if not guides.shape[1] and not self.draws:
             return level
@@ -314,20 +348,19 @@ class _Splitter:
 
 
 def _margin(error: Floats) -> Floats:
-    """The factor to either end of the interval: Student's t on the log, since the
-    estimate is skewed."""
-    return np.exp(
-        stdtrit(REPEATS - 1, 0.975) * np.hypot(np.minimum(error, 1), _STEP_BIAS)
-    )
+    """The factor to either end of a risk's 95% interval: exp(t √(error² + bias²)).
+    Student's t is applied to the log, since the estimate is skewed."""
+    t = stdtrit(REPEATS - 1, 0.975)
+    return np.exp(t * np.hypot(np.minimum(error, 1), _STEP_BIAS))
 
 
 def _interval(risk: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """[row, time]. A risk only rises, so where it is vague it is bounded by the ends at
-    other times."""
+    """[row, time]. A risk only rises with time. So where its estimate is vague, it
+    takes its lower end from earlier times, and its upper end from later ones."""
     is_vague = error > _VAGUE
-    low = np.maximum.accumulate(np.where(is_vague, 0.0, risk / _margin(error)), axis=1)
-    is_vague[:, -1] = False
-    high = np.minimum.accumulate(
-        np.where(is_vague, 1.0, risk * _margin(error))[:, ::-1], axis=1
-    )[:, ::-1]
+    low = np.where(is_vague, 0.0, risk / _margin(error))
+    low = np.maximum.accumulate(low, axis=1)
+    is_vague[:, -1] = False  # The horizon has no later time.
+    high = np.where(is_vague, 1.0, risk * _margin(error))
+    high = np.minimum.accumulate(high[:, ::-1], axis=1)[:, ::-1]
     return rounded(low, _DIGITS), rounded(np.minimum(high, 1.0), _DIGITS)

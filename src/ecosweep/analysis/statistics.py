@@ -1,8 +1,12 @@
 """What the paths of each cell add up to.
 
 Sums run over one cell's replicates in a fixed order, so that the bits do not depend on
-which other cells are at hand. A growth rate is the ratio estimator Σgain / Σtime, with
-the error of Cochran (1977, section 6.4).
+which other cells are at hand.
+
+Growth when rare is a ratio estimator (Cochran 1977, chapter 6). If path i gains g_i in
+log abundance over the time t_i for which it is rare, and n paths are ever rare, then
+
+    rate = Σ g_i / Σ t_i,    error² = n/(n − 1) · Σ (g_i − rate · t_i)² / (Σ t_i)².
 """
 
 from dataclasses import dataclass
@@ -48,7 +52,7 @@ class Statistics(Columns):
 
 class Paths:
     """The records of cells with equally many replicates, as [cell, species, replicate].
-    Failed paths are masked."""
+    Totals, means and deviations leave out the paths that failed."""
 
     def __init__(self, records: Records) -> None:
         self.records = records
@@ -68,13 +72,13 @@ class Paths:
         return self.total(values) / self.count
 
     def deviation(self, values: Floats) -> Floats:
-        """Scaled, so that abundances of 1e-200 or 1e200 have one too."""
+        """The standard deviation. Residuals are scaled before they are squared, so that
+        abundances of 1e-200 or 1e200 neither underflow nor overflow."""
         residuals = np.where(self.alive, values - self.mean(values)[..., None], 0.0)
         scale = np.maximum(np.abs(residuals).max(axis=-1), np.finfo(float).tiny)
         degrees_of_freedom = np.where(self.count > 1, self.count - 1, np.nan)
-        return scale * np.sqrt(
-            ((residuals / scale[..., None]) ** 2).sum(axis=-1) / degrees_of_freedom
-        )
+        squares = ((residuals / scale[..., None]) ** 2).sum(axis=-1)
+        return scale * np.sqrt(squares / degrees_of_freedom)
 
     def growth_when_rare(self) -> tuple[Floats, Floats]:
         """The mean log drift, and its standard error."""
@@ -82,7 +86,8 @@ class Paths:
         paths = self.total(time > 0)
         exposure = self.total(time)
         rate = self.total(gain) / exposure
-        scatter = self.total((gain - rate[..., None] * time) ** 2) * paths / (paths - 1)
+        residuals = gain - rate[..., None] * time
+        scatter = self.total(residuals**2) * paths / (paths - 1)
         return rate, np.sqrt(scatter) / exposure
 
 
@@ -91,9 +96,8 @@ def touched_by(paths: Paths, times: Floats) -> Ints:
     the horizon."""
     touch_times = paths["extinction_time"]
     cell, species, path = np.nonzero(~np.isnan(touch_times))
-    first = np.minimum(
-        np.searchsorted(times, touch_times[cell, species, path]), len(times) - 1
-    )
+    # Each touch is counted at the first of the times that is not before it.
+    first = np.searchsorted(times[:-1], touch_times[cell, species, path])
     counts = np.zeros((*paths.count.shape, len(times)), dtype=np.int32)
     np.add.at(counts, (cell, species, first), 1)
     return counts.cumsum(axis=-1, dtype=np.int32)
@@ -105,6 +109,14 @@ def _median(touch_times: Floats) -> Floats:
     return np.sort(touch_times, axis=-1)[..., (touch_times.shape[-1] - 1) // 2]
 
 
+def _variable_mean(paths: Paths) -> Floats | None:
+    if "variable_mean" not in paths.records:
+        return None
+    # A path fails as a whole, so the first species speaks for every variable.
+    alive, count = paths.alive[:, :1], paths.count[:, :1]
+    return np.where(alive, paths["variable_mean"], 0.0).sum(axis=-1) / count
+
+
 @np.errstate(all="ignore")
 def statistics(paths: Paths, interval: Interval = wilson) -> Statistics:
     touch_times = paths["extinction_time"]
@@ -114,20 +126,13 @@ def statistics(paths: Paths, interval: Interval = wilson) -> Statistics:
     undecided = (~paths.alive & ~has_touched).sum(axis=-1)
     low, high = covering(interval, touched, undecided, replicates)
     growth, growth_error = paths.growth_when_rare()
-    variable_mean = None
-    if "variable_mean" in paths.records:
-        variable_mean = (
-            np.where(paths.alive[:, :1], paths["variable_mean"], 0.0).sum(axis=-1)
-            / paths.count[:, :1]
-        )
+    risk = np.where(undecided < replicates, touched / replicates, np.nan)
     found = Statistics(
         replicates=np.full(paths.count.shape, replicates),
         failed=replicates - paths.count,
         touched=touched,
         undecided=undecided,
-        extinction_probability=np.where(
-            undecided < replicates, touched / replicates, np.nan
-        ),
+        extinction_probability=risk,
         ci_low=low,
         ci_high=high,
         median_extinction_time=_median(touch_times),
@@ -140,7 +145,7 @@ def statistics(paths: Paths, interval: Interval = wilson) -> Statistics:
         late_trend=paths.mean(paths["late_trend"]),
         share_at_zero=paths.mean(paths["log_final"] == -np.inf),
         steps=paths["steps"].mean(axis=-1),
-        variable_mean=variable_mean,
+        variable_mean=_variable_mean(paths),
     )
     # NaN has many bit patterns, and processors differ in which they make.
     for values in found.columns().values():

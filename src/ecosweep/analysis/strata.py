@@ -18,7 +18,8 @@ descents begin."""
 
 
 def weight_under(score: Floats, weights: Floats) -> Floats:
-    """For each path, that of all the paths whose score is no higher."""
+    """For each path, the sum of the weights up to and including its own, in order of
+    score."""
     order = np.argsort(score, axis=-1, kind="stable")
     line = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
     under = np.empty_like(weights)
@@ -38,7 +39,8 @@ def strata(lightest: Floats, count: int) -> Floats:
 def resampled(
     safety: Floats, weights: Floats, edges: Floats, uniforms: Floats
 ) -> tuple[Ints, Floats]:
-    """Each child's parent within its repeat, and its weight."""
+    """Each child's parent within its repeat, and the child's weight, as [cell, repeat,
+    child]. `edges` are those of `strata`, and `uniforms` is [repeat, child]."""
     order = np.argsort(safety, axis=-1, kind="stable")
     line = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
     widths, total = np.diff(edges)[:, None], line[..., -1:]

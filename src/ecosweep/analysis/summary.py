@@ -2,7 +2,7 @@
 warning."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +30,8 @@ from ecosweep.theory.methods import METHODS
 from ecosweep.theory.passage.steady import Passage
 from ecosweep.theory.table import TheoryTable
 
+_VERDICT_TYPE = "<U8"
+"""Text as long as "persists", the longest verdict."""
 _TRAJECTORY_DIMENSIONS = {
     "sample_path": ("replicate", "time", "variable"),
     "second_path": ("replicate", "time", "variable"),
@@ -81,66 +83,37 @@ def summarise(
         lambda: untried(sweep),
         faults.append,
     )
-    columns = (
-        paths.statistics.columns()
-        | paths.fates.columns()
-        | risk_columns(sweep, paths, split)
-        | {
-            "exact_probability": exact.probability,
-            "mean_extinction_time": exact.mean_time,
-            "simulated": paths.fates.simulated.astype("<U8"),
-            "measured_rate": paths.measured.rate,
-            "measured_error": paths.measured.error,
-            "theory": theory.fates.verdicts.astype("<U8"),
-            "theory_reason": theory.fates.reasons,
-            "theory_basis": theory.fates.bases,
-            "establishment_probability": theory.establishment,
-            "invasion_rate": theory.invasion.value,
-            "invasion_error": theory.invasion.error,
-            "invasion_method": theory.invasion.method,
-            "smallest_rate": theory.smallest_rate,
-            "mean_square_exponent": theory.mean_square_exponent,
-            "claims_covering": trials.covering,
-            "claims_true": trials.true,
-            "claims_contradicted": trials.contradicted,
-        }
-    )
-    variables = {
-        name: _variable(
-            sweep, columns[name], ("species", "time")[: columns[name].ndim - 1], meaning
-        )
-        for name, meaning in (COLUMNS | EXTRAS).items()
+    columns = {
+        **paths.statistics.columns(),
+        **paths.fates.columns(),
+        **risk_columns(sweep, paths, split),
+        **_theory_columns(theory),
+        "exact_probability": exact.probability,
+        "mean_extinction_time": exact.mean_time,
+        "simulated": paths.fates.simulated.astype(_VERDICT_TYPE),
+        "measured_rate": paths.measured.rate,
+        "measured_error": paths.measured.error,
+        "claims_covering": trials.covering,
+        "claims_true": trials.true,
+        "claims_contradicted": trials.contradicted,
     }
-    for name, verdicts in (
-        ("richness", paths.fates.simulated),
-        ("theory_richness", theory.fates.verdicts),
-    ):
-        if name not in sweep.design.columns:
-            variables[name] = _variable(sweep, _richness(verdicts), (), OF_A_CELL[name])
-    if (means := paths.statistics.variable_mean) is not None:
-        for name, mean in sweep.system.state(means).items():
-            variables[f"mean_of_{name}"] = _variable(
-                sweep, mean, (), f"`mean` of {name} alone"
-            )
+    variables = _variables(sweep, columns, paths.statistics.variable_mean)
 
     step_check, step_warnings = compare(sweep, paths, rerun)
-    seen = paths.fates.simulated
-    agreement_warnings = disagreements(
-        sweep, seen, columns["extinction_probability"], theory
-    )
+    simulated = paths.fates.simulated
+    testable = by_the_horizon(simulated, theory.fates.verdicts, theory.fates.reasons)
+    risk = columns["extinction_probability"]
     notes = Notes(
         boundaries=curves,
         claims=trials.results,
-        agreement=count_agreement(
-            seen, by_the_horizon(seen, theory.fates.verdicts, theory.fates.reasons)
-        ),
+        agreement=count_agreement(simulated, testable),
         step_check=step_check,
         warnings=[
             *sweep.on_its_grid.warnings(),
             *_failures(sweep, paths.statistics),
             *step_warnings,
             *risk_warnings(sweep, paths.statistics, split, columns),
-            *agreement_warnings,
+            *disagreements(sweep, simulated, risk, theory),
             *dict.fromkeys(faults),
         ],
         statements=trials.statements,
@@ -153,9 +126,43 @@ def summarise(
     return labels.assign(variables).assign_attrs(notes.as_attributes())
 
 
+def _theory_columns(theory: TheoryTable) -> dict[str, Array]:
+    return {
+        "theory": theory.fates.verdicts.astype(_VERDICT_TYPE),
+        "theory_reason": theory.fates.reasons,
+        "theory_basis": theory.fates.bases,
+        "establishment_probability": theory.establishment,
+        "invasion_rate": theory.invasion.value,
+        "invasion_error": theory.invasion.error,
+        "invasion_method": theory.invasion.method,
+        "smallest_rate": theory.smallest_rate,
+        "mean_square_exponent": theory.mean_square_exponent,
+    }
+
+
+def _variables(
+    sweep: Sweep, columns: Mapping[str, Array], variable_mean: Floats | None
+) -> dict[str, xr.Variable]:
+    """The arrays of summary.zarr. A column is [cell], [cell, species] or [cell,
+    species, time]."""
+    variables = {}
+    for name, meaning in (COLUMNS | EXTRAS).items():
+        dimensions = ("species", "time")[: columns[name].ndim - 1]
+        variables[name] = _variable(sweep, columns[name], dimensions, meaning)
+    for name, verdicts in (("richness", "simulated"), ("theory_richness", "theory")):
+        if name not in sweep.design.columns:
+            richness = _richness(columns[verdicts])
+            variables[name] = _variable(sweep, richness, (), OF_A_CELL[name])
+    if variable_mean is not None:
+        for name, mean in sweep.system.state(variable_mean).items():
+            meaning = f"`mean` of {name} alone"
+            variables[f"mean_of_{name}"] = _variable(sweep, mean, (), meaning)
+    return variables
+
+
 def spread_over_the_mesh(summary: xr.Dataset, sweep: Sweep, cells: Ints) -> xr.Dataset:
-    """From a summary whose cases are these cells of the mesh. The others are blank:
-    NaN, empty text or zero, with no replicates."""
+    """A summary on the finest grid, from one whose cases are these cells of that grid.
+    The other cells are blank: NaN, empty text or zero, with no replicates."""
     assert sweep.mesh is not None
     finest = replace(sweep, design=sweep.mesh.design)
     variables = {}
@@ -195,42 +202,39 @@ def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
 
 
 def _methods(sweep: Sweep, paths: Reduced, theory: TheoryTable) -> Methods:
-    system = sweep.alone.system
-    names = [x.name for x in system.variables]
+    system, cells = sweep.alone.system, sweep.cells
+
+    def named(variables: Iterable[int]) -> tuple[str, ...]:
+        return tuple(system.variables[index].name for index in variables)
+
+    environment = [each for each in system.environment if each not in system.regimes]
+    can_reach_zero = [
+        system.species[kind].name
+        for kind, first_member in enumerate(sweep.alone.firsts)
+        if cells.reaches_zero[:, first_member].any()
+        and kind not in system.resting_species
+    ]
+    keeps_totals = sweep.kernel.restores_totals or not system.events
+    totals = kept_totals(system) if keeps_totals else []
+    rate_methods = [
+        method
+        for method in METHODS
+        if method in theory.rates.method or method in theory.invasion.method
+    ]
+    probe_cost = paths.measured.steps.sum() / paths.statistics.all_steps
     return Methods(
-        largest_steps=(float(sweep.cells.dt.min()), float(sweep.cells.dt.max())),
+        largest_steps=(float(cells.dt.min()), float(cells.dt.max())),
         has_noise=bool(system.brownians),
-        environment=tuple(
-            names[index] for index in system.environment if index not in system.regimes
-        ),
-        can_reach_zero=tuple(
-            each.name
-            for i, (each, first) in enumerate(
-                zip(system.species, sweep.alone.firsts, strict=True)
-            )
-            if sweep.cells.reaches_zero[:, first].any()
-            and i not in system.resting_species
-        ),
+        environment=named(environment),
+        can_reach_zero=tuple(can_reach_zero),
         events=tuple(dict.fromkeys(event.kind for event in system.events)),
         is_exact=sweep.kernel.is_exact,
         has_delays=bool(system.lags),
-        kept_totals=tuple(
-            ", ".join(names[index] for index in total)
-            for total in kept_totals(system)
-            if sweep.kernel.restores_totals or not system.events
-        ),
-        rate_methods=tuple(
-            method
-            for method in METHODS
-            if method in theory.rates.method or method in theory.invasion.method
-        ),
-        walls=tuple(
-            ", ".join(names[index] for index in wall) for wall in planes_of(system)
-        ),
-        has_timetables=bool((sweep.cells.mean_dt < sweep.cells.dt).any()),
-        probe_cost=round(
-            float(paths.measured.steps.sum() / paths.statistics.all_steps), 4
-        ),
+        kept_totals=tuple(", ".join(named(total)) for total in totals),
+        rate_methods=tuple(rate_methods),
+        walls=tuple(", ".join(named(plane)) for plane in planes_of(system)),
+        has_timetables=bool((cells.mean_dt < cells.dt).any()),
+        probe_cost=round(float(probe_cost), 4),
     )
 
 
@@ -241,7 +245,7 @@ def _failures(sweep: Sweep, paths: Statistics) -> list[str]:
     return [
         f"{failed.sum():,} paths in {np.count_nonzero(failed):,} cells failed: they "
         "exploded, became undefined or ran out of steps, most at "
-        f"{sweep.design.describe(int(failed.argmax()))}. One that had touched the "
-        "threshold counts as that, and the intervals cover both outcomes for the "
-        "rest. Means describe the other paths only."
+        f"{sweep.design.describe(int(failed.argmax()))}. A path that touched the "
+        "threshold before it failed counts as having touched, and the intervals cover "
+        "both outcomes for the other failed paths. The means leave out failed paths."
     ]

@@ -33,7 +33,7 @@ QUANTILES = {
 }
 BANDS = ("path_mean", "path_sd", *QUANTILES)
 _VALUES_AT_ONCE = 2**22
-"""Of the ensemble, which bounds its memory."""
+"""A budget of memory: so many values of the ensemble are held at a time."""
 BINS, _DENSITY_TIMES = 60, 500
 """With 128 paths, a bin then holds a thousand samples on average."""
 _TAIL = 0.002
@@ -42,6 +42,8 @@ not squash the rest."""
 _MARGIN, _LEAST_MARGIN = 0.1, 0.01
 """Room around the samples, as a share of their range; or of their size, for a
 population at rest or gone."""
+_NARROWEST = 1e-100
+"""The margin of a variable that is always zero, so that its bins have a width."""
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,11 @@ def _opened(
 
 
 def _values(paths: Ensemble, points: Points, times: Floats) -> Floats:
+    """[cell, replicate, time, variable]: advances the paths through these times."""
     values = np.empty((*paths.shape, len(times), points.start.shape[1]))
     first = np.repeat(points.start[:, None], paths.shape[1], axis=1)
     if paths.kernel.event_layout:
+        # The first regime may be drawn at random, so it is read from the paths.
         regimes = list(paths.kernel.event_layout.regimes)
         first[..., regimes] = paths.read(Reading.COORDINATE)[..., regimes]
     values[:, :, times == 0] = first[:, :, None]
@@ -105,7 +109,8 @@ def _values(paths: Ensemble, points: Points, times: Floats) -> Floats:
 def _with_reported(
     sweep: Sweep, points: Points, values: Floats, times: Floats
 ) -> Floats:
-    """From [cell, replicate, time, variable], with more variables."""
+    """The values, as [cell, replicate, time, variable], with the definitions that the
+    model reports as further variables."""
     if not sweep.scenario.reported:
         return values
     known = {name: each[:, None, None] for name, each in points.constants.items()}
@@ -205,7 +210,7 @@ def _bin_edges(values: Floats, start: float, may_be_negative: bool) -> Floats:
         _MARGIN * (high - low),
         _LEAST_MARGIN * abs(high),
         _LEAST_MARGIN * abs(start),
-        1e-100,
+        _NARROWEST,
     )
     return np.linspace(
         low - margin if may_be_negative else max(low - margin, 0.0),
@@ -217,30 +222,31 @@ def _bin_edges(values: Floats, start: float, may_be_negative: bool) -> Floats:
 def _densities(
     system: System, point: Points, samples: Floats, verdicts: Texts
 ) -> Densities:
-    """Of one cell, from samples as [sample, variable]."""
+    """The densities of one cell, from samples as [sample, variable]."""
     count = max(len(samples), 1)
-    edges, marginal, exact = [], [], []
+    all_edges, centres, widths, marginal, exact = [], [], [], [], []
     for index, values in enumerate(samples.T):
         is_reported = index >= len(system.variables)
         start = 0.0 if is_reported else point.start[0, index]
         may_be_negative = is_reported or index in system.environment
-        edges.append(_bin_edges(values[np.isfinite(values)], start, may_be_negative))
-        width = edges[index][1] - edges[index][0]
-        marginal.append(np.histogram(values, edges[index])[0] / count / width)
-        exact.append(
-            np.diff(_exact_distribution(system, index, point, verdicts, edges[index]))
-            / width
-        )
+        edges = _bin_edges(values[np.isfinite(values)], start, may_be_negative)
+        width = edges[1] - edges[0]
+        counts, _ = np.histogram(values, edges)
+        cumulative = _exact_distribution(system, index, point, verdicts, edges)
+        all_edges.append(edges)
+        centres.append((edges[1:] + edges[:-1]) / 2)
+        widths.append(width)
+        marginal.append(counts / count / width)
+        exact.append(np.diff(cumulative) / width)
     last = len(system.variables) - 1 - len(system.regimes)
-    joint = np.histogram2d(samples[:, 0], samples[:, last], [edges[0], edges[last]])[0]
+    joint_counts, _, _ = np.histogram2d(
+        samples[:, 0], samples[:, last], [all_edges[0], all_edges[last]]
+    )
     return Densities(
-        bin_centre=np.array([[(each[1:] + each[:-1]) / 2 for each in edges]]),
+        bin_centre=np.array([centres]),
         marginal_density=np.array([marginal]),
         exact_density=np.array([exact]),
-        joint_density=joint[None]
-        / count
-        / np.diff(edges[0])[0]
-        / np.diff(edges[last])[0],
+        joint_density=joint_counts[None] / count / widths[0] / widths[last],
     )
 
 
@@ -248,7 +254,8 @@ def _densities(
 def _exact_distribution(
     system: System, index: int, point: Points, verdicts: Texts, edges: Floats
 ) -> Floats:
-    """Known for a variable that moves by itself once the doomed species have gone."""
+    """The stationary probability of lying under each edge. It is known for a variable
+    that moves by itself once the doomed species have gone, and is otherwise NaN."""
     unknown = np.full(len(edges), np.nan)
     if isinstance(system, IndexedSystem):
         return unknown
@@ -261,13 +268,12 @@ def _exact_distribution(
     if rule is None or rule.is_a_point:
         return unknown
     total = rule.integral(np.ones_like(rule.density))
-    # Summed from above, since what the nodes miss is the tail towards zero.
     is_new = np.diff(rule.values, prepend=-np.inf) > 0
     values, position = rule.values[is_new], rule.position[is_new]
-    below = PchipInterpolator(position, rule.density[is_new]).antiderivative()
-    at_edges = PchipInterpolator(values, position)(
-        np.clip(edges, values[0], values[-1])
-    )
-    return np.where(
-        edges < values[0], 0.0, 1 - (below(position[-1]) - below(at_edges)) / total
-    )
+    # The density is in the quadrature's own coordinate, to which the edges are mapped.
+    mass_up_to = PchipInterpolator(position, rule.density[is_new]).antiderivative()
+    position_of = PchipInterpolator(values, position)
+    at_edges = position_of(np.clip(edges, values[0], values[-1]))
+    # Summed from above, since what the nodes miss is the tail towards zero.
+    above = (mass_up_to(position[-1]) - mass_up_to(at_edges)) / total
+    return np.where(edges < values[0], 0.0, 1 - above)

@@ -15,36 +15,45 @@ NONE, SOME, MOST, UNCLEAR = "none", "some", "most", "unclear"
 
 @dataclass(frozen=True)
 class Evidence:
+    """What the probe and the paths show of one species in one cell."""
+
     is_absent: bool
-    """It starts at zero, and nothing feeds it."""
+    """The species starts at zero, and nothing feeds it."""
     too_many_failed: bool
+    """So many paths failed that the rest are a biased sample."""
     has_had_time: bool
-    """To move, and to see four periods."""
+    """The horizon is long enough for the species to move, and holds four periods."""
     sign: int
-    """Of its rate when rare; zero where that is in doubt. It is positive where nothing
-    can keep the species at zero."""
+    """The sign of its growth rate when rare, or zero where that is in doubt. It is also
+    positive where nothing can keep the species at zero."""
     sinks: bool
-    """It grows when rare alone, and yet sinks with others, or in turn with them."""
+    """It grows when it alone is rare, and yet it sinks with other species, or in turn
+    with them."""
     may_sink: bool
+    """It may be part of such a cycle, but the paths are too short to be sure."""
     falls: bool
     """Its paths are clearly falling at the end."""
     stays: bool
     """Paths in which it is common keep it, or let it grow without bound, whatever its
-    rate."""
+    rate when rare."""
     lingers: bool
-    """The same, but that they were lower in the last quarter than in the third."""
+    """It would count as staying, but its paths were lower in the last quarter than in
+    the third."""
     has_rival: bool
-    """Neither it nor another can invade, and without the other it could."""
+    """Neither it nor another species can invade, and without the other it could."""
     may_have_rival: bool
+    """The same, but one of the rates that would show this is in doubt."""
     is_subsidised: bool
     """A species that grows when rare may feed it."""
     held_up: str
-    """The paths in which it falls far slower than its rate, in the second half."""
+    """In how many paths it falls at under half its rate, over the second half."""
     can_be_lost: bool
+    """It can reach exactly zero, and stay there, although its rate is not negative."""
     lost: str
-    """The paths at zero: `MOST` also where the rest are still going the same way, and
-    `SOME` where that has stopped."""
+    """How many paths are at zero: `MOST` also where the rest are still going the same
+    way, and `SOME` where the losses have stopped."""
     needs_one_that_depends: bool = False
+    """It starves without another species, whose verdict is `depends`."""
 
 
 def verdict(seen: Evidence) -> str:
