@@ -1,4 +1,4 @@
-"""Whether an expression is zero: for all values of its symbols, or at some."""
+"""Whether an expression is zero: for all values of its symbols, or at given values."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -18,14 +18,17 @@ Doubles have 16 digits, which leaves five for the errors that pile up in a formu
 
 @lru_cache(maxsize=2**12)
 def without_cancelling(term: Expr) -> Expr:
-    """The size that its rounding is a share of."""
+    """The term with every summand made positive, so that a - b becomes |a| + |b|.
+
+    The rounding error of a term is in proportion to this size, and not to its value.
+    """
     if term.is_Add or term.is_Mul:
         return term.func(*map(without_cancelling, term.args))
     return Magnitude(term)
 
 
 def exact_value(expression: Expr, values: Values) -> Floats:
-    """Its value, which is zero where only rounding is left of a sum."""
+    """The value of an expression, set to zero where only rounding is left of a sum."""
     value = evaluate(expression, values)
     if not expression.has(sympy.Add):
         return value
@@ -34,17 +37,18 @@ def exact_value(expression: Expr, values: Values) -> Floats:
 
 
 def arbitrary_values(symbols: Iterable[Symbol]) -> dict[str, float]:
-    """A sample, which may disprove and never proves."""
+    """A different value, 1/√2, 1/√3, …, for each symbol. Such a sample can disprove an
+    identity, and never proves one."""
     ordered = enumerate(sorted(symbols, key=str))
     return {x.name: 1 / np.sqrt(2 + place) for place, x in ordered}
 
 
 @lru_cache(maxsize=2**12)
 def is_identically_zero(expression: Expr) -> bool:
-    """Proved by algebra. One sample first disproves most, and spares them the
-    algebra."""
+    """Whether algebra proves the expression zero for all values of its symbols."""
     if expression.is_Atom:
         return bool(expression == 0)
+    # Most expressions are not zero, and one sample shows that without any algebra.
     sample = arbitrary_values(expression.free_symbols)
     if 0 < abs(exact_value(expression, sample)) < np.inf:
         return False

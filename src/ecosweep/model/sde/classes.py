@@ -18,12 +18,15 @@ Result = TypeVar("Result")
 
 
 class Split(Exception):
+    """The points differ in the answer to a question. `labels` has each point's
+    answer."""
+
     def __init__(self, labels: Ints) -> None:
         self.labels = labels
 
 
 def alike(labels: Ints | Mask) -> int:
-    """The label that all the points have."""
+    """The one label that all the points share. Raises `Split` if they differ."""
     if (labels != labels[0]).any():
         raise Split(labels.astype(int))
     return int(labels[0])
@@ -32,8 +35,10 @@ def alike(labels: Ints | Mask) -> int:
 def in_classes(
     points: Points, work: Callable[[Points], Result]
 ) -> Iterator[tuple[Ints, Result]]:
-    """Rows on which every question that `work` asks has one answer, with its result on
-    them."""
+    """Yields the rows of each class of points, and the result of `work` on that class.
+
+    Within a class, every question that `work` asks has one answer.
+    """
     pending = [np.arange(len(points))]
     while pending:
         rows = pending.pop(0)
@@ -46,7 +51,7 @@ def in_classes(
 
 
 def by_class(points: Points, work: Callable[[Points], Array]) -> Array:
-    """The same for work that gives a row for each point, with the rows in their
-    order."""
+    """Does `work`, which gives one row for each point, on each class of points, and
+    puts the rows back in the order of the points."""
     rows, parts = zip(*in_classes(points, work), strict=True)
     return np.concatenate(parts)[np.argsort(np.concatenate(rows))]

@@ -15,42 +15,48 @@ JUMP, SWITCH, IMPULSE, GENERATION = "jump", "switch", "impulse", "generation"
 
 @dataclass(frozen=True)
 class Event:
+    """One kind of event. It has a `rate`, or `first` and `every`, or `times`, or a
+    `condition`."""
+
     kind: str
     name: str
     number: int
-    """It keeps this in every part of the system."""
+    """Its place among the whole model's events, which it keeps in every subsystem."""
     rate: Expr | None = None
-    """For one that comes at random."""
+    """Events in a unit of time, if they come at random."""
     first: Expr | None = None
     every: Expr | None = None
-    """For one that is periodic."""
+    """The time of the first event and the time between two, if they are periodic."""
     times: tuple[Expr, ...] = ()
-    """For one that comes only so often."""
+    """The times, if the event comes at listed times only."""
     condition: Expr | None = None
-    """For one that comes each time that this turns from 0 to 1."""
+    """An indicator. The event comes each time that it turns from 0 to 1."""
     may_act_at_start: bool = True
-    """Whether a condition that holds at the start has just turned true."""
+    """Whether a condition that holds at the start counts as having just turned true."""
 
     @property
     def timing(self) -> Expr:
-        """What decides when it comes."""
+        """The expression that decides when it comes: its condition or its frequency."""
         return self.frequency if self.condition is None else self.condition
 
     @property
     def frequency(self) -> Expr:
-        """In the long run. On a condition it is known only from paths, and is given as
-        zero."""
+        """Events in a unit of time, in the long run.
+
+        It is zero for listed times. It is also given as zero for an event on a
+        condition, whose frequency only paths can tell.
+        """
         if self.rate is not None:
             return self.rate
         return sympy.S.Zero if self.every is None else 1 / self.every
 
 
 class AtEvent(Function):
-    """`AtEvent(number, f, x)` averages to the sum of f over the events of that number,
-    for each unit of time.
+    """`AtEvent(number, f, x)` stands for the sum of f over the events of that number,
+    divided by the time. It is averaged along paths, where no formula gives it.
 
-    The variable x is one that the event moves, so that no part of the system which has
-    it drops the event.
+    The variable x is one that the event moves. It is there so that the subsystem which
+    is chosen for the average holds x, and therefore the event.
     """
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats
@@ -26,28 +25,24 @@ class IndexedSystem(System):
     @staticmethod
     def of(template: Template) -> "IndexedSystem":
         shapes = template.shapes
-        variables = tuple(
-            member_symbol(x, name)
-            for x, size in zip(template.variables, template.sizes, strict=True)
-            for name in _names(x.name, size, shapes.names)
-        )
-        names = (
-            name
-            for each, size in zip(template.species, template.species_sizes, strict=True)
-            for name in _names(each.name, size, shapes.species_names)
-        )
-        species = tuple(map(Species, names, template.member_stages))
+        variables = []
+        for x, size in zip(template.variables, template.sizes, strict=True):
+            names = _member_names(x.name, size, shapes.names)
+            variables += [member_symbol(x, name) for name in names]
+        species_names = []
+        for each, size in zip(template.species, template.species_sizes, strict=True):
+            species_names += _member_names(each.name, size, shapes.species_names)
         return IndexedSystem(
-            variables,
-            species,
-            (),
-            template.brownians,
-            template.events,
+            variables=tuple(variables),
+            species=tuple(map(Species, species_names, template.member_stages)),
+            equations=(),
+            brownians=template.brownians,
+            events=template.events,
             template=template,
         )
 
     def terms(self, indices: Iterable[int] | None = None) -> list[Expr]:
-        assert indices is None
+        assert indices is None, "A member has no equation of its own."
         return self.template.terms()
 
     def doubled(self) -> "IndexedSystem":
@@ -69,17 +64,15 @@ class IndexedSystem(System):
 
     @cached_property
     def resting_species(self) -> list[int]:
-        members = self.template.species_members
-        return [
-            each for kind in self.template.resting_species for each in members[kind]
-        ]
+        members, kinds = self.template.species_members, self.template.resting_species
+        return [each for kind in kinds for each in members[kind]]
 
     @cached_property
     def lone_species(self) -> list[int]:
         return []
 
 
-def _names(name: str, size: int, known: Mapping[str, list[str]]) -> list[str]:
+def _member_names(name: str, size: int, known: Mapping[str, list[str]]) -> list[str]:
     if not size:
         return [name]
     return known.get(name) or [f"{name}[{k + 1}]" for k in range(size)]
@@ -87,8 +80,9 @@ def _names(name: str, size: int, known: Mapping[str, list[str]]) -> list[str]:
 
 @dataclass(frozen=True)
 class IndexedFamily(Family):
-    """A constant with indices has its values as [point, member]. Its formula uses only
-    the tables, and constants without indices."""
+    """A `Family` in which a constant may have indices. The values of such a constant
+    are [point, member], and its formula uses only the tables, and constants without
+    indices."""
 
     system: IndexedSystem
     spans: Mapping[str, tuple[Index, ...]] = field(default_factory=dict)
@@ -97,45 +91,51 @@ class IndexedFamily(Family):
     def points(self, axes: Values) -> Points:
         shape = np.broadcast_shapes(*(np.shape(values) for values in axes.values()))
         count, template = int(np.prod(shape)), self.system.template
-        values: dict[str, Floats] = {
-            name: np.broadcast_to(np.asarray(value, dtype=np.float64), shape).ravel()
-            for name, value in axes.items()
-        }
+        values: dict[str, Floats] = {}
+        for name, value in axes.items():
+            numbers = np.asarray(value, dtype=np.float64)
+            values[name] = np.broadcast_to(numbers, shape).ravel()
         for name, formula in self.constants.items():
             if name in self.spans or formula.has(Entry, Over):
                 values[name] = self._over_members(name, values, count)
             else:
                 found = evaluate(formula, values, portable=True)
                 values[name] = np.broadcast_to(found, count)
+        start = self._start_at(values, count)
+        if self.switching:
+            # Rates of switching are single numbers, so any one member's state will do.
+            by_family = template.member_state(start)
+            state = {name: members[:, 0] for name, members in by_family.items()}
+            shares = self.switching.shares(values | state | {"t": np.zeros(())})
+            for name, share in shares.items():
+                values[name] = np.broadcast_to(share, count)
+        return Points(values, start, np.broadcast_to(self._period_at(values), count))
+
+    def _start_at(self, values: dict[str, Floats], count: int) -> Floats:
+        """[point, variable]"""
         constants = by_member(Points(values, np.empty((count, 0)), np.empty(count)))
         start = np.empty((count, len(self.system.variables)))
-        for members, formula in zip(template.members, self.starts, strict=True):
+        families = self.system.template.members
+        for members, formula in zip(families, self.starts, strict=True):
             start[:, members] = evaluate(formula, constants, portable=True)
-        if self.switching:
-            state = {k: v[:, 0] for k, v in template.member_state(start).items()}
-            shares = self.switching.shares(values | state | {"t": np.zeros(())})
-            values |= {k: np.broadcast_to(each, count) for k, each in shares.items()}
-        period = evaluate(
-            sympy.nan if self.period is None else self.period, values, portable=True
-        )
-        return Points(values, start, np.broadcast_to(period, count))
+        return start
 
     def _over_members(self, name: str, values: dict[str, Floats], count: int) -> Floats:
-        """Once for each distinct set of the constants that it uses."""
+        """A constant with indices or sums, as [point, member] or [point]. It is worked
+        out once for each distinct set of the constants that it uses."""
         formula, indices = self.constants[name], self.spans.get(name, ())
-        used = sorted({each.name for each in symbols_in(formula)} & values.keys())
-        table = np.column_stack([np.zeros(count), *(values[each] for each in used)])
-        distinct, which = np.unique(table, axis=0, return_inverse=True)
         tables = self.system.template.shapes.tables
-        found = np.array(
-            [
-                over_members(
-                    formula, indices, dict(zip(used, row[1:], strict=True)) | tables
-                )
-                for row in distinct
-            ]
-        )
-        found = found.reshape(len(distinct), size_of(indices)) if indices else found
+        used = sorted({each.name for each in symbols_in(formula)} & values.keys())
+        # The column of zeros is for a formula that uses no constant.
+        inputs = np.column_stack([np.zeros(count), *(values[each] for each in used)])
+        distinct, which = np.unique(inputs, axis=0, return_inverse=True)
+        results = []
+        for row in distinct[:, 1:]:
+            constants = dict(zip(used, row, strict=True))
+            results.append(over_members(formula, indices, constants | tables))
+        found = np.array(results)
+        if indices:
+            found = found.reshape(len(distinct), size_of(indices))
         if len(distinct) == 1:
             return np.broadcast_to(found, (count, *found.shape[1:]))
         return found[which.ravel()]

@@ -13,27 +13,31 @@ from ecosweep.reading.evaluate import Values, evaluate
 
 
 class OneCell:
+    """The cell in one row of some points. Each matrix is worked out when first used."""
+
     def __init__(self, template: Template, points: Points, row: int) -> None:
         self.template = template
         self.constants = {name: each[row] for name, each in points.constants.items()}
         self.matrix = cache(lambda k: template.shapes.matrix_at(k, points, row))
-        self._entries = cache(lambda k: np.nonzero(self.matrix(k)))
+        self._nonzero = cache(lambda k: np.nonzero(self.matrix(k)))
 
     def value(self, term: Expr, more: Values | None = None) -> Floats:
-        """[member], or one number. `more` gives the state by family, and the time."""
+        """The term's value as [member], or as one number. `more` gives the state by
+        family, and the time."""
         values = {"t": 0.0, **self.constants, **(more or {})}
 
         def applied(number: Expr, _: Expr, members: Expr) -> Symbol:
-            matrix, (rows, columns) = (
-                self.matrix(int(number)),
-                self._entries(int(number)),
-            )
-            each = np.broadcast_to(evaluate(members, values), matrix.shape[1])
-            name, products = (
-                f"others {len(values)}",
-                matrix[rows, columns] * each[columns],
-            )
-            values[name] = np.bincount(rows, products, len(matrix))
+            name = f"others {len(values)}"
+            values[name] = self._product(int(number), evaluate(members, values))
             return Symbol(name)
 
         return evaluate(term.replace(Applied, applied), values)
+
+    def _product(self, number: int, members: Floats) -> Floats:
+        """A matrix times a vector. Only its nonzero entries count, so that a member's
+        undefined value reaches only those that it is linked to."""
+        matrix = self.matrix(number)
+        rows, columns = self._nonzero(number)
+        vector = np.broadcast_to(members, matrix.shape[1])
+        products = matrix[rows, columns] * vector[columns]
+        return np.asarray(np.bincount(rows, products, len(matrix)))

@@ -17,7 +17,8 @@ from ecosweep.reading.evaluate import Values, evaluate
 
 @dataclass(frozen=True)
 class Points:
-    """Every array has one row per point."""
+    """The numbers of a model at some points in parameter space, such as the cells of a
+    sweep. Every array has one row for each point."""
 
     constants: Mapping[str, Floats]
     start: Floats
@@ -39,32 +40,36 @@ class Points:
         t: ArrayLike = 0.0,
         portable: bool = False,
     ) -> Floats:
-        """[point]. `more` gives the state, or other values for some constants."""
+        """[point]: the value of an expression at the time t. `more` gives the state, or
+        other values for some constants."""
         values = {**self.constants, **(more or {}), "t": t}
         return np.broadcast_to(evaluate(expression, values, portable), len(self))
 
     def of_first(self, variables: int) -> "Points":
+        """The same points, with the starts of only the first so many variables."""
         return Points(self.constants, self.start[:, :variables], self.period)
 
     def spread(self, dimensions: int = 1) -> dict[str, Floats]:
-        """The constants, shaped to broadcast against arrays with further dimensions
-        after the point's."""
+        """The constants, shaped to broadcast against arrays that have so many further
+        dimensions after the point's."""
         return {
             name: values.reshape(-1, *[1] * dimensions)
             for name, values in self.constants.items()
         }
 
     def table(self, names: Iterable[str], *more: Array) -> Floats:
-        """Some constants and further columns, side by side. NaN and minus zero become
-        zero."""
-        columns = np.column_stack(
-            [np.zeros(len(self)), *(self.constants[name] for name in names), *more]
-        )
+        """[point, column]: a column of zeros, the named constants, and further columns.
+
+        Rows can be compared bit by bit, since NaN and minus zero become zero. The first
+        column keeps the table from being empty.
+        """
+        constants = [self.constants[name] for name in names]
+        columns = np.column_stack([np.zeros(len(self)), *constants, *more])
         return np.nan_to_num(columns) + 0.0
 
     def distinct(self, names: Iterable[str], *more: Array) -> tuple["Points", Ints]:
-        """One point for each combination of these constants and columns, and which of
-        them each point is."""
+        """One point for each combination of these constants and columns; and for each
+        original point, the row of the distinct point that equals it."""
         first, which = distinct_rows(self.table(names, *more))
         return self[first], which
 
@@ -76,7 +81,7 @@ class Family:
 
     system: System
     constants: Mapping[str, Expr]
-    """Each may use the axes and those before it."""
+    """Each formula may use the axes, and the constants before it."""
     starts: tuple[Expr, ...]
     period: Expr | None
     switching: Switching | None = None
@@ -89,36 +94,31 @@ class Family:
         """The points spanned by arrays of axis values, which broadcast together and are
         then flattened."""
         shape = np.broadcast_shapes(*(np.shape(values) for values in axes.values()))
-        variables = {x.name for x in self.system.variables}
-        values: dict[str, Floats] = {
-            start_name(name) if name in variables else name: np.asarray(
-                value, dtype=np.float64
-            )
-            for name, value in axes.items()
-        }
+        variables = [x.name for x in self.system.variables]
+        values: dict[str, Floats] = {}
+        for name, value in axes.items():
+            # An axis that is named after a variable sets that variable's start.
+            constant = start_name(name) if name in variables else name
+            values[constant] = np.asarray(value, dtype=np.float64)
         for name, formula in self.constants.items():
             values[name] = evaluate(formula, values, portable=True)
         starts = [evaluate(start, values, portable=True) for start in self.starts]
         if self.switching:
-            state = {
-                x.name: start
-                for x, start in zip(self.system.variables, starts, strict=True)
-            }
+            state = dict(zip(variables, starts, strict=True))
             values |= self.switching.shares(values | state | {"t": np.zeros(())})
 
         def flat(value: Floats) -> Floats:
             if np.size(value) == 1:
+                # A view, which takes no memory for each point.
                 return np.broadcast_to(np.ravel(value), int(np.prod(shape)))
             return np.broadcast_to(value, shape).ravel()
 
         return Points(
-            {name: flat(value) for name, value in values.items()},
-            np.stack([flat(start) for start in starts], axis=1),
-            flat(
-                evaluate(
-                    sympy.nan if self.period is None else self.period,
-                    values,
-                    portable=True,
-                )
-            ),
+            constants={name: flat(value) for name, value in values.items()},
+            start=np.stack([flat(start) for start in starts], axis=1),
+            period=flat(self._period_at(values)),
         )
+
+    def _period_at(self, values: Values) -> Floats:
+        formula = sympy.nan if self.period is None else self.period
+        return evaluate(formula, values, portable=True)

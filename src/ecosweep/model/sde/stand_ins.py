@@ -2,10 +2,11 @@
 scales are asked for."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Array, Floats
 from ecosweep.model.sde.indexed import IndexedSystem
@@ -24,6 +25,7 @@ class Alone:
     points: Points
     template: Template | None = None
     members: int = 1
+    """The rows of each cell: the size of the largest family."""
 
     @staticmethod
     def of(system: System, points: Points) -> "Alone":
@@ -33,7 +35,8 @@ class Alone:
         template = system.template
 
         def own_part(_: Expr, rows: Expr, inside: Expr) -> Expr:
-            """A total holds the member itself, and no other sum does."""
+            """A sum that is a single number, such as a total, includes the member
+            itself. Any other sum is over the other members only."""
             return sympy.S.Zero if rows else inside
 
         apart = template.mapped(lambda term: term.replace(Applied, own_part))
@@ -54,15 +57,18 @@ class Alone:
         return values.reshape(-1, self.members)
 
     def by_variable(self, values: Floats) -> Floats:
-        """[cell, variable], from [row, variable]."""
+        """[cell, variable], from [row, variable of the template]."""
         if self.template is None:
             return values
-        own = zip(values.T, self.template.members, strict=True)
-        return np.hstack([self.by_cell(each)[:, : len(some)] for each, some in own])
+        columns = []
+        for column, members in zip(values.T, self.template.members, strict=True):
+            columns.append(self.by_cell(column)[:, : len(members)])
+        return np.hstack(columns)
 
 
 def member_rows(template: Template, points: Points, terms: list[Expr]) -> Points:
-    """A row for each member of each point. A shorter family begins again."""
+    """Points with a row for each member of each point. There are as many members as in
+    the largest family that the terms use, and a shorter family is repeated."""
     symbols = sympy.Tuple(*terms).free_symbols
     count = max([1, *map(template.size_of, symbols)])
 
@@ -75,6 +81,7 @@ def member_rows(template: Template, points: Points, terms: list[Expr]) -> Points
 
 
 def _plain(template: System) -> System:
+    """The template's equations as a system without families."""
     species = tuple(Species(each.name, each.stages) for each in template.species)
     return System(
         template.variables,
@@ -97,86 +104,104 @@ class Pair:
     system: System
     points: Points
     originals: tuple[int, ...]
-    """For each variable, the template's."""
+    """For each of its variables, the index of the template's that it is a member of."""
 
     @staticmethod
     def of(template: Template, points: Points) -> "Pair":
-        families = [i for i, size in enumerate(template.sizes) if size]
-        count = len(template.variables)
-        second = {index: count + number for number, index in enumerate(families)}
-        symbols = sympy.Tuple(*template.terms(), *template.variables).free_symbols
-        twins = {
-            each: member_symbol(each, each.name + SECOND)
-            for each in symbols
-            if template.size_of(each)
-        }
-        swap = twins | {twin: each for each, twin in twins.items()}
+        families = [index for index, size in enumerate(template.sizes) if size]
+        twins = _second_members(template)
+        swap = twins | {twin: original for original, twin in twins.items()}
 
         def paired(_: Expr, rows: Expr, inside: Expr) -> Expr:
+            """A sum within the member's own family holds only the other member. Any
+            other sum holds both."""
             other = inside.xreplace(swap)
             sizes = {template.size_of(each) for each in inside.free_symbols} - {0}
             return other if sizes == {rows} else inside + other
 
         first = _plain(template.mapped(lambda term: term.replace(Applied, paired)))
-        copy = first.substituted(swap)
-        species = [
-            Species(each.name, each.stages + _seconds(each, second))
-            if isinstance(each, Joined)
-            else Species(each.name, each.stages)
-            for each in template.species
-        ]
-        species += [
-            Species(each.name + SECOND, _seconds(each, second))
-            for each, size in zip(template.species, template.species_sizes, strict=True)
-            if size
-        ]
+        second = first.substituted(swap)
+
+        # A family of Brownian motions gives the second members further ones.
         own = [k for k in range(len(template.brownians)) if template.channel(k).size]
-        equations = [_with_own_noise(each, own, False) for each in first.equations]
-        equations += [_with_own_noise(copy.equations[i], own, True) for i in families]
+        equations = [_first_equation(each, own) for each in first.equations]
+        equations += [_second_equation(second.equations[i], own) for i in families]
+        second_variables = [twins[first.variables[index]] for index in families]
+        second_brownians = [first.brownians[k] + SECOND for k in own]
         system = replace(
             first,
-            variables=(
-                *first.variables,
-                *(twins[first.variables[i]] for i in families),
-            ),
-            species=tuple(species),
+            variables=(*first.variables, *second_variables),
+            species=_paired_species(template, families),
             equations=tuple(equations),
-            brownians=(*first.brownians, *(first.brownians[k] + SECOND for k in own)),
+            brownians=(*first.brownians, *second_brownians),
         )
-        return Pair(system, _extremes(template, points), (*range(count), *families))
+        originals = (*range(len(template.variables)), *families)
+        return Pair(system, _extremes(template, points), originals)
 
 
-def _seconds(species: Species, second: dict[int, int]) -> tuple[int, ...]:
-    return tuple(second[stage] for stage in species.stages if stage in second)
+def _second_members(template: Template) -> dict[Symbol, Symbol]:
+    """For each symbol that is a family, the symbol of its second member."""
+    symbols = sympy.Tuple(*template.terms(), *template.variables).free_symbols
+    return {
+        each: member_symbol(each, each.name + SECOND)
+        for each in symbols
+        if template.size_of(each)
+    }
 
 
-def _with_own_noise(equation: Equation, own: list[int], is_second: bool) -> Equation:
-    """The second member has further Brownian motions in place of the first's."""
-    zero, terms = sympy.S.Zero, equation.noise
-    kept = (zero if is_second and k in own else term for k, term in enumerate(terms))
-    further = (terms[k] if is_second else zero for k in own)
-    return replace(equation, noise=(*kept, *further))
+def _paired_species(template: Template, families: list[int]) -> tuple[Species, ...]:
+    """A family of species becomes two species. A joined one takes in both members."""
+    count = len(template.variables)
+    second_index = {index: count + number for number, index in enumerate(families)}
+    firsts, seconds = [], []
+    for species, size in zip(template.species, template.species_sizes, strict=True):
+        stages = species.stages
+        second_stages = tuple(second_index[i] for i in stages if i in second_index)
+        if isinstance(species, Joined):
+            stages += second_stages
+        firsts.append(Species(species.name, stages))
+        if size:
+            seconds.append(Species(species.name + SECOND, second_stages))
+    return (*firsts, *seconds)
+
+
+def _first_equation(equation: Equation, own: list[int]) -> Equation:
+    """With no term in the second member's Brownian motions."""
+    return replace(equation, noise=equation.noise + (sympy.S.Zero,) * len(own))
+
+
+def _second_equation(equation: Equation, own: list[int]) -> Equation:
+    """With its terms in the Brownian motions `own` moved to further ones."""
+    noise = equation.noise
+    shared = (sympy.S.Zero if k in own else term for k, term in enumerate(noise))
+    return replace(equation, noise=(*shared, *(noise[k] for k in own)))
 
 
 def _extremes(template: Template, points: Points) -> Points:
-    """The first member has the least of each value, and the second the greatest."""
-
-    def least(values: Floats) -> Floats:
-        # A family is whole numbers only if all its members are.
-        lowest, is_part = values.min(axis=1), values % 1 != 0
-        part = np.take_along_axis(values, is_part.argmax(axis=1)[:, None], 1)[:, 0]
-        return np.where(
-            is_part.any(axis=1) & (lowest > 0) & (lowest % 1 == 0), part, lowest
-        )
-
+    """The pair's points. The first member has the least of each family's values, and
+    the second member has the greatest."""
     constants = dict(points.constants)
     for name, values in points.constants.items():
         if values.ndim > 1:
             # A zero would hide a term that the other members have.
-            present = np.ma.masked_equal(values, 0)
-            constants[name] = present.min(axis=1).filled(0)
-            constants[name + SECOND] = present.max(axis=1).filled(0)
-    state = list(template.member_state(points.start).values())
-    seconds = (each for each, size in zip(state, template.sizes, strict=True) if size)
-    start = [*map(least, state), *(each.max(axis=1) for each in seconds)]
-    return Points(constants, np.column_stack(start), points.period)
+            nonzero = np.ma.masked_equal(values, 0)
+            constants[name] = nonzero.min(axis=1).filled(0)
+            constants[name + SECOND] = nonzero.max(axis=1).filled(0)
+    starts = list(template.member_state(points.start).values())
+    firsts = [_least_start(each) for each in starts]
+    seconds = [each.max(axis=1) for each in compress(starts, template.sizes)]
+    return Points(constants, np.column_stack([*firsts, *seconds]), points.period)
+
+
+def _least_start(starts: Floats) -> Floats:
+    """[point], from [point, member].
+
+    A family counts individuals only if all its members start at whole numbers. So a
+    fractional start, if there is one, stands in for a least start that is whole and
+    positive.
+    """
+    least = starts.min(axis=1)
+    is_fractional = starts % 1 != 0
+    first_fractional = starts[np.arange(len(starts)), is_fractional.argmax(axis=1)]
+    would_mislead = is_fractional.any(axis=1) & (least > 0) & (least % 1 == 0)
+    return np.where(would_mislead, first_fractional, least)

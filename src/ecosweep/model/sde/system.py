@@ -2,15 +2,19 @@
 
     dX_i = drift_i dt + Σ_k noise_ik dW_k + Σ_e change_ie dN_e
 
-Here N_e counts the events of one kind.
-Per capita, a population grows at f = drift/X with volatilities σ_k = noise_k/X, and by
-Itô's formula its log has the drift f - Σσ_k²/2.
+Here N_e counts the events of one kind. Per capita, a population grows at f = drift/X
+with volatilities σ_k = noise_k/X, and by Itô's formula its log has the drift f -
+Σσ_k²/2.
+
+Throughout the package, an `index` is a position among a system's variables, and a
+`place` is a position among its events. A *population* is a variable that belongs to a
+species. The other variables are the *environment*, and may be negative.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy
 from sympy import Expr, Symbol
@@ -31,21 +35,25 @@ from ecosweep.reading.functions import (
 )
 from ecosweep.reading.sampled import with_means
 
-DRIFT, NOISE, SEASONS, DELAYS = (
-    "drift",
-    "noise",
-    "coefficients that vary in time",
-    "delays",
-)
-EVENTS, CHANGES, HISTORIES = "events", "changes", "histories"
-"""What a system may have. Any further field of `Equation` or `System` is a feature
-under its own name."""
+# The features that a system may have. Any further field of `Equation` or `System` is a
+# feature under its own name.
+DRIFT = "drift"
+NOISE = "noise"
+SEASONS = "coefficients that vary in time"
+DELAYS = "delays"
+EVENTS = "events"
+CHANGES = "changes"
+HISTORIES = "histories"
+_IN_EVERY_SYSTEM = ("variables", "species", "equations", "brownians")
+"""The fields of `System` that are no features."""
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class Species:
     name: str
     stages: tuple[int, ...]
+    """The indices of its variables."""
 
 
 @dataclass(frozen=True)
@@ -60,18 +68,18 @@ class Equation:
 
     drift: Expr
     noise: tuple[Expr, ...]
-    """For each Brownian motion."""
+    """The coefficient of each Brownian motion."""
     changes: tuple[Expr, ...] = ()
-    """What each event adds."""
+    """What each event adds to the variable."""
 
     @property
     def is_still(self) -> bool:
-        """Between events."""
+        """Whether the variable stands still between events."""
         return all(term == 0 for term in (self.drift, *self.noise))
 
 
 def _expressions(value: object) -> Iterator[Expr]:
-    """All that are in it, through tuples and the fields of dataclasses."""
+    """Every expression in a value, through tuples and the fields of dataclasses."""
     if isinstance(value, Expr):
         yield value
     elif isinstance(value, tuple):
@@ -83,18 +91,15 @@ def _expressions(value: object) -> Iterator[Expr]:
 
 
 def _mapped(value: Any, function: Callable[[Expr], Expr]) -> Any:
+    """A copy of a value, with each of its `_expressions` put through a function."""
     if isinstance(value, Expr):
         return function(value)
     if isinstance(value, tuple):
         return tuple(_mapped(item, function) for item in value)
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(
-            value,
-            **{
-                each.name: _mapped(getattr(value, each.name), function)
-                for each in fields(value)
-            },
-        )
+        names = [each.name for each in fields(value)]
+        changed = {name: _mapped(getattr(value, name), function) for name in names}
+        return replace(value, **changed)
     return value
 
 
@@ -103,178 +108,73 @@ class System:
     variables: tuple[Symbol, ...]
     species: tuple[Species, ...]
     equations: tuple[Equation, ...]
-    """For each variable, in Itô's sense."""
+    """One for each variable, in Itô's sense."""
     brownians: tuple[str, ...]
+    """The names of the Brownian motions, which are independent."""
     events: tuple[Event, ...] = ()
     histories: tuple[tuple[str, Expr], ...] = ()
-    """Some variables, by name, before time zero."""
+    """The names of some variables, each with its value before time zero."""
 
-    def mapped(self, function: Callable[[Expr], Expr]) -> "System":
-        """The same variables, with every other expression put through a function."""
-        return replace(
-            _mapped(replace(self, variables=()), function), variables=self.variables
-        )
+    # The variables.
 
-    def size_of(self, expression: Expr) -> int:
-        """For how many members it has a value. Zero where it is a single number, as
-        everything is without families."""
-        return 0
+    def symbols(self, indices: Iterable[int]) -> list[Symbol]:
+        """The variables with these indices, in the system's order."""
+        return [self.variables[index] for index in sorted(indices)]
 
-    def terms(self, indices: Iterable[int] | None = None) -> list[Expr]:
-        """Every expression in the equations of these variables; by default, in all of
-        them and in the events."""
-        chosen = (
-            (self.equations, self.events)
-            if indices is None
-            else tuple(self.equations[i] for i in indices)
-        )
-        return list(_expressions(chosen))
-
-    def steps_in(self, expressions: Iterable[Expr]) -> set[Symbol]:
-        """The variables at some value of which one of these jumps, as heaviside(x - c)
-        does."""
-        terms = sympy.Tuple(*expressions)
-        gaps = [node.args[0] - node.args[1] for node in terms.atoms(Below)]
-        gaps += [node.args[0] for node in terms.atoms(Floor, Remainder)]
-        return {x for x in self.variables if any(gap.has(x) for gap in gaps)}
-
-    def events_of(self, indices: Iterable[int]) -> list[int]:
-        """The places of the events that move any of these variables."""
-        equations = [self.equations[index] for index in indices]
-        moving = (
-            e
-            for e in range(len(self.events))
-            if any(each.changes[e] != 0 for each in equations)
-        )
-        return [
-            e
-            for e in moving
-            if 0 not in (self.events[e].rate, self.events[e].condition)
-        ]
-
-    def triggered(self, indices: Iterable[int] | None = None) -> list[int]:
-        """The places of the impulses on a condition that move any of these variables;
-        by default, any at all."""
-        places = self.events_of(
-            range(len(self.variables)) if indices is None else indices
-        )
-        return [e for e in places if self.events[e].condition is not None]
-
-    def still_equation(self) -> Equation:
-        zero = sympy.S.Zero
-        return Equation(zero, (zero,) * len(self.brownians), (zero,) * len(self.events))
+    def stages_of(self, species: Iterable[int]) -> list[int]:
+        return [stage for index in species for stage in self.species[index].stages]
 
     @cached_property
-    def draws(self) -> list[Draw]:
-        return draws_in(self.terms())
+    def living(self) -> tuple[int, ...]:
+        """The populations: the variables that belong to a species."""
+        return tuple(sorted(self.stages_of(range(len(self.species)))))
 
     @cached_property
-    def varying(self) -> set[Symbol]:
-        """Every symbol but the constants."""
-        return {TIME, *self.variables, *self.draws}
+    def environment(self) -> tuple[int, ...]:
+        """The variables that belong to no species."""
+        indices = range(len(self.variables))
+        return tuple(index for index in indices if index not in self.living)
 
     @cached_property
     def regimes(self) -> list[int]:
         """The variable that numbers the regime, if any. A doubled system has two."""
-        return [
-            index for index, x in enumerate(self.variables) if isinstance(x, Regime)
-        ]
-
-    @cached_property
-    def lags(self) -> list[Lagged]:
-        found = {
-            node
-            for term in self.terms()
-            for node in term.atoms(Lagged)
-            if node.args[0] in self.variables
-        }
-        return sorted(found, key=str)
-
-    @property
-    def is_eventful(self) -> bool:
-        """Whether its steps must end at set times, or on events."""
-        return bool(self.events or self.lags)
+        return [i for i, x in enumerate(self.variables) if isinstance(x, Regime)]
 
     @cached_property
     def resting_species(self) -> list[int]:
-        """Those that only events move."""
-        still = (
-            i
-            for i, each in enumerate(self.species)
-            if all(self.equations[s].is_still for s in each.stages)
-        )
-        return list(still) if self.events else []
+        """The species that only events move, such as counts."""
+        if not self.events:
+            return []
+        return [
+            number
+            for number, species in enumerate(self.species)
+            if all(self.equations[stage].is_still for stage in species.stages)
+        ]
 
     @cached_property
-    def polynomial(self) -> frozenset[int]:
-        """The populations whose equations are polynomials in the populations."""
-        symbols = self.symbols(self.living)
-        terms = {i: [self.mean_drift[i], *self.terms([i])[1:]] for i in self.living}
-        return frozenset(
-            i for i in terms if all(each.is_polynomial(*symbols) for each in terms[i])
-        )
+    def lone_species(self) -> list[int]:
+        """The species that have one variable, whose equation involves no other."""
+        firsts = [self.variables[species.stages[0]] for species in self.species]
+        return [i for i, x in enumerate(firsts) if len(self.closure([x])) == 1]
 
-    def symbols(self, indices: Iterable[int]) -> list[Symbol]:
-        return [self.variables[index] for index in sorted(indices)]
+    def state(self, values: Floats) -> dict[str, Floats]:
+        """An array of [..., variable] by name, as `evaluate` takes it."""
+        return {x.name: values[..., index] for index, x in enumerate(self.variables)}
 
-    def after(self, index: int, event: int) -> Expr:
-        """A variable's value just after an event."""
-        return self.variables[index] + self.equations[index].changes[event]
+    def size_of(self, expression: Expr) -> int:
+        """For how many members of a family the expression has a value. Zero stands for
+        a single number, which everything is in a system without families."""
+        return 0
 
-    def variance(self, index: int) -> Expr:
-        """Of a variable's log, in a unit of time; for the environment, of its value."""
-        return sympy.Add(*(term**2 for term in self.volatility[index]))
+    # The terms, and what is in them.
 
-    def with_events(self, places: list[int]) -> "System":
-        equations = tuple(
-            replace(each, changes=tuple(each.changes[e] for e in places))
-            for each in self.equations
-        )
-        return replace(
-            self, equations=equations, events=tuple(self.events[e] for e in places)
-        )
-
-    @cached_property
-    def mean_drift(self) -> tuple[Expr, ...]:
-        """The drift, with each event's change spread over time. It says who feeds whom,
-        and still has its uniform and normal draws."""
-        return tuple(
-            sympy.Add(
-                each.drift,
-                *(
-                    event.frequency * with_means(change)
-                    for event, change in zip(self.events, each.changes, strict=True)
-                ),
-            )
-            for each in self.equations
-        )
-
-    def factor(self, index: int, event: int) -> Expr:
-        """By which an event multiplies a variable."""
-        return per_capita(self.after(index, event), self.variables[index])
-
-    @cached_property
-    def features(self) -> frozenset[str]:
-        """What it has, for each method of the theory to compare with what it
-        supports."""
-        found = {
-            feature
-            for feature, has in ((SEASONS, self.seasonal), (DELAYS, self.lags))
-            if has
-        }
-        for equation in self.equations:
-            for each in fields(equation):
-                if any(
-                    term != 0 for term in _expressions(getattr(equation, each.name))
-                ):
-                    found.add(each.name)
-        framework = ("variables", "species", "equations", "brownians")
-        found |= {
-            each.name
-            for each in fields(self)
-            if each.name not in framework and getattr(self, each.name)
-        }
-        return frozenset(found)
+    def terms(self, indices: Iterable[int] | None = None) -> list[Expr]:
+        """Every expression in the equations of these variables: for each, the drift,
+        the noises and the changes. By default, those of all variables and of the
+        events."""
+        if indices is None:
+            return list(_expressions((self.equations, self.events)))
+        return list(_expressions(tuple(self.equations[index] for index in indices)))
 
     @cached_property
     def drift(self) -> tuple[Expr, ...]:
@@ -286,20 +186,37 @@ class System:
         return tuple(equation.noise for equation in self.equations)
 
     @cached_property
-    def living(self) -> tuple[int, ...]:
-        """The variables that belong to a species."""
-        return tuple(
-            sorted(stage for species in self.species for stage in species.stages)
-        )
+    def draws(self) -> list[Draw]:
+        return draws_in(self.terms())
 
     @cached_property
-    def environment(self) -> tuple[int, ...]:
-        return tuple(
-            index for index in range(len(self.variables)) if index not in self.living
-        )
+    def varying(self) -> set[Symbol]:
+        """Every symbol but the constants."""
+        return {TIME, *self.variables, *self.draws}
+
+    def constants_in(self, expressions: Iterable[Expr]) -> list[str]:
+        """The names of the constants that the expressions use, in order."""
+        symbols = _symbols_of(expressions) - {TIME, *self.variables}
+        return sorted(each.name for each in symbols if not isinstance(each, Draw))
+
+    def steps_in(self, expressions: Iterable[Expr]) -> set[Symbol]:
+        """The variables in which some expression is discontinuous, as heaviside(x - c)
+        is in x."""
+        terms = sympy.Tuple(*expressions)
+        gaps = [node.args[0] - node.args[1] for node in terms.atoms(Below)]
+        gaps += [node.args[0] for node in terms.atoms(Floor, Remainder)]
+        return {x for x in self.variables if any(gap.has(x) for gap in gaps)}
+
+    @cached_property
+    def lags(self) -> list[Lagged]:
+        """Each delayed value x(t - τ) that the equations use."""
+        nodes = sympy.Tuple(*self.terms()).atoms(Lagged)
+        own = [node for node in nodes if node.args[0] in self.variables]
+        return sorted(own, key=str)
 
     @cached_property
     def seasonal(self) -> bool:
+        """Whether the time enters any term."""
         return any(term.has(TIME) for term in self.terms())
 
     @cached_property
@@ -310,65 +227,166 @@ class System:
 
     @cached_property
     def rhythms(self) -> list[Expr]:
-        """The seasons, and a wave in time with each periodic event. Their period is the
-        system's."""
-        periods = (event.every for event in self.events if event.every is not None)
+        """The seasons, and sin(2πt/T) for each event that comes every T. The common
+        period of all these is the system's."""
+        periods = [event.every for event in self.events if event.every is not None]
+        angles = [2 * sympy.pi * TIME / period for period in periods]
+        return [*self.seasons, *(sympy.sin(angle, evaluate=False) for angle in angles)]
+
+    @cached_property
+    def polynomial(self) -> frozenset[int]:
+        """The populations whose equations are polynomials in the populations."""
+        populations = self.symbols(self.living)
+
+        def is_polynomial(index: int) -> bool:
+            _, *noises_and_changes = self.terms([index])
+            terms = [self.mean_drift[index], *noises_and_changes]
+            return all(term.is_polynomial(*populations) for term in terms)
+
+        return frozenset(filter(is_polynomial, self.living))
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """What the system has, such as NOISE or DELAYS, for each method of the theory
+        to compare with what that method supports."""
+        found = set()
+        if self.seasonal:
+            found.add(SEASONS)
+        if self.lags:
+            found.add(DELAYS)
+        for equation in self.equations:
+            for each in fields(equation):
+                terms = _expressions(getattr(equation, each.name))
+                if any(term != 0 for term in terms):
+                    found.add(each.name)
+        for each in fields(self):
+            if each.name not in _IN_EVERY_SYSTEM and getattr(self, each.name):
+                found.add(each.name)
+        return frozenset(found)
+
+    def closure(self, expressions: Iterable[Expr]) -> list[int]:
+        """The variables that these expressions depend on, directly or through the
+        equations. The stages of a species come together."""
+        found: set[int] = set()
+        while True:
+            symbols = _symbols_of(expressions)
+            new = {i for i, x in enumerate(self.variables) if x in symbols} - found
+            if not new:
+                return sorted(found)
+            for species in self.species:
+                if not new.isdisjoint(species.stages):
+                    new.update(species.stages)
+            found |= new
+            timings = [self.events[place].timing for place in self.events_of(new)]
+            expressions = [*self.terms(new), *timings]
+
+    # The events.
+
+    @property
+    def is_eventful(self) -> bool:
+        """Whether its steps must end at set times, or on events."""
+        return bool(self.events or self.lags)
+
+    def events_of(self, indices: Iterable[int]) -> list[int]:
+        """The places of the events that can happen, and move any of these variables."""
+        equations = [self.equations[index] for index in indices]
         return [
-            *self.seasons,
-            *(
-                sympy.sin(2 * sympy.pi * TIME / period, evaluate=False)
-                for period in periods
-            ),
+            place
+            for place, event in enumerate(self.events)
+            if any(each.changes[place] != 0 for each in equations)
+            and event.rate != 0
+            and event.condition != 0
         ]
 
-    def constants_in(self, expressions: Iterable[Expr]) -> list[str]:
-        symbols = set().union(*(expression.free_symbols for expression in expressions))
-        return sorted(
-            symbol.name
-            for symbol in symbols - {TIME, *self.variables}
-            if not isinstance(symbol, Draw)
-        )
+    def triggered(self, indices: Iterable[int] | None = None) -> list[int]:
+        """The places of the impulses on a condition that move any of these variables;
+        by default, any variable at all."""
+        if indices is None:
+            indices = range(len(self.variables))
+        places = self.events_of(indices)
+        return [place for place in places if self.events[place].condition is not None]
 
-    def state(self, values: Floats) -> dict[str, Floats]:
-        """An array of [..., variable] by name, as `evaluate` takes it."""
-        return {x.name: values[..., index] for index, x in enumerate(self.variables)}
+    def after(self, index: int, event: int) -> Expr:
+        """A variable's value just after the event at this place."""
+        return self.variables[index] + self.equations[index].changes[event]
+
+    def factor(self, index: int, event: int) -> Expr:
+        """The factor by which the event at this place multiplies a variable."""
+        return self._per_capita(self.after(index, event), index)
+
+    @cached_property
+    def mean_drift(self) -> tuple[Expr, ...]:
+        """drift + Σ_e frequency_e change_e, for each variable: the drift with the
+        events spread over time.
+
+        It says who feeds whom. Sampled draws are at their means, but uniform and normal
+        numbers are still in it.
+        """
+
+        def with_events_spread(equation: Equation) -> Expr:
+            pairs = zip(self.events, equation.changes, strict=True)
+            flows = [event.frequency * with_means(change) for event, change in pairs]
+            return sympy.Add(equation.drift, *flows)
+
+        return tuple(map(with_events_spread, self.equations))
+
+    # The per-capita form. A variable of the environment keeps its own terms in it.
+
+    def _per_capita(self, term: Expr, index: int) -> Expr:
+        return per_capita(term, self.variables[index])
+
+    def _relative(self, term: Expr, index: int) -> Expr:
+        return term if index in self.environment else self._per_capita(term, index)
 
     @cached_property
     def growth(self) -> tuple[Expr, ...]:
-        """Drift per capita; for the environment, the drift itself."""
-        return tuple(
-            self._relative(term, index) for index, term in enumerate(self.drift)
-        )
+        """f: the drift per capita; for the environment, the drift itself."""
+        return tuple(self._relative(term, i) for i, term in enumerate(self.drift))
 
     @cached_property
     def volatility(self) -> tuple[tuple[Expr, ...], ...]:
-        """Noise per capita; for the environment, the noise itself."""
+        """σ_k: the noise per capita; for the environment, the noise itself."""
         return tuple(
             tuple(self._relative(term, index) for term in row)
             for index, row in enumerate(self.noise)
         )
 
+    def variance(self, index: int) -> Expr:
+        """Σσ_k²: the variance that a population's log gains in a unit of time; for the
+        environment, that of the value itself."""
+        return sympy.Add(*(term**2 for term in self.volatility[index]))
+
     @cached_property
     def log_drift(self) -> tuple[Expr, ...]:
-        """The drift of each log abundance; for the environment, the drift itself."""
+        """f - Σσ_k²/2: the drift of each log abundance; for the environment, the drift
+        itself."""
         return tuple(
-            growth
-            if index in self.environment
-            else growth - sum(term**2 for term in row) / sympy.Integer(2)
-            for index, (growth, row) in enumerate(
-                zip(self.growth, self.volatility, strict=True)
-            )
+            growth if index in self.environment else growth - self.variance(index) / 2
+            for index, growth in enumerate(self.growth)
         )
 
-    def _relative(self, term: Expr, index: int) -> Expr:
-        return (
-            term
-            if index in self.environment
-            else per_capita(term, self.variables[index])
-        )
+    def total_log_drift(self, species: int) -> Expr:
+        """The drift of the log of a species' total over its stages.
+
+        With p_i the share of stage i in the total, Itô's formula gives
+
+            Σ_i p_i f_i - ½ Σ_k (Σ_i p_i σ_ik)².
+        """
+        stages = self.species[species].stages
+        if len(stages) == 1:
+            return self.log_drift[stages[0]]
+        total = sympy.Add(*self.symbols(stages))
+        shares = {i: self.variables[i] / total for i in stages}
+        growth = sympy.Add(*(shares[i] * self.growth[i] for i in stages))
+        variance = sympy.S.Zero
+        for k in range(len(self.brownians)):
+            volatility = sympy.Add(*(shares[i] * self.volatility[i][k] for i in stages))
+            variance += volatility**2
+        return growth - variance / 2
 
     def rates_of(self, index: int) -> list[Expr]:
-        """A variable's terms, per capita if it is a population."""
+        """A population's growth, its volatilities and its factors at events; for the
+        environment, the variable's own terms."""
         if index in self.environment:
             return self.terms([index])
         factors = (self.factor(index, event) for event in self.events_of([index]))
@@ -376,179 +394,134 @@ class System:
 
     @cached_property
     def rates(self) -> list[Expr]:
-        """Those of all the variables, and the frequencies of the events."""
-        own = (
-            rate
-            for index in range(len(self.variables))
-            for rate in self.rates_of(index)
-        )
+        """The `rates_of` all the variables, and the frequencies of the events."""
+        indices = range(len(self.variables))
+        own = [rate for index in indices for rate in self.rates_of(index)]
         return [*own, *(event.frequency for event in self.events)]
 
+    # Other systems that are made from this one.
+
+    def still_equation(self) -> Equation:
+        """The equation of a variable that nothing moves."""
+        zero = sympy.S.Zero
+        return Equation(zero, (zero,) * len(self.brownians), (zero,) * len(self.events))
+
+    def mapped(self, function: Callable[[Expr], Expr]) -> "System":
+        """The same variables, with every other expression put through a function."""
+        changed = _mapped(replace(self, variables=()), function)
+        return replace(changed, variables=self.variables)
+
     def substituted(self, values: Mapping[Expr, Expr]) -> "System":
+        """The same variables, with these replacements in every other expression."""
         return self.mapped(lambda term: term.xreplace(values))
 
-    def stages_of(self, species: Iterable[int]) -> list[int]:
-        return [stage for index in species for stage in self.species[index].stages]
+    def with_events(self, places: list[int]) -> "System":
+        """The system with only the events at these places."""
+        equations = tuple(
+            replace(each, changes=_picked(each.changes, places))
+            for each in self.equations
+        )
+        return replace(self, equations=equations, events=_picked(self.events, places))
 
-    def closure(self, expressions: Iterable[Expr]) -> list[int]:
-        """The variables that these expressions depend on, directly or through the
-        equations."""
-        found: set[int] = set()
-        while True:
-            symbols = set().union(
-                *(expression.free_symbols for expression in expressions)
-            )
-            new = {
-                index
-                for index, variable in enumerate(self.variables)
-                if variable in symbols
-            } - found
-            new |= {
-                stage
-                for species in self.species
-                if new & set(species.stages)
-                for stage in species.stages
-            }
-            if not new:
-                return sorted(found)
-            found |= new
-            expressions = [
-                *self.terms(new),
-                *(self.events[event].timing for event in self.events_of(new)),
-            ]
-
-    @cached_property
-    def lone_species(self) -> list[int]:
-        """Those of one variable, whose equation involves no other."""
-        return [
-            i
-            for i, each in enumerate(self.species)
-            if len(self.closure([self.variables[each.stages[0]]])) == 1
-        ]
+    def under(self, noises: list[int]) -> "System":
+        """The system with only these Brownian motions."""
+        equations = tuple(
+            replace(each, noise=_picked(each.noise, noises)) for each in self.equations
+        )
+        brownians = _picked(self.brownians, noises)
+        return replace(self, equations=equations, brownians=brownians)
 
     def part(self, indices: list[int], every_noise: bool = False) -> "System":
-        """The system of some variables, which depend on no others. With `every_noise`
-        it keeps every event too."""
-        noises = [
-            k
-            for k in range(len(self.brownians))
-            if every_noise or any(self.noise[i][k] != 0 for i in indices)
-        ]
+        """The system of some variables, which must depend on no others.
+
+        It has only the Brownian motions and events that move those variables; or with
+        `every_noise`, all Brownian motions and all events.
+        """
         species = tuple(
             Species(each.name, tuple(map(indices.index, each.stages)))
             for each in self.species
             if each.stages[0] in indices
         )
-        variables = tuple(self.variables[index] for index in indices)
-        equations = tuple(self.equations[index] for index in indices)
         part = replace(
-            self, variables=variables, species=species, equations=equations
-        ).under(noises)
-        return part if every_noise else part.with_events(self.events_of(indices))
-
-    def under(self, noises: list[int]) -> "System":
-        """With only these Brownian motions."""
-        equations = tuple(
-            replace(each, noise=tuple(each.noise[k] for k in noises))
-            for each in self.equations
-        )
-        return replace(
             self,
-            equations=equations,
-            brownians=tuple(self.brownians[k] for k in noises),
+            variables=_picked(self.variables, indices),
+            species=species,
+            equations=_picked(self.equations, indices),
         )
-
-    def total_log_drift(self, species: int) -> Expr:
-        """The drift of the log of a species' total over its stages."""
-        stages = self.species[species].stages
-        if len(stages) == 1:
-            return self.log_drift[stages[0]]
-        total = sympy.Add(*(self.variables[stage] for stage in stages))
-
-        def weighted(rates: Iterable[Expr]) -> Expr:
-            return sympy.Add(
-                *(
-                    self.variables[stage] / total * rate
-                    for stage, rate in zip(stages, rates, strict=True)
-                )
-            )
-
-        shakes = (
-            weighted(column)
-            for column in zip(
-                *(self.volatility[stage] for stage in stages), strict=True
-            )
-        )
-        return (
-            weighted(self.growth[stage] for stage in stages)
-            - sympy.Add(*(shake**2 for shake in shakes)) / 2
-        )
+        if every_noise:
+            return part
+        noises = range(len(self.brownians))
+        used = [k for k in noises if any(row[k] != 0 for row in part.noise)]
+        return part.under(used).with_events(self.events_of(indices))
 
     def doubled(self) -> "System":
         """Two copies under the same noise. As one system, they take the same steps.
 
-        They share each event too, unless its rate depends on where a copy is.
+        The copies share each event too, unless its timing depends on the state. The
+        second copy then gets an event of its own, after all the others.
         """
         twins = {x: type(x)(f"{x.name}'", **x.assumptions0) for x in self.variables}
-        copy, shift, zero = self.substituted(twins), len(twins), sympy.S.Zero
+        copy = self.substituted(twins)
         state = [x for x in self.variables if not isinstance(x, Regime)]
-        own = [e for e, event in enumerate(self.events) if event.timing.has(*state)]
-        first = (
-            replace(each, changes=each.changes + (zero,) * len(own))
-            for each in self.equations
-        )
-        second = (
-            replace(
-                each,
-                changes=(
-                    *(
-                        zero if e in own else change
-                        for e, change in enumerate(each.changes)
-                    ),
-                    *(each.changes[e] for e in own),
-                ),
-            )
-            for each in copy.equations
-        )
-        copied = (
-            type(each)(f"{each.name}'", tuple(stage + shift for stage in each.stages))
-            for each in self.species
-        )
+        apart = [e for e, event in enumerate(self.events) if event.timing.has(*state)]
+        zero = sympy.S.Zero
+
+        def in_first(equation: Equation) -> Equation:
+            return replace(equation, changes=equation.changes + (zero,) * len(apart))
+
+        def in_second(equation: Equation) -> Equation:
+            changes = equation.changes
+            shared = (zero if e in apart else each for e, each in enumerate(changes))
+            return replace(equation, changes=(*shared, *_picked(changes, apart)))
+
+        def twin_of(species: Species) -> Species:
+            stages = tuple(stage + len(twins) for stage in species.stages)
+            return type(species)(f"{species.name}'", stages)
+
         return replace(
             self,
             variables=(*self.variables, *twins.values()),
-            species=(*self.species, *copied),
-            equations=(*first, *second),
-            events=(*self.events, *(copy.events[e] for e in own)),
+            species=(*self.species, *map(twin_of, self.species)),
+            equations=(*map(in_first, self.equations), *map(in_second, copy.equations)),
+            events=(*self.events, *_picked(copy.events, apart)),
         )
 
     def in_ito_form(self) -> "System":
-        """Reads the equations as Stratonovich's, and adds ½ Σ_k Σ_j noise_jk
-        ∂noise_ik/∂x_j to each drift."""
+        """Reads the equations as Stratonovich's, and converts them to Itô's.
+
+        The drift of variable i gains ½ Σ_k Σ_j noise_jk ∂noise_ik/∂x_j.
+        """
         equations = []
         for equation in self.equations:
             corrections = (
-                other[k] * present_slope(term, variable) / 2
-                for k, term in enumerate(equation.noise)
-                for variable, other in zip(self.variables, self.noise, strict=True)
-                if other[k] != 0 and term.has(variable)
+                noise_j[k] * present_slope(noise_ik, x_j) / 2
+                for k, noise_ik in enumerate(equation.noise)
+                for x_j, noise_j in zip(self.variables, self.noise, strict=True)
+                if noise_j[k] != 0 and noise_ik.has(x_j)
             )
-            equations.append(
-                replace(equation, drift=equation.drift + sympy.Add(*corrections))
-            )
+            drift = equation.drift + sympy.Add(*corrections)
+            equations.append(replace(equation, drift=drift))
         return replace(self, equations=tuple(equations))
 
 
+def _picked(items: tuple[Item, ...], positions: Iterable[int]) -> tuple[Item, ...]:
+    return tuple(items[position] for position in positions)
+
+
+def _symbols_of(expressions: Iterable[Expr]) -> set[Symbol]:
+    return set().union(*(expression.free_symbols for expression in expressions))
+
+
 def with_real_roots(noise: Expr, variables: Iterable[Symbol]) -> Expr:
-    """A variance that a step has carried just under zero counts as zero, as in sqrt(z)
-    or sqrt(x*(1 - x))."""
+    """Writes sqrt(v) as sqrt(max(v, 0)) where v depends on the state, as in sqrt(z) or
+    sqrt(x (1 - x)). A step may carry such a variance just under zero."""
     state = set(variables)
+
+    def may_be_imaginary(node: Expr) -> bool:
+        if not (node.is_Pow and node.exp == sympy.S.Half):
+            return False
+        return bool(node.base.free_symbols & state) and not node.base.is_positive
+
     return noise.replace(
-        lambda node: (
-            node.is_Pow
-            and node.exp == sympy.S.Half
-            and node.base.free_symbols & state
-            and not node.base.is_positive
-        ),
-        lambda node: sympy.sqrt(Larger(node.base, 0)),
+        may_be_imaginary, lambda root: sympy.sqrt(Larger(root.base, 0))
     )

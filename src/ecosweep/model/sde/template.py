@@ -7,7 +7,7 @@ family. Members meet only through `Applied` matrices. V is a Brownian motion for
 member, or a mixture of such with unit variance.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from itertools import accumulate
@@ -26,11 +26,14 @@ from ecosweep.reading.chance import symbols_in
 SECOND = "″"
 """Marks the second of a pair of members."""
 _PIVOT_ROUNDING = 1e-9
-"""A share of a variance that is left by rounding alone, after some thousand terms."""
+"""A pivot of a correlation matrix that is under this is zero. It allows for the
+rounding of some thousand subtractions."""
 
 
 @dataclass(frozen=True)
 class Matrix:
+    """A matrix whose entries are a formula in the indices of its rows and columns."""
+
     formula: Expr
     rows: tuple[Index, ...]
     columns: tuple[Index, ...]
@@ -40,7 +43,7 @@ class Matrix:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """With no rows, it gives a single number."""
+        """Zero rows mean that its product with a vector is a single number."""
         shape = size_of(self.rows), size_of(self.columns)
         return shape[::-1] if self.is_transposed else shape
 
@@ -50,10 +53,12 @@ class Channel:
     """A Brownian motion as the equations see it."""
 
     size: int = 0
+    """How many members it has; zero if it is a single motion."""
     sources: int = 0
-    """How many independent motions stand behind it, if they are a family."""
+    """How many independent motions stand behind it, if those are a family."""
     mixing: int | None = None
-    """The matrix by which it is made of them. The next is its transpose."""
+    """The number of the matrix that mixes the sources into it. The matrix after that
+    one is its transpose."""
 
 
 class Shapes:
@@ -61,9 +66,10 @@ class Shapes:
 
     def __init__(self) -> None:
         self.sizes: dict[str, int] = {}
-        """Of each variable, draw, jump or constant that is a family."""
+        """The number of members of each variable, draw, jump or constant that is a
+        family."""
         self.names: dict[str, list[str]] = {}
-        """Of the members of each variable."""
+        """The names of the members of each variable."""
         self.species_names: dict[str, list[str]] = {}
         self.channels: dict[str, Channel] = {}
         self.matrices: list[Matrix] = []
@@ -73,15 +79,18 @@ class Shapes:
         labels along each axis, and a regime."""
 
     def size(self, name: str) -> int:
-        """A copy has a prime, and the size of its original."""
+        """The number of members under a name. A copy, whose name ends in primes, has
+        the size of its original."""
         return self.sizes.get(name.rstrip(f"'{SECOND}"), 0)
 
     def constants_of(self, number: int) -> list[str]:
+        """The names of the constants that a matrix depends on."""
         symbols = symbols_in(self.matrices[number].formula)
         names = {each.name for each in symbols if not isinstance(each, Index)}
         return sorted(names - self.tables.keys())
 
     def matrix(self, number: int, constants: Mapping[str, float]) -> Floats:
+        """[row, column]: a matrix at these values of its constants."""
         own = self.matrices[number]
         indices = (*own.rows, *own.columns)
         entries = over_members(own.formula, indices, {**constants, **self.tables})
@@ -90,24 +99,36 @@ class Shapes:
         return entries.T if own.is_transposed else entries
 
     def matrix_at(self, number: int, points: Points, row: int) -> Floats:
+        """[row, column]: a matrix at one of the points."""
         names = self.constants_of(number)
-        return self.matrix(number, {k: float(points.constants[k][row]) for k in names})
+        constants = {name: float(points.constants[name][row]) for name in names}
+        return self.matrix(number, constants)
 
 
 def _cholesky(correlations: Floats) -> Floats:
-    """Column by column, so that the bits are the same on every machine. NaN if the
-    matrix is not symmetric and positive semi-definite."""
-    rest, factor = np.array(correlations), np.zeros(correlations.shape)
-    for k in range(len(rest)):
-        if rest[k, k] > _PIVOT_ROUNDING:
-            column = factor[k:, k] = rest[k:, k] / np.sqrt(rest[k, k])
-            rest[k:, k:] -= np.multiply.outer(column, column)
-    is_possible = np.abs(rest).max() <= np.sqrt(_PIVOT_ROUNDING)
+    """The lower triangular L with LLᵀ = correlations. It is NaN if the matrix is not
+    symmetric and positive semi-definite.
+
+    It is found column by column, and not by LAPACK, so that the bits are the same on
+    every machine. A zero pivot, as under a perfect correlation, leaves its column
+    empty.
+    """
+    residual, factor = np.array(correlations), np.zeros(correlations.shape)
+    for k in range(len(residual)):
+        pivot = residual[k, k]
+        if pivot > _PIVOT_ROUNDING:
+            column = residual[k:, k] / np.sqrt(pivot)
+            factor[k:, k] = column
+            residual[k:, k:] -= np.multiply.outer(column, column)
+    # In a semi-definite matrix, |c_jk| ≤ √(c_jj c_kk). So the entries beside a pivot
+    # that was passed over can be as large as its root, and no larger.
+    is_possible = np.abs(residual).max() <= np.sqrt(_PIVOT_ROUNDING)
     return factor if is_possible else factor * np.nan
 
 
 def apart_from_others(term: Expr, work: Callable[[Expr], Expr]) -> Expr:
-    """The work, done with what the other members do held fixed."""
+    """Applies `work` to a term, with the effects of the other members (each `Applied`)
+    treated as constants."""
     held = {node: sympy.Dummy(real=True) for node in term.atoms(Applied)}
     back = {dummy: node for node, dummy in held.items()}
     return work(term.xreplace(held)).xreplace(back)
@@ -117,7 +138,7 @@ def apart_from_others(term: Expr, work: Callable[[Expr], Expr]) -> Expr:
 class Template(System):
     shapes: Shapes = field(default_factory=Shapes, compare=False)
     digest: str = ""
-    """Of the shapes, by which templates are told apart."""
+    """A hash of the shapes, which stands for them when templates are compared."""
 
     @staticmethod
     def of(system: System, shapes: Shapes, digest: str) -> "Template":
@@ -133,25 +154,21 @@ class Template(System):
             return self.shapes.size(expression.name)
         return max(map(self.size_of, expression.args), default=0)
 
-    def factor(self, index: int, event: int) -> Expr:
+    def _per_capita(self, term: Expr, index: int) -> Expr:
         x = self.variables[index]
-        return apart_from_others(self.after(index, event), lambda f: per_capita(f, x))
-
-    def _relative(self, term: Expr, index: int) -> Expr:
-        if index in self.environment:
-            return term
-        return apart_from_others(term, lambda f: per_capita(f, self.variables[index]))
+        return apart_from_others(term, lambda own: per_capita(own, x))
 
     def channel(self, number: int) -> Channel:
         return self.shapes.channels.get(self.brownians[number], Channel())
 
     @cached_property
     def sizes(self) -> list[int]:
+        """The number of members of each variable; zero for one that is no family."""
         return [self.size_of(x) for x in self.variables]
 
     @cached_property
     def species_sizes(self) -> list[int]:
-        """Zero for one that is a single species."""
+        """The number of members of each species; zero for one that is no family."""
         return [
             0 if isinstance(each, Joined) else self.sizes[each.stages[0]]
             for each in self.species
@@ -164,28 +181,34 @@ class Template(System):
 
     @cached_property
     def species_members(self) -> list[range]:
+        """For each species, the places of its members among all the species."""
         return laid_end_to_end(self.species_sizes)
 
-    def members_of(self, indices: "list[int] | tuple[int, ...]") -> tuple[int, ...]:
+    def members_of(self, indices: Iterable[int]) -> tuple[int, ...]:
         return tuple(place for index in indices for place in self.members[index])
 
     @cached_property
     def member_stages(self) -> tuple[tuple[int, ...], ...]:
-        """The variables of every single species."""
+        """For each member of each species, the places of its stages among all the
+        variables."""
         found: list[tuple[int, ...]] = []
-        for each, size in zip(self.species, self.species_sizes, strict=True):
-            runs = (self.members[stage] for stage in each.stages)
-            found += zip(*runs, strict=True) if size else [self.members_of(each.stages)]
+        for species, size in zip(self.species, self.species_sizes, strict=True):
+            if size:
+                stages = [self.members[stage] for stage in species.stages]
+                found += zip(*stages, strict=True)
+            else:
+                found.append(self.members_of(species.stages))
         return tuple(found)
 
     def applied_in(self, *terms: Expr) -> list[int]:
-        """The numbers of the matrices."""
+        """The numbers of the matrices that these terms use."""
         nodes = sympy.Tuple(*terms).atoms(Applied)
         return sorted({int(node.args[0]) for node in nodes})
 
     @cached_property
     def matrices(self) -> list[int]:
-        """Those that a step uses."""
+        """The numbers of the matrices that a step uses: in the terms, or to mix
+        noises."""
         found = self.applied_in(*self.terms())
         for number in range(len(self.brownians)):
             if (mixing := self.channel(number).mixing) is not None:
@@ -201,7 +224,8 @@ class Template(System):
 
 
 def laid_end_to_end(sizes: list[int]) -> list[range]:
-    """A single number takes one place."""
+    """The places that families of these sizes take in one array. A single number, whose
+    size is zero, takes one place."""
     edges = [0, *accumulate(max(size, 1) for size in sizes)]
     return list(map(range, edges[:-1], edges[1:]))
 
@@ -215,4 +239,5 @@ def by_member(points: Points) -> dict[str, Floats]:
 
 
 def member_symbol(original: Symbol, name: str) -> Symbol:
+    """A symbol of the same kind as the original, under another name."""
     return type(original)(name, **original.assumptions0)
