@@ -1,9 +1,12 @@
 """Weighted sums of variables in which the noise cancels, and perhaps the drift too,
 such as S + I in an epidemic.
 
-With a row for each distinct term and a column for each variable, their weights are the
-null space of the matrix of coefficients. Little or nothing pulls such a total back, so
-the errors of steps in log abundance would pile up in it.
+Expand each equation in basis functions b_k of the state, as dx_i = Σ_k C_ki b_k, where
+k also tells dt, each dW and each event apart. Then Σ w_i x_i is conserved if C w = 0,
+so the weights w are the null space of C.
+
+Little or nothing pulls such a total back, so the errors of steps in log abundance would
+pile up in it.
 """
 
 from collections import Counter
@@ -23,77 +26,87 @@ from ecosweep.model.sde.system import System
 from ecosweep.reading.evaluate import Values, evaluate
 
 Total = dict[int, Expr]
-"""Each variable's weight."""
+"""The weight of each variable in a sum, by its index."""
 _Columns = dict[int, dict[Hashable, Expr]]
-"""For each variable, the coefficient of each of its terms."""
+"""The columns of C: for each variable, the coefficient of each of its terms."""
 _IsZero = Callable[[Expr], bool]
 _MOST_WITH_PARAMETERS = 8
-"""Variables. Among more, eliminating with symbols could take minutes."""
+"""A budget of variables. Among more, an elimination with symbols could take minutes."""
 
 
 @dataclass(frozen=True)
 class Conserved:
     totals: list[Total]
-    """No two share a variable."""
+    """Conserved sums, no two of which share a variable."""
     tangled: list[int]
-    """The variables of all that is conserved, if that is more than these totals."""
+    """Empty, unless more is conserved than those totals, as where two sums overlap. It
+    then has the variables of all conserved sums."""
 
 
 def conserved(
     system: System, is_zero: _IsZero = is_identically_zero, values: Values | None = None
 ) -> Conserved:
-    """What drift, noise and events all leave alone. `is_zero` judges the
-    coefficients, at the `values` of the constants if there are any."""
+    """The sums that drift, noise and events all leave alone.
+
+    `is_zero` judges the coefficients. If it does so at given values of the constants,
+    those are the `values`.
+    """
     candidates = _candidates(_columns(system, with_drift=True), system, is_zero)
     plain = _with_plain_weights(candidates)
     general = _with_any_weights(candidates, is_zero, values)
-    laws = general if len(general) > len(plain) else plain
-    totals = _apart(plain if laws is plain else plain + general)
-    members = sorted({index for law in laws for index in law})
-    return Conserved(totals, members if len(laws) > len(totals) else [])
+    # Weights that are numbers are preferred, wherever they will do.
+    if len(general) > len(plain):
+        basis, totals = general, _disjoint(plain + general)
+    else:
+        basis, totals = plain, _disjoint(plain)
+    members = sorted({index for total in basis for index in total})
+    return Conserved(totals, members if len(basis) > len(totals) else [])
 
 
 @lru_cache(maxsize=64)
 def always_conserved(system: System) -> Conserved:
-    """For any values of the parameters."""
+    """The sums that are conserved for any values of the parameters."""
     return conserved(system)
 
 
 @lru_cache(maxsize=64)
 def kept_totals(system: System) -> list[Total]:
-    """Those that a step looks after: the conserved ones, and then those without
-    noise."""
+    """The totals that the engine corrects after each step: the conserved ones, and then
+    those in which only the noise cancels."""
     columns = _columns(system, with_drift=False)
     noiseless = _with_plain_weights(_candidates(columns, system, is_identically_zero))
-    return _apart(always_conserved(system).totals + noiseless)
+    return _disjoint(always_conserved(system).totals + noiseless)
 
 
 def _columns(system: System, with_drift: bool) -> _Columns:
+    """Of all terms; or without `with_drift`, of the white noise alone."""
     columns: _Columns = {}
     for index, x in enumerate(system.variables):
+        if isinstance(x, Tally):
+            continue
         terms = system.terms([index]) if with_drift else system.noise[index]
-        if not isinstance(x, Tally):
-            columns[index] = {
-                (differential, basis): weight
-                for differential, term in enumerate(terms)
-                for basis, weight in terms_of(term, system.varying).items()
-                if weight != 0
-            }
+        columns[index] = {
+            (differential, basis): weight
+            for differential, term in enumerate(terms)
+            for basis, weight in terms_of(term, system.varying).items()
+            if weight != 0
+        }
     return columns
 
 
 def _candidates(columns: _Columns, system: System, is_zero: _IsZero) -> _Columns:
-    """The columns of the variables all of whose terms another might cancel."""
+    """Drops the variables that can be in no total, since they have a term that no other
+    variable could cancel. Nothing is left unless a population is."""
     while True:
         uses = Counter(key for column in columns.values() for key in column)
-        left = {
+        kept = {
             index: column
             for index, column in columns.items()
             if column and all(uses[key] > 1 or is_zero(column[key]) for key in column)
         }
-        if len(left) == len(columns):
-            return {} if set(left) <= set(system.environment) else left
-        columns = left
+        if len(kept) == len(columns):
+            return {} if set(kept) <= set(system.environment) else kept
+        columns = kept
 
 
 def _matrix(columns: _Columns) -> sympy.Matrix:
@@ -104,8 +117,10 @@ def _matrix(columns: _Columns) -> sympy.Matrix:
 
 
 def _with_plain_weights(candidates: _Columns) -> list[Total]:
-    """Each product of parameters gets a row of its own, which leaves a matrix of
-    numbers."""
+    """The totals whose weights are numbers, with 1 for the largest.
+
+    Each product of parameters gets a row of its own, which leaves a matrix of numbers.
+    """
     if not candidates:
         return []
     numbers: _Columns = {
@@ -130,40 +145,44 @@ def _with_plain_weights(candidates: _Columns) -> list[Total]:
 def _with_any_weights(
     candidates: _Columns, is_zero: _IsZero, values: Values | None
 ) -> list[Total]:
-    """Such as a nutrient plus the biomass over its yield."""
+    """The totals whose weights may hold parameters, such as a nutrient plus the biomass
+    over its yield."""
     if not 0 < len(candidates) <= _MOST_WITH_PARAMETERS:
         return []
-    matrix, totals = _matrix(candidates), []
+    matrix = _matrix(candidates)
     if _has_full_rank(matrix, values):
         return []
+    totals = []
     for vector in matrix.nullspace(iszerofunc=is_zero):
         pairs = zip(candidates, vector, strict=True)
-        weights = {
-            index: sympy.cancel(each) for index, each in pairs if not is_zero(each)
-        }
-        # Without denominators, a parameter that is zero in some cell leaves the weights
-        # finite.
-        common = sympy.lcm_list([sympy.denom(weight) for weight in weights.values()])
+        weights = {i: sympy.cancel(each) for i, each in pairs if not is_zero(each)}
         if len(weights) > 1:
-            totals.append(
-                {i: sympy.cancel(each * common) for i, each in weights.items()}
-            )
+            totals.append(_without_denominators(weights))
     return totals
 
 
+def _without_denominators(total: Total) -> Total:
+    """So that the weights stay finite in a cell where a parameter is zero."""
+    common = sympy.lcm_list([sympy.denom(weight) for weight in total.values()])
+    return {index: sympy.cancel(weight * common) for index, weight in total.items()}
+
+
 def _has_full_rank(matrix: sympy.Matrix, values: Values | None) -> bool:
-    """Numbers can show that it has, and so spare a dense matrix of symbols an
-    elimination that would take hours."""
+    """Whether numbers show that the columns are independent at every point. That spares
+    a dense matrix of symbols an elimination that would take hours."""
     values = {**arbitrary_values(matrix.free_symbols), **(values or {})}
     entries = np.broadcast_arrays(*(evaluate(each, values) for each in matrix))
     numbers = np.stack(entries, axis=-1).reshape(-1, *matrix.shape)
     if matrix.rows < matrix.cols or not np.isfinite(numbers).all():
         return False
-    sizes = np.linalg.svd(numbers, compute_uv=False)
-    return bool((sizes[:, -1] > np.sqrt(ROUNDING) * sizes[:, 0]).all())
+    singular_values = np.linalg.svd(numbers, compute_uv=False)
+    largest, smallest = singular_values[:, 0], singular_values[:, -1]
+    # The margin is wide, since a doubtful case only goes on to the algebra.
+    return bool((smallest > np.sqrt(ROUNDING) * largest).all())
 
 
-def _apart(totals: list[Total]) -> list[Total]:
+def _disjoint(totals: list[Total]) -> list[Total]:
+    """Each total that shares no variable with one that was chosen before it."""
     chosen: list[Total] = []
     for total in totals:
         if not any(total.keys() & other.keys() for other in chosen):

@@ -2,9 +2,11 @@
 noise across them vanish there.
 
 Frequencies that sum to one live on such a plane. One frequency on (0, 1), or all but
-the last of several, lives inside it. A plane meets each member's axis at a corner where
-that member's equation vanishes, so the factors of the equations suggest it, and algebra
-then proves it for any values of the parameters.
+the last of several, lives inside it.
+
+A plane meets the axis of each member at the *corner* x_i = 1/w_i, where that member's
+equation vanishes. So the factors of the equations suggest the corners, and algebra then
+proves the plane invariant for any values of the parameters.
 """
 
 from collections.abc import Iterable
@@ -29,27 +31,27 @@ _TYPED_ROUNDING = 1e-9
 """A start this near a plane is on it, as are three thirds that were typed to ten
 places."""
 _LARGEST_TO_FACTOR = 400
-"""Operations. Factoring a longer term could take minutes."""
+"""A budget, in operations. Factoring a longer term could take minutes."""
 _EVERY_SUBSET_UP_TO = 8
-"""Among more candidates the subsets are too many, and only neighbours in the order of
+"""A budget of 255 subsets. Among more candidates, only neighbours in the order of
 `state` are tried together."""
 _REST = "the rest beside "
 
 
 @lru_cache(maxsize=64)
 def planes_of(system: System) -> tuple[Total, ...]:
-    """No two share a variable, and none is a total that is conserved everywhere."""
+    """The invariant planes. No two share a variable, and none is a total that is
+    conserved everywhere."""
     if system.lags:
         return ()
     taken = {index for total in always_conserved(system).totals for index in total}
     corners = _corners(system, [index for index in system.living if index not in taken])
     found = []
     for group in _groups(list(corners)):
-        # Without noise, the plane of a single variable is just its equilibrium.
-        if not taken.isdisjoint(group) or (
-            len(group) == 1 and not _is_random(system, group[0])
-        ):
+        if not taken.isdisjoint(group):
             continue
+        if len(group) == 1 and not _is_random(system, group[0]):
+            continue  # Without noise, the plane of one variable is just an equilibrium.
         plane = {index: 1 / corners[index] for index in group}
         if _is_invariant(system, plane):
             found.append(plane)
@@ -59,15 +61,14 @@ def planes_of(system: System) -> tuple[Total, ...]:
 
 def _is_random(system: System, index: int) -> bool:
     """Whether any noise, jump or draw moves the variable itself."""
-    has_jumps = any(
-        system.events[e].rate is not None for e in system.events_of([index])
-    )
+    events = [system.events[place] for place in system.events_of([index])]
+    has_jumps = any(event.rate is not None for event in events)
     has_noise = any(term != 0 for term in system.noise[index])
     return has_jumps or has_noise or bool(draws_in(system.terms([index])))
 
 
 def _groups(members: list[int]) -> Iterable[tuple[int, ...]]:
-    """The largest first."""
+    """The sets of variables that are tried as planes, the largest first."""
     for size in range(len(members), 0, -1):
         if len(members) <= _EVERY_SUBSET_UP_TO:
             yield from combinations(members, size)
@@ -77,28 +78,29 @@ def _groups(members: list[int]) -> Iterable[tuple[int, ...]]:
 
 
 def _corners(system: System, indices: list[int]) -> dict[int, Expr]:
-    found, idle = {}, []
+    """The corner of each of these variables that has one."""
+    found, still_when_alone = {}, []
     for index in indices:
-        others = dict.fromkeys(
-            system.symbols(set(system.living) - {index}), sympy.S.Zero
-        )
+        others = system.symbols(set(system.living) - {index})
+        absent = dict.fromkeys(others, sympy.S.Zero)
         terms = [term for term in system.terms([index]) if term != 0]
-        alone = [each for term in terms if (each := term.xreplace(others)) != 0]
-        if terms and not alone:
-            idle.append(index)
-        elif (
-            alone
-            and (corner := _corner(system, system.variables[index], alone)) is not None
-        ):
-            found[index] = corner
-    # Where selection and noise vanish all along an axis, the corner is that of the
-    # others, or 1.
+        on_the_axis = [each for term in terms if (each := term.xreplace(absent)) != 0]
+        if on_the_axis:
+            corner = _corner(system, system.variables[index], on_the_axis)
+            if corner is not None:
+                found[index] = corner
+        elif terms:
+            still_when_alone.append(index)
+    # Where selection and noise vanish all along an axis, the corner is taken to be that
+    # of the others, or 1.
     usual = next(iter(found.values()), sympy.S.One)
-    return dict(sorted((found | dict.fromkeys(idle, usual)).items()))
+    found |= dict.fromkeys(still_when_alone, usual)
+    return dict(sorted(found.items()))
 
 
 def _corner(system: System, x: Symbol, terms: list[Expr]) -> Expr | None:
-    """Where a variable with these terms has neither drift nor noise."""
+    """A constant x, not known to be zero or negative, at which all these terms vanish.
+    It is sought among the roots of the linear factors of the simplest term."""
     if not all(per_capita(term, x).has(x) for term in terms):
         return None  # A term in proportion to x has no root but zero.
     simplest = min(terms, key=sympy.count_ops)
@@ -116,25 +118,25 @@ def _corner(system: System, x: Symbol, terms: list[Expr]) -> Expr | None:
         if all(is_identically_zero(term.xreplace({x: root})) for term in terms):
             corners.add(root)
 
-    def plainness(root: Expr) -> tuple[int, bool, str]:
-        """Of the two zeros in x(1 - x)(x - a), the edge is the plainer."""
+    def complexity(root: Expr) -> tuple[int, bool, str]:
+        """Of the roots 1 and a in x(1 - x)(x - a), the edge is the plainer one."""
         return len(root.free_symbols), root != 1, str(root)
 
-    return min(corners, key=plainness, default=None)
+    return min(corners, key=complexity, default=None)
 
 
 def _across(system: System, plane: Total, distance: Expr) -> list[Expr]:
-    """The terms of Σ w_i x_i, where that sum is 1 less the distance."""
+    """The drift, noises and changes of Σ w_i x_i, where that sum is 1 - distance. The
+    last member is eliminated by that equation."""
     *others, last = plane
-    taken = sum(plane[index] * system.variables[index] for index in others)
-    eliminated = {system.variables[last]: (1 - distance - taken) / plane[last]}
-    found = []
-    for terms in zip(*(system.terms([index]) for index in plane), strict=True):
-        parts = (
-            weight * term for weight, term in zip(plane.values(), terms, strict=True)
-        )
-        found.append(sympy.Add(*parts).xreplace(eliminated))
-    return found
+    sum_of_others = sum(plane[index] * system.variables[index] for index in others)
+    last_value = (1 - distance - sum_of_others) / plane[last]
+    weighted = [
+        [weight * term for term in system.terms([index])]
+        for index, weight in plane.items()
+    ]
+    sums = [sympy.Add(*parts) for parts in zip(*weighted, strict=True)]
+    return [each.xreplace({system.variables[last]: last_value}) for each in sums]
 
 
 def _is_invariant(system: System, plane: Total) -> bool:
@@ -142,7 +144,8 @@ def _is_invariant(system: System, plane: Total) -> bool:
 
 
 def side(plane: Total, points: Points) -> Ints:
-    """[point]: whether the start is ON the plane, INSIDE it or OUTSIDE."""
+    """[point]: whether the start is ON the plane, INSIDE it or OUTSIDE. A plane whose
+    weights are not all positive bounds nothing, and the start counts as OUTSIDE."""
     level = height(plane, points)
     weights = np.array([points.evaluate(weight) for weight in plane.values()])
     is_proper = ((weights > 0) & np.isfinite(weights)).all(axis=0)
@@ -150,6 +153,7 @@ def side(plane: Total, points: Points) -> Ints:
 
 
 def side_at(level: Floats) -> Ints:
+    """ON, INSIDE or OUTSIDE, for these values of Σ w_i x_i."""
     is_on = np.abs(level - 1) <= _TYPED_ROUNDING
     return np.select([is_on, level < 1], [ON, INSIDE], OUTSIDE)
 
@@ -165,22 +169,25 @@ def height(total: Total, points: Points) -> Floats:
 
 
 def is_remainder(variable: Symbol) -> bool:
+    """Whether `with_remainder` added this variable."""
     return bool(variable.name.startswith(_REST))
 
 
 def with_remainder(
     system: System, points: Points, plane: Total
 ) -> tuple[System, Points, Total]:
-    """With 1 - Σ w_i x_i as a last species, which puts a start that is inside the plane
-    on it.
+    """Adds 1 - Σ w_i x_i as a last species. A start that was inside the plane is then
+    on the larger plane that is returned.
 
-    Its equation is written in terms of itself, so that it vanishes where it should.
+    The new variable's equation is written in terms of that variable, so that its terms
+    vanish with it.
     """
     names = ", ".join(system.variables[index].name for index in plane)
     rest = Symbol(_REST + names, positive=True)
-    drift, *shocks = (-term for term in _across(system, plane, rest))
-    index, noises = len(system.variables), len(system.brownians)
-    equation = Equation(drift, tuple(shocks[:noises]), tuple(shocks[noises:]))
+    drift, *others = (-term for term in _across(system, plane, rest))
+    noises = len(system.brownians)
+    equation = Equation(drift, tuple(others[:noises]), tuple(others[noises:]))
+    index = len(system.variables)
     system = replace(
         system,
         variables=(*system.variables, rest),

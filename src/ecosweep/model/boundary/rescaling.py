@@ -2,13 +2,21 @@
 ratio between them is lost to an underflow.
 
 Tiny variables have homogeneous equations, so their per-capita rates stay as they are
-when all are multiplied by one factor. The sets nest, as one species' stages do within a
-ratio of two species, and each is raised by
+when all are multiplied by one factor. The log of that factor is the set's *lift*. The
+sets nest, as one species' stages do within a ratio of two species, and for each set
 
     own  = min(max(floor - its largest log, 0), the lifts of its sources)
     lift = max(own, the lift of the set around it).
 
 A set that is fed is thus never raised past its sources.
+
+A *compartment* is a variable that can reach zero, and does not move by events alone,
+such as S or I. There are four kinds of set:
+
+    a whole population whose compartments are in a ratio, as S + E + I is in SI/N;
+    a compartment that only such a population feeds;
+    a block of compartments that feed each other, as E and I do;
+    variables in a ratio that never reach zero, such as the stages of a species.
 """
 
 from collections.abc import Collection, Iterator
@@ -33,43 +41,49 @@ from ecosweep.reading.functions import SWITCHES, Larger, Smaller
 
 # The floors, as logs. A double ends at e^-708, and two abundances may be multiplied.
 _RATIO_FLOOR = -200.0
-"""The cube of what is raised to this is still a number."""
+"""For variables in a ratio. Even the cube of an abundance at this floor is a double."""
 _BLOCK_FLOOR = -260.0
-"""For compartments: e^40, or units 1e17 apart, above the level at which one counts as
-empty."""
+"""For blocks of compartments. It is e^40 above the e^-300 at which the engine takes a
+compartment for empty, which leaves room for units that are 1e17 apart."""
 _STAGE_FLOOR = -560.0
-"""For stages far under the rest of their ratio: nothing beside it, even when it is
-squared."""
+"""For stages that are far under the rest of their ratio. It is negligible beside the
+ratio's floor, and even beside the square of that, e^-400."""
 _FED_FLOOR = -100.0
-"""For what a raised set feeds: still too little to matter to anything else."""
+"""For a compartment that a raised set feeds. It is a convention: far above the floors
+of the sources, and still too little to matter to any other variable."""
 
 
 @dataclass(frozen=True)
 class Rescaling:
-    """Other sets are named by their places in the list, in which they come earlier."""
+    """One set of variables. It names other sets by their places in the list of all
+    sets, in which those come earlier."""
 
     members: tuple[int, ...]
     floor: float
+    """The log that its largest member is raised to."""
     within: int | None = None
+    """The set around it."""
     sources: tuple[int, ...] = ()
+    """The sets that feed it."""
     is_ratio: bool = False
     """Whether its members are stepped in their logs at any depth, and not as
     compartments."""
     is_joined: bool = False
-    """Whether it holds all the members of its families, and not each apart."""
+    """Whether it holds all the members of its families, and not each member apart."""
 
 
 def rescalings(
     system: System, reaching: Collection[int], signs: Signs
 ) -> tuple[Rescaling, ...]:
-    """A variable is raised with the last set that holds it. `reaching` are the
-    variables that can reach zero."""
+    """All the sets. A variable is raised with the last set that holds it. `reaching`
+    are the variables that can reach zero."""
     resting = set(system.stages_of(system.resting_species))
     compartments = set(reaching) - resting
+    in_ratios = _populations_in_ratios(system, signs) if compartments else []
     populations = [
         members
-        for members in _populations_in_ratios(system, signs, bool(compartments))
-        if members & compartments and not members & resting
+        for members in in_ratios
+        if members & compartments and members.isdisjoint(resting)
     ]
     found = [Rescaling(tuple(sorted(each)), _RATIO_FLOOR) for each in populations]
 
@@ -78,114 +92,125 @@ def rescalings(
         floor: float,
         sources: tuple[int, ...] = (),
         is_ratio: bool = False,
-    ) -> None:
-        # Within a population that sinks as a whole, a part is raised by itself only far
-        # under it.
-        around = (
-            place for place, each in enumerate(populations) if each & set(members)
-        )
+    ) -> int:
+        """Returns the place of the new set."""
+        around = (k for k, each in enumerate(populations) if each & set(members))
         within = next(around, None)
-        floor = floor if within is None else _BLOCK_FLOOR
-        found.append(
-            Rescaling(tuple(sorted(members)), floor, within, sources, is_ratio)
-        )
+        if within is not None:
+            # A part of a population is raised by itself only far under the whole.
+            floor = _BLOCK_FLOOR
+        in_order = tuple(sorted(members))
+        found.append(Rescaling(in_order, floor, within, sources, is_ratio))
+        return len(found) - 1
 
+    outside = compartments.difference(*populations)
     for place, members in enumerate(populations):
-        outside = compartments.difference(*populations)
-        for index in sorted(
-            _fed_only_by(system, members, compartments, signs) & outside
-        ):
-            add([index], _FED_FLOOR, (place,))
+        fed = _fed_only_by(system, members, compartments, signs)
+        for index in sorted(fed & outside):
+            add([index], _FED_FLOOR, sources=(place,))
+
     places: dict[Block, int] = {}
-    for block, sources in _blocks(system, compartments, signs.points):
-        if all(source in places for source in sources) and (sources or len(block) > 1):
-            places[block] = len(found)
-            floor = _FED_FLOOR if sources else _BLOCK_FLOOR
-            add(block, floor, tuple(places[source] for source in sources))
+    for block, upstream in _blocks(system, compartments, signs.points):
+        if not upstream and len(block) > 1:
+            places[block] = add(block, _BLOCK_FLOOR)
+        elif upstream and all(each in places for each in upstream):
+            sources = tuple(places[each] for each in upstream)
+            places[block] = add(block, _FED_FLOOR, sources)
+
     for members in _ratios(system, reaching, signs):
-        add(members, _RATIO_FLOOR, is_ratio=True)
-        within = len(found) - 1
-        for stages in (each.stages for each in system.species):
-            if len(stages) > 1 and set(stages) < members:
-                floor = (
-                    _BLOCK_FLOOR
-                    if _is_multiplied(system, stages, signs)
-                    else _STAGE_FLOOR
-                )
-                found.append(Rescaling(stages, floor, within, is_ratio=True))
+        place = add(members, _RATIO_FLOOR, is_ratio=True)
+        found += _stages_within(system, members, place, signs)
     return tuple(found)
 
 
+def _stages_within(
+    system: System, members: set[int], place: int, signs: Signs
+) -> Iterator[Rescaling]:
+    """A set for each species with stages that is part of a larger ratio, which has
+    these members and this place."""
+    for species in system.species:
+        stages = species.stages
+        if len(stages) > 1 and set(stages) < members:
+            # The square of an abundance at the lower floor would underflow.
+            is_squared = _is_multiplied(system, stages, signs)
+            floor = _BLOCK_FLOOR if is_squared else _STAGE_FLOOR
+            yield Rescaling(stages, floor, within=place, is_ratio=True)
+
+
 def _denominators(terms: Collection[Expr]) -> list[Expr]:
-    powers = set().union(*(term.atoms(sympy.Pow) for term in terms))
-    return sorted((power for power in powers if power.exp.is_negative), key=str)
+    """The negative powers in some terms, such as 1/(S + I)."""
+    return sorted(filter(_is_denominator, _atoms(terms, sympy.Pow)), key=str)
+
+
+def _is_denominator(factor: Expr) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_negative)
+
+
+def _atoms(terms: Collection[Expr], *kinds: type) -> set[Expr]:
+    return set().union(*(term.atoms(*kinds) for term in terms))
 
 
 def _merged(groups: list[set[int]], new: set[int]) -> list[set[int]]:
-    touching = [group for group in groups if group & new]
-    return [group for group in groups if not group & new] + [new.union(*touching)]
+    """Disjoint groups with a new one, which takes in each group that it overlaps."""
+    apart = [group for group in groups if not group & new]
+    overlapping = [group for group in groups if group & new]
+    return [*apart, new.union(*overlapping)]
 
 
 def _ratios(system: System, reaching: Collection[int], signs: Signs) -> list[set[int]]:
-    """Variables that never reach zero, and whose ratios matter however small they all
-    get: stages, and ratio-dependent species."""
-    regular = [
+    """Sets of variables that never reach zero, and whose ratios matter however small
+    they all get: stages, and ratio-dependent species."""
+    species = [
         set(each.stages) for each in system.species if each.stages[0] not in reaching
     ]
-    groups = [stages for stages in regular if len(stages) > 1]
-    symbols = system.symbols(set().union(*regular))
+    symbols = system.symbols(set().union(*species))
 
     def species_in(node: Expr) -> set[int]:
-        used = (stages for stages in regular if node.has(*system.symbols(stages)))
+        """All the stages of each species that it uses."""
+        used = (stages for stages in species if node.has(*system.symbols(stages)))
         return set().union(*used)
 
     def vanishes(node: Expr) -> bool:
         return node.has(*symbols) and signs.is_zero(limit(node, symbols, signs))
 
-    products = set().union(*(rate.atoms(sympy.Mul) for rate in system.rates))
+    def is_a_numerator(factor: Expr) -> bool:
+        is_kink = factor.func in (Smaller, Larger)
+        return factor in symbols or (is_kink and all(map(vanishes, factor.args)))
+
+    groups = [stages for stages in species if len(stages) > 1]
+    products = _atoms(system.rates, sympy.Mul)
     for power in _denominators(system.rates):
         if not vanishes(power.base):
             continue
         members = species_in(power.base)
-        # In x/y and min(x, y)/y, the numerator belongs to the ratio too.
-        for product in products if not power.base.is_Add else ():
-            for factor in product.args if power in product.args else ():
-                is_kink = factor.func in (Smaller, Larger)
-                if factor in symbols or (is_kink and all(map(vanishes, factor.args))):
-                    members |= species_in(factor)
+        if not power.base.is_Add:
+            # In x/y and min(x, y)/y, the numerator belongs to the ratio too.
+            beside = [f for each in products if power in each.args for f in each.args]
+            for factor in filter(is_a_numerator, beside):
+                members |= species_in(factor)
         groups = _merged(groups, members)
     return sorted(groups, key=min)
 
 
 def _is_multiplied(system: System, stages: Collection[int], signs: Signs) -> bool:
     """Whether some rate divides by more than the first power of these stages, as one
-    with the product of two sexes does."""
+    with the product of two sexes does; or grows without bound as they vanish."""
     symbols = system.symbols(stages)
-    for product in set().union(
-        *(rate.atoms(sympy.Mul, sympy.Pow) for rate in system.rates)
-    ):
-        below = sympy.Mul(
-            *(
-                each
-                for each in sympy.Mul.make_args(product)
-                if each.is_Pow and each.exp.is_negative
-            )
-        )
-        if not alike(signs.is_never_negative(order_of(below, symbols, signs) + 1)):
+    for product in _atoms(system.rates, sympy.Mul, sympy.Pow):
+        factors = sympy.Mul.make_args(product)
+        reciprocal = sympy.Mul(*filter(_is_denominator, factors))
+        order = order_of(reciprocal, symbols, signs)
+        if not alike(signs.is_never_negative(order + 1)):
             return True
     return not all(stays_bounded(rate, symbols, signs) for rate in system.rates)
 
 
-def _populations_in_ratios(
-    system: System, signs: Signs, is_wanted: bool
-) -> list[set[int]]:
+def _populations_in_ratios(system: System, signs: Signs) -> list[set[int]]:
     """Sets that hold a ratio and can sink as a whole: all of S + E + I under standard
     incidence."""
     found: list[set[int]] = []
-    for power in _denominators(system.terms()) if is_wanted else ():
-        members = {
-            index for index in system.living if power.has(system.variables[index])
-        }
+    for power in _denominators(system.terms()):
+        members = _populations_in(power, system)
         if not members or stays_bounded(power, system.symbols(members), signs):
             continue
         if whole := _with_what_must_vanish(system, members, signs):
@@ -193,18 +218,22 @@ def _populations_in_ratios(
     return found
 
 
+def _populations_in(term: Expr, system: System) -> set[int]:
+    return {index for index in system.living if term.has(system.variables[index])}
+
+
 def _with_what_must_vanish(
     system: System, members: set[int], signs: Signs
 ) -> set[int] | None:
-    """For every rate to stay bounded. None if they cannot vanish, as where one has a
-    steady inflow."""
+    """The members, and the variables that must vanish with them for every rate to stay
+    bounded. None if no variables will do, as where a member has a steady inflow."""
     for rate in system.rates:
         if stays_bounded(rate, system.symbols(members), signs):
             continue
-        others = {
-            index for index in system.living if rate.has(system.variables[index])
-        } - members
-        for more in [*({index} for index in sorted(others)), others]:
+        # Try each other variable of the rate by itself, and then all of them.
+        others = _populations_in(rate, system) - members
+        singles = [{index} for index in sorted(others)]
+        for more in [*singles, others]:
             if more and stays_bounded(rate, system.symbols(members | more), signs):
                 return _with_what_must_vanish(system, members | more, signs)
         return None
@@ -214,58 +243,54 @@ def _with_what_must_vanish(
 def _fed_only_by(
     system: System, members: set[int], compartments: set[int], signs: Signs
 ) -> set[int]:
-    """The other compartments whose inflow all comes from these, directly or not."""
+    """The other compartments that have an inflow, all of which comes from these
+    members, directly or not."""
 
-    def vanishes_with(index: int, variables: set[int]) -> bool:
+    def is_fed_only_by(index: int, variables: set[int]) -> bool:
+        """An inflow from anywhere else would make the growth per capita diverge."""
         return stays_bounded(system.growth[index], system.symbols(variables), signs)
 
     others = compartments - members
-    while unfit := {
-        index for index in others if not vanishes_with(index, members | others)
-    }:
+    while unfit := {i for i in others if not is_fed_only_by(i, members | others)}:
         others -= unfit
-    return {index for index in others if not vanishes_with(index, others)}
+    return {index for index in others if not is_fed_only_by(index, others)}
 
 
 def _blocks(
     system: System, compartments: set[int], points: Points
-) -> Iterator[tuple[Block, list[Block]]]:
-    """Compartments that feed each other, such as E and I, and so can come back from any
-    depth; each with the blocks upstream, which come first."""
+) -> list[tuple[Block, list[Block]]]:
+    """Blocks of compartments that feed each other, such as E and I, and so can come
+    back from any depth. Each is given with the blocks upstream, which come before
+    it."""
     if len(compartments) < 2:
-        return
+        return []
     structure = Structure(system, _with_every_term(system, points))
     upstream: dict[Block, list[Block]] = {}
-    for index in sorted(compartments & structure.living - structure.can_be_lost):
+    for index in sorted(compartments & (structure.living - structure.can_be_lost)):
         if any(index in block for block in upstream):
             continue
-        if (
-            face := richest_face_without(
-                structure, frozenset([index]), structure.filled
-            )
-        ) is None:
+        face = richest_face_without(structure, frozenset([index]), structure.filled)
+        if face is None:
             continue
         sources = Linearisation(structure, face).sources[index]
         block = next(each for each in sources if index in each)
         together = system.symbols(frozenset().union(*sources))
         rates = (rate for member in block for rate in system.rates_of(member))
         is_linear = all(
-            stays_bounded(rate, together, structure.signs) for rate in rates
+            stays_bounded(each, together, structure.signs) for each in rates
         )
-        if (
-            is_linear
-            and block <= compartments
-            and not any(block & each for each in upstream)
-        ):
+        is_new = all(block.isdisjoint(each) for each in upstream)
+        if is_linear and is_new and block <= compartments:
             upstream[block] = [each for each in sources if each != block]
-    yield from sorted(upstream.items(), key=lambda item: len(item[1]))
+    return sorted(upstream.items(), key=lambda item: len(item[1]))
 
 
 def _with_every_term(system: System, points: Points) -> Points:
-    """With every variable there, and 1 for each coefficient that is zero.
+    """The points with every variable present, and with 1 for each coefficient that is
+    zero.
 
-    A cell in which a link is cut then sinks as its neighbours do. Exponents,
-    denominators and switches keep their values.
+    A cell in which a link is cut then sinks as its neighbours do. The constants in
+    exponents, denominators and switches keep their values.
     """
     terms = sympy.Tuple(*system.terms())
     exponents = [power.exp for power in terms.atoms(sympy.Pow)]

@@ -20,23 +20,21 @@ from ecosweep.model.sde.system import System
 
 
 def still_residents(structure: Structure, species: Face) -> Face:
-    """Among all that can be there without the species. Empty unless one of them bears
-    on it, and has a level that no total fixes."""
+    """The variables that stand still in the richest face without a species, at a level
+    that no total fixes. It is empty unless one of them bears on the species."""
     system, species = structure.system, species & structure.living
     face = richest_face_without(structure, species, structure.filled)
-    if (
-        not species
-        or face is None
-        or len(system.variables) > len(structure.declared.variables)
-    ):
+    has_remainder = len(system.variables) > len(structure.declared.variables)
+    if not species or face is None or has_remainder:
         return frozenset()
+    absent = structure.living - face
 
     def is_still(index: int) -> bool:
         equation = system.equations[index]
         flows = [equation.drift, *equation.noise]
         for event, change in zip(system.events, equation.changes, strict=True):
             flows.append(change if event.rate is None else event.rate * change)
-        return all(structure.without(x, structure.living - face) == 0 for x in flows)
+        return all(structure.without(flow, absent) == 0 for flow in flows)
 
     fixed = structure.fixed_on(face)
     free = (index for index in face if system.variables[index] not in fixed)
@@ -45,16 +43,18 @@ def still_residents(structure: Structure, species: Face) -> Face:
 
 
 def holding(system: System, levels: Mapping[int, Expr]) -> System:
-    """With a level in place of each of these variables, which are then never used."""
-    rest = system.still_equation()
-    equations = (rest if i in levels else x for i, x in enumerate(system.equations))
-    constant = {system.variables[index]: level for index, level in levels.items()}
-    held = replace(system, equations=tuple(equations)).substituted(constant)
-    return replace(held, variables=system.variables)
+    """The system with a constant level in place of each of these variables. They keep
+    their indices, but nothing moves them or uses them."""
+    equations = list(system.equations)
+    for index in levels:
+        equations[index] = system.still_equation()
+    constants = {system.variables[index]: level for index, level in levels.items()}
+    return replace(system, equations=tuple(equations)).substituted(constants)
 
 
 def held_structure(structure: Structure, levels: Mapping[int, Expr]) -> Structure:
-    """A level may be the symbol of a variable's start."""
+    """The structure of the model with these variables held at these levels. A level may
+    be the symbol of a variable's start."""
     system, points = structure.of_counts.declared, structure.points
     starts = {start_name(system.variables[i].name): points.start[:, i] for i in levels}
     start = points.start.copy()

@@ -24,60 +24,50 @@ class Subsystem:
         return replace(self, points=self.points[rows])
 
     def with_constants(self, constants: Mapping[str, Floats]) -> "Subsystem":
-        return replace(
-            self,
-            points=replace(
-                self.points, constants={**self.points.constants, **constants}
-            ),
-        )
+        all_constants = {**self.points.constants, **constants}
+        return replace(self, points=replace(self.points, constants=all_constants))
 
     def onto_totals(self, state: Floats) -> Floats:
-        """[point, ..., variable], with the members of each total scaled so that it is
-        kept."""
+        """Scales the members of each total so that Σ w_i x_i = 1, in a state that is
+        [point, ..., variable]."""
         state = state.copy()
         for total in self.totals:
-            weights = np.stack(
-                [self.points.evaluate(weight) for weight in total.values()], axis=-1
-            )
-            weights = weights.reshape(len(weights), *[1] * (state.ndim - 2), -1)
-            state[..., list(total)] /= (weights * state[..., list(total)]).sum(
-                axis=-1, keepdims=True
-            )
+            members = list(total)
+            columns = [self.points.evaluate(weight) for weight in total.values()]
+            shape = (len(self.points), *[1] * (state.ndim - 2), -1)
+            weights = np.stack(columns, axis=-1).reshape(shape)
+            level = (weights * state[..., members]).sum(axis=-1, keepdims=True)
+            state[..., members] /= level
         return state
 
     def needed_for(self, expressions: Iterable[Expr]) -> list[int]:
-        """The variables that these depend on, through the equations or the totals."""
+        """The variables that some expressions depend on, through the equations or the
+        totals."""
         found = self.system.closure(expressions)
-        tied = {
-            index
-            for total in self.totals
-            if total.keys() & set(found)
-            for index in total
-        }
-        return (
-            found
-            if tied <= set(found)
-            else self.needed_for([self.system.variables[i] for i in {*found, *tied}])
-        )
+        touched = [total for total in self.totals if total.keys() & set(found)]
+        with_totals = set(found).union(*touched)
+        if len(with_totals) == len(found):
+            return found
+        return self.needed_for(self.system.symbols(with_totals))
 
     def part(self, indices: list[int], every_noise: bool = False) -> "Subsystem":
-        totals = (total for total in self.totals if total.keys() <= set(indices))
-        return Subsystem(
-            self.system.part(indices, every_noise),
-            replace(self.points, start=self.points.start[:, indices]),
-            tuple(
-                {indices.index(index): weight for index, weight in total.items()}
-                for total in totals
-            ),
+        """As `System.part`, with the starts and the totals of those variables."""
+        totals = tuple(
+            {indices.index(index): weight for index, weight in total.items()}
+            for total in self.totals
+            if total.keys() <= set(indices)
         )
+        points = replace(self.points, start=self.points.start[:, indices])
+        return Subsystem(self.system.part(indices, every_noise), points, totals)
 
     def numbers(self) -> Floats:
-        """[point, number]: all that it uses."""
+        """[point, number]: the constants that it uses, its starts and its period."""
         weights = [weight for total in self.totals for weight in total.values()]
         names = self.system.constants_in([*self.system.terms(), *weights])
         return self.points.table(names, self.points.start, self.points.period)
 
     def distinct(self) -> tuple["Subsystem", Ints]:
-        """One point for each set of those numbers, and which of them each point is."""
+        """The subsystem at one point for each distinct row of its `numbers`; and for
+        each original point, the row of the distinct point that equals it."""
         points, which = self.points.distinct([], self.numbers())
         return replace(self, points=points), which

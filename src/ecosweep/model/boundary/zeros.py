@@ -1,4 +1,9 @@
-"""Which variables can reach zero, and which can leave it."""
+"""Which variables can reach zero, and which can leave it.
+
+A variable x stays away from zero in finite time if its drift, its noise and its changes
+are all of the order of x, since its log then has bounded terms. It leaves zero if its
+drift at x = 0, which is its *inflow*, is positive.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
@@ -16,13 +21,15 @@ from ecosweep.reading.sampled import Sampled, with_means
 Face = frozenset[int]
 """The variables that are present."""
 Feeds = Callable[[int, Face], bool]
+"""Whether a variable has an inflow, when just the variables of a face are present."""
 
 
 def demographic_draws(
     expression: Expr, populations: Sequence[Symbol], signs: Signs
 ) -> set[Sampled]:
-    """Those that add up the luck of individuals, as poisson(R*N) does, and so vanish
-    with one of the populations or with all. Any other draw is the environment's."""
+    """The draws in an expression that add up the luck of individuals, as poisson(R*N)
+    does, and so vanish with one of the populations or with all. Any other draw is the
+    environment's."""
     groups = [populations, *([x] for x in populations)]
     return {
         draw
@@ -33,38 +40,42 @@ def demographic_draws(
 
 
 def reaches_zero(system: System, species: int, signs: Signs) -> bool:
-    """Whether its drift, noise or changes may fail to vanish with it, so that zero
-    matters to its paths."""
+    """Whether a species' drift, noise or changes may fail to vanish with it, so that
+    zero matters to its paths."""
     stages = system.species[species].stages
     together = system.symbols(stages)
+
+    def is_of_its_order(terms: Iterable[Expr], x: Symbol, rare: list[Symbol]) -> bool:
+        return all(stays_bounded(term / x, rare, signs) for term in terms)
+
     for stage in stages:
         x = system.variables[stage]
         landings = [system.after(stage, event) for event in system.events_of([stage])]
-        if any(node.has(x) for each in landings for node in each.atoms(Floor)):
+        is_rounded = any(node.has(x) for each in landings for node in each.atoms(Floor))
+        if is_rounded or any(demographic_draws(v, together, signs) for v in landings):
             return True
-        if any(demographic_draws(each, together, signs) for each in landings):
+        # One stage may flow into another. But each stage's noise must vanish with that
+        # stage, or it could carry the stage under zero.
+        if not is_of_its_order([system.drift[stage], *landings], x, together):
             return True
-        if not all(
-            stays_bounded(term / x, together, signs)
-            for term in [system.drift[stage], *landings]
-        ):
-            return True
-        if not all(stays_bounded(term / x, [x], signs) for term in system.noise[stage]):
+        if not is_of_its_order(system.noise[stage], x, [x]):
             return True
     return False
 
 
 def is_shaken_at_zero(system: System, index: int, signs: Signs) -> bool:
-    """Whether noise would carry it under zero, as additive noise does."""
-    at_zero = (
-        limit(term, [system.variables[index]], signs) for term in system.noise[index]
-    )
+    """Whether noise would carry a variable under zero, as additive noise does."""
+    x = system.variables[index]
+    at_zero = (limit(term, [x], signs) for term in system.noise[index])
     return any(not is_finite(term) or not signs.is_zero(term) for term in at_zero)
 
 
 def without(term: Expr, absent: Sequence[Symbol], signs: Signs) -> Expr:
-    """Its limit. A share among the absent, such as I/(S + I), has none, and is taken at
-    its least."""
+    """The limit of a term as the absent variables vanish.
+
+    A share among them, such as I/(S + I), has no limit. It is taken as zero if any one
+    of them can make it vanish, and otherwise as they vanish one after another.
+    """
     term = limit(term, absent, signs)
     if not is_finite(term) or not term.has(*absent):
         return term
@@ -89,7 +100,8 @@ class Inflows:
         self._known: dict[tuple[int, tuple[Symbol, ...]], Expr] = {}
 
     def into(self, index: int, face: Face) -> Expr:
-        """The drift of a variable at zero, when just these others are there."""
+        """A variable's inflow: its drift at zero, when just the variables of this face
+        are present."""
         if index not in self._at_zero:
             own = self.system.symbols([index])
             self._at_zero[index] = limit(self.drifts[index], own, self.signs)
@@ -103,25 +115,25 @@ class Inflows:
         return self._known[index, absent]
 
     def may_feed(self, index: int, face: Face) -> bool:
-        """Unless the inflow is proved never to be positive."""
+        """True, unless the inflow is proved never to be positive."""
         inflow = self.into(index, face)
         if inflow == 0 or inflow == -sympy.oo:
             return False
-        return not is_finite(inflow) or self.signs(inflow) in (
-            Sign.POSITIVE,
-            Sign.MIXED,
-        )
+        if not is_finite(inflow):
+            return True
+        return self.signs(inflow) in (Sign.POSITIVE, Sign.MIXED)
 
     def surely_feeds(self, index: int, face: Face) -> bool:
-        """At whatever abundances the face has. An inflow above a threshold, such as
-        max(x - c, 0), is not sure."""
+        """Whether the inflow is proved positive at whatever abundances the face has. An
+        inflow above a threshold, such as max(x - c, 0), is not sure."""
         inflow = self.into(index, face)
         if inflow == 0 or not is_finite(inflow):
             return bool(inflow == sympy.oo)
         return bool(alike(self.signs.is_positive(inflow, at_times=True)))
 
     def feeds_under_no_threshold(self, index: int, face: Face) -> bool:
-        """An inflow that a switch on the state can turn off does not count."""
+        """As `may_feed`, but an inflow that a switch on the state can turn off does not
+        count."""
         if not self.may_feed(index, face):
             return False
         switches = self.into(index, face).atoms(*SWITCHES)
@@ -129,8 +141,8 @@ class Inflows:
         return not has_threshold or self.surely_feeds(index, face)
 
     def filled(self, variables: Iterable[int], feeds: Feeds | None = None) -> Face:
-        """The least face that holds these variables: they, and all that they feed. By
-        default that is all that they may."""
+        """The least face that holds these variables: they, and all that they feed,
+        directly or not. `feeds` is `may_feed` by default."""
         feeds = feeds or self.may_feed
         face, living = frozenset(variables), frozenset(self.system.living)
         while new := {index for index in living - face if feeds(index, face)}:
@@ -145,16 +157,16 @@ def started(system: System, signs: Signs) -> Face:
 
 
 def ever_present(system: System, signs: Signs) -> Face:
-    """What is there at the start, or may ever be fed: by the drift, or by any one
-    event."""
-    channels = [list(system.drift)]
+    """The populations that are there at the start, or may ever be fed."""
+    # The drift and each event are judged apart, so that no loss can hide a gain.
+    inflows = [Inflows(system, system.drift, signs)]
     for place, event in enumerate(system.events):
-        happens = sympy.S.One if event.rate is None else event.rate
-        channels.append(
-            [happens * with_means(each.changes[place]) for each in system.equations]
-        )
-    inflows = [Inflows(system, drifts, signs) for drifts in channels]
+        rate = sympy.S.One if event.rate is None else event.rate
+        flows = [rate * with_means(each.changes[place]) for each in system.equations]
+        inflows.append(Inflows(system, flows, signs))
     face = started(system, signs)
-    while (wider := face.union(*(each.filled(face) for each in inflows))) != face:
+    while True:
+        wider = face.union(*(each.filled(face) for each in inflows))
+        if wider == face:
+            return face
         face = wider
-    return face

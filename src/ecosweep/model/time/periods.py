@@ -1,4 +1,9 @@
-"""The period of a model's seasons, read from the equations."""
+"""The period of a model's seasons, read from the equations.
+
+Each sin(ωt + φ), cos(ωt + φ) or mod(t + φ, T) is a *cycle*, of length 2π/ω or T. If
+time enters through cycles alone, and their lengths are in rational ratios, the period
+is the least common multiple of those lengths.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,57 +21,60 @@ from ecosweep.model.sde.symbols import TIME
 from ecosweep.reading.functions import Floor, Remainder
 
 GOLDEN = 0.6180339887498949
-"""Its multiples cover a cycle evenly, and fall in step with no other cycle."""
+"""The golden ratio less one. Its multiples cover a cycle evenly, and fall in step with
+no other cycle."""
 _WHOLE = 1e-9
-"""A ratio of frequencies that is this near a fraction is that fraction."""
+"""A ratio of cycles that is within this share of a fraction is that fraction. It is a
+convention, which allows for rounding but not for 6.28 in place of 2π."""
 _MOST_CYCLES = 400
-"""Frequencies whose common period is longer than this many cycles of the slowest count
-as having none. Days in a year, or weeks and years, still have one."""
+"""A convention: cycles whose common period is more than this many of the longest count
+as having none. Weeks and years, of 365 days or of 365.25, still have one."""
 
 
 def frequencies_in(node: Expr) -> set[Expr] | None:
-    """None if time enters other than as sin(ωt + φ), cos(ωt + φ) or mod(t + φ, T)."""
+    """The angular frequency ω of each cycle in an expression. None if time enters in
+    any other way too."""
     if node == TIME:
         return None
     if not node.has(TIME):
         return set()
-    if node.func in (sympy.sin, sympy.cos) and not (
-        slope := node.args[0].diff(TIME)
-    ).has(TIME):
-        return {slope}
-    if node.func == Remainder and not (
-        slope := (node.args[0] / node.args[1]).diff(TIME)
-    ).has(TIME):
-        return {2 * sympy.pi * slope}
+    if node.func in (sympy.sin, sympy.cos):
+        slope = node.args[0].diff(TIME)
+        if not slope.has(TIME):
+            return {slope}
+    if node.func == Remainder:
+        value, divisor = node.args
+        slope = (value / divisor).diff(TIME)
+        if not slope.has(TIME):
+            return {2 * sympy.pi * slope}
     found = [frequencies_in(argument) for argument in node.args]
     return None if None in found else set().union(*filter(None, found))
 
 
 def _common_period(frequencies: Floats, declared: float) -> float:
+    """The declared period, if every cycle fits it a whole number of times. Otherwise
+    the least common multiple of the cycles, or NaN."""
     cycles = 2 * np.pi / np.abs(frequencies[frequencies != 0])
     if not cycles.size:
         return declared
-    if (
-        np.abs(declared / cycles - np.round(declared / cycles))
-        < _WHOLE * declared / cycles
-    ).all():
+    turns = declared / cycles
+    if (np.abs(turns - np.round(turns)) < _WHOLE * turns).all():
         return declared
-    ratios = cycles.max() / cycles
+    # If the longest cycle is p/q times another, q of the longest hold p of the other.
+    longest = cycles.max()
+    ratios = longest / cycles
     fractions = [Fraction(ratio).limit_denominator(_MOST_CYCLES) for ratio in ratios]
     repeats = lcm(*(fraction.denominator for fraction in fractions))
-    is_exact = np.allclose(
-        [float(fraction) for fraction in fractions], ratios, rtol=_WHOLE, atol=0
-    )
-    return (
-        float(repeats * cycles.max())
-        if is_exact and repeats <= _MOST_CYCLES
-        else np.nan
-    )
+    nearest = [float(fraction) for fraction in fractions]
+    is_rational = np.allclose(nearest, ratios, rtol=_WHOLE, atol=0)
+    if is_rational and repeats <= _MOST_CYCLES:
+        return float(repeats * longest)
+    return np.nan
 
 
 def with_remainders(expression: Expr) -> Expr:
-    """floor(t/T) is t/T less a remainder, and written so, t - T floor(t/T) shows its
-    period."""
+    """Writes floor(u) as u - mod(u, 1), where u depends on time. In t - T floor(t/T),
+    the two t's then cancel, and the cycle shows."""
     floors = (node for node in expression.atoms(Floor) if node.has(TIME))
     rewritten = {node: node.args[0] - Remainder(node.args[0], 1) for node in floors}
     return sympy.expand_mul(expression.xreplace(rewritten)) if rewritten else expression
@@ -74,13 +82,13 @@ def with_remainders(expression: Expr) -> Expr:
 
 @lru_cache(maxsize=2**10)
 def _frequencies(expressions: tuple[Expr, ...]) -> tuple[Expr, ...] | None:
-    """Kept, since theory asks the same for one community after another."""
+    """Cached, since theory asks the same for one community after another."""
     found = frequencies_in(sympy.Tuple(*map(with_remainders, expressions)))
     return None if found is None else tuple(sorted(found, key=str))
 
 
 def _frequencies_at(expressions: Iterable[Expr], points: Points) -> Floats | None:
-    """[point, frequency]; None if time enters otherwise too."""
+    """[point, frequency]. None if time enters other than by cycles of fixed lengths."""
     found = _frequencies(tuple(expressions))
     if found is None:
         return None
@@ -93,22 +101,21 @@ def _frequencies_at(expressions: Iterable[Expr], points: Points) -> Floats | Non
 
 
 def with_true_period(expressions: Iterable[Expr], points: Points) -> Points:
-    """Keeps a declared period that the expressions keep to. Otherwise theirs is worked
-    out, or is NaN."""
+    """The points with the period of these expressions, or NaN if they have none. A
+    declared period that the expressions keep to is left as it is."""
     frequencies = _frequencies_at(expressions, points)
     if frequencies is None:
         return replace(points, period=np.full(len(points), np.nan))
     if not frequencies.size:
         return points
-    table = points.table([], frequencies, points.period)
-    first, which = distinct_rows(table)
+    first, which = distinct_rows(points.table([], frequencies, points.period))
     periods = [_common_period(frequencies[row], points.period[row]) for row in first]
     return replace(points, period=np.array(periods)[which])
 
 
 def longest_cycle(expressions: Iterable[Expr], points: Points) -> Floats:
-    """[point]: the true period, or else the longest of the cycles that have none in
-    common.
+    """[point]: the points' period; or where the cycles have no common period, the
+    longest of them.
 
     It is NaN where time does not enter by cycles alone, and 1 where nothing changes.
     """
@@ -122,5 +129,6 @@ def longest_cycle(expressions: Iterable[Expr], points: Points) -> Floats:
 
 
 def phases(count: int) -> Floats:
-    """Shares of a span, spread evenly without a pattern."""
+    """So many numbers between 0 and 1, which are spread evenly, but on no regular
+    grid."""
     return np.arange(1, count + 1) * GOLDEN % 1

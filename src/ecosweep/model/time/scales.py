@@ -25,17 +25,20 @@ from ecosweep.reading.chance import regime_count
 from ecosweep.reading.functions import Smaller, without_lags
 
 _MOMENTS = 12
-"""At which a coefficient is looked at: one for each month of a year."""
+"""A budget of times at which a coefficient is looked at: as many as a year has
+months."""
 _USUAL = 0.7
-"""The quantile over time that counts. A burst that is shorter than a season has short
-steps of its own, by the cell's timetable."""
+"""The quantile over time that counts as a coefficient's usual size. It is a convention,
+which passes over any burst that is shorter than about a season. The cell's timetable
+gives such a burst short steps of its own."""
 _VANISHING = 1e-12
-"""The share of the start at which a rate is that of rarity, to twelve digits."""
+"""At this share of its start, a species' rates are those of rarity to about twelve
+digits."""
 
 
 def living_start(system: System, points: Points) -> Floats:
-    """[point, variable]: the start, with an empty variable taking the size of the
-    largest, or 1."""
+    """[point, variable]: the start, in which a population at zero takes the size of the
+    largest population, or 1 if all are at zero."""
     start, living = points.start.copy(), list(system.living)
     largest = start[:, living].max(axis=1, keepdims=True, initial=0.0)
     stand_in = np.where(largest > 0, largest, 1.0)
@@ -44,7 +47,7 @@ def living_start(system: System, points: Points) -> Floats:
 
 
 def vanishingly_rare(system: System, state: Floats) -> Floats:
-    """[point, variable]: the state with every species rare, and its stages alike."""
+    """[point, variable]: the state with every species rare, and its stages equal."""
     rare = state.copy()
     for species in system.species:
         largest = state[:, species.stages].max(axis=1, keepdims=True)
@@ -53,18 +56,18 @@ def vanishingly_rare(system: System, state: Floats) -> Floats:
 
 
 def occasions(system: System, state: Floats) -> list[dict[str, Floats]]:
-    """The state by name, in each regime and with the draws on either side of their
-    medians."""
+    """Values by name at which to evaluate a term: the state in each regime, with all
+    draws under their medians, and with all of them over."""
     count = max(map(regime_count, system.terms()), default=0) if system.regimes else 0
-    regimes = [
-        {x.name: np.array(number + 1.0) for x in system.symbols(system.regimes)}
-        for number in range(max(count, 1))
-    ]
-    draws = [
-        {draw.name: np.array(draw.spread[end]) for draw in system.draws}
-        for end in ((0, 1) if system.draws else (0,))
-    ]
-    return [system.state(state) | regime | draw for regime in regimes for draw in draws]
+    regime_names = [x.name for x in system.symbols(system.regimes)]
+    ends = (0, 1) if system.draws else (0,)
+    found = []
+    for number in range(1, max(count, 1) + 1):
+        regime = dict.fromkeys(regime_names, np.array(float(number)))
+        for end in ends:
+            draws = {draw.name: np.array(draw.spread[end]) for draw in system.draws}
+            found.append(system.state(state) | regime | draws)
+    return found
 
 
 class LocalRates:
@@ -85,7 +88,8 @@ class LocalRates:
             self.times = np.outer(phases(_MOMENTS), np.fmin(period, span))
 
     def sizes(self, term: Expr) -> Floats:
-        """[occasion, time, point]; zero where it is undefined."""
+        """[occasion, time, point]: the term's absolute value, or zero where it is
+        undefined."""
         times = self.times if term.has(TIME) else self.times[:1]
         values = [
             [self.points.evaluate(term, occasion, t, portable=True) for t in times]
@@ -94,15 +98,16 @@ class LocalRates:
         return np.nan_to_num(np.abs(values), posinf=0)
 
     def usual(self, term: Expr) -> Floats:
-        """Its size for most of the time, in the regime in which that is largest."""
+        """The size that the term stays under for most of the time, on the occasion (the
+        regime and the draws) at which that size is largest."""
         sizes = self.sizes(term)
         if sizes.shape[1] > 1:
             sizes = np.quantile(sizes, _USUAL, axis=1, method="higher", keepdims=True)
         return np.asarray(sizes.max(axis=(0, 1)))
 
     def relaxation(self, index: int) -> Floats:
-        """The slope of a variable's drift in itself. For the regime, the rate at which
-        it is left."""
+        """|∂drift_i/∂x_i|: the rate at which a variable returns after a small push. For
+        the regime, it is the rate of switching."""
         system = self.system
         if index in system.regimes:
             switches = (system.events[e].frequency for e in system.events_of([index]))
@@ -110,8 +115,10 @@ class LocalRates:
         return self.usual(own_slope(system, index))
 
     def scatter(self, index: int) -> Floats:
-        """The variance of a population's log in a unit of time. An event counts for at
-        most 1."""
+        """The variance that a population's log gains in a unit of time:
+
+        Σ_k σ_k² + Σ_e frequency_e min((change_e/x)², 1).
+        """
         system, variance = self.system, self.system.variance(index)
         for place in system.events_of([index]):
             share = system.equations[index].changes[place] / system.variables[index]
@@ -120,17 +127,19 @@ class LocalRates:
 
 
 def own_slope(system: System, index: int) -> Expr:
+    """∂drift_i/∂x_i, with the events spread over time and the delays left out."""
     return without_lags(system.mean_drift[index]).diff(system.variables[index])
 
 
 def turnover(system: System, points: Points, horizon: float) -> Floats:
-    """[point, variable]: how fast it can move, as a rate.
+    """[point, variable]: how fast each variable can move, as a rate.
 
-    That is the slope of its drift in itself, at the start or with every population
-    rare, plus the variance of its log.
+    That is its `relaxation`, at the start or with every population rare, whichever is
+    faster; plus, for a population, the `scatter` of its log at the start.
     """
     if isinstance(system, IndexedSystem):
         return _turnover_of_members(system, points, horizon)
+    populations = system.symbols(system.living)
 
     def of_class(points: Points) -> Floats:
         signs, start = Signs(points), living_start(system, points)
@@ -140,9 +149,8 @@ def turnover(system: System, points: Points, horizon: float) -> Floats:
         for index in range(len(system.variables)):
             rate = at_start.relaxation(index)
             if index in system.living:
-                if stays_bounded(
-                    own_slope(system, index), system.symbols(system.living), signs
-                ):
+                # A slope that diverges at zero, as that of √x does, sets no scale.
+                if stays_bounded(own_slope(system, index), populations, signs):
                     rate = np.maximum(rate, when_rare.relaxation(index))
                 rate = rate + at_start.scatter(index)
             rates[:, index] = rate
@@ -151,7 +159,8 @@ def turnover(system: System, points: Points, horizon: float) -> Floats:
     rates = by_class(points, of_class)
     # The members of a conserved total move with each other, even if one's own slope is
     # slight, as under S/(S + I).
-    for members in map(list, always_conserved(system).totals):
+    for total in always_conserved(system).totals:
+        members = list(total)
         rates[:, members] = rates[:, members].max(axis=1, keepdims=True)
     return rates
 
@@ -159,21 +168,24 @@ def turnover(system: System, points: Points, horizon: float) -> Floats:
 def _turnover_of_members(
     system: IndexedSystem, points: Points, horizon: float
 ) -> Floats:
-    """A member that has no drift by itself, as a frequency, moves at the rate that the
-    others give it. That needs the cell's matrices, and so is asked for only there."""
+    """Each member's turnover as if it were alone.
+
+    A member that has no drift by itself, such as a frequency, moves at the rate that
+    the others give it. That rate needs the cell's matrices, and so is worked out only
+    for such families.
+    """
     alone, template = Alone.of(system, points), system.template
     rates = alone.by_variable(turnover(alone.system, alone.points, horizon))
-    own = LocalRates(
-        alone.system, alone.points, living_start(alone.system, alone.points), horizon
-    )
-    # Uneven, since an even start is often an equilibrium.
+    start_alone = living_start(alone.system, alone.points)
+    rates_alone = LocalRates(alone.system, alone.points, start_alone, horizon)
+    # The start is made uneven, since an even start is often an equilibrium.
     state = living_start(system, points) * (0.5 + phases(len(system.variables)))
     for index in template.living:
-        members = template.members[index]
-        for row in np.flatnonzero(~alone.by_cell(own.relaxation(index)).any(axis=1)):
+        moves_alone = alone.by_cell(rates_alone.relaxation(index)).any(axis=1)
+        for row in np.flatnonzero(~moves_alone):
             cell = OneCell(template, points, int(row))
-            growth = cell.value(
-                template.growth[index], template.member_state(state[row])
-            )
-            rates[row, members] += np.nan_to_num(np.abs(growth), posinf=0).mean()
+            values = template.member_state(state[row])
+            growth = cell.value(template.growth[index], values)
+            speed = np.nan_to_num(np.abs(growth), posinf=0).mean()
+            rates[row, template.members[index]] += speed
     return rates

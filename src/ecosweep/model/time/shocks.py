@@ -1,8 +1,12 @@
-"""What can happen at an instant: an event, or one side of a toss in it. A rare one can
-be missed by every path."""
+"""How often a species is struck at an instant, and how hard.
+
+A *shock* is an event, or one outcome of a Bernoulli draw in an event. A rare shock can
+be missed by every path, so those who measure a rate on paths must allow for it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -22,11 +26,18 @@ _FAR_OUT = 6.0
 @dataclass(frozen=True)
 class Shock:
     frequency: Floats
-    """[point], as is the next."""
+    """[point]: how often it comes in a unit of time."""
     size: Floats
-    """The most by which it moves the log of a species' total; infinite if it leaves
-    nothing."""
+    """[point]: the most by which it moves the log of a species' total; infinite if it
+    leaves nothing."""
     is_by_chance: bool
+    """Whether chance decides how often it comes."""
+
+
+class _Outcome(NamedTuple):
+    draws: dict[str, Floats]
+    """The values of the draws that decide it."""
+    chance: Expr
 
 
 def shocks_at(
@@ -36,55 +47,69 @@ def shocks_at(
     species: list[int],
     with_thresholds: bool = False,
 ) -> Iterator[Shock]:
-    """Of these species, at a state that is [point, variable]. `with_thresholds` counts
-    a threshold on any draw as a toss."""
-    groups = [system.species[each].stages for each in species]
+    """The shocks to some species, at a state that is [point, variable].
+
+    With `with_thresholds`, each side of a threshold on any draw is an outcome too. A
+    frequency or a size is the greatest over the regimes and the other draws.
+    """
+    all_occasions = occasions(system, state)
     for place in system.events_of(system.stages_of(species)):
         event = system.events[place]
-        changes = [each.changes[place] for each in system.equations]
-        totals = [sympy.Add(*system.symbols(stages)) for stages in groups]
-        gains = [sympy.Add(*(changes[stage] for stage in stages)) for stages in groups]
-        factors = [1 + gain / total for gain, total in zip(gains, totals, strict=True)]
-        sides = _sides(sympy.Tuple(*changes))
-        sides += _past_thresholds(sympy.Tuple(*changes)) if with_thresholds else []
-        for tossed, chance in sides:
+        factors = [_factor_of_total(system, each, place) for each in species]
+        changes = sympy.Tuple(*(each.changes[place] for each in system.equations))
+        outcomes = _outcomes_of_coins(changes)
+        if with_thresholds:
+            outcomes += _outcomes_of_thresholds(changes)
+        for outcome in outcomes:
             frequency, size = np.zeros((2, len(points)))
-            for occasion in occasions(system, state):
-                values = occasion | tossed
-                frequency = np.fmax(
-                    frequency, points.evaluate(chance * event.frequency, values)
-                )
+            for occasion in all_occasions:
+                values = occasion | outcome.draws
+                how_often = points.evaluate(outcome.chance * event.frequency, values)
+                frequency = np.fmax(frequency, how_often)
                 for factor in factors:
-                    left = np.maximum(points.evaluate(factor, values), 0)
-                    with np.errstate(divide="ignore"):
-                        size = np.fmax(size, np.abs(np.log(left)))
-            is_by_chance = bool(tossed) or event.rate is not None
+                    size = np.fmax(size, _log_size(points.evaluate(factor, values)))
+            is_by_chance = bool(outcome.draws) or event.rate is not None
             yield Shock(frequency, np.where(frequency > 0, size, 0.0), is_by_chance)
 
 
-def _sides(changes: Expr) -> list[tuple[dict[str, Floats], Expr]]:
-    """The two sides of each coin in an event, with their chances; or the event as a
+def _factor_of_total(system: System, species: int, place: int) -> Expr:
+    """The factor by which an event multiplies a species' total."""
+    stages = system.species[species].stages
+    gain = sympy.Add(*(system.equations[stage].changes[place] for stage in stages))
+    return 1 + gain / sympy.Add(*system.symbols(stages))
+
+
+@np.errstate(divide="ignore")
+def _log_size(factor: Floats) -> Floats:
+    """|ln factor|, which is infinite if the factor leaves nothing."""
+    return np.abs(np.log(np.maximum(factor, 0)))
+
+
+def _outcomes_of_coins(changes: Expr) -> list[_Outcome]:
+    """The two outcomes of each Bernoulli draw; or if there is none, the event as a
     whole."""
-    sides: list[tuple[dict[str, Floats], Expr]] = []
+    outcomes = []
     for coin, chance in coins_in(changes).items():
-        sides.append(({coin.name: np.zeros(())}, chance))
-        sides.append(({coin.name: np.ones(())}, 1 - chance))
-    return sides or [({}, sympy.S.One)]
+        # A coin succeeds where its uniform number is under its chance.
+        outcomes.append(_Outcome({coin.name: np.zeros(())}, chance))
+        outcomes.append(_Outcome({coin.name: np.ones(())}, 1 - chance))
+    return outcomes or [_Outcome({}, sympy.S.One)]
 
 
-def _past_thresholds(changes: Expr) -> list[tuple[dict[str, Floats], Expr]]:
+def _outcomes_of_thresholds(changes: Expr) -> list[_Outcome]:
     """For a switch such as heaviside(z - 3): the draw far out on either side, with the
     chance that the switch stands as it does there."""
-    sides: list[tuple[dict[str, Floats], Expr]] = []
+    outcomes = []
     for switch in sorted(changes.atoms(Below, Smaller, Larger), key=str):
         is_under = Below(*switch.args[:2], 1, 0)
         draws = draws_in([is_under])
-        if len(draws) == 1 and draws[0] not in coins_in(changes):
-            chance = Expectation(is_under)
-            here = is_under * chance + (1 - is_under) * (1 - chance)
-            ends = np.clip(draws[0].support, -_FAR_OUT, _FAR_OUT)
-            sides += [({draws[0].name: np.array(end)}, here) for end in ends]
-    return sides
+        if len(draws) != 1 or draws[0] in coins_in(changes):
+            continue
+        chance_under = Expectation(is_under)
+        chance = is_under * chance_under + (1 - is_under) * (1 - chance_under)
+        for end in np.clip(draws[0].support, -_FAR_OUT, _FAR_OUT):
+            outcomes.append(_Outcome({draws[0].name: np.array(end)}, chance))
+    return outcomes
 
 
 def is_left_nothing(system: System, points: Points, species: int) -> Mask:
