@@ -194,6 +194,19 @@ def test_a_size_cannot_be_an_axis():
         sweep_of("random_community", {"n": [10, 20]})
 
 
+@pytest.mark.parametrize("rate", ["sum_j(x_j)", "x_2"])
+def test_switching_that_depends_on_members_is_written_out_or_refused(rate):
+    switching = {"generator": [[f"-{rate}", rate], [1, -1]]}
+
+    def of_size(n):
+        parameters = {"n": n, "a_ij": 0, "r": [1, -1]}
+        return family({"x_i": "r*x_i*dt"}, parameters, switching=switching)
+
+    assert not sweep_of(of_size(17)).is_kept_whole
+    with pytest.raises(ecosweep.InputError, match="switching that depends on the mem"):
+        ecosweep.load_model(of_size(40))
+
+
 def test_a_family_is_shown_as_one_equation():
     loaded = ecosweep.load_model("random_community")
     assert equations_in_print(loaded.spec, loaded.place) == [

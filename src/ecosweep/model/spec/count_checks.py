@@ -18,21 +18,23 @@ from ecosweep.model.sde.classes import by_class
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.sde.system import System
+from ecosweep.model.spec.assembly import Changes
 from ecosweep.model.spec.display import in_text
+from ecosweep.model.spec.reaction_advice import mended_rates
 from ecosweep.model.spec.reactions import Reaction
 from ecosweep.model.spec.scenario import Scenario
 from ecosweep.reading.chance import draws_in
 
 _MOST_TAKEN = 16
-"""Of a reaction that takes more of one kind, only the first so many counts are
-tried."""
+"""A budget: of a reaction that takes more individuals of one kind, only the first so
+many counts are tried."""
 
 
 def check_counts(scenario: Scenario, points: Points) -> None:
     system = scenario.system
     for reaction, changes in scenario.assembly.reactions:
-        for name, change in changes.items():
-            _check_reaction(scenario, points, reaction, name, change)
+        _check_starts(scenario, points, changes)
+        _check_rate(scenario, points, reaction, changes)
     for index in system.stages_of(system.resting_species):
         _check_whole_numbers(scenario, index, points)
     for trials, place in scenario.scope.trials:
@@ -51,52 +53,74 @@ def _is_a_count(system: System, value: Expr, points: Points) -> Mask:
     return is_whole(value, system.symbols(counts), points)
 
 
-def _check_reaction(
-    scenario: Scenario, points: Points, reaction: Reaction, name: str, change: Expr
+def _check_starts(scenario: Scenario, points: Points, changes: Changes) -> None:
+    """A variable that only events move, and a reaction by whole numbers, is a count."""
+    system = scenario.system
+    for name, change in changes.items():
+        index = system.variables.index(scenario.scope.variables[name])
+        is_counted = _is_exact(scenario) and change.is_Integer and change != 0
+        if is_counted and system.equations[index].is_still:
+            scenario.require(
+                points.start[:, index] % 1 == 0,
+                points,
+                scenario.places[start_name(name)],
+                f"'{name}' counts individuals, and does not start at a whole number",
+                "round its start; or for densities, add `approximation: diffusion`, "
+                "or `ode`.",
+            )
+
+
+def _is_exact(scenario: Scenario) -> bool:
+    return scenario.spec.approximation in (None, "exact")
+
+
+def _check_rate(
+    scenario: Scenario, points: Points, reaction: Reaction, changes: Changes
 ) -> None:
-    system, x = scenario.system, scenario.scope.variables[name]
-    index = system.variables.index(x)
-    is_exact = scenario.spec.approximation in (None, "exact")
-    if is_exact and change.is_Integer and change and system.equations[index].is_still:
+    """A reaction that takes n of a population must stop where fewer than n are left."""
+    system, is_exact = scenario.system, _is_exact(scenario)
+    overdrawn: dict[str, int] = {}
+    faults = []
+    for name, change in changes.items():
+        x = scenario.scope.variables[name]
+        if not (x.is_positive and change.could_extract_minus_sign()):
+            continue
+        taken = int(-change) if is_exact and change.is_Integer else 1
+        for count in range(min(taken, _MOST_TAKEN)):
+            stops = by_class(
+                points, partial(_stops_at, system, reaction.rate, x, count)
+            )
+            if not stops.all():
+                overdrawn[name] = taken
+                faults.append((name, count, stops))
+                break
+    if faults:
+        name, count, stops = faults[0]
         scenario.require(
-            points.start[:, index] % 1 == 0,
-            points,
-            scenario.places[start_name(name)],
-            f"'{name}' counts individuals, and does not start at a whole number",
-            "round its start; or for densities, add `approximation: diffusion`, or "
-            "`ode`.",
-        )
-    if index in system.environment or not change.could_extract_minus_sign():
-        return
-    taken = int(-change) if is_exact and change.is_Integer else 1
-    for count in range(min(taken, _MOST_TAKEN)):
-        factor = f"{name}*({name} - 1)" if count else name
-        scenario.require(
-            by_class(points, partial(_stops_at, system, reaction.rate, x, count)),
+            stops,
             points,
             reaction.place,
             f"the rate of `{reaction.scheme}` lets '{name}' go negative, since it is "
             f"not zero where {name} = {count}",
-            f"give the whole rate, and not its constant alone: it needs a factor such "
-            f"as {factor}, or heaviside({name} - {taken}).",
+            mended_rates(reaction, overdrawn, scenario.scope, is_exact),
         )
 
 
 def _stops_at(
     system: System, rate: Expr, x: Symbol, count: int, points: Points
 ) -> Mask:
-    signs, found = Signs(points), np.zeros(len(points), dtype=bool)
+    """[point]: whether the rate is proved not to be positive where x has this count."""
+    signs, stops = Signs(points), np.zeros(len(points), dtype=bool)
     for form in _with_totals_spent(system, rate, x, signs):
-        value = (
-            form.xreplace({x: sympy.Integer(count)})
-            if count
-            else limit(form, [x], signs)
-        )
+        if count:
+            value = form.xreplace({x: sympy.Integer(count)})
+        else:
+            value = limit(form, [x], signs)  # At zero it may be 0/0.
         if is_finite(value):
-            found |= np.isin(signs.at_each_point(value), (Sign.ZERO, Sign.NEGATIVE))
-        if found.all():
+            stops |= np.isin(signs.at_each_point(value), (Sign.ZERO, Sign.NEGATIVE))
+        if stops.all():
             break
-    return found
+    return stops
 
 
 def _with_totals_spent(
@@ -117,22 +141,14 @@ def _with_totals_spent(
 
 def _check_whole_numbers(scenario: Scenario, index: int, points: Points) -> None:
     """A count that loses individuals one by one cannot be left with a part of one."""
-    system = scenario.system
-    x, changes = system.variables[index], system.equations[index].changes
-    places = system.events_of([index])
-    jumps = [changes[e] for e in places if system.events[e].rate is not None]
-    sizes = [
-        points.evaluate(each)
-        for each in jumps
-        if not each.free_symbols & system.varying
-    ]
-    is_count = points.start[:, index] % 1 == 0
-    is_count &= np.all([size % 1 == 0 for size in sizes], axis=0)
-    is_count &= np.any([size < 0 for size in sizes], axis=0)
+    system, x = scenario.system, scenario.system.variables[index]
+    is_count = _loses_individuals(system, index, points)
+    if not is_count.any():
+        return
     resting = system.symbols(system.stages_of(system.resting_species))
-    for place in places if is_count.any() else ():
+    for place in system.events_of([index]):
         event, after = system.events[place], system.after(index, place)
-        shown = in_text(after) if not draws_in([after]) else "…"
+        shown = "…" if draws_in([after]) else in_text(after)
         scenario.require(
             ~is_count | is_whole(after, resting, points),
             points,
@@ -142,3 +158,18 @@ def _check_whole_numbers(scenario: Scenario, index: int, points: Points) -> None
             f"round its new value, as in floor({shown}), or floor({shown} + 1/2) for "
             "the nearest.",
         )
+
+
+def _loses_individuals(system: System, index: int, points: Points) -> Mask:
+    """[point]: whether a variable starts at a whole number, its jumps of fixed sizes
+    are all whole, and one of them is a loss."""
+    are_whole = points.start[:, index] % 1 == 0
+    has_loss = np.zeros(len(points), dtype=bool)
+    for place in system.events_of([index]):
+        change = system.equations[index].changes[place]
+        is_jump = system.events[place].rate is not None
+        if is_jump and not change.free_symbols & system.varying:
+            size = points.evaluate(change)
+            are_whole &= size % 1 == 0
+            has_loss |= size < 0
+    return are_whole & has_loss

@@ -28,12 +28,14 @@ _NOTHING = re.compile(r"\s*(?:[∅Ø]|\\emptyset|\\varnothing)?\s*")
 @dataclass(frozen=True)
 class Reaction:
     scheme: str
-    """As it was written."""
+    """Such as `S + I -> 2 I`, as it was written."""
     place: Place
     rate: Expr
     before: Expr
     after: Expr
     """Its two sides, each a sum of variables."""
+    written_rate: str
+    """In a family, this text knows which members its letters stand for."""
 
 
 def read_reactions(spec: ModelSpec, place: Place, scope: Scope) -> Iterator[Reaction]:
@@ -52,7 +54,7 @@ def read_reactions(spec: ModelSpec, place: Place, scope: Scope) -> Iterator[Reac
             )
         before, after = (_side(side, scheme, here, scope) for side in sides)
         value = scope.parse_value(Text(rate, here), with_draws=False)
-        yield Reaction(" ".join(scheme.split()), here, value, before, after)
+        yield Reaction(" ".join(scheme.split()), here, value, before, after, rate)
 
 
 def _side(text: str, scheme: str, place: Place, scope: Scope) -> Expr:
@@ -63,16 +65,24 @@ def _side(text: str, scheme: str, place: Place, scope: Scope) -> Expr:
 
 
 def changes_by(reaction: Reaction, scope: Scope) -> dict[str, Expr]:
-    """What it adds to each variable that it names."""
-    variables = list(scope.variables.values())
+    """What a reaction adds to each variable that it names."""
     changes: dict[str, Expr] = {}
     for side, sign in ((reaction.before, -1), (reaction.after, 1)):
-        for basis, number in terms_of(side, variables).items() if side != 0 else ():
-            if basis not in variables or number.has(TIME) or number.is_negative:
-                raise reaction.place.error(
-                    f"a side of `{shorten(reaction.scheme)}` is no sum of variables.",
-                    "write each side as in `2 X + Y`, with names from `state`, or as "
-                    "0.",
-                )
-            changes[basis.name] = changes.get(basis.name, 0) + sign * number
+        for name, number in numbers_in(side, reaction, scope).items():
+            changes[name] = changes.get(name, 0) + sign * number
     return changes
+
+
+def numbers_in(side: Expr, reaction: Reaction, scope: Scope) -> dict[str, Expr]:
+    """How many of each variable one side of a reaction has."""
+    if side == 0:
+        return {}
+    variables = list(scope.variables.values())
+    numbers = terms_of(side, variables)
+    for basis, number in numbers.items():
+        if basis not in variables or number.has(TIME) or number.is_negative:
+            raise reaction.place.error(
+                f"a side of `{shorten(reaction.scheme)}` is no sum of variables.",
+                "write each side as in `2 X + Y`, with names from `state`, or as 0.",
+            )
+    return {x.name: number for x, number in numbers.items()}

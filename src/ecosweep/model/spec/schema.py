@@ -1,4 +1,4 @@
-"""The model file."""
+"""The keys of a model file. The manual's tables are made from these docstrings."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -101,6 +101,7 @@ class IndexSpec(Section):
 
 
 def _as_index(value: Any) -> Any:
+    """A size or a list of labels may stand alone, in place of an `IndexSpec`."""
     if isinstance(value, Mapping | Section):
         return value
     is_one = isinstance(value, str) or not hasattr(value, "__len__")
@@ -129,13 +130,9 @@ class ImpulseSpec(Section):
 
 
 def _shape(value: Any) -> str:
-    return (
-        "[text]"
-        if isinstance(value, str)
-        else "[list]"
-        if isinstance(value, list | tuple)
-        else "[mapping]"
-    )
+    if isinstance(value, str):
+        return "[text]"
+    return "[list]" if isinstance(value, list | tuple) else "[mapping]"
 
 
 Equations = Annotated[
@@ -147,7 +144,8 @@ Equations = Annotated[
 
 
 def _as_reactions(value: Any) -> Any:
-    """One mapping may hold them all, and each may be one text."""
+    """As a list of mappings with one reaction each. In the file, one mapping may hold
+    all the reactions, and each reaction may be one text."""
     if not isinstance(value, Mapping | list | tuple):
         return value
     found: list[Any] = []
@@ -253,7 +251,7 @@ class ModelSpec(Section):
     time act in this order."""
     history: ByName[Formula] = Field(default_factory=dict)
     """A delayed variable before time zero, as an expression in `t`; by default its
-    start."""
+    start. Beside those, the history of a variable that is not delayed has no effect."""
     calculus: Annotated[Literal["ito", "stratonovich"], Keyword] = "ito"
     """How the noise terms are read."""
     period: Formula | None = None

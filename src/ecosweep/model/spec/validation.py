@@ -1,154 +1,52 @@
 """Refuses values that are impossible in some cell, before any path is simulated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
-import sympy
 from sympy import Expr
 
+from ecosweep.common.arrays import everywhere
 from ecosweep.common.errors import InputError
-from ecosweep.model.boundary.signs import Signs
-from ecosweep.model.sde.algebra import ROUNDING
+from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.sde.points import Points
-from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.symbols import TIME, start_name
+from ecosweep.model.spec.common_checks import (
+    NEGATIVE_START,
+    UNDEFINED,
+    check_correlations,
+    check_first_regime,
+    check_period,
+)
 from ecosweep.model.spec.count_checks import check_counts
+from ecosweep.model.spec.distributions import Requirement
+from ecosweep.model.spec.history_checks import check_histories
 from ecosweep.model.spec.indexed.validation import check_members, check_size
 from ecosweep.model.spec.indexed.whole import WholeScenario
 from ecosweep.model.spec.scenario import Scenario
 from ecosweep.model.time.periods import phases
-from ecosweep.reading.chance import in_regime, regime_count
+from ecosweep.reading.chance import in_each_regime, in_regime, regime_count
 from ecosweep.reading.evaluate import Values, evaluate
 
 _MOMENTS = 64
-"""At which a function of time is tried. A fault between them shows later, as failed
-paths."""
+"""A budget of times at which a function of time is tried. A fault between them shows
+later, as failed paths."""
 _MOST_CELLS = 5000
-"""That are tried at all those moments."""
+"""A budget of cells that are tried at all those times."""
 _LARGEST_START = 1e290
-"""A path fails past 1e299."""
-
-
-def _by_regime(expression: Expr) -> dict[str, Expr]:
-    """With the words that say which."""
-    numbers = range(1, regime_count(expression) + 1)
-    return {f" in regime {k}": in_regime(expression, k) for k in numbers} or {
-        "": expression
-    }
-
-
-def check_requirements(
-    scenario: Scenario, points: Points, times: Sequence[float]
-) -> None:
-    state = scenario.system.state(points.start)
-    for each in scenario.scope.requirements:
-        for where, value in _by_regime(each.value).items():
-            for t in times if value.has(TIME) or times == [0.0] else ():
-                found = points.evaluate(value, state, t)
-                # A rate such as βSI/(S + I) is undefined where nobody is there, and no
-                # event comes.
-                holds = ((found > 0) if each.is_strict else (found >= 0)) | (
-                    np.isnan(found) & value.has(*scenario.system.variables)
-                )
-                cause = (
-                    each.cause
-                    + where
-                    + (
-                        f" at t = {t:.4g}" + ", and" * bool(scenario.scope.axes)
-                        if t
-                        else ""
-                    )
-                )
-                scenario.require(holds, points, each.place, cause, each.fix)
-
-
-def check_events(scenario: Scenario, points: Points) -> None:
-    assembly = scenario.assembly
-    if assembly.switching:
-        cause = "the chain has no single stationary law to draw the first regime from"
-        is_known = ~np.isnan(points.constants[share(1, at_first=True).name])
-        scenario.require(
-            is_known, points, assembly.place / "switching", cause, "give it a `start`."
-        )
-    for index in scenario.system.living:
-        _check_signs(scenario, index, points)
-    check_counts(scenario, points)
-    _check_histories(scenario, points)
-
-
-def _check_signs(scenario: Scenario, index: int, points: Points) -> None:
-    system, signs = scenario.system, Signs(points)
-    x = system.variables[index]
-    for place in system.events_of([index]):
-        event = system.events[place]
-        never_happens = signs.at_each_point(event.frequency) == 0
-        is_fatal = signs.is_positive(-system.after(index, place))
-        scenario.require(
-            ~is_fatal | (never_happens & (not event.times)),
-            points,
-            scenario.assembly.places[event.number, x.name],
-            f"this {event.kind} always makes '{x}' negative",
-            "take away no more than is there, as by a factor between 0 and 1, or "
-            "max(…, 0).",
-        )
-
-
-def _check_histories(scenario: Scenario, points: Points) -> None:
-    system = scenario.system
-    for name, history in system.histories:
-        index, place = (
-            list(scenario.scope.variables).index(name),
-            scenario.assembly.place / "history" / name,
-        )
-        lags = [
-            points.evaluate(node.args[1])
-            for node in system.lags
-            if node.args[0].name == name
-        ]
-        if not lags:
-            raise place.error(
-                f"no equation looks back at '{name}'.",
-                f"remove its history, or write {name}(t - tau).",
-            )
-        longest = np.max(lags, axis=0) - (scenario.assembly.spec.next is not None)
-        values = np.array(
-            [
-                points.evaluate(history, t=-longest * part)
-                for part in np.linspace(0, 1, _MOMENTS)
-            ]
-        )
-        is_possible = np.isfinite(values) & (
-            (values >= -ROUNDING * np.abs(values).max(axis=0))
-            | (index in system.environment)
-        )
-        cause = f"the history of '{name}' is negative or not finite within its delay"
-        scenario.require(
-            is_possible.all(axis=0),
-            points,
-            place,
-            cause,
-            "keep it at zero or above, as by max(…, 0).",
-        )
-        is_cut_off = (
-            (points.start[:, index] == 0)
-            & (values > 0).any(axis=0)
-            & (index in system.living)
-        )
-        scenario.require(
-            ~is_cut_off,
-            points,
-            place,
-            f"'{name}' has a history, and starts at zero",
-            "start it above zero.",
-        )
+"""It leaves a margin under 1e299, past which a path fails."""
 
 
 def checked_points(scenario: Scenario, axes: Values) -> Points:
+    """The points that the axes span. Raises an `InputError` if the model is impossible
+    at time zero at any of them."""
     if isinstance(scenario, WholeScenario):
         check_size(scenario, np.broadcast(0, 0, *axes.values()).size)
-        check_members(scenario, points := scenario.points(axes))
+        points = scenario.points(axes)
+        check_members(scenario, points)
     else:
-        _check_values(scenario, points := scenario.points(axes))
+        points = scenario.points(axes)
+        _check_plain_model(scenario, points)
+    check_histories(scenario, points)
     return points
 
 
@@ -161,111 +59,114 @@ def is_possible(scenario: Scenario, name: str, value: float) -> bool:
     return True
 
 
-def _check_values(scenario: Scenario, points: Points) -> None:
-    undefined = (
-        "look for a division by zero, an overflow, or a root or log of a negative "
-        "number."
-    )
-    if (correlations := scenario.assembly.correlations).pairs:
-        cause = (
-            "the correlations are impossible together: their matrix is not "
-            "positive semi-definite"
-        )
-        fix = "keep each between -1 and 1, and small enough for the others."
-        scenario.require(
-            correlations.are_possible(points),
-            points,
-            correlations.place,
-            cause,
-            fix,
-        )
-    for name, place in scenario.scope.places.items():
-        scenario.require(
-            np.isfinite(points.constants[name]),
-            points,
-            place,
-            f"'{name}' is not finite",
-            undefined,
-        )
-    if scenario.family.period is not None:
-        positive = np.isfinite(points.period) & (points.period > 0)
-        scenario.require(
-            positive,
-            points,
-            scenario.places["period"],
-            "the period is not positive",
-            "make it so.",
-        )
-    for index, variable in enumerate(scenario.scope.variables.values()):
-        start, place = (
-            points.start[:, index],
-            scenario.places[start_name(variable.name)],
-        )
-        scenario.require(
-            np.abs(start) < _LARGEST_START,
-            points,
-            place,
-            f"the start of '{variable}' is not finite",
-            undefined,
-        )
-        if index not in scenario.system.environment:
-            fix = (
-                "start it at zero or above; a variable that may be negative "
-                "belongs to no `species`."
-            )
-            scenario.require(
-                start >= 0,
-                points,
-                place,
-                f"the start of '{variable}' is negative",
-                fix,
-            )
-    check_requirements(scenario, points, [0.0])
-    # An absent species is tried at 1, since x*log(x) is no mistake.
-    state = np.where(points.start == 0, 1.0, points.start)
-    state[:, list(scenario.system.environment)] = points.start[
-        :, list(scenario.system.environment)
-    ]
-    values: Values = {**points.constants, **scenario.system.state(state), "t": 0.0}
-    for index, variable in enumerate(scenario.scope.variables):
-        for term in scenario.system.terms([index]):
-            cause = f"the equation of '{variable}' is not finite at the start"
-            scenario.require(
-                np.isfinite(evaluate(term, values)),
-                points,
-                scenario.places[variable],
-                cause,
-                undefined,
-            )
-    check_events(scenario, points)
-
-
 def check_in_time(scenario: Scenario, points: Points, horizon: float) -> None:
-    """Tries each parameter that varies in time at some moments of the run."""
+    """Tries each requirement and each parameter that varies in time at some moments of
+    the run."""
     if isinstance(scenario, WholeScenario):
         return
-    sample, moments = (
-        points[:: max(1, len(points) // _MOST_CELLS)],
-        horizon * np.r_[0, phases(_MOMENTS - 1)],
-    )
-    check_requirements(scenario, sample, moments[1:].tolist())
+    sample = points[:: max(1, len(points) // _MOST_CELLS)]
+    later = (horizon * phases(_MOMENTS - 1)).tolist()
+    for requirement in scenario.scope.requirements:
+        if requirement.value.has(TIME):
+            _check_requirement(scenario, sample, requirement, later)
     for name, written in scenario.scope.parameters.items():
-        if (formula := scenario.scope.lookup(name)) is not None and formula.has(TIME):
-            formula = sympy.Add(
-                *(in_regime(formula, k + 1) for k in range(regime_count(formula) or 1))
+        formula = scenario.scope.lookup(name)
+        if formula is None or not formula.has(TIME):
+            continue
+        forms = in_each_regime(formula)
+        for t in [0.0, *later]:
+            values = [sample.evaluate(form, t=t) for form in forms]
+            cause = f"'{name}' is not finite{_at_time(scenario, t)}"
+            is_finite = everywhere(np.isfinite(values), axis=0)
+            scenario.require(is_finite, sample, written.place, cause, UNDEFINED)
+
+
+def _at_time(scenario: Scenario, t: float) -> str:
+    """For a message, in which the cell comes next if there are axes."""
+    return f" at t = {t:.4g}, and" if scenario.scope.axes else f" at t = {t:.4g}"
+
+
+def _check_plain_model(scenario: Scenario, points: Points) -> None:
+    check_correlations(scenario, points)
+    for name, place in scenario.scope.places.items():
+        is_finite = np.isfinite(points.constants[name])
+        scenario.require(is_finite, points, place, f"'{name}' is not finite", UNDEFINED)
+    check_period(scenario, points)
+    _check_starts(scenario, points)
+    for requirement in scenario.scope.requirements:
+        _check_requirement(scenario, points, requirement, [0.0])
+    _check_equations(scenario, points)
+    check_first_regime(scenario, points)
+    for index in scenario.system.living:
+        _check_events_leave_some(scenario, points, index)
+    check_counts(scenario, points)
+
+
+def _check_starts(scenario: Scenario, points: Points) -> None:
+    for index, name in enumerate(scenario.scope.variables):
+        start, place = points.start[:, index], scenario.places[start_name(name)]
+        cause = f"the start of '{name}' is not finite"
+        scenario.require(
+            np.abs(start) < _LARGEST_START, points, place, cause, UNDEFINED
+        )
+        if index in scenario.system.living:
+            cause = f"the start of '{name}' is negative"
+            scenario.require(start >= 0, points, place, cause, NEGATIVE_START)
+
+
+def _check_requirement(
+    scenario: Scenario, points: Points, requirement: Requirement, times: list[float]
+) -> None:
+    """At the starting state, in each regime and at these times."""
+    system = scenario.system
+    state = system.state(points.start)
+    for where, value in _by_regime(requirement.value):
+        depends_on_state = value.has(*system.variables)
+        for t in times:
+            holds = requirement.is_met(
+                points.evaluate(value, state, t), depends_on_state
             )
-            for moment in moments:
-                cause = f"'{name}' is not finite at t = {moment:.4g}" + (
-                    ", and" if scenario.scope.axes else ""
-                )
-                fix = (
-                    "look for a division by zero, or a root or log of a negative "
-                    "number."
-                )
-                scenario.require(
-                    np.isfinite(sample.evaluate(formula, t=moment)),
-                    sample,
-                    written.place,
-                    cause,
-                    fix,
-                )
+            cause = requirement.cause + where + (_at_time(scenario, t) if t else "")
+            scenario.require(holds, points, requirement.place, cause, requirement.fix)
+
+
+def _by_regime(expression: Expr) -> Iterator[tuple[str, Expr]]:
+    """The expression in each regime, after the words that name that regime."""
+    count = regime_count(expression)
+    if not count:
+        yield "", expression
+    for k in range(1, count + 1):
+        yield f" in regime {k}", in_regime(expression, k)
+
+
+def _check_equations(scenario: Scenario, points: Points) -> None:
+    """Every term must be finite at the start."""
+    system = scenario.system
+    # An absent population is tried at 1, since x*log(x) is no mistake.
+    state, living = points.start.copy(), list(system.living)
+    state[:, living] = np.where(state[:, living] == 0, 1.0, state[:, living])
+    values: Values = {**points.constants, **system.state(state), "t": 0.0}
+    for index, name in enumerate(scenario.scope.variables):
+        cause = f"the equation of '{name}' is not finite at the start"
+        for term in system.terms([index]):
+            is_finite = np.isfinite(evaluate(term, values))
+            scenario.require(is_finite, points, scenario.places[name], cause, UNDEFINED)
+
+
+def _check_events_leave_some(scenario: Scenario, points: Points, index: int) -> None:
+    """Refuses an event that makes a population negative whatever the state is."""
+    system, signs = scenario.system, Signs(points)
+    name = system.variables[index].name
+    for place in system.events_of([index]):
+        event = system.events[place]
+        has_a_frequency = signs.at_each_point(event.frequency) != Sign.ZERO
+        happens = has_a_frequency | bool(event.times)
+        is_fatal = signs.is_positive(-system.after(index, place))
+        scenario.require(
+            ~(happens & is_fatal),
+            points,
+            scenario.assembly.places[event.number, name],
+            f"this {event.kind} always makes '{name}' negative",
+            "take away no more than is there, as by a factor between 0 and 1, or "
+            "max(…, 0).",
+        )

@@ -8,17 +8,21 @@ from ecosweep.common.errors import Place
 from ecosweep.model.sde.members import Applied
 from ecosweep.model.sde.one_cell import OneCell
 from ecosweep.model.sde.points import Points
-from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.sde.template import by_member
+from ecosweep.model.spec.common_checks import (
+    IMPOSSIBLE_CORRELATIONS,
+    NEGATIVE_START,
+    SMALLER_CORRELATIONS,
+    UNDEFINED,
+    check_correlations,
+    check_first_regime,
+    check_period,
+)
 from ecosweep.model.spec.indexed.whole import WholeScenario
 from ecosweep.model.time.scales import living_start
 from ecosweep.reading.chance import in_each_regime
-from ecosweep.reading.evaluate import evaluate
-
-_UNDEFINED = (
-    "look for a division by zero, an overflow, or a root or log of a negative number."
-)
+from ecosweep.reading.evaluate import Values, evaluate
 
 
 def check_size(scenario: WholeScenario, cells: int) -> None:
@@ -31,83 +35,79 @@ def check_size(scenario: WholeScenario, cells: int) -> None:
 
 
 def check_members(scenario: WholeScenario, points: Points) -> None:
-    template, values = scenario.system.template, by_member(points)
-
-    def require(holds: Mask, place: Place, cause: str, fix: str) -> None:
-        in_cells = np.broadcast_to(np.atleast_2d(holds).all(axis=1), len(points))
-        scenario.require(in_cells, points, place, cause, fix)
-
+    values = by_member(points)
     for name, place in scenario.scope.places.items():
-        require(np.isfinite(values[name]), place, "a value is not finite", _UNDEFINED)
-    if scenario.family.period is not None:
-        place = scenario.places["period"]
-        require(
-            points.period[:, None] > 0,
-            place,
-            "the period is not positive",
-            "make it so.",
-        )
-    state = template.member_state(points.start)
-    for index, name in enumerate(scenario.scope.variables):
-        place = scenario.places[start_name(name)]
-        require(
-            np.isfinite(state[name]),
-            place,
-            f"a start of '{name}' is not finite",
-            _UNDEFINED,
-        )
-        if index in template.living:
-            fix = (
-                "start it at zero or above; a variable that may be negative belongs "
-                "to no `species`."
-            )
-            require(state[name] >= 0, place, f"a start of '{name}' is negative", fix)
-    for each in scenario.scope.requirements:
-        for value in () if each.value.has(Applied) else in_each_regime(each.value):
-            found = evaluate(value, values | state | {"t": 0.0})
-            holds = (found > 0) if each.is_strict else (found >= 0)
-            holds |= np.isnan(found) & value.has(*template.variables)
-            require(holds, each.place, each.cause, each.fix)
-    if scenario.assembly.switching:
-        require(
-            ~np.isnan(values[share(1, at_first=True).name]),
-            scenario.assembly.place / "switching",
-            "the chain has no single stationary law to draw the first regime from",
-            "give it a `start`.",
-        )
-    if (correlations := scenario.assembly.correlations).pairs:
-        require(
-            correlations.are_possible(points)[:, None], correlations.place, *_IMPOSSIBLE
-        )
-    # The matrices of every cell would take too long. A fault in another shows as failed
-    # paths.
+        is_finite = np.isfinite(values[name])
+        _require(scenario, is_finite, points, place, "a value is not finite", UNDEFINED)
+    check_period(scenario, points)
+    _check_starts(scenario, points)
+    _check_requirements(scenario, points)
+    check_first_regime(scenario, points)
+    check_correlations(scenario, points)
+    # The matrices of every cell would take too long, so only the first and the last
+    # cell's are tried. A fault in another cell shows as failed paths.
     for row in {0, len(points) - 1}:
         _check_cell(scenario, points[[row]])
 
 
-_IMPOSSIBLE = (
-    "the correlations are impossible together: their matrix is not positive "
-    "semi-definite",
-    "keep each between -1 and 1, and small enough for the others.",
-)
+def _require(
+    scenario: WholeScenario,
+    holds: Mask,
+    points: Points,
+    place: Place,
+    cause: str,
+    fix: str,
+) -> None:
+    """As `Scenario.require`, for a mask that broadcasts to [point, member]."""
+    for_all_members = np.atleast_2d(holds).all(axis=1)
+    in_cells = np.broadcast_to(for_all_members, len(points))
+    scenario.require(in_cells, points, place, cause, fix)
+
+
+def _check_starts(scenario: WholeScenario, points: Points) -> None:
+    template = scenario.system.template
+    starts = template.member_state(points.start)
+    for index, name in enumerate(scenario.scope.variables):
+        start, place = starts[name], scenario.places[start_name(name)]
+        cause = f"a start of '{name}' is not finite"
+        _require(scenario, np.isfinite(start), points, place, cause, UNDEFINED)
+        if index in template.living:
+            cause = f"a start of '{name}' is negative"
+            _require(scenario, start >= 0, points, place, cause, NEGATIVE_START)
+
+
+def _check_requirements(scenario: WholeScenario, points: Points) -> None:
+    """At the start. Those that need a matrix are passed over."""
+    template = scenario.system.template
+    state = template.member_state(points.start)
+    values: Values = {**by_member(points), **state, "t": 0.0}
+    for each in scenario.scope.requirements:
+        if each.value.has(Applied):
+            continue
+        for value in in_each_regime(each.value):
+            holds = each.is_met(evaluate(value, values), value.has(*template.variables))
+            _require(scenario, holds, points, each.place, each.cause, each.fix)
 
 
 def _check_cell(scenario: WholeScenario, point: Points) -> None:
+    """The correlations among members, and the equations at the start, in one cell."""
     template = scenario.system.template
     cell = OneCell(template, point, 0)
 
-    def require(values: Floats, place: Place, cause: str, fix: str) -> None:
-        scenario.require(
-            np.array([np.isfinite(values).all()]), point, place, cause, fix
-        )
+    def require_finite(values: Floats, place: Place, cause: str, fix: str) -> None:
+        _require(scenario, np.isfinite(values).ravel(), point, place, cause, fix)
 
     for number in template.matrices:
         if template.shapes.matrices[number].is_root:
-            require(
-                cell.matrix(number), scenario.assembly.correlations.place, *_IMPOSSIBLE
+            require_finite(
+                cell.matrix(number),
+                scenario.assembly.correlations.place,
+                IMPOSSIBLE_CORRELATIONS,
+                SMALLER_CORRELATIONS,
             )
     state = template.member_state(living_start(scenario.system, point)[0])
     for index, name in enumerate(scenario.scope.variables):
+        cause = f"the equation of '{name}' is not finite at the start"
         for term in template.terms([index]):
-            cause = f"the equation of '{name}' is not finite at the start"
-            require(cell.value(term, state), scenario.places[name], cause, _UNDEFINED)
+            values = cell.value(term, state)
+            require_finite(values, scenario.places[name], cause, UNDEFINED)

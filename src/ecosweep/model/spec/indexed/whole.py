@@ -17,6 +17,7 @@ from ecosweep.model.sde.members import (
     same,
     size_of,
 )
+from ecosweep.model.sde.regimes import Switching
 from ecosweep.model.sde.system import Joined, Species, System
 from ecosweep.model.sde.template import Shapes, Template
 from ecosweep.model.spec.equation_texts import Written
@@ -102,6 +103,7 @@ def kept_whole(declared: Declarations) -> WholeScenario:
     )
     _correlate_members(declared, scope)
     _check_noises(declared, scope, plain.system)
+    _check_switching(declared, plain.family.switching)
     for number, each in enumerate(scope.requirements):
         scope.lower.place = each.place
         domain = tuple(sorted(indices_in(each.value), key=str))
@@ -310,3 +312,14 @@ def _check_noises(declared: Declarations, scope: WholeScope, system: System) -> 
             number = each.removeprefix(stem).removeprefix("_")
             if number.isdecimal() and 1 <= int(number) <= channel.sources:
                 raise TooIntricateError(f"'{each}' beside the family '{name}'", here)
+
+
+def _check_switching(declared: Declarations, switching: Switching | None) -> None:
+    """The regimes' shares are worked out for all cells at once, without any matrix."""
+    rows = switching.generator if switching else ()
+    if any(entry.has(Applied) for row in rows for entry in row):
+        raise TooIntricateError(
+            "switching that depends on the members of a family",
+            declared.place / "switching",
+            "let it depend only on the time, on parameters and on single variables.",
+        )
