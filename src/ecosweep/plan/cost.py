@@ -19,6 +19,7 @@ from ecosweep.model.boundary.free_counts import free_counts
 from ecosweep.model.time.scales import LocalRates
 from ecosweep.plan.chunks import chunk_paths
 from ecosweep.plan.extras import (
+    MOST_PORTRAITS,
     PROBE_PATHS,
     PROBE_SHARE,
     REFINEMENT,
@@ -64,8 +65,6 @@ _SPLITTING_SLOWDOWN = 3
 _STORED_BYTES_PER_SECOND, _SUMMARY_SECONDS_PER_CELL = 4e7, 1e-4
 _FIGURE_SECONDS, _FIGURE_SECONDS_PER_CELL = 1.5, 3e-5
 _DENSITY_SECONDS_PER_CELL = 0.5
-_MOST_PORTRAITS = 12
-"""Only so many cells get a figure of their trajectories."""
 _MEGABYTES_PER_ROW = 2e-3
 """Of memory, for one species in one cell."""
 _COPIES_OF_A_CHUNK = 8
@@ -132,7 +131,7 @@ def cost_of(sweep: Sweep) -> Cost:
     spare_replicates = sweep.most_replicates - sweep.replicates
     added_share = _added_share(sweep)
     theory_by_paths = _THEORY_SHARE * simulation
-    figures = 1 + (min(cells, _MOST_PORTRAITS) if is_traced else 0)
+    figures = 1 + (min(cells, MOST_PORTRAITS) if is_traced else 0)
 
     path_bytes = bytes_per_path(sweep.kernel)
     record_bytes = int(cells * (1 + added_share)) * sweep.most_replicates * path_bytes

@@ -22,6 +22,8 @@ _USUAL_PATHS, _MOST_PATHS = 2**13, 2**15
 second."""
 _MOST_CELLS, _PATHS_PER_CELL = 32, 128
 """The step check takes one more cell for each 128 of its paths, up to 32 cells."""
+MOST_PORTRAITS = 12
+"""Only so many cells get a figure of their trajectories."""
 _FINE_CURVES = 10_000
 """With more curves of risk over time than this, each has fewer points. They would
 otherwise be most of a summary."""

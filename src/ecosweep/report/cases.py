@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 import seaborn as sns
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from ecosweep.analysis.sensitivity import rates_of, sensitivities
 from ecosweep.analysis.shares import wilson
+from ecosweep.common.arrays import Floats
 from ecosweep.outputs.verdicts import DEPENDS, EXTINCT, PERSISTS, UNKNOWN
 from ecosweep.plan.design import CASE
 from ecosweep.report.outcomes import outcomes
@@ -20,16 +21,24 @@ from ecosweep.report.probabilities import risk_meaning
 from ecosweep.report.style import (
     CHANCE_SHADES,
     COLUMN,
-    MARKERS,
     Legend,
+    Style,
     add_legend,
     colour_of,
+    label_plainly,
+    marker_of,
     new_figure,
     panel_grid,
 )
 from ecosweep.store.results import axes_of, case_columns
 
-_MOST_POINTS, _MOST_SPECIES, _MOST_PARAMETERS, _BINS = 3, 6, 20, 30
+_MOST_POINTS, _MOST_SPECIES, _MOST_PARAMETERS = 3, 6, 20
+"""As many points of the grid, species and parameters as one figure has room for."""
+_RATE_BINS, _RISK_BINS = 30, 20
+_MEANINGS = {
+    "rate": "invasion rate",
+    "extinction_probability": "extinction probability",
+}
 _SKEWED = 0.2
 """Positive values whose median is within this share of their range from the least are
 drawn on a log scale."""
@@ -72,209 +81,191 @@ def _at_some_points(summary: xr.Dataset) -> list[Panel]:
 
 def outcomes_of_cases(summary: xr.Dataset) -> Figure:
     varying = [axis for axis in axes_of(summary)[1:] if summary.sizes[axis] > 1]
-    return (
-        _over_the_grid(summary, varying[:2])
-        if varying
-        else _scattered(_at_some_points(summary)[0])
-    )
+    if not varying:
+        return _scattered(_at_some_points(summary)[0])
+    # Any further axis is held at its first value.
+    plane = varying[:2]
+    rest = [axis for axis in axes_of(summary)[1:] if axis not in plane]
+    data = summary.isel(dict.fromkeys(rest, 0)).sortby(plane)
+    panel = Panel(data.transpose(CASE, *plane, "species", ...), plane, rest)
+    return _shares_as_maps(panel) if len(plane) == 2 else _shares_as_curves(panel)
+
+
+def _strongest(correlations: Floats, most: int) -> list[int]:
+    """The parameters with the largest correlations, in falling order, from an array of
+    [..., parameter]."""
+    sizes = np.nan_to_num(np.abs(correlations))
+    strength = sizes.reshape(-1, sizes.shape[-1]).max(axis=0)
+    return np.argsort(-strength, kind="stable")[:most].tolist()
+
+
+def _is_skewed(values: Floats) -> bool:
+    least = values.min()
+    return bool(least > 0 and np.median(values) - least < _SKEWED * np.ptp(values))
 
 
 def _scattered(panel: Panel) -> Figure:
-    """In the plane of the two parameters that the rates hang on most."""
+    """Each case's outcome, in the plane of the two parameters that the rates hang on
+    most. With one parameter, the other axis is the lowest rate."""
     names = case_columns(panel.data)
-    strength = np.nan_to_num(np.abs(sensitivities(panel.data)["rate"][..., 0])).max(
-        axis=0
-    )
-    shown = [
-        names[column] for column in sorted(np.argsort(-strength, kind="stable")[:2])
-    ]
-    figure, (ax,) = panel_grid(panel.title, 1)
+    correlations = sensitivities(panel.data)["rate"][..., 0]
+    shown = [names[column] for column in sorted(_strongest(correlations, 2))]
     across = panel[shown[0]]
-    up = (
-        panel[shown[1]]
-        if len(shown) > 1
-        else rates_of(panel.data).fillna(np.inf).min("species").values
-    )
+    if len(shown) == 2:
+        up, up_label = panel[shown[1]], panel.label(shown[1])
+    else:
+        up = rates_of(panel.data).fillna(np.inf).min("species").values
+        up_label = "the lowest rate"
+
+    figure, (ax,) = panel_grid(panel.title, 1)
     (codes,), kinds = outcomes(panel.species, panel["simulated"])
-    legend, size = Legend(), float(np.clip(4000 / len(codes), 1.5, 18))
+    size = float(np.clip(4000 / len(codes), 1.5, 18))  # Smaller as the cases crowd.
+    legend = Legend()
     for code, (name, colour) in enumerate(kinds):
-        here = codes == code
+        here, marker = codes == code, marker_of(code)
         marks = ax.scatter(
-            across[here],
-            up[here],
-            s=size,
-            c=colour,
-            marker=MARKERS[code % len(MARKERS)],
-            rasterized=True,
+            across[here], up[here], s=size, c=colour, marker=marker, rasterized=True
         )
         marks.set(edgecolor="#333333", linewidth=size / 60)
         legend[f"{name}: {here.mean():.0%}"] = Line2D(
-            [],
-            [],
-            marker=MARKERS[code % len(MARKERS)],
-            ls="",
-            mfc=colour,
-            mec="#333333",
-            mew=0.4,
+            [], [], marker=marker, ls="", mfc=colour, mec="#333333", mew=0.4
         )
-    ax.set(
-        xlabel=panel.label(shown[0]),
-        ylabel=panel.label(shown[1]) if len(shown) > 1 else "the lowest rate",
-    )
-    for name, side, set_scale in zip(
-        shown, (ax.xaxis, ax.yaxis), (ax.set_xscale, ax.set_yscale), strict=False
-    ):
-        if (values := panel[name]).min() > 0 and np.median(
-            values
-        ) - values.min() < _SKEWED * np.ptp(values):
-            set_scale("log")
-            side.set(
-                major_formatter=FormatStrFormatter("%g"),
-                minor_formatter=NullFormatter(),
-            )
+    ax.set(xlabel=panel.label(shown[0]), ylabel=up_label)
+    if _is_skewed(across):
+        ax.set_xscale("log")
+        label_plainly(ax.xaxis)
+    if len(shown) == 2 and _is_skewed(up):
+        ax.set_yscale("log")
+        label_plainly(ax.yaxis)
     sns.despine(ax=ax)
     add_legend(figure, legend)
     return figure
 
 
-def _over_the_grid(summary: xr.Dataset, plane: list[str]) -> Figure:
-    """At the first value of any further axis."""
-    rest = [axis for axis in axes_of(summary)[1:] if axis not in plane]
-    panel = Panel(
-        summary.isel(dict.fromkeys(rest, 0))
-        .sortby(plane)
-        .transpose(CASE, *plane, "species", ...),
-        plane,
-        rest,
+def _share_persisting(panel: Panel, column: str) -> Floats:
+    """Of the cases, as [..., species]."""
+    return np.asarray((panel[column] == PERSISTS).mean(axis=0))
+
+
+def _shares_as_maps(panel: Panel) -> Figure:
+    names = panel.species[:_MOST_SPECIES]
+    shares = _share_persisting(panel, "simulated")
+    figure, axes = panel_grid(panel.title, len(names), height=2.6)
+    for species, ax in enumerate(axes):
+        panel.shade(ax, shares[..., species], CHANCE_SHADES)
+        ax.set_title(panel.heading(names[species]))
+    figure.colorbar(
+        axes[0].collections[0], ax=axes, shrink=0.9, aspect=25, pad=0.02, label=_SHARE
     )
-    by_paths, by_theory = (
-        (panel[column] == PERSISTS).mean(axis=0) for column in ("simulated", "theory")
-    )
-    names, count = panel.species[:_MOST_SPECIES], summary.sizes[CASE]
-    figure, axes = panel_grid(
-        panel.title, len(names) if len(plane) == 2 else 1, height=2.6
-    )
-    if len(plane) == 2:
-        for species, ax in enumerate(axes):
-            panel.heatmap(
-                ax,
-                by_paths[..., species],
-                sns.blend_palette(CHANCE_SHADES, as_cmap=True),
-            )
-            ax.set_title(": ".join(filter(None, [names[species], panel.caption])))
-        figure.colorbar(
-            axes[0].collections[0],
-            ax=axes,
-            shrink=0.9,
-            aspect=25,
-            pad=0.02,
-            label=_SHARE,
-        )
-        return figure
-    grid, legend = panel.along_its_axis(axes[0]), Legend()
-    for species, name in enumerate(names):
-        low, high = wilson((by_paths[:, species] * count).round(), np.array(count))
-        axes[0].fill_between(
-            grid, low, high, color=colour_of(species), alpha=0.25, linewidth=0
-        )
-        marker = MARKERS[species % len(MARKERS)]
-        legend[f"{name}, 95%"] = axes[0].plot(
-            grid, by_paths[:, species], marker, color=colour_of(species)
-        )[0]
-        legend["theory"] = axes[0].plot(
-            grid, by_theory[:, species], color="black", linewidth=0.8
-        )[0]
-    axes[0].set(ylabel=_SHARE, ylim=(-0.03, 1.03))
+    return figure
+
+
+def _shares_as_curves(panel: Panel) -> Figure:
+    by_paths = _share_persisting(panel, "simulated")
+    by_theory = _share_persisting(panel, "theory")
+    count = panel.data.sizes[CASE]
+    figure, (ax,) = panel_grid(panel.title, 1, height=2.6)
+    grid, legend = panel.along_its_axis(ax), Legend()
+    for species, name in enumerate(panel.species[:_MOST_SPECIES]):
+        share, colour = by_paths[:, species], colour_of(species)
+        low, high = wilson((share * count).round(), np.array(count))
+        ax.fill_between(grid, low, high, color=colour, alpha=0.25, linewidth=0)
+        (marks,) = ax.plot(grid, share, marker_of(species), color=colour)
+        (line,) = ax.plot(grid, by_theory[:, species], color="black", linewidth=0.8)
+        legend |= {f"{name}, 95%": marks, "theory": line}
+    ax.set(ylabel=_SHARE, ylim=(-0.03, 1.03))
     add_legend(figure, legend)
     return figure
 
 
 def distributions(summary: xr.Dataset) -> Figure:
+    """A row for each species, with histograms of its rate and of its risk."""
     panels = _at_some_points(summary)
     names, legend = panels[0].species[:_MOST_SPECIES], Legend()
     figure = new_figure(panels[0].title, 2 * COLUMN, 1.7 * len(names))
-    for species, (left, right) in enumerate(
-        figure.subplots(len(names), 2, squeeze=False)
-    ):
-        rates = [rates_of(panel.data).values[:, species] for panel in panels]
-        finite = np.concatenate(rates)[np.isfinite(np.concatenate(rates))]
-        for number, (panel, own) in enumerate(zip(panels, rates, strict=True)):
-            style = {
-                "color": colour_of(number),
-                "alpha": 0.8 / len(panels) ** 0.5,
-                "linewidth": 0,
-            }
-            left.hist(
-                own[np.isfinite(own)], np.histogram_bin_edges(finite, _BINS), **style
-            )
-            bars = right.hist(
-                np.nan_to_num(panel["extinction_probability"][:, species], nan=-1),
-                np.linspace(0, 1, 21),
-                **style,
-            )[2]
-            legend |= {panel.caption: bars[0]} if panel.caption else {}
-        left.axvline(0, color="black", linewidth=0.8)
-        persisting = ", ".join(
-            f"{np.mean(panel['simulated'][:, species] == PERSISTS):.0%}"
-            for panel in panels
-        )
-        left.set(
-            xlabel="invasion rate",
-            ylabel="cases",
-            title=f"{names[species]} persists in {persisting}",
-        )
-        right.set(xlabel=risk_meaning(panels[0]), xlim=(0, 1), title=names[species])
+    rows = figure.subplots(len(names), 2, squeeze=False)
+    for species, (left, right) in enumerate(rows):
+        _draw_histograms(panels, species, left, right, legend)
     sns.despine(figure)
     add_legend(figure, legend)
     return figure
+
+
+def _draw_histograms(
+    panels: list[Panel], species: int, left: Axes, right: Axes, legend: Legend
+) -> None:
+    rates = [rates_of(panel.data).values[:, species] for panel in panels]
+    rates = [each[np.isfinite(each)] for each in rates]
+    rate_edges = np.histogram_bin_edges(np.concatenate(rates), _RATE_BINS)
+    risk_edges = np.linspace(0, 1, _RISK_BINS + 1)
+    alpha = 0.8 / len(panels) ** 0.5
+    shares = []
+    for number, panel in enumerate(panels):
+        style: Style = {"color": colour_of(number), "alpha": alpha, "linewidth": 0}
+        left.hist(rates[number], rate_edges.tolist(), **style)
+        # A missing risk is put outside the bins.
+        risks = np.nan_to_num(panel["extinction_probability"][:, species], nan=-1)
+        right.hist(risks, risk_edges.tolist(), **style)
+        if panel.caption:
+            legend[panel.caption] = right.patches[-1]
+        shares.append(f"{_share_persisting(panel, 'simulated')[species]:.0%}")
+    name = panels[0].species[species]
+    left.axvline(0, color="black", linewidth=0.8)
+    left.set(
+        xlabel="invasion rate",
+        ylabel="cases",
+        title=f"{name} persists in {', '.join(shares)}",
+    )
+    right.set(xlabel=risk_meaning(panels[0]), xlim=(0, 1), title=name)
 
 
 def sensitivity(summary: xr.Dataset) -> Figure:
+    """A row for each species, with the partial rank correlations of its rate and of its
+    risk with the parameters that matter most."""
     panels, names = _at_some_points(summary), case_columns(summary)
-    found = [sensitivities(panel.data) for panel in panels]
-    strength = np.nan_to_num(
-        np.abs([list(each.values()) for each in found])[..., 0]
-    ).max(axis=(0, 1, 2))
-    shown = np.argsort(-strength, kind="stable")[:_MOST_PARAMETERS]
-    species, rows, legend = (
-        panels[0].species[:_MOST_SPECIES],
-        np.arange(len(shown)),
-        Legend(),
-    )
-    figure = new_figure(
-        panels[0].title,
-        2 * COLUMN,
-        (0.75 + 0.11 * len(shown) * (1 + len(panels) / 2)) * len(species),
-    )
-    for index, axes in enumerate(
-        figure.subplots(len(species), 2, sharex=True, sharey=True, squeeze=False)
-    ):
-        for ax, quantity, meaning in zip(
-            axes, found[0], ("invasion rate", "extinction probability"), strict=True
-        ):
-            for number, (panel, each) in enumerate(zip(panels, found, strict=True)):
-                value, low, high = each[quantity][index, shown].T
-                heights = rows + 0.25 * (number - (len(panels) - 1) / 2)
-                ax.hlines(heights, low, high, color=colour_of(number), linewidth=1)
-                legend[f"{panel.caption or 'partial rank correlation'}, 95%"] = ax.plot(
-                    value, heights, MARKERS[number], color=colour_of(number)
-                )[0]
-            ax.axvline(0, color="black", linewidth=0.6)
-            ax.set(
-                title=f"{species[index]}: {meaning}",
-                xlim=(-1.03, 1.03),
-                ylim=(len(shown) - 0.4, -0.6),
-            )
-            ax.set_yticks(rows, [panels[0].label(names[column]) for column in shown])
-            if np.isnan([each[quantity][index] for each in found]).all():
-                ax.text(
-                    0.5,
-                    0.5,
-                    "no variation, or too few cases",
-                    transform=ax.transAxes,
-                    ha="center",
-                    backgroundcolor="white",
-                )
+    by_panel = [sensitivities(panel.data) for panel in panels]
+    # [quantity, panel, species, parameter, the correlation and its two ends]
+    found = np.array([[each[quantity] for each in by_panel] for quantity in _MEANINGS])
+    shown = _strongest(found[..., 0], _MOST_PARAMETERS)
+    labels = [panels[0].label(names[column]) for column in shown]
+    species = panels[0].species[:_MOST_SPECIES]
+
+    row_height = 0.75 + 0.11 * len(shown) * (1 + len(panels) / 2)
+    figure = new_figure(panels[0].title, 2 * COLUMN, row_height * len(species))
+    grid = figure.subplots(len(species), 2, sharex=True, sharey=True, squeeze=False)
+    legend = Legend()
+    for row, name in enumerate(species):
+        for column, meaning in enumerate(_MEANINGS.values()):
+            ax, own = grid[row, column], found[column, :, row]
+            _draw_correlations(ax, panels, own[:, shown], legend)
+            ax.set_title(f"{name}: {meaning}")
+            ax.set_yticks(np.arange(len(shown)), labels)
+            if np.isnan(own).all():
+                _say_why_it_is_empty(ax)
     sns.despine(figure)
     add_legend(figure, legend)
     return figure
+
+
+def _draw_correlations(
+    ax: Axes, panels: list[Panel], correlations: Floats, legend: Legend
+) -> None:
+    """`correlations` is [panel, parameter, 3], each with the ends of its interval."""
+    count = correlations.shape[1]
+    for number, panel in enumerate(panels):
+        value, low, high = correlations[number].T
+        # The points of the grid are set a little apart within each parameter's row.
+        heights = np.arange(count) + 0.25 * (number - (len(panels) - 1) / 2)
+        colour = colour_of(number)
+        ax.hlines(heights, low, high, color=colour, linewidth=1)
+        (marks,) = ax.plot(value, heights, marker_of(number), color=colour)
+        legend[f"{panel.caption or 'partial rank correlation'}, 95%"] = marks
+    ax.axvline(0, color="black", linewidth=0.6)
+    ax.set(xlim=(-1.03, 1.03), ylim=(count - 0.4, -0.6))
+
+
+def _say_why_it_is_empty(ax: Axes) -> None:
+    words = "no variation, or too few cases"
+    ax.text(
+        0.5, 0.5, words, transform=ax.transAxes, ha="center", backgroundcolor="white"
+    )

@@ -21,6 +21,7 @@ from ecosweep.report.style import (
     COLUMN,
     Legend,
     Style,
+    add_colour_bar,
     add_legend,
     colour_of,
     label,
@@ -33,7 +34,9 @@ _SOURCES = {"simulated": "paths", "theory": "theory"}
 _PLAIN = "{x:g}"
 _DECADES = 8
 """Of abundance under the largest. Anything rarer is drawn at the bottom."""
-_MOST_CURVES, _MOST_LABELS = 6, 12
+_MOST_CURVES, _MOST_LABELS, _MOST_FACETS = 6, 12, 8
+_WIDE_RANGE = 30
+"""Abundances whose largest is over this many times their least get a log scale."""
 
 
 def has_many(dataset: xr.Dataset, dimension: str) -> bool:
@@ -58,7 +61,7 @@ def richness(panels: list[Panel]) -> Figure:
     if len(panels[0].plane) == 2:
         maps = [
             (panel, name, _counts(panel, source)[0])
-            for panel in panels[:8]
+            for panel in panels[:_MOST_FACETS]
             for source, name in _SOURCES.items()
         ]
         return _maps(maps, RICHNESS_SHADES, meaning, count)
@@ -108,12 +111,9 @@ def _maps(
 ) -> Figure:
     figure, axes = panel_grid(maps[0][0].title, len(maps), height=2.7)
     for ax, (panel, name, values) in zip(axes, maps, strict=True):
-        panel.heatmap(ax, values, sns.blend_palette(shades, as_cmap=True), 0, most)
-        ax.set(title=": ".join(filter(None, [name, panel.caption])), facecolor=NO_PATHS)
-    bar = figure.colorbar(
-        axes[0].collections[0], ax=axes, shrink=0.9, aspect=25, pad=0.02
-    )
-    bar.set_label(meaning, fontsize=7.5)
+        panel.shade(ax, values, shades, 0, most)
+        ax.set(title=panel.heading(name), facecolor=NO_PATHS)
+    add_colour_bar(figure, axes, meaning)
     return figure
 
 
@@ -127,7 +127,8 @@ def rank_abundance(panels: list[Panel]) -> Figure:
     for cell, colour in zip(chosen, colours, strict=True):
         ranked = -np.sort(-means[cell])
         (line,) = ax.plot(np.arange(1, len(ranked) + 1), ranked, color=colour)
-        legend |= {panel.describe(int(cell)): line} if panel.plane else {}
+        if panel.plane:
+            legend[panel.describe(int(cell))] = line
     largest = _largest(means)
     ax.set(
         yscale="log",
@@ -157,7 +158,7 @@ def members(cell: xr.Dataset, title: str) -> Figure:
     largest = _largest(shown["one path"])
     least = np.nanmin(shown["one path"], initial=largest)
     scale = Normalize(least, largest)
-    if 0 <= least < largest / 30:
+    if 0 <= least < largest / _WIDE_RANGE:
         scale = LogNorm(max(least, largest / 10**_DECADES), largest, clip=True)
     figure = new_figure(title, 2.1 * COLUMN, 2.9)
     axes = figure.subplots(1, 2, sharey=True)

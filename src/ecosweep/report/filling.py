@@ -22,12 +22,13 @@ def refined_axes(summary: xr.Dataset) -> list[str]:
 
 
 def was_run(summary: xr.Dataset) -> xr.DataArray:
-    """For each cell."""
+    """Whether each cell was simulated."""
     return summary["replicates"].max("species") > 0
 
 
 def simulated_cells(summary: xr.Dataset) -> xr.Dataset:
-    """Those alone, along one dimension, if there are others."""
+    """The summary, or if `refine` passed over some cells, the others along one
+    dimension."""
     if (mask := was_run(summary)).all():
         return summary
     places = (xr.DataArray(each, dims="cell ") for each in np.nonzero(mask.values))
@@ -36,13 +37,18 @@ def simulated_cells(summary: xr.Dataset) -> xr.Dataset:
 
 def nearest(is_known: Mask, is_refined: list[bool]) -> tuple[Ints, ...]:
     """The index of the nearest known cell, along the axes that are refined."""
+    # A step along any other axis counts as further than all the way across the map.
     far = float(sum(is_known.shape))
     steps = [1.0 if each else far for each in is_refined]
-    return tuple(distance_transform_edt(~is_known, steps, False, True))
+    indices = distance_transform_edt(
+        ~is_known, steps, return_distances=False, return_indices=True
+    )
+    return tuple(indices)
 
 
 def filled(plane: xr.Dataset) -> xr.Dataset:
-    """`replicates` stays as it is, and so do the curves over time."""
+    """The plane with a value in every cell. `replicates` stays as it is, and so do the
+    curves over time."""
     mask = was_run(plane)
     if (is_known := mask.values).all():
         return plane
@@ -58,6 +64,8 @@ def filled(plane: xr.Dataset) -> xr.Dataset:
         if name != "replicates" and "time" not in each.dims
     ]
     found = {name: plane[name].values[source] for name in names}
+    # Every cell now has its nearest neighbour's values. The numbers are then
+    # interpolated, all in one table, since that needs only one triangulation.
     numbers = [name for name in names if plane[name].dtype.kind == "f"]
     known = [
         plane[name].values[is_known].reshape(is_known.sum(), -1) for name in numbers

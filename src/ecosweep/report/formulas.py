@@ -17,6 +17,8 @@ from ecosweep.outputs.sheet import ALWAYS_ASSUMED, FILE, Printed, Sheet, communi
 
 _LONGEST = 1500
 """Letters of LaTeX. A longer line is several screens wide, and is shown as text."""
+_ZERO_AT = r"\mathrm{zero\ at}\ "
+_WITHOUT_NOISE = r"\mathrm{without\ noise}\ R_0 ="
 _STYLE: Any = {
     "mathtext.fontset": "cm",
     "svg.hashsalt": "ecosweep",
@@ -33,7 +35,7 @@ def stored_sheet(folder: Path) -> Sheet:
 
 
 def formulas_on_a_page(sheet: Sheet, notes: Notes) -> dict[str, Any]:
-    """Typeset. Empty if there are none."""
+    """What the page's template needs to show the formulas. Empty if there are none."""
     drawn = {(each.species, each.residents) for each in notes.boundaries}
 
     def typeset_line(*parts: Printed | str) -> dict[str, str]:
@@ -49,17 +51,10 @@ def formulas_on_a_page(sheet: Sheet, notes: Notes) -> dict[str, Any]:
             for species, residents in drawn
         )
         lines = [typeset_line(rate.symbol, "=", rate.formula)] if rate.formula else []
-        lines += [
-            typeset_line(r"\mathrm{zero\ at}\ ", each)
-            for each in rate.critical
-            if is_boundary
-        ]
+        if is_boundary:
+            lines += [typeset_line(_ZERO_AT, each) for each in rate.critical]
         if rate.reproduction_number:
-            lines.append(
-                typeset_line(
-                    r"\mathrm{without\ noise}\ R_0 =", rate.reproduction_number
-                )
-            )
+            lines.append(typeset_line(_WITHOUT_NOISE, rate.reproduction_number))
         rates.append(
             {
                 "rate": rate,

@@ -1,6 +1,7 @@
 """Names written inside the regions of a map, clear of its lines where there is room."""
 
 import textwrap
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -13,38 +14,60 @@ from ecosweep.common.arrays import Floats, Mask
 _PIXELS = 120
 """A side of the raster on which room is sought."""
 _LETTER, _LINE = 0.062, 0.125
-"""Inches."""
+"""Inches: the width of a letter, and the height of a line."""
 _LUMINANCE = [0.3, 0.59, 0.11]
+"""The weights of red, green and blue in how bright a colour looks (ITU-R BT.601)."""
+
+
+def _lines_on(ax: Axes) -> Iterator[Floats]:
+    """Each line that has been drawn, as [point, coordinate], without its gaps."""
+    lines = [np.asarray(line.get_xydata()) for line in ax.lines]
+    for collection in ax.collections:
+        if isinstance(collection, LineCollection):
+            lines += collection.get_segments()
+    for line in lines:
+        points = line[np.isfinite(line).all(axis=1)]
+        if len(points):
+            yield points
 
 
 def _under_lines(ax: Axes, centres: list[Floats]) -> Mask:
-    """[across, up]"""
-    lines = [np.asarray(line.get_xydata()) for line in ax.lines]
-    lines += [
-        line
-        for each in ax.collections
-        if isinstance(each, LineCollection)
-        for line in each.get_segments()
-    ]
+    """[across, up]: the pixels of the raster that some line passes through."""
     found = np.zeros((_PIXELS, _PIXELS), dtype=bool)
-    for line in (line[np.isfinite(line).all(axis=1)] for line in lines):
-        if len(line):
-            along = np.linspace(0, len(line) - 1, 2 * _PIXELS + 4 * len(line))
-            places = (
-                np.interp(along, np.arange(len(line)), line[:, axis]) for axis in (0, 1)
-            )
-            found[
-                tuple(
-                    np.searchsorted(grid, at).clip(max=_PIXELS - 1)
-                    for grid, at in zip(centres, places, strict=True)
-                )
-            ] = True
+    for line in _lines_on(ax):
+        # So many samples that a line leaves out no pixel.
+        along = np.linspace(0, len(line) - 1, 2 * _PIXELS + 4 * len(line))
+        pixels = []
+        for grid, coordinate in zip(centres, line.T, strict=True):
+            samples = np.interp(along, np.arange(len(line)), coordinate)
+            pixels.append(np.searchsorted(grid, samples).clip(max=_PIXELS - 1))
+        found[tuple(pixels)] = True
     return found
 
 
+def _roomiest(free: Mask, box: Floats, inches: Floats) -> tuple[int, int] | None:
+    """The pixel furthest from the edge of the free area, among those on which a box can
+    be centred within it. `box` and the panel's `inches` are each a width and a
+    height."""
+    pixels = np.ceil(box / inches * _PIXELS).astype(int)
+    fits = ndimage.minimum_filter(free, pixels, mode="constant")
+    if not fits.any():
+        return None
+    framed = np.pad(free, 1)  # The panel's frame is an edge too.
+    room = ndimage.distance_transform_edt(framed, sampling=inches)[1:-1, 1:-1]
+    # Of equally roomy places, the most central.
+    room = room + ndimage.uniform_filter(room, _PIXELS // 3, mode="constant")
+    across, up = np.unravel_index(np.argmax(room * fits), room.shape)
+    return int(across), int(up)
+
+
 def label_region(ax: Axes, region: Mask, name: str, ground: Floats) -> bool:
-    """Writes the name at the region's roomiest place, if it fits. `ground` is each
-    cell's colour."""
+    """Writes the name at the region's roomiest place, and says whether it fitted.
+    `ground` is each cell's colour.
+
+    It is tried on one line, wrapped, and upright; first clear of the map's lines, and
+    then over them.
+    """
     inches = np.array(ax.get_window_extent().size) / ax.figure.dpi
     centres: list[Floats] = [
         low + (high - low) * (np.arange(_PIXELS) + 0.5) / _PIXELS
@@ -57,32 +80,24 @@ def label_region(ax: Axes, region: Mask, name: str, ground: Floats) -> bool:
     for free, (letters, is_upright) in product((clear, inside), layouts):
         lines = textwrap.wrap(name, max(letters, 1), break_long_words=False)
         box = np.array([_LETTER * max(map(len, lines)), _LINE * len(lines)]) + _LETTER
-        pixels = np.ceil((box[::-1] if is_upright else box) / inches * _PIXELS).astype(
-            int
+        place = _roomiest(free, box[::-1] if is_upright else box, inches)
+        if place is None:
+            continue
+        across, up = place
+        under = ground[cells[0][across], cells[1][up]]
+        written = ax.text(
+            centres[0][across],
+            centres[1][up],
+            "\n".join(lines),
+            ha="center",
+            va="center",
+            zorder=7,
+            color="white" if under @ _LUMINANCE < 0.5 else "#1A1A1A",
+            rotation=90 if is_upright else 0,
         )
-        if (fits := ndimage.minimum_filter(free, pixels, mode="constant")).any():
-            room = ndimage.distance_transform_edt(np.pad(free, 1), sampling=inches)[
-                1:-1, 1:-1
-            ]
-            # Of equally roomy places, the most central.
-            room = room + ndimage.uniform_filter(room, _PIXELS // 3, mode="constant")
-            across, up = np.unravel_index(np.argmax(room * fits), room.shape)
-            under = ground[cells[0][across], cells[1][up]]
-            written = ax.text(
-                centres[0][across],
-                centres[1][up],
-                "\n".join(lines),
-                ha="center",
-                va="center",
-                zorder=7,
+        if free is inside:  # It may lie over a line, which a backing then hides.
+            written.set_bbox(
+                {"facecolor": under, "edgecolor": "none", "pad": 1.2, "alpha": 0.85}
             )
-            written.set(
-                color="white" if under @ _LUMINANCE < 0.5 else "#1A1A1A",
-                rotation=90 * is_upright,
-            )
-            if free is inside:
-                written.set_bbox(
-                    {"facecolor": under, "edgecolor": "none", "pad": 1.2, "alpha": 0.85}
-                )
-            return True
+        return True
     return False

@@ -4,15 +4,19 @@ soon: by the mean time where that is known, and otherwise by the risk."""
 from dataclasses import replace
 
 import numpy as np
-import seaborn as sns
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ecosweep.outputs.verdicts import is_a_bounded_count
-from ecosweep.report.lines import draw_theory
+from ecosweep.report.lines import draw_exact_level, draw_theory
 from ecosweep.report.panels import Panel
 from ecosweep.report.probabilities import RISK_SHADES, extinction_probability
-from ecosweep.report.style import Legend, add_legend, colour_of, panel_grid
+from ecosweep.report.style import (
+    Legend,
+    add_colour_bar,
+    add_legend,
+    colour_of,
+    panel_grid,
+)
 
 _MEAN_TIME = "mean_extinction_time"
 _MEANING = "mean time to extinction"
@@ -22,7 +26,7 @@ mean time goes on growing exponentially."""
 
 
 def bounded_counts(panels: list[Panel]) -> list[int]:
-    """The species that are such in some cell."""
+    """The species that theory calls a bounded count in some cell."""
     if "theory_reason" not in panels[0].data:
         return []
     found = np.array([is_a_bounded_count(panel["theory_reason"]) for panel in panels])
@@ -46,30 +50,18 @@ def _as_maps(panels: list[Panel]) -> Figure:
     figure, axes = panel_grid(panels[0].title, len(panels) * len(names), height=2.7)
     times = np.array([panel[_MEAN_TIME] for panel in panels])
     shortest = np.min(times, where=times > 0, initial=horizon)
-    logs = np.log10(np.clip(times, shortest, horizon * 10.0**_DECADES))
-    shades = sns.blend_palette(RISK_SHADES[::-1], as_cmap=True)
+    longest = horizon * 10.0**_DECADES
+    logs = np.log10(np.clip(times, shortest, longest))
     legend: Legend = {}
     for number, ax in enumerate(axes):
         facet, species = divmod(number, len(names))
         panel, own = panels[facet], logs[facet, ..., species]
-        panel.heatmap(ax, own, shades, logs.min(), logs.max())
-        ax.set_title(": ".join(filter(None, [names[species], panel.caption])))
+        panel.shade(ax, own, RISK_SHADES[::-1], logs.min(), logs.max())
+        ax.set_title(panel.heading(names[species]))
         draw_theory(panel, ax, legend)
-        if own.min() < np.log10(horizon) < own.max():
-            centres = (np.arange(length) + 0.5 for length in own.shape)
-            level = [np.log10(horizon)]
-            ax.contour(*centres, own.T, level, colors="#0072B2", linewidths=0.9)
-            legend["mean time = horizon"] = Line2D([], [], color="#0072B2", lw=0.9)
-    is_cut = times.max() > horizon * 10.0**_DECADES
-    bar = figure.colorbar(
-        axes[0].collections[0],
-        ax=axes,
-        shrink=0.9,
-        aspect=25,
-        pad=0.02,
-        extend="max" if is_cut else "neither",
-    )
-    bar.set_label(f"log₁₀ of the {_MEANING}", fontsize=7.5)
+        draw_exact_level(ax, own, np.log10(horizon), "mean time = horizon", legend)
+    extend = "max" if times.max() > longest else "neither"
+    add_colour_bar(figure, axes, f"log₁₀ of the {_MEANING}", extend)
     add_legend(figure, legend)
     return figure
 

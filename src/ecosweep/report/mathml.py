@@ -78,6 +78,7 @@ def _fenced(inside: Markup, left: str = "(", right: str = ")") -> Markup:
 
 
 def _set(node: Expr) -> Markup:
+    """Typesets any expression."""
     if node.is_Symbol or node == sympy.pi:
         return _tag("mi", typeset(str(node)))
     if node.could_extract_minus_sign() and not node.is_Add:
@@ -91,11 +92,9 @@ def _set(node: Expr) -> Markup:
             for term in rest
         )
         return _tag("mrow", _set(first), *signed)
-    if (
-        node.is_Mul
-        or (node.is_Pow and node.exp.is_negative)
-        or (node.is_Rational and not node.is_Integer)
-    ):
+    is_a_fraction = node.is_Rational and not node.is_Integer
+    is_a_reciprocal = node.is_Pow and node.exp.is_negative
+    if node.is_Mul or is_a_fraction or is_a_reciprocal:
         return _product(node)
     if node.is_Number or not node.args:
         return _tag("mn", in_text(node))
@@ -129,10 +128,8 @@ def _product(node: Expr) -> Markup:
 
 def _function(node: Expr) -> Markup:
     first, *others = map(_set, node.args)
-    name, listed = (
-        _NAMES.get(node.func, node.func.__name__),
-        _tag("mo", ",").join(others),
-    )
+    name = _NAMES.get(node.func, node.func.__name__)
+    listed = _tag("mo", ",").join(others)
     if node.func == Magnitude:
         return _fenced(first, "|", "|")
     if name == "mean":

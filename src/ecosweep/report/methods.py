@@ -4,6 +4,7 @@ summary records that it was done."""
 import json
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
 from ecosweep.outputs.columns import describe_threshold
@@ -44,36 +45,47 @@ def _span(low: float, high: float, style: str) -> str:
 def methods_paragraph(summary: xr.Dataset) -> str:
     notes = Notes.of(summary.attrs)
     sentences = [
-        *_design(summary),
+        *_design(summary, notes.methods),
         *_scheme(summary, notes.methods),
         *_risk(summary, notes.methods),
+        *_verdicts(notes),
+        *_check(notes.step_check),
     ]
-    return " ".join([*sentences, *_verdicts(notes), *_check(notes.step_check)])
+    return " ".join(sentences)
 
 
-def _design(summary: xr.Dataset) -> Iterator[str]:
+def _what_was_simulated(summary: xr.Dataset, methods: Methods | None) -> str:
+    if methods and methods.is_exact:
+        return "model"
+    if json.loads(summary.attrs["model"])["calculus"] == "ito":
+        return "Itô equations"
+    return "Stratonovich equations, converted to Itô form,"
+
+
+def _where(summary: xr.Dataset) -> str:
+    """The cases and the grid, as the end of a sentence. Empty for a single cell."""
     settings = json.loads(summary.attrs["settings"])
-    is_ito = json.loads(summary.attrs["model"])["calculus"] == "ito"
-    equations = (
-        "Itô equations" if is_ito else "Stratonovich equations, converted to Itô form,"
-    )
-    methods = Notes.of(summary.attrs).methods
-    equations = "model" if methods and methods.is_exact else equations
-    axes = " and ".join(
-        f"{axis} ({summary.sizes[axis]} values from {float(summary[axis].min()):g} to "
-        f"{float(summary[axis].max()):g})"
-        for axis in settings["grid"]
-    )
-    cells = summary["steps"].size
-    count = summary.sizes[CASE] if (columns := ", ".join(case_columns(summary))) else 1
-    source = "a Latin hypercube" if "sample" in settings else "a table"
-    where = f" for {count:,} sets of {columns} from {source}" * bool(
-        columns
-    ) + ", each" * bool(columns and axes)
-    where += f" on a grid of {cells // count:,} points in {axes}" if axes else ""
+    parts, points = [], summary["steps"].size
+    if columns := case_columns(summary):
+        count = summary.sizes[CASE]
+        points //= count
+        source = "a Latin hypercube" if "sample" in settings else "a table"
+        parts.append(f" for {count:,} sets of {', '.join(columns)} from {source}")
+    if settings["grid"]:
+        axes = " and ".join(
+            f"{axis} ({summary.sizes[axis]} values from "
+            f"{float(summary[axis].min()):g} to {float(summary[axis].max()):g})"
+            for axis in settings["grid"]
+        )
+        parts.append(f" on a grid of {points:,} points in {axes}")
+    return ", each".join(parts)
+
+
+def _design(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
+    settings = json.loads(summary.attrs["settings"])
     yield (
-        f"We simulated the {equations} with ecosweep "
-        f"{summary.attrs['ecosweep_version']}{where}."
+        f"We simulated the {_what_was_simulated(summary, methods)} with ecosweep "
+        f"{summary.attrs['ecosweep_version']}{_where(summary)}."
     )
     run = simulated_cells(summary)
     if halvings := settings.get("refine"):
@@ -90,7 +102,7 @@ def _design(summary: xr.Dataset) -> Iterator[str]:
     )
     yield (
         f"At each point, {followed}, with the same random numbers at every point)."
-        if cells > 1
+        if summary["steps"].size > 1
         else f"{followed})."
     )
 
@@ -163,19 +175,18 @@ def _risk(summary: xr.Dataset, methods: Methods | None) -> Iterator[str]:
             "Paths were added at each point, in rounds, until both ends of every "
             f"interval were within {precision:g}."
         )
-    if "probability_method" in summary and (
-        count := int((summary["probability_method"] == "splitting").sum())
-    ):
+    if count := np.count_nonzero(summary.get("probability_method") == "splitting"):
         yield (
-            f"In {count:,} cases where too few paths did, it was estimated by "
-            "splitting (a weighted ensemble, Huber & Kim 1996), with a t interval on "
+            f"In {count:,} cases where too few paths touched the threshold, the "
+            "probability was estimated by splitting (a weighted ensemble, Huber & Kim "
+            "1996), with a t interval on "
             f"its log from {SPLITTING_REPEATS} independent repeats, or bounded under "
             f"{settings['smallest_risk']:g}."
         )
     if "exact_probability" in summary and summary["exact_probability"].notnull().any():
         yield (
-            "For a species that moves by itself, it was also found from Kolmogorov's "
-            "backward equation."
+            "For a species that moves by itself, the probability was also found from "
+            "Kolmogorov's backward equation."
         )
     if failed := int(summary["failed"].isel(species=0).sum()):
         yield (

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import re
+from collections.abc import Iterable
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -58,7 +59,12 @@ _TABLES = (
     "figures/formulas.tex",
     "sweep.yaml",
 )
+_EMBEDDED = re.compile(
+    r"figures/\w+\.(svg|pdf|tex)|(claims|boundaries|sensitivity)\.csv|sweep\.yaml"
+)
+"""The files that the page holds, beside summary.csv."""
 _EXACT_ROWS, _MOST_ROWS = 20_000, 700_000
+"""Budgets for the size of the page. A longer summary.csv is rounded, or left out."""
 
 
 @cache
@@ -118,83 +124,93 @@ def _packed(content: bytes) -> str:
 
 def _section(folder: Path, manifest: Manifest) -> dict[str, Any]:
     summary = load_cube(folder / "summary.zarr")
-    recorded = Notes.of(summary.attrs)
-    notes = {
-        name: json.loads(summary.attrs[name])
-        for name in ("model", "settings", "versions", "warnings")
-    }
+    notes, sheet = Notes.of(summary.attrs), stored_sheet(folder)
+    model = json.loads(summary.attrs["model"])
     run = simulated_cells(summary)
-    rows, axes = run["theory"].size, axes_of(summary)
-    wanted = [
-        name
-        for name in manifest.files
-        if re.fullmatch(
-            r"figures/\w+\.(svg|pdf|tex)|(claims|boundaries|sensitivity)\.csv|sweep\.yaml",
-            name,
-        )
-    ]
-    contents = {
-        name: (folder / name).read_bytes()
-        for name in wanted
-        if (folder / name).is_file()
+    rows = run["theory"].size
+    contents = _embedded_files(folder, manifest, summary, rows)
+    # What the page's script reads.
+    data: dict[str, Any] = {
+        "name": folder.name,
+        "files": {name: _packed(content) for name, content in contents.items()},
     }
-    if rows <= _MOST_ROWS:
-        table = (folder / "summary.csv").read_bytes()
-        contents["summary.csv"] = (
-            table
-            if rows <= _EXACT_ROWS
-            else _shortened(table, len(summary.coords) - 1 - ("time" in summary.coords))
-        )
-    figures = sorted(
-        (name for name in contents if name.endswith(".svg")),
-        key=lambda name: ("phase" not in name, "claims" in name, name),
-    )
-    coarse = _evenly(summary)
-    uncovered = np.mean(
-        coarse["claims_true"].values
-        & coarse["claims_covering"].values
-        & _about_survival(recorded.statements)
-        == 0
-    )
-    sheet = stored_sheet(folder)
-    varied = [*axes, *case_columns(summary)]
-    values = notes["model"]["parameters"] | notes["settings"]["parameters"]
-    starts = notes["model"]["state"] | notes["settings"]["initial"]
-    return notes | {
+    if summary["theory"].size <= _MOST_ROWS:
+        data |= _explorer(summary)
+    has_bases = "theory_basis" in summary
+    return {
         "name": folder.name,
         "title": summary.attrs["title"],
+        "model": model,
+        "settings": json.loads(summary.attrs["settings"]),
+        "versions": json.loads(summary.attrs["versions"]),
+        "warnings": notes.warnings,
         "equations": equations_of(summary.attrs["model"]),
-        "parameters": [
-            (typeset(name), _briefly(text))
-            for name, text in values.items()
-            if name not in varied
-        ]
-        + [
-            (f"{typeset(name)}(0)", _briefly(text))
-            for name, text in starts.items()
-            if name not in varied
-        ],
+        "parameters": _fixed_values(summary),
         "agreement": describe_agreement(count_agreement(*verdicts_in(run))),
         "shares": list(shares_in_words(summary)) if case_columns(summary) else [],
         "reasons": _reasons(summary),
-        "bases": describe_bases(run["theory_basis"].values)
-        if "theory_basis" in summary
-        else "",
-        "uncovered": float(uncovered) if recorded.statements else 0.0,
+        "bases": describe_bases(run["theory_basis"].values) if has_bases else "",
+        "uncovered": _share_uncovered(summary, notes.statements),
         "methods": methods_paragraph(summary),
-        "formulas": formulas_on_a_page(sheet, recorded),
+        "formulas": formulas_on_a_page(sheet, notes),
         "sharp_claims": sheet.sharp_claims,
-        "figures": figures,
-        "claims": _claims(recorded.claims, notes["model"].get("claims", [])),
+        "figures": _figures_in_order(contents),
+        "claims": _claims(notes.claims, model.get("claims", [])),
         "tables": [name for name in _TABLES if name in contents],
         "is_rounded": _EXACT_ROWS < rows <= _MOST_ROWS,
         "key": manifest.key,
-        "data": {
-            "name": folder.name,
-            "files": {name: _packed(content) for name, content in contents.items()},
-        }
-        | (_explorer(summary, axes) if summary["theory"].size <= _MOST_ROWS else {}),
+        "data": data,
     }
+
+
+def _embedded_files(
+    folder: Path, manifest: Manifest, summary: xr.Dataset, rows: int
+) -> dict[str, bytes]:
+    """`rows` are those of summary.csv."""
+    contents = {
+        name: (folder / name).read_bytes()
+        for name in manifest.files
+        if _EMBEDDED.fullmatch(name) and (folder / name).is_file()
+    }
+    if rows <= _MOST_ROWS:
+        table = (folder / "summary.csv").read_bytes()
+        if rows > _EXACT_ROWS:
+            table = _shortened(table, len(summary.coords.keys() - {"species", "time"}))
+        contents["summary.csv"] = table
+    return contents
+
+
+def _figures_in_order(files: Iterable[str]) -> list[str]:
+    """The phase diagram comes first, and the claims last."""
+    figures = [name for name in files if name.endswith(".svg")]
+    return sorted(figures, key=lambda x: ("phase" not in x, "claims" in x, x))
+
+
+def _fixed_values(summary: xr.Dataset) -> list[tuple[str, str]]:
+    """The name and the value of each parameter and start that the sweep does not
+    vary."""
+    model = json.loads(summary.attrs["model"])
+    settings = json.loads(summary.attrs["settings"])
+    varied = [*axes_of(summary), *case_columns(summary)]
+    parameters = model["parameters"] | settings["parameters"]
+    starts = model["state"] | settings["initial"]
+    return [
+        (typeset(name) + suffix, _briefly(value))
+        for values, suffix in ((parameters, ""), (starts, "(0)"))
+        for name, value in values.items()
+        if name not in varied
+    ]
+
+
+def _share_uncovered(summary: xr.Dataset, statements: list[Statement]) -> float:
+    """The share of the grid in which no claim says truly who survives."""
+    if not statements:
+        return 0.0
+    # Bit n of each of these stands for claim n.
+    about_survival = sum(1 << n for n, x in enumerate(statements) if x.about_survival)
+    coarse = _evenly(summary)
+    telling = coarse["claims_true"].values & coarse["claims_covering"].values
+    return float(np.mean((telling & about_survival) == 0))
 
 
 def _evenly(summary: xr.Dataset) -> xr.Dataset:
@@ -204,14 +220,15 @@ def _evenly(summary: xr.Dataset) -> xr.Dataset:
 
 
 def _briefly(value: Any) -> str:
-    """A parameter's, as it was stored."""
+    """A parameter's value in a few words, from the form in which it was stored."""
     if isinstance(value, list):
         return f"[{', '.join(map(_briefly, value))}]"
     return value if isinstance(value, str) else str(TableSpec.model_validate(value))
 
 
 def _reasons(summary: xr.Dataset) -> list[str]:
-    """One of each kind, since those that give a rate differ from cell to cell."""
+    """Theory's reasons, one of each kind, since those that give a rate differ from cell
+    to cell."""
     reasons = sorted(set(summary["theory_reason"].values.flat) - {""})
     return list({each.partition(", at the rate")[0]: each for each in reasons}.values())
 
@@ -241,48 +258,34 @@ def _claims(
 
 def _conclusions(spec: ClaimSpec) -> list[Markup]:
     found = []
-    for subject, statement in (
-        (subject, each)
-        for subject, statements in spec.then.items()
-        for each in statements
-    ):
-        if subject != "system" and statement.startswith("mean"):
-            found.append(Markup("{}: {}").format(subject, mathml.condition(statement)))
-        else:
-            found.append(Markup("{}: {}").format(subject, statement))
+    for subject, statements in spec.then.items():
+        for statement in statements:
+            is_a_bound = subject != "system" and statement.startswith("mean")
+            shown = mathml.condition(statement) if is_a_bound else statement
+            found.append(Markup("{}: {}").format(subject, shown))
     return found
-
-
-def _about_survival(statements: list[Statement]) -> int:
-    return sum(
-        1 << bit for bit, statement in enumerate(statements) if statement.about_survival
-    )
 
 
 def _shortened(table: bytes, axes: int) -> bytes:
     """Five digits keep the report of a large grid small enough to send. The axes keep
     all of theirs."""
     long_number = re.compile(rb"(?<=,)-?\d+\.\d{5,}(?:e[-+]\d+)?(?=,)")
-    lines = (line.split(b",", axes) for line in io.BytesIO(table))
-    return b"".join(
-        b",".join(
-            [
-                *parts[:-1],
-                long_number.sub(lambda found: b"%.5g" % float(found[0]), parts[-1]),
-            ]
-        )
-        for parts in lines
-    )
+    lines = []
+    for line in io.BytesIO(table):
+        *of_axes, rest = line.split(b",", axes)
+        rest = long_number.sub(lambda found: b"%.5g" % float(found[0]), rest)
+        lines.append(b",".join([*of_axes, rest]))
+    return b"".join(lines)
 
 
-def _explorer(summary: xr.Dataset, axes: list[str]) -> dict[str, Any]:
-    species, state = (
-        summary["species"].values.tolist(),
-        json.loads(summary.attrs["model"])["state"],
-    )
+def _explorer(summary: xr.Dataset) -> dict[str, Any]:
+    """What the page's script needs for its interactive map."""
+    axes, species = axes_of(summary), summary["species"].values.tolist()
+    state = json.loads(summary.attrs["model"])["state"]
     is_run = was_run(summary).values
     refined = refined_axes(summary)
     is_refined = [axis in refined for axis in axes]
+    # The index of the simulated cell that stands for each cell. () takes all as it is.
     source = () if is_run.all() else nearest(is_run, is_refined)
     codes, kinds = outcomes(
         species, summary["simulated"].values[source], summary["theory"].values[source]

@@ -1,6 +1,7 @@
 """A summary cut into the planes that figures show."""
 
 import json
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -9,8 +10,8 @@ import numpy as np
 import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap
-from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from ecosweep.common.arrays import Array, Floats, Ints
@@ -18,12 +19,17 @@ from ecosweep.common.errors import shorten
 from ecosweep.outputs.notes import Notes
 from ecosweep.plan.spacing import is_logarithmic
 from ecosweep.report.filling import filled, refined_axes, was_run
-from ecosweep.report.style import Style, label, text
+from ecosweep.report.style import Style, label, label_plainly, text
 from ecosweep.store.results import axes_of
 
 _FEW = 7
 """Along an axis of no more values, each has a tick and its whole cell."""
 _LONGEST_NAME = 24
+"""Characters of a case's label, in a legend."""
+_EVEN = 0.01
+"""An axis is evenly spaced if its steps differ by under this share."""
+_ROUNDING = 1e-9
+"""A tick may lie this share of a step outside its axis."""
 _ROOM = 30
 """The characters of tick labels that fit along a panel."""
 
@@ -36,6 +42,7 @@ class Panel:
     data: xr.Dataset
     plane: list[str]
     facets: list[str]
+    """The other axes, whose values the caption gives."""
     unfilled: xr.Dataset | None = None
     """Where `refine` passed over some cells, and `data` has them filled in."""
 
@@ -73,46 +80,32 @@ class Panel:
             parts.append(f"{int(mask.sum()):,} of {mask.size:,} cells simulated")
         return ", ".join(parts)
 
+    def heading(self, name: str) -> str:
+        """A title for the panel of one species, or of one source of verdicts."""
+        return ": ".join(filter(None, [name, self.caption]))
+
     def describe(self, cell: int) -> str:
-        """By its number in the plane."""
-        position = (
-            np.unravel_index(cell, [self.data.sizes[axis] for axis in self.plane])
-            if self.plane
-            else ()
-        )
-        parts = []
-        for axis, index in zip(self.plane, position, strict=True):
-            # A case goes by a label that tells it from the others, if its table has
-            # one.
-            labels = (
-                each
-                for each in self.data.coords.values()
-                if each.dims == (axis,) and each.dtype.kind in "UO"
-            )
-            if (
-                names := next(
-                    (each for each in labels if len(set(each.values)) == len(each)),
-                    None,
-                )
-            ) is not None:
-                parts.append(
-                    f"{names.name} = {shorten(str(names.values[index]), _LONGEST_NAME)}"
-                )
-            else:
-                value = self.data[axis].values[index]
-                parts.append(
-                    f"{self.label(axis)} = "
-                    f"{value:{'d' if isinstance(value, np.integer) else '.3g'}}"
-                )
-        return ", ".join(parts)
+        """A cell's place in words, from its number in the plane."""
+        if not self.plane:
+            return ""
+        indices = np.unravel_index(cell, [self.data.sizes[axis] for axis in self.plane])
+        return ", ".join(map(self._describe_along, self.plane, map(int, indices)))
+
+    def _describe_along(self, axis: str, index: int) -> str:
+        # A case goes by a label that tells it from the others, if its table has one.
+        for name, labels in self.data.coords.items():
+            is_text = labels.dims == (axis,) and labels.dtype.kind in "UO"
+            if is_text and len(set(labels.values)) == len(labels):
+                return f"{name} = {shorten(str(labels.values[index]), _LONGEST_NAME)}"
+        value = self.data[axis].values[index]
+        shown = f"{value:d}" if isinstance(value, np.integer) else f"{value:.3g}"
+        return f"{self.label(axis)} = {shown}"
 
     def __getitem__(self, name: str) -> Array:
         """As [..., species]. A number that an older release did not store is NaN."""
-        return (
-            self.data[name].values
-            if name in self.data
-            else np.full(self.data["theory"].shape, np.nan)
-        )
+        if name in self.data:
+            return self.data[name].values
+        return np.full(self.data["theory"].shape, np.nan)
 
     def label(self, axis: str) -> str:
         return label(axis, list(json.loads(self.data.attrs["model"])["state"]))
@@ -140,7 +133,7 @@ class Panel:
         low: float = 0,
         high: float = 1,
     ) -> None:
-        """Of [across, up]."""
+        """Draws values, as [across, up], with the plane's ticks and labels."""
         # seaborn draws the whole figure after each heatmap, to measure tick labels that
         # are not there.
         ax.figure.set_visible(False)
@@ -170,15 +163,27 @@ class Panel:
             if len(grid) > _FEW:
                 ax.set(**{limits: (0.5, len(grid) - 0.5)})
 
+    def shade(
+        self,
+        ax: Axes,
+        values: Array,
+        shades: list[str],
+        low: float = 0,
+        high: float = 1,
+    ) -> None:
+        """A heatmap whose colour passes through these shades from `low` to `high`."""
+        self.heatmap(ax, values, sns.blend_palette(shades, as_cmap=True), low, high)
+
+    def paint(self, ax: Axes, codes: Array, colours: list[str]) -> None:
+        """A heatmap of categories, in which code n has the nth colour."""
+        self.heatmap(ax, codes, ListedColormap(colours), -0.5, len(colours) - 0.5)
+
     def along_its_axis(self, ax: Axes) -> Floats:
         """Sets up the horizontal axis for curves, and gives the values along it."""
         grid: Floats = self.data[self.plane[0]].values
         if is_logarithmic(grid):
             ax.set_xscale("log")
-            ax.xaxis.set(
-                major_formatter=FormatStrFormatter("%g"),
-                minor_formatter=NullFormatter(),
-            )
+            label_plainly(ax.xaxis)
         ax.set(xlabel=self.label(self.plane[0]), title=self.caption)
         sns.despine(ax=ax)
         return grid
@@ -189,50 +194,57 @@ class Panel:
         """A stored curve's coordinates in this plane, if it lies there. For a slice of
         a map, where it crosses."""
         for axis, value in fixed.items():
-            if axis in self.data.coords and (
-                axis in self.plane or float(self.data[axis]) != value
-            ):
+            if axis in self.plane:
                 return None
+            if axis in self.data.coords and float(self.data[axis]) != value:
+                return None
+        if set(points) == set(self.plane):
+            return [np.array(points[axis]) for axis in self.plane]
         if len(self.plane) == 1 and len(points) == 2 and self.plane[0] in points:
             (other,) = points.keys() - set(self.plane)
+            level = float(self.data.coords.get(other, np.nan))
             along = np.array(points[self.plane[0]])
-            gap = np.array(points[other]) - float(self.data.coords.get(other, np.nan))
-            crossing = np.flatnonzero((gap[:-1] * gap[1:] <= 0) & (gap[:-1] != gap[1:]))
-            return [
-                np.unique(
-                    along[crossing]
-                    + np.diff(along)[crossing] * gap[crossing] / -np.diff(gap)[crossing]
-                )
-            ]
-        return (
-            [np.array(points[axis]) for axis in self.plane]
-            if set(points) == set(self.plane)
-            else None
-        )
+            return [_zeros(along, np.array(points[other]) - level)]
+        return None
+
+
+def _zeros(along: Floats, height: Floats) -> Floats:
+    """Where a curve through these points crosses zero, by linear interpolation."""
+    before, after = height[:-1], height[1:]
+    crosses = (before * after <= 0) & (before != after)
+    start, run = along[:-1][crosses], np.diff(along)[crosses]
+    return np.unique(start + run * before[crosses] / (before - after)[crosses])
+
+
+def cell_centres(values: Array) -> list[Floats]:
+    """Along each axis of a heatmap of these values."""
+    return [np.arange(length) + 0.5 for length in values.shape]
 
 
 def _ticks(grid: Floats) -> Floats:
+    """Round numbers along an even axis whose own values would be crowded. Otherwise
+    some of its own values."""
     logarithmic = is_logarithmic(grid)
     steps = np.diff(np.log(grid) if logarithmic else grid)
-    is_crowded = len(grid) > _FEW or sum(len(f"{value:.4g}") for value in grid) > _ROOM
-    if is_crowded and np.ptp(steps) < 0.01 * steps.mean():
-        in_logs = [
-            LogLocator(numticks=6, subs=subs) for subs in ((1,), (1, 3), (1, 2, 5))
-        ]
-        for locator in (
-            in_logs if logarithmic else [MaxNLocator(5, steps=[1, 2, 3, 4, 5, 10])]
-        ):
+    letters = sum(len(f"{value:.4g}") for value in grid)
+    is_crowded = len(grid) > _FEW or letters > _ROOM
+    if is_crowded and np.ptp(steps) < _EVEN * steps.mean():
+        locators: list[Locator] = [MaxNLocator(5, steps=[1, 2, 3, 4, 5, 10])]
+        if logarithmic:
+            within_a_decade = [(1,), (1, 3), (1, 2, 5)]
+            locators = [LogLocator(numticks=6, subs=each) for each in within_a_decade]
+        low = grid[0] - _ROUNDING * (grid[1] - grid[0])
+        high = grid[-1] + _ROUNDING * (grid[-1] - grid[-2])
+        for locator in locators:
             ticks = np.asarray(locator.tick_values(grid[0], grid[-1]))
-            ticks = ticks[
-                (ticks > grid[0] - 1e-9 * np.diff(grid)[0])
-                & (ticks < grid[-1] + 1e-9 * np.diff(grid)[-1])
-            ]
+            ticks = ticks[(ticks > low) & (ticks < high)]
             if len(ticks) >= 3:
                 return np.clip(ticks, grid[0], grid[-1])
-    return grid[:: -(-len(grid) // _FEW)]
+    return grid[:: math.ceil(len(grid) / _FEW)]
 
 
 def evenly(count: int, most: int) -> Ints:
+    """At most so many of `count` places, evenly spread from the first to the last."""
     return np.unique(np.linspace(0, count - 1, min(most, count)).round().astype(int))
 
 
@@ -242,15 +254,16 @@ def panels_of(summary: xr.Dataset, most: int) -> list[Panel]:
         summary = summary.expand_dims("species", axis=-1)
     axes = axes_of(summary)
     varying = [axis for axis in axes if summary.sizes[axis] > 1]
+    # The axes that `refine` sharpened come first.
     first = sorted(varying, key=lambda axis: axis not in refined_axes(summary))[:2]
     plane = [axis for axis in varying if axis in first]
     rest = [axis for axis in axes if axis not in plane]
     unsorted = [
         axis for axis in plane if not summary.indexes[axis].is_monotonic_increasing
     ]
-    summary = (summary.sortby(unsorted) if unsorted else summary).transpose(
-        *axes, "species", ...
-    )
+    if unsorted:
+        summary = summary.sortby(unsorted)
+    summary = summary.transpose(*axes, "species", ...)
     choices = list(product(*(range(summary.sizes[axis]) for axis in rest)))
     chosen = evenly(len(choices), most)
     grid = json.loads(summary.attrs["settings"])["grid"]

@@ -33,41 +33,41 @@ def portrait(cell: xr.Dataset, title: str) -> Figure:
     names = [label(name) for name in cell["variable"].values]
     rows = min(len(names), _MOST_VARIABLES)
     figure = new_figure(title, 2.1 * COLUMN, max(1.45 * rows, 1.9))
-    ratios = [2.2, 1, 1.4] if len(names) > 1 + _is_regime(cell, -1) else [2.2, 1]
+    # The portrait is of the first variable and the last, leaving out the regime.
+    last = len(names) - 1 - _is_regime(cell, -1)
+    ratios = [2.2, 1, 1.4] if last > 0 else [2.2, 1]
+    # Each variable has two rows, so that the third column can be cut in half.
     grid = figure.add_gridspec(2 * rows, len(ratios), width_ratios=ratios)
     legend: Legend = {}
     for index in range(rows):
-        over_time, density = (
-            figure.add_subplot(grid[2 * index : 2 * index + 2, column])
-            for column in (0, 1)
-        )
+        own_rows = slice(2 * index, 2 * index + 2)
+        over_time = figure.add_subplot(grid[own_rows, 0])
+        density = figure.add_subplot(grid[own_rows, 1])
         _draw_variable(over_time, density, cell, index, legend)
         over_time.set_xlabel("t" if index == rows - 1 else "")
-    if len(names) > 1 + _is_regime(cell, -1):
-        last = -1 - _is_regime(cell, -1)
-        phase, joint = (
-            figure.add_subplot(grid[:rows, 2]),
-            figure.add_subplot(grid[rows:, 2]),
-        )
+    if last > 0:
+        phase = figure.add_subplot(grid[:rows, 2])
+        joint = figure.add_subplot(grid[rows:, 2])
         _draw_paths(phase, cell, lambda values: (values[:, 0], values[:, last]), legend)
-        centres, blues = (
-            cell["bin_centre"].values,
-            sns.color_palette("Blues", as_cmap=True),
-        )
-        mesh = joint.pcolormesh(
-            centres[0],
-            centres[last],
-            cell["joint_density"].values.T,
-            cmap=blues,
-            rasterized=True,
-        )
-        figure.colorbar(mesh, ax=joint, label="joint density")
+        _draw_joint_density(figure, joint, cell, last)
         for ax in (phase, joint):
             ax.set(xlabel=names[0], ylabel=names[last])
             ax.locator_params(nbins=4)
     sns.despine(figure)
     add_legend(figure, legend)
     return figure
+
+
+def _draw_joint_density(figure: Figure, ax: Axes, cell: xr.Dataset, last: int) -> None:
+    centres = cell["bin_centre"].values
+    mesh = ax.pcolormesh(
+        centres[0],
+        centres[last],
+        cell["joint_density"].values.T,
+        cmap=sns.color_palette("Blues", as_cmap=True),
+        rasterized=True,
+    )
+    figure.colorbar(mesh, ax=ax, label="joint density")
 
 
 def one_cell(panel: Panel, cell: xr.Dataset, owners: list[int | None]) -> Figure:
@@ -101,17 +101,16 @@ def _verdict(panel: Panel, species: int) -> str:
     ]
     rate, error = panel["measured_rate"][species], panel["measured_error"][species]
     if np.isfinite(rate):
-        parts.append(
-            f"λ = {rate:.3g}".replace("-", "−")
-            + f" ± {error:.1g}" * bool(error > 1e-3 * abs(rate))
-        )
+        # An error that would not show in the rate's three digits is left out.
+        margin = f" ± {error:.1g}" if error > 1e-3 * abs(rate) else ""
+        parts.append(f"λ = {rate:.3g}".replace("-", "−") + margin)
     if 0 < panel["persistence_probability"][species] < 1:
         parts.append(f"P = {shown('persistence_probability'):.2f}")
     return ", ".join(parts)
 
 
 def _is_regime(cell: xr.Dataset, index: int) -> bool:
-    """It is the last variable, and is not under `state`."""
+    """The regime is the last variable, and is not under `state`."""
     name, model = cell["variable"].values[index], json.loads(cell.attrs["model"])
     return (
         "switching" in model
@@ -121,13 +120,12 @@ def _is_regime(cell: xr.Dataset, index: int) -> bool:
 
 
 def _draw_regime(over_time: Axes, density: Axes, cell: xr.Dataset, index: int) -> None:
-    """That of the first path, which is the one drawn in full colour."""
+    """The regime along the first path, which is the one drawn in full colour, and the
+    share of time in each regime."""
     from ecosweep.model.spec.schema import ModelSpec  # It loads sympy.
 
-    time, count = (
-        cell["time"].values,
-        ModelSpec.model_validate_json(cell.attrs["model"]).regimes,
-    )
+    time = cell["time"].values
+    count = ModelSpec.model_validate_json(cell.attrs["model"]).regimes
     over_time.step(
         time,
         cell["sample_path"].values[0, :, index],
@@ -156,32 +154,11 @@ def _draw_variable(
     if _is_regime(cell, index):
         return _draw_regime(over_time, density, cell, index)
     if "path_median" in cell:
-        for low, high, meaning in (
-            ("q05", "q95", "90% of paths"),
-            ("q25", "q75", "50%"),
-        ):
-            under, over = (cell[f"path_{end}"].values[:, index] for end in (low, high))
-            over_time.fill_between(
-                time,
-                under,
-                over,
-                color="#555555",
-                alpha=0.14,
-                linewidth=0,
-                rasterized=True,
-            )
-            legend[meaning] = Patch(
-                color="#555555", alpha=0.14 if low == "q05" else 0.26, linewidth=0
-            )
-        legend["median"] = over_time.plot(
-            time, cell["path_median"].values[:, index], color="#444444", lw=0.8
-        )[0]
+        _draw_bands(over_time, cell, index, legend)
     _draw_paths(over_time, cell, lambda values: (time, values[:, index]), legend)
     over_time.set(ylabel=name, xlim=(0, time[-1]))
-    centres, exact = (
-        cell["bin_centre"].values[index],
-        cell["exact_density"].values[index],
-    )
+    centres = cell["bin_centre"].values[index]
+    exact = cell["exact_density"].values[index]
     density.fill_between(
         centres,
         cell["marginal_density"].values[index],
@@ -197,6 +174,22 @@ def _draw_variable(
         )[0]
     density.set(xlabel=name, ylabel="density", ylim=(0, None))
     density.locator_params(nbins=3)
+
+
+def _draw_bands(ax: Axes, cell: xr.Dataset, index: int, legend: Legend) -> None:
+    """The quantiles of one variable over time."""
+    time = cell["time"].values
+    grey: Style = {"color": "#555555", "linewidth": 0}
+    # The inner band lies on the outer one, so its sample in the legend is darker.
+    for low, high, meaning, darkness in (
+        ("path_q05", "path_q95", "90% of paths", 0.14),
+        ("path_q25", "path_q75", "50%", 0.26),
+    ):
+        under, over = cell[low].values[:, index], cell[high].values[:, index]
+        ax.fill_between(time, under, over, alpha=0.14, rasterized=True, **grey)
+        legend[meaning] = Patch(alpha=darkness, **grey)
+    median = cell["path_median"].values[:, index]
+    (legend["median"],) = ax.plot(time, median, color="#444444", lw=0.8)
 
 
 def _draw_paths(

@@ -10,21 +10,23 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ecosweep.report.lines import draw_theory
+from ecosweep.report.lines import draw_exact_level, draw_theory
 from ecosweep.report.panels import Panel
 from ecosweep.report.style import (
     CHANCE_SHADES,
-    MARKERS,
     Legend,
     Style,
+    add_colour_bar,
     add_legend,
     colour_of,
+    marker_of,
     panel_grid,
 )
 
 NO_PATHS = "#BBBBBB"
 EXACT = "exact_probability"
 _MOST_MARKERS = 60
+"""A curve with more points is drawn without markers."""
 RISK_SHADES = ["#FDF3EA", "#F6B48F", "#E8674A", "#A3245B"]
 """It stops short of black, on which a boundary would be lost."""
 _EXACT_LINE: Style = {"color": "black", "linestyle": (0, (1, 1)), "linewidth": 1.1}
@@ -33,7 +35,7 @@ _EXACT_LINE: Style = {"color": "black", "linestyle": (0, (1, 1)), "linewidth": 1
 @dataclass(frozen=True)
 class _Probability:
     columns: tuple[str, str, str]
-    """Itself, and the ends of its interval."""
+    """The column of the probability, and those of the ends of its interval."""
     meaning: str
     colours: list[str]
     exact: str = ""
@@ -46,10 +48,8 @@ def risk_meaning(panel: Panel) -> str:
     if isinstance(threshold, dict):
         own = {threshold.get(name) for name in panel.data["species"].values}
         threshold = own.pop() if len(own) == 1 else None
-    return (
-        f"P(touches {f'{threshold:g}' if threshold else 'its threshold'} by t = "
-        f"{settings['horizon']:g})"
-    )
+    level = f"{threshold:g}" if threshold else "its threshold"
+    return f"P(touches {level} by t = {settings['horizon']:g})"
 
 
 def extinction_probability(panels: list[Panel]) -> Figure:
@@ -76,31 +76,12 @@ def _as_maps(panels: list[Panel], shown: _Probability) -> Figure:
     legend: Legend = {}
     for number, ax in enumerate(axes):
         panel, species = panels[number // len(names)], number % len(names)
-        panel.heatmap(
-            ax,
-            panel[shown.columns[0]][..., species],
-            sns.blend_palette(shown.colours, as_cmap=True),
-        )
-        ax.set(
-            title=": ".join(filter(None, [names[species], panel.caption])),
-            facecolor=NO_PATHS,
-        )
+        panel.shade(ax, panel[shown.columns[0]][..., species], shown.colours)
+        ax.set(title=panel.heading(names[species]), facecolor=NO_PATHS)
         draw_theory(panel, ax, legend)
-        if ((exact := panel[shown.exact][..., species]) < 0.5).any() and (
-            exact > 0.5
-        ).any():
-            ax.contour(
-                *(np.arange(n) + 0.5 for n in exact.shape),
-                exact.T,
-                [0.5],
-                colors="#0072B2",
-                linewidths=0.9,
-            )
-            legend["exactly 50%"] = Line2D([], [], color="#0072B2", linewidth=0.9)
-    bar = figure.colorbar(
-        axes[0].collections[0], ax=axes, shrink=0.9, aspect=25, pad=0.02
-    )
-    bar.set_label(shown.meaning, fontsize=7.5)
+        exact = panel[shown.exact][..., species]
+        draw_exact_level(ax, exact, 0.5, "exactly 50%", legend)
+    add_colour_bar(figure, axes, shown.meaning)
     if any(np.isnan(panel[shown.columns[0]]).any() for panel in panels):
         legend["every path failed"] = Patch(color=NO_PATHS)
     add_legend(figure, legend)
@@ -116,11 +97,8 @@ def _as_curves(panels: list[Panel], shown: _Probability) -> Figure:
             middle, low, high = (
                 panel[column][..., species] for column in shown.columns
             )
-            style: Style = {
-                "color": colour_of(species),
-                "marker": MARKERS[species % len(MARKERS)]
-                * (len(grid) <= _MOST_MARKERS),
-            }
+            marker = marker_of(species) if len(grid) <= _MOST_MARKERS else ""
+            style: Style = {"color": colour_of(species), "marker": marker}
             sns.lineplot(x=grid, y=middle, ax=ax, errorbar=None, **style)
             ax.fill_between(
                 grid, low, high, color=colour_of(species), alpha=0.25, linewidth=0
@@ -178,11 +156,6 @@ def _as_intervals(panels: list[Panel], shown: _Probability) -> Figure:
             clip_on=False,
             zorder=5,
         )
-        add_legend(
-            figure,
-            {
-                "exact: "
-                + ", ".join(f"{p:.3g}" for p in exact[np.isfinite(exact)][:4]): marks
-            },
-        )
+        values = ", ".join(f"{p:.3g}" for p in exact[np.isfinite(exact)][:4])
+        add_legend(figure, {f"exact: {values}": marks})
     return figure

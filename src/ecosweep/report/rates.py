@@ -5,22 +5,24 @@ import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ecosweep.common.arrays import Floats
 from ecosweep.report.lines import draw_theory
 from ecosweep.report.panels import Panel
 from ecosweep.report.style import (
     COLUMN,
-    MARKERS,
     Legend,
     Style,
     add_legend,
     colour_of,
+    marker_of,
     new_figure,
     panel_grid,
 )
 
 _BARS = 2
-"""Standard errors."""
+"""Standard errors, to either side of a measured rate."""
 _MOST_POINTS = 3000
+"""For each species. More are thinned evenly."""
 
 
 def can_compare(panels: list[Panel]) -> bool:
@@ -30,19 +32,20 @@ def can_compare(panels: list[Panel]) -> bool:
     )
 
 
+def _table(panels: list[Panel], species: int, *columns: str) -> Floats:
+    """[column, cell]: some columns of one species, over all the panels."""
+    rows = []
+    for column in columns:
+        parts = [panel[column][..., species].ravel() for panel in panels]
+        rows.append(np.concatenate(parts))
+    return np.array(rows)
+
+
 def _sharing(panels: list[Panel]) -> dict[int, str]:
     """The first of each set of species with the same rates, and their names."""
     groups: dict[bytes, list[int]] = {}
     for species in range(len(panels[0].species)):
-        rates = np.array(
-            [
-                [
-                    panel[name][..., species]
-                    for name in ("invasion_rate", "measured_rate")
-                ]
-                for panel in panels
-            ]
-        )
+        rates = _table(panels, species, "invasion_rate", "measured_rate")
         if np.isfinite(rates).any():
             groups.setdefault(rates.tobytes(), []).append(species)
     return {
@@ -67,11 +70,9 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
         grid = panel.along_its_axis(ax)
         ax.axhline(0, color="#999999", linewidth=0.6)
         for species, name in _sharing(panels).items():
-            colour, marker = colour_of(species), MARKERS[species % len(MARKERS)]
-            theory, measured = (
-                panel["invasion_rate"][..., species],
-                panel["measured_rate"][..., species],
-            )
+            colour, marker = colour_of(species), marker_of(species)
+            theory = panel["invasion_rate"][..., species]
+            measured = panel["measured_rate"][..., species]
             if np.isfinite(theory).any():
                 legend[f"{name}, theory"] = ax.plot(grid, theory, color=colour)[0]
             if np.isfinite(measured).any():
@@ -107,26 +108,20 @@ def _along_one_axis(panels: list[Panel]) -> Figure:
 
 
 def _against_each_other(panels: list[Panel]) -> Figure:
-    """Over all the facets. Under it, the differences, which the eye cannot read off the
-    diagonal."""
+    """Measured rates against theory's, over all the facets. Under them are the
+    differences, which the eye cannot read off the diagonal."""
     figure = new_figure(panels[0].title, COLUMN, 3.6)
     top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=[2.6, 1])
     legend: Legend = {}
     for species, name in _sharing(panels).items():
         columns = ("invasion_rate", "invasion_error", "measured_rate", "measured_error")
-        table = np.array(
-            [
-                np.ravel([panel[column][..., species] for panel in panels])
-                for column in columns
-            ]
-        )
+        table = _table(panels, species, *columns)
         table = np.unique(table[:, np.isfinite(table).all(axis=0)], axis=1)
-        theory, theory_error, measured, error = table[
-            :, :: table.shape[1] // _MOST_POINTS + 1
-        ]
+        stride = table.shape[1] // _MOST_POINTS + 1
+        theory, theory_error, measured, error = table[:, ::stride]
         style: Style = {
             "color": colour_of(species),
-            "marker": MARKERS[species % len(MARKERS)],
+            "marker": marker_of(species),
             "linestyle": "None",
         }
         style |= {"markersize": 2.6, "markerfacecolor": "none", "markeredgewidth": 0.5}

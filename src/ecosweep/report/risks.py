@@ -1,7 +1,6 @@
 """The risk of touching the threshold: over the axes on a log scale, and over time."""
 
 import json
-from typing import Literal
 
 import numpy as np
 import seaborn as sns
@@ -11,26 +10,39 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from ecosweep.common.arrays import Array, Floats
-from ecosweep.report.panels import Panel, evenly
+from ecosweep.common.arrays import Array, Floats, Ints
+from ecosweep.report.panels import Panel, cell_centres, evenly
 from ecosweep.report.probabilities import EXACT, NO_PATHS, RISK_SHADES, risk_meaning
 from ecosweep.report.style import (
-    MARKERS,
+    EXACT_COLOUR,
     Legend,
     Style,
+    add_colour_bar,
     add_legend,
     colour_of,
+    marker_of,
     panel_grid,
 )
 
 _MOST_CURVES, _MOST_SPECIES = 6, 6
 _SMALL = 0.01
 """Where splitting has found a risk under this, curves are drawn on a log scale."""
+_LEAST_PERCENTAGE = -2.5
+"""A risk is written as a percentage down to this power of ten, or about 0.3%."""
+_EXACT_CONTOUR: Style = {"color": EXACT_COLOUR, "linestyle": "--", "linewidth": 0.9}
+_PATHS_CONTOUR: Style = {"color": "black", "linestyle": "-", "linewidth": 0.7}
+_EXACT_POINT: Style = {
+    "marker": "o",
+    "markerfacecolor": "none",
+    "color": "black",
+    "linestyle": "",
+}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def _named(log_risk: float, _: object = None) -> str:
-    if log_risk > -2.5:
+    """The label of a tick. matplotlib passes its position too."""
+    if log_risk > _LEAST_PERCENTAGE:
         return f"{100 * 10**log_risk:.3g}%"
     return "10" + str(round(log_risk)).translate(_SUPERSCRIPTS)
 
@@ -43,7 +55,9 @@ def _floor(panels: list[Panel]) -> int:
     )
     least = asked or 0.5 / max(panel["replicates"].max() for panel in panels)
     seen = risks.min() if (risks > 0).all() else 0.0
-    return min(int(np.floor(np.log10(max(least, seen)) + 1e-9)), -2)
+    # The log of an exact power of ten may be rounded down.
+    power = int(np.floor(np.log10(max(least, seen)) + 1e-9))
+    return min(power, -2)
 
 
 def _log(risk: Array, floor: int) -> Floats:
@@ -64,34 +78,13 @@ def _as_maps(panels: list[Panel]) -> Figure:
             _log(panel[name][..., species], floor)
             for name in ("extinction_probability", EXACT)
         )
-        panel.heatmap(ax, risk, sns.blend_palette(RISK_SHADES, as_cmap=True), floor, 0)
-        ax.set(
-            title=": ".join(filter(None, [names[species], panel.caption])),
-            facecolor=NO_PATHS,
-        )
-        _contours(
-            ax,
-            exact,
-            levels,
-            legend,
-            "exact",
-            {"color": "#0072B2", "linestyle": "--", "linewidth": 0.9},
-        )
-        _contours(
-            ax,
-            risk,
-            levels,
-            legend,
-            "from the paths",
-            {"color": "black", "linestyle": "-", "linewidth": 0.7},
-        )
-    bar = figure.colorbar(
-        axes[0].collections[0], ax=axes, shrink=0.9, aspect=25, pad=0.02, extend="min"
-    )
-    bar.set_ticks(
-        ticks := range(0, floor - 1, floor // 10), labels=list(map(_named, ticks))
-    )
-    bar.set_label(risk_meaning(panels[0]), fontsize=7.5)
+        panel.shade(ax, risk, RISK_SHADES, floor, 0)
+        ax.set(title=panel.heading(names[species]), facecolor=NO_PATHS)
+        _contours(ax, exact, levels, legend, "exact", _EXACT_CONTOUR)
+        _contours(ax, risk, levels, legend, "from the paths", _PATHS_CONTOUR)
+    bar = add_colour_bar(figure, axes, risk_meaning(panels[0]), extend="min")
+    ticks = range(0, floor - 1, floor // 10)  # Downward, in at most ten steps.
+    bar.set_ticks(ticks, labels=list(map(_named, ticks)))
     add_legend(figure, legend)
     return figure
 
@@ -104,22 +97,16 @@ def _contours(
     name: str,
     style: Style,
 ) -> None:
-    if crossed := [
-        level for level in levels if (values < level).any() and (values > level).any()
-    ]:
-        centres = (np.arange(length) + 0.5 for length in values.shape)
-        lines = ax.contour(
-            *centres,
-            values.T,
-            crossed,
-            **{f"{key}s": value for key, value in style.items()},
-        )
-        if name != "exact":
-            for label in ax.clabel(lines, fmt=_named, fontsize=6, inline_spacing=1):
-                label.set_bbox(
-                    {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.6}
-                )
-        legend[name] = Line2D([], [], **style)
+    crossed = [x for x in levels if (values < x).any() and (values > x).any()]
+    if not crossed:
+        return
+    plural = {f"{key}s": value for key, value in style.items()}
+    lines = ax.contour(*cell_centres(values), values.T, crossed, **plural)
+    if name != "exact":
+        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.6}
+        for label in ax.clabel(lines, fmt=_named, fontsize=6, inline_spacing=1):
+            label.set_bbox(backing)
+    legend[name] = Line2D([], [], **style)
 
 
 def _along_an_axis(panels: list[Panel]) -> Figure:
@@ -135,7 +122,7 @@ def _along_an_axis(panels: list[Panel]) -> Figure:
             )
             style: Style = {
                 "color": colour_of(species),
-                "marker": MARKERS[species % len(MARKERS)],
+                "marker": marker_of(species),
                 "linestyle": "",
             }
             ax.vlines(grid, low, high, color=colour_of(species), linewidth=0.8)
@@ -161,82 +148,84 @@ def risk_over_time(panels: list[Panel]) -> Figure:
     """Of several cells, a few are drawn for each species, spread evenly over its
     risks."""
     first = panels[0].as_run()
-    names, time = first.species[:_MOST_SPECIES], first.data["time"].values
+    names = first.species[:_MOST_SPECIES]
     figure, axes = panel_grid(first.title, len(names), height=2.2)
-    legend = Legend()
+    legend: Legend = {
+        "95% at each time": Patch(color="#888888", alpha=0.3, linewidth=0)
+    }
     for species, ax in enumerate(axes):
-        curves = ("risk_over_time", "risk_low", "risk_high")
-        risk, low, high = (
-            first[name][..., species, :].reshape(-1, len(time)) for name in curves
-        )
-        exact = first[EXACT][..., species].ravel()
-        was_split = first["probability_method"][..., species].ravel() == "splitting"
-        # Cells are told apart by their whole curves, since many end at 0 or 1.
-        cells = np.flatnonzero(first["replicates"][..., species])
-        areas = np.nan_to_num(risk[cells]).sum(axis=1)
-        distinct = cells[np.unique(areas, return_index=True)[1]]
-        chosen = (
-            cells
-            if len(cells) <= _MOST_CURVES
-            else distinct[evenly(len(distinct), _MOST_CURVES)]
-        )
-        ends = risk[chosen, -1][risk[chosen, -1] > 0]
-        is_small = bool(was_split[chosen].any() and (ends < _SMALL).any())
-        for cell, colour in zip(
-            chosen, sns.color_palette("colorblind", len(chosen)), strict=True
-        ):
-            shown = (
-                np.where(risk[cell] > 0, risk[cell], np.nan) if is_small else risk[cell]
-            )
-            ax.plot(
-                time, shown, color=colour, linewidth=1.1, label=first.describe(cell)
-            )
-            ax.fill_between(
-                time, low[cell], high[cell], color=colour, alpha=0.22, linewidth=0
-            )
-            if exact[cell] >= (ends.min() * _SMALL if is_small else 0):
-                point: Style = {
-                    "marker": "o",
-                    "markerfacecolor": "none",
-                    "color": "black",
-                    "linestyle": "",
-                }
-                legend["exact"] = ax.plot(
-                    time[-1], exact[cell], clip_on=False, **point
-                )[0]
-        if is_small:
-            ax.set_yscale("log")
-            ax.set_ylim(ends.min() * _SMALL, min(1.0, 3 * np.nanmax(high[chosen])))
-            ax.yaxis.set(
-                major_formatter=lambda risk, _: _named(np.log10(risk)),
-                minor_formatter=NullFormatter(),
-            )
-        else:
-            top = min(1.02, 1.1 * np.nan_to_num(high[chosen], nan=1).max())
-            # A little under zero, or a curve that stays there would lie hidden on the
-            # axis.
-            ax.set_ylim(-0.03 * top, top)
-        title = ": ".join(filter(None, [names[species], first.caption]))
-        ax.set(
-            xlabel="t",
-            ylabel="P(has touched the threshold)",
-            xlim=(0, time[-1]),
-            title=title,
-        )
-        ax.yaxis.label.set_fontsize(7.5)
-        if len(risk) > 1:
-            corner: Literal["best", "upper left"] = "best" if is_small else "upper left"
-            ax.legend(
-                fontsize=5.5,
-                handlelength=1,
-                frameon=True,
-                framealpha=0.8,
-                edgecolor="none",
-                loc=corner,
-            )
-        sns.despine(ax=ax)
-    add_legend(
-        figure,
-        {"95% at each time": Patch(color="#888888", alpha=0.3, linewidth=0)} | legend,
-    )
+        _draw_curves(first, species, ax, legend)
+    add_legend(figure, legend)
     return figure
+
+
+def _cells_to_draw(risk: Floats, cells: Ints) -> Ints:
+    """A few of these cells, whose curves, as [cell, time], differ as much as may be."""
+    if len(cells) <= _MOST_CURVES:
+        return cells
+    # Cells are told apart by their whole curves, since many end at 0 or 1.
+    areas = np.nan_to_num(risk[cells]).sum(axis=1)
+    _, distinct = np.unique(areas, return_index=True)
+    return cells[distinct[evenly(len(distinct), _MOST_CURVES)]]
+
+
+def _draw_curves(panel: Panel, species: int, ax: Axes, legend: Legend) -> None:
+    time = panel.data["time"].values
+    risk, low, high = (
+        panel[name][..., species, :].reshape(-1, len(time))
+        for name in ("risk_over_time", "risk_low", "risk_high")
+    )
+    exact = panel[EXACT][..., species].ravel()
+    was_split = panel["probability_method"][..., species].ravel() == "splitting"
+    cells = _cells_to_draw(risk, np.flatnonzero(panel["replicates"][..., species]))
+    final = risk[cells, -1]
+    final = final[final > 0]
+    in_logs = bool(was_split[cells].any() and (final < _SMALL).any())
+    bottom = final.min() * _SMALL if in_logs else 0
+
+    colours = sns.color_palette("colorblind", len(cells))
+    for cell, colour in zip(cells, colours, strict=True):
+        shown = np.where(risk[cell] > 0, risk[cell], np.nan) if in_logs else risk[cell]
+        ax.plot(time, shown, color=colour, linewidth=1.1, label=panel.describe(cell))
+        ax.fill_between(
+            time, low[cell], high[cell], color=colour, alpha=0.22, linewidth=0
+        )
+        if exact[cell] >= bottom:
+            (legend["exact"],) = ax.plot(
+                time[-1], exact[cell], clip_on=False, **_EXACT_POINT
+            )
+
+    _scale_risks(ax, high[cells], bottom)
+    ax.set(
+        xlabel="t",
+        ylabel="P(has touched the threshold)",
+        xlim=(0, time[-1]),
+        title=panel.heading(panel.species[species]),
+    )
+    ax.yaxis.label.set_fontsize(7.5)
+    if len(risk) > 1:
+        ax.legend(
+            fontsize=5.5,
+            handlelength=1,
+            frameon=True,
+            framealpha=0.8,
+            edgecolor="none",
+            loc="best" if in_logs else "upper left",
+        )
+    sns.despine(ax=ax)
+
+
+def _scale_risks(ax: Axes, high: Floats, bottom: float) -> None:
+    """A log scale from `bottom`, or a linear one if that is zero. `high` holds the
+    upper ends of the bands."""
+    if bottom > 0:
+        ax.set_yscale("log")
+        ax.set_ylim(bottom, min(1.0, 3 * float(np.nanmax(high))))
+        ax.yaxis.set(
+            major_formatter=lambda risk, _: _named(np.log10(risk)),
+            minor_formatter=NullFormatter(),
+        )
+    else:
+        top = min(1.02, 1.1 * np.nan_to_num(high, nan=1).max())
+        # A little under zero, or a curve that stays there would be hidden by the axis.
+        ax.set_ylim(-0.03 * top, top)
