@@ -27,6 +27,8 @@ from helpers import (
 import ecosweep
 from ecosweep.cli import main
 from ecosweep.common.files import remove
+from ecosweep.pipeline.scheduler.invocation import Invocation
+from ecosweep.pipeline.scheduler.session import Request, open_session
 from ecosweep.pipeline.workspace import Workspace
 from ecosweep.store.arrays import load
 from ecosweep.store.manifest import write_manifest
@@ -183,6 +185,17 @@ def test_only_what_changed_is_run_again(folder, finished):
     xr.testing.assert_equal(
         ecosweep.open_results(results / "map"), quietly(**SMALL | grown)
     )
+
+
+def test_a_change_to_a_large_table_is_noticed(tmp_path):
+    def hashes(value):
+        comment = "# " + "x" * 1000 + "\n"
+        (tmp_path / "sets.csv").write_text(f"sigma1\n{value}\n" + comment * 20_000)
+        file = write_sweep(tmp_path, grid={}, cases="sets.csv")
+        request = Request(file, tmp_path / "results")
+        return open_session(request, Invocation(only_looks=True)).schedule.read
+
+    assert hashes(0.1) != hashes(0.2)
 
 
 @pytest.mark.long

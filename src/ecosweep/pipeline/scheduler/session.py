@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ecosweep.common.files import code_digest, digest, file_hash
+from ecosweep.common.limits import TABLE_BYTES
 from ecosweep.pipeline.scheduler.invocation import Invocation
 from ecosweep.pipeline.scheduler.slurm import Limits, limits_of, preset_clusters
 from ecosweep.pipeline.workspace import Schedule, Workspace
@@ -49,11 +50,9 @@ def finished_session(request: Request) -> Session | None:
     """The last run, if it was of this request and all its results still stand."""
     workspace = Workspace(request.results.absolute())
     last = workspace.schedule()
-    if (
-        last is None
-        or last.signature != request.signature
-        or _hashes([Path(name) for name in last.read]) != last.read
-    ):
+    if last is None or last.signature != request.signature:
+        return None
+    if _hashes([Path(name) for name in last.read]) != last.read:
         return None
     is_whole = workspace.is_reported(last.sweeps) and all(
         map(workspace.is_published, last.sweeps, last.sweeps.values())
@@ -70,10 +69,8 @@ def open_session(request: Request, invocation: Invocation) -> Session:
     )
     from ecosweep.plan.load import load_sweeps
 
-    workspace, hashes = (
-        Workspace(request.results.absolute()),
-        _hashes([request.file] if request.file else []),
-    )
+    workspace = Workspace(request.results.absolute())
+    hashes = _hashes([request.file] if request.file else [])
     source = request.file or dict(request.content or {})
     file = load_sweeps(
         source, request.chosen, request.overrides, request.is_default, request.is_shared
@@ -82,19 +79,13 @@ def open_session(request: Request, invocation: Invocation) -> Session:
     hashes |= _hashes(
         [sweep.model.path for sweep in file.sweeps if sweep.model.path] + file.tables
     )
-    limits = (
-        limits_of(file.spec.slurm.partition or invocation.partition)
-        if invocation.executor == "slurm"
-        and not invocation.is_elsewhere
-        and not preset_clusters()
-        else Limits()
-    )
+    limits = Limits()
+    is_another_cluster = invocation.is_elsewhere or preset_clusters()
+    if invocation.executor == "slurm" and not is_another_cluster:
+        limits = limits_of(file.spec.slurm.partition or invocation.partition)
     if invocation.only_looks:
-        return Session(
-            workspace,
-            make_plan(file, workspace, request.signature, hashes, limits).schedule,
-            None,
-        )
+        plan = make_plan(file, workspace, request.signature, hashes, limits)
+        return Session(workspace, plan.schedule, None)
     lock = workspace.lock()
     workspace.recover()
     remove_damaged_shards(workspace)
@@ -104,9 +95,10 @@ def open_session(request: Request, invocation: Invocation) -> Session:
 
 
 def _hashes(paths: list[Path]) -> dict[str, str]:
-    return {
-        str(path.absolute()): file_hash(path)
-        if path.is_file() and path.stat().st_size < 2**24
-        else ""
-        for path in paths
-    }
+    """The hash is empty for a file that is missing, or is too large to be read as any
+    input."""
+    found = {}
+    for path in paths:
+        is_readable = path.is_file() and path.stat().st_size <= TABLE_BYTES
+        found[str(path.absolute())] = file_hash(path) if is_readable else ""
+    return found
