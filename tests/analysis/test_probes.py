@@ -37,9 +37,11 @@ def test_paths_and_theory_agree(model, parameters, verdicts):
     for column in ("simulated", "theory"):
         assert "".join(verdict[0] for verdict in summary[column].values) == verdicts
     margin = 4 * np.hypot(summary["measured_error"], summary["invasion_error"]) + 0.002
-    assert not (abs(summary["measured_rate"] - summary["invasion_rate"]) > margin).any()
+    measured, derived = summary["measured_rate"], summary["invasion_rate"]
+    has_no_rate = measured.isnull() & derived.isnull()
+    # Two infinite rates are equal, and have no difference to compare.
     assert (
-        summary["measured_rate"].isnull() == summary["invasion_rate"].isnull()
+        (abs(measured - derived) <= margin) | (measured == derived) | has_no_rate
     ).all()
 
 
@@ -75,6 +77,7 @@ def test_a_probe_does_not_depend_on_its_company_or_the_cores():
         horizon=40,
     )
     together, some = measure(sweep, threads=2), np.array([3, 77, 150])
+    assert np.isfinite(together.rate[some, 0]).all()
     for name, values in measure(sweep.part(some)).columns().items():
         np.testing.assert_array_equal(values, getattr(together, name)[some])
 

@@ -58,6 +58,7 @@ def test_simulated_cells_have_their_bits_and_the_rest_are_blank(pair):
     refined, full = pair
     was_run = refined["replicates"].max("species") > 0
     assert 81 < was_run.sum() < 0.25 * was_run.size
+    assert np.isfinite(refined["mean"].values[was_run]).all()
     for name in full.data_vars:
         xr.testing.assert_equal(refined[name].where(was_run), full[name].where(was_run))
     assert set(refined["simulated"].values[~was_run].flat) == {""}

@@ -177,8 +177,12 @@ def test_the_exact_density_lies_over_the_simulated_one():
     traced = ecosweep.trajectories(logistic()).squeeze()
     x = traced["bin_centre"].values
     gamma = x**6 * np.exp(-8 * x) * 8**7 / 720
-    np.testing.assert_allclose(traced["exact_density"], gamma, atol=0.005)
-    np.testing.assert_allclose(traced["marginal_density"], gamma, atol=0.08)
+    np.testing.assert_allclose(
+        traced["exact_density"], gamma, atol=0.005, equal_nan=False
+    )
+    np.testing.assert_allclose(
+        traced["marginal_density"], gamma, atol=0.08, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize(
@@ -217,7 +221,8 @@ def test_the_boundary_is_drawn_where_it_is():
     )
     ax = ecosweep.plot(summary).axes[0]
     across, up = np.array(ax.lines[0].get_data())
-    np.testing.assert_allclose(up / 2, ((across - 0.5) / 2) ** 2 / 2, atol=1e-4)
+    assert len(up) > 10
+    assert up / 2 == pytest.approx(((across - 0.5) / 2) ** 2 / 2, abs=1e-4)
     assert ax.get_ylim() == (0, 3)
     (line,) = (
         ecosweep.plot(summary.sel(r=0.75), "extinction_probability").axes[0].lines[2:]

@@ -55,7 +55,7 @@ def test_the_paths_outlive_a_fault_in(function, part, as_released):
         ecosweep.EcosweepWarning, match=f"fault of its own in {part} .*on purpose"
     ):
         summary = ecosweep.sweep(MODEL, GRID, **SETTINGS)
-    np.testing.assert_array_equal(summary["mean"], whole["mean"])
+    assert np.array_equal(summary["mean"], whole["mean"])
     for name in ("theory", "simulated"):
         assert ((summary[name] == whole[name]) | (summary[name] == "unknown")).all()
 
@@ -88,6 +88,6 @@ def test_a_run_finishes_without_its_theory_and_one_figure(tmp_path, as_released)
     summary = ecosweep.open_results(tmp_path / "results" / "map")
     assert "in the theory" in json.dumps(note(summary, "warnings"))
     assert (summary["theory"] == "unknown").all()
-    np.testing.assert_array_equal(summary["mean"], quietly(**SMALL)["mean"])
+    assert np.array_equal(summary["mean"], quietly(**SMALL)["mean"])
     assert (tmp_path / "results" / "map" / "figures" / "risk_over_time.png").exists()
     assert (tmp_path / "results" / "report.html").exists()

@@ -46,6 +46,7 @@ def test_a_table_of_cases_gives_what_the_same_cells_of_a_grid_do():
     picked = quietly(**SMALL).sel(
         {name: xr.DataArray(values, dims="case") for name, values in cases.items()}
     )
+    assert np.isfinite(table["mean"]).all() and np.isfinite(table["final_sd"]).all()
     for name in COMPARED:
         np.testing.assert_array_equal(table[name], picked[name])
 
@@ -55,6 +56,7 @@ def test_each_cell_may_have_its_own_replicates():
     mixed = run_in_memory(
         replace(sweep, replicates=np.array([96, 40, 96, 200, 40, 96])), cores=1
     )
+    assert np.isfinite(mixed["mean"]).all() and np.isfinite(mixed["final_sd"]).all()
     for count in (40, 96, 200):
         alike, whole = (
             mixed["replicates"].values == count,

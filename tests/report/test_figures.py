@@ -45,7 +45,10 @@ def test_a_theorem_is_outlined_by_its_conditions_and_not_by_cells(summary):
     (outline,) = note(summary, "outlines")
     assert len(outline["points"]["s"]) > 100
     np.testing.assert_allclose(
-        outline["points"]["r"], np.square(outline["points"]["s"]) / 3, atol=1e-4
+        outline["points"]["r"],
+        np.square(outline["points"]["s"]) / 3,
+        atol=1e-4,
+        equal_nan=False,
     )
     # The covered side, under the parabola, is on the left.
     assert outline["points"]["s"][0] > outline["points"]["s"][-1]
@@ -59,7 +62,7 @@ def test_the_measured_boundary_is_there_without_theory(summary):
         if isinstance(each, LineCollection)
     )
     s, r = (line - 0.5).T * [[0.25], [0.15]] + [[0], [0.1]]
-    np.testing.assert_allclose(r, s**2 / 2, atol=0.01)
+    np.testing.assert_allclose(r, s**2 / 2, atol=0.01, equal_nan=False)
 
 
 def test_rates_against_each_other_and_along_an_axis(summary):
@@ -78,6 +81,7 @@ def test_chance_is_shaded():
         RIVALS, {"x": [0.2, 0.3], "y": [0.2, 0.3]}, replicates=32, horizon=60
     )
     shading = ecosweep.plot(chances).axes[0].collections[1].get_array()
+    assert np.ma.count(shading) == 4
     np.testing.assert_array_equal(
         shading.T, chances["persistence_probability"].sel(species="x")
     )
@@ -93,7 +97,9 @@ def test_one_cell_shows_paths_and_a_distribution(summary):
 
 def test_each_figure_is_a_pdf_with_embedded_fonts(finished):
     folder = finished / "results" / "map" / "figures"
-    for picture in folder.glob("*.png"):
+    pictures = list(folder.glob("*.png"))
+    assert len(pictures) >= 3
+    for picture in pictures:
         content = picture.with_suffix(".pdf").read_bytes()
         assert b"/FontFile2" in content
         assert b"/Type3" not in content

@@ -49,6 +49,7 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
     np.testing.assert_allclose(
         [float(row["mean"]) for row in rows],
         paths["mean"].mean("replicate").values.ravel(),
+        equal_nan=False,
     )
     assert traced["sample_path"].isel(time=0).values[0, 0].tolist() == [2, 2, 1]
     assert ecosweep.plot(summary).get_suptitle() == summary.attrs["title"]
@@ -75,6 +76,7 @@ def test_a_store_of_format_2_opens_whole(tmp_path):
     np.testing.assert_allclose(
         [float(row["mean"]) for row in rows],
         paths["mean"].mean("replicate").values.ravel(),
+        equal_nan=False,
     )
     assert main(["check", str(tmp_path / "sweep.yaml")]) == 0
     assert summary.attrs["title"] in report_page([tmp_path])
