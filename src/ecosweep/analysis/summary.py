@@ -22,7 +22,13 @@ from ecosweep.model.boundary.conservation import kept_totals
 from ecosweep.model.boundary.invariant_planes import planes_of
 from ecosweep.outputs.columns import COLUMNS, EXTRAS, OF_A_CELL, TRAJECTORIES
 from ecosweep.outputs.notes import Boundary, Methods, Notes
-from ecosweep.outputs.verdicts import PERSISTS, UNKNOWN, by_the_horizon, count_agreement
+from ecosweep.outputs.verdicts import (
+    PERSISTS,
+    UNKNOWN,
+    VERDICT_TYPE,
+    by_the_horizon,
+    count_agreement,
+)
 from ecosweep.plan.design import CASE
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
@@ -30,8 +36,6 @@ from ecosweep.theory.methods import METHODS
 from ecosweep.theory.passage.steady import Passage
 from ecosweep.theory.table import TheoryTable
 
-_VERDICT_TYPE = "<U8"
-"""Text as long as "persists", the longest verdict."""
 _TRAJECTORY_DIMENSIONS = {
     "sample_path": ("replicate", "time", "variable"),
     "second_path": ("replicate", "time", "variable"),
@@ -90,7 +94,7 @@ def summarise(
         **_theory_columns(theory),
         "exact_probability": exact.probability,
         "mean_extinction_time": exact.mean_time,
-        "simulated": paths.fates.simulated.astype(_VERDICT_TYPE),
+        "simulated": paths.fates.simulated.astype(VERDICT_TYPE),
         "measured_rate": paths.measured.rate,
         "measured_error": paths.measured.error,
         "claims_covering": trials.covering,
@@ -128,7 +132,7 @@ def summarise(
 
 def _theory_columns(theory: TheoryTable) -> dict[str, Array]:
     return {
-        "theory": theory.fates.verdicts.astype(_VERDICT_TYPE),
+        "theory": theory.fates.verdicts.astype(VERDICT_TYPE),
         "theory_reason": theory.fates.reasons,
         "theory_basis": theory.fates.bases,
         "establishment_probability": theory.establishment,

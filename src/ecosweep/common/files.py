@@ -22,6 +22,9 @@ WORKFLOW = (
 )
 """In a wheel the workflow is inside the package; in a checkout it is at the top."""
 PARTIAL = ".partial-"
+"""Begins the name of a file or folder that is still being written."""
+_POLL_SECONDS = 0.05
+"""Between two tries at a lock."""
 LAYERS = (
     "common",
     "outputs",
@@ -35,7 +38,7 @@ LAYERS = (
     "report",
     "pipeline",
 )
-"""The packages, each of which imports only from those before it ."""
+"""The packages, each of which imports only from those before it."""
 
 
 def digest(*parts: Any) -> str:
@@ -70,7 +73,7 @@ def code_digest(*folders: str) -> str:
 
 @cache
 def code_up_to(layer: str) -> str:
-    """The same for all the code that this package can import."""
+    """The digest of all the code that this package can import."""
     return code_digest(*LAYERS[: LAYERS.index(layer) + 1])
 
 
@@ -127,7 +130,7 @@ def locked(path: Path, patience: float = 300) -> Iterator[None]:
             except OSError as error:
                 if error.errno not in (errno.EAGAIN, errno.EACCES):
                     break
-                time.sleep(0.05)
+                time.sleep(_POLL_SECONDS)
         yield
 
 

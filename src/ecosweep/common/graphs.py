@@ -8,7 +8,7 @@ from ecosweep.common.arrays import Mask
 
 
 def reachable(links: Mask) -> Mask:
-    """[from, to], in any number of steps or none."""
+    """[from, to]: whether some path leads there. Each node reaches itself."""
     found = links | np.eye(len(links), dtype=bool)
     while not ((wider := found @ found) == found).all():
         found = wider
@@ -16,8 +16,8 @@ def reachable(links: Mask) -> Mask:
 
 
 def components(links: Mask, labels: Sequence[int]) -> list[frozenset[int]]:
-    """The strongly connected ones, of nodes with these labels, in the order of their
-    first members."""
+    """The strongly connected components, each as the labels of its nodes, in the order
+    of their first members."""
     if not labels:
         return []
     joined = reachable(links)

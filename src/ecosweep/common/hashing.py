@@ -11,6 +11,7 @@ GOLDEN = 0x9E3779B97F4A7C15
 
 
 def mixed(words: Words) -> Words:
+    """SplitMix64's output function, with its published shifts and multipliers."""
     words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return words ^ (words >> np.uint64(31))
@@ -26,7 +27,7 @@ def words_of(*counters: ArrayLike) -> Words:
 
 
 def as_uniform(words: Words) -> Floats:
-    """In (0, 1)."""
+    """In (0, 1), from the top 52 bits. The half keeps it from either end."""
     return ((words >> np.uint64(12)) + 0.5) / 2.0**52
 
 

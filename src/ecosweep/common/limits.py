@@ -1,5 +1,8 @@
-"""Sizes past which input is refused, so that no file can exhaust time or memory. Listed
-in docs/files.md."""
+"""Sizes past which input is refused, so that no file can exhaust time or memory.
+
+They are budgets, and none bears on a result. `MEANINGS` says what each one counts, and
+docs/files.md lists them.
+"""
 
 FILE_BYTES = 256_000
 YAML_DEPTH = 20

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -31,15 +32,14 @@ def settle_process() -> None:
 
 
 def available_cores() -> int:
-    return (
-        len(os.sched_getaffinity(0))
-        if hasattr(os, "sched_getaffinity")
-        else os.cpu_count() or 1
-    )
+    if hasattr(os, "sched_getaffinity"):  # It heeds a cluster's allocation.
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def cache_homes() -> Iterator[Path]:
-    """Those that can be written: the user's own, then one in the temporary folder."""
+    """The folders for caches that can be written: the user's own, and then one in the
+    temporary folder."""
     with suppress(OSError, RuntimeError):
         own = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         own.mkdir(parents=True, exist_ok=True)
@@ -50,5 +50,7 @@ def cache_homes() -> Iterator[Path]:
     with suppress(OSError):
         spare = Path(tempfile.gettempdir()) / f"ecosweep-{os.getuid()}"
         spare.mkdir(mode=0o700, exist_ok=True)
-        if spare.lstat().st_uid == os.getuid() and not spare.lstat().st_mode & 0o022:
+        status = spare.lstat()
+        others_may_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        if status.st_uid == os.getuid() and not others_may_write:
             yield spare

@@ -8,6 +8,10 @@ import numpy as np
 
 from ecosweep.common.arrays import Floats
 
+_ROUNDING = 1e-9
+"""A segment that is this share of a step over a whole number of steps takes that
+number."""
+
 
 @dataclass(frozen=True)
 class Timetable:
@@ -38,7 +42,7 @@ class Timetable:
         """The ends of steps from zero to `span`, which is where the last segment
         ends."""
         edges = np.r_[0.0, self.ends[:-1], span]
-        counts = np.ceil(np.diff(edges) / (dt * self.shares) - 1e-9)
+        counts = np.ceil(np.diff(edges) / (dt * self.shares) - _ROUNDING)
         return np.interp(
             np.arange(counts.sum() + 1), np.r_[0, np.cumsum(counts)], edges
         )
@@ -46,21 +50,16 @@ class Timetable:
     @property
     def digest(self) -> float:
         """48 bits of its hash, which a double holds exactly."""
-        return float(
-            int(
-                hashlib.sha256(self.ends.tobytes() + self.shares.tobytes()).hexdigest()[
-                    :12
-                ],
-                16,
-            )
-        )
+        hashed = hashlib.sha256(self.ends.tobytes() + self.shares.tobytes())
+        return float(int(hashed.hexdigest()[:12], 16))
 
 
 NO_FEATURES = Timetable(np.array([np.inf]), np.ones(1))
 
 
 def finest_of(tables: list[Timetable]) -> Timetable:
-    """The one that is at all times as fine as each of these, which share a span."""
+    """The timetable that is at all times as fine as each of these, which share a
+    span."""
     uneven = [each for each in tables if not each.is_even] or tables
     ends = np.unique(np.concatenate([each.ends for each in uneven]))
     shares = [

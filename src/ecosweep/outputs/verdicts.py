@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from ecosweep.common.arrays import Mask, Texts
 
 PERSISTS, EXTINCT, DEPENDS, UNKNOWN = "persists", "extinct", "depends", "unknown"
+VERDICT_TYPE = "<U8"
+"""NumPy's type for text as long as "persists", the longest of them."""
 
 PROVED, COMPUTED, SEARCHED = "proved", "computed", "searched"
 BASES = {

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from ecosweep.pipeline.planning.products import PRODUCTS
 from ecosweep.pipeline.planning.tasks import Tasks
 from ecosweep.pipeline.workspace import Workspace
 from ecosweep.plan.load import load_sweeps
@@ -10,8 +9,8 @@ from ecosweep.store.manifest import SWEEP_FILE, read_manifest
 
 
 def unused(workspace: Workspace, files: list[Path]) -> list[Path]:
-    """Current are the published sweeps, those of the last run, finished or not, and
-    those in `files`."""
+    """A sweep is current if it is published, was in the last run, finished or not, or
+    is in one of these `files`."""
     folders = (
         folder for folder in workspace.results.iterdir() if read_manifest(folder)
     )
@@ -21,12 +20,7 @@ def unused(workspace: Workspace, files: list[Path]) -> list[Path]:
         for sweep in load_sweeps(file).sweeps
     ]
     planned = [Tasks(sweep, workspace) for sweep in sweeps]
-    used = {
-        task.file
-        for tasks in planned
-        for product in PRODUCTS.values()
-        for task in tasks.of(product)
-    }
+    used = {task.file for tasks in planned for task in tasks.all()}
     if (last := workspace.schedule()) is not None:
         used |= {task.file for task in last.tasks.values()}
     # Which cells `refine` adds is known only by running it, so all of theirs are kept.

@@ -22,6 +22,7 @@ from ecosweep.store.cubes import open_cube
 from ecosweep.store.manifest import MANIFEST, damage, is_ours, read_manifest
 
 _MOST_REPLICATES = 256
+"""A budget: so many paths of each chosen cell are simulated again."""
 _OF_SPLITTING = ("extinction_probability", "ci_low", "ci_high")
 """Where splitting gave these, the stored paths say nothing of them."""
 _TOTAL_ROUNDING = 1e-6
@@ -40,11 +41,9 @@ def result_folders(path: Path) -> list[Path]:
         raise Place(str(path)).error(
             "there is no such folder.", "name a results folder, such as `results`."
         )
-    folders = (
-        [path]
-        if is_ours(path)
-        else [folder for folder in sorted(path.iterdir()) if is_ours(folder)]
-    )
+    if is_ours(path):
+        return [path]
+    folders = [folder for folder in sorted(path.iterdir()) if is_ours(folder)]
     if not folders:
         raise Place(str(path)).error(
             "this folder holds no results.",
@@ -93,13 +92,14 @@ def _differences(folder: Path, count: int) -> Iterator[str]:
 def _mismatches(
     cell: Sweep, stored: xr.Dataset, row: xr.Dataset
 ) -> Iterator[tuple[str, str]]:
-    """The store and the name of each, in a sweep of one cell."""
+    """The store and the name of each array that differs when it is computed again.
+    `cell` is a sweep of one cell, `stored` its paths, and `row` its summary."""
     replicates = int(row["replicates"].max())
     records = {
         str(name): each.values[None, :replicates]
         for name, each in stored.data_vars.items()
     }
-    is_old = "theory_basis" not in row
+    is_old = "theory_basis" not in row  # It came with version 0.3.
     tolerance = _TOTAL_ROUNDING if is_old and cell.kernel.restores_totals else 0.0
     is_arriving = np.isin(np.arange(row.sizes["species"]), cell.kernel.arriving)
     is_corrected = is_old & (is_arriving | records["failed"].any())

@@ -34,6 +34,8 @@ from ecosweep.store.manifest import (
 )
 
 REPORT_MARK = '<meta name="generator" content="ecosweep">'
+"""Near the start of every report, by which one is known to be ours."""
+_STORES = ("paths.zarr", "summary.zarr", "trajectories.zarr")
 
 
 @dataclass(frozen=True)
@@ -122,10 +124,8 @@ class Workspace:
     def is_reported(self, sweeps: dict[str, str]) -> bool:
         """Whether the report was made from these sweeps' results."""
         with suppress(OSError, ValueError):
-            return self.gallery.is_dir() and read_json(self.work / "report.json") == [
-                sweeps,
-                file_hash(self.report),
-            ]
+            noted = read_json(self.work / "report.json")
+            return self.gallery.is_dir() and noted == [sweeps, file_hash(self.report)]
         return False
 
     def keep_spare(self, table: Path) -> None:
@@ -136,45 +136,30 @@ class Workspace:
                 shutil.copyfile(table, scratch)
 
     def restore_spares(self) -> None:
-        """Needs the lock."""
-        for folder in self.results.iterdir() if (self.work / "spare").is_dir() else ():
-            with suppress(OSError, ResultsError):
-                manifest, table = read_manifest(folder), folder / "summary.csv"
-                wanted = (
-                    manifest.files["summary.csv"].sha256
-                    if manifest and manifest.has("summary.csv")
-                    else "none"
-                )
-                if (spare := self.work / "spare" / wanted).is_file() and (
-                    not table.is_file() or file_hash(table) != wanted
-                ):
-                    spare.replace(table)
-        remove(self.work / "spare")
+        """Puts back each summary.csv that is not the one in its folder's manifest, if
+        there is a spare of that. Needs the lock."""
+        spares = self.work / "spare"
+        if spares.is_dir():
+            for folder in self.results.iterdir():
+                with suppress(OSError, ResultsError):
+                    _restore_summary(folder, spares)
+        remove(spares)
 
     def require_free(self, names: Iterable[str]) -> None:
-        """Nothing that someone else made is ever overwritten."""
+        """Refuses to go on if the report or these sweeps' folders would overwrite
+        anything that someone else made."""
         fix = "move it away, rename the sweep, or choose another folder with --out."
-        if blocking := [
-            path for path in (self.results, *self.results.parents) if path.is_file()
-        ]:
-            raise Place(str(blocking[0])).error(
-                "this is a file, where the results need a folder.", fix
-            )
-        for folder in (self.results / name for name in names):
-            if folder.is_symlink() or (
-                folder.exists()
-                and (
-                    folder.is_file() or (any(folder.iterdir()) and not is_ours(folder))
+        for path in (self.results, *self.results.parents):
+            if path.is_file():
+                raise Place(str(path)).error(
+                    "this is a file, where the results need a folder.", fix
                 )
-            ):
-                raise Place(str(folder)).error(
-                    "this exists, and ecosweep did not make it.", fix
-                )
-        if self.report.exists():
-            with suppress(OSError), self.report.open("rb") as stream:
-                if REPORT_MARK.encode() in (head := stream.read(1000)) or not head:
-                    return
-            raise Place(str(self.report)).error(
+        folders = (self.results / name for name in names)
+        foreign = next(filter(_is_a_foreign_folder, folders), None)
+        if foreign is None and _is_a_foreign_report(self.report):
+            foreign = self.report
+        if foreign is not None:
+            raise Place(str(foreign)).error(
                 "this exists, and ecosweep did not make it.", fix
             )
 
@@ -225,11 +210,8 @@ class Workspace:
         This is the only place where results are replaced, and only by a folder that is
         checked to be whole.
         """
-        target, staged, old = (
-            self.results / name,
-            self.staged(key),
-            self.work / "replaced" / name,
-        )
+        target, staged = self.results / name, self.staged(key)
+        old = self.work / "replaced" / name
         if not is_complete(staged, key):
             self.unstage(key)
             if self.is_published(name, key):
@@ -241,29 +223,54 @@ class Workspace:
         self.require_free([name])
         self.keep_spare(staged / "summary.csv")
         if target.exists():
-            listed = read_manifest(target)
-            ours = {MANIFEST, *(listed.files if listed else ())}
-            for path in sorted(target.rglob("*")):
-                relative = path.relative_to(target)
-                in_store = relative.parts[0] in (
-                    "paths.zarr",
-                    "summary.zarr",
-                    "trajectories.zarr",
-                )
-                if (
-                    (path.is_symlink() or path.is_file())
-                    and relative.as_posix() not in ours
-                    and not in_store
-                    and not os.path.lexists(staged / relative)
-                ):
-                    (staged / relative).parent.mkdir(parents=True, exist_ok=True)
-                    _link(path, staged / relative)
+            _carry_over_users_files(target, staged)
             old.parent.mkdir(exist_ok=True)
             remove(old)
             target.rename(old)
         staged.rename(target)
         remove(old)
         self.unstage(key)
+
+
+def _restore_summary(folder: Path, spares: Path) -> None:
+    manifest, table = read_manifest(folder), folder / "summary.csv"
+    if manifest is None or not manifest.has("summary.csv"):
+        return
+    wanted = manifest.files["summary.csv"].sha256
+    spare = spares / wanted
+    if spare.is_file() and (not table.is_file() or file_hash(table) != wanted):
+        spare.replace(table)
+
+
+def _is_a_foreign_folder(path: Path) -> bool:
+    """An empty folder is nobody's."""
+    if path.is_symlink() or path.is_file():
+        return True
+    return path.exists() and any(path.iterdir()) and not is_ours(path)
+
+
+def _is_a_foreign_report(path: Path) -> bool:
+    """An empty file is nobody's."""
+    if not path.exists():
+        return False
+    with suppress(OSError), path.open("rb") as stream:
+        head = stream.read(1000)
+        return bool(head) and REPORT_MARK.encode() not in head
+    return True
+
+
+def _carry_over_users_files(old: Path, new: Path) -> None:
+    """These are the files that the old manifest does not list, outside the stores."""
+    manifest = read_manifest(old)
+    ours = {MANIFEST, *(manifest.files if manifest else ())}
+    for path in sorted(old.rglob("*")):
+        relative = path.relative_to(old)
+        if relative.as_posix() in ours or relative.parts[0] in _STORES:
+            continue
+        target = new / relative
+        if (path.is_symlink() or path.is_file()) and not os.path.lexists(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            _link(path, target)
 
 
 def _link(source: Path, target: Path) -> None:

@@ -4,6 +4,7 @@ Nothing is ever unpickled."""
 import json
 import zipfile
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -23,39 +24,48 @@ _INDEX = "index.json"
 _MARK = "stored array"
 """The key by which the index tells an array from a dictionary. No user's name has a
 space."""
+_OF_DAMAGE = (
+    zipfile.BadZipFile,
+    OSError,
+    KeyError,
+    ValueError,
+    RuntimeError,
+    EOFError,
+    NotImplementedError,
+)
+"""What zipfile, json and Blosc may raise on a file that is cut short or altered."""
 
 
 class DamagedError(Exception):
-    pass
+    """A stored file cannot be read."""
 
 
 def save(path: Path, content: object, remarks: Iterable[str] = ()) -> None:
     """Arrays of objects must hold strings. Each remark is one line."""
     with atomically(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.comment = "\n".join(remarks).encode()
+        index = as_plain(content, partial(_stored, archive))
+        archive.writestr(_INDEX, json.dumps(index))
 
-        def stored(array: Array) -> dict[str, Any]:
-            words = sorted(set(array.flat)) if array.dtype == object else None
-            if words is not None:
-                codes = {word: code for code, word in enumerate(words)}
-                array = np.fromiter(
-                    (codes[word] for word in array.flat), np.int32, array.size
-                ).reshape(array.shape)
-            member = str(len(archive.namelist()))
-            archive.writestr(
-                member,
-                CODEC.encode(np.ascontiguousarray(array).ravel())
-                if array.size
-                else b"",
-            )
-            return {
-                _MARK: member,
-                "dtype": array.dtype.str,
-                "shape": array.shape,
-                "words": words,
-            }
 
-        archive.writestr(_INDEX, json.dumps(as_plain(content, stored)))
+def _stored(archive: zipfile.ZipFile, array: Array) -> dict[str, Any]:
+    """Adds an array to the archive, and gives its entry for the index."""
+    words = None
+    if array.dtype == object:
+        # Strings are few and repeat, so each is stored as its number in a list.
+        words = sorted(set(array.flat))
+        code_of = {word: code for code, word in enumerate(words)}
+        codes = np.fromiter(map(code_of.get, array.flat), np.int32, array.size)
+        array = codes.reshape(array.shape)
+    member = str(len(archive.namelist()))
+    packed = CODEC.encode(np.ascontiguousarray(array).ravel()) if array.size else b""
+    archive.writestr(member, packed)
+    return {
+        _MARK: member,
+        "dtype": array.dtype.str,
+        "shape": array.shape,
+        "words": words,
+    }
 
 
 def _restored(archive: zipfile.ZipFile, entry: Any) -> Any:
@@ -77,19 +87,10 @@ def _read(path: Path, names: Iterable[str] | None = None) -> Any:
     try:
         with zipfile.ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
-            return _restored(
-                archive,
-                index if names is None else {name: index[name] for name in names},
-            )
-    except (
-        zipfile.BadZipFile,
-        OSError,
-        KeyError,
-        ValueError,
-        RuntimeError,
-        EOFError,
-        NotImplementedError,
-    ) as error:
+            if names is not None:
+                index = {name: index[name] for name in names}
+            return _restored(archive, index)
+    except _OF_DAMAGE as error:
         raise DamagedError(f"{path} cannot be read ({error})") from None
 
 

@@ -7,7 +7,6 @@ tensorstore read, and which xarray turns back into strings.
 
 import math
 from collections.abc import Hashable, Mapping
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +19,7 @@ from ecosweep.common.arrays import Array
 from ecosweep.common.errors import ResultsError
 from ecosweep.common.files import atomically, read_json
 from ecosweep.engine.records import RECORDS, Records
+from ecosweep.outputs.verdicts import VERDICT_TYPE
 from ecosweep.plan.chunks import Chunk, chunk_paths, chunk_shape
 from ecosweep.store.arrays import CODEC
 
@@ -31,15 +31,12 @@ Files = dict[str, Any]
 def _as_bytes(variable: xr.Variable) -> xr.Variable:
     if variable.dtype.kind not in "UO":
         return variable
+    # Strings are few and repeat, so each distinct one is encoded once.
     codes: dict[str, int] = {}
-    which = np.fromiter(
-        (codes.setdefault(text, len(codes)) for text in variable.values.flat),
-        int,
-        variable.size,
-    )
-    encoded = np.array([text.encode() for text in codes], dtype=bytes)[which].reshape(
-        variable.shape
-    )
+    numbers = (codes.setdefault(text, len(codes)) for text in variable.values.flat)
+    which = np.fromiter(numbers, int, variable.size)
+    distinct = np.array([text.encode() for text in codes], dtype=bytes)
+    encoded = distinct[which].reshape(variable.shape)
     return xr.Variable(variable.dims, encoded, {**variable.attrs, "_Encoding": "utf-8"})
 
 
@@ -121,10 +118,8 @@ def describe_paths(
     need.
     """
     files = _encoded(frame, {}, consolidated=False)
-    shape, replicates = (
-        tuple(frame.sizes[axis] for axis in axes),
-        frame.sizes["replicate"],
-    )
+    shape = tuple(frame.sizes[axis] for axis in axes)
+    replicates = frame.sizes["replicate"]
     for name, like in blank.items():
         record = RECORDS[name]
         dimensions = [*axes, "replicate", *filter(None, [record.per])]
@@ -162,51 +157,48 @@ def write_chunk(
     return written
 
 
-def open_cube(path: Path, lazily: bool = False) -> xr.Dataset:
-    """Opens it once every chunk is known to be there: zarr would read a missing one as
-    fill values.
-
-    `lazily` is through dask. Otherwise values are read when they are asked for.
-    """
+def _require_every_chunk(path: Path) -> None:
+    """zarr would read a missing chunk as fill values, without a word."""
     try:
         described = read_json(path / ".zmetadata")["metadata"]
     except (OSError, ValueError, KeyError):
         raise ResultsError(f"{path} is missing or damaged.") from None
     for key, array in described.items():
-        if key.endswith("/.zarray"):
-            counts = (
-                math.ceil(length / size)
-                for length, size in zip(array["shape"], array["chunks"], strict=True)
-            )
-            for index in product(*map(range, counts)):
-                if not (
-                    chunk := path
-                    / key.removesuffix(".zarray")
-                    / (".".join(map(str, index)) or "0")
-                ).is_file():
-                    raise ResultsError(f"the chunk {chunk} is missing.")
+        if not key.endswith("/.zarray"):
+            continue
+        folder = path / key.removesuffix(".zarray")
+        lengths = zip(array["shape"], array["chunks"], strict=True)
+        counts = [math.ceil(length / size) for length, size in lengths]
+        for index in np.ndindex(*counts):
+            # An array without dimensions has the one chunk "0".
+            chunk = folder / (".".join(map(str, index)) or "0")
+            if not chunk.is_file():
+                raise ResultsError(f"the chunk {chunk} is missing.")
+
+
+def open_cube(path: Path, lazily: bool = False) -> xr.Dataset:
+    """A store whose chunks are all there. Its values are read when they are asked for,
+    and `lazily` through dask."""
+    _require_every_chunk(path)
     cube = xr.open_zarr(
         path, consolidated=True, zarr_format=2, chunks={} if lazily else None
     )
-    labels = [name for name, each in cube.coords.items() if each.dtype.kind in "OT"]
-    cube = cube.assign_coords(
-        {
-            name: (cube[name].dims, np.array(cube[name].values.tolist()))
-            for name in labels
-        }
-    )
+    as_text = {
+        name: (each.dims, np.array(each.values.tolist()))
+        for name, each in cube.coords.items()
+        if each.dtype.kind in "OT"
+    }
     # How it was stored is no guide to how a user would store it, and can stop `to_zarr`
     # and `to_netcdf`.
-    return cube.drop_encoding()
+    return cube.assign_coords(as_text).drop_encoding()
 
 
 def load_cube(path: Path) -> xr.Dataset:
+    """A whole store in memory, with its text in the types that `ecosweep.sweep`
+    gives."""
     cube = open_cube(path).load()
     for name, each in cube.data_vars.items():
         if each.dtype.kind in "OT":
-            cube[name] = each.copy(
-                data=each.values.astype(object).astype(
-                    "<U8" if name in _VERDICTS else object
-                )
-            )
+            kind = VERDICT_TYPE if name in _VERDICTS else object
+            cube[name] = each.copy(data=each.values.astype(object).astype(kind))
     return cube

@@ -18,6 +18,7 @@ TABLES_AND_STORES = (SWEEP_FILE, "summary.csv", "summary.zarr", "paths.zarr")
 EVERYTHING = (*TABLES_AND_STORES, "figures")
 """What the folder of every finished sweep holds."""
 _LARGE_BYTES = 2**28
+"""A budget: a quick look hashes every file only in a folder up to this size."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,9 @@ def require_known_stores(folder: Path) -> bool:
 def is_ours(folder: Path) -> bool:
     """Also true of results that have lost their manifest, so that a run can mend
     them."""
-    return require_known_stores(folder) | (read_manifest(folder) is not None)
+    # Both are read, since either may be from a newer version, which raises an error.
+    has_stores, manifest = require_known_stores(folder), read_manifest(folder)
+    return has_stores or manifest is not None
 
 
 def damage(
@@ -110,9 +113,7 @@ def damage(
     manifest.
     """
     found = []
-    is_large = (
-        quick and sum(each.bytes for each in manifest.files.values()) > _LARGE_BYTES
-    )
+    is_large = quick and sum(x.bytes for x in manifest.files.values()) > _LARGE_BYTES
     since = (folder / MANIFEST).stat().st_mtime if is_large else -math.inf
     for name, expected in manifest.files.items():
         path = folder / name

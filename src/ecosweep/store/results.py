@@ -93,6 +93,8 @@ def case_columns(dataset: xr.Dataset) -> list[str]:
 
 
 def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
+    """One store of a sweep's folder, once its files have matched their hashes. `path`
+    may also name the store itself."""
     if path.suffix == ".zarr" and not (path / MANIFEST).exists():
         path, store = path.parent, path.stem
     if (manifest := read_manifest(path)) is None:
@@ -115,8 +117,6 @@ def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
             "\n".join(problems[:20])
             + "\n  Fix: run the sweep again; finished paths are reused."
         )
-    return (
-        open_cube(path / "paths.zarr", lazily=True)
-        if store == "paths"
-        else load_cube(path / f"{store}.zarr")
-    )
+    if store == "paths":
+        return open_cube(path / "paths.zarr", lazily=True)
+    return load_cube(path / f"{store}.zarr")

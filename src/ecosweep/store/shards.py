@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecosweep.common.arrays import Array, Floats, Ints
+from ecosweep.common.arrays import Array, Floats, Ints, Mask
 from ecosweep.common.files import digest
 from ecosweep.engine.kernel import Cells, Kernel
 from ecosweep.engine.records import Records, empty_records
@@ -35,17 +35,21 @@ class Shard:
 
 
 def header_of(path: Path) -> Shard:
-    """Without its records."""
+    """A shard without its records."""
     return load(path, Shard, only=["identities", "replicates"])
 
 
 def _keys(identities: Floats) -> Array:
     """Each row as one value, which can be sorted and searched for."""
-    return (
-        np.ascontiguousarray(identities)
-        .view(f"V{identities.itemsize * identities.shape[1]}")
-        .ravel()
-    )
+    row_bytes = identities.itemsize * identities.shape[1]
+    return np.ascontiguousarray(identities).view(f"V{row_bytes}").ravel()
+
+
+def _look_up(wanted: Array, ordered: Array) -> tuple[Ints, Ints]:
+    """Which of the wanted values a sorted array has, and where it has each."""
+    places = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
+    found = np.flatnonzero(ordered[places] == wanted)
+    return found, places[found]
 
 
 @dataclass(frozen=True)
@@ -55,11 +59,15 @@ class _Holding:
     distinct: Ints
     """Which of the sweep's distinct cells the shard holds, in ascending order."""
     rows: Ints
-    """Where it holds each."""
+    """The shard's own row for each of those cells."""
 
 
 class ShardIndex:
-    """Some shards, as far as they bear on the first `replicates` of these cells."""
+    """Some shards, as far as they bear on the first `replicates` of these cells.
+
+    Cells with equal identities have equal paths, so they count as one distinct cell.
+    `distinct` gives the number of that for each cell, and `first` the reverse.
+    """
 
     def __init__(
         self,
@@ -79,27 +87,21 @@ class ShardIndex:
                 header = read_header(path)
             except DamagedError:
                 continue
-            held = _keys(header.identities)
-            position = np.minimum(np.searchsorted(keys, held), len(keys) - 1)
-            rows = np.flatnonzero(keys[position] == held)
-            rows = rows[np.argsort(position[rows])]
+            rows, distinct = _look_up(_keys(header.identities), keys)
             if rows.size and header.replicates.start < replicates:
-                self.holdings.append(
-                    _Holding(path, header.replicates, position[rows], rows)
+                order = np.argsort(distinct)
+                holding = _Holding(
+                    path, header.replicates, distinct[order], rows[order]
                 )
+                self.holdings.append(holding)
+        # Neighbouring chunks mostly need the same few shards.
         self.load = lru_cache(maxsize=3)(lambda path: load(path, Shard))
 
     def held(self) -> Iterator[tuple[Path, Batch]]:
         """Each shard that bears on these cells, and what it holds of them."""
         for each in self.holdings:
-            yield (
-                each.path,
-                Batch(
-                    self.first[each.distinct[np.argsort(each.rows)]],
-                    each.replicates,
-                    self.horizon,
-                ),
-            )
+            cells = self.first[each.distinct[np.argsort(each.rows)]]
+            yield each.path, Batch(cells, each.replicates, self.horizon)
 
     def gaps(self, replicates: Ints) -> Iterator[Batch]:
         """The paths that no shard holds, where each cell wants so many. Equal cells
@@ -111,6 +113,8 @@ class ShardIndex:
             for each in self.holdings
             for end in (each.replicates.start, each.replicates.stop)
         }
+        # The replicates are walked from one end of a shard to the next. For each cell
+        # this holds the replicate at which its present gap began, or -1 outside a gap.
         missing_since = np.full(len(wanted), -1)
         for cut in sorted({0, *ends, *wanted.tolist()}):
             missing = cut < wanted
@@ -119,14 +123,10 @@ class ShardIndex:
                     missing[holding.distinct] = False
             ending = ~missing & (missing_since >= 0)
             for since in np.unique(missing_since[ending]).tolist():
-                yield Batch(
-                    np.sort(self.first[ending & (missing_since == since)]),
-                    range(since, cut),
-                    self.horizon,
-                )
-            missing_since = np.where(
-                missing, np.where(missing_since < 0, cut, missing_since), -1
-            )
+                cells = np.sort(self.first[ending & (missing_since == since)])
+                yield Batch(cells, range(since, cut), self.horizon)
+            missing_since[missing & (missing_since < 0)] = cut
+            missing_since[~missing] = -1
 
     def read(
         self,
@@ -141,48 +141,54 @@ class ShardIndex:
 
         Whatever is damaged or not there is simulated.
         """
-        wanted = self.distinct[cells]
         records = empty_records(kernel, len(cells), len(span))
         padding = np.arange(span.start, span.stop) >= counts[:, None]
         filled = padding.copy()
         for holding in self.holdings:
-            first, last = (
-                max(span.start, holding.replicates.start),
-                min(span.stop, holding.replicates.stop),
-            )
-            position = np.minimum(
-                np.searchsorted(holding.distinct, wanted), len(holding.distinct) - 1
-            )
-            here = np.flatnonzero(holding.distinct[position] == wanted)
-            columns = slice(first - span.start, last - span.start)
-            if first >= last or filled[here, columns].all():
-                continue
-            try:
-                shard = self.load(holding.path)
-            except DamagedError:
-                # Another job may wait for it, so it is left to the next run to remove.
-                with suppress(OSError):
-                    holding.path.with_suffix(DAMAGED).touch()
-                continue
-            held = slice(
-                first - holding.replicates.start, last - holding.replicates.start
-            )
-            for name, values in records.items():
-                values[here, columns] = shard.records[name][
-                    holding.rows[position[here]], held
-                ]
-            filled[here, columns] = True
-        lost = np.flatnonzero(~filled.all(axis=1))
-        gaps = np.column_stack(
-            [span.start + filled.argmin(axis=1), np.minimum(counts, span.stop)]
-        )[lost]
+            self._copy(holding, self.distinct[cells], span, records, filled)
+
+        # A cell with a gap is simulated from its first missing replicate onward.
+        lacking = np.flatnonzero(~filled.all(axis=1))
+        starts = span.start + filled.argmin(axis=1)
+        gaps = np.column_stack([starts, np.minimum(counts, span.stop)])[lacking]
         for first, last in np.unique(gaps, axis=0).tolist():
-            rows = lost[(gaps == (first, last)).all(axis=1)]
-            for name, values in simulate(
-                Batch(cells[rows], range(first, last), self.horizon)
-            ).items():
+            rows = lacking[(gaps == (first, last)).all(axis=1)]
+            fresh = simulate(Batch(cells[rows], range(first, last), self.horizon))
+            for name, values in fresh.items():
                 records[name][rows, first - span.start : last - span.start] = values
+
         # A shard may hold more of a cell than is wanted.
         for name, blank in empty_records(kernel, 1, 1).items():
             records[name][padding] = blank[0, 0]
         return records
+
+    def _copy(
+        self,
+        holding: _Holding,
+        wanted: Ints,
+        span: range,
+        records: Records,
+        filled: Mask,
+    ) -> None:
+        """Copies what one shard holds of the wanted distinct cells into the records,
+        and marks that as `filled`, which is [cell, replicate]."""
+        stored = holding.replicates
+        first, last = max(span.start, stored.start), min(span.stop, stored.stop)
+        rows, places = _look_up(wanted, holding.distinct)
+        columns = slice(first - span.start, last - span.start)
+        if first >= last or filled[rows, columns].all():
+            return
+        try:
+            shard = self.load(holding.path)
+        except DamagedError:
+            # Another job may wait for it, so it is left to the next run to remove.
+            with suppress(OSError):
+                holding.path.with_suffix(DAMAGED).touch()
+            return
+        in_shard = (
+            holding.rows[places],
+            slice(first - stored.start, last - stored.start),
+        )
+        for name, values in records.items():
+            values[rows, columns] = shard.records[name][in_shard]
+        filled[rows, columns] = True

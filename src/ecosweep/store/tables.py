@@ -16,16 +16,16 @@ if TYPE_CHECKING:
 Row = tuple[str | float, ...]
 
 _AT_ONCE = 20_000
+"""A budget of memory: so many rows are turned into Python values at a time."""
 
 
 def _field(value: str | float) -> str | float:
-    if isinstance(value, str):
-        return (
-            "'" + value
-            if value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r")
-            else value
-        )
-    return "" if value != value else value
+    """NaN is an empty field. Text that a spreadsheet would run as a formula gets an
+    apostrophe before it."""
+    if not isinstance(value, str):
+        return "" if value != value else value  # Only NaN differs from itself.
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula or value.startswith(("\t", "\r")) else value
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Row]) -> None:

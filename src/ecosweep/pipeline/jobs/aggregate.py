@@ -88,39 +88,45 @@ def splitting(context: Context) -> Split:
 
 
 def summary(context: Context) -> xr.Dataset | None:
+    """In a results folder it is written with the tables, and None is given."""
     sweep, parts = context.sweep(), context.needed("reduced", Part)
+    paths = Reduced.joined([part.reduced for part in parts])
     theories = context.needed("theory", TheoryTable)
     unsolved = Passage.missing((len(sweep.design), len(sweep.species)))
     passages = context.needed("exact", Passage) or [unsolved]
     splits = context.needed("splitting", Split)
-    paths = Reduced.joined([part.reduced for part in parts])
-    for simulated in (on_mesh := context.needed("mesh", Simulated)):
-        paths = simulated.reduced
-        sweep = replace(on_the_mesh(sweep, simulated.cells), coarse=sweep)
+
+    # Under `refine`, the sweep becomes one of all the simulated cells, its own first.
+    on_mesh = next(iter(context.needed("mesh", Simulated)), None)
+    if on_mesh is not None:
+        paths = on_mesh.reduced
+        sweep = replace(on_the_mesh(sweep, on_mesh.cells), coarse=sweep)
     for added in chain(*context.needed("added", list[Added])):
         theories.append(added.theory)
         passages.append(added.exact)
-        splits += [added.split] if added.split is not None else []
+        if added.split is not None:
+            splits.append(added.split)
+
     theory = TheoryTable.joined(theories)
     (rerun,) = context.needed("step_check", Rerun)
     found = summarise(
         sweep,
         paths,
         theory,
-        list(chain(*context.needed("boundaries", list[Boundary]))),
-        rerun,
-        Passage.joined(passages),
-        Split.joined(splits) if splits else None,
-        context.faults,
+        curves=list(chain(*context.needed("boundaries", list[Boundary]))),
+        rerun=rerun,
+        exact=Passage.joined(passages),
+        split=Split.joined(splits) if splits else None,
+        faults=context.faults,
     )
-    for simulated in on_mesh:
-        found = spread_over_the_mesh(found, sweep, simulated.cells)
+    if on_mesh is not None:
+        found = spread_over_the_mesh(found, sweep, on_mesh.cells)
     if not isinstance(context, InFolder):
         return found
+
     traced = next(chain(*context.needed("trajectories", list[Trajectories])), None)
-    written = [part.files for part in parts] + context.needed(
-        "stored", dict[str, Entry]
-    )
+    written = [part.files for part in parts]
+    written += context.needed("stored", dict[str, Entry])
     chunks = {name: entry for files in written for name, entry in files.items()}
     write_folder(
         context.output.parent, context.key, sweep, found, theory, traced, chunks

@@ -1,5 +1,5 @@
-"""The products that lie between the paths and the summary. A fault of ours in one costs
-that product alone."""
+"""The products that lie between the paths and the summary. A fault of ours in one of
+them costs that product alone."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -90,7 +90,7 @@ def step_check(context: Context) -> "Rerun":
 
 
 def trajectories(context: Context) -> "list[Trajectories]":
-    """One, or none."""
+    """A list of one, or an empty list after a fault."""
     from ecosweep.analysis.trajectories import trace
 
     verdicts = np.concatenate([each.verdicts for each in _of_theory(context, "fates")])

@@ -20,11 +20,21 @@ from ecosweep.common.files import partial_name, remove
 from ecosweep.engine.records import empty_records
 from ecosweep.outputs.columns import CLAIM_COLUMNS, SENSITIVITY_COLUMNS
 from ecosweep.outputs.notes import Boundary, Notes
+from ecosweep.plan.design import Design
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.cubes import describe_paths, write_cube
 from ecosweep.store.manifest import SWEEP_FILE, Entry, entries_in, write_manifest
 from ecosweep.store.tables import Row, rows_of, write_summary, write_table
 from ecosweep.theory.table import TheoryTable
+
+_RATE_COLUMNS = (
+    "species",
+    "residents",
+    "invasion_rate",
+    "invasion_error",
+    "invasion_method",
+)
+_CURVE_COLUMNS = ("curve", "quantity", "species", "residents")
 
 
 def write_folder(
@@ -36,12 +46,23 @@ def write_folder(
     traced: Trajectories | None,
     chunks: dict[str, Entry],
 ) -> None:
-    """`chunks` are those of paths.zarr, which are in place already. summary.csv appears
-    last."""
-    design = sweep.mesh.design if sweep.mesh else sweep.design
-    notes = Notes.of(summary.attrs)
-    (scratch := partial_name(folder)).mkdir(parents=True)
+    """`chunks` are those of paths.zarr, which are in place already."""
+    scratch = partial_name(folder)
+    scratch.mkdir(parents=True)
     (scratch / SWEEP_FILE).write_text(sweep_file_text(sweep), encoding="utf-8")
+    _write_stores(scratch, sweep, summary, traced)
+    _write_tables(scratch, sweep, summary, theory)
+    _move_into_place(scratch, folder, key, chunks)
+
+
+def _finest_design(sweep: Sweep) -> Design:
+    return sweep.mesh.design if sweep.mesh else sweep.design
+
+
+def _write_stores(
+    folder: Path, sweep: Sweep, summary: xr.Dataset, traced: Trajectories | None
+) -> None:
+    design = _finest_design(sweep)
     variables = {} if sweep.kernel.is_plain else {"variable": sweep.variables}
     labels = frame(
         replace(sweep, design=design),
@@ -49,46 +70,42 @@ def write_folder(
         species=sweep.species,
         **variables,
     )
-    describe_paths(
-        scratch / "paths.zarr",
-        labels,
-        design.dimensions,
-        empty_records(sweep.kernel, 0, sweep.most_replicates),
-    )
-    write_cube(summary, scratch / "summary.zarr", design.dimensions)
-    write_summary(scratch / "summary.csv", summary, list(design.columns))
-    write_table(scratch / "claims.csv", list(CLAIM_COLUMNS), map(astuple, notes.claims))
-    rate_columns = [
-        "species",
-        "residents",
-        "invasion_rate",
-        "invasion_error",
-        "invasion_method",
-    ]
+    blank = empty_records(sweep.kernel, 0, sweep.most_replicates)
+    describe_paths(folder / "paths.zarr", labels, design.dimensions, blank)
+    write_cube(summary, folder / "summary.zarr", design.dimensions)
+    if traced is not None:
+        cube = trajectory_cube(sweep, traced)
+        write_cube(cube, folder / "trajectories.zarr", design.dimensions)
+
+
+def _write_tables(
+    folder: Path, sweep: Sweep, summary: xr.Dataset, theory: TheoryTable
+) -> None:
+    design, notes = _finest_design(sweep), Notes.of(summary.attrs)
+    write_summary(folder / "summary.csv", summary, list(design.columns))
+    write_table(folder / "claims.csv", list(CLAIM_COLUMNS), map(astuple, notes.claims))
     write_table(
-        scratch / "rates.csv", [*design.columns, *rate_columns], _rates(sweep, theory)
+        folder / "rates.csv", [*design.columns, *_RATE_COLUMNS], _rates(sweep, theory)
     )
-    curve_columns = ["curve", "quantity", "species", "residents"]
     write_table(
-        scratch / "boundaries.csv",
-        [*design.names, *curve_columns],
+        folder / "boundaries.csv",
+        [*design.names, *_CURVE_COLUMNS],
         _curves(design.names, notes.boundaries),
     )
     if design.cases:
         write_table(
-            scratch / "sensitivity.csv",
+            folder / "sensitivity.csv",
             [*design.axes, *SENSITIVITY_COLUMNS],
             sensitivity_rows(summary),
         )
-    if traced is not None:
-        write_cube(
-            trajectory_cube(sweep, traced),
-            scratch / "trajectories.zarr",
-            design.dimensions,
-        )
 
+
+def _move_into_place(
+    scratch: Path, folder: Path, key: str, chunks: dict[str, Entry]
+) -> None:
+    """summary.csv goes last, since Snakemake takes it to mean that the job is done."""
     files = entries_in(scratch)
-    # What an attempt that was killed left behind.
+    # Anything but the chunks was left behind by an attempt that was killed.
     for path in folder.rglob("*"):
         if path.is_file() and path.relative_to(folder).as_posix() not in chunks:
             path.unlink(missing_ok=True)
@@ -109,9 +126,9 @@ def sweep_file_text(sweep: Sweep) -> str:
         (written["model"], "equations"),
         (written["model"], "next"),
     ):
-        if isinstance(value := section.get(key), str) and all(
-            line.isprintable() for line in value.split("\n")
-        ):
+        # Text of several lines reads best as a block, which cannot hold every letter.
+        value = section.get(key)
+        if isinstance(value, str) and value.replace("\n", "").isprintable():
             section[key] = LiteralScalarString(value)
     yaml.dump({"sweeps": {sweep.name: _with_tables_as_blocks(written)}}, text)
     return (
@@ -151,9 +168,9 @@ def _rates(sweep: Sweep, theory: TheoryTable) -> Iterator[Row]:
         column.reshape(*sweep.design.shape, -1)
         for column in (rates.value, rates.error, rates.method)
     ]
-    yield from (
-        row for row in rows_of([*coordinates, species, residents, *found]) if row[-1]
-    )
+    for row in rows_of([*coordinates, species, residents, *found]):
+        if row[-1]:  # A rate without a method does not exist in that cell.
+            yield row
 
 
 def _curves(names: list[str], boundaries: list[Boundary]) -> Iterator[Row]:

@@ -40,9 +40,7 @@ class InMemory(Context):
 def run_in_memory(sweep: Sweep, cores: int) -> xr.Dataset:
     warn_if_slow()
     planned = Tasks(sweep)
-    tasks = {
-        task.id: task for product in PRODUCTS.values() for task in planned.of(product)
-    }
+    tasks = {task.id: task for task in planned.all()}
     made: dict[str, object] = {}
     faults: list[str] = []
     for task in tasks.values():
@@ -62,24 +60,20 @@ def trace_in_memory(sweep: Sweep) -> xr.Dataset:
 def trace_again(cell: xr.Dataset) -> xr.Dataset:
     """The trajectories of one cell of a summary, from the model and the settings that
     it records."""
-    settings = json.loads(cell.attrs["settings"]) | {
-        "model": json.loads(cell.attrs["model"])
-    }
+    settings = json.loads(cell.attrs["settings"])
+    settings["model"] = json.loads(cell.attrs["model"])
     settings.pop("refine", None)
-    if missing := [
-        axis
-        for axis in [
-            *settings["grid"],
-            *[CASE] * ("cases" in settings or "sample" in settings),
-        ]
-        if axis not in cell.coords
-    ]:
-        raise InputError(
-            f"the value of '{missing[0]}' has been dropped.\n  Fix: select the cell "
-            "without `drop=True`."
-        )
+    axes = list(settings["grid"])
+    if "cases" in settings or "sample" in settings:
+        axes.append(CASE)
+    for axis in axes:
+        if axis not in cell.coords:
+            raise InputError(
+                f"the value of '{axis}' has been dropped.\n  Fix: select the cell "
+                "without `drop=True`."
+            )
     settings["grid"] = {axis: [float(cell[axis])] for axis in settings["grid"]}
     if columns := case_columns(cell):
-        settings = {key: value for key, value in settings.items() if key != "sample"}
+        settings.pop("sample", None)
         settings["cases"] = table_text({name: [float(cell[name])] for name in columns})
     return trace_in_memory(sweep_from(cell.attrs["name"], settings))

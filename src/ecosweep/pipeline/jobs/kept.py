@@ -35,7 +35,7 @@ class KeptPaths:
         self.threads, self.header_of = context.threads, cache(header_of)
 
     def index(self, part: Sweep) -> ShardIndex:
-        """Of all that is stored by now."""
+        """An index of all the shards that are stored by now."""
         return ShardIndex(
             _files_in(self.folder),
             part.cells,
@@ -45,6 +45,7 @@ class KeptPaths:
         )
 
     def reader(self, part: Sweep) -> Callable[[Batch], Records]:
+        """Gives the paths of a batch: from the shards, or else simulated and stored."""
         index, per_path = self.index(part), seconds_per_path(part)
 
         def shard_of(batch: Batch) -> Records:
@@ -81,7 +82,7 @@ class _Probed:
 
 
 class KeptProbes:
-    """They are known by their cells' places on the axes."""
+    """Stored probes, which are found again by their cells' places on the axes."""
 
     def __init__(self, context: InFolder) -> None:
         self.folder = context.workspace.shards(context.recipe.probes)
@@ -101,6 +102,7 @@ class KeptProbes:
         if new.size:
             faults = len(self.context.faults)
             self._note(probed := _Probed(places[new], measure(part.part(new))))
+            # A stand-in for probes that met a fault is not kept.
             if len(self.context.faults) == faults:
                 save(self.folder / f"{digest(probed.places.tobytes())}.zip", probed)
         rows = (self.found[place.tobytes()] for place in places)

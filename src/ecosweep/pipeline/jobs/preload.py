@@ -34,11 +34,11 @@ _DRAWING = ("figures", "report")
 
 @dataclass(frozen=True)
 class Step:
-    """Short, since jobs that arrive wait for its end."""
+    """One thing to load. It must be quick, since a new job waits for its end."""
 
     load: Callable[[], object]
     products: Collection[str]
-    """Those whose jobs are not started without it."""
+    """The products whose jobs are not started without it."""
 
 
 def _imports(products: Collection[str], *modules: str) -> list[Step]:

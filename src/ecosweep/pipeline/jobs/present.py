@@ -29,8 +29,10 @@ def _in_forks(works: list[Callable[[], None]], count: int) -> None:
         while number := os.read(queue, 2):
             works[int.from_bytes(number)]()
 
+    # Forking after these imports is safe only on Linux. This process works too.
+    processes = min(count, len(works)) if sys.platform == "linux" else 1
     forks = []
-    for _ in range(min(count, len(works)) - 1 if sys.platform == "linux" else 0):
+    for _ in range(processes - 1):
         if not (fork := os.fork()):
             status = 1
             try:
@@ -42,8 +44,9 @@ def _in_forks(works: list[Callable[[], None]], count: int) -> None:
     take_turns()
     os.close(queue)
     statuses = [os.waitpid(fork, 0)[1] for fork in forks]
-    for work in works if any(statuses) else ():
-        work()
+    if any(statuses):
+        for work in works:
+            work()
 
 
 def figures(context: InFolder) -> None:

@@ -23,4 +23,4 @@ def paths(context: InFolder) -> Shard:
     began = time.process_time()
     records = simulate(recipe.cells, recipe.replicates, recipe.horizon, recipe.stepping)
     print(f"{time.process_time() - began:.3f} seconds in the kernel")
-    return replace(Shard(recipe.cells.identities(), recipe.replicates), records=records)
+    return Shard(recipe.cells.identities(), recipe.replicates, records)

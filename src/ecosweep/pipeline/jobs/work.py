@@ -37,9 +37,8 @@ def _make(workspace: Workspace, task_id: str, threads: int) -> None:
     if content is not None:
         save(context.output, content, dict.fromkeys(context.faults))
     # Linux counts in kilobytes, and macOS in bytes.
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    per_megabyte = 1e6 if sys.platform == "darwin" else 1e3
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte
     write_json(
         workspace.timing(task_id),
         {"seconds": round(time.monotonic() - began, 3), "megabytes": round(peak)},

@@ -26,6 +26,7 @@ MOST_JOBS = 2000
 """Of one kind. Past this they grow, since Snakemake and Slurm both slow down with their
 number."""
 _SHARD_BYTES, _SHARD_CELLS = 40e6, 20_000
+"""Budgets for the size of one shard."""
 _CELLS_THAT_SHARE = 8
 """Cells share their normals, so replicates are split before a shard has fewer cells
 than this."""
@@ -41,11 +42,21 @@ cells on its edges are simulated twice, and it looks into every shard, so tiles 
 few."""
 _MOST_THREADS, _SPLITTING_MEGABYTES = 8, 1500
 _CHUNKS_AT_ONCE, _CHUNK_THREADS, _FIGURE_THREADS = 4, 2, 4
+"""These and the two before are budgets for one job. None bears on a result."""
+_PUBLISHING_SECONDS = 0.1
+"""Publishing only renames folders."""
+
+
+def _overlap(one: range, other: range) -> bool:
+    return one.start < other.stop and other.start < one.stop
 
 
 class Tasks:
-    """Without a `workspace`, only those of `ecosweep.sweep`, which simulates each chunk
-    as it reduces it."""
+    """The tasks of one sweep. Each product has a method here that lists its own.
+
+    Without a `workspace`, there are only the tasks of `ecosweep.sweep`, which simulates
+    each chunk as it reduces it.
+    """
 
     def __init__(
         self,
@@ -55,36 +66,32 @@ class Tasks:
         longest: float = math.inf,
     ) -> None:
         """A simulation job should take `seconds`, and no job longer than `longest`."""
-        self.sweep, self.workspace, self.seconds, self.longest = (
-            sweep,
-            workspace,
-            min(seconds, longest),
-            longest,
-        )
+        self.sweep, self.workspace = sweep, workspace
+        self.seconds, self.longest = min(seconds, longest), longest
         self.cost, self.count = cost_of(sweep), len(sweep.design)
         self.keys = keys_of(sweep)
         self.batches: dict[str, Batch] = {}
         """What each shard holds, by its task's id."""
         self.found: dict[str, list[Task]] = {}
 
+    def all(self) -> list[Task]:
+        """Each comes after the tasks that it needs."""
+        return [task for product in PRODUCTS.values() for task in self.of(product)]
+
     def of(self, product: Product) -> list[Task]:
+        is_made = self.workspace is not None or product.is_in_memory
+        if not product.tasks or not is_made:
+            return []
         if product.name not in self.found:
-            is_wanted = product.tasks and (
-                self.workspace is not None or product.is_in_memory
-            )
-            self.found[product.name] = (
-                list(getattr(self, product.tasks)()) if is_wanted else []
-            )
+            self.found[product.name] = list(getattr(self, product.tasks)())
         return self.found[product.name]
 
     def _ids(self, *products: str, cells: range | None = None) -> list[str]:
-        tasks = (task for name in products for task in self.of(PRODUCTS[name]))
-        return [
-            task.id
-            for task in tasks
-            if not cells
-            or (task.cells.start < cells.stop and cells.start < task.cells.stop)
-        ]
+        """Of the tasks of these products, or of those that overlap some cells."""
+        tasks = [task for name in products for task in self.of(PRODUCTS[name])]
+        if cells:
+            tasks = [task for task in tasks if _overlap(task.cells, cells)]
+        return [task.id for task in tasks]
 
     def _task(
         self,
@@ -106,9 +113,10 @@ class Tasks:
     def _parts(
         self, product: str, key: str, seconds: float, parts: int
     ) -> Iterator[Task]:
-        parts = min(
-            max(min(parts, MOST_JOBS), math.ceil(seconds / self.longest)), self.count
-        )
+        """Cuts the cells into about so many parts, which take `seconds` in all."""
+        fewest_that_fit = math.ceil(seconds / self.longest)
+        parts = max(min(parts, MOST_JOBS), fewest_that_fit)
+        parts = min(parts, self.count)
         edges = np.linspace(0, self.count, parts + 1).round().astype(int).tolist()
         for cells in map(range, edges[:-1], edges[1:]):
             name = f"{key}-{cells.start}-{cells.stop}"
@@ -136,23 +144,13 @@ class Tasks:
     def paths(self) -> Iterator[Task]:
         """The stored shards that hold any of its paths, and new ones for the rest."""
         named = [(path.stem, batch) for path, batch in self._index.held()]
-        for batch in (
-            piece
-            for gap in self._index.gaps(self.sweep.replicates)
-            for piece in self._shards(gap)
-        ):
-            named.append(
-                (
-                    Shard(
-                        self.sweep.cells[batch.cells].identities(), batch.replicates
-                    ).name,
-                    batch,
-                )
-            )
+        for gap in self._index.gaps(self.sweep.replicates):
+            for batch in self._shards(gap):
+                identities = self.sweep.cells[batch.cells].identities()
+                named.append((Shard(identities, batch.replicates).name, batch))
         for name, batch in named:
-            seconds = float(self.cost.per_path[batch.cells].sum()) * len(
-                batch.replicates
-            )
+            per_replicate = float(self.cost.per_path[batch.cells].sum())
+            seconds = per_replicate * len(batch.replicates)
             task = Task(
                 "paths", f"{self.keys.paths}/{name}", self.sweep.name, [], seconds
             )
@@ -160,50 +158,42 @@ class Tasks:
             yield task
 
     def _shards(self, gap: Batch) -> Iterator[Batch]:
-        most_paths, per_path = (
-            _SHARD_BYTES / bytes_per_path(self.sweep.kernel),
-            self.cost.per_path[gap.cells],
-        )
-        fitting = min(self.seconds / per_path.mean(), most_paths) / min(
-            len(gap.cells), _CELLS_THAT_SHARE
-        )
-        width = max(1, int(fitting) // SHARED_REPLICATES) * SHARED_REPLICATES
+        """Cuts missing paths into shards: first by replicates, and then by cells."""
+        per_path = self.cost.per_path[gap.cells]
+        most_paths = _SHARD_BYTES / bytes_per_path(self.sweep.kernel)
+        paths_that_fit = min(self.seconds / per_path.mean(), most_paths)
+        replicates_that_fit = paths_that_fit / min(len(gap.cells), _CELLS_THAT_SHARE)
+        whole_sets = max(1, int(replicates_that_fit) // SHARED_REPLICATES)
+        width = whole_sets * SHARED_REPLICATES
         for first in range(0, len(gap.replicates), width):
             replicates = gap.replicates[first : first + width]
             # How much of a shard each cell fills, by time, by size or by count.
-            least = max(len(replicates) / most_paths, 1 / _SHARD_CELLS)
-            filled = np.maximum(
-                per_path * len(replicates) / self.seconds, least
-            ).cumsum()
+            by_time = per_path * len(replicates) / self.seconds
+            by_size_or_count = max(len(replicates) / most_paths, 1 / _SHARD_CELLS)
+            filled = np.maximum(by_time, by_size_or_count).cumsum()
             shards = min(math.ceil(filled[-1]), len(gap.cells))
-            cuts = np.searchsorted(
-                filled, np.linspace(0, filled[-1], shards + 1)[1:-1], "right"
-            )
-            yield from (
-                Batch(cells, replicates, gap.horizon)
-                for cells in np.split(gap.cells, cuts)
-                if len(cells)
-            )
+            equal_shares = np.linspace(0, filled[-1], shards + 1)[1:-1]
+            cuts = np.searchsorted(filled, equal_shares, "right")
+            for cells in np.split(gap.cells, cuts):
+                if len(cells):
+                    yield Batch(cells, replicates, gap.horizon)
+
+    def _likely_jobs(self, seconds: float) -> int:
+        """For work that depends on results, and takes `seconds` at its most."""
+        return math.ceil(seconds / self.seconds / _LIKELY_ONE_IN)
 
     def precision(self) -> Iterator[Task]:
-        if self.cost.precision:
-            parts = math.ceil(self.cost.precision / self.seconds / _LIKELY_ONE_IN)
-            tasks = list(
-                self._parts("precision", self.keys.results, self.cost.precision, parts)
-            )
-            for task, shards in zip(
-                tasks, self._shards_of([task.cells for task in tasks]), strict=True
-            ):
-                threads = min(
-                    math.ceil(task.seconds / self.seconds / _LIKELY_ONE_IN),
-                    _MOST_THREADS,
-                )
-                yield replace(
-                    task,
-                    needs=shards,
-                    megabytes=self.cost.chunk_megabytes,
-                    threads=threads,
-                )
+        seconds = self.cost.precision
+        if not seconds:
+            return
+        parts = self._likely_jobs(seconds)
+        tasks = list(self._parts("precision", self.keys.results, seconds, parts))
+        needs = self._shards_of([task.cells for task in tasks])
+        for task, shards in zip(tasks, needs, strict=True):
+            # A part that cannot be cut further, as one cell, takes threads instead.
+            threads = min(self._likely_jobs(task.seconds), _MOST_THREADS)
+            megabytes = self.cost.chunk_megabytes
+            yield replace(task, needs=shards, megabytes=megabytes, threads=threads)
 
     def exact(self) -> Iterator[Task]:
         if self.cost.exact:
@@ -214,7 +204,7 @@ class Tasks:
 
     def splitting(self) -> Iterator[Task]:
         if self.cost.splitting:
-            parts = math.ceil(self.cost.splitting / self.seconds / _LIKELY_ONE_IN)
+            parts = self._likely_jobs(self.cost.splitting)
             for task in self._parts(
                 "splitting", self.keys.splitting, self.cost.splitting, parts
             ):
@@ -233,10 +223,9 @@ class Tasks:
         )
 
     def boundaries(self) -> Iterator[Task]:
-        if (
-            any(len(values) > 1 for values in self.sweep.design.axes.values())
-            and not self.sweep.design.cases
-        ):
+        design = self.sweep.design
+        has_an_axis = any(len(values) > 1 for values in design.axes.values())
+        if has_an_axis and not design.cases:
             yield self._task(
                 "boundaries",
                 self.keys.theory,
@@ -292,29 +281,25 @@ class Tasks:
             )
 
     def _shards_of(self, parts: list[range]) -> list[list[str]]:
-        """Equal cells share their paths, so a shard can serve parts far from its own
-        cells."""
+        """For each part of the cells, the ids of the shards that it needs. Equal cells
+        share their paths, so a shard can serve parts far from its own cells."""
         found: list[list[str]] = [[] for _ in parts]
-        if shards := self.of(PRODUCTS["paths"]):
-            distinct = self._index.distinct
-            part: Ints = np.repeat(
-                np.arange(len(parts)), [len(cells) for cells in parts]
-            )
-            first, last = (
-                np.full(len(distinct), len(parts)),
-                np.zeros(len(distinct), dtype=int),
-            )
-            np.minimum.at(first, distinct, part)
-            np.maximum.at(last, distinct, part)
-            # What `precision` adds is found by looking, so that a job's inputs stay the
-            # same from one run to the next.
-            for shard in shards:
-                if (
-                    self.batches[shard.id].replicates.start
-                    >= self.sweep.spec.replicates
-                ):
-                    continue
-                held = distinct[self.batches[shard.id].cells]
+        shards = self.of(PRODUCTS["paths"])
+        if not shards:
+            return found
+        # The first and the last part in which each distinct cell occurs.
+        distinct = self._index.distinct
+        part: Ints = np.repeat(np.arange(len(parts)), [len(cells) for cells in parts])
+        first = np.full(len(distinct), len(parts))
+        last = np.zeros(len(distinct), dtype=int)
+        np.minimum.at(first, distinct, part)
+        np.maximum.at(last, distinct, part)
+        for shard in shards:
+            batch = self.batches[shard.id]
+            # A job looks for the shards that `precision` added by itself, so that its
+            # inputs stay the same from one run to the next.
+            if batch.replicates.start < self.sweep.spec.replicates:
+                held = distinct[batch.cells]
                 for number in range(first[held].min(), last[held].max() + 1):
                     found[number].append(shard.id)
         return found
@@ -402,5 +387,8 @@ class Tasks:
 
     def results(self) -> Iterator[Task]:
         yield self._task(
-            "results", self.sweep.name, 0.1, self._ids("summary", "figures")
+            "results",
+            self.sweep.name,
+            _PUBLISHING_SECONDS,
+            self._ids("summary", "figures"),
         )

@@ -39,6 +39,7 @@ _LEANED_ON = (
     "self.run_uuid = ",
     '"slurm_logfile"',
 )
+"""The private parts of the plugin's source that `PatientExecutor` relies on."""
 _MISSES = 3
 """A job is forgotten once it is missing from this many answers, which gives its file
 time to show up here."""
@@ -120,7 +121,7 @@ class PatientExecutor(Executor):
         self.next_seconds_between_status_checks = first if is_busy else later
 
     def _goes_on(self, job: SubmittedJobInfo, queued: Queued) -> bool:
-        """Reports a job that is over."""
+        """Whether the job is still queued or running. If not, its end is reported."""
         state, reason = queued.state, queued.reason
         if not state:
             if all(Path(path).exists() for path in job.job.output):
@@ -134,12 +135,9 @@ class PatientExecutor(Executor):
             if not self.workflow.executor_settings.keep_successful_logs:
                 job.aux["slurm_logfile"].unlink(missing_ok=True)
         elif state in ENDINGS:
-            self._fail(
-                job,
-                ENDINGS[
-                    state if state != "FAILED" else ending_in(_slurm_log(job)) or state
-                ],
-            )
+            if state == "FAILED":  # Its log may say more than the queue does.
+                state = ending_in(_slurm_log(job)) or state
+            self._fail(job, ENDINGS[state])
         elif queued.never_starts:
             self.queue.cancel(job.external_jobid)
             self._fail(
@@ -148,10 +146,8 @@ class PatientExecutor(Executor):
                 "`shard_seconds`",
             )
         else:
-            if state not in ("", "RUNNING", "COMPLETING") and (state, reason) != (
-                "PENDING",
-                "None",
-            ):
+            is_just_submitted = state == "PENDING" and reason == "None"
+            if state not in ("", "RUNNING", "COMPLETING") and not is_just_submitted:
                 self.say(f"Some jobs are {state.lower()}: {reason}.")
             return True
         return False

@@ -5,6 +5,7 @@ import contextlib
 import io
 import os
 import re
+from argparse import Action
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,35 +13,30 @@ from pathlib import Path
 NO_LIMIT_ON_JOBS = 1_000_000
 """In a second. It stands in place of Snakemake's default of 100."""
 _LOOKING = (
-    *(
-        "dryrun",
-        "dag",
-        "rulegraph",
-        "filegraph",
-        "d3dag",
-        "lint",
-        "summary",
-        "detailed_summary",
-        "report",
-        "archive",
-    ),
-    *(
-        "list_rules",
-        "list_target_rules",
-        "list_changes",
-        "list_input_changes",
-        "list_params_changes",
-        "list_untracked",
-    ),
-    *(
-        "list_conda_envs",
-        "print_compilation",
-        "containerize",
-        "export_cwl",
-        "unlock",
-        "cleanup_metadata",
-    ),
+    "dryrun",
+    "dag",
+    "rulegraph",
+    "filegraph",
+    "d3dag",
+    "lint",
+    "summary",
+    "detailed_summary",
+    "report",
+    "archive",
+    "list_rules",
+    "list_target_rules",
+    "list_changes",
+    "list_input_changes",
+    "list_params_changes",
+    "list_untracked",
+    "list_conda_envs",
+    "print_compilation",
+    "containerize",
+    "export_cwl",
+    "unlock",
+    "cleanup_metadata",
 )
+"""The options with which Snakemake runs no job."""
 
 
 @dataclass(frozen=True)
@@ -105,38 +101,48 @@ def anchored(arguments: Sequence[str], results: Path, spelled: str) -> list[str]
         for flag in action.option_strings
     }
 
-    def target(text: str) -> str:
-        path = Path(os.path.abspath(text))  # noqa: PTH100 (links must not be followed)
-        is_file = (
-            path != results
-            and path.is_relative_to(results)
-            and (os.sep in text or "." in text)
-        )
-        return os.path.join(spelled, path.relative_to(results)) if is_file else text  # noqa: PTH118
+    def anchor(value: str, action: Action | None) -> str:
+        """`action` is the option that takes the value. Without one it is a target."""
+        if action is not None and _is_a_path(value, action):
+            return str(Path(value).absolute())
+        if action is None or action.metavar == "TARGET":
+            return _respelled(value, results, spelled)
+        return value
 
-    found, action, taken = [], None, 0
+    found: list[str] = []
+    action, taken = None, 0  # The last option, and how many values it has taken.
     for text in arguments:
-        flag, equals, value = (
-            text.partition("=") if text.startswith("--") else (text, "", "")
-        )
-        if flag in options or text.startswith("-"):
+        prefix, value = "", text
+        if text.startswith("-"):
+            has_its_value = text.startswith("--") and "=" in text
+            flag, _, value = text.partition("=") if has_its_value else (text, "", "")
             action, taken = options.get(flag), 0
-            if not equals:
+            if not has_its_value:
                 found.append(text)
                 continue
-        value = value if equals else text
-        if action is not None and (
-            action.nargs == 0 or (action.nargs in (None, "?", 1) and taken)
-        ):
+            prefix = f"{flag}="
+        if action is not None and _is_full(action, taken):
             action = None
-        is_path = action is not None and (
-            action.type is Path or action.metavar in ("FILE", "DIR", "PATH", "SCRIPT")
-        )
-        is_profile = action is not None and "profile" in action.dest
-        if (is_path and not is_profile) or (is_profile and Path(value).exists()):
-            value = str(Path(value).absolute())
-        elif action is None or action.metavar == "TARGET":
-            value = target(value)
-        found.append(f"{flag}={value}" if equals else value)
+        found.append(prefix + anchor(value, action))
         taken += 1
     return found
+
+
+def _is_full(action: Action, taken: int) -> bool:
+    """Whether an option takes no more values, after so many."""
+    return action.nargs == 0 or (action.nargs in (None, "?", 1) and taken > 0)
+
+
+def _is_a_path(value: str, action: Action) -> bool:
+    if "profile" in action.dest:
+        return Path(value).exists()  # Otherwise it is a profile's name.
+    return action.type is Path or action.metavar in ("FILE", "DIR", "PATH", "SCRIPT")
+
+
+def _respelled(target: str, results: Path, spelled: str) -> str:
+    """A file among the results, by the folder's new spelling. A rule's name stays."""
+    path = Path(os.path.abspath(target))  # noqa: PTH100 (links must not be followed)
+    is_inside = path != results and path.is_relative_to(results)
+    if is_inside and (os.sep in target or "." in target):
+        return os.path.join(spelled, path.relative_to(results))  # noqa: PTH118
+    return target

@@ -27,6 +27,10 @@ from ecosweep.pipeline.scheduler.invocation import (
 from ecosweep.pipeline.scheduler.rules import OPEN
 from ecosweep.pipeline.scheduler.session import Session
 
+_SILENT_END = "It was ended without a word, as when the machine runs out of memory."
+_FULL_DISK_BYTES = 2**20
+"""A disk with less free space is called full."""
+
 
 def profile_arguments(name: str, has_cores: bool) -> list[str]:
     """For a folder or file, a profile that ships with the package, or one of the user's
@@ -124,10 +128,8 @@ def run_snakemake(
 
     gc.freeze()
     gc.enable()
-    previous, threads = (
-        signal.signal(signal.SIGINT, note_interrupt),
-        set(threading.enumerate()),
-    )
+    previous = signal.signal(signal.SIGINT, note_interrupt)
+    threads = set(threading.enumerate())
     try:
         with scratch, chdir(folder):
             main([*own, *arguments])
@@ -150,23 +152,20 @@ def causes_of_failure(session: Session, log: Path) -> list[str]:
     """The end of each failed job's log, or else of Snakemake's."""
     workspace, causes = session.workspace, dict[str, str]()
     for task in session.schedule.tasks.values():
-        if (path := workspace.log(task.id)).exists() and not workspace.timing(
-            task.id
-        ).exists():
-            lines = path.read_text(errors="replace").strip().splitlines()
-            cause = (
-                "\n".join(lines[-6:])
-                or "It was ended without a word, as when the machine runs out of "
-                "memory."
-            )
-            causes.setdefault(
-                re.sub(r"job \d+ ", "job ", cause),
-                f"A job of {PRODUCTS[task.product].rule} failed (log: {path}):",
-            )
+        path = workspace.log(task.id)
+        # A job that began has a log, and one that succeeded has a timing too.
+        if not path.exists() or workspace.timing(task.id).exists():
+            continue
+        lines = path.read_text(errors="replace").strip().splitlines()
+        cause = "\n".join(lines[-6:]) or _SILENT_END
+        # Jobs that differ only in their number on Slurm are told of once.
+        cause = re.sub(r"job \d+ ", "job ", cause)
+        rule = PRODUCTS[task.product].rule
+        causes.setdefault(cause, f"A job of {rule} failed (log: {path}):")
     if not causes and log.is_file():
         cause = snakemakes_cause(log.read_text(errors="replace"))
         causes[cause] = f"Snakemake stopped (log: {log}):"
-    if shutil.disk_usage(session.workspace.work).free < 2**20:
+    if shutil.disk_usage(session.workspace.work).free < _FULL_DISK_BYTES:
         causes[f"{session.workspace.results} has no space left."] = "The disk is full:"
     return [f"{heading}\n{cause}" for cause, heading in list(causes.items())[-3:]]
 

@@ -21,22 +21,19 @@ def forget_dead_runs(work: str, files: list[str]) -> None:
     def is_ours(path: str) -> bool:
         return path.startswith(work) or path in outputs
 
-    locks = {
-        path: path.read_text(errors="replace").splitlines()
-        for path in _FOLDER.glob("locks/*.lock")
-    }
-    for number in {
-        path.name.partition(".")[0]
-        for path, locked in locks.items()
-        if any(map(is_ours, locked))
-    }:
+    # A run has two lock files, whose names begin with its number.
+    dead_runs = set()
+    for path in _FOLDER.glob("locks/*.lock"):
+        locked = path.read_text(errors="replace").splitlines()
+        if any(map(is_ours, locked)):
+            dead_runs.add(path.name.partition(".")[0])
+    for number in dead_runs:
         for path in _FOLDER.glob(f"locks/{number}.*.lock"):
             path.unlink(missing_ok=True)
     for marker in (_FOLDER / "incomplete").rglob("*"):
         # Its path is the file's, in base 64, cut into folders where that is long.
-        coded = "".join(marker.relative_to(_FOLDER / "incomplete").parts).replace(
-            "@", ""
-        )
+        parts = marker.relative_to(_FOLDER / "incomplete").parts
+        coded = "".join(parts).replace("@", "")
         with suppress(binascii.Error, UnicodeDecodeError):
             if marker.is_file() and is_ours(urlsafe_b64decode(coded).decode()):
                 marker.unlink(missing_ok=True)

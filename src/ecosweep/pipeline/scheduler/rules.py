@@ -115,10 +115,8 @@ class Jobs:
     def command(self, product: Product) -> Callable[[Wildcards, int], list[str]]:
         """It takes `threads`, so Snakemake does not record it, and a moved installation
         costs no finished work."""
-        python, script = (
-            "python" if self.uses_conda else sys.executable,
-            str(PACKAGE / "pipeline" / "jobs" / "job.py"),
-        )
+        python = "python" if self.uses_conda else sys.executable
+        script = str(PACKAGE / "pipeline" / "jobs" / "job.py")
 
         def words(wildcards: Wildcards, threads: int) -> list[str]:
             return [

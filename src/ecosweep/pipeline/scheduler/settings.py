@@ -25,48 +25,54 @@ def request_from(
     Snakemake follows YAML 1.1 and knows no lines, so wherever the sweeps can be traced
     to a file, that is read again.
     """
-    from snakemake.common.configfile import load_configfile
-
     from ecosweep.plan.schema import SweepSpec
 
-    results, is_shared = Path(str(config.get("results", "results"))), default is None
-    settings = {text: text.partition("=")[0] for text in given}
-    overrides = [text for text, key in settings.items() if key not in _PLACES]
+    results = Path(str(config.get("results", "results")))
+    is_shared = default is None
+    overrides = [text for text in given if _key_of(text) not in _PLACES]
     if is_shared:
-        overrides = [
-            text
-            for text in overrides
-            if settings[text] in (*_FILE_KEYS, *SweepSpec.model_fields)
-        ]
+        ours = (*_FILE_KEYS, *SweepSpec.model_fields)
+        overrides = [text for text in overrides if _key_of(text) in ours]
     if "sweep_file" in config:
         return Request(Path(str(config["sweep_file"])), results, overrides=overrides)
 
-    contents = {}
-    for file in files:
-        with suppress(OSError):
-            contents[file] = load_configfile(str(file))
-    holders = [
-        file for file, content in contents.items() if content.keys() & set(_FILE_KEYS)
-    ]
+    # The sweeps are in one configuration file, changed by nothing but `--config`.
+    contents = _contents_of(files)
+    holders = [file for file in contents if contents[file].keys() & set(_FILE_KEYS)]
+    overridden = set(map(_key_of, given))
     if len(holders) == 1 or (len(contents) == 1 and not is_shared):
         file = (holders or list(contents))[0]
-        kept = (key for key in _FILE_KEYS if key not in settings.values())
+        kept = set(_FILE_KEYS) - overridden
         if all(contents[file].get(key) == config.get(key) for key in kept):
             return Request(file, results, overrides=overrides, is_shared=is_shared)
-    has_none_of_its_own = not holders and (
-        "sweeps" not in config or "sweeps" in settings.values()
-    )
-    if default is not None and default.is_file() and has_none_of_its_own:
+
+    # No file has sweeps, so the default file runs, or what `--config` makes of it.
+    is_in_the_snakefile = "sweeps" in config and "sweeps" not in overridden
+    if default and default.is_file() and not holders and not is_in_the_snakefile:
         return Request(default, results, overrides=overrides, is_default=True)
+
+    # The sweeps were merged from several places, so Snakemake's reading must do.
     if "sweeps" not in config:
         raise InputError(
             "the config names no sweeps.\n  Fix: give it `sweeps`, or the path of a "
             "`sweep_file`."
         )
     content = {key: config[key] for key in _FILE_KEYS if key in config}
-    return Request(
-        None,
-        results,
-        overrides=[text for text in overrides if settings[text] not in _FILE_KEYS],
-        content=content,
-    )
+    unapplied = [text for text in overrides if _key_of(text) not in _FILE_KEYS]
+    return Request(None, results, overrides=unapplied, content=content)
+
+
+def _key_of(setting: str) -> str:
+    """Of a `--config` setting, which is `key=value`."""
+    return setting.partition("=")[0]
+
+
+def _contents_of(files: Sequence[Path]) -> dict[Path, dict[str, Any]]:
+    """As Snakemake reads them. A file that cannot be read is left out."""
+    from snakemake.common.configfile import load_configfile
+
+    contents = {}
+    for file in files:
+        with suppress(OSError):
+            contents[file] = load_configfile(str(file))
+    return contents

@@ -8,12 +8,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 _PATIENCE_SECONDS = 60
+"""A command of Slurm's that takes longer counts as not answering."""
 _SPARE = 4
 """A job asks for this many times its estimate, which can be off."""
 _START_MINUTES = 10
 """And for this much more: a cold file system, and a kernel to compile."""
 _BASE_MEGABYTES = 700
 """Python and the libraries."""
+_SPARE_MEMORY = 1.3
+"""A job asks for this many times its estimated memory."""
+_MORE_TIME, _MORE_MEMORY = 3, 2
+"""Each further attempt asks for this many times more. All these are conventions."""
 
 ENDINGS = {
     "TIMEOUT": "it ran out of time",
@@ -57,22 +62,16 @@ class Limits:
         return 60 * self.minutes / 2 / _SPARE
 
     def runtime(self, seconds: float, attempt: int) -> int:
-        return int(
-            min(
-                math.ceil(
-                    (_START_MINUTES + _SPARE * seconds / 60) * 3 ** (attempt - 1)
-                ),
-                self.minutes,
-            )
-        )
+        """The minutes to ask for, from a job's estimated seconds."""
+        first = _START_MINUTES + _SPARE * seconds / 60
+        wanted = math.ceil(first * _MORE_TIME ** (attempt - 1))
+        return int(min(wanted, self.minutes))
 
     def memory(self, megabytes: float, attempt: int) -> int:
-        return int(
-            min(
-                math.ceil(1.3 * (_BASE_MEGABYTES + megabytes) * 2 ** (attempt - 1)),
-                self.megabytes,
-            )
-        )
+        """The megabytes to ask for, from a job's estimate."""
+        first = _SPARE_MEMORY * (_BASE_MEGABYTES + megabytes)
+        wanted = math.ceil(first * _MORE_MEMORY ** (attempt - 1))
+        return int(min(wanted, self.megabytes))
 
 
 def ask(*command: str) -> str | None:
@@ -157,16 +156,12 @@ def limits_of(partition: str | None) -> Limits:
     """By default, of the cluster's default partition. Of several, the most that any
     allows."""
     partitions = _partitions()
-    names = (
-        partition.split(",")
-        if partition
-        else [
-            each["PartitionName"] for each in partitions if each.get("Default") == "YES"
-        ]
-    )
-    if not (
-        chosen := [each for each in partitions if each.get("PartitionName") in names]
-    ):
+    if partition:
+        names = partition.split(",")
+    else:
+        names = [x["PartitionName"] for x in partitions if x.get("Default") == "YES"]
+    chosen = [each for each in partitions if each.get("PartitionName") in names]
+    if not chosen:
         return Limits()
     # Beside `--all`, `--partition` would hide a hidden one again.
     answer = ask("sinfo", "--all", "--noheader", "--exact", "-o", "%R %m %c") or ""
@@ -188,6 +183,7 @@ def limits_of(partition: str | None) -> Limits:
 
 
 def _minutes(text: str) -> float:
+    """From Slurm's `days-hours:minutes:seconds`. Anything else means no limit."""
     if not (found := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d+):\d+", text)):
         return math.inf
     return 1440 * int(found[1] or 0) + 60 * int(found[2]) + int(found[3])
