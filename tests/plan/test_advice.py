@@ -198,6 +198,23 @@ def test_a_step_is_advised_for_the_fastest_cell():
     assert advice_in(sweep_of(growth(1).model, grid).warnings())["dt"] <= 0.02 / 1e-3
 
 
+@long
+def test_an_advised_step_does_not_make_paths_fail_by_their_events():
+    """Each path has 2e7 tiny shocks, whose mean effect is nothing."""
+    busy = model(
+        {"x": 0.1},
+        {"x": "1e-4*x*(1 - x)*dt + 1e-9*x*dN"},
+        jumps={"N": {"rate": 400, "compensated": True}},
+    )
+    known = Known(busy, growth(1e-4).answer, {"horizon": 5e4})
+    assert known.error(**known.advice()) < GOOD_ENOUGH
+
+
+def test_no_step_is_advised_for_generations():
+    slow = {"state": {"x": 0.1}, "next": {"x": "x*exp(1e-4*(1 - x))"}}
+    assert set(advice_in(sweep_of(slow).warnings())) == {"horizon"}
+
+
 def test_a_step_is_advised_for_the_flows_within_a_large_family(keep_whole):
     keep_whole()
     patches = model(

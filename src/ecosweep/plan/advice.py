@@ -15,13 +15,20 @@ from functools import cached_property
 import numpy as np
 
 from ecosweep.common.arrays import Floats, Ints, anywhere
+from ecosweep.common.limits import EVENTS_PER_STEP
 from ecosweep.engine.kernel import RARE, Cells
+from ecosweep.model.sde.events import GENERATION
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.model.time.scales import living_start
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.steps import MOST_HALVINGS
-from ecosweep.plan.time_scales import fastest_rates, shortest_delay, slowest_rates
+from ecosweep.plan.time_scales import (
+    fastest_rates,
+    highest_event_rate,
+    shortest_delay,
+    slowest_rates,
+)
 
 _DEFAULT_HORIZON: float = SweepSpec.model_fields["horizon"].default
 _DEFAULT_STEP: float = SweepSpec.model_fields["dt"].default
@@ -43,6 +50,9 @@ cases."""
 _FAR_UNDER = 1e-14
 """The default threshold is this share of a start of a million. So large a start is
 taken to count individuals."""
+_MOST_EVENTS = EVENTS_PER_STEP / 10
+"""In one advised step. A path fails past the limit, and this leaves room for it to
+reach busier states."""
 _CELLS_SAMPLED = 16
 """A budget: the rates are bounded in so many cells, and in the fastest and slowest."""
 
@@ -84,10 +94,17 @@ class ModelRates:
 
     def safe_step(self, horizon: float) -> float:
         """The step that is as accurate in every sampled cell as the default is for
-        rates and delays of one."""
+        rates and delays of one, and in which a path does not meet too many events."""
         delay = shortest_delay(self.system, self.points)
         fastest = max(float(self.fastest(horizon).max()), 1 / delay)
-        return _DEFAULT_STEP / fastest if fastest > 0 else np.inf
+        events = highest_event_rate(self.system, self.points[self._sample], horizon)
+        steps_per_time = max(fastest / _DEFAULT_STEP, events / _MOST_EVENTS)
+        return 1 / steps_per_time if steps_per_time > 0 else np.inf
+
+    @property
+    def is_in_generations(self) -> bool:
+        """Its step is then one generation, whatever `dt` is."""
+        return any(event.kind == GENERATION for event in self.system.events)
 
     @property
     def is_moved_by_events_alone(self) -> bool:
@@ -157,6 +174,8 @@ def _horizon_too_long(spec: SweepSpec, rates: ModelRates) -> str | None:
 
 
 def _try_horizon(horizon: float, rates: ModelRates) -> str:
+    if rates.is_in_generations:
+        return f"Try `horizon: {one_digit(horizon)}`."
     step = rates.safe_step(horizon)
     return f"Try `horizon: {one_digit(horizon)}` and `dt: {one_digit(step)}`."
 
@@ -172,9 +191,10 @@ def _step_too_short(spec: SweepSpec, rates: ModelRates) -> str | None:
     step = rates.safe_step(spec.horizon)
     if step <= _WASTE * spec.dt:
         return None
+    fastest = rates.fastest(spec.horizon).max()
     return (
         f"The step of {spec.dt:g} is needlessly short for this model, whose fastest "
-        f"rate is about {one_digit(_DEFAULT_STEP / step)}. Try `dt: {one_digit(step)}`."
+        f"rate is about {one_digit(fastest)}. Try `dt: {one_digit(step)}`."
     )
 
 
@@ -186,10 +206,10 @@ def _step_too_long(spec: SweepSpec, rates: ModelRates, cells: Cells) -> str | No
         or rates.usual_fastest * usual_step <= _FAR_TOO_LONG
     ):
         return None
-    step = rates.safe_step(spec.horizon)
+    step, fastest = rates.safe_step(spec.horizon), rates.fastest(spec.horizon).max()
     return (
         f"The step of {spec.dt:g} is too long for this model, whose fastest rate is "
-        f"about {one_digit(_DEFAULT_STEP / step)}. Try `dt: {one_digit(step)}`."
+        f"about {one_digit(fastest)}. Try `dt: {one_digit(step)}`."
     )
 
 

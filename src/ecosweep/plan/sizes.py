@@ -4,7 +4,6 @@ would do."""
 import math
 
 from ecosweep.common import limits
-from ecosweep.model.sde.events import GENERATION
 from ecosweep.plan.advice import ModelRates, one_digit
 from ecosweep.plan.cost import seconds_per_path
 from ecosweep.plan.extras import SPLITTING_PATHS, SPLITTING_PILOT, SPLITTING_REPEATS
@@ -65,9 +64,8 @@ def _or_a_longer_step(sweep: Sweep, excess: float) -> str:
     safe = min(rates.safe_step(horizon), horizon)
     # A step that was cut for fast growth or a short period would be cut again.
     was_cut = (2 * sweep.cells.dt <= sweep.spec.dt).any()
-    is_a_map = any(event.kind == GENERATION for event in sweep.system.events)
     is_long_enough = float(one_digit(safe)) >= excess * sweep.spec.dt
-    if is_long_enough and not was_cut and not is_a_map:
+    if is_long_enough and not was_cut and not rates.is_in_generations:
         return f", or set `dt: {one_digit(safe)}`."
     return ". A step long enough to fit may be too long for this model."
 

@@ -49,11 +49,9 @@ def fastest_rates(system: System, points: Points, horizon: float) -> Floats:
     """[point]: the bound on |λ|, at the start and with each population in turn near its
     carrying capacity."""
     alone = Alone.of(system, points)
-    start = living_start(alone.system, alone.points)
-    crowded = [_near_capacity(alone, start, index) for index in alone.system.living]
     slopes = _slopes(alone.system)
     radii = []
-    for state in [start, *crowded]:
+    for state in _likely_states(alone):
         rates = LocalRates(alone.system, alone.points, state, horizon)
         matrices = np.zeros((*state.shape, state.shape[1]))
         for row, column, slope in slopes:
@@ -63,6 +61,20 @@ def fastest_rates(system: System, points: Points, horizon: float) -> Floats:
     if isinstance(system, IndexedSystem):
         return np.maximum(fastest, _fastest_member(system, points))
     return fastest
+
+
+def highest_event_rate(system: System, points: Points, horizon: float) -> float:
+    """How many events of all kinds come in a unit of time, at most, over the points and
+    the same states. In a large family each member is counted at the highest rate."""
+    if not system.events:
+        return 0.0
+    alone = Alone.of(system, points)
+    total = sympy.Add(*(event.frequency for event in alone.system.events))
+    highest = max(
+        LocalRates(alone.system, alone.points, state, horizon).sizes(total).max()
+        for state in _likely_states(alone)
+    )
+    return float(highest * alone.members)
 
 
 def slowest_rates(system: System, points: Points) -> Floats:
@@ -128,6 +140,12 @@ def _slopes(system: System) -> list[tuple[int, int, Expr]]:
                 slope = drift.diff(symbol).xreplace(presents)
                 found.append((row, columns[variable], slope))
     return found
+
+
+def _likely_states(alone: Alone) -> list[Floats]:
+    start = living_start(alone.system, alone.points)
+    crowded = [_near_capacity(alone, start, index) for index in alone.system.living]
+    return [start, *crowded]
 
 
 def _near_capacity(alone: Alone, start: Floats, index: int) -> Floats:
