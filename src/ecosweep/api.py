@@ -100,7 +100,7 @@ def predict(
     from ecosweep.theory.prediction import predict_at
     from ecosweep.theory.simulation.ergodic import Effort
 
-    scenario = _scenario(as_model(model), parameters, [])
+    scenario = _scenario(as_model(model, _by_name(parameters)), parameters, [])
     point = checked_points(scenario, {})
     check_in_time(scenario, point, 100.0)
     return predict_at(scenario.family, point, Effort(standard_error))
@@ -142,7 +142,8 @@ def critical_values(
     """
     from ecosweep.theory.critical import find_critical_values
 
-    model, name = as_model(model), as_name(name)
+    name = as_name(name)
+    model = as_model(model, {name: 1} | _by_name(parameters))
     others = {
         key: value
         for key, value in _by_name(parameters).items()
@@ -231,7 +232,8 @@ def formulas(model: ModelLike, parameters: Formulas | None = None) -> "ModelForm
     """
     from ecosweep.theory.formulas.model import Formulas as ModelFormulas
 
-    scenario = _scenario(model := as_model(model), parameters, [])
+    model = as_model(model, _by_name(parameters))
+    scenario = _scenario(model, parameters, [])
     checked_points(scenario, {})
     if isinstance(scenario, WholeScenario):
         raise Place("indices").error(_NO_FORMULAS, "make the indices smaller.")
@@ -277,7 +279,7 @@ def _one_formula(
     parameters: Formulas | None,
     ask: "Callable[[ModelFormulas], Expr | None]",
 ) -> "Expr | None":
-    model = as_model(model)
+    model = as_model(model, _by_name(parameters))
     if model.spec.indices and isinstance(
         _scenario(model, parameters, []), WholeScenario
     ):

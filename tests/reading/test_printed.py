@@ -425,7 +425,7 @@ def test_init_lists_every_name_of_pasted_equations(tmp_path):
     )
     assert written["jumps"] == {"N": {"rate": None}}
     assert (
-        "parameters.Lambda"
+        "parameters.beta"
         in command("check", "sweep.yaml", cwd=tmp_path, status=2).stderr
     )
     command("init", "--from", "pasted.tex", cwd=tmp_path, status=2)
@@ -518,3 +518,22 @@ def test_a_parameter_keeps_a_subscript_that_also_counts_the_generations():
         "next": r"x_{n+1} = x_n \exp(r + r_n - x_n)",
     }
     assert ecosweep.predict(both).rate("x") == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("dB_t^V", "dB^H_t"),
+        (r"\,dB_t^{V}", r"\mathrm{d}B^{H}_{t}"),
+        (r"dW^{(x)}(t)", r"dW^{(y)}(t)"),
+        (r"dW_t^{\mathrm{prey}}", r"d W^\beta_t"),
+        ("dW_1^a", "dW_1^b"),
+    ],
+)
+def test_a_letter_above_a_brownian_motion_names_it(tmp_path, first, second):
+    two = system({"x": "sigma*x*dW1", "y": "sigma*y*dW2"})
+    printed = f"dx = σx {first}, dy = σy {second}"
+    assert sorted(numbers(system(printed))) == pytest.approx(sorted(numbers(two)))
+    assert len(system(printed).brownians) == 2
+    assert len(system({"x": f"x*{first}", "y": f"y*{first}"}).brownians) == 1
+    assert list(drafted(tmp_path, f"{printed} + a dt")["parameters"]) == ["sigma", "a"]

@@ -53,7 +53,13 @@ def _parser() -> argparse.ArgumentParser:
         dest="source",
         metavar="FILE",
         type=Path,
-        help="a file of pasted equations to start from",
+        help="a paper's LaTeX source, pasted equations or an SBML file; or a model "
+        "file, for which only the sweep is written",
+    )
+    init.add_argument(
+        "--equation",
+        metavar="LABEL",
+        help="which of the paper's systems, by its label or its printed number",
     )
 
     check = command(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecosweep.cli.describe import describe
-from ecosweep.cli.words import duration, say, size, table
+from ecosweep.cli.words import abridged, duration, say, size, table
 from ecosweep.common.errors import Place, ResultsError
 from ecosweep.common.files import PACKAGE
 from ecosweep.outputs.columns import describe_threshold
@@ -21,31 +21,43 @@ _MOST_SHOWN = 20
 
 
 def init(options: Namespace) -> None:
-    files = {
-        path.name: path.read_text(encoding="utf-8")
-        for path in sorted((PACKAGE / "starter").glob("*.yaml"))
-    }
-    understood: list[str] = []
+    starters = sorted((PACKAGE / "starter").glob("*.yaml"))
+    files = {path.name: path.read_text(encoding="utf-8") for path in starters}
+    said: list[str] = []
+    blanks: list[str] = []
     if options.source:
         from ecosweep.cli.draft import draft
 
-        files, understood = draft(options.source)
-    for path in (options.folder / name for name in files):
-        if path.exists():
+        files, said, blanks = draft(options.source, options.equation, options.folder)
+    elif options.equation:
+        raise Place("--equation").error(
+            "there is no manuscript to take it from.", "add `--from paper.tex`."
+        )
+    paths = {options.folder / name: text for name, text in files.items()}
+    for path in paths:
+        if path.exists() and not (len(paths) == 1 and _holds_the_place(path)):
             raise Place(str(path)).error(
                 "this file exists.", "use an empty folder: `ecosweep init FOLDER`."
             )
     options.folder.mkdir(parents=True, exist_ok=True)
-    for name, text in files.items():
-        (options.folder / name).write_text(text, encoding="utf-8")
-    say(
-        *understood,
-        f"Wrote {' and '.join(str(options.folder / name) for name in files)}.",
-        "Next: "
-        + "fill in any blanks, choose the axes, and then " * bool(options.source)
-        + "ecosweep "
-        f"run {options.folder / 'sweep.yaml'}",
-    )
+    for path, text in paths.items():
+        path.write_text(text, encoding="utf-8")
+    say(*said, f"Wrote {' and '.join(map(str, paths))}.")
+    if blanks:
+        model = options.folder / "model.yaml"
+        folder = f" {options.folder}" * (options.folder != Path())
+        say(
+            f"Next: fill in {abridged(blanks, most=12)} in {model}.",
+            f"Then let theory choose the ranges: ecosweep init{folder} --from {model}",
+        )
+    else:
+        say(f"Next: ecosweep run {options.folder / 'sweep.yaml'}")
+
+
+def _holds_the_place(path: Path) -> bool:
+    from ecosweep.cli.draft import is_a_placeholder
+
+    return is_a_placeholder(path.read_text(encoding="utf-8", errors="replace"))
 
 
 def _show_model(model: "Model") -> None:

@@ -13,7 +13,7 @@ from ecosweep.cli.words import abridged, say, table
 from ecosweep.common.errors import EcosweepWarning, Place
 from ecosweep.common.faults import attempted, warn
 from ecosweep.model.spec.display import formula_in_print, name_in_latex
-from ecosweep.model.spec.load import Model, load_model
+from ecosweep.model.spec.load import Model, as_model
 from ecosweep.outputs.sheet import community
 from ecosweep.outputs.verdicts import BASES
 from ecosweep.reading.expressions import parse_number
@@ -35,7 +35,8 @@ def theory(options: Namespace) -> None:
         raise Place("--between").error(
             "there is nothing to search for.", "add --critical NAME."
         )
-    model = load_model(options.model)
+    searched = {options.critical: "1"} if options.critical else {}
+    model = as_model(options.model, searched | values)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EcosweepWarning)
         _answer(model, values, options)

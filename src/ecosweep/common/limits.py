@@ -14,6 +14,9 @@ EXPRESSION_SIZE = 2_000
 MODEL_SIZE = 10_000
 EXPONENT = 1_000
 PRINTED_CHARACTERS = 30_000
+MANUSCRIPT_BYTES = 2_000_000
+MACRO_DEPTH = 40
+MACRO_TOKENS = 2_000_000
 REGIMES = 32
 JUMPS = 64
 IMPULSES = 16
@@ -58,6 +61,9 @@ MEANINGS = {
     "MODEL_SIZE": "Terms in all the equations",
     "EXPONENT": "Size of an exponent",
     "PRINTED_CHARACTERS": "Characters in a block of printed equations",
+    "MANUSCRIPT_BYTES": "Bytes in each file of a manuscript",
+    "MACRO_DEPTH": "Macros or files within each other, in a manuscript",
+    "MACRO_TOKENS": "Letters and commands that a manuscript's macros and files add",
     "REGIMES": "Regimes",
     "JUMPS": "Kinds of jump",
     "IMPULSES": "Kinds of impulse",

@@ -13,7 +13,7 @@ from ecosweep.model.spec.schema import ModelSpec
 from ecosweep.plan.cases import table_file, with_table
 from ecosweep.plan.design import Design
 from ecosweep.plan.resolve import design_of, resolve
-from ecosweep.plan.schema import SweepFileSpec, SweepSpec
+from ecosweep.plan.schema import RangeSpec, SweepFileSpec, SweepSpec
 from ecosweep.plan.sweep import Sweep
 from ecosweep.reading.document import parse_document, read_document
 from ecosweep.reading.fields import validated
@@ -125,9 +125,11 @@ def _resolve_all(
     for name, sweep in spec.sweeps.items():
         here = place / name
         if isinstance(sweep.model, str):
-            if sweep.model not in models:
-                models[sweep.model] = find_model(sweep.model, folder, here / "model")
-            model = models[sweep.model]
+            model = models.get(sweep.model) or find_model(
+                sweep.model, folder, here / "model", _set_by(sweep)
+            )
+            if not model.had_blanks:
+                models[sweep.model] = model
         else:
             written = sweep.model.as_written()
             model = model_from(written, here / "model", name, folder=folder)
@@ -164,14 +166,22 @@ def sweep_of(
     model: ModelLike, grid: Mapping[str, Any] | None = None, **settings: Any
 ) -> Sweep:
     """From Python values, with the keys of a sweep."""
-    model = as_model(model)
-    spec = validated(
-        SweepSpec, {"model": model.name, "grid": grid, **settings}, Place()
-    )
+    spec = validated(SweepSpec, {"model": "", "grid": grid, **settings}, Place())
+    model = as_model(model, _set_by(spec))
+    spec = spec.model_copy(update={"model": model.name})
     spec, _ = with_files_read(spec, _WITH_TABLES, Path(), Place())
     return resolve(
         model.name, with_table(spec, model.spec, Path(), Place()), model, Place()
     )
+
+
+def _set_by(sweep: SweepSpec) -> dict[str, Any]:
+    """A value for each name that a sweep sets, and that its model may leave blank."""
+    ends = {
+        name: axis.last if isinstance(axis, RangeSpec) else axis[-1]
+        for name, axis in sweep.grid.items()
+    }
+    return {**sweep.parameters, **sweep.initial, **ends}
 
 
 def _has_sweeps(content: Any) -> bool:

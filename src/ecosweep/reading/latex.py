@@ -22,10 +22,11 @@ _WIDE = "  "
 _WORDS = {
     "": (
         "left right big Big bigg Bigg bigl bigr Bigl Bigr biggl biggr Biggl Biggr "
-        "displaystyle textstyle nonumber notag rm it bf cal limits nolimits hfill ! ( "
-        ") [ ]"
+        "bigm Bigm middle displaystyle textstyle scriptstyle small nonumber notag "
+        "rm it bf cal sf tt limits nolimits hfill mathstrut strut ensuremath "
+        "negthinspace ! ( ) [ ]"
     ),
-    " ": ", ; : > enspace thinspace space",
+    " ": ", ; : > enspace thinspace medspace thickspace space",
     _WIDE: "quad qquad cr newline",
     "*": "cdot times ast cdotp",
     "/": "div",
@@ -59,6 +60,8 @@ _UPRIGHT = {
     "\\mbox",
     "\\mathit",
     "\\textit",
+    "\\textnormal",
+    "\\hbox",
 }
 _FONTS = {
     "\\mathbf",
@@ -68,6 +71,12 @@ _FONTS = {
     "\\mathbb",
     "\\mathsf",
     "\\mathscr",
+    "\\mathfrak",
+    "\\mathds",
+    "\\mathtt",
+    "\\mathinner",
+    "\\mathord",
+    "\\pmb",
 }
 _ACCENTS = {
     "\\bar": "bar",
@@ -76,7 +85,10 @@ _ACCENTS = {
     "\\widehat": "hat",
     "\\tilde": "tilde",
     "\\widetilde": "tilde",
+    "\\check": "check",
+    "\\underline": "under",
 }
+_BRACES = {"\\underbrace", "\\overbrace"}
 _DROPPED_WITH_ARGUMENT = {
     "\\tag",
     "\\label",
@@ -84,6 +96,8 @@ _DROPPED_WITH_ARGUMENT = {
     "\\vspace",
     "\\phantom",
     "\\hphantom",
+    "\\vphantom",
+    "\\mspace",
     "\\end",
 }
 _ENVIRONMENTS = (
@@ -218,6 +232,8 @@ class _Translator:
             return self.upright(self.argument().strip())
         if token in _ACCENTS or token == "\\dot":
             return self.accented(token)
+        if token in _BRACES:
+            return self.without_its_caption()
         if token == "\\int":
             while self.peek() in ("_", "^", "\\limits"):
                 if self.take() != "\\limits":
@@ -239,6 +255,14 @@ class _Translator:
             f"the command {shorten(token, 30)} cannot be read",
             "write it out with + - * / ^ and functions.",
         )
+
+    def without_its_caption(self) -> str:
+        """What a brace spans. The brace groups nothing, as a reader sees it."""
+        text = self.argument()
+        if self.peek() in ("_", "^"):
+            self.take()
+            self.skip_argument()
+        return text
 
     def skip_argument(self) -> str:
         self.peek()
@@ -290,7 +314,7 @@ def _with_subscript(text: str, script: str) -> str:
     time = _TIME.fullmatch(script)
     if time and (time[2] or "," in script or (time[1] or "").isdigit()):
         return f"{stem}{'_' + time[1] if time[1] else ''}{after}(t{time[2] or ''})"
-    script = script.replace(",", "")
+    script = script.replace(",", "").replace("∘", "0")
     # In x^*_1, the subscript belongs before the star.
     return (
         re.sub(r"(_star)?$", lambda star: f"_{script}{star[0]}", stem, count=1)

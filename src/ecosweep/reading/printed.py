@@ -113,7 +113,7 @@ def equations_in(text: str, place: Place) -> list[Printed]:
             f"this passes the limit of {limits.PRINTED_CHARACTERS:,} characters.",
             "use `definitions`.",
         )
-    text = _counted_in_t(_DISTRIBUTED.sub(_as_an_equation, text))
+    text = counted_in_t(_DISTRIBUTED.sub(_as_an_equation, text))
     is_typeset = is_latex(text)
     text = _unfolded(
         from_latex(text, place) if is_typeset else _BRACE_PIECES.sub(" ", text)
@@ -155,7 +155,7 @@ def _as_an_equation(found: re.Match[str]) -> str:
     return "= ∼" if law_named(found[1]) or "~" not in found[0] else found[0]
 
 
-def _counted_in_t(text: str) -> str:
+def counted_in_t(text: str) -> str:
     """x_{n+1} = f(x_n) as x_{t+1} = f(x_t)."""
     # Only on the variables, since r_n may be a parameter's name.
     looking_back = [

@@ -18,6 +18,7 @@ from ecosweep.model.spec.validation import checked_points
 from ecosweep.reading.document import read_document
 from ecosweep.reading.fields import validated
 from ecosweep.reading.table_values import with_files_read
+from ecosweep.reading.text import key_of
 
 CATALOG = PACKAGE / "catalog"
 
@@ -33,6 +34,8 @@ class Model:
     path: Path | None = field(default=None, repr=False)
     tables: tuple[Path, ...] = field(default=(), repr=False)
     """The files that its tables were read from."""
+    had_blanks: bool = field(default=False, repr=False)
+    """Whether some of its values came from the caller, and not from its file."""
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -81,16 +84,21 @@ def load_model(name: str | os.PathLike[str] | Mapping[str, Any]) -> Model:
         >>> ecosweep.load_model("holling2").species
         ['prey', 'predator']
     """
-    if isinstance(name, Mapping):
-        return model_from(name, Place("model"), "model")
-    return find_model(os.fspath(name), Path(), Place())
+    return as_model(name)
 
 
-def as_model(model: ModelLike) -> Model:
-    return model if isinstance(model, Model) else load_model(model)
+def as_model(model: ModelLike, given: Mapping[str, Any] | None = None) -> Model:
+    """`given` has the values that the caller sets, which the model may leave blank."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, Mapping):
+        return model_from(model, Place("model"), "model", given=given)
+    return find_model(os.fspath(model), Path(), Place(), given)
 
 
-def find_model(name: str, folder: Path, asked_at: Place) -> Model:
+def find_model(
+    name: str, folder: Path, asked_at: Place, given: Mapping[str, Any] | None = None
+) -> Model:
     if name in catalog_names():
         path = CATALOG / f"{name}.yaml"
         return model_from(*_of_the_catalog(path), path.stem, path)
@@ -109,7 +117,7 @@ def find_model(name: str, folder: Path, asked_at: Place) -> Model:
             "this is a sweep file.",
             "name the model file that its `model` key points to.",
         )
-    return model_from(content, place, path.stem, path)
+    return model_from(content, place, path.stem, path, given=given)
 
 
 _of_the_catalog = cache(read_document)
@@ -129,13 +137,33 @@ def model_from(
     name: str,
     path: Path | None = None,
     folder: Path = Path(),
+    given: Mapping[str, Any] | None = None,
 ) -> Model:
-    """Tables are looked for beside the file, or else in the folder."""
+    """Tables are looked for beside the file, or else in the folder. `given` fills
+    the parameters and starts that are blank."""
     folder = path.parent if path else folder
-    given = validated(ModelSpec, content, place)
-    spec, tables = with_files_read(given, ("state", "parameters"), folder, place)
-    model = Model(name, spec, place, path, tables)
+    filled = _with_blanks_filled(content, given or {})
+    written = validated(ModelSpec, filled, place)
+    spec, tables = with_files_read(written, ("state", "parameters"), folder, place)
+    model = Model(name, spec, place, path, tables, had_blanks=filled is not content)
     checked_points(model.scenario, {})
     _ = model.scenario.reported
     read_claims(model.scenario.spec, place, model.scenario)
     return model
+
+
+def blanks_in(content: Any, section: str = "parameters") -> list[str]:
+    """The names that have no value in a model file, which has not been checked yet."""
+    values = content.get(section) if isinstance(content, Mapping) else None
+    if not isinstance(values, Mapping):
+        return []
+    return [name for name, value in values.items() if value is None]
+
+
+def _with_blanks_filled(content: Any, given: Mapping[str, Any]) -> Any:
+    by_key = {key_of(str(name)): value for name, value in given.items()}
+    for section in ("state", "parameters"):
+        names = (x for x in blanks_in(content, section) if key_of(str(x)) in by_key)
+        if filled := {name: by_key[key_of(name)] for name in names}:
+            content = {**content, section: {**content[section], **filled}}
+    return content

@@ -13,6 +13,7 @@ from ecosweep.reading.conditions import chosen_by, read_condition
 from ecosweep.reading.expressions import CLOSING, Parser
 from ecosweep.reading.functions import Lagged
 from ecosweep.reading.laws import FORMS, form_of, law_named
+from ecosweep.reading.noise_labels import label_at
 from ecosweep.reading.runs import readings
 from ecosweep.reading.text import plain
 
@@ -150,6 +151,17 @@ class ModelParser(Parser):
             if joined and self.scope.differential(joined) and not is_product:
                 self.tokens[self.position : self.position + 2] = [token + following]
         super().settle_name()
+        self.lower_a_noise_label()
+
+    def lower_a_noise_label(self) -> None:
+        """dB_t^V is the noise dB_V. Nobody raises a differential to a power."""
+        name = plain(self.peek().strip("`"))
+        label = label_at(self.tokens, self.position + 1)
+        is_brownian = name != "dt" and self.scope.differential(name)
+        if label and is_brownian and not self.scope.jump_of(name):
+            lowered = f"`{name.removesuffix('_t')}_{plain(label[0])}`"
+            self.tokens[self.position : label[1]] = [lowered]
+            self._settled.add(lowered)
 
     def check_product(self, run: str, pieces: list[str]) -> None:
         for name, following in pairwise(pieces):

@@ -181,12 +181,12 @@ def _solved(
     is_clock[2] = 1.0
     down, up = _rates(line, edges, times)
     gone, leap = _GAMMA * np.diff(times), (1 - _GAMMA) / _GAMMA
-    values = step_back(down, up, gone, leap, values, until, is_clock)
-    passed, passed_in_the_rest, waited = values[:, :3].T
+    solved = step_back(down, up, gone, leap, values, until, is_clock)
+    passed, passed_in_the_rest, waited = solved[:, :3].T
     if not is_periodic:
         return np.array([passed[start], np.nan])
 
-    moves = np.ascontiguousarray(values[:, 3:])
+    moves = np.ascontiguousarray(solved[:, 3:])
     probability = _repeated(passed, moves, int(periods), passed_in_the_rest)[start]
     mean_time = dgesv(np.eye(nodes) - moves, waited)[2][start]
     is_resolved = 0 < mean_time < _MOST_PERIODS * times[-1]

@@ -190,7 +190,7 @@ class ResidentRun:
     def _distinct_variants(self) -> list[list[tuple[Values, Mask]]]:
         """For each basis: each set of values of its constants, and the variants that
         have those."""
-        found = []
+        found: list[list[tuple[Values, Mask]]] = []
         for basis in self.bases:
             names = self.system.constants_in([basis])
             first, which = distinct_rows(self.variants.table(names))

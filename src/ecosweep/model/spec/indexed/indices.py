@@ -20,7 +20,7 @@ from ecosweep.reading.text import plain
 _USUAL_SIZES = ("n", "N")
 """In a subscript these mean the last member, even where the size is typed as a
 number."""
-_MARKS = re.compile(r"(?:_(?:star|bar|hat|tilde|prime))+$")
+_MARKS = re.compile(r"(?:_(?:star|bar|hat|tilde|check|under|prime))+$")
 _SHIFTED = re.compile(r"([^\W_]+)([-+]\d+)?")
 
 
