@@ -1,9 +1,8 @@
 """From the written equations and events to a `System`."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import product
 
 import sympy
 from sympy import Expr
@@ -34,9 +33,12 @@ _ZERO, _ONE = sympy.S.Zero, sympy.S.One
 
 
 class Assembly:
-    """`as_written` has the equations of logs and the correlated noises as they were
-    given. `before_conversion` has those of abundances, under independent noises, and
-    `system` is in Itô's form too."""
+    """Reads a model's equations and events into three systems.
+
+    `as_written` has the equations of logs, and the correlated noises, as they were
+    given. `before_conversion` has the equations of abundances, under independent
+    noises. `system` is that in Itô's form.
+    """
 
     def __init__(
         self,
@@ -49,48 +51,40 @@ class Assembly:
         self.spec, self.place, self.scope, self.written = spec, place, scope, written
         self.events: list[tuple[Event, Changes]] = []
         self.places: dict[tuple[int, str], Place] = {}
-        """Where the change of each variable by each event was written."""
-        self.parts = (
-            {}
-            if spec.next is not None
-            else {name: self._parts(each) for name, each in written.items()}
-        )
+        """By an event's number and a variable's name: where that change was written."""
+        self.parts: dict[str, dict[str, Expr]] = {}
+        """For each variable, the coefficient of each differential in its equation."""
         self.compensators = dict.fromkeys(written, _ZERO)
-        if spec.next is not None:
+        """For each variable, what its compensated jumps take from its drift."""
+
+        if spec.next is None:
+            self.parts = {name: self._parts(each) for name, each in written.items()}
+        else:
             self._add_generation()
         for name in spec.jumps:
             self._add_jump(name)
-        self.reactions = [
-            (each, changes_by(each, scope))
-            for each in read_reactions(spec, place, scope)
-        ]
+        reactions = read_reactions(spec, place, scope)
+        self.reactions = [(each, changes_by(each, scope)) for each in reactions]
         self._add_reactions()
         self.switching = self._add_switching()
         for index, impulse in enumerate(spec.impulses):
             self._add_impulse(index, impulse)
+
         brownians = self._brownians()
         self.correlations = Correlations(
             spec.correlations, place / "correlations", scope, brownians
         )
-        variables = (
-            *scope.variables.values(),
-            *([scope.regime] if scope.regime else []),
-        )
-        events = tuple(event for event, _ in self.events)
-        equations = tuple(self._equation(x.name, brownians) for x in variables)
-        self.as_written = System(
-            variables, species, equations, brownians, events, self._histories()
-        )
-        system = self.before_conversion = self._with_logs_undone(
-            self.correlations.mixed_into(self.as_written)
-        )
-        self.system = (
-            system.in_ito_form() if spec.calculus == "stratonovich" else system
-        )
-        self._check_size_and_delays()
+        self.as_written = self._system(species, brownians)
+        independent = self.correlations.mixed_into(self.as_written)
+        self.system = self.before_conversion = self._with_logs_undone(independent)
+        if spec.calculus == "stratonovich":
+            self.system = self.before_conversion.in_ito_form()
+        self._check_size()
+        self._check_delays()
 
     def without_white_noise(self) -> System:
-        """The equation of a log then gains no term of Itô's."""
+        """The system with its Brownian terms dropped before any conversion, so that no
+        drift gains a term of Itô's."""
         return self._with_logs_undone(self.as_written.under([]))
 
     def _parts(self, written: Written) -> dict[str, Expr]:
@@ -105,25 +99,20 @@ class Assembly:
                 )
         return parts
 
-    def _add(
-        self,
-        kind: str,
-        name: str,
-        changes: Changes,
-        places: Mapping[str, Place],
-        **timing: object,
-    ) -> None:
-        event = Event(kind, name, len(self.events), **timing)  # type: ignore[arg-type]
+    def _add(self, event: Event, changes: Changes, places: Mapping[str, Place]) -> None:
         self.events.append((event, changes))
-        self.places |= {
-            (event.number, variable): places[variable]
-            for variable in changes.keys() & places.keys()
-        }
+        for name in changes.keys() & places.keys():
+            self.places[event.number, name] = places[name]
+
+    def _places_of_equations(self) -> dict[str, Place]:
+        return {name: each.right.place for name, each in self.written.items()}
 
     def _add_generation(self) -> None:
+        event = Event(
+            GENERATION, "generation", len(self.events), first=_ONE, every=_ONE
+        )
         changes = changes_in_a_generation(self.written, self.scope)
-        places = {name: each.right.place for name, each in self.written.items()}
-        self._add(GENERATION, "generation", changes, places, first=_ONE, every=_ONE)
+        self._add(event, changes, self._places_of_equations())
 
     def _add_reactions(self) -> None:
         how, here = self.spec.approximation, self.place / "approximation"
@@ -134,68 +123,74 @@ class Assembly:
             raise here.error(cause, "give the equations in Itô's form.")
         for number, (reaction, changes) in enumerate(self.reactions, 1):
             rate, place = reaction.rate, reaction.place
-            cause = f"the rate of `{reaction.scheme}` is negative"
             if how != "ode":
+                cause = f"the rate of `{reaction.scheme}` is negative"
                 self.scope.require(rate, place, cause, "make it zero or more.")
-            if how in (None, "exact"):
-                places = dict.fromkeys(changes, place)
-                self._add(JUMP, reaction.scheme, changes, places, rate=rate)
-                continue
-            if draws_in(changes.values()):
-                cause = "a reaction with a random yield has no such approximation."
-                raise place.error(cause, "remove `approximation`, or give its mean.")
-            terms = {"dt": rate}
-            if how == "diffusion":
-                terms[f"dW of reaction {number}"] = sympy.sqrt(rate)
-            for (name, change), (key, term) in product(changes.items(), terms.items()):
-                if self.written[name].is_log:
-                    cause = f"'{name}' has an equation for its log."
-                    raise place.error(cause, "give one for the variable itself.")
-                parts = self.parts[name]
-                parts[key] = parts.get(key, _ZERO) + change * term
+            if how == "ode":
+                self._add_terms({"dt": rate}, changes, place)
+            elif how == "diffusion":
+                noise = f"dW of reaction {number}"
+                self._add_terms({"dt": rate, noise: sympy.sqrt(rate)}, changes, place)
+            else:
+                event = Event(JUMP, reaction.scheme, len(self.events), rate=rate)
+                self._add(event, changes, dict.fromkeys(changes, place))
+
+    def _add_terms(
+        self, terms: dict[str, Expr], changes: Changes, place: Place
+    ) -> None:
+        """Of a reaction that is approximated: each variable gains these terms, by
+        differential, times what the reaction adds to it."""
+        if draws_in(changes.values()):
+            cause = "a reaction with a random yield has no such approximation."
+            raise place.error(cause, "remove `approximation`, or give its mean.")
+        for name, change in changes.items():
+            if self.written[name].is_log:
+                cause = f"'{name}' has an equation for its log."
+                raise place.error(cause, "give one for the variable itself.")
+            parts = self.parts[name]
+            for differential, term in terms.items():
+                parts[differential] = parts.get(differential, _ZERO) + change * term
 
     def _add_jump(self, name: str) -> None:
         spec, here = self.spec.jumps[name], self.place / "jumps" / name
         rate = self.scope.parse_value(Text(spec.rate, here / "rate"), with_draws=False)
-        self.scope.require(
-            rate,
-            here / "rate",
-            f"the rate of '{name}' is negative",
-            "make it zero or more, as by max(…, 0).",
-        )
+        cause = f"the rate of '{name}' is negative"
+        fix = "make it zero or more, as by max(…, 0)."
+        self.scope.require(rate, here / "rate", cause, fix)
+
+        has_tilde = self._differentials_of(name)
         changes: Changes = {}
         for variable, parts in self.parts.items():
             for differential, size in parts.items():
-                if (jump := self.scope.jump_of(differential)) and jump[0] == name:
-                    changes[variable] = changes.get(variable, _ZERO) + size
-                    if spec.compensated or jump[1]:
-                        self.compensators[variable] += rate * self._mean_size(
-                            size, variable
-                        )
-        if name not in [
-            jump[0]
-            for each in self.scope.differentials
-            if (jump := self.scope.jump_of(each))
-        ]:
-            cause = f"no equation has the differential d{name}."
-            fix = (
-                "rename the parameter that hides it."
-                if f"d{name}" in self.scope.names()
-                else "add its term, or remove it."
-            )
-            raise here.error(cause, fix)
-        self._add(
-            JUMP,
-            name,
-            changes,
-            {name: each.right.place for name, each in self.written.items()},
-            rate=rate,
-        )
+                if differential not in has_tilde:
+                    continue
+                changes[variable] = changes.get(variable, _ZERO) + size
+                if spec.compensated or has_tilde[differential]:
+                    # dÑ = dN - rate dt
+                    self.compensators[variable] += rate * self._mean_size(
+                        size, variable
+                    )
+        event = Event(JUMP, name, len(self.events), rate=rate)
+        self._add(event, changes, self._places_of_equations())
+
+    def _differentials_of(self, name: str) -> dict[str, bool]:
+        """The differentials that count a jump, each with whether it has a tilde."""
+        found = {}
+        for differential in self.scope.differentials:
+            jump = self.scope.jump_of(differential)
+            if jump and jump.name == name:
+                found[differential] = jump.has_tilde
+        if found:
+            return found
+        fix = "add its term, or remove it."
+        if f"d{name}" in self.scope.names():
+            fix = "rename the parameter that hides it."
+        here = self.place / "jumps" / name
+        raise here.error(f"no equation has the differential d{name}.", fix)
 
     def _mean_size(self, size: Expr, variable: str) -> Expr:
-        if (
-            mean := mean_over_draws(size, [TIME, *self.scope.variables.values()])
-        ) is None:
+        mean = mean_over_draws(size, [TIME, *self.scope.variables.values()])
+        if mean is None:
             raise self.written[variable].right.place.error(
                 "the mean size of a compensated jump cannot be worked out, since its "
                 "draw is tangled with the state.",
@@ -209,35 +204,51 @@ class Assembly:
             return None
         switching = read_switching(self.spec, self.place / "switching", self.scope)
         if self.spec.switching.generator is None:
+            # Chances apply at each generation, which is the first event.
             _, changes = self.events[0]
             changes[regime.name] = switching.change_in_a_generation(regime)
         else:
             rate, change = switching.rate_and_change(regime)
-            self._add(SWITCH, "switch", {regime.name: change}, {}, rate=rate)
+            event = Event(SWITCH, "switch", len(self.events), rate=rate)
+            self._add(event, {regime.name: change}, {})
         return switching
 
     def _add_impulse(self, index: int, spec: ImpulseSpec) -> None:
         here = self.place / "impulses" / index
-        changes, timing = read_impulse(spec, here, self.scope)
-        places = {name: here / "set" / name for name in changes}
-        self._add(IMPULSE, f"impulse {index + 1}", changes, places, **timing)
+        untimed = Event(IMPULSE, f"impulse {index + 1}", len(self.events))
+        event, changes = read_impulse(untimed, spec, here, self.scope)
+        self._add(event, changes, {name: here / "set" / name for name in changes})
 
     def _brownians(self) -> tuple[str, ...]:
-        used = {name for parts in self.parts.values() for name in parts}
-        brownians = _in_natural_order(
-            name for name in used if name != "dt" and not self.scope.jump_of(name)
-        )
+        here = self.place / "equations"
+        used = {name for parts in self.parts.values() for name in parts} - {"dt"}
+        brownians = [name for name in used if not self.scope.jump_of(name)]
         if len(brownians) > limits.NOISES:
             cause = (
                 f"the number of Brownian motions passes the limit of {limits.NOISES}."
             )
-            raise (self.place / "equations").error(cause, "use fewer.")
+            raise here.error(cause, "use fewer.")
         if len(self.scope.circles) > 1:
-            fix = "write ∘ before every Brownian motion, or before none."
-            raise (self.place / "equations").error(
-                "some noise terms are Stratonovich's, and others Itô's.", fix
+            raise here.error(
+                "some noise terms are Stratonovich's, and others Itô's.",
+                "write ∘ before every Brownian motion, or before none.",
             )
-        return brownians
+        return tuple(sorted(brownians, key=_natural_order))
+
+    def _system(
+        self, species: tuple[Species, ...], brownians: tuple[str, ...]
+    ) -> System:
+        variables = list(self.scope.variables.values())
+        if self.scope.regime:
+            variables.append(self.scope.regime)
+        return System(
+            variables=tuple(variables),
+            species=species,
+            equations=tuple(self._equation(x.name, brownians) for x in variables),
+            brownians=brownians,
+            events=tuple(event for event, _ in self.events),
+            histories=tuple((name, self._history(name)) for name in self.spec.history),
+        )
 
     def _equation(self, name: str, brownians: tuple[str, ...]) -> Equation:
         parts = self.parts.get(name, {})
@@ -248,95 +259,88 @@ class Assembly:
         )
 
     def _with_logs_undone(self, system: System) -> System:
-        """By Itô's formula for x = exp(ln x), or by the plain chain rule under
-        Stratonovich's calculus."""
+        """With the equation of x in place of each that was written for ln x."""
         equations = list(system.equations)
-        for index, (x, written) in enumerate(
-            zip(system.variables, self.written.values(), strict=False)
-        ):
+        for index, written in enumerate(self.written.values()):
             if written.is_log:
-                own, is_ito = equations[index], self.spec.calculus == "ito"
-                equations[index] = Equation(
-                    x
-                    * (
-                        own.drift
-                        + sympy.Add(*(term**2 for term in own.noise if is_ito)) / 2
-                    ),
-                    tuple(x * term for term in own.noise),
-                    tuple(
-                        x * sympy.exp(change) - x
-                        if event.name in self.spec.jumps
-                        else change
-                        for event, change in zip(
-                            system.events, own.changes, strict=True
-                        )
-                    ),
-                )
+                equations[index] = self._of_abundance(system, index)
         return replace(system, equations=tuple(equations))
 
-    def _histories(self) -> tuple[tuple[str, Expr], ...]:
-        found = []
-        for name, text in self.spec.history.items():
-            here = self.place / "history" / name
-            if name not in self.scope.variables:
-                raise here.error(
-                    f"'{name}' is not under `state`.",
-                    suggest(name, self.scope.variables),
-                )
-            found.append(
-                (name, self.scope.parse_coefficient(Text(text, here), in_time=True))
-            )
-            if regime_count(found[-1][1]):
-                raise here.error(
-                    "there is no regime before time zero.",
-                    "use parameters that have one value.",
-                )
-        return tuple(found)
+    def _of_abundance(self, system: System, index: int) -> Equation:
+        """By Itô's formula, d ln x = a dt + Σ b dW + c dN is
 
-    def _check_size_and_delays(self) -> None:
-        here = self.place / ("equations" if self.spec.next is None else "next")
-        if (
-            sum(size_and_depth(term)[0] for term in self._written_terms())
-            > limits.MODEL_SIZE
-        ):
+            dx = x (a + Σ b²/2) dt + Σ x b dW + x (exp(c) - 1) dN.
+
+        Under Stratonovich's calculus the plain chain rule holds, without Σ b²/2.
+        """
+        x, of_log = system.variables[index], system.equations[index]
+        growth = of_log.drift
+        if self.spec.calculus == "ito":
+            growth += sympy.Add(*(term**2 for term in of_log.noise)) / 2
+        noise = tuple(x * term for term in of_log.noise)
+        # Impulses and reactions are written for x itself, and only jumps for its log.
+        changes = tuple(
+            x * sympy.exp(change) - x if event.name in self.spec.jumps else change
+            for event, change in zip(system.events, of_log.changes, strict=True)
+        )
+        return Equation(x * growth, noise, changes)
+
+    def _history(self, name: str) -> Expr:
+        here, variables = self.place / "history" / name, self.scope.variables
+        if name not in variables:
             raise here.error(
+                f"'{name}' is not under `state`.", suggest(name, variables)
+            )
+        written = Text(self.spec.history[name], here)
+        history = self.scope.parse_coefficient(written, in_time=True)
+        if regime_count(history):
+            raise here.error(
+                "there is no regime before time zero.",
+                "use parameters that have one value.",
+            )
+        return history
+
+    @property
+    def _place_of_section(self) -> Place:
+        return self.place / ("equations" if self.spec.next is None else "next")
+
+    def _check_size(self) -> None:
+        sizes = [size_and_depth(term)[0] for term in self._written_terms()]
+        if sum(sizes) > limits.MODEL_SIZE:
+            raise self._place_of_section.error(
                 f"written out, the equations pass the limit of {limits.MODEL_SIZE:,} "
                 "terms.",
                 "simplify them.",
             )
+
+    def _check_delays(self) -> None:
         if len(self.system.lags) > limits.DELAYS:
-            raise here.error(
-                f"the delayed values pass the limit of {limits.DELAYS}.", "use fewer."
-            )
+            cause = f"the delayed values pass the limit of {limits.DELAYS}."
+            raise self._place_of_section.error(cause, "use fewer.")
         for node in self.system.lags:
-            using = (
-                each
-                for index, each in enumerate(self.written.values())
-                if sympy.Tuple(*self.system.terms([index])).has(node)
-            )
-            place = next((each.right.place for each in using), here)
-            self.scope.require(
-                node.args[1],
-                place,
-                f"the delay in {node} is negative",
-                "make it zero or more.",
-            )
+            cause = f"the delay in {node} is negative"
+            place = self._place_of_first_use(node)
+            self.scope.require(node.args[1], place, cause, "make it zero or more.")
+
+    def _place_of_first_use(self, node: Expr) -> Place:
+        for index, written in enumerate(self.written.values()):
+            if any(term.has(node) for term in self.system.terms([index])):
+                return written.right.place
+        return self._place_of_section
 
     def _written_terms(self) -> Iterator[Expr]:
-        yield from (term for parts in self.parts.values() for term in parts.values())
+        """What the user wrote, each thing once. A jump's sizes are among the
+        `parts`."""
+        for parts in self.parts.values():
+            yield from parts.values()
         for event, changes in self.events:
-            yield from {SWITCH: (), JUMP: (event.frequency,)}.get(
-                event.kind, [changes[x] for x in changes if x in self.written]
-            )
+            if event.kind == JUMP:
+                yield event.frequency
+            elif event.kind != SWITCH:
+                yield from (changes[name] for name in changes if name in self.written)
 
 
-def _in_natural_order(names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(
-        sorted(
-            names,
-            key=lambda name: (
-                re.sub(r"\d+", lambda digits: digits[0].zfill(12), name),
-                name,
-            ),
-        )
-    )
+def _natural_order(name: str) -> tuple[str, str]:
+    """A key by which dW2 comes before dW10."""
+    padded = re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+    return padded, name

@@ -1,4 +1,9 @@
-"""From a model file and a sweep's changes to a `Scenario`."""
+"""From a model file and a sweep's changes to a `Scenario`.
+
+A model with `indices` is *written out* member by member if it is small, and then has
+all of the theory. Otherwise its families are *kept whole*. The limits below are budgets
+of time.
+"""
 
 import math
 
@@ -19,13 +24,18 @@ from ecosweep.model.spec.scenario import Changes, Scenario, plain_scenario
 from ecosweep.model.spec.schema import ModelSpec
 
 _FEW_SPECIES = 6
-"""Their 64 communities take theory a second or two. Each further one doubles that."""
+"""So many species have 64 communities, which take theory a second or two. Each further
+species doubles that."""
 _FEW_MEMBERS = 4
-"""So few patches or groups hold few species, whatever their compartments."""
+"""A model whose indices have no more members than this is written out, however many
+species it declares: so few patches or groups are mostly compartments of the same few
+species."""
 _FEW_VARIABLES = 16
-"""Past this a kernel that is written out takes longer to compile than to run."""
+"""With more variables, a kernel that is written out takes longer to compile than to
+run."""
 _FEW_ENTRIES = 400
-"""In all the tables, since each is then a parameter. The same holds of more."""
+"""Entries in all the tables together. Each entry becomes a parameter when it is written
+out, so more of them also take too long to compile."""
 
 
 def build_scenario(
@@ -61,12 +71,12 @@ def _is_small(declared: Declarations, variables: int) -> bool:
 
 def _table_entries(declared: Declarations) -> int:
     keys, letters = declared.parameters, declared.indices.letters
-    return sum(
-        math.prod(letters[letter].size for letter in keys.letters_of(pattern))
-        for pattern in keys.general.values()
-        for text in pattern.written.entries or [pattern.written]
-        if text.table
-    )
+    count = 0
+    for pattern in keys.general.values():
+        size = math.prod(letters[letter].size for letter in keys.letters_of(pattern))
+        by_regime = pattern.written.entries or [pattern.written]
+        count += sum(size for text in by_regime if text.table)
+    return count
 
 
 def names_in(
@@ -85,7 +95,8 @@ def names_in(
 
 
 def members_named(scenario: Scenario, name: str) -> list[str]:
-    """Those that a name such as `x_i` stands for. None, if it has no index."""
+    """The members that a name such as `x_i` stands for. There are none if the name has
+    no index."""
     if not isinstance(scenario.scope, MemberNames):
         return []
     declared = scenario.scope.declared

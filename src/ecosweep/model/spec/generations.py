@@ -1,5 +1,9 @@
-"""What a generation adds to each variable. It happens at the time t + 1, from the state
-that has held since t."""
+"""What a generation adds to each variable.
+
+The map x(t + 1) = F(x(t), t) is an event that comes at every whole time. It comes at t
++ 1, from the state that has held since t. So in the event's own time, F is evaluated at
+t - 1, and each delay in it is one generation longer.
+"""
 
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
@@ -8,6 +12,7 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common import limits
+from ecosweep.common.errors import Place
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.spec.equation_texts import Written
 from ecosweep.model.spec.scope import Scope
@@ -15,6 +20,8 @@ from ecosweep.reading.expressions import size_and_depth
 from ecosweep.reading.functions import Lagged
 
 _ROUNDING = sympy.Rational(1, 10**9)
+"""A delay τ is whole if sin²(πτ) is under this, which is within 1e-5 of a whole number.
+It is a convention."""
 
 
 def changes_in_a_generation(
@@ -23,27 +30,34 @@ def changes_in_a_generation(
     values = {name: _next_value(each, scope) for name, each in written.items()}
     changes = {}
     for name, value in _without_the_future(values, written, scope).items():
-        place = written[name].right.place
-        for lag in (node.args[1] for node in value.atoms(Lagged)):
-            is_whole = _ROUNDING - sympy.sin(sympy.pi * lag) ** 2
-            cause = "a delay is not a whole number of generations"
-            scope.require(is_whole, place, cause, "make it one.")
-            scope.require(lag, place, "a delay is negative", "make it zero or more.")
-        at_its_end = _with_delays_longer(value, 1).xreplace({TIME: TIME - 1})
-        changes[name] = at_its_end - scope.variables[name]
+        _require_whole_delays(value, written[name].right.place, scope)
+        in_event_time = _with_delays_longer(value, 1).xreplace({TIME: TIME - 1})
+        changes[name] = in_event_time - scope.variables[name]
     return changes
 
 
+def _require_whole_delays(value: Expr, place: Place, scope: Scope) -> None:
+    for node in value.atoms(Lagged):
+        lag = node.args[1]
+        margin = _ROUNDING - sympy.sin(sympy.pi * lag) ** 2
+        cause = "a delay is not a whole number of generations"
+        scope.require(margin, place, cause, "round it to a whole number.")
+        scope.require(lag, place, "a delay is negative", "make it zero or more.")
+
+
 def _with_delays_longer(value: Expr, by: int, present: tuple[Expr, ...] = ()) -> Expr:
-    """The `present` variables count as delayed by nothing."""
-    past = {
-        each: Lagged(each.args[0], each.args[1] + by) for each in value.atoms(Lagged)
-    }
-    return value.xreplace(past | {x: Lagged(x, by) for x in present})
+    """Adds to every delay. The variables in `present` count as having a delay of
+    zero."""
+    moved = {x: Lagged(x, by) for x in present}
+    for node in value.atoms(Lagged):
+        x, lag = node.args
+        moved[node] = Lagged(x, lag + by)
+    return value.xreplace(moved)
 
 
 def _next_value(written: Written, scope: Scope) -> Expr:
-    """x(t + 1), in which another variable's new value has a delay of -1."""
+    """The right side of x(t + 1) = …, even if the equation was written for x(t). In it,
+    the new value of another variable has a delay of -1."""
     value = scope.parse_value(written.right)
     if not written.is_present:
         return value
@@ -54,7 +68,8 @@ def _next_value(written: Written, scope: Scope) -> Expr:
 def _without_the_future(
     values: dict[str, Expr], written: Mapping[str, Written], scope: Scope
 ) -> dict[str, Expr]:
-    """As in S(t + 1) = S(t) - I(t + 1), which needs the other equation first."""
+    """Puts each new value's own formula wherever another uses it, as in S(t + 1) = S(t)
+    - I(t + 1)."""
     future = {name: Lagged(scope.variables[name], -1) for name in values}
     needs = {
         name: [other for other in values if value.has(future[other])]

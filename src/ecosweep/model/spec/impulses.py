@@ -1,9 +1,12 @@
 """When an impulse acts, and what it adds to each variable."""
 
+from dataclasses import replace
+
 import sympy
 from sympy import Expr
 
 from ecosweep.common.errors import Place, suggest
+from ecosweep.model.sde.events import Event
 from ecosweep.model.spec.names import Text
 from ecosweep.model.spec.schema import ImpulseSpec
 from ecosweep.model.spec.scope import Scope
@@ -12,36 +15,37 @@ from ecosweep.reading.conditions import chosen_by, read_condition
 
 
 def read_impulse(
-    spec: ImpulseSpec, place: Place, scope: Scope
-) -> tuple[dict[str, Expr], dict[str, object]]:
-    """The changes, and the fields of its `Event` that say when."""
+    untimed: Event, spec: ImpulseSpec, place: Place, scope: Scope
+) -> tuple[Event, dict[str, Expr]]:
+    """The event with its timing filled in, and what it adds to each variable."""
     after = {}
     for name, text in spec.new_values.items():
         here = place / "set" / name
         if name not in scope.variables:
-            raise here.error(
-                f"'{name}' is not under `state`.", suggest(name, scope.variables)
-            )
+            cause = f"'{name}' is not under `state`."
+            raise here.error(cause, suggest(name, scope.variables))
         after[scope.variables[name]] = scope.parse_value(Text(text, here))
-    timing = _set_times(spec, place, scope)
-    if spec.at_start is not None and (timing or spec.when is None):
+
+    event = _with_set_times(untimed, spec, place, scope)
+    has_set_times = event != untimed
+    if spec.at_start is not None and (has_set_times or spec.when is None):
         raise (place / "at_start").error(
             "this key is for an impulse that has `when`, and no set times.",
             "remove it.",
         )
     if spec.when is not None:
         holds = condition_in(Text(spec.when, place / "when"), scope)
-        if timing:
+        if has_set_times:
+            # It comes at those times, and changes nothing unless the condition holds.
             after = {x: chosen_by(holds, value, x) for x, value in after.items()}
         else:
-            timing = {
-                "condition": holds,
-                "may_act_at_start": spec.at_start is not False,
-            }
-    return {x.name: value - x for x, value in after.items()}, timing
+            at_start = spec.at_start is not False
+            event = replace(event, condition=holds, may_act_at_start=at_start)
+    return event, {x.name: value - x for x, value in after.items()}
 
 
 def condition_in(written: Text, scope: Scope) -> Expr:
+    """An expression that is 1 where the written condition holds, and 0 elsewhere."""
     parser = scope.parser(written)
     holds = read_condition(parser)
     parser.expect("")
@@ -53,24 +57,24 @@ def condition_in(written: Text, scope: Scope) -> Expr:
     return sympy.sympify(holds)
 
 
-def _set_times(spec: ImpulseSpec, place: Place, scope: Scope) -> dict[str, object]:
-    def time(text: str, here: Place, is_period: bool = False) -> Expr:
+def _with_set_times(
+    event: Event, spec: ImpulseSpec, place: Place, scope: Scope
+) -> Event:
+    def time(text: str, here: Place) -> Expr:
         value = scope.parse_coefficient(Text(text, here))
-        cause = (
-            "the time between impulses is not positive"
-            if is_period
-            else "this time is negative"
-        )
-        scope.require(value, here, cause, "make it more than zero.", is_period)
+        scope.require(value, here, "this time is negative", "make it zero or more.")
         return value
 
     if spec.every is not None and spec.at is None:
-        every = time(spec.every, place / "every", is_period=True)
+        every = scope.parse_coefficient(Text(spec.every, place / "every"))
+        cause = "the time between impulses is not positive"
+        fix = "make it more than zero."
+        scope.require(every, place / "every", cause, fix, is_strict=True)
         first = every if spec.first is None else time(spec.first, place / "first")
-        return {"first": first, "every": every}
+        return replace(event, first=first, every=every)
     if spec.every is None and spec.first is None and (spec.at or spec.when):
         times = [time(t, place / "at" / i) for i, t in enumerate(spec.at or ())]
-        return {"times": tuple(times)} if times else {}
+        return replace(event, times=tuple(times))
     raise place.error(
         "an impulse needs either `every` or `at`, and not both; or else `when`.",
         "write `every: 2`, perhaps with `first: 0.5`; or `at: [5, 12]`; or "

@@ -5,6 +5,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sympy import Expr, Symbol
 
@@ -26,7 +27,7 @@ class Text:
     place: Place
     is_printed: bool = False
     entries: tuple["Text", ...] = ()
-    """One for each regime, where it is a list."""
+    """If it is a list, the text for each regime."""
     table: TableSpec | None = field(default=None, compare=False)
 
     @staticmethod
@@ -49,6 +50,14 @@ class Randomness:
     regime: Regime | None = None
     regimes: int = 0
     in_generations: bool = False
+
+
+class CountedJump(NamedTuple):
+    """The jump that a differential such as dN or dÑ counts."""
+
+    name: str
+    has_tilde: bool
+    """Whether the differential was printed as the compensated one."""
 
 
 class Names(ABC):
@@ -88,8 +97,8 @@ class Names(ABC):
     def new_draw(
         self, law: str, arguments: list[Expr], written: Text, position: int
     ) -> Expr:
-        """One without a name, at this position in a text. It is independent of every
-        other."""
+        """A draw without a name, written at this position in a text. It is independent
+        of every other draw."""
 
     @property
     def in_generations(self) -> bool:
@@ -106,43 +115,36 @@ class Names(ABC):
         return list(dict.fromkeys([*declared, "t"]))
 
     def is_word(self, name: str) -> bool:
+        """Whether it is a declared name of several letters."""
         return len(name) > 1 and name in self.names()
 
     def is_written_with_time(self, name: str) -> bool:
         return name in self.timed or name not in self.variables
 
     def differential(self, name: str, is_strict: bool = False) -> str | None:
-        """The name itself, if it is a differential's. `is_strict` is for part of a run
-        of letters."""
+        """The name itself if it is a differential's, and otherwise None.
+
+        `is_strict` is for a piece of a run of letters. It allows only the plainest
+        names of Brownian motions, so that dWx can be dW times x.
+        """
         if not name.startswith("d") or name in self.names():
             return None
-        if self.jump_of(name):
+        if name == "dt" or self.jump_of(name):
             return name
-        is_brownian = _PLAINLY_BROWNIAN.fullmatch(name) or (
-            not is_strict and _BROWNIAN.fullmatch(name)
-        )
+        if name.startswith("dw") and name[1:] in self.names():
+            return None  # It is d times the model's own w.
+        is_plain = _PLAINLY_BROWNIAN.fullmatch(name)
         return (
-            name
-            if name == "dt"
-            or (is_brownian and not (name[1] == "w" and name[1:] in self.names()))
-            else None
+            name if is_plain or (not is_strict and _BROWNIAN.fullmatch(name)) else None
         )
 
-    def jump_of(self, differential: str) -> tuple[str, bool] | None:
-        """The jump that it counts, and whether it was printed with a tilde."""
+    def jump_of(self, differential: str) -> CountedJump | None:
         jumps = {key_of(f"d{jump}"): jump for jump in self.randomness.jumps}
-        bare = re.sub(
-            "tilde|\u0303",
-            "",
-            unicodedata.normalize("NFD", key := key_of(differential)),
-        )
-        return (
-            (jumps[key], False)
-            if key in jumps
-            else (jumps[bare], True)
-            if bare in jumps
-            else None
-        )
+        key = key_of(differential)
+        if key in jumps:
+            return CountedJump(jumps[key], has_tilde=False)
+        bare = re.sub("tilde|\u0303", "", unicodedata.normalize("NFD", key))
+        return CountedJump(jumps[bare], has_tilde=True) if bare in jumps else None
 
     def is_brownian(self, symbol: Expr) -> bool:
         return (

@@ -29,6 +29,9 @@ from ecosweep.reading.evaluate import Values
 from ecosweep.reading.functions import Lagged
 from ecosweep.reading.table_values import Value
 
+_LONGEST_NAME = 64
+"""Characters in the name of a species. It is a convention."""
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -45,12 +48,14 @@ class Scenario:
 
     @property
     def spec(self) -> ModelSpec:
-        """With a key for each member, where families are written out."""
+        """The model file. Where families are written out, it has a key for each
+        member."""
         return self.assembly.spec
 
     @property
     def noiseless(self) -> System:
-        """With the drift as it was written, whatever the calculus."""
+        """The deterministic skeleton, with the drift as it was written, whatever the
+        calculus."""
         return without_noise(self.assembly.without_white_noise())
 
     @cached_property
@@ -74,17 +79,16 @@ class Scenario:
     def require(
         self, holds: Mask, points: Points, place: Place, cause: str, fix: str
     ) -> None:
-        """Raises an error that names the first point where something does not hold."""
-        if not np.all(holds):
-            row = int(np.argmin(holds))
-            keys = {
-                name: name if name in points.constants else start_name(name)
-                for name in self.scope.axes
-            }
-            cell = ", ".join(
-                f"{name} = {points.constants[key][row]:g}" for name, key in keys.items()
-            )
-            raise place.error(f"{cause} at {cell}." if cell else f"{cause}.", fix)
+        """Raises an error that names the first point where something does not hold.
+        `cause` has no full stop, since the point's values follow it."""
+        if np.all(holds):
+            return
+        row, values = int(np.argmin(holds)), []
+        for axis in self.scope.axes:
+            constant = axis if axis in points.constants else start_name(axis)
+            values.append(f"{axis} = {points.constants[constant][row]:g}")
+        where = f" at {', '.join(values)}" if values else ""
+        raise place.error(f"{cause}{where}.", fix)
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ class Changes:
 
 
 def plain_scenario(spec: ModelSpec, place: Place, changes: Changes) -> Scenario:
-    """Of a model without `indices`."""
+    """The scenario of a model without `indices`."""
     check_declarations(spec, place)
     species = species_of(spec, place)
     written = texts_in(spec.parameters, place / "parameters") | dict(changes.parameters)
@@ -120,13 +124,14 @@ def plain_scenario(spec: ModelSpec, place: Place, changes: Changes) -> Scenario:
 
 
 def symbols_of(spec: ModelSpec, species: Iterable[Species]) -> dict[str, Symbol]:
+    """Each variable's symbol. That of a population is positive, which is how any
+    expression can tell a population from the environment and the constants."""
     living = {stage for each in species for stage in each.stages}
-    return {
-        name: Symbol(name, positive=True)
-        if index in living
-        else Symbol(name, real=True)
-        for index, name in enumerate(spec.state)
-    }
+    symbols = {}
+    for index, name in enumerate(spec.state):
+        assumption = "positive" if index in living else "real"
+        symbols[name] = Symbol(name, **{assumption: True})
+    return symbols
 
 
 def assembled(
@@ -137,32 +142,27 @@ def assembled(
     equations: Mapping[str, Written],
     starts: Mapping[str, Text],
 ) -> Scenario:
+    # Every name is resolved, so that a mistake shows even in one that nothing uses.
     for name in [*scope.parameters, *scope.definitions, *spec.draws]:
         scope.lookup(name)
     assembly = Assembly(spec, place, scope, species, equations)
-    first_regime = (
-        [sympy.Integer(assembly.switching.start or 1)] if assembly.switching else []
-    )
+    values = [scope.parse_coefficient(starts[name]) for name in scope.variables]
+    if assembly.switching:
+        values.append(sympy.Integer(assembly.switching.start or 1))
+    period = None
+    if spec.period is not None:
+        period = scope.parse_coefficient(Text(spec.period, place / "period"))
     family = Family(
         system=assembly.system,
         constants=scope.constants,
-        starts=(
-            *(scope.parse_coefficient(starts[name]) for name in scope.variables),
-            *first_regime,
-        ),
-        period=None
-        if spec.period is None
-        else scope.parse_coefficient(Text(spec.period, place / "period")),
+        starts=tuple(values),
+        period=period,
         switching=assembly.switching,
     )
-    return Scenario(
-        family=family,
-        assembly=assembly,
-        scope=scope,
-        places={"period": place / "period"}
-        | {name: each.right.place for name, each in equations.items()}
-        | {start_name(name): text.place for name, text in starts.items()},
-    )
+    places = {"period": place / "period"}
+    places |= {name: each.right.place for name, each in equations.items()}
+    places |= {start_name(name): text.place for name, text in starts.items()}
+    return Scenario(family, assembly, scope, places)
 
 
 def texts_in(section: Mapping[str, Value], place: Place) -> dict[str, Text]:
@@ -172,20 +172,24 @@ def texts_in(section: Mapping[str, Value], place: Place) -> dict[str, Text]:
 def randomness_of(
     spec: ModelSpec, place: Place, other_names: Iterable[str] = ()
 ) -> Randomness:
-    name, taken = (
-        "regime",
-        {*spec.state, *spec.parameters, *spec.definitions, *spec.draws, *other_names},
-    )
+    """The regime's variable gets a name that neither the model nor `other_names`
+    has."""
+    taken = {
+        *spec.state,
+        *spec.parameters,
+        *spec.definitions,
+        *spec.draws,
+        *other_names,
+    }
+    name = "regime"
     while name in taken:
         name += "_"
-    count = spec.regimes
-    regime = Regime(name, real=True) if count else None
     return Randomness(
-        texts_in(spec.draws, place / "draws"),
-        tuple(spec.jumps),
-        regime,
-        count,
-        spec.next is not None,
+        draws=texts_in(spec.draws, place / "draws"),
+        jumps=tuple(spec.jumps),
+        regime=Regime(name, real=True) if spec.regimes else None,
+        regimes=spec.regimes,
+        in_generations=spec.next is not None,
     )
 
 
@@ -224,14 +228,11 @@ def species_of(spec: ModelSpec, place: Place) -> tuple[Species, ...]:
     taken: set[str] = set()
     for species, stages in spec.species.items():
         here = place / "species" / species
-        if (
-            not stages
-            or not species.strip()
-            or len(species) > 64
-            or not species.isprintable()
-        ):
+        is_legible = bool(species.strip()) and species.isprintable()
+        if not (stages and is_legible and len(species) <= _LONGEST_NAME):
             raise here.error(
-                "a species needs a name of up to 64 characters, and a variable.",
+                f"a species needs a name of up to {_LONGEST_NAME} characters, and a "
+                "variable.",
                 "write `prey: [x]`.",
             )
         for stage in stages:

@@ -22,8 +22,6 @@ _SIGNS = {
     "quad": "  ",
     "lfloor": "⌊",
     "rfloor": "⌋",
-}
-_SIGNS |= {
     "left": "",
     "right": "",
     "mathrm": "",
@@ -35,48 +33,67 @@ _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.")
 
 
 def in_unicode(latex: str) -> str:
-    tokens = _TOKEN.findall(latex)[::-1]
+    reader = _Reader(latex)
+    text = ""
+    while reader.tokens:
+        text += reader.piece()
+    text = " ".join(text.split())
+    text = re.sub(r"(?<=\() | (?=\))", "", text)  # No space just inside a bracket.
+    return text.replace("^(*)", "*").replace("^(′)", "′")
 
-    def argument() -> str:
-        return piece(tokens.pop()).strip()
 
-    def bracketed(text: str) -> str:
-        return text if re.fullmatch(r"[\w.]+|\([^()]*\)", text) else f"({text})"
+class _Reader:
+    def __init__(self, latex: str) -> None:
+        self.tokens = _TOKEN.findall(latex)[::-1]
+        """Those still to be read, with the next one last."""
 
-    def piece(token: str) -> str:
+    def piece(self) -> str:
+        """Reads one character, one group in braces, or one command with its
+        arguments."""
+        token = self.tokens.pop()
         if token == "{":
-            text = ""
-            while (inner := tokens.pop()) != "}":
-                text += piece(inner)
-            return text
+            return self.group()
         if token == "\\frac":
-            quotient = f"{bracketed(argument())}/{bracketed(argument())}"
-            following = next((each for each in reversed(tokens) if each != " "), "+")
-            return (
-                quotient if following in ("+", "-", "}", "\\right") else f"({quotient})"
-            )
+            return self.fraction()
         if token == "\\sqrt":
-            return f"√{bracketed(argument())}" if tokens[-1] == "{" else "root"
+            is_square_root = self.tokens[-1] == "{"
+            return f"√{_bracketed(self.argument())}" if is_square_root else "root"
         if token == "\\tilde":
-            text = argument()
+            text = self.argument()
             return f"{text[0]}\u0303{text[1:]}"
-        if token in "_^":
-            text = argument()
-            small = text.translate(_LOWER if token == "_" else _UPPER)
-            return (
-                small
-                if not any(map(str.isascii, small)) and not small.isalpha()
-                else token + bracketed(text)
-            )
+        if token in ("_", "^"):
+            return _script(token, self.argument())
         if token.startswith("\\"):
-            return _SIGNS.get(token[1:], token[1:]) if token[1:].isalpha() else " "
+            command = token[1:]
+            return _SIGNS.get(command, command) if command.isalpha() else " "
         return "−" if token == "-" else token
 
-    text = ""
-    while tokens:
-        text += piece(tokens.pop())
-    return (
-        re.sub(r"(?<=\() | (?=\))", "", " ".join(text.split()))
-        .replace("^(*)", "*")
-        .replace("^(′)", "′")
-    )
+    def argument(self) -> str:
+        return self.piece().strip()
+
+    def group(self) -> str:
+        text = ""
+        while self.tokens[-1] != "}":
+            text += self.piece()
+        self.tokens.pop()
+        return text
+
+    def fraction(self) -> str:
+        """It is put in brackets if a factor follows."""
+        numerator, denominator = self.argument(), self.argument()
+        quotient = f"{_bracketed(numerator)}/{_bracketed(denominator)}"
+        following = next((each for each in reversed(self.tokens) if each != " "), "+")
+        ends_its_term = following in ("+", "-", "}", "\\right")
+        return quotient if ends_its_term else f"({quotient})"
+
+
+def _script(sign: str, text: str) -> str:
+    """A subscript or a superscript: in small characters, if there are such for it."""
+    small = text.translate(_LOWER if sign == "_" else _UPPER)
+    is_all_small = not any(map(str.isascii, small)) and not small.isalpha()
+    return small if is_all_small else sign + _bracketed(text)
+
+
+def _bracketed(text: str) -> str:
+    is_one_piece = re.fullmatch(r"[\w.]+|\([^()]*\)", text)
+    return text if is_one_piece else f"({text})"

@@ -26,6 +26,8 @@ _SHIFTED = re.compile(r"([^\W_]+)([-+]\d+)?")
 
 @dataclass(frozen=True)
 class Members:
+    """What an index runs over. A member's position counts from 1."""
+
     labels: tuple[str, ...]
     ends: str | None = None
 
@@ -52,7 +54,7 @@ class Subscript:
 
 @dataclass(frozen=True)
 class Reading:
-    """Of a name, as a stem with subscripts."""
+    """One way to read a name, as a stem with subscripts."""
 
     stem: str
     subscripts: tuple[Subscript, ...]
@@ -63,6 +65,9 @@ class Reading:
 
 
 class Indices:
+    """The letters under `indices`, and the rules by which names are cut into
+    subscripts."""
+
     def __init__(
         self,
         given: Mapping[str, IndexSpec],
@@ -80,6 +85,7 @@ class Indices:
         }
 
     def _members(self, letter: str, on_the_way: tuple[str, ...]) -> Members:
+        """`on_the_way` are the letters that share this one's members, and led here."""
         spec, here = self._given[letter], self._place / letter
         if letter in ("t", "d") or letter in self._parameters or "_" in letter:
             raise here.error(
@@ -91,21 +97,25 @@ class Indices:
                 "an index needs either a size or labels.",
                 "write `i: 5`, or `i: [egg, larva, adult]`.",
             )
-        if spec.size is not None and spec.size in self._given:
-            shared = self._members(spec.size, (*on_the_way, letter))
-            return replace(shared, ends=spec.ends or shared.ends)
         if spec.size is None:
             return Members(self._checked(spec.labels or [], here), spec.ends)
-        size = self.whole_number(Text(spec.size, here))
+        if spec.size in self._given:
+            shared = self._members(spec.size, (*on_the_way, letter))
+            return replace(shared, ends=spec.ends or shared.ends)
+        size = self._size(Text(spec.size, here))
+        return Members(tuple(str(k) for k in range(1, size + 1)), spec.ends)
+
+    def _size(self, written: Text) -> int:
+        size = self.whole_number(written)
         if not 1 <= size <= limits.MEMBERS:
-            raise here.error(
+            raise written.place.error(
                 f"an index has {size:,} members, outside the limit of 1 to "
                 f"{limits.MEMBERS:,}.",
                 "change its size.",
             )
-        if plain(spec.size) in self._parameters:
-            self.sizes[plain(spec.size)] = size
-        return Members(tuple(str(k + 1) for k in range(size)), spec.ends)
+        if (name := plain(written.text)) in self._parameters:
+            self.sizes[name] = size
+        return size
 
     def _checked(self, written: list[str], place: Place) -> tuple[str, ...]:
         labels = tuple(map(plain, written))
@@ -124,7 +134,8 @@ class Indices:
         return labels
 
     def whole_number(self, written: Text, on_the_way: tuple[str, ...] = ()) -> int:
-        """It shapes the results, so it is the same in every cell."""
+        """The value of a size. It shapes the results, so it must be the same in every
+        cell."""
 
         def lookup(name: str) -> Expr | None:
             if name in self._axes or name in on_the_way:
@@ -146,13 +157,13 @@ class Indices:
         return int(value)
 
     def readings(self, name: str) -> list[Reading]:
-        """Every way to cut it. `a_12` may be the twelfth member, or a pair."""
+        """Every way to cut a name into a stem and subscripts. `a_12` may be the twelfth
+        member, or a pair."""
+        # A mark such as the star of x_i_star belongs to the stem.
         marks = _MARKS.search(name)
         bare, mark = (name[: marks.start()], marks[0]) if marks else (name, "")
-        cuts = [
-            (bare[: found.start()], bare[found.end() :])
-            for found in re.finditer("_", bare)
-        ]
+        underscores = [k for k, character in enumerate(bare) if character == "_"]
+        cuts = [(bare[:k], bare[k + 1 :]) for k in underscores]
         if numbered := re.fullmatch(r"(.*[^\d_])(\d+)", bare):
             cuts.append((numbered[1], numbered[2]))
         return [
@@ -163,20 +174,22 @@ class Indices:
         ]
 
     def _subscripts(self, script: str) -> list[tuple[Subscript, ...]]:
+        """A script may be one subscript, several with _ or a comma between them, or two
+        or three that are run together, as in ij."""
         ways = [[script], re.split("[_,]", script)]
         longest_first = sorted(self.letters, key=len, reverse=True)
         run_together = re.findall("|".join([*longest_first, "."]), script)
         if len(run_together) in (2, 3) and script.isalnum():
             ways.append(run_together)
-        read = (tuple(filter(None, map(self.subscript, parts))) for parts in ways)
-        whole = (
-            each
-            for each, parts in zip(read, ways, strict=True)
-            if len(each) == len(parts)
-        )
-        return list(dict.fromkeys(whole))
+        found = []
+        for parts in ways:
+            subscripts = tuple(filter(None, map(self.subscript, parts)))
+            if len(subscripts) == len(parts) and subscripts not in found:
+                found.append(subscripts)
+        return found
 
     def subscript(self, text: str) -> Subscript | None:
+        """None if the text is no subscript in this model."""
         if text in self._labels:
             return Subscript(text)
         if not (parts := _SHIFTED.fullmatch(text)):
@@ -188,7 +201,8 @@ class Indices:
         return None
 
     def fixed(self, subscript: Subscript, among: Members | None) -> int | None:
-        """The position of one that has no letter. It may lie beyond the ends."""
+        """The position of a subscript that is a number, a label or a size. It may lie
+        beyond the ends. None for a letter, or for a label of other members."""
         word = subscript.word
         if word.isdecimal():
             return int(word) + subscript.shift

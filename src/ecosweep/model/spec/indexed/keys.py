@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr
 
 from ecosweep.model.sde.members import at_most, same
-from ecosweep.model.spec.indexed.indices import Indices, Members, Reading
+from ecosweep.model.spec.indexed.indices import Indices, Members, Reading, Subscript
 from ecosweep.model.spec.names import Text
 from ecosweep.reading.subscripts import folded
 from ecosweep.reading.text import plain
@@ -17,11 +17,12 @@ from ecosweep.reading.text import plain
 FamilyKey = tuple[str, int]
 """A stem, and its number of subscripts."""
 Positions = Mapping[str, Expr]
-"""Where each letter stands."""
+"""The position that each letter stands for."""
 
 
 class Bound(str):
-    """A text in which some letters stand at given positions."""
+    """A text in which some letters stand for given positions. It is a `str`, so that it
+    can take the place of the user's own text in a `ModelSpec`."""
 
     positions: Positions
 
@@ -49,12 +50,13 @@ class Pattern:
 
 
 class Keys:
-    """A key with a letter makes a family. A key without one is also a name like any
-    other."""
+    """The keys of one section. A key with a letter makes a family. A key without a
+    letter may set a member, and is also a name like any other."""
 
     def __init__(self, indices: Indices, section: Mapping[str, Text]) -> None:
         self.indices, self.section = indices, section
         self.patterns: dict[FamilyKey, list[Pattern]] = {}
+        """For each family, from the most particular pattern to the widest."""
         self.general: dict[str, Pattern] = {}
         """The keys that have letters."""
         for key, written in reversed(list(section.items())):
@@ -74,6 +76,10 @@ class Keys:
         for patterns in self.patterns.values():
             patterns.sort(key=lambda each: len(self.letters_of(each)))
 
+    def widest(self, family: FamilyKey) -> Pattern:
+        """The pattern of a family that has the most letters."""
+        return self.patterns[family][-1]
+
     def letters_of(self, pattern: Pattern) -> list[str]:
         words = (each.word for each in pattern.reading.subscripts)
         return list(dict.fromkeys(w for w in words if w in self.indices.letters))
@@ -92,29 +98,35 @@ class Keys:
         positions: Sequence[Expr],
         slots: Sequence[Members | None],
     ) -> Iterator[tuple[Pattern, Expr, Positions]]:
-        """Each pattern, with 1 where it covers the member and else 0, and where its
-        letters then stand."""
+        """Each pattern of a family, the most particular first. With it come an
+        indicator that is 1 if it covers the member at these positions, and the
+        positions that its letters then stand for."""
         for pattern in self.patterns.get(family, ()):
-            holds, letters = sympy.S.One, dict[str, Expr]()
+            covers = sympy.S.One
+            letters: dict[str, Expr] = {}
+            subscripts = pattern.reading.subscripts
             for subscript, position, among in zip(
-                pattern.reading.subscripts, positions, slots, strict=True
+                subscripts, positions, slots, strict=True
             ):
-                members = self.indices.letters.get(subscript.word)
-                if members is None:
+                word, shift = subscript.word, subscript.shift
+                members = self.indices.letters.get(word)
+                if members is None:  # The 2 of a_2i.
                     fixed = self.indices.fixed(subscript, among)
-                    holds *= 0 if fixed is None else same(position, fixed)
-                elif subscript.word in letters:
-                    wanted = letters[subscript.word] + subscript.shift
-                    holds *= same(position, _moved(wanted, subscript.shift, members))
+                    covers *= 0 if fixed is None else same(position, fixed)
+                elif word in letters:  # The second i of a_{i,i+1}.
+                    covers *= same(
+                        position, _moved(letters[word] + shift, shift, members)
+                    )
                 else:
-                    own = _moved(position - subscript.shift, subscript.shift, members)
-                    holds *= at_most(sympy.S.One, own) * at_most(own, members.size)
-                    letters[subscript.word] = own
-            yield pattern, holds, letters
+                    letters[word] = own = _moved(position - shift, shift, members)
+                    covers *= at_most(sympy.S.One, own) * at_most(own, members.size)
+            yield pattern, covers, letters
 
     def for_member(
         self, family: FamilyKey, member: Sequence[int], slots: Sequence[Members | None]
     ) -> tuple[Pattern, Text] | None:
+        """The most particular pattern that covers a member, and its text for that
+        member."""
         positions = [sympy.Integer(each) for each in member]
         for pattern, holds, letters in self.matches(family, positions, slots):
             if holds == 1:
@@ -122,30 +134,34 @@ class Keys:
         return None
 
     def belongs(self, key: str) -> FamilyKey | None:
-        """The family of which this key is all or a member, if a key has letters."""
+        """The family that a key names, in whole or by one member. None unless some key
+        of this section declares that family with letters."""
         if key in self.general:
             return self.general[key].reading.family
+
+        def is_a_member(subscript: Subscript, among: Members | None) -> bool:
+            position = self.indices.fixed(subscript, among)
+            return position is not None and (not among or 1 <= position <= among.size)
+
         for reading in self.indices.readings(plain(folded(key))):
             slots = self.slots(reading.family)
-            member = map(self.indices.fixed, reading.subscripts, slots)
-            if any(slots) and all(
-                position is not None and (not among or 1 <= position <= among.size)
-                for position, among in zip(member, slots, strict=True)
-            ):
+            if any(slots) and all(map(is_a_member, reading.subscripts, slots)):
                 return reading.family
         return None
 
 
 def _moved(position: Expr, shift: int, members: Members) -> Expr:
+    """Only a position that was shifted can have passed an end, and need wrapping."""
     return members.wrapped(position) if shift else position
 
 
 def members_of(slots: Sequence[Members]) -> Iterator[tuple[int, ...]]:
-    """The last subscript runs fastest."""
+    """The positions of every member. The last subscript runs fastest."""
     return product(*(range(1, each.size + 1) for each in slots))
 
 
 def name_of(stem: str, member: Sequence[int], slots: Sequence[Members | None]) -> str:
+    """A member's name, such as `a_1_2` or `x_egg`."""
     labels = (
         among.labels[position - 1]
         if among and 1 <= position <= among.size

@@ -16,6 +16,9 @@ from ecosweep.reading.text import key_of
 
 
 class MemberNames(Scope):
+    """A scope in which a name may also be a member of a family. What a member or a sum
+    then stands for is left to the subclasses."""
+
     def __init__(
         self,
         declared: Declarations,
@@ -41,7 +44,8 @@ class MemberNames(Scope):
     def member(
         self, reading: Reading, positions: Sequence[Expr], place: Place
     ) -> Expr | None:
-        """None if there is no such member."""
+        """What the member at these positions stands for. None if there is no such
+        member."""
         raise NotImplementedError
 
     def over(
@@ -51,11 +55,16 @@ class MemberNames(Scope):
         term: Callable[[Expr | None], Expr],
         is_product: bool,
     ) -> Expr:
-        """A sum or a product of the term, at the positions where the mask is 1."""
+        """A sum or a product of the term, over the positions where the mask is 1.
+
+        Calling `term` parses the term's text. So if there is no such position, it must
+        still be called once, with None, to move the parser past that text.
+        """
         raise NotImplementedError
 
     def reading(self, name: str) -> Reading | None:
-        """If the name is that of a member."""
+        """The name as a stem with subscripts. None unless it is the name of a
+        member."""
         if name not in self._readings:
             self._readings[name] = self._reading(name)
         return self._readings[name]
@@ -77,17 +86,17 @@ class MemberNames(Scope):
         return declared.spellings.get(key_of(name)) if "_" in name else None
 
     def names(self) -> list[str]:
-        """Those without letters."""
+        """The declared names that have no letters."""
         general = self.declared.spellings
         return [k for k in super().names() if "_" not in k or key_of(k) not in general]
 
     def is_differential(self, reading: Reading) -> bool:
-        jump = (reading.stem[1:].removesuffix("_tilde"), len(reading.subscripts))
-        if reading.stem.startswith("d") and jump in self.declared.jumps.patterns:
+        """Whether it is a member of a family of jumps or of Brownian motions."""
+        stem, subscripts = reading.family
+        jump = stem[1:].removesuffix("_tilde"), subscripts
+        if stem.startswith("d") and jump in self.declared.jumps.patterns:
             return True
-        return bool(super().differential(reading.stem, is_strict=True)) and (
-            reading.stem != "dt"
-        )
+        return stem != "dt" and bool(super().differential(stem, is_strict=True))
 
     def differential(self, name: str, is_strict: bool = False) -> str | None:
         if (reading := self.reading(name)) is None:
@@ -115,13 +124,15 @@ class MemberNames(Scope):
     def within(
         self, position: Expr, members: Members, ends: str | None
     ) -> tuple[Expr, Expr]:
-        """Where a neighbour is, and 1 if there is one or else 0."""
+        """Where a neighbour that may lie beyond the ends really is; and an indicator
+        that is 0 if there is no such neighbour."""
         size, ends = sympy.Integer(members.size), ends or members.ends
         if ends is None:
             return position, sympy.S.One
         if ends == "periodic":
             return Remainder(position - 1, size) + 1, sympy.S.One
         if ends == "reflect":
+            # 0 becomes 1, and size + 1 becomes size.
             mirrored = Smaller(Larger(position, 1 - position), 2 * size + 1 - position)
             return mirrored, sympy.S.One
         is_inside = at_most(sympy.S.One, position) * at_most(position, size)

@@ -37,7 +37,11 @@ class IndexedParser(ModelParser):
         super().__init__(replace(written, text=folded(written.text)), scope)
         self.indices, self.positions = scope.indices, dict(positions_of(written.text))
         self.lookup = self.meaning
-        self.is_passing_over = self.stops_at_differentials = False
+        self.is_passing_over = False
+        """Whether it is in the term of a sum over no members, which counts for
+        nothing."""
+        self.stops_at_differentials = False
+        """Whether it is in the term of a product, which ends before a dt or a dW."""
 
     def error(self, cause: str, fix: str) -> InputError:
         return InputError(unfolded(str(super().error(cause, fix))))
@@ -51,11 +55,8 @@ class IndexedParser(ModelParser):
         return super().is_declared(name)
 
     def spelling(self, piece: str) -> str | None:
-        return (
-            plain(piece)
-            if self.scope.reading(plain(piece))
-            else super().spelling(piece)
-        )
+        name = plain(piece)
+        return name if self.scope.reading(name) else super().spelling(piece)
 
     def settle_name(self) -> None:
         if not head_of(self.peek()):
@@ -105,6 +106,8 @@ class IndexedParser(ModelParser):
     def check_shared(
         self, name: str, subscript: Subscript, own: Members, among: Members
     ) -> None:
+        """A letter may stand in a family that was declared with other members, only if
+        its own members are the first of those."""
         if own.labels != among.labels[: own.size]:
             raise self.error(
                 f"in '{name}', {subscript.word} runs over other members than this "
@@ -121,10 +124,9 @@ class IndexedParser(ModelParser):
                 "or `zero`, or `reflect`; or give the end members equations of their "
                 "own."
             )
-        at = ", ".join(map(str, positions))
-        where = (
-            f"at {at}" if all(p.is_number for p in positions) else "for some members"
-        )
+        where = "for some members"
+        if all(position.is_number for position in positions):
+            where = "at " + ", ".join(map(str, positions))
         return self.error(f"'{name}' does not exist {where}", fix)
 
     def position_of(self, subscript: Subscript, among: Members | None) -> Expr:
@@ -161,8 +163,8 @@ class IndexedParser(ModelParser):
         return self.checked(self.over(head, summed, summed, self.position))
 
     def over(self, head: Head, letters: list[str], left: list[str], first: int) -> Expr:
-        """Its term begins at the token `first`. `left` are the letters still to be
-        given a value."""
+        """A sum or a product over the letters, whose term begins at the token `first`.
+        `left` are the letters that are still to be given a position."""
         letter, *rest = left
         members = self.indices.letters[letter]
 
@@ -176,9 +178,10 @@ class IndexedParser(ModelParser):
             self.is_passing_over |= position is None
             with self.standing(letter, sympy.S.One if position is None else position):
                 self.position = first
-                found = (
-                    self.over(head, letters, rest, first) if rest else self.term(head)
-                )
+                if rest:
+                    found = self.over(head, letters, rest, first)
+                else:
+                    found = self.term(head)
             self.is_passing_over = before
             return found
 
@@ -186,12 +189,15 @@ class IndexedParser(ModelParser):
 
     @contextmanager
     def standing(self, letter: str, position: Expr) -> Iterator[None]:
+        """For a while, the letter stands for this position."""
         before = self.positions
         self.positions = {**before, letter: position}
         yield
         self.positions = before
 
     def term(self, head: Head) -> Expr:
+        """The term of a typed sum_j(…) is its bracket. That of a printed Σ is the whole
+        product that follows."""
         if not head.is_printed and self.peek() in CLOSING:
             return self.atom()
         before = self.stops_at_differentials
@@ -206,13 +212,14 @@ class IndexedParser(ModelParser):
         conditions += [f"{letter}≤{head.above}" for letter in letters if head.above]
         mask = sympy.S.One
         for condition in conditions:
-            texts = _RELATION.split(condition)
+            texts = _RELATION.split(condition)  # Limits and signs, in turn.
             sides = [self.limit(text, members) for text in texts[::2]]
             for left, sign, right in zip(sides, texts[1::2], sides[1:], strict=False):
                 mask *= _RELATIONS[sign](left, right)
         return mask
 
     def limit(self, text: str, members: Members) -> Expr:
+        """The position that one side of a condition such as j ≤ n - 1 stands for."""
         subscript = self.indices.subscript(text)
         if subscript is None and (named := re.fullmatch(r"(\w+)([-+]\d+)?", text)):
             # A paper's name for the size need not be declared.

@@ -8,7 +8,6 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common.errors import Place
-from ecosweep.model.spec.distributions import Requirement
 from ecosweep.model.spec.indexed.keys import Bound, positions_of
 from ecosweep.model.spec.indexed.names import MemberNames
 from ecosweep.model.spec.indexed.parser import IndexedParser
@@ -29,7 +28,7 @@ class IndexedScope(MemberNames):
 
     @abstractmethod
     def listed(self, entries: Entries, written: Text) -> Expr:
-        """The entry of a table at which the text's letters stand."""
+        """The entry of a table at the positions that the text's letters stand for."""
 
     def parser(self, written: Text) -> IndexedParser:
         return IndexedParser(written, self)
@@ -49,35 +48,33 @@ class IndexedScope(MemberNames):
         return self.listed(self._tables[written.place], written)
 
     def _drawn(self, written: Text) -> Expr:
+        """An entry of a random table. It is a hash of the seed and of the entry's
+        position, so it stays the same when the table grows."""
         table, positions = written.table, positions_of(written.text)
         assert table is not None and table.random is not None
-        seed = self.parse_coefficient(Text(table.seed or "1", written.place / "seed"))
+        here = written.place / "seed"
+        seed = self.parse_coefficient(Text(table.seed or "1", here))
         self.seeds.update(dict.fromkeys(each.name for each in seed.free_symbols))
-        self.requirements.append(
-            Requirement(
-                -Remainder(seed, 1),
-                written.place / "seed",
-                "the seed is not a whole number",
-                "make it one.",
-            )
-        )
-        law = Text(Bound.of(table.random, positions), written.place / "random")
+        cause = "the seed is not a whole number"
+        self.require(-Remainder(seed, 1), here, cause, "round it to a whole number.")
+
         # One plain draw, which is then given each entry's own numbers.
-        draw = super().draw("entry", *self.parser(law).whole_draw(), law)
+        text = Text(Bound.of(table.random, positions), written.place / "random")
+        law, arguments = self.parser(text).whole_draw()
+        draw = super().draw("entry", law, arguments, text)
         if draw.has(Sampled):
-            raise law.place.error(
+            raise text.place.error(
                 "a table cannot be drawn from this distribution.",
                 "use uniform, normal, lognormal, exponential or bernoulli.",
             )
         # Tables are told apart by their order in the file, so that renaming one changes
         # nothing, and two with one seed are independent.
-        counters = (seed, self.declared.random_tables.index(written.place))
-        first, second = (Hashed(*counters, k, *positions.values()) for k in (0, 1))
+        number = self.declared.random_tables.index(written.place)
+        u, v = (Hashed(seed, number, k, *positions.values()) for k in (0, 1))
         # Box and Muller's method.
-        normal = sympy.sqrt(-2 * sympy.log(first)) * sympy.cos(2 * sympy.pi * second)
-        return draw.xreplace(
-            {
-                UniformDraw("entry", positive=True): first,
-                NormalDraw("entry", real=True): normal,
-            }
-        )
+        normal = sympy.sqrt(-2 * sympy.log(u)) * sympy.cos(2 * sympy.pi * v)
+        own_numbers = {
+            UniformDraw("entry", positive=True): u,
+            NormalDraw("entry", real=True): normal,
+        }
+        return draw.xreplace(own_numbers)

@@ -1,7 +1,10 @@
-"""The species, events and correlations of a model with `indices`, member by member."""
+"""The species, events and correlations of a model with `indices`, member by member.
+
+A *standing* gives a position to each of some letters, as {i: 2, j: 3} does.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
 import sympy
@@ -23,11 +26,13 @@ from ecosweep.reading.text import plain
 
 
 def lettered(declared: Declarations, name: str) -> Reading | None:
+    """The name as a stem with subscripts, if one of those is a letter."""
     readings = declared.indices.readings(plain(folded(name)))
     return next(filter(declared.indices.has_letters, readings), None)
 
 
 def letters_in(declared: Declarations, *names: str) -> dict[str, Members]:
+    """The letters in the subscripts of some names, each with its members."""
     readings = filter(None, (lettered(declared, name) for name in names))
     words = (subscript.word for each in readings for subscript in each.subscripts)
     known = declared.indices.letters
@@ -40,46 +45,51 @@ def each_standing(letters: dict[str, Members]) -> Iterator[dict[str, int]]:
 
 
 def member_named(declared: Declarations, name: str, standing: dict[str, int]) -> str:
-    """The name, with its letters at these positions."""
+    """The name of the member that a name such as x_{i+1} stands for."""
     if (reading := lettered(declared, name)) is None:
         return name
     slots = [declared.indices.letters.get(each.word) for each in reading.subscripts]
-    member = [
-        int(among.wrapped(sympy.Integer(standing[each.word] + each.shift)))
-        if among
-        else declared.indices.fixed(each, None) or 0
-        for each, among in zip(reading.subscripts, slots, strict=True)
-    ]
+    member = []
+    for subscript, among in zip(reading.subscripts, slots, strict=True):
+        if among:
+            position = sympy.Integer(standing[subscript.word] + subscript.shift)
+            member.append(int(among.wrapped(position)))
+        else:
+            member.append(declared.indices.fixed(subscript, None) or 0)
     return name_of(reading.stem, member, slots)
 
 
 def species_members(declared: Declarations) -> dict[str, list[str]] | None:
-    """A letter in the species' name makes a species of each member. Any other letter
-    adds the members up."""
+    """The `species` key, with the names of members.
+
+    A letter in a species' name makes a species of each member. Any other letter in its
+    stages adds the members up.
+    """
     if declared.spec.species is None:
         return None
     found = {}
     for name, stages in declared.spec.species.items():
-        own = letters_in(declared, name)
-        for standing in each_standing(own):
+        for standing in each_standing(letters_in(declared, name)):
             found[member_named(declared, name, standing)] = [
-                _variable_named(
-                    declared, member_named(declared, stage, rest | standing)
-                )
+                variable
                 for stage in stages
-                for rest in each_standing(
-                    {
-                        k: v
-                        for k, v in letters_in(declared, stage).items()
-                        if k not in own
-                    }
-                )
+                for variable in _variables_of(declared, stage, standing)
             ]
     return found
 
 
+def _variables_of(
+    declared: Declarations, stage: str, standing: dict[str, int]
+) -> Iterator[str]:
+    """The variables that a stage names, as its letters outside `standing` run."""
+    letters = letters_in(declared, stage)
+    free = {letter: each for letter, each in letters.items() if letter not in standing}
+    for rest in each_standing(free):
+        yield _variable_named(declared, member_named(declared, stage, rest | standing))
+
+
 def _variable_named(declared: Declarations, name: str) -> str:
-    """`x_n` is the last member, by its usual name."""
+    """The usual name of a variable, such as `x_5` for `x_n`."""
     variable = declared.variable_of(name)
     if variable is None or not variable.slots:
         return name
@@ -100,28 +110,30 @@ def by_variable(declared: Declarations, keys: Keys) -> dict[str, Text]:
             found[variable.key] = keys.section[variable.key]
         for name, member in zip(variable.names, variable.members, strict=True):
             if given := keys.for_member(variable.family, member, variable.slots):
-                found[name] = given[1]
+                _, found[name] = given
     return found
 
 
 def by_member(keys: Keys) -> dict[str, tuple[str, Text]]:
-    """Each member or single name of a section, with its key and its text."""
+    """Each member or single name of a section, with the key that sets it and its
+    text."""
     found = {}
     for key, text in keys.section.items():
         if (family := keys.belongs(key)) is None:
             found[key] = key, text
             continue
-        slots = keys.slots(family)
-        fixed = keys.patterns[family][-1].reading.subscripts
-        if key in keys.general:
-            fixed = keys.general[key].reading.subscripts
-        runs = (
-            range(1, among.size + 1) if among else [keys.indices.fixed(each, None) or 0]
-            for among, each in zip(slots, fixed, strict=True)
-        )
+        stem, slots = family[0], keys.slots(family)
+        subscripts = keys.general.get(key, keys.widest(family)).reading.subscripts
+        runs: list[Iterable[int]] = []
+        for among, subscript in zip(slots, subscripts, strict=True):
+            if among:
+                runs.append(range(1, among.size + 1))
+            else:
+                runs.append([keys.indices.fixed(subscript, None) or 0])
         for member in product(*runs):
             if given := keys.for_member(family, member, slots):
-                found[name_of(family[0], member, slots)] = given[0].key, given[1]
+                pattern, written = given
+                found[name_of(stem, member, slots)] = pattern.key, written
     return found
 
 
@@ -133,7 +145,8 @@ def jump_members(declared: Declarations) -> dict[str, JumpSpec]:
 
 
 def _free_letters(declared: Declarations, text: str) -> dict[str, Members]:
-    """Those of the members that it names, but for those that it sums over."""
+    """The letters of the members that a text names, but for the letters that it sums
+    over."""
     names = tokens_of(folded(text), declared.place)
     summed = " ".join(head.below for head in map(head_of, names) if head)
     letters = letters_in(declared, *(name for name in names if not head_of(name)))
@@ -169,15 +182,15 @@ def impulse_members(
 
 
 def correlation_members(declared: Declarations) -> list[list[str]]:
-    """Of a symmetric table, the entry under the diagonal counts."""
+    """Each pair of motions once. Of a table's two entries for a pair, the one under the
+    diagonal comes later, and counts."""
     found: list[list[str]] = []
     for first, second, text in declared.spec.correlations:
         pairs: dict[frozenset[str], list[str]] = {}
         letters = letters_in(declared, first, second)
         for standing in each_standing(letters):
             names = [member_named(declared, each, standing) for each in (first, second)]
-            positions = {key: sympy.Integer(k) for key, k in standing.items()}
             if names[0] != names[1] or not letters:
-                pairs[frozenset(names)] = [*names, Bound.of(text, positions)]
+                pairs[frozenset(names)] = [*names, _at(text, standing)]
         found += pairs.values()
     return found

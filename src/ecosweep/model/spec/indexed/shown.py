@@ -15,16 +15,20 @@ from ecosweep.reading.subscripts import Head
 from ecosweep.reading.text import GREEK
 
 _SIGNS = {"≠": r" \neq ", "≤": r" \leq ", "≥": r" \geq ", "_": r"\_"}
+_MOST_LISTED = 4
+"""An index with more members is shown by its first and its last."""
 
 
 def _script(text: str) -> str:
+    """A subscript or a limit in LaTeX: Greek names become letters, and other words are
+    upright."""
+
+    def greek(word: re.Match[str]) -> str:
+        return f"\\{word[0]} " if word[0] in GREEK else word[0]
+
     text = "".join(_SIGNS.get(each, each) for each in text)
-    text = re.sub(
-        r"(?<![\\\w])[a-z]+", lambda w: f"\\{w[0]} " if w[0] in GREEK else w[0], text
-    )
-    return re.sub(
-        r"(?<![\\a-z])[A-Za-z]{3,}", lambda word: rf"\mathrm{{{word[0]}}}", text
-    )
+    text = re.sub(r"(?<![\\\w])[a-z]+", greek, text)
+    return re.sub(r"(?<![\\a-z])[A-Za-z]{3,}", r"\\mathrm{\g<0>}", text)
 
 
 class Member(Symbol):
@@ -33,11 +37,9 @@ class Member(Symbol):
     def _latex(self, printer: Any) -> str:
         stem, _, script = self.name.partition("|")
         shown = printer._print(Symbol(stem))
-        return (
-            rf"{{{shown}}}_{{{_script(script)}}}"
-            if "_" in shown
-            else rf"{shown}_{{{_script(script)}}}"
-        )
+        if "_" in shown:
+            shown = f"{{{shown}}}"  # TeX refuses two subscripts in a row.
+        return f"{shown}_{{{_script(script)}}}"
 
 
 class _VariableMember(Member):
@@ -49,7 +51,7 @@ class _VariableMember(Member):
 
 
 class ShownDifferential(Member):
-    """It comes last."""
+    """In a product it comes last."""
 
     @classmethod
     def class_key(cls) -> tuple[int, int, str]:
@@ -75,23 +77,22 @@ class _ShownParser(IndexedParser):
             return Symbol(name, real=True)
         if (reading := self.scope.reading(name)) is None:
             found = self.scope.lookup(name)
-            return (
-                ShownDifferential(name)
-                if found in self.scope.differentials.values()
-                else found
-            )
+            is_differential = found in self.scope.differentials.values()
+            return ShownDifferential(name) if is_differential else found
         words = [str(each) for each in reading.subscripts]
         script = ("" if all(len(each) == 1 for each in words) else ",").join(words)
         keys = self.scope.declared.keys_of(reading.family)
-        kind = _VariableMember if keys is self.scope.declared.state else Member
-        return (kind if keys else ShownDifferential)(f"{reading.stem}|{script}")
+        name = f"{reading.stem}|{script}"
+        if keys is None:
+            return ShownDifferential(name)
+        is_variable = keys is self.scope.declared.state
+        return _VariableMember(name) if is_variable else Member(name)
 
     def over(self, head: Head, letters: list[str], left: list[str], first: int) -> Expr:
         sign = r"\prod" if head.is_product else r"\sum"
-        above = f"^{{{_script(head.above)}}}" * bool(head.above)
-        return _Over(
-            Symbol(f"{sign}_{{{_script(head.below)}}}{above}"), self.term(head)
-        )
+        below = f"_{{{_script(head.below)}}}"
+        above = f"^{{{_script(head.above)}}}" if head.above else ""
+        return _Over(Symbol(sign + below + above), self.term(head))
 
 
 class Shown(MemberNames):
@@ -108,17 +109,18 @@ class Shown(MemberNames):
         return _ShownParser(written, self)
 
     def ranges(self) -> str:
-        """Of all the indices, in LaTeX."""
+        """The range of every index, in LaTeX."""
         groups: dict[Members, list[str]] = {}
         for letter, members in self.indices.letters.items():
             groups.setdefault(members, []).append(letter)
-        parts = []
-        for members, letters in groups.items():
-            labels = [_script(each) for each in members.labels]
-            listed = labels if len(labels) < 5 else [labels[0], r"\ldots", labels[-1]]
-            given = (self.declared.spec.indices or {})[letters[0]].size
-            if given in self.indices.sizes:
-                listed = ["1", r"\ldots", _script(given)]
-            ends = rf"\ \mathrm{{(ends:\ {members.ends})}}" * bool(members.ends)
-            parts.append(rf"{', '.join(letters)} = {', '.join(listed)}{ends}")
-        return r";\quad ".join(parts)
+        return r";\quad ".join(self._range(*group) for group in groups.items())
+
+    def _range(self, members: Members, letters: list[str]) -> str:
+        labels = [_script(each) for each in members.labels]
+        size = (self.declared.spec.indices or {})[letters[0]].size
+        if size in self.indices.sizes:
+            labels = ["1", r"\ldots", _script(size)]
+        elif len(labels) > _MOST_LISTED:
+            labels = [labels[0], r"\ldots", labels[-1]]
+        ends = rf"\ \mathrm{{(ends:\ {members.ends})}}" if members.ends else ""
+        return f"{', '.join(letters)} = {', '.join(labels)}{ends}"

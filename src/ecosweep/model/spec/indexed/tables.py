@@ -27,6 +27,7 @@ def entries_of(
     slots: Sequence[Members],
     place: Place,
 ) -> Entries:
+    """From the text of a file, or from lists in the model file."""
     shape = tuple(each.size for each in slots)
     if len(shape) > 2 or np.prod(shape) > limits.TABLE_ENTRIES:
         raise place.error(
@@ -36,19 +37,25 @@ def entries_of(
         )
     if isinstance(table, str):
         return Entries(_from_text(table, name, slots, place), {})
+    return _from_lists(table, shape, place)
+
+
+def _from_lists(
+    table: list[str] | list[list[str]], shape: tuple[int, ...], place: Place
+) -> Entries:
     if len({len(row) for row in table if isinstance(row, list)}) > 1:
         raise place.error(
             "the rows of the table differ in length.",
             "give every row an entry for each column.",
         )
     cells = np.array(table, dtype=object)
-    if cells.shape != shape and (
-        cells.size != np.prod(shape) or 1 not in shape + cells.shape
-    ):
+    # A vector may be written as a row or as a column.
+    is_the_vector = cells.size == np.prod(shape) and 1 in shape + cells.shape
+    if cells.shape != shape and not is_the_vector:
         raise shape_error(cells.shape, shape, place)
-    cells, numbers = cells.reshape(shape), np.zeros(shape)
+    numbers = np.zeros(shape)
     formulas: dict[str, Mask] = {}
-    for where, text in np.ndenumerate(cells):
+    for where, text in np.ndenumerate(cells.reshape(shape)):
         try:
             numbers[where] = float(text)
         except ValueError:
@@ -73,21 +80,18 @@ def _from_text(text: str, name: str, slots: Sequence[Members], place: Place) -> 
 def _order(
     labels: list[str], members: Members, rows: list[str] | None, place: Place
 ) -> list[int]:
-    """Where each member is among the labels."""
-    found = [_key(label) for label in labels]
-    is_numbered = members.labels == tuple(str(k + 1) for k in range(members.size))
-    numbers = [each.lstrip("vx") for each in found]
-    is_default = numbers in (
-        [str(k + first) for k in range(len(found))] for first in (0, 1)
-    )
-    wanted = [_key(label) for label in members.labels]
+    """Where each member is among the labels of one axis. For columns that run over the
+    same members as the rows, `rows` are the labels of those."""
+    found, wanted = _keys(labels), _keys(members.labels)
+    as_they_come = list(range(members.size))
+    is_numbered = members.labels == tuple(str(k + 1) for k in as_they_come)
     if is_numbered and sorted(found) != sorted(wanted):
         # The members have no names to match, so the rows give their order.
-        if is_default or rows is None or not set(found) & set(map(_key, rows)):
-            return list(range(members.size))
-        wanted = [_key(label) for label in rows]
-    elif is_default and not set(found) & set(wanted):
-        return list(range(members.size))
+        wanted = _keys(rows or [])
+        if _are_default(found) or set(found).isdisjoint(wanted):
+            return as_they_come
+    elif _are_default(found) and set(found).isdisjoint(wanted):
+        return as_they_come
     for label, key in zip(labels, found, strict=True):
         if key not in wanted:
             raise place.error(
@@ -102,6 +106,15 @@ def _order(
     return [found.index(key) for key in wanted]
 
 
-def _key(label: str) -> str:
-    """R turns the spaces and signs of a column's name into points."""
-    return "".join(filter(str.isalnum, key_of(label).lower()))
+def _are_default(keys: list[str]) -> bool:
+    """Whether they only count, as V1, V2, … and X1, X2, … do in R, and 0, 1, … in
+    pandas."""
+    numbers = [key.lstrip("vx") for key in keys]
+    counting = [str(k) for k in range(len(keys) + 1)]
+    return numbers in (counting[:-1], counting[1:])
+
+
+def _keys(labels: Sequence[str]) -> list[str]:
+    """Labels by their letters and digits alone, since R turns the spaces and signs of a
+    column's name into points."""
+    return ["".join(filter(str.isalnum, key_of(each).lower())) for each in labels]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy
 
+from ecosweep.common.errors import Place
 from ecosweep.common.files import digest
 from ecosweep.model.sde.indexed import IndexedFamily, IndexedSystem
 from ecosweep.model.sde.means import without_noise
@@ -34,7 +35,7 @@ from ecosweep.model.spec.scenario import (
     species_of,
     symbols_of,
 )
-from ecosweep.model.spec.schema import JumpSpec
+from ecosweep.model.spec.schema import ImpulseSpec, JumpSpec
 
 
 @dataclass(frozen=True)
@@ -48,80 +49,86 @@ class WholeScenario(Scenario):
 
     @property
     def noiseless(self) -> System:
-        calm, own = (
-            without_noise(self.assembly.without_white_noise()),
-            self.system.template,
-        )
-        return IndexedSystem.of(Template.of(calm, own.shapes, own.digest))
+        skeleton = without_noise(self.assembly.without_white_noise())
+        own = self.system.template
+        return IndexedSystem.of(Template.of(skeleton, own.shapes, own.digest))
 
 
 def kept_whole(declared: Declarations) -> WholeScenario:
+    """The model is assembled like a plain one that has one variable for each family.
+    Its scope lowers each text to a `Template`'s terms on the way."""
+    _check_sections(declared)
+    spec, place = declared.spec, declared.place
+    spec = spec.model_copy(update={"state": {x.key: "" for x in declared.variables}})
+    species, species_names = _species(declared)
+    draws = declared.without_letters(declared.draws)
+    randomness = replace(randomness_of(spec, place, declared.names), draws=draws)
+    scope = WholeScope(declared, symbols_of(spec, species), randomness, declared.timed)
+    scope.shapes.species_names = species_names
+    jumps = _jumps(declared, scope)
+    scope.randomness = replace(randomness, jumps=tuple(jumps))
+
+    by_family = {
+        "draws": {name: text.text for name, text in draws.items()},
+        "jumps": jumps,
+        "impulses": list(_impulses(declared)),
+        "correlations": list(_between_families(declared, scope)),
+        "history": _texts(_by_family(declared, declared.keys(spec.history, "history"))),
+    }
+    spec = spec.model_copy(update=by_family)
+    equations, starts = _equations(declared), _by_family(declared, declared.starts)
+    plain = assembled(spec, place, scope, species, equations, starts)
+    _correlate_members(declared, scope)
+    _check_noises(declared, scope, plain.system)
+    _check_switching(declared, plain.family.switching)
+    _lower_requirements(scope)
+
+    template = Template.of(plain.system, scope.shapes, _digest(scope.shapes))
+    family = IndexedFamily(
+        system=IndexedSystem.of(template),
+        constants=plain.family.constants,
+        starts=plain.family.starts,
+        period=plain.family.period,
+        switching=plain.family.switching,
+        spans=scope.spans,
+        fixed=(*declared.indices.sizes, *scope.seeds),
+    )
+    return WholeScenario(family, plain.assembly, scope, plain.places)
+
+
+def _check_sections(declared: Declarations) -> None:
     spec, place = declared.spec, declared.place
     if spec.claims:
         raise TooIntricateError("a claim", place / "claims", "leave the claims out.")
     if spec.reactions:
         fix = "write them as `jumps`, with a term such as dN_i in each equation."
         raise TooIntricateError("a reaction", place / "reactions", fix)
-    for number in (k for k, each in enumerate(spec.impulses) if each.when):
-        fix = "act at set times, with the condition in the new value, as by if(…)."
-        here = place / "impulses" / number / "when"
-        raise TooIntricateError("an impulse on a condition", here, fix)
-    state = {"state": {each.key: "" for each in declared.variables}}
-    species, species_names = _species(declared)
-    variables = symbols_of(spec.model_copy(update=state), species)
-    draws = declared.without_letters(declared.draws)
-    randomness = replace(randomness_of(spec, place, declared.names), draws=draws)
-    scope = WholeScope(declared, variables, randomness, declared.timed)
-    scope.shapes.species_names = species_names
-    jumps = _jumps(declared, scope)
-    scope.randomness = replace(randomness, jumps=tuple(jumps))
+    for number, impulse in enumerate(spec.impulses):
+        if impulse.when:
+            fix = "act at set times, with the condition in the new value, as by if(…)."
+            here = place / "impulses" / number / "when"
+            raise TooIntricateError("an impulse on a condition", here, fix)
 
-    def texts(given: dict[str, str], *path: str | int) -> dict[str, str]:
-        found = _by_family(declared, declared.keys(given, *path), path[0] == "impulses")
-        return {name: each.text for name, each in found.items()}
 
-    impulses = [
-        each.model_copy(
-            update={"new_values": texts(each.new_values, "impulses", k, "set")}
-        )
-        for k, each in enumerate(spec.impulses)
-    ]
-    families = {
-        "draws": {name: text.text for name, text in draws.items()},
-        "jumps": jumps,
-        "correlations": list(_between_families(declared, scope)),
-        "history": texts(spec.history, "history"),
-        "impulses": impulses,
-    }
-    plain = assembled(
-        spec.model_copy(update=state | families),
-        place,
-        scope,
-        species,
-        _equations(declared),
-        _by_family(declared, declared.starts),
-    )
-    _correlate_members(declared, scope)
-    _check_noises(declared, scope, plain.system)
-    _check_switching(declared, plain.family.switching)
+def _impulses(declared: Declarations) -> Iterator[ImpulseSpec]:
+    for number, impulse in enumerate(declared.spec.impulses):
+        keys = declared.keys(impulse.new_values, "impulses", number, "set")
+        new_values = _texts(_by_family(declared, keys, is_rest_kept=True))
+        yield impulse.model_copy(update={"new_values": new_values})
+
+
+def _texts(written: dict[str, Text]) -> dict[str, str]:
+    return {name: each.text for name, each in written.items()}
+
+
+def _lower_requirements(scope: WholeScope) -> None:
+    """Those that came from within a text, as a draw's do, still have its indices."""
     for number, each in enumerate(scope.requirements):
         scope.lower.place = each.place
         domain = tuple(sorted(indices_in(each.value), key=str))
         scope.requirements[number] = replace(
             each, value=scope.lower(each.value, domain)
         )
-    template = Template.of(plain.system, scope.shapes, _digest(scope.shapes))
-    own = plain.family
-    family = IndexedFamily(
-        IndexedSystem.of(template),
-        own.constants,
-        own.starts,
-        own.period,
-        own.switching,
-        spans=scope.spans,
-        fixed=(*declared.indices.sizes, *scope.seeds),
-    )
-    return WholeScenario(family, plain.assembly, scope, plain.places)
 
 
 def _digest(shapes: Shapes) -> str:
@@ -132,45 +139,52 @@ def _digest(shapes: Shapes) -> str:
 def _species(
     declared: Declarations,
 ) -> tuple[tuple[Species, ...], dict[str, list[str]]]:
-    """And the names of the members of each that is a family of species."""
+    """The template's species, and the names of the members of each."""
     spec, variables = declared.spec, declared.variables
     if spec.species is None:
         species = tuple(Species(each.key, (k,)) for k, each in enumerate(variables))
         return species, {each.key: each.names for each in variables}
+
+    # Written out, the species must pass the checks of a plain model.
     members = sections.species_members(declared) or {}
     state = dict.fromkeys(name for each in variables for name in each.names)
-    species_of(
-        spec.model_copy(update={"state": state, "species": members}), declared.place
-    )
+    written_out = spec.model_copy(update={"state": state, "species": members})
+    species_of(written_out, declared.place)
+
     found, names = [], {}
     for name, keys in spec.species.items():
-        here = declared.place / "species" / name
-        parts = list(
-            dict.fromkeys(declared.require_variable(key, here) for key in keys)
-        )
-        stages = tuple(map(variables.index, parts))
         letters = sections.letters_in(declared, name)
+        standings = sections.each_standing(letters)
         names[name] = [
-            sections.member_named(declared, name, each)
-            for each in sections.each_standing(letters)
+            sections.member_named(declared, name, each) for each in standings
         ]
-        is_all = sum(len(members[each]) for each in names[name]) == sum(
-            len(each.members) for each in parts
-        )
-        is_one_each = all(len(each.members) == len(names[name]) for each in parts)
-        if not is_all or (letters and not is_one_each):
-            raise TooIntricateError(
-                "a species of only some of a family's members",
-                here,
-                "give those members a family of their own.",
-            )
-        is_joined = not letters and any(each.slots for each in parts)
-        found.append((Joined if is_joined else Species)(name, stages))
+        sizes = [len(members[each]) for each in names[name]]
+        found.append(_one_species(declared, name, keys, sizes))
     return tuple(found), names
 
 
+def _one_species(
+    declared: Declarations, name: str, keys: list[str], sizes: list[int]
+) -> Species:
+    """`sizes` has the number of variables in each member of the species."""
+    here = declared.place / "species" / name
+    families = list(dict.fromkeys(declared.require_variable(key, here) for key in keys))
+    has_letters = bool(sections.letters_in(declared, name))
+    takes_all = sum(sizes) == sum(len(each.members) for each in families)
+    takes_one_of_each = all(len(each.members) == len(sizes) for each in families)
+    if not takes_all or (has_letters and not takes_one_of_each):
+        raise TooIntricateError(
+            "a species of only some of a family's members",
+            here,
+            "give those members a family of their own.",
+        )
+    stages = tuple(map(declared.variables.index, families))
+    is_joined = not has_letters and any(each.slots for each in families)
+    return Joined(name, stages) if is_joined else Species(name, stages)
+
+
 def _for_members(variable: Variable, keys: Keys, otherwise: Text | None = None) -> Text:
-    widest = keys.patterns[variable.family][-1].written
+    widest = keys.widest(variable.family).written
     text = ForMembers(widest.text)
     text.variable, text.keys, text.otherwise = variable, keys, otherwise
     return Text(text, widest.place)
@@ -179,19 +193,19 @@ def _for_members(variable: Variable, keys: Keys, otherwise: Text | None = None) 
 def _by_family(
     declared: Declarations, keys: Keys, is_rest_kept: bool = False
 ) -> dict[str, Text]:
-    """With `is_rest_kept`, a member that no key names stands for itself."""
+    """One text for each variable that a section names. With `is_rest_kept`, a member
+    that no key names stands for itself."""
     named = {
         declared.require_variable(k, text.place) for k, text in keys.section.items()
     }
-    return {
-        each.key: _for_members(
-            each, keys, Text(each.key, declared.place) if is_rest_kept else None
-        )
-        if each.slots
-        else keys.section[each.key]
-        for each in declared.variables
-        if each in named
-    }
+    found = {}
+    for variable in filter(named.__contains__, declared.variables):
+        if variable.slots:
+            itself = Text(variable.key, declared.place) if is_rest_kept else None
+            found[variable.key] = _for_members(variable, keys, itself)
+        else:
+            found[variable.key] = keys.section[variable.key]
+    return found
 
 
 def _equations(declared: Declarations) -> dict[str, Written]:
@@ -199,14 +213,13 @@ def _equations(declared: Declarations) -> dict[str, Written]:
     for variable in declared.variables:
         patterns = declared.equations.patterns.get(variable.family, [])
         is_general = any(each.key in declared.equations.general for each in patterns)
-        for member in variable.members[: 1 if is_general else None]:
+        # Without a key that has letters, this finds any member that has no equation.
+        for member in variable.members[:1] if is_general else variable.members:
             found[variable.key] = declared.equation_of(variable, member)
         if not variable.slots:
             continue
-        forms = {
-            (w.form, w.is_log, w.is_present)
-            for w in (declared.written[p.key] for p in patterns)
-        }
+        equations = [declared.written[pattern.key] for pattern in patterns]
+        forms = {(each.form, each.is_log, each.is_present) for each in equations}
         right = _for_members(variable, declared.equations)
         if len(forms) > 1:
             raise TooIntricateError(
@@ -244,6 +257,8 @@ def _is_within_a_family(declared: Declarations, first: str, second: str) -> bool
 
 
 def _between_families(declared: Declarations, scope: WholeScope) -> Iterator[list[str]]:
+    """The correlations between two families, as in [dW_i, dB_i, rho], or between single
+    motions. They are read as in a plain model."""
     for number, (*names, text) in enumerate(declared.spec.correlations):
         if _is_within_a_family(declared, *names):
             continue
@@ -258,43 +273,53 @@ def _between_families(declared: Declarations, scope: WholeScope) -> Iterator[lis
 
 
 def _correlate_members(declared: Declarations, scope: WholeScope) -> None:
-    """As in [dW_i, dW_j, rho_ij], or [dW_i, dW_{i+1}, rho] for neighbours."""
-    for number, (first, second, text) in enumerate(declared.spec.correlations):
-        if not _is_within_a_family(declared, first, second):
-            continue
-        here = declared.place / "correlations" / number
-        letters = sections.letters_in(declared, first, second)
-        domain = scope.fresh(letters.values())
-        positions = dict(zip(letters, domain, strict=True))
-        one, other, value = (
-            scope.unlowered(Text(Bound.of(each, positions), here))
-            for each in (first, second, text)
-        )
-        entries = [min(each.atoms(Entry), key=str) for each in (one, other)]
-        name = entries[0].args[0].name
-        if (own := scope.shapes.channels.get(name)) is None:
-            raise here.error(
-                f"no equation has the Brownian motion '{first}'.", "add it."
+    """The correlations within a family, as in [dW_i, dW_j, rho_ij], or [dW_i, dW_{i+1},
+    rho] for neighbours. The family is mixed by their Cholesky factor."""
+    for number, written in enumerate(declared.spec.correlations):
+        if _is_within_a_family(declared, *written[:2]):
+            _correlate(
+                declared, scope, written, declared.place / "correlations" / number
             )
-        if (
-            own.mixing is not None
-            or entries[0].args[1:] != domain[:1]
-            or scope.lower.varying_in(value)
-            or any(name in pair[:2] for pair in _between_families(declared, scope))
-        ):
-            raise TooIntricateError("this correlation", here)
-        i, j = domain if len(domain) == 2 else (*domain, *scope.fresh(letters.values()))
-        if len(domain) == 2:
-            # Of a table, the entry under the diagonal counts.
-            value = either(at_most(j, i), value, value.xreplace({i: j, j: i}))
-        else:
-            value *= same(j, entries[1].args[1]) * other / entries[1]
-            value += value.xreplace({i: j, j: i})
-        scope.lower.place = here
-        formula = either(same(i, j), 1, value)
-        mixing = scope.lower.matrix(formula, (i,), (j,), is_root=True)
-        scope.lower.transpose(mixing)
-        scope.shapes.channels[name] = replace(own, mixing=mixing)
+
+
+def _correlate(
+    declared: Declarations, scope: WholeScope, written: list[str], place: Place
+) -> None:
+    letters = sections.letters_in(declared, *written[:2])
+    domain = scope.fresh(letters.values())
+    positions = dict(zip(letters, domain, strict=True))
+    texts = [Text(Bound.of(each, positions), place) for each in written]
+    first, second, value = map(scope.unlowered, texts)
+    # A neighbour comes with a factor, which is zero beyond an end that has none.
+    first_entry, second_entry = (min(x.atoms(Entry), key=str) for x in (first, second))
+    name = first_entry.args[0].name
+
+    channel = scope.shapes.channels.get(name)
+    if channel is None:
+        cause = f"no equation has the Brownian motion '{written[0]}'."
+        raise place.error(cause, "add it.")
+    if (
+        channel.mixing is not None
+        or first_entry.args[1:] != domain[:1]
+        or scope.lower.varying_in(value)
+        or any(name in pair[:2] for pair in _between_families(declared, scope))
+    ):
+        raise TooIntricateError("this correlation", place)
+
+    if len(domain) == 2:
+        # Of a table, the entry under the diagonal counts.
+        i, j = domain
+        value = either(at_most(j, i), value, value.xreplace({i: j, j: i}))
+    else:
+        # The value stands where j is the neighbour of i, and in the mirror image.
+        i, j = (*domain, *scope.fresh(letters.values()))
+        value *= same(j, second_entry.args[1]) * second / second_entry
+        value += value.xreplace({i: j, j: i})
+    scope.lower.place = place
+    matrix = either(same(i, j), 1, value)
+    mixing = scope.lower.matrix(matrix, (i,), (j,), is_root=True)
+    scope.lower.transpose(mixing)
+    scope.shapes.channels[name] = replace(channel, mixing=mixing)
 
 
 def _check_noises(declared: Declarations, scope: WholeScope, system: System) -> None:
@@ -306,6 +331,7 @@ def _check_noises(declared: Declarations, scope: WholeScope, system: System) -> 
             here,
             "give the equations in Itô's form.",
         )
+    # dW_1 in another variable's equation would be taken for a motion of its own.
     for name, channel in scope.shapes.channels.items():
         stem = name.rpartition("_")[0]
         for each in system.brownians:

@@ -42,11 +42,15 @@ from ecosweep.model.spec.names import Randomness, Text
 from ecosweep.reading.chance import Draw, draws_in
 
 _TINY = sympy.Rational(1, 10**300)
-"""Keeps the log of a factor that is zero finite, in a product."""
+"""A product is worked out as exp(Σ ln). This is added to each factor, so that a factor
+of zero has a finite log."""
+_Match = tuple[Pattern, Expr, Positions]
+"""As `Keys.matches` gives it."""
 
 
 class ForMembers(str):
-    """The text of a whole family of variables, which differs for some members."""
+    """The text of a whole family of variables, which may differ for some members. Each
+    member's own text is among the `keys`, or else is `otherwise`."""
 
     variable: Variable
     keys: Keys
@@ -76,6 +80,7 @@ class WholeScope(IndexedScope):
             self.shapes.names[variable.key] = variable.names
 
     def fresh(self, slots: Iterable[Members]) -> Domain:
+        """New indices over these members, which are used nowhere else."""
         found = []
         for members in slots:
             found.append(Index.of(f"index {len(self._runs)}", members.size))
@@ -91,10 +96,11 @@ class WholeScope(IndexedScope):
         )
 
     def _named(self, formula: Expr, domain: Domain) -> Symbol:
+        """The constant that has this formula. Equal formulas share one."""
         if (formula, domain) not in self._constants:
             name = f"coefficient {len(self._constants) + 1}"
             self._constants[formula, domain] = Symbol(name, real=True)
-            self.constants[name], self.places[name] = formula, self.lower.place
+            self.new_constant(name, formula, self.lower.place)
             if domain:
                 self.spans[name], self.shapes.sizes[name] = domain, size_of(domain)
         return self._constants[formula, domain]
@@ -133,61 +139,73 @@ class WholeScope(IndexedScope):
         """In the equation of x_1, dW_1 is the first of the family dW_i."""
         if len(own) != 1 or not own[0].is_number:
             return expression
-        members = {
-            self.differentials.get(f"{symbol.name.rpartition('_')[0]}_{own[0]}"): symbol
-            for symbol in self.lower.domains
-            if symbol in self.differentials.values()
-        }
-        return expression.xreplace(
-            {one: Entry(family, *own) for one, family in members.items() if one}
-        )
+        members = {}
+        for family in self.lower.domains:
+            if family in self.differentials.values():
+                stem = family.name.rpartition("_")[0]
+                if single := self.differentials.get(f"{stem}_{own[0]}"):
+                    members[single] = Entry(family, *own)
+        return expression.xreplace(members)
 
     def _for_members(self, text: ForMembers, place: Place) -> Expr:
-        """The sum of each text times the mask of the members that it is for."""
+        """The sum of each of a family's texts times the mask of the members that it is
+        for."""
         variable = text.variable
-        domain, left, shares = self.fresh(variable.slots), sympy.S.One, []
-        for pattern, holds, letters in text.keys.matches(
-            variable.family, domain, variable.slots
-        ):
-            if (mask := self.decided(left * holds)) != 0:
-                shares.append((mask, pattern.written, letters))
-                left = self.decided(left - mask)
-        if left != 0 and text.otherwise is None:
-            raise TooIntricateError("a key for only some of the members", place)
-        if left != 0 and text.otherwise is not None:
-            letters = dict(zip(variable.letters, domain, strict=True))
-            shares.append((left, text.otherwise, letters))
+        domain = self.fresh(variable.slots)
+        matches = text.keys.matches(variable.family, domain, variable.slots)
+        cases, uncovered = self._cases(matches)
+        texts = [(mask, pattern.written, letters) for pattern, mask, letters in cases]
+        if uncovered != 0:
+            if text.otherwise is None:
+                raise TooIntricateError("a key for only some of the members", place)
+            own_letters = dict(zip(variable.letters, domain, strict=True))
+            texts.append((uncovered, text.otherwise, own_letters))
         total = []
         # The family's own text comes first, since it introduces the noises.
-        for mask, written, letters in reversed(shares):
+        for mask, written, letters in reversed(texts):
             with self._only_where(mask, domain) as own:
-                letters = {
-                    k: v.xreplace(dict(zip(domain, own, strict=True)))
-                    for k, v in letters.items()
-                }
-                term = self._lowered(bound(written, letters), domain, own)
+                at_own = dict(zip(domain, own, strict=True))
+                positions = {k: each.xreplace(at_own) for k, each in letters.items()}
+                term = self._lowered(bound(written, positions), domain, own)
             total.append(self.lower.constant(mask, domain) * term)
         return sympy.Add(*total)
 
+    def _cases(self, matches: Iterable[_Match]) -> tuple[list[_Match], Expr]:
+        """The patterns that count for some member in hand, each with the mask of the
+        members that no earlier one covers; and the mask of those that none covers."""
+        cases, uncovered = [], sympy.S.One
+        for pattern, covers, letters in matches:
+            mask = self.decided(uncovered * covers)
+            if mask != 0:
+                cases.append((pattern, mask, letters))
+                uncovered = self.decided(uncovered - mask)
+        return cases, uncovered
+
     @contextmanager
     def _only_where(self, mask: Expr, domain: Domain) -> Iterator[Domain]:
-        """Gives the indices, or the position of the one member that is left."""
+        """For a while, the indices run only over the members where the mask is 1. It
+        gives the indices; or if just one member is left, its position."""
         before = dict(self._runs)
         runs = {index: self._runs[index] for index in domain}
-        holds = np.broadcast_to(
-            value_of(mask, spanned(runs), len(runs)), [len(r) for r in runs.values()]
-        )
+        shape = [len(run) for run in runs.values()]
+        holds = np.broadcast_to(value_of(mask, spanned(runs), len(runs)), shape)
         for index, places in zip(domain, np.nonzero(holds), strict=True):
             self._runs[index] = runs[index][np.unique(places)]
-        is_one = np.count_nonzero(holds) == 1 and len(domain) == 1
-        yield (sympy.Integer(int(self._runs[domain[0]][0])),) if is_one else domain
+        if len(domain) == 1 and np.count_nonzero(holds) == 1:
+            (position,) = self._runs[domain[0]]
+            yield (sympy.Integer(int(position)),)
+        else:
+            yield domain
         self._runs |= before
 
     def decided(self, mask: Expr) -> Expr:
-        """1 or 0 where it is that for all the members in hand."""
+        """1 or 0 if the mask has that value for all the members in hand, and otherwise
+        the mask itself."""
         runs = {index: self._runs[index] for index in sorted(indices_in(mask), key=str)}
         values = value_of(mask, spanned(runs), len(runs))
-        return sympy.S.One if values.all() else mask if values.any() else sympy.S.Zero
+        if values.all():
+            return sympy.S.One
+        return mask if values.any() else sympy.S.Zero
 
     def within(
         self, position: Expr, members: Members, ends: str | None
@@ -198,26 +216,28 @@ class WholeScope(IndexedScope):
     def member(
         self, reading: Reading, positions: Sequence[Expr], place: Place
     ) -> Expr | None:
-        declared, slots = self.declared, self.slots(reading)
-        keys = declared.keys_of(reading.family)
+        family, slots = reading.family, self.slots(reading)
+        keys = self.declared.keys_of(family)
         if keys is None:
             return self._differential(reading, positions, slots)
-        total, left = [], sympy.S.One
-        for pattern, holds, letters in keys.matches(reading.family, positions, slots):
-            if (
-                keys is declared.state
-                and pattern is not keys.patterns[reading.family][-1]
-            ):
-                continue
-            if (mask := self.decided(left * holds)) != 0:
-                total.append((mask, self._value(keys, pattern, letters, positions)))
-                left = self.decided(left - mask)
-        if left != 0:
+        matches = list(keys.matches(family, positions, slots))
+        if keys is self.declared.state:
+            matches = matches[
+                -1:
+            ]  # The other keys only give some members their starts.
+        cases, uncovered = self._cases(matches)
+        values = [
+            (mask, self._value(keys, pattern, letters, positions))
+            for pattern, mask, letters in cases
+        ]
+        if uncovered != 0:
             return None
-        if any(self.lower.varying_in(value) for _, value in total):
-            return sympy.Add(*(mask * value for mask, value in total))
-        chosen = total.pop()[1]
-        for mask, value in reversed(total):
+        if any(self.lower.varying_in(value) for _, value in values):
+            return sympy.Add(*(mask * value for mask, value in values))
+        # A choice among constants, since a formula may be undefined where it is not
+        # used.
+        _, chosen = values.pop()
+        for mask, value in reversed(values):
             chosen = either(mask, value, chosen)
         return chosen
 
@@ -228,6 +248,7 @@ class WholeScope(IndexedScope):
         letters: Positions,
         positions: Sequence[Expr],
     ) -> Expr:
+        """What one pattern gives for the member at these positions."""
         if keys is self.declared.state:
             return Entry(self.variables[pattern.key], *positions)
         if pattern.key not in keys.general:
@@ -262,11 +283,10 @@ class WholeScope(IndexedScope):
         if not is_shared or name in self.axes or formula.has(Entry, Over):
             return formula
         # One number for all the members keeps the family's name.
-        self.constants[name], self.places[name] = formula, written.place
-        return Symbol(name, real=True)
+        return self.new_constant(name, formula, written.place)
 
     def draw(self, name: str, law: str, arguments: list[Expr], written: Text) -> Expr:
-        """One for each member that the text is about."""
+        """A draw of its own for each member that the text is about."""
         draw = super().draw(name, law, arguments, written)
         if not (positions := positions_of(written.text)):
             return draw
@@ -287,14 +307,14 @@ class WholeScope(IndexedScope):
         return self.draw(name, law, arguments, written)
 
     def family_name(self, reading: Reading, slots: Sequence[Members | None]) -> str:
-        """Of a differential, whichever letters it is written with."""
-        letters = self.indices.letters
-        words = (
-            next(k for k, each in letters.items() if each.labels == among.labels)
-            if among and subscript.word in letters
-            else subscript.word
-            for subscript, among in zip(reading.subscripts, slots, strict=True)
-        )
+        """The name of a family of differentials. dW_i and dW_j are one family if i and
+        j share their members, so the first such letter stands for both."""
+        letters, words = self.indices.letters, []
+        for subscript, among in zip(reading.subscripts, slots, strict=True):
+            word = subscript.word
+            if among and word in letters:
+                word = next(k for k in letters if letters[k].labels == among.labels)
+            words.append(word)
         return "_".join([reading.stem, *words])
 
     def _differential(
@@ -337,25 +357,25 @@ class WholeScope(IndexedScope):
         return Over(index, within, term(index))
 
     def listed(self, entries: Entries, written: Text) -> Expr:
-        positions, keys = positions_of(written.text), written.place.keys
-        is_listed = isinstance(keys[-1], int)
-        table = f"{keys[-2]}[{int(keys[-1]) + 1}]" if is_listed else str(keys[-1])
-        if "parameters" in keys:
-            stem = self.declared.parameters.general[
-                str(keys[-1 - is_listed])
-            ].reading.stem
+        """The table of numbers, plus each formula times a table of ones where it
+        stands."""
+        positions, path = positions_of(written.text), written.place.keys
+        key, regime = str(path[-1]), ""
+        if isinstance(path[-1], int):
+            key, regime = str(path[-2]), f"[{path[-1] + 1}]"
+        if "parameters" in path:
+            stem = self.declared.parameters.general[key].reading.stem
             labels = [self.indices.letters[letter].labels for letter in positions]
-            regime = f"[{int(keys[-1]) + 1}]" if is_listed else ""
-            self.shapes.labels[f"numbers of {table}"] = stem, labels, regime
+            self.shapes.labels[f"numbers of {key}{regime}"] = stem, labels, regime
 
         def entry(label: str, values: Floats) -> Expr:
-            name = f"{label} of {table}"
+            name = f"{label} of {key}{regime}"
             self.shapes.tables[name] = values
             return Entry(Symbol(name, real=True), *positions.values())
 
-        formulas = (
-            entry(f"places {number}", 1.0 * where)
-            * self.unlowered(Text(Bound.of(text, positions), written.place))
-            for number, (text, where) in enumerate(entries.formulas.items())
-        )
-        return entry("numbers", entries.numbers) + sympy.Add(*formulas)
+        terms = [entry("numbers", entries.numbers)]
+        for number, (text, where) in enumerate(entries.formulas.items()):
+            is_here = entry(f"places {number}", where.astype(float))
+            formula = self.unlowered(Text(Bound.of(text, positions), written.place))
+            terms.append(is_here * formula)
+        return sympy.Add(*terms)

@@ -23,38 +23,17 @@ from ecosweep.model.spec.scenario import (
     species_of,
     symbols_of,
 )
+from ecosweep.model.spec.schema import ImpulseSpec, ModelSpec
 from ecosweep.model.spec.scope import Scope
 
 
 def written_out(declared: Declarations) -> Scenario:
-    spec, place = declared.spec, declared.place
+    place = declared.place
     starts = sections.by_variable(declared, declared.starts)
     draws = {
         name: text for name, (_, text) in sections.by_member(declared.draws).items()
     }
-
-    def texts(given: dict[str, str], *path: str | int) -> dict[str, str]:
-        found = sections.by_variable(declared, declared.keys(given, *path))
-        return {name: each.text for name, each in found.items()}
-
-    impulses = [
-        own
-        for k, each in enumerate(spec.impulses)
-        for own in sections.impulse_members(
-            declared, each, texts(each.new_values, "impulses", k, "set")
-        )
-    ]
-    members = {
-        "state": {name: text.text for name, text in starts.items()},
-        "species": sections.species_members(declared),
-        "draws": {name: text.text for name, text in draws.items()},
-        "jumps": sections.jump_members(declared),
-        "correlations": sections.correlation_members(declared),
-        "history": texts(spec.history, "history"),
-        "impulses": impulses,
-        "reactions": sections.reaction_members(declared) or None,
-    }
-    spec = spec.model_copy(update=members)
+    spec = _spec_of_members(declared, starts, draws)
     equations = {
         name: declared.equation_of(variable, member)
         for variable in declared.variables
@@ -65,15 +44,39 @@ def written_out(declared: Declarations) -> Scenario:
     variables = symbols_of(spec, species)
     scope = _WrittenOut(declared, variables, randomness, declared.timed, declared.axes)
     scenario = assembled(spec, place, scope, species, equations, starts)
-    entries = tuple(name for name, text in scope.parameters.items() if text.entries)
-    return replace(
-        scenario,
-        family=replace(
-            scenario.family,
-            fixed=(*declared.indices.sizes, *scope.seeds),
-            entries=entries,
-        ),
+    family = replace(
+        scenario.family,
+        fixed=(*declared.indices.sizes, *scope.seeds),
+        entries=tuple(name for name, text in scope.parameters.items() if text.entries),
     )
+    return replace(scenario, family=family)
+
+
+def _spec_of_members(
+    declared: Declarations, starts: dict[str, Text], draws: dict[str, Text]
+) -> ModelSpec:
+    """The model file with a key for each member. Parameters and definitions are left as
+    they are, since the scope writes out only those members that are used."""
+
+    def by_variable(section: dict[str, str], *path: str | int) -> dict[str, str]:
+        found = sections.by_variable(declared, declared.keys(section, *path))
+        return {name: each.text for name, each in found.items()}
+
+    impulses: list[ImpulseSpec] = []
+    for number, impulse in enumerate(declared.spec.impulses):
+        new_values = by_variable(impulse.new_values, "impulses", number, "set")
+        impulses += sections.impulse_members(declared, impulse, new_values)
+    members = {
+        "state": {name: text.text for name, text in starts.items()},
+        "species": sections.species_members(declared),
+        "draws": {name: text.text for name, text in draws.items()},
+        "jumps": sections.jump_members(declared),
+        "correlations": sections.correlation_members(declared),
+        "history": by_variable(declared.spec.history, "history"),
+        "impulses": impulses,
+        "reactions": sections.reaction_members(declared) or None,
+    }
+    return declared.spec.model_copy(update=members)
 
 
 class _WrittenOut(IndexedScope):
@@ -87,8 +90,9 @@ class _WrittenOut(IndexedScope):
         return Symbol(start_name(written.text) if is_start else written.text, real=True)
 
     def lookup(self, name: str) -> Expr | None:
-        """Claims name members too."""
-        if (found := super().lookup(name)) is not None or not self.reading(name):
+        """A member such as a_1_2 is found too, for the claims, whose parser knows
+        nothing of indices."""
+        if (found := super().lookup(name)) is not None:
             return found
         reading = self.reading(name)
         if reading is None or self.indices.has_letters(reading):
@@ -101,7 +105,7 @@ class _WrittenOut(IndexedScope):
         member, slots = [int(each) for each in positions], self.slots(reading)
         name = name_of(reading.stem, member, slots)
         declared, keys = self.declared, self.declared.keys_of(reading.family)
-        if keys is None:
+        if keys is None:  # It is a differential.
             is_inside = all(
                 not among or 1 <= position <= among.size
                 for position, among in zip(member, slots, strict=True)
