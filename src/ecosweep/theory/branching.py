@@ -1,11 +1,19 @@
 """The chance that the line of one newcomer never dies out.
 
-While a count is rare its individuals do not meet, and it is a branching process among
-residents at their equilibrium. Let f_i(s) be the generating function of what one
-individual of type i is replaced by: in a generation, or at its next event. Its line
-dies out with the chance q_i, where q is the least solution of q = f(q) (Harris 1963,
-chapter 2; Allen & Lahodny 2012, J. Biol. Dyn. 6:590). Newton's method from zero rises
-to that solution.
+While a count is rare its individuals do not meet, so it is a branching process among
+residents at their equilibrium. Let f_i(s) be the generating function of the individuals
+that replace one of type i. Its line dies out with the chance q_i, where q is the least
+solution of q = f(q) (Harris 1963, chapter 2; Allen & Lahodny 2012, J. Biol. Dyn.
+6:590). Newton's method from zero rises to that solution.
+
+In generations, with x individuals now and X' in the next,
+
+    E Π_j s_j^(X'_j) = Π_i f_i(s)^(x_i).
+
+In continuous time, if event e befalls an individual at the rate r_ie and changes the
+counts by Δ_e, then
+
+    f_i(s) = s_i Σ_e r_ie E Π_j s_j^(Δ_ej) / Σ_e r_ie.
 
 In an environment that varies there is no such fixed point, and the answer is NaN.
 """
@@ -29,23 +37,24 @@ from ecosweep.reading.evaluate import Values
 from ecosweep.reading.sampled import Sampled, outermost
 from ecosweep.theory.simulation.equilibria import settle
 from ecosweep.theory.verdicts.communities import Communities
+from ecosweep.theory.verdicts.invasion_graph import ALONE
 
 _NEARLY_ZERO = 1e-9
 """Where Newton's method starts, since a generating function may be written with 1/s."""
 _ITERATIONS = 40
-"""Even at the threshold each one halves the error."""
+"""Even at the threshold each iteration halves the error, and 2^-40 is 1e-12."""
 _NEUTRAL = 1e-6
-"""An eigenvalue this near the edge of stability, as a share of the largest, is that of
-a total, to within the equilibrium's own error."""
+"""An eigenvalue this near the edge of stability, as a share of the largest, is taken to
+belong to a conserved total. It allows for the equilibrium's own error."""
 
 
 class _NoBranchingError(Exception):
-    pass
+    """The rare counts are not a branching process in a constant environment."""
 
 
 def establishment(communities: Communities, species: int) -> Floats:
-    """[point], for a newcomer of the species' first stage, in the community that
-    persists without it."""
+    """[point]: the chance for a newcomer of the species' first stage, in the community
+    that persists without the species."""
     structure, found = communities.structure, np.full(communities.count, np.nan)
     counts = counted(structure.of_counts)
     stages = structure.declared.species[species].stages
@@ -60,7 +69,8 @@ def establishment(communities: Communities, species: int) -> Floats:
             chance = _chance(structure.of_counts, counts, face, block, stages[0])[rows]
         except _NoBranchingError:
             continue
-        rate = communities.walk.rates[face].of[block, frozenset()][rows]
+        # A line that does not grow on average is sure to die out.
+        rate = communities.walk.rates[face].of[block, ALONE][rows]
         found[rows] = np.where(rate.high <= rate.error, 0.0, chance)
     return found
 
@@ -68,7 +78,8 @@ def establishment(communities: Communities, species: int) -> Floats:
 def _chance(
     structure: Structure, counts: Face, face: Face, block: Face, first: int
 ) -> Floats:
-    """[point]"""
+    """[point]: 1 - q for the type `first`, where the `block` invades the `face`. It is
+    NaN where the residents have no stable equilibrium."""
     if not block <= counts:
         raise _NoBranchingError
     s = {index: Symbol(f"s of {index}", positive=True) for index in sorted(block)}
@@ -81,52 +92,78 @@ def _chance(
 def _generating_functions(
     structure: Structure, face: Face, s: dict[int, Symbol]
 ) -> list[Expr]:
-    system, block = structure.system, frozenset(s)
-    members, others = system.symbols(block), structure.living - face - block
+    """f_i(s) for each type. `s` has the argument that belongs to each rare variable."""
+    system, absent = structure.system, structure.living - face
 
-    def of_each(term: Expr) -> list[Expr]:
-        """What one of each type adds to it."""
-        term = limit(structure.without(term, others), members, structure.signs, 1)
-        parts = terms_of(term, members)
-        if not is_finite(term) or (term != 0 and not parts.keys() <= set(members)):
-            raise _NoBranchingError
-        return [parts.get(x, sympy.S.Zero) for x in members]
+    def can_happen(place: int) -> bool:
+        event = system.events[place]
+        return event.condition is None or structure.without(event.timing, absent) != 0
 
-    places = [
-        e
-        for e in system.events_of(block)
-        if structure.without(system.events[e].timing, structure.living - face) != 0
-        or system.events[e].condition is None
-    ]
+    places = list(filter(can_happen, system.events_of(frozenset(s))))
     kinds = {system.events[place].kind for place in places}
     if kinds == {GENERATION}:
-        exponent = sympy.Add(*(sympy.log(s[i]) * system.after(i, places[0]) for i in s))
-        own = demographic_draws(
-            exponent, system.symbols(system.living), structure.signs
-        )
-        if own != exponent.atoms(Sampled):
-            raise _NoBranchingError
-        return [sympy.exp(each) for each in of_each(_cumulant(exponent))]
-    if kinds != {JUMP}:
+        return _in_generations(structure, face, s, places[0])
+    if kinds == {JUMP}:
+        return _in_continuous_time(structure, face, s, places)
+    raise _NoBranchingError
+
+
+def _in_generations(
+    structure: Structure, face: Face, s: dict[int, Symbol], place: int
+) -> list[Expr]:
+    system = structure.system
+    exponent = sympy.Add(*(sympy.log(s[i]) * system.after(i, place) for i in s))
+    populations = system.symbols(system.living)
+    demographic = demographic_draws(exponent, populations, structure.signs)
+    if demographic != exponent.atoms(Sampled):
         raise _NoBranchingError
-    weighted, rates = [sympy.S.Zero] * len(s), [sympy.S.Zero] * len(s)
+    logs = _per_individual(_cumulant(exponent), structure, face, frozenset(s))
+    return [sympy.exp(each) for each in logs]
+
+
+def _in_continuous_time(
+    structure: Structure, face: Face, s: dict[int, Symbol], places: list[int]
+) -> list[Expr]:
+    system, block = structure.system, frozenset(s)
+    members = system.symbols(block)
+    numerators = dict.fromkeys(s, sympy.S.Zero)
+    total_rates = dict.fromkeys(s, sympy.S.Zero)
     for place in places:
         changes = {i: system.equations[i].changes[place] for i in s}
         if sympy.Tuple(*changes.values()).has(*members):
+            # The event befalls many individuals at once, so they are not independent.
             raise _NoBranchingError
-        added = sympy.exp(_cumulant(sum(sympy.log(s[i]) * changes[i] for i in s)))
-        each_rate = of_each(for_many(system.events[place].frequency, members))
-        for number, (own, rate) in enumerate(zip(s.values(), each_rate, strict=True)):
-            weighted[number] += rate * own * added
-            rates[number] += rate
-    if 0 in rates:
-        # Nothing ever happens to it, so its line neither grows nor dies.
+        exponent = sum(sympy.log(s[i]) * changes[i] for i in s)
+        of_the_change = sympy.exp(_cumulant(exponent))
+        frequency = for_many(system.events[place].frequency, members)
+        rates = _per_individual(frequency, structure, face, block)
+        for i, rate in zip(s, rates, strict=True):
+            numerators[i] += rate * s[i] * of_the_change
+            total_rates[i] += rate
+    if 0 in total_rates.values():
+        # Nothing ever happens to this type, so its line neither grows nor dies.
         raise _NoBranchingError
-    return [each / rate for each, rate in zip(weighted, rates, strict=True)]
+    return [numerators[i] / total_rates[i] for i in s]
+
+
+def _per_individual(
+    term: Expr, structure: Structure, face: Face, block: Face
+) -> list[Expr]:
+    """The coefficient of each variable of the block, in a term that is linear in them
+    while they are rare."""
+    members = structure.system.symbols(block)
+    term = structure.without(term, structure.living - face - block)
+    linear = limit(term, members, structure.signs, 1)
+    coefficients = terms_of(linear, members)
+    is_linear = linear == 0 or coefficients.keys() <= set(members)
+    if not (is_finite(linear) and is_linear):
+        raise _NoBranchingError
+    return [coefficients.get(x, sympy.S.Zero) for x in members]
 
 
 def _cumulant(exponent: Expr) -> Expr:
-    """ln E exp of it, draw by draw from the outermost in."""
+    """ln E exp(exponent). The mean is taken draw by draw from the outermost in, and the
+    exponent must be linear in each draw."""
     while draws := outermost(exponent):
         value = sympy.Dummy()
         parts = terms_of(exponent.xreplace({draws[0]: value}), [value])
@@ -142,20 +179,18 @@ def _cumulant(exponent: Expr) -> Expr:
 def _residents(
     structure: Structure, counts: Face, face: Face, functions: list[Expr]
 ) -> tuple[Values, Mask]:
-    """Their equilibrium by name, and [point]: where it is stable."""
+    """The equilibrium of the residents that bear on the functions, by name; and
+    [point]: whether that equilibrium is stable."""
     points = structure.points
     calm = Structure(mean_field(structure.declared, counts, structure.signs), points)
     fixed = calm.fixed_on(face)
     model = calm.on(face)
     model = model.part(model.needed_for([each.xreplace(fixed) for each in functions]))
     system = model.system
-    if (
-        sympy.Tuple(*functions, *system.terms()).has(TIME)
-        or system.brownians
-        or system.draws
-        or system.lags
-        or any(event.kind != GENERATION for event in system.events)
-    ):
+    is_seasonal = sympy.Tuple(*functions, *system.terms()).has(TIME)
+    is_random = system.brownians or system.draws
+    has_shocks = any(event.kind != GENERATION for event in system.events)
+    if is_seasonal or is_random or has_shocks or system.lags:
         raise _NoBranchingError
     values = {x.name: calm.points.evaluate(level) for x, level in fixed.items()}
     if not system.variables:
@@ -166,8 +201,11 @@ def _residents(
 
 
 def _is_stable(system: System, points: Points, state: Values) -> Mask:
-    slopes = sympy.Matrix(system.mean_drift).jacobian(system.variables)
-    eigenvalues = np.linalg.eigvals(np.nan_to_num(_evaluated(slopes, points, state)))
+    """[point]: whether Re λ ≤ 0 for each eigenvalue of the drift's Jacobian. In
+    generations the drift is the change in one step, so the test is |1 + λ| ≤ 1."""
+    jacobian = sympy.Matrix(system.mean_drift).jacobian(system.variables)
+    matrices = np.nan_to_num(_evaluated(jacobian, points, state))
+    eigenvalues = np.linalg.eigvals(matrices)
     growth = np.abs(1 + eigenvalues) - 1 if system.events else eigenvalues.real
     return np.asarray(growth.max(axis=1) <= _NEUTRAL * np.abs(eigenvalues).max(axis=1))
 
@@ -181,13 +219,15 @@ def _evaluated(matrix: sympy.Matrix, points: Points, values: Values) -> Floats:
 def _least_fixed_point(
     functions: list[Expr], s: list[Symbol], points: Points, residents: Values
 ) -> Floats:
-    """[point, type]"""
+    """[point, type]: q, by Newton's steps (I - f'(q)) δ = f(q) - q."""
     f = sympy.Matrix(functions)
-    slopes, q = f.jacobian(s), np.full((len(points), len(s)), _NEARLY_ZERO)
+    jacobian = f.jacobian(s)
+    q = np.full((len(points), len(s)), _NEARLY_ZERO)
     for _ in range(_ITERATIONS):
         values = {**residents, **{x.name: q[:, k] for k, x in enumerate(s)}}
-        miss = _evaluated(f, points, values) - q[..., None]
-        matrices = np.eye(len(s)) - _evaluated(slopes, points, values)
-        step = np.linalg.pinv(np.nan_to_num(matrices)) @ miss
+        residual = _evaluated(f, points, values) - q[..., None]
+        matrices = np.eye(len(s)) - _evaluated(jacobian, points, values)
+        # At the threshold the matrix is singular.
+        step = np.linalg.pinv(np.nan_to_num(matrices)) @ residual
         q = np.clip(q + step[..., 0], _NEARLY_ZERO, 1.0)
     return q

@@ -1,8 +1,17 @@
-"""A Markov chain on the counts above a threshold, and its time of first passage to it.
+"""A Markov chain on the counts above a threshold, and its time τ of first passage to
+that threshold.
 
-States are taken out one at a time from the top, and the ways through each are added to
-the flows among the rest (Grassmann, Taksar & Heyman 1985, Oper. Res. 33:1107). Nothing
-is subtracted, so a mean time of 1e100 keeps its digits.
+With q_ij for the flow from state i to state j, both the mean of τ and its Laplace
+transform solve a linear system
+
+    u_i (leak_i + Σ_j q_ij) = gain_i + Σ_j q_ij u_j.
+
+For the mean, the gain is 1 and the leak is the flow out of the chain. For E exp(-sτ),
+the gain is the flow to the threshold, and s is added to the leak.
+
+States are eliminated one at a time from the top, and the routes through each state are
+added to the flows among the rest (Grassmann, Taksar & Heyman 1985, Oper. Res. 33:1107).
+Nothing is subtracted, so a mean time of 1e100 keeps its digits.
 """
 
 from dataclasses import dataclass, replace
@@ -16,16 +25,19 @@ from ecosweep.theory.passage.inversion import FIRST_TERMS, log_probability
 
 @dataclass(frozen=True)
 class Chain:
-    """At some points. Flows are rates, or in generations chances."""
+    """One chain for each of some points, cut off at a last state. The flows are rates
+    in continuous time, and probabilities in generations."""
 
     band: Floats
     """[point, state, step]: the flow to the state that is `step - down` higher."""
     down: int
+    """The longest step down."""
     lost: Floats
     """[point, state]: the flow to the threshold or under it."""
     escape: Floats
-    """[point, state]: the flow that was taken out for leading beyond the last state."""
+    """[point, state]: the flow that leads beyond the last state."""
     start: Ints
+    """[point]: the first state of every path."""
 
     def __len__(self) -> int:
         return len(self.start)
@@ -40,29 +52,34 @@ class Chain:
         )
 
     def reflected(self) -> "Chain":
-        """With what would escape put on the last state."""
-        band, size = self.band.copy(), self.band.shape[1]
-        near = np.arange(max(0, size + self.down - band.shape[2]), size)
-        band[:, near, size - 1 - near + self.down] += self.escape[:, near]
+        """The same chain, in which a path that would escape goes to the last state."""
+        band = self.band.copy()
+        _, size, width = band.shape
+        near_the_top = np.arange(max(0, size + self.down - width), size)
+        step_to_the_last = size - 1 - near_the_top + self.down
+        band[:, near_the_top, step_to_the_last] += self.escape[:, near_the_top]
         return replace(self, band=band, escape=np.zeros_like(self.escape))
 
     def mean_time(self) -> Floats:
-        """Until it is lost or escapes."""
-        ones = np.ones((*self.lost.shape, 1))
-        return self._at_start(ones, (self.lost + self.escape)[..., None])[:, 0]
+        """[point]: the mean time until a path is lost or escapes."""
+        leak = (self.lost + self.escape)[..., None]
+        return self._solve(np.ones_like(leak), leak)[:, 0]
 
     def log_transform(self, s: Array) -> Array:
-        """A path counts unless it is killed first, at the rate s."""
+        """ln E exp(-sτ), for s as [point, value]. The transform is the probability that
+        a path is lost before it is killed at the rate s."""
         leak = (self.lost + self.escape)[..., None] + s[:, None]
-        return np.log(self._at_start(self.lost[..., None] + 0 * leak, leak))
+        gain = self.lost[..., None] + 0 * leak  # With the leak's shape and type.
+        return np.log(self._solve(gain, leak))
 
     def risk(self, horizon: float) -> Floats:
-        """Of being lost by the horizon, in continuous time."""
-        terms = np.full(len(self), FIRST_TERMS)
-        return np.exp(log_probability(self, horizon, terms)[0])
+        """[point]: the probability of being lost by the horizon, in continuous time."""
+        log_risk, _ = log_probability(self, horizon, np.full(len(self), FIRST_TERMS))
+        return np.exp(log_risk)
 
     def ends_in_generations(self, horizon: float) -> tuple[Floats, Floats]:
-        """The chances of having been lost, and of having escaped."""
+        """[point]: the probabilities of having been lost, and of having escaped, by the
+        horizon. They come from a power of the transition matrix."""
         size, count = self.band.shape[1], int(horizon)
         # The two ends are two more states, which are never left.
         steps = np.zeros((len(self), size + 2, size + 2))
@@ -78,44 +95,50 @@ class Chain:
                 steps, count = steps @ steps, count // 2
         return chances[:, 0, -2], chances[:, 0, -1]
 
-    def _at_start(self, gain: Array, leak: Array) -> Array:
-        """[point, case]: u at the start, where u_i (leak_i + Σ_j flow_ij) = gain_i +
-        Σ_j flow_ij u_j. The arguments are [point, state, case]."""
+    def _solve(self, gain: Array, leak: Array) -> Array:
+        """[point, case]: u at the start, for the linear system that opens this module.
+        The arguments are [point, state, case]."""
         size, down = self.band.shape[1], self.down
         up = self.band.shape[2] - 1 - down
         gain, leak = gain.copy(), leak.copy()
-        flows = _square(self.band[..., None] + 0 * leak[:, :, None], down)
+        band_for_each_case = self.band[..., None] + 0 * leak[:, :, None]
+        flows = _square(band_for_each_case, down)
         for top in reversed(range(size)):
-            sources, targets = (
-                slice(max(top - up, 0), top),
-                slice(max(top - down, 0), top),
-            )
-            out = leak[:, top] + flows[:, top, targets].sum(axis=1)
-            # A state with no way out is never left: it takes for ever, and leads
-            # nowhere.
-            is_trap = out == 0
-            out = np.where(is_trap, 1.0, out)
-            gain[:, top] = np.where(is_trap, np.inf, gain[:, top] / out)
-            flows[:, top, targets] /= out[:, None]
-            into = flows[:, sources, top]
-            gain[:, sources] += _times(into, gain[:, top, None])
-            leak[:, sources] += into * (leak[:, top] / out)[:, None]
-            flows[:, sources, targets] += (
-                into[:, :, None] * flows[:, top, None, targets]
-            )
+            sources = slice(max(top - up, 0), top)
+            targets = slice(max(top - down, 0), top)
+
+            # Write the top state's equation as u_top = gain + Σ_j flow_j u_j.
+            outflow = leak[:, top] + flows[:, top, targets].sum(axis=1)
+            # A state with no way out takes for ever, and leads nowhere.
+            is_trap = outflow == 0
+            outflow = np.where(is_trap, 1.0, outflow)
+            gain[:, top] = np.where(is_trap, np.inf, gain[:, top] / outflow)
+            flows[:, top, targets] /= outflow[:, None]
+            share_leaked = leak[:, top] / outflow
+
+            # Substitute that equation into those of the states that lead to the top.
+            inflow = flows[:, sources, top]
+            onward = flows[:, top, None, targets]
+            gain[:, sources] += _times(inflow, gain[:, top, None])
+            leak[:, sources] += inflow * share_leaked[:, None]
+            flows[:, sources, targets] += inflow[:, :, None] * onward
+
+        # Each u now depends only on lower states, so substitute back from the bottom.
+        u = gain
         for state in range(1, int(self.start.max()) + 1):
             below = slice(max(state - down, 0), state)
-            gain[:, state] += _times(flows[:, state, below], gain[:, below]).sum(axis=1)
-        return gain[np.arange(len(self)), self.start]
+            u[:, state] += _times(flows[:, state, below], u[:, below]).sum(axis=1)
+        return u[np.arange(len(self)), self.start]
 
 
 def _times(flow: Array, value: Array) -> Array:
-    """Without a flow, even an infinite value counts for nothing."""
+    """The product, in which zero times infinity is zero."""
     return np.where(flow == 0, 0.0, flow * value)
 
 
 def _square(band: Array, down: int) -> Array:
-    """A view as [point, from, to, ...], which may be used only within the band."""
+    """A view of banded matrices as [point, from, to, ...]. Entries outside the band
+    alias other entries, and must not be used."""
     point, state, step, *rest = band.strides
     shape = (len(band), band.shape[1], band.shape[1], *band.shape[3:])
     return as_strided(band[:, :, down:], shape, (point, state - step, step, *rest))

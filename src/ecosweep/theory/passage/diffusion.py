@@ -1,8 +1,11 @@
-"""One species that moves by itself, as a diffusion on a line, and meshes from its
-threshold upward.
+"""One species that moves by itself, as a diffusion du = b dt + √v dW on a line, and
+meshes from its threshold upward.
 
-The coordinate u is the log abundance; or, under a ceiling such as a frequency's x = 1,
-the log of the odds.
+The coordinate u is ln x. Under a ceiling 1/c, such as a frequency's x = 1, it is the
+log of the odds, u = ln(x / (1 - cx)). If ln x has the drift b₀ and the variance v₀,
+then with J = du/d ln x = 1 + c e^u, Itô's formula gives
+
+    b = J (b₀ + (J - 1) v₀ / 2),    v = J² v₀.
 """
 
 from dataclasses import dataclass, replace
@@ -24,23 +27,31 @@ _OVER = np.r_[
     np.linspace(2, 24, 45)[:-1],
     np.geomspace(24, 120, 8),
 ]
-"""Where the coefficients are first looked at: in shares of the way up to the start, and
-in distances above it."""
+"""The nodes of the first scan of the coefficients. Under the start they are shares of
+the way up from the threshold, and over the start they are distances in u. They only
+guide the meshes, and their numbers are a budget."""
 START = len(_UNDER) - 1
+"""The node of the scan that is the start."""
 _HIGHEST_ODDS = 25.0
-"""Past this log, the distance from a ceiling has lost its digits."""
+"""Past this log of the odds, the distance from a ceiling has only five digits left."""
 _NEVER_REACHED = 18.0
 """The line ends where the stationary density has fallen for good to e^-18 of its
 peak."""
 _LEAST_VARIANCE = 1e-200
+"""Stands in for no noise, so that 2b/v is still a number."""
+_PLUNGE, _STEEPEST = -1e6, 1e250
+"""The change of the potential over a piece where the equation is undefined, which ends
+the line there; and the largest change, of which a sum is still a number."""
 
 
 @dataclass(frozen=True)
 class Line:
+    """The diffusion at each of some points."""
+
     symbol: Symbol
     drift: Expr
     variance: Expr
-    """Both of the log abundance."""
+    """The drift and the variance are those of ln x."""
     points: Points
     crowding: Floats
     """[point]: one over the abundance at the ceiling, or zero."""
@@ -48,18 +59,15 @@ class Line:
 
     @staticmethod
     def of(system: System, points: Points, threshold: float) -> "Line":
-        """Of a system of one variable."""
-        variance = sympy.Add(
-            *(
-                with_real_roots(term, system.variables) ** 2
-                for term in system.volatility[0]
-            )
+        """The system must have one variable."""
+        noises = (
+            with_real_roots(term, system.variables) for term in system.volatility[0]
         )
+        variance = sympy.Add(*(noise**2 for noise in noises))
         crowding = np.zeros(len(points))
-        for each in planes_of(system):
-            crowding = np.where(
-                side(each, points) == INSIDE, points.evaluate(each[0]), 0.0
-            )
+        for plane in planes_of(system):
+            is_under_it = side(plane, points) == INSIDE
+            crowding = np.where(is_under_it, points.evaluate(plane[0]), 0.0)
         return Line(
             system.variables[0],
             system.growth[0] - variance / 2,
@@ -85,27 +93,28 @@ class Line:
             evaluate(term, values) + np.zeros_like(u + t)
             for term in (self.drift, self.variance)
         )
-        return stretch * (drift + (stretch - 1) * variance / 2), np.maximum(
-            stretch**2 * variance, _LEAST_VARIANCE
-        )
+        drift_of_u = stretch * (drift + (stretch - 1) * variance / 2)
+        return drift_of_u, np.maximum(stretch**2 * variance, _LEAST_VARIANCE)
 
     def scan(self) -> Floats:
-        """[point, node], with the start at START."""
-        low, start = (
-            np.log(x / (1 - self.crowding * x))[:, None]
-            for x in (self.threshold, self.points.start[:, 0])
-        )
-        highest = np.where(
-            self.crowding > 0, _HIGHEST_ODDS - np.log(self.crowding), np.inf
-        )[:, None]
-        over = _OVER[1:] * np.clip((highest - start) / _OVER[-1], 1e-3, 1)
-        return np.hstack([low + (start - low) * _UNDER, start + over])
+        """[point, node]: the values of u for a first look, from the threshold up."""
+        low = self._coordinate(self.threshold)[:, None]
+        start = self._coordinate(self.points.start[:, 0])[:, None]
+        has_ceiling = self.crowding > 0
+        highest = np.where(has_ceiling, _HIGHEST_ODDS - np.log(self.crowding), np.inf)
+        # The nodes over the start shrink to fit under a ceiling, but never to nothing.
+        shrinkage = np.clip((highest[:, None] - start) / _OVER[-1], 1e-3, 1)
+        under = low + (start - low) * _UNDER
+        return np.hstack([under, start + _OVER[1:] * shrinkage])
+
+    def _coordinate(self, x: Floats | float) -> Floats:
+        return np.log(x / (1 - self.crowding * x))
 
 
 @dataclass(frozen=True)
 class Profile:
-    """What a first look along the line shows, as [point, node] or [point, piece between
-    nodes]."""
+    """The coefficients of the first scan. The nodes are [point, node], and the drift
+    and variance are [point, piece between nodes]."""
 
     nodes: Floats
     drift: Floats
@@ -116,31 +125,26 @@ class Profile:
 
     @property
     def is_quiet(self) -> Mask:
+        """[point]: whether there is no noise between the threshold and the start."""
         return np.asarray((self.variance[:, :START] <= _LEAST_VARIANCE).all(axis=1))
 
     @property
     def potential(self) -> Floats:
-        """∫ 2b/v du from the start, at the nodes from there up. Where the equation is
-        undefined, it plunges."""
+        """∫ 2b/v du from the start, at the nodes from there up. The stationary density
+        is its exponential over v."""
         rises = (2 * self.drift / self.variance * np.diff(self.nodes))[:, START:]
-        return np.pad(
-            np.nan_to_num(rises, nan=-1e6).clip(-1e250, 1e250).cumsum(axis=1),
-            ((0, 0), (1, 0)),
-        )
+        rises = np.nan_to_num(rises, nan=_PLUNGE).clip(-_STEEPEST, _STEEPEST)
+        return np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0)))
 
     @property
     def top(self) -> Floats:
-        """[point]: as far up as matters."""
+        """[point]: the value of u above which paths almost never go."""
         potential = self.potential
         floor = potential.max(axis=1) - _NEVER_REACHED
-        last = (
-            potential.shape[1]
-            - 1
-            - (potential >= floor[:, None])[:, ::-1].argmax(axis=1)
-        )
-        return self.nodes[
-            np.arange(len(last)), np.minimum(START + last + 1, self.nodes.shape[1] - 1)
-        ]
+        is_reached = potential >= floor[:, None]
+        last_reached = potential.shape[1] - 1 - is_reached[:, ::-1].argmax(axis=1)
+        next_node = np.minimum(START + last_reached + 1, self.nodes.shape[1] - 1)
+        return self.nodes[np.arange(len(next_node)), next_node]
 
     def mesh(self, top: Floats, pieces: int, evenness: float) -> Floats:
         """[point, edge]: so many pieces under the start, and as many over it, crowded
@@ -148,18 +152,17 @@ class Profile:
 
         `evenness` is the share of the pieces that are spread by length alone.
         """
-        pull, spread = np.arcsinh(2 * self.drift / self.variance), np.log(self.variance)
-        changes = np.abs(np.gradient(pull, axis=1)) + np.abs(
-            np.gradient(spread, axis=1)
-        )
+        # Both are on log scales, so that their changes are relative ones.
+        pull = np.arcsinh(2 * self.drift / self.variance)
+        spread = np.log(self.variance)
+        changes = sum(np.abs(np.gradient(each, axis=1)) for each in (pull, spread))
         changes = np.nan_to_num(changes, posinf=0)
         meshes = []
         for nodes, change, end in zip(self.nodes, changes, top, strict=True):
-            under = _graded(
-                np.clip(nodes, nodes[0], nodes[START]), change, pieces, evenness
-            )
-            over = _graded(np.clip(nodes, nodes[START], end), change, pieces, evenness)
-            meshes.append([nodes[0], *under, nodes[START], *over, end])
+            low, start = nodes[0], nodes[START]
+            under = _graded(np.clip(nodes, low, start), change, pieces, evenness)
+            over = _graded(np.clip(nodes, start, end), change, pieces, evenness)
+            meshes.append([low, *under, start, *over, end])
         return np.array(meshes)
 
 
@@ -168,7 +171,12 @@ def middles(edges: Floats) -> Floats:
 
 
 def _graded(nodes: Floats, change: Floats, pieces: int, evenness: float) -> Floats:
-    """The inner edges of pieces whose errors, of second order, are alike."""
+    """The inner edges of pieces that have about equal errors.
+
+    A piece's error is taken to be its length times the change of the coefficients
+    across it. Cutting a stretch into n pieces divides that product by n², so each
+    stretch of the scan gets pieces in proportion to the root of its own product.
+    """
     lengths = np.diff(nodes)
     need = np.sqrt(change * lengths)
     by_need = (1 - evenness) * need / (need.sum() + np.finfo(float).tiny)

@@ -1,8 +1,14 @@
-"""P(τ ≤ T) from the transform φ(s) = E exp(-sτ) of a time of first passage.
+"""P(τ ≤ T) from the Laplace transform φ(s) = E exp(-sτ) of a time of first passage.
 
-It is Bromwich's integral of φ/s, by the trapezoid rule with Euler's summation (Abate &
-Whitt 1995). The line of integration passes near the saddle point, which keeps the
-digits of a tiny probability.
+The trapezoid rule on Bromwich's integral of φ(s)/s gives an alternating series,
+
+    P(τ ≤ T) ≈ (e^(A/2) / T) Σ_k (-1)^k Re[φ(s_k) / s_k],    s_k = (A + 2πik) / 2T,
+
+in which the term k = 0 is halved. Euler's summation, a binomial average of the partial
+sums, makes the series converge fast (Abate & Whitt 1995, ORSA J. Comput. 7:36). The
+rule's error is about e^-A P(τ ≤ 3T). A is chosen to make the first term smallest. The
+line of integration then passes near the saddle point, so the terms cancel little and a
+tiny probability keeps its digits.
 """
 
 from typing import Protocol, Self
@@ -13,17 +19,20 @@ from scipy.special import binom
 from ecosweep.common.arrays import Array, Floats, Rows
 
 FIRST_TERMS, MOST_TERMS = 16, 1024
+"""The terms of the series are doubled from the first number until the sum settles. The
+second is a budget."""
 UNDERFLOW = -700.0
 """The log of about the least double."""
 _ABSCISSAS = 12 * 1.35 ** np.arange(18)
-"""Candidates for A = 2T Re s. The rule's error is e^-A times the probability by 3T."""
+"""The candidates for A, from 12 to about 2,000. At the least of them, the rule's error
+is under 1e-5 of the probability by 3T."""
 _SUM_TOLERANCE = 1e-4
-"""The sum must be far better than a diffusion's mesh, or extrapolation would magnify
-its error."""
+"""The relative error of the sum. It must be far under that of a diffusion's mesh, or
+extrapolation between meshes would magnify it."""
 
 
 class Transform(Protocol):
-    """At some points."""
+    """The Laplace transform of a time of first passage, at each of some points."""
 
     def __len__(self) -> int: ...
 
@@ -34,22 +43,28 @@ class Transform(Protocol):
 
 
 def log_probability(
-    given: Transform, horizon: float, terms: Array
+    transform: Transform, horizon: float, terms: Array
 ) -> tuple[Floats, Array]:
-    """And the number of terms that the sum took. It doubles them from those given."""
-    candidates = np.tile(_ABSCISSAS / (2 * horizon), (len(given), 1))
-    chernoff = np.nan_to_num(
-        _ABSCISSAS / 2 + given.log_transform(candidates), nan=np.inf
-    )
-    abscissa = _ABSCISSAS[(chernoff - np.log(_ABSCISSAS)).argmin(axis=1)]
-    bound = chernoff.min(axis=1)
-    found, terms = np.where(bound < UNDERFLOW, -np.inf, np.nan), terms.copy()
-    count = FIRST_TERMS
+    """[point]: ln P(τ ≤ horizon), and the number of terms that its sum took.
+
+    Each point begins with its own number of `terms`. The log is NaN where `MOST_TERMS`
+    are too few.
+    """
+    candidates = np.tile(_ABSCISSAS / (2 * horizon), (len(transform), 1))
+    # Chernoff's bound: P(τ ≤ T) ≤ exp(sT) φ(s), for any real s > 0.
+    log_bounds = _ABSCISSAS / 2 + transform.log_transform(candidates)
+    log_bounds = np.nan_to_num(log_bounds, nan=np.inf)
+    log_bound = log_bounds.min(axis=1)
+    log_first_terms = log_bounds - np.log(_ABSCISSAS)  # Up to a constant.
+    abscissa = _ABSCISSAS[log_first_terms.argmin(axis=1)]
+
+    found = np.where(log_bound < UNDERFLOW, -np.inf, np.nan)
+    terms, count = terms.copy(), FIRST_TERMS
     while count <= MOST_TERMS:
-        rows = np.isnan(found) & np.isfinite(bound) & (terms == count)
+        rows = np.isnan(found) & np.isfinite(log_bound) & (terms == count)
         if rows.any():
             found[rows] = _euler_sum(
-                given[rows], horizon, abscissa[rows], bound[rows], count
+                transform[rows], horizon, abscissa[rows], log_bound[rows], count
             )
             terms[rows & np.isnan(found)] *= 2
         count *= 2
@@ -57,19 +72,29 @@ def log_probability(
 
 
 def _euler_sum(
-    given: Transform, horizon: float, abscissa: Floats, bound: Floats, count: int
+    transform: Transform,
+    horizon: float,
+    abscissa: Floats,
+    log_bound: Floats,
+    count: int,
 ) -> Floats:
-    """The log of the probability, from terms scaled by its `bound`. NaN where the last
-    three averages of partial sums disagree."""
-    k, half = np.arange(count + 1), count // 2
+    """[point]: the log of the probability, from the terms k = 0 to `count`. It is NaN
+    where Euler's averages that end at the last three terms disagree."""
+    k = np.arange(count + 1)
     s = (abscissa[:, None] + 2j * np.pi * k) / (2 * horizon)
-    logs = abscissa[:, None] / 2 + given.log_transform(s) - bound[:, None]
+    # The terms are divided by the bound on the probability, so that none underflows.
+    logs = abscissa[:, None] / 2 + transform.log_transform(s) - log_bound[:, None]
     signs = np.where(k, (-1.0) ** k, 0.5)
-    sums = np.cumsum((np.exp(logs) / s).real * signs, axis=1) / horizon
+    terms = (np.exp(logs) / s).real * signs
+    partial_sums = np.cumsum(terms, axis=1) / horizon
+
+    half = count // 2
     weights = binom(half, np.arange(half + 1)) / 2.0**half
-    best, *others = (
-        (sums[:, half - back : count + 1 - back] * weights).sum(axis=1)
-        for back in range(3)
-    )
-    is_summed = np.abs(np.array(others) - best).max(axis=0) < _SUM_TOLERANCE * best
-    return np.where(is_summed, np.log(best) + bound, np.nan)
+
+    def average_up_to(last: int) -> Floats:
+        return (partial_sums[:, last - half : last + 1] * weights).sum(axis=1)
+
+    best = average_up_to(count)
+    earlier = np.array([average_up_to(count - 1), average_up_to(count - 2)])
+    has_settled = np.abs(earlier - best).max(axis=0) < _SUM_TOLERANCE * best
+    return np.where(has_settled, np.log(best) + log_bound, np.nan)
