@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import sympy
 from helpers import ROOT, logistic, model, quietly, required
-from scipy.special import lambertw
+from scipy.special import j0, lambertw
 
 import ecosweep
 from ecosweep.cli import main
@@ -293,6 +293,24 @@ def test_a_rate_is_the_one_derived_by_hand_and_the_one_that_a_sweep_uses(
     theory = ecosweep.predict(equations)
     rate = theory.estimate(species, [*residents, *{"beta"} & equations["state"].keys()])
     assert value(found, numbers) == pytest.approx(rate.value, abs=3 * rate.error + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("season", "mean"),
+    [
+        ("sin(a*cos(t) + 1)", np.sin(1) * j0(0.7)),
+        ("sin(a*sin(t))^2", (1 - j0(1.4)) / 2),
+    ],
+)
+def test_the_sine_of_a_season_is_no_plain_wave(season, mean):
+    rate = ecosweep.formula(single(f"x*({season} - x)*dt", {"a": 0.7}), "x")
+    assert value(rate, {"a": 0.7}) == pytest.approx(mean)
+
+
+def test_half_a_wave_has_no_bessel_function():
+    half_waves = single("x*(exp(a*sin(pi*mod(t, 1))) - x)*dt", {"a": 0.7})
+    rate = ecosweep.formula(half_waves, "x")
+    assert rate.has(sympy.Integral) and not rate.has(sympy.besseli)
 
 
 def test_a_rate_holds_where_its_residents_persist():

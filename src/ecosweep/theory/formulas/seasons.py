@@ -1,4 +1,9 @@
-"""The mean of a periodic function of time, exactly."""
+"""The exact mean of a periodic function of time.
+
+A polynomial in sines and cosines becomes a sum of them, of which only the constant is
+left. The mean of exp(a sin ωt) is the Bessel function I₀(a). Anything else is
+integrated over one period, piece by piece between the dates of its switches.
+"""
 
 from functools import reduce
 from itertools import pairwise
@@ -15,7 +20,7 @@ from ecosweep.reading.functions import Below, Larger, Magnitude, Remainder, Smal
 from ecosweep.theory.formulas.parameters import NoFormulaError
 
 _HIGHEST_POWER = 6
-"""Of sines, that is turned into a sum of them."""
+"""A budget on the degree of a polynomial in sines."""
 
 
 def mean_over_time(expression: Expr, signs: Signs) -> Expr:
@@ -28,8 +33,8 @@ def _mean(basis: Expr, signs: Signs) -> Expr:
         return basis
     if (frequencies := frequencies_in(basis)) is None:
         raise NoFormulaError("a coefficient is not periodic")
-    waves = [each for each in basis.atoms(sympy.sin, sympy.cos) if each.has(TIME)]
-    if not basis.has(Remainder) and (polynomial := _in_waves(basis, waves)):
+    waves = list(filter(_is_a_wave, basis.atoms(sympy.sin, sympy.cos)))
+    if polynomial := _in_waves(basis, waves):
         if polynomial.total_degree() > _HIGHEST_POWER:
             raise NoFormulaError("a season is of too high a power")
         return _mean_of_waves(basis, signs)
@@ -41,16 +46,23 @@ def _mean(basis: Expr, signs: Signs) -> Expr:
     return _integral(basis, period, signs) / period
 
 
+def _is_a_wave(sine: Expr) -> bool:
+    """Whether its phase is ωt + φ. The sine of a sine, or of a remainder, does not
+    average zero."""
+    phase = sine.args[0]
+    return phase.has(TIME) and bool(phase.is_polynomial(TIME))
+
+
 def _in_waves(basis: Expr, waves: list[Expr]) -> sympy.Poly | None:
-    """As a polynomial in them, if it is one."""
+    """The basis as a polynomial in these sines and cosines, if it is one."""
     names = {wave: sympy.Dummy() for wave in waves}
     rest = basis.xreplace(names)
     return None if rest.has(TIME) else rest.as_poly(*names.values())
 
 
 def _mean_of_waves(polynomial: Expr, signs: Signs) -> Expr:
-    """Products of sines become sums of them, and each of those averages zero unless its
-    frequency is."""
+    """Products of sines become sums of sines. Each of those averages zero, unless its
+    frequency is zero."""
     while (summed := sympy.expand(TR8(polynomial), trig=False)) != polynomial:
         polynomial = summed
 
@@ -71,8 +83,9 @@ def _common_period(frequencies: set[Expr]) -> Expr:
 
 
 def _integral(basis: Expr, period: Expr, signs: Signs) -> Expr:
-    """Over one period. An open or a closed season is cut at its dates, in the order
-    that they have here."""
+    """The integral over one period. An open or a closed season is cut at its dates, in
+    the order that they have at this point, which becomes an assumption of the
+    formula."""
     basis = basis.xreplace(
         {Remainder(TIME, period): TIME, Remainder(TIME / period, 1): TIME / period}
     )
@@ -87,15 +100,12 @@ def _integral(basis: Expr, period: Expr, signs: Signs) -> Expr:
     in_order = sorted(dates, key=value)
     signs.relied_on.update(later - earlier for earlier, later in pairwise(in_order))
     total = sympy.S.Zero
-    for begin, end in pairwise(
-        each for each in in_order if 0 <= value(each) <= value(period)
-    ):
+    in_the_period = (each for each in in_order if 0 <= value(each) <= value(period))
+    for begin, end in pairwise(in_the_period):
         piece = _on_a_piece(basis, (begin + end) / 2, signs)
         integral = sympy.Integral(piece, (TIME, begin, end))
-        is_elementary = piece.is_polynomial(TIME) or piece.func in (
-            sympy.sin,
-            sympy.cos,
-        )
+        is_a_wave = piece.func in (sympy.sin, sympy.cos) and _is_a_wave(piece)
+        is_elementary = is_a_wave or piece.is_polynomial(TIME)
         total += integral.doit() if is_elementary else integral
     return total
 
@@ -109,26 +119,32 @@ def _switches(basis: Expr) -> list[Expr]:
 
 
 def _gap(switch: Expr) -> Expr:
-    """It changes sides where this is zero."""
+    """The switch changes sides where this expression is zero."""
     return (
         switch.args[0] if switch.func == Magnitude else switch.args[0] - switch.args[1]
     )
 
 
 def _on_a_piece(basis: Expr, middle: Expr, signs: Signs) -> Expr:
-    """With the side that each switch at a date takes there."""
+    """The basis between two dates: each switch at a date is replaced by the side that
+    it takes in the `middle` of them."""
     for switch in _switches(basis):
-        gap, (first, *others) = _gap(switch), switch.args
+        gap = _gap(switch)
         if gap.diff(TIME).has(TIME) or gap.has(Remainder):
             continue
-        sides = {
-            Magnitude: (-first, first),
-            Smaller: (first, *others),
-            Larger: (*others, first),
-        }
-        below, above = sides.get(switch.func, others[1:])
+        below, above = _sides(switch)
         is_below = signs.points.evaluate(gap.xreplace({TIME: middle}))[0] < 0
-        return _on_a_piece(
-            basis.xreplace({switch: below if is_below else above}), middle, signs
-        )
+        basis = basis.xreplace({switch: below if is_below else above})
+        return _on_a_piece(basis, middle, signs)
     return basis
+
+
+def _sides(switch: Expr) -> tuple[Expr, ...]:
+    """Its value where its gap is negative, and its value elsewhere."""
+    if switch.func == Magnitude:
+        return -switch.args[0], switch.args[0]
+    if switch.func == Smaller:
+        return switch.args
+    if switch.func == Larger:
+        return switch.args[::-1]
+    return switch.args[2:]
