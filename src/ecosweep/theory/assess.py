@@ -1,12 +1,18 @@
-"""The theory of a system at many points, told in terms of the file's species."""
+"""The theory of a system at many points, told in terms of the file's species.
+
+The points are split into classes that have the same structure. In each class,
+`Communities` walks the faces and finds the invasion rates, `Evidence` adds proofs and
+searches, and `verdict` gives each species' fate.
+"""
 
 from functools import partial
 
 import numpy as np
 import sympy
 
-from ecosweep.common.arrays import table_at
+from ecosweep.common.arrays import Ints, table_at
 from ecosweep.model.boundary.faces import Structure
+from ecosweep.model.boundary.free_counts import free_counts
 from ecosweep.model.boundary.long_run import lasting
 from ecosweep.model.boundary.mean_field import structure_of
 from ecosweep.model.boundary.signs import Sign
@@ -27,7 +33,7 @@ from ecosweep.theory.simulation.ergodic import Effort
 from ecosweep.theory.verdicts.communities import Communities
 from ecosweep.theory.verdicts.evidence import Evidence
 from ecosweep.theory.verdicts.mean_square import mean_square_exponent, quiet_equilibrium
-from ecosweep.theory.verdicts.verdict import verdict
+from ecosweep.theory.verdicts.verdict import Findings, Verdict, verdict
 from ecosweep.theory.verdicts.walk import TooManyFacesError
 
 
@@ -66,6 +72,7 @@ def _assess_class(
     species = [frozenset(each.stages) for each in system.species]
     for face in communities.walk.rates:
         _record_community(found, communities, face, species)
+        _record_deciding_rates(found, communities, face, species)
     _record_cycles(found, communities, species)
     if structure.living <= structure.present and not structure.fragile_counts:
         _record_quiet_equilibrium(found, communities)
@@ -79,22 +86,25 @@ def _assess_class(
 def _record_invasions(
     found: Assessment, communities: Communities, species: list[Face]
 ) -> None:
+    """Each species' rate against the rest, and its chance to establish. Residents that
+    stand still without the species, as the susceptible of a closed epidemic do, are
+    held at their starts."""
     structure = communities.structure
     met = {frozenset[int](): communities}
     for column, variables in enumerate(species):
         if (still := still_residents(structure, variables)) not in met:
             names = map(start_name, structure.names(sorted(still)))
             starts = (sympy.Symbol(name, positive=True) for name in names)
-            held = held_structure(
-                structure, dict(zip(sorted(still), starts, strict=True))
-            )
+            levels = dict(zip(sorted(still), starts, strict=True))
+            held = held_structure(structure, levels)
             met[still] = Communities(held, communities.effort, rates_only=True)
         found.invasion[column] = met[still].against_the_rest(variables)
         found.establishment[:, column] = establishment(met[still], column)
 
 
 def _set_only_on_conditions(structure: Structure) -> list[int]:
-    """As a lockdown is, or the number of nets in use."""
+    """The variables that bear on a population, and that only impulses on a condition
+    change. A lockdown is one, and so is the number of nets in use."""
     system = structure.system
     return [
         index
@@ -113,20 +123,34 @@ def _record_verdicts(
     for rows, graph, findings in evidence.cases():
         for column, variables in enumerate(species):
             said = verdict(variables, evidence.roles, graph, findings)
-            culprits = communities.structure.names(said.culprits)
             fates.verdicts[rows, column] = said.fate
             fates.bases[rows, column] = said.basis
             fates.causes[rows, column] = said.cause
-            fates.reasons[rows, column] = causes.explained(said.cause, culprits)
-            if (
-                said.cause in (causes.GROWS, causes.GROWS_OR_IS_LOST)
-                and said.culprits <= findings.growing
-            ):
-                rates = communities.growth[table_at(rows, said.culprits)].max(axis=1)
-                details = (f", at the rate {rate:.4g}" for rate in rates)
-                fates.reasons[rows, column] = [
-                    causes.explained(said.cause, culprits, each) for each in details
-                ]
+            fates.reasons[rows, column] = _reason(
+                said, findings, communities, rows, column
+            )
+
+
+def _reason(
+    said: Verdict,
+    findings: Findings,
+    communities: Communities,
+    rows: Ints,
+    species: int,
+) -> str | list[str]:
+    """One sentence for all these rows, or one for each row where it gives a rate."""
+    structure = communities.structure
+    culprits = structure.names(said.culprits)
+    grows = said.cause in (causes.GROWS, causes.GROWS_OR_IS_LOST)
+    if grows and said.culprits <= findings.growing:
+        rates = communities.growth[table_at(rows, said.culprits)].max(axis=1)
+        details = (f", at the rate {rate:.4g}" for rate in rates)
+        return [causes.explained(said.cause, culprits, each) for each in details]
+    reason = causes.explained(said.cause, culprits)
+    is_a_count = said.cause == causes.BOUNDED_COUNT
+    if is_a_count and species in free_counts(structure.of_counts.declared):
+        return f"{reason} {causes.MEAN_TIME_OF_A_FREE_COUNT}"
+    return reason
 
 
 def _names_in(
@@ -144,13 +168,10 @@ def _record_community(
     found: Assessment, communities: Communities, face: Face, species: list[Face]
 ) -> None:
     structure = communities.structure
-    coexists, attracts = (
-        communities.walk.coexists(face),
-        communities.walk.attracts(face, structure.present),
-    )
-    community = found.community(
-        frozenset(n for n, each in enumerate(species) if each & face)
-    )
+    coexists = communities.walk.coexists(face)
+    attracts = communities.walk.attracts(face, structure.present)
+    members = frozenset(n for n, variables in enumerate(species) if variables & face)
+    community = found.community(members)
     # Two faces can hold the same species, and the one that attracts then speaks for
     # both.
     rows = coexists & (attracts | ~community.attracts)
@@ -158,16 +179,20 @@ def _record_community(
     for number, rate in community.rates.items():
         if species[number] & structure.living:
             rate[rows] = communities.rate(species[number], face)[rows]
+
+
+def _record_deciding_rates(
+    found: Assessment, communities: Communities, face: Face, species: list[Face]
+) -> None:
+    coexists = communities.walk.coexists(face)
     residents = _names_in(face, communities, species)
     for block, (rate, decides) in communities.deciding(face).items():
-        # It is named after the first species that it would bring in, or else after its
-        # first variable.
-        new = [
-            name
-            for name in _names_in(block, communities, species)
-            if name not in residents
-        ]
-        deciding = found.quantity(((new or structure.names(block))[0], residents))
+        # A block is named after the first species that it would bring in, or else after
+        # its first variable. Of two blocks with one name, the faster counts.
+        names = _names_in(block, communities, species)
+        newcomers = [name for name in names if name not in residents]
+        invader, *_ = newcomers or communities.structure.names(block)
+        deciding = found.quantity((invader, residents))
         rows = coexists & ~(deciding.rate.value > rate.value)
         deciding.rate[rows], deciding.decides[rows] = rate[rows], decides[rows]
 
@@ -175,21 +200,16 @@ def _record_community(
 def _record_cycles(
     found: Assessment, communities: Communities, species: list[Face]
 ) -> None:
-    """A cycle's margin is as rough as the roughest rate."""
-    for face, margin in communities.walk.cycle_margins.items():
-        rates = [
-            rate
-            for each in communities.walk.rates.values()
-            for rate in each.of.values()
-        ]
+    """A cycle's margin decides fates too. It is as rough as the roughest rate."""
+    walk = communities.walk
+    rates = [rate for each in walk.rates.values() for rate in each.of.values()]
+    for face, margin in walk.cycle_margins.items():
         is_simulated = np.any([rate.method == SIMULATION for rate in rates], axis=0)
+        method = np.where(is_simulated, SIMULATION, CLOSED_FORM)
         error = np.fmax.reduce([rate.error for rate in rates])
-        deciding = found.quantity(
-            (f"the cycle of {', '.join(_names_in(face, communities, species))}", ())
-        )
-        deciding.rate[:] = Estimates.of(
-            margin, error, np.where(is_simulated, SIMULATION, CLOSED_FORM)
-        )
+        members = ", ".join(_names_in(face, communities, species))
+        deciding = found.quantity((f"the cycle of {members}", ()))
+        deciding.rate[:] = Estimates.of(margin, error, method)
         deciding.decides[:] = np.isfinite(margin)
 
 

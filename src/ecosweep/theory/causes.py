@@ -1,11 +1,18 @@
-"""Why theory gives no plain verdict, in words that name the variable and what to
-try."""
+"""Why theory gives no plain verdict, and what to try.
+
+A cause is a clause that follows the names of the variables to blame, as in "x: it grows
+without bound". The word "it" means those variables, or the species itself where none is
+named.
+"""
 
 from collections.abc import Sequence
 
 from ecosweep.outputs.verdicts import BOUNDED_COUNT
 
 UNBOUNDED = "the residents or the environment grow without bound"
+POLE = (
+    "a term divides by an expression that passes through zero as the populations grow"
+)
 SEVERAL_ATTRACTORS = (
     "the residents have several attractors, so there is no single average"
 )
@@ -13,13 +20,13 @@ SLOW_MIXING = "the residents mix too slowly to average over"
 NOT_INTEGRABLE = "the rate has no finite average over the residents"
 NO_LIMIT = "the growth rate has no limit at rarity"
 DELAYED_POLE = (
-    "its growth rate at rarity has no bound and hangs on its own past, so it may "
+    "its growth rate at rarity has no bound and depends on its own past, so it may "
     "swing ever wider"
 )
 UNSETTLED = "the coefficients have no long-run average"
 CAN_BE_LOST = (
     "zero can be reached, by noise or losses that fade more slowly than the "
-    "population does, so one that grows when small can still be lost for good"
+    "population does, so a population that grows when small can still be lost for good"
 )
 NOISE_AT_ZERO = (
     "its noise does not vanish where it is zero, so the equations would let it turn "
@@ -55,8 +62,8 @@ SAFE_ALONE = (
     "gone"
 )
 REMEMBERS = (
-    "an impulse sets something that nothing else changes, so the rates hang on all "
-    "that went before"
+    "an impulse sets a variable that nothing else changes, so the rates depend on the "
+    "whole history of a path"
 )
 GROWS = "it grows without bound"
 GROWS_OR_IS_LOST = "it can be lost while it is small, and otherwise grows without bound"
@@ -88,55 +95,74 @@ NO_STABLE_COMMUNITY = (
 UNSUPPORTED = "no method of the theory supports this kind of term"
 
 _BY_PATHS = "Run a sweep, and read `persistence_probability`."
+_BY_RISK = "Run a sweep, and read `extinction_probability`."
+_HOW_SOON = "Run a sweep, and read `extinction_probability` for how soon."
+_VARY_THE_START = "Run a sweep that varies the starting abundances."
 _ADVICE = {
-    UNBOUNDED: "Look for a missing death or crowding term.",
-    SEVERAL_ATTRACTORS: "Run a sweep with the start on an axis.",
+    UNBOUNDED: (
+        "Look for a missing death or crowding term. If none is missing, run a sweep."
+    ),
+    POLE: "Check the signs in the denominators. If they are right, run a sweep.",
+    SEVERAL_ATTRACTORS: _VARY_THE_START,
     SLOW_MIXING: (
-        "`predict` simulates for longer than a map does; or run a sweep with a long "
-        "horizon."
+        "Run a sweep with a long horizon. For a cell of a map, `predict` simulates "
+        "the residents for longer."
     ),
-    NO_LIMIT: "Check the terms that do not vanish with it.",
+    NO_LIMIT: "Check the terms that do not vanish as the population goes to zero.",
     UNSETTLED: (
-        "Sweep the trend as a constant parameter, or read `extinction_probability` up "
-        "to a horizon."
+        "Run a sweep, and read `extinction_probability` up to its horizon. To see "
+        "where a trend leads, sweep the changing coefficient as a constant parameter."
     ),
-    CAN_BE_LOST: "Run a sweep, and read `extinction_probability`.",
+    CAN_BE_LOST: _BY_RISK,
     NOISE_AT_ZERO: (
-        "Make the noise proportional to it; or, if it may be negative, leave it out "
-        "of `species`."
+        "If the variable is a population, make its noise vanish at zero. If it may be "
+        "negative, leave it out of `species`."
     ),
-    OVERSHOOT: "Run a sweep, and read `extinction_probability`.",
+    OVERSHOOT: _BY_RISK,
     NOT_SEEN_TAKEN: "Run a long sweep, and read `extinction_probability`.",
     IN_DOUBT: (
-        "On a boundary, move a parameter off it; if the rate is always zero, run a "
-        "sweep."
+        "If the parameters are on a boundary, move one of them off it. If the rate is "
+        "always zero, run a sweep."
     ),
-    ALLEE: "Run a sweep with its start on an axis.",
+    ALLEE: _VARY_THE_START,
     ALLEE_UNDER_NOISE: (
-        "Run a sweep with its start on an axis, and read `extinction_probability`."
+        "Run a sweep that varies the starting abundances, and read "
+        "`extinction_probability`."
     ),
-    BOUNDED_COUNT: (
-        "Read `establishment_probability`, `extinction_probability` and "
-        "`mean_extinction_time`."
-    ),
+    BOUNDED_COUNT: _HOW_SOON,
     GROWS: "",
-    COLLAPSES: "Run a sweep, and read `extinction_probability` for how soon.",
-    STRUCK_OUT: "Run a sweep, and read `extinction_probability` for how soon.",
+    COLLAPSES: _HOW_SOON,
+    STRUCK_OUT: _HOW_SOON,
     NEVER_FED: "",
-    TANGLED: "Replace one of the variables by a definition.",
-    TOO_MANY_COMMUNITIES: "Start some species at 0 to leave them out, or run a sweep.",
+    # A definition with a minus sign, y = x - c, would hide that x cannot fall under c.
+    TANGLED: (
+        "If one variable always equals another plus a positive constant, replace it by "
+        "that definition. Otherwise run a sweep."
+    ),
+    TOO_MANY_COMMUNITIES: (
+        f"{_BY_PATHS} For the verdicts of a smaller community, start the other species "
+        "at 0."
+    ),
     ATTRACTING_CYCLE: "",
-    RATIO_DEPENDENT: "",
 }
+"""What to try, for the causes where that is not `_BY_PATHS`. Advice names only columns
+that every sweep fills, and says so where following it changes the question."""
+
+MEAN_TIME_OF_A_FREE_COUNT = (
+    "Unless the count is too large to solve for, the sweep also gives its "
+    "`mean_extinction_time`."
+)
+"""Further advice for a bounded count that is a Markov chain by itself."""
 
 
 CHANCE_MAY_TAKE_LONG = (ALLEE, ALLEE_UNDER_NOISE, RESTS_OR_IS_LOST, BOUNDED_COUNT)
-"""Where chance has the last word, and yet every path may last for as long as anyone
-waits."""
+"""The causes under which chance decides in the end, and yet every path may last for as
+long as anyone waits."""
 
 
 def explained(cause: str, variables: Sequence[str] = (), detail: str = "") -> str:
-    """Empty for an empty cause."""
+    """The variables to blame, the cause, a `detail` that continues the cause, and the
+    advice. It is empty for an empty cause."""
     if not cause:
         return ""
     subject = f"{', '.join(variables)}: " if variables else ""

@@ -32,11 +32,13 @@ class Verdict:
     cause: str = ""
     """Why the rates alone do not give the fate, if they do not."""
     culprits: Face = NOBODY
+    """The variables that the cause is about."""
 
 
 @dataclass(frozen=True)
 class Roles:
-    """What the structure of the equations says of each variable."""
+    """What the structure of the equations says of each variable. But for `influences`,
+    each field is the set of the variables that its description fits."""
 
     present: Face
     """It is there at the start, or may ever be fed."""
@@ -49,11 +51,14 @@ class Roles:
     can_be_lost: Face = NOBODY
     """It may reach zero in finite time."""
     surely_lost_when_small: Face = NOBODY
+    """Its last remnant meets a noise or a loss that does not fade with it."""
     shaken_at_zero: Face = NOBODY
+    """Its noise does not vanish where it is zero."""
     mortal: Face = NOBODY
     """It is a count that bad luck can take to zero for good, from any state."""
     safe_alone: Face = NOBODY
-    """It is a count that only others can bring down, which can be lost themselves."""
+    """It is a count that only other counts can bring down, and those can be lost
+    first."""
 
     def bearing_on(self, variables: Face) -> Face:
         return NOBODY.union(*(self.influences[index] for index in variables))
@@ -61,8 +66,8 @@ class Roles:
 
 @dataclass(frozen=True)
 class Findings:
-    """What proofs and searches beyond the signs have shown in one cell. Each is a set
-    of variables."""
+    """What proofs and searches beyond the signs have shown in one cell. Each field is
+    the set of the variables that its description fits."""
 
     numerical: Face = NOBODY
     """One of its rates is by quadrature or simulation."""
@@ -73,16 +78,19 @@ class Findings:
     never_fed: Face = NOBODY
     """Its conditional inflow averages zero."""
     spent: Face = NOBODY
+    """It uses up a total that nothing restores, as an epidemic without births does."""
     unbounded: Face = NOBODY
     """It runs away in some community."""
     maybe_unbounded: Face = NOBODY
-    """It was not seen to, and is not proved bounded."""
+    """It was not seen to run away, and is not proved bounded."""
+    has_pole: Face = NOBODY
+    """A denominator in its equation passes through zero as the populations grow."""
     growing: Face = NOBODY
     """It has a positive rate at infinity."""
     sheltered: Face = NOBODY
     """It is common in a lasting state that the invasion graph does not show."""
     held_up: Face = NOBODY
-    """Those among them that cannot invade."""
+    """It is common in such a state, and yet cannot invade."""
     displaced: Face = NOBODY
     """It is missing from such a state."""
     escaping: Face = NOBODY
@@ -96,10 +104,11 @@ class Findings:
     collapsed: Face = NOBODY
     """It reached zero for good in every trial path."""
     can_rest: Face = NOBODY
-    """At an equilibrium where all noise vanishes, and which is stable in mean
+    """It has an equilibrium at which all noise vanishes, and which is stable in mean
     square."""
     may_rest: Face = NOBODY
-    """At one that is not, but that noise may make attract."""
+    """It has an equilibrium at which all noise vanishes, and which that noise may make
+    attract."""
 
 
 def verdict(species: Face, roles: Roles, graph: Graph, found: Findings) -> Verdict:
@@ -120,6 +129,8 @@ def verdict(species: Face, roles: Roles, graph: Graph, found: Findings) -> Verdi
         by_rates = replace(by_rates, basis=_basis(bearing, found))
     if species <= roles.safe_alone:
         return Verdict(DEPENDS, SEARCHED, causes.SAFE_ALONE, species)
+    if bearing & found.has_pole and bearing & (found.unbounded | found.escaping):
+        return Verdict(UNKNOWN, "", causes.POLE, bearing & found.has_pole)
     if bearing & found.unbounded:
         return _without_bound(species, by_rates, roles, found)
     if gone := bearing & roles.present & roles.mortal - found.escaping:
@@ -149,10 +160,9 @@ def by_invasion_rates(species: Face, roles: Roles, graph: Graph) -> Verdict:
     A species persists if it is in all of them, is extinct if it is in none, and
     otherwise depends.
     """
-    sure, possible = (
-        set(),
-        set(),
-    )  # whether it is there, in the ends that are sure or possible
+    # Whether the species is there, in each end that is sure and in each that is
+    # possible.
+    sure, possible = set(), set()
     for face, community in graph.items():
         if not community.may_attract(roles.present) or _is_outgrown(face, graph):
             continue
@@ -171,8 +181,8 @@ def by_invasion_rates(species: Face, roles: Roles, graph: Graph) -> Verdict:
 
 
 def _is_outgrown(face: Face, graph: Graph) -> bool:
-    """A richer face can coexist only if this one repels, unless ratios make that hang
-    on who else is rare."""
+    """Whether a richer face surely coexists. It can do so only if this face repels,
+    unless ratios make that depend on which other species are rare."""
     if graph[face].invaders.ratio_classes:
         return False
     return any(
@@ -182,7 +192,8 @@ def _is_outgrown(face: Face, graph: Graph) -> bool:
 
 
 def _surprise(species: Face, roles: Roles, graph: Graph) -> tuple[str, Face]:
-    """Why a species can be lost though it grows when rare, if that is so."""
+    """Why a species can be lost though it grows when rare, and the variables to blame.
+    Both are empty if there is no such surprise."""
     for face, community in graph.items():
         if not community.attracts(roles.present):
             continue
@@ -202,7 +213,8 @@ def _surprise(species: Face, roles: Roles, graph: Graph) -> tuple[str, Face]:
 
 
 def _first_doubt(roles: Roles, graph: Graph) -> tuple[str, Face]:
-    """The trouble at the poorest face, since the rest follows from it."""
+    """The cause of doubt at the poorest face, since the other doubts follow from it;
+    and the variables to blame."""
     for face, community in graph.items():
         if community.is_cycle and not community.is_sure:
             return causes.HETEROCLINIC, face
@@ -223,10 +235,11 @@ def _to_blame(cause: str, invader: Face, residents: Community, roles: Roles) -> 
 def _without_bound(
     species: Face, by_rates: Verdict, roles: Roles, found: Findings
 ) -> Verdict:
-    """What has a positive rate at infinity escapes there with a positive probability,
-    by the strong law for its log.
+    """A variable with a positive rate at infinity escapes there with a positive
+    probability, by the strong law of large numbers for its log.
 
-    That decides nothing for a species that is coupled to it in any other way.
+    That decides nothing for a species that is coupled to such a variable in any other
+    way.
     """
     bearing = roles.bearing_on(species) & roles.present
     unbounded = bearing & found.unbounded
@@ -264,8 +277,8 @@ def _after_the_counts(
     graph: Graph,
     found: Findings,
 ) -> Verdict:
-    """A count that stays bounded, and can reach zero from anywhere, is sure to (Jagers
-    1992). The others then go on without it."""
+    """A count that stays bounded, and can reach zero from anywhere, is sure to reach it
+    (Jagers 1992). The other species then go on without it."""
     if not species <= gone:
         return _without(gone, species, roles, graph, found)
     if by_rates.fate == EXTINCT and not species & found.sheltered:
@@ -278,6 +291,7 @@ def _after_the_counts(
 def _without(
     gone: Face, species: Face, roles: Roles, graph: Graph, found: Findings
 ) -> Verdict:
+    """The verdict in the model from which these variables are `gone`."""
     left = {
         face: community for face, community in graph.items() if face.isdisjoint(gone)
     }
