@@ -14,6 +14,7 @@ from ecosweep.theory.estimates import Estimates
 Quantity = tuple[str, tuple[str, ...]]
 """An invader and the residents, by name."""
 MEAN_SQUARE: Quantity = ("", ())
+"""The name of the mean-square exponent, which has no invader."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,12 @@ class Fates(Columns):
 
 @dataclass(frozen=True)
 class Community:
-    """A set of species. Masks are [point]."""
+    """What holds of one set of species, as [point]."""
 
     coexists: Mask
     attracts: Mask
     rates: dict[int, Estimates] = field(default_factory=dict)
-    """Of each species outside it."""
+    """The invasion rate of each species outside the set."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Assessment:
         )
 
     def community(self, members: frozenset[int]) -> Community:
-        """Made on first use."""
+        """The record for this set of species, which is made on first use."""
         count, species = self.present.shape
         if members not in self.communities:
             rates = {
@@ -91,36 +92,34 @@ class Assessment:
         return self.communities[members]
 
     def quantity(self, name: Quantity) -> Deciding:
-        """Made on first use."""
+        """The record for this quantity, which is made on first use."""
         count = len(self.present)
         return self.deciding.setdefault(
             name, Deciding(Estimates.missing(count), np.zeros(count, dtype=bool))
         )
 
     def absorb(self, rows: Ints, part: "Assessment") -> None:
-        self.fates[rows], self.present[rows] = part.fates, part.present
+        """Copies an assessment of some of the points into these rows."""
+        self.fates[rows] = part.fates
+        self.present[rows] = part.present
         self.establishment[rows] = part.establishment
-        self.equilibrium[rows], self.mean_square_exponent[rows] = (
-            part.equilibrium,
-            part.mean_square_exponent,
-        )
+        self.equilibrium[rows] = part.equilibrium
+        self.mean_square_exponent[rows] = part.mean_square_exponent
         for mine, theirs in zip(self.invasion, part.invasion, strict=True):
             mine[rows] = theirs
         for members, community in part.communities.items():
             whole = self.community(members)
-            whole.coexists[rows], whole.attracts[rows] = (
-                community.coexists,
-                community.attracts,
-            )
+            whole.coexists[rows] = community.coexists
+            whole.attracts[rows] = community.attracts
             for species, rate in community.rates.items():
                 whole.rates[species][rows] = rate
         for name, deciding in part.deciding.items():
-            self.quantity(name).rate[rows], self.quantity(name).decides[rows] = (
-                deciding.rate,
-                deciding.decides,
-            )
+            quantity = self.quantity(name)
+            quantity.rate[rows] = deciding.rate
+            quantity.decides[rows] = deciding.decides
 
     def in_order(self) -> list[tuple[frozenset[int], Community]]:
+        """The communities, from the smallest up."""
         return sorted(
             self.communities.items(), key=lambda item: (len(item[0]), sorted(item[0]))
         )

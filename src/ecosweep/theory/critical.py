@@ -1,5 +1,9 @@
-"""The values of one parameter at which a fate changes: a scan for changes of sign, and
-then each one's root."""
+"""The values of one parameter at which a fate changes.
+
+A scan looks for changes of sign in each rate that decides a fate. The root of an exact
+rate is then found by Brent's method, and that of a simulated rate by bisection and one
+Newton step. A root's error is the rate's error over the rate's slope.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,26 +20,30 @@ from ecosweep.model.sde.points import Family
 from ecosweep.outputs.verdicts import UNKNOWN
 from ecosweep.theory import causes
 from ecosweep.theory.assess import assess
-from ecosweep.theory.assessment import Assessment, Fates, Quantity
+from ecosweep.theory.assessment import Assessment, Deciding, Fates, Quantity
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
 
 _SCAN = 64
-"""Steps over the range. Two roots within one step are missed."""
+"""The steps over the range, which are a budget. Two roots within one step are
+missed."""
 _NEAR_THE_LOW_END = np.geomspace(1e-4, 1 / _SCAN, 8)
-"""Shares of the range. A parameter's threshold often lies decades under the top of
-it."""
+"""Further points of the scan, as shares of the range. A threshold often lies decades
+under the top of the range."""
 _AROUND_THE_GIVEN = np.geomspace(0.01, 100, 17)
-"""Factors on the parameter's own value, four to a decade."""
+"""Further points within the first step, as factors on the parameter's own value, four
+to a decade."""
 _ROUGH = Effort(clear_at=5, rounds=8)
-"""Enough for a sign."""
+"""Enough for a rate's sign."""
 _FINE = Effort(clear_at=30)
-"""For what is left of a simulated rate at the last guess, to a thirtieth."""
+"""Enough to measure to a thirtieth what is left of a simulated rate at the last
+guess."""
 _BISECTIONS = 4
-"""Of a simulated rate's bracket, which then is a thousandth of the range."""
+"""After this many, a simulated rate's bracket is a thousandth of the range."""
 _NARROW = 0.1
-"""A bracket of this share of its root is as good as straight."""
+"""Over a bracket of this share of its root, a rate is taken to be straight. That is a
+convention, and any bend counts in the error."""
 
 
 @dataclass(frozen=True)
@@ -71,11 +79,7 @@ def find_critical_values(
     found, warnings = [], []
     quantities = coarse.deciding
     if isinstance(family.system, IndexedSystem):
-        # Patches and stages share one rate, which goes by the first of them.
-        first = {
-            each.rate.value.tobytes(): key for key, each in reversed(quantities.items())
-        }
-        quantities = {key: quantities[key] for key in first.values()}
+        quantities = _without_repeats(quantities)
         warnings += _unseen_changes(coarse, name, scan)
     for quantity, deciding in quantities.items():
         rates = deciding.rate
@@ -92,6 +96,15 @@ def find_critical_values(
                 warnings.append(_unlocated(quantity, name, ends))
     warnings += _blind_spots(coarse.fates, name, scan, is_empty=not found)
     return sorted(found, key=lambda critical: critical.value), warnings
+
+
+def _without_repeats(quantities: dict[Quantity, Deciding]) -> dict[Quantity, Deciding]:
+    """Patches and stages share one rate, which goes by the name of the first of
+    them."""
+    first = {
+        each.rate.value.tobytes(): key for key, each in reversed(quantities.items())
+    }
+    return {key: quantities[key] for key in first.values()}
 
 
 def _scan(low: float, high: float, given: float) -> Floats:
@@ -130,23 +143,24 @@ def _unseen_changes(found: Assessment, name: str, scan: Floats) -> list[str]:
 
 
 def _blind_spots(fates: Fates, name: str, scan: Floats, is_empty: bool) -> list[str]:
-    """Where a verdict is unknown. A lone value in doubt lies on a boundary, and hides
-    nothing; a run of them may."""
+    """A warning if some verdicts of the scan are unknown.
+
+    A run of unknown verdicts may hide a critical value. A lone one is only mentioned if
+    no value was found, and then not if its rate is in doubt, since it just lies on a
+    boundary.
+    """
     is_unknown = fates.verdicts == UNKNOWN
     has_neighbour = np.zeros_like(is_unknown)
     has_neighbour[1:] |= is_unknown[:-1]
     has_neighbour[:-1] |= is_unknown[1:]
-    is_blind = is_unknown & (
-        has_neighbour | ((fates.causes != causes.IN_DOUBT) & is_empty)
-    )
+    is_off_a_boundary = fates.causes != causes.IN_DOUBT
+    is_blind = is_unknown & (has_neighbour | (is_off_a_boundary & is_empty))
     if not is_blind.any():
         return []
     where = scan[is_blind.any(axis=1)]
-    span = (
-        f"from {where[0]:.4g} to {where[-1]:.4g}"
-        if len(where) > 1
-        else f"at {where[0]:.4g}"
-    )
+    span = f"at {where[0]:.4g}"
+    if len(where) > 1:
+        span = f"from {where[0]:.4g} to {where[-1]:.4g}"
     reason = fates.reasons[is_blind][is_blind.sum() // 2]
     return [
         f"Theory cannot tell every fate for {name} {span}, so a value may be missing. "
@@ -156,7 +170,7 @@ def _blind_spots(fates: Fates, name: str, scan: Floats, is_empty: bool) -> list[
 
 @dataclass(frozen=True)
 class _Search:
-    """For the root of one quantity."""
+    """The search for a root of one quantity."""
 
     family: Family
     name: str
@@ -170,23 +184,24 @@ class _Search:
         return found.quantity(self.quantity).rate
 
     def root(self, ends: Floats, rates: Estimates) -> CriticalValue:
-        """Between two values, at which the quantity has these rates."""
+        """The root between two values, at which the quantity has these rates."""
         is_simulated = SIMULATION in rates.method and np.isfinite(rates.value).all()
-        value, error = (self._of_simulated if is_simulated else self._of_exact)(
-            ends, rates
-        )
+        find = self._of_simulated if is_simulated else self._of_exact
+        value, error = find(ends, rates)
+        species, residents = self.quantity
         return CriticalValue(
-            float(value),
-            float(error + ROUNDING * abs(value)),
-            *self.quantity,
-            bool(rates.value[1] > 0),
+            value=float(value),
+            error=float(error + ROUNDING * abs(value)),
+            species=species,
+            residents=residents,
+            rising=bool(rates.value[1] > 0),
         )
 
     def _of_exact(self, ends: Floats, rates: Estimates) -> tuple[float, float]:
         size = np.abs(rates.value[np.isfinite(rates.value)]).max(initial=0.0) or 1.0
 
         def bounded_rate(value: float) -> float:
-            """An infinite rate has its sign too."""
+            """Has the rate's sign, even where the rate is infinite."""
             return float(np.tanh(np.nan_to_num(self.rate_at(value).value[0]) / size))
 
         root = brentq(bounded_rate, *ends, xtol=ROUNDING * np.ptp(ends), rtol=ROUNDING)
@@ -194,9 +209,26 @@ class _Search:
         return root, abs(np.fmax(self.rate_at(root).error[0], 0.0) / slope)
 
     def _of_simulated(self, ends: Floats, rates: Estimates) -> tuple[float, float]:
-        """Bisection while the sign is clear, then the chord's root, and one Newton step
-        from a precise rate there."""
-        values = rates.value.copy()
+        """The root of the chord over a narrow bracket, and then one Newton step from a
+        precise rate there."""
+        ends, values = self._narrowed(ends, rates.value)
+        slope = np.diff(values)[0] / np.diff(ends)[0]
+        guess = ends[0] - values[0] / slope
+        rate = self.rate_at(guess, _FINE)
+        if np.isnan(left_over := rate.value[0]):
+            return guess, float(np.ptp(ends))
+
+        # The chord's slope is rough, and its relative error counts over the last step.
+        # What is left over at the guess shows how far the rate bends from the chord.
+        bend = min(abs(left_over) / np.abs(values).min(), 1.0) if values.all() else 1.0
+        error_of_slope = bend + np.nansum(rates.error) / np.ptp(values)
+        error = np.hypot(rate.error[0], left_over * error_of_slope)
+        return guess - left_over / slope, abs(error / slope)
+
+    def _narrowed(self, ends: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The bracket and its two rates, after bisection for as long as the sign in the
+        middle is clear."""
+        ends, values = ends.copy(), values.copy()
         for _ in range(_BISECTIONS):
             middle = ends.mean()
             if np.ptp(ends) <= _NARROW * abs(middle):
@@ -204,16 +236,6 @@ class _Search:
             rate = self.rate_at(middle)
             if not abs(rate.value[0]) > rate.margin[0]:
                 break
-            replaced = int((rate.value[0] > 0) == (values[1] > 0))
-            ends[replaced], values[replaced] = middle, rate.value[0]
-        slope = np.diff(values)[0] / np.diff(ends)[0]
-        guess = ends[0] - values[0] / slope
-        rate = self.rate_at(guess, _FINE)
-        if np.isnan(left_over := rate.value[0]):
-            return guess, float(np.ptp(ends))
-        # The chord's slope is rough, and its error counts over the last step. What is
-        # left over shows its bend.
-        bend = min(abs(left_over) / np.abs(values).min(), 1.0) if values.all() else 1.0
-        error_of_slope = bend + np.nansum(rates.error) / np.ptp(values)
-        error = np.hypot(rate.error[0], left_over * error_of_slope)
-        return guess - left_over / slope, abs(error / slope)
+            same_side = 1 if (rate.value[0] > 0) == (values[1] > 0) else 0
+            ends[same_side], values[same_side] = middle, rate.value[0]
+        return ends, values

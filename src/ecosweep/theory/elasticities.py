@@ -1,5 +1,8 @@
-"""How an invasion rate changes with the log of each parameter: from its formula, or
-else by central differences."""
+"""How an invasion rate λ changes with the log of each parameter p.
+
+That is p ∂λ/∂p. It comes from the rate's formula where there is one without an
+integral, and otherwise from central differences, (λ(p e^h) - λ(p e^-h)) / 2h.
+"""
 
 from dataclasses import replace
 
@@ -15,11 +18,11 @@ from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
 
 STEP = 1e-3
-"""In the log of a parameter. A rate that is good to 1e-9 then gives a slope that is
-good to 1e-6, as does the difference itself."""
+"""The step h. A rate that is good to 1e-9 then gives a slope that is good to 1e-6,
+which is also the error h² of the difference itself."""
 STEP_UNDER_NOISE = 0.05
-"""For a simulated rate. Its error of 3e-4 then becomes one of 4e-3, and that of the
-difference is less."""
+"""The step h for a simulated rate. The rate's error of 3e-4 then becomes 4e-3 in the
+slope, and the error of the difference itself is less."""
 
 
 def elasticities(
@@ -29,8 +32,8 @@ def elasticities(
     residents: tuple[str, ...],
     method: str,
 ) -> dict[str, float]:
-    """Of a rate that was found by this method. A parameter that is defined by another
-    moves with it."""
+    """The elasticities of a rate that was found by this method. A parameter that is
+    defined by another moves with that other."""
     # An entry of a list that only names a parameter is not one itself.
     names = [
         name
@@ -45,9 +48,8 @@ def elasticities(
     found = {name: found[name] for name in names}
     # An entry of a list of tables, moved in every regime at once.
     for name in family.entries:
-        if parts := [
-            value for key, value in found.items() if key.startswith(f"{name}[")
-        ]:
+        parts = [value for key, value in found.items() if key.startswith(f"{name}[")]
+        if parts:
             found[name] = sum(parts)
     return found
 
@@ -65,9 +67,8 @@ def _from_the_formula(
     for name in names:
         if Symbol(name, real=True) not in parameters.written_out:
             symbol = parameters.symbol(name)
-            found[name] = parameters.value(
-                symbol * parameters.following(rate, name).diff(symbol)
-            )
+            slope = parameters.following(rate, name).diff(symbol)
+            found[name] = parameters.value(symbol * slope)
     return {name: value for name, value in found.items() if not np.isnan(value)}
 
 
@@ -93,14 +94,12 @@ def _by_differences(
 
     order = [each.name for each in family.system.species]
     found = assess(family.system, points, effort, rates_only=True)
-    rate = found.community(frozenset(map(order.index, residents))).rates[
-        order.index(species)
-    ]
+    community = found.community(frozenset(map(order.index, residents)))
+    rate = community.rates[order.index(species)]
     slopes = (rate.value[::2] - rate.value[1::2]) / (2 * step)
     if is_simulated:
-        error = np.nanmax(np.hypot(rate.error[::2], rate.error[1::2]), initial=0) / (
-            2 * step
-        )
+        errors = np.hypot(rate.error[::2], rate.error[1::2])
+        error = np.nanmax(errors, initial=0) / (2 * step)
         warn(
             "This rate is simulated, so its elasticities have standard errors of up "
             f"to {error:.1g}."

@@ -10,11 +10,13 @@ from ecosweep.theory.causes import IN_DOUBT, NOT_INTEGRABLE
 from ecosweep.theory.methods import CLOSED_FORM, SIMULATION
 
 STANDARD_ERRORS = 3
-"""A simulated rate has a sign at this many, which chance gives once in 370 times."""
+"""A simulated rate has a sign once it is this many standard errors from zero. Chance
+gives that once in 370 times."""
 
 
 POSITIVE, NEGATIVE = "positive", "negative"
-"""The signs of a rate. One that has neither has the cause of that for its sign."""
+"""The signs of a rate. Where a rate has neither, one of `theory.causes` takes the place
+of its sign."""
 
 
 @dataclass(frozen=True)
@@ -51,17 +53,16 @@ class Estimates(Columns):
 
     @staticmethod
     def largest(candidates: list["Estimates"]) -> "Estimates":
-        """At each point; missing where any of them is."""
+        """The largest candidate at each point. It is missing where any candidate is."""
         found = candidates[0][np.arange(len(candidates[0]))]
         for other in candidates[1:]:
-            is_larger = (other.value > found.value) | (
-                np.isnan(other.value) & ~np.isnan(found.value)
-            )
-            found[is_larger] = other[is_larger]
+            is_first_missing = np.isnan(other.value) & ~np.isnan(found.value)
+            replaces = (other.value > found.value) | is_first_missing
+            found[replaces] = other[replaces]
         return found
 
     def plus(self, other: "Estimates", factor: int = 1) -> "Estimates":
-        """With the other added, or with a `factor` of -1 taken away."""
+        """The sum, or with a `factor` of -1 the difference. The errors add up."""
         reason = np.where(np.isnan(self.value), self.reason, other.reason)
         with np.errstate(invalid="ignore"):
             value = self.value + factor * other.value
@@ -70,12 +71,11 @@ class Estimates(Columns):
         )
 
     def resting_on(self, other: "Estimates") -> "Estimates":
-        """Where the other is one of its constants, whose relative error it then has
-        too."""
+        """This estimate, where the other was used as one of its constants. The other's
+        relative error is added to its own."""
         with np.errstate(all="ignore"):
-            error = self.error + np.nan_to_num(
-                np.abs(self.value * other.error / other.value), posinf=0
-            )
+            inherited = np.abs(self.value * other.error / other.value)
+            error = self.error + np.nan_to_num(inherited, posinf=0)
         return Estimates.of(self.value, error, self._rougher(other), self.reason)
 
     def _rougher(self, other: "Estimates") -> Texts:
@@ -85,6 +85,7 @@ class Estimates(Columns):
 
     @property
     def margin(self) -> Floats:
+        """How far the true value may lie from the estimate."""
         return self.error * np.where(self.method == SIMULATION, STANDARD_ERRORS, 1)
 
     @property

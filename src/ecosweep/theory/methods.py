@@ -1,5 +1,5 @@
-"""The methods of the theory, and what each supports. A system with anything else is
-`unknown` to that method."""
+"""The methods of the theory, and the kinds of term that each supports. A method gives
+no answer for a system with any other kind of term."""
 
 from ecosweep.model.sde.system import (
     CHANGES,
@@ -14,12 +14,10 @@ from ecosweep.model.sde.system import (
 
 CLOSED_FORM, QUADRATURE, SIMULATION = "closed form", "quadrature", "simulation"
 METHODS = (CLOSED_FORM, QUADRATURE, SIMULATION)
-"""Those that give a rate."""
-STRUCTURE, FLOW, MEAN_SQUARE = (
-    "communities and invaders",
-    "flow of the log drift",
-    "mean-square stability",
-)
+"""The methods that give a rate."""
+STRUCTURE = "communities and invaders"
+FLOW = "flow of the log drift"
+MEAN_SQUARE = "mean-square stability"
 PASSAGE = "backward equation"
 QUIET = "equilibrium without noise"
 

@@ -10,6 +10,7 @@ from ecosweep.common.errors import InputError, suggest
 from ecosweep.common.faults import attempted, warn
 from ecosweep.model.sde.indexed import IndexedFamily
 from ecosweep.model.sde.points import Family, Points
+from ecosweep.model.sde.system import System
 from ecosweep.theory.assess import assess
 from ecosweep.theory.assessment import Assessment
 from ecosweep.theory.causes import IN_DOUBT, INTERNAL
@@ -36,6 +37,8 @@ class Rate:
 
 @dataclass(frozen=True)
 class _Source:
+    """What a prediction needs in order to work out its elasticities later."""
+
     family: Family
     effort: Effort
 
@@ -51,7 +54,7 @@ class Prediction:
     communities: list[tuple[str, ...]]
     """The sets of species that coexist when left to themselves."""
     attracting: list[tuple[str, ...]]
-    """Those that no missing species can invade."""
+    """The communities that no missing species can invade."""
     rates: list[Rate] = field(repr=False)
     invasion_rates: dict[str, float]
     """Each species' rate against the community that persists without it."""
@@ -66,15 +69,16 @@ class Prediction:
     `searched`. Empty if it is `unknown`."""
 
     invasion_errors: dict[str, float] = field(default_factory=dict, repr=False)
-    """Of the `invasion_rates`: standard errors where they are simulated, and otherwise
-    bounds."""
+    """The errors of the `invasion_rates`: standard errors where they are simulated, and
+    otherwise bounds."""
 
     establishment_probability: dict[str, float] = field(default_factory=dict)
     """For each count that has one: the chance that the line of one newcomer never dies
     out, among residents that it does not yet disturb."""
 
     _source: ClassVar[_Source]
-    """It is set on each one, but is no field, so that a prediction stays plain data."""
+    """It is set on each prediction, but is no field, so that a prediction stays plain
+    data."""
 
     @property
     def theory_basis(self) -> dict[str, str]:
@@ -88,8 +92,8 @@ class Prediction:
         return isinstance(self._source.family, IndexedFamily)
 
     def rate(self, species: str, residents: Iterable[str] | None = None) -> float:
-        """Against the residents, or by default against the community that persists
-        without the species."""
+        """The invasion rate against the residents, or by default against the community
+        that persists without the species."""
         if residents is None:
             return self.invasion_rates[self._known(species)]
         return self.estimate(species, residents).value
@@ -97,39 +101,36 @@ class Prediction:
     def estimate(self, species: str, residents: Iterable[str] = ()) -> Rate:
         """The same rate with its method and error. NaN if the residents do not
         coexist."""
-        names = {
-            self._known(name)
-            for name in ([residents] if isinstance(residents, str) else residents)
-        }
+        if isinstance(residents, str):
+            residents = [residents]
+        names = set(map(self._known, residents))
         if self._known(species) in names:
             raise InputError(
                 f"'{species}' cannot invade itself.\n  Fix: leave it out of the "
                 "residents."
             )
         ordered = tuple(name for name in self.verdicts if name in names)
-        matching = (
-            each
-            for each in self.rates
-            if (each.species, each.residents) == (species, ordered)
-        )
-        return next(matching, self._missing(species, ordered))
+        for rate in self.rates:
+            if (rate.species, rate.residents) == (species, ordered):
+                return rate
+        return self._missing(species, ordered)
 
     def elasticities(
         self, species: str, residents: Iterable[str] | None = None
     ) -> dict[str, float]:
-        """For each constant parameter, the change of the rate for a unit change of its
-        log.
+        """For each constant parameter, the change of the rate for a unit change of the
+        parameter's log.
 
-        They are exact where the rate has a formula without an integral, and otherwise
-        by differences. NaN where there is no rate.
+        They are exact where the rate has a formula without an integral, and are
+        otherwise found by differences. They are NaN where there is no rate.
         """
         from ecosweep.theory.elasticities import elasticities
         from ecosweep.theory.large.elasticities import of_members
 
-        family = self._source.family
+        family, effort = self._source.family, self._source.effort
         if isinstance(family, IndexedFamily):
             number = list(self.verdicts).index(self._known(species))
-            if residents is not None and not self.rate(species, residents) == self.rate(
+            if residents is not None and self.rate(species, residents) != self.rate(
                 species
             ):
                 raise InputError(
@@ -137,40 +138,27 @@ class Prediction:
                     "community that persists without the species.\n  Fix: leave out "
                     "the residents."
                 )
-            return of_members(family, self._source.effort, number)
+            return of_members(family, effort, number)
         if residents is None:
-            value = self.rate(species)
-            own = (
-                each
-                for each in self.rates
-                if each.species == species and each.value == value
-            )
-            rate = max(
-                own,
-                key=lambda each: len(each.residents),
-                default=self._missing(species, ()),
-            )
+            rate = self._against_the_rest(species)
         else:
             rate = self.estimate(species, residents)
         if not np.isfinite(rate.value):
-            return dict.fromkeys(self._source.family.constants, np.nan)
-        return elasticities(
-            self._source.family,
-            self._source.effort,
-            species,
-            rate.residents,
-            rate.method,
-        )
+            return dict.fromkeys(family.constants, np.nan)
+        return elasticities(family, effort, species, rate.residents, rate.method)
+
+    def _against_the_rest(self, species: str) -> Rate:
+        """The entry of `rates` that `invasion_rates` has for the species. If several
+        have its value, the one against the richest community is taken."""
+        value = self.rate(species)
+        same = [r for r in self.rates if r.species == species and r.value == value]
+        if not same:
+            return self._missing(species, ())
+        return max(same, key=lambda rate: len(rate.residents))
 
     def _missing(self, species: str, residents: tuple[str, ...]) -> Rate:
-        return Rate(
-            species,
-            residents,
-            np.nan,
-            np.nan,
-            "",
-            "these residents are not known to coexist",
-        )
+        reason = "these residents are not known to coexist"
+        return Rate(species, residents, np.nan, np.nan, method="", reason=reason)
 
     def _known(self, species: str) -> str:
         if species not in self.verdicts:
@@ -189,6 +177,13 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
         lambda: Assessment.unknown(system, 1, INTERNAL),
         warn,
     )
+    prediction = _prediction(found, system)
+    object.__setattr__(prediction, "_source", _Source(family, effort))
+    return prediction
+
+
+def _prediction(found: Assessment, system: System) -> Prediction:
+    """The one point of an assessment, as plain data that goes by names."""
     names = [species.name for species in system.species]
 
     def by_name(values: Iterable[Value]) -> dict[str, Value]:
@@ -202,19 +197,20 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
         communities.append(residents)
         if community.attracts[0]:
             attracting.append(residents)
-        rates += [
-            _rate(names[invader], residents, one)
-            for invader, one in community.rates.items()
-        ]
-    exponent = float(found.mean_square_exponent[0])
-    equilibrium = {
-        name: float(value) for name, value in system.state(found.equilibrium[0]).items()
-    }
-    prediction = Prediction(
+        for invader, estimates in community.rates.items():
+            rates.append(_rate(names[invader], residents, estimates))
+
+    exponent, equilibrium = None, None
+    if not np.isnan(found.mean_square_exponent[0]):
+        exponent = float(found.mean_square_exponent[0])
+        state = system.state(found.equilibrium[0])
+        equilibrium = {name: float(value) for name, value in state.items()}
+
+    reasons = by_name(found.fates.reasons[0])
+    chances = by_name(found.establishment[0].tolist())
+    return Prediction(
         verdicts=by_name(found.fates.verdicts[0]),
-        reasons={
-            name: why for name, why in by_name(found.fates.reasons[0]).items() if why
-        },
+        reasons={name: reason for name, reason in reasons.items() if reason},
         basis=by_name(found.fates.bases[0]),
         communities=communities,
         attracting=attracting,
@@ -222,25 +218,15 @@ def predict_at(family: Family, point: Points, effort: Effort) -> Prediction:
         invasion_rates=by_name(float(one.value[0]) for one in found.invasion),
         invasion_errors=by_name(float(one.error[0]) for one in found.invasion),
         establishment_probability={
-            name: float(chance)
-            for name, chance in by_name(found.establishment[0]).items()
-            if not np.isnan(chance)
+            name: chance for name, chance in chances.items() if not np.isnan(chance)
         },
-        equilibrium=None if np.isnan(exponent) else equilibrium,
-        mean_square_exponent=None if np.isnan(exponent) else exponent,
+        equilibrium=equilibrium,
+        mean_square_exponent=exponent,
     )
-    object.__setattr__(prediction, "_source", _Source(family, effort))
-    return prediction
 
 
 def _rate(species: str, residents: tuple[str, ...], one: Estimates) -> Rate:
     is_in_doubt = one.method[0] and one.low[0] <= 0 <= one.high[0]
     reason = IN_DOUBT if is_in_doubt else one.reason[0]
-    return Rate(
-        species,
-        residents,
-        float(one.value[0]),
-        float(one.error[0]),
-        one.method[0],
-        reason,
-    )
+    value, error = float(one.value[0]), float(one.error[0])
+    return Rate(species, residents, value, error, one.method[0], reason)

@@ -19,7 +19,8 @@ from ecosweep.theory.methods import SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort, for_maps
 
 _RATE_DIGITS, _ERROR_DIGITS, _EQUILIBRIUM_DIGITS, _EXPONENT_DIGITS = 8, 2, 9, 7
-"""Each is short of what its method can give, so that processors agree on them."""
+"""The significant digits that are stored. Each number is short of what its method can
+give, so that different processors agree on the results."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class TheoryTable:
     rates: Estimates
     """[cell, invasion]"""
     smallest_rate: Floats
-    """[cell]"""
+    """[cell]: the size of the rate nearest zero, among species that are ever there."""
     equilibrium: Floats
     """[cell, variable]"""
     mean_square_exponent: Floats
@@ -53,8 +54,8 @@ class TheoryTable:
 
     @staticmethod
     def joined(parts: list["TheoryTable"]) -> "TheoryTable":
-        """One part's cells after another's. Each has only the invasions that occur in
-        it."""
+        """One part's cells after another's. Each part has only the invasions that occur
+        in it."""
         invasions = sorted(
             {each for part in parts for each in part.invasions}, key=Invasion.rank
         )
@@ -109,14 +110,15 @@ def _side_by_side(rates: list[Estimates], count: int) -> Estimates:
 
 
 def effort_for(cells: int, threads: int = 1) -> Effort:
-    """By the size of the whole sweep."""
+    """The effort for a sweep with this many cells in all."""
     return Effort(threads=threads) if cells == 1 else for_maps(threads)
 
 
 def tabulate(
     system: System, points: Points, effort: Effort, tell: Callable[[str], object] = warn
 ) -> TheoryTable:
-    """After a fault of our own all is `unknown`, and `tell` gets a message."""
+    """If ecosweep meets a fault of its own, every verdict is `unknown`, and `tell` gets
+    a message."""
     return attempted(
         "the theory",
         lambda: table_of(assess(system, points, effort)),

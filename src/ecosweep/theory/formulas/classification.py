@@ -1,12 +1,14 @@
-"""Who coexists and who persists, as conditions on the signs of the rates.
+"""Which species coexist and which persist, as conditions on the signs of the rates.
 
-Each rate whose sign the parameters' signs leave open is given both, in every
-combination, and the invasion graph of each pattern is walked as a sweep's is. What
-holds in a set of patterns is then written as a shortest sum of products.
+Suppose that the parameters' signs leave the signs of n rates open. Each of the 2^n
+combinations of those signs is treated as one point of a sweep, and `Walk` builds its
+invasion graph. The combinations in which a statement holds are then written as a
+shortest "or" of "and"s.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -38,14 +40,17 @@ _MOST_SIGNS = 8
 """A statement about more rates than this is of no use to a reader, and takes seconds to
 shorten."""
 _MOST_RATES = 24
-"""Those of three competitors, twice over."""
+"""A budget: twice the rates of three competitors."""
 _MOST_IN_A_RATIO = 5
+"""A budget on the blocks whose rates depend on each other's ratios. Each subset of them
+has its own rates."""
 
 
 @dataclass(frozen=True)
 class Fate:
-    """Of one species. Each condition is in the `Classification.signs`, which are true
-    where a rate is positive."""
+    """Where one species persists, and where it dies out. Both conditions are in the
+    symbols of `Classification.signs`, each of which is true where its rate is
+    positive."""
 
     persists: Boolean
     extinct: Boolean
@@ -53,51 +58,55 @@ class Fate:
     """Whether every pattern has a verdict."""
     is_sharp: bool
     """Whether a negative rate is proved to mean extinction from any start. Otherwise it
-    means that near zero."""
+    means extinction only from a start near zero."""
 
 
 class Classification:
-    """Within some variables. It raises `NoFormulaError` if there are too many rates."""
+    """The invasion graphs within some variables, for every combination of open
+    signs."""
 
     def __init__(self, derivation: Derivation, within: Face) -> None:
-        self.derivation, self.structure, self.within = (
-            derivation,
-            derivation.structure,
-            within,
-        )
+        self.derivation = derivation
+        self.structure = derivation.structure
+        self.within = within
         self.edges: list[Edge] = []
         """Every invasion that the walk met, from the poorest faces up."""
         self.signs: dict[Edge, Symbol] = {}
-        """Of those whose sign is open."""
+        """A Boolean symbol for each invasion whose rate may have either sign."""
 
     def walked(self) -> "Classification":
-        """A walk may meet new rates, and is then made again with their signs too."""
-        structure, known = self.structure, -1
-        while known < len(self.signs):
+        """Builds the graphs, or raises `NoFormulaError` if there are too many rates.
+
+        A walk may meet rates with open signs that were not yet among the combinations.
+        It is then made again, until it meets no new one.
+        """
+        structure, always = self.structure, self.derivation.always_there
+        filled = partial(structure.filled, surely=True)
+        corners = [
+            filled(each | always) for each in structure.corners() if each <= self.within
+        ]
+        while True:
             known = len(self.signs)
             self._count = 2**known
-            always = self.derivation.always_there
-            corners = [
-                structure.filled(each | always, surely=True)
-                for each in structure.corners()
-                if each <= self.within
-            ]
             self.walk = Walk(
                 corners,
                 self.within,
                 structure.living,
                 self._count,
-                lambda face: structure.filled(face, surely=True),
+                filled,
                 self._rates,
                 structure.starving,
             )
             if len(self.signs) > _MOST_SIGNS:
                 raise NoFormulaError(
-                    f"it hangs on the signs of more than {_MOST_SIGNS} rates"
+                    f"it depends on the signs of more than {_MOST_SIGNS} rates"
                 )
-        return self
+            if len(self.signs) == known:
+                return self
 
     def _rates(self, face: Face, rows: Ints) -> Rates:
+        """Stand-ins for the rates against a face. A rate that depends on ratios of rare
+        species has no sign here."""
         linear = self.derivation.linear(face)
         rates: dict[Invader, Estimates] = {
             (block, ALONE): self._sign(face, block) for block in linear.blocks
@@ -106,25 +115,20 @@ class Classification:
             blocks = [block for block in linear.blocks if block <= members]
             if len(blocks) > _MOST_IN_A_RATIO:
                 raise NoFormulaError("too many rates depend on ratios")
-            for company in (
-                each
-                for n in range(2, len(blocks) + 1)
-                for each in combinations(blocks, n)
-            ):
-                for block in company:
-                    is_own = block.isdisjoint(linear.ratios)
-                    rates[block, ALONE.union(*company)] = (
-                        rates[block, ALONE]
-                        if is_own
-                        else Estimates.missing(self._count)
-                    )
-        return Rates(
-            Invaders(linear.blocks, linear.sources, linear.ratio_classes), rates
-        )
+            for size in range(2, len(blocks) + 1):
+                for together in combinations(blocks, size):
+                    company = ALONE.union(*together)
+                    for block in together:
+                        if block.isdisjoint(linear.ratios):
+                            rates[block, company] = rates[block, ALONE]
+                        else:
+                            rates[block, company] = Estimates.missing(self._count)
+        invaders = Invaders(linear.blocks, linear.sources, linear.ratio_classes)
+        return Rates(invaders, rates)
 
     def _sign(self, face: Face, block: Block) -> Estimates:
-        """±1, with an error that leaves its size open, so that no cycle is judged by
-        it."""
+        """[combination]: ±1. Its error is nearly 1, which leaves the size of the rate
+        open, so that no cycle is judged by these stand-ins."""
         if not block <= self.within:
             return Estimates.missing(self._count)
         if (edge := (face, block)) not in self.edges:
@@ -135,25 +139,28 @@ class Classification:
             values = np.full(self._count, float(sign))
         else:
             self.signs.setdefault(edge, Symbol(f"rate {len(self.signs)}"))
-            values = 1 - 2.0 * (
-                np.arange(self._count) >> list(self.signs).index(edge) & 1
-            )
+            # The kth bit of a combination's number is set where the kth rate is
+            # negative.
+            k = list(self.signs).index(edge)
+            is_negative = (np.arange(self._count) >> k) & 1
+            values = 1 - 2.0 * is_negative
         return Estimates.of(values, 1 - ROUNDING, CLOSED_FORM)
 
     def _where(self, holds: Mask) -> Boolean:
-        symbols = list(self.signs.values())
+        """The shortest condition on the signs that is true in just these
+        combinations."""
         if holds.all() or not holds.any():
             return sympy.true if holds.all() else sympy.false
-        table = holds.reshape(
-            [2] * len(symbols)
-        ).T  # [sign, sign, ...], with 0 for positive
+        symbols = list(self.signs.values())
+        # One axis for each rate, on which 0 is positive and 1 is negative.
+        table = holds.reshape([2] * len(symbols)).T
         matters = [n for n in range(len(symbols)) if np.diff(table, axis=n).any()]
         rows = {tuple(1 - int(row[n]) for n in matters) for row in np.argwhere(table)}
         return sympy.SOPform([symbols[n] for n in matters], sorted(rows))
 
     def spelled_out(self, condition: Boolean) -> Boolean | None:
-        """As inequalities in the parameters. None if one of its rates has no
-        formula."""
+        """The condition as inequalities in the parameters. None if one of its rates has
+        no formula."""
         formulas = {
             symbol: self.derivation.rate_of_block(block, face).formula
             for (face, block), symbol in self.signs.items()
@@ -162,12 +169,13 @@ class Classification:
         return None if None in formulas.values() else with_rates(condition, formulas)
 
     def coexistence(self, face: Face) -> Boolean:
-        """Enough for it. Where invasions form a cycle, the sizes of the rates can make
-        it so elsewhere too."""
+        """A sufficient condition for the face to coexist. Where invasions form a cycle,
+        the sizes of the rates can let it coexist elsewhere too."""
         return self._where(self.walk.coexists(face))
 
     def fate(self, species: Face) -> Fate | None:
-        """None where zero can be reached, so that rates decide nothing."""
+        """None where the species is never there, or where zero can be reached, so that
+        the rates decide nothing."""
         structure, roles = self.structure, roles_in(self.structure)
         species &= structure.present
         bearing = roles.bearing_on(species) & structure.present
@@ -176,32 +184,35 @@ class Classification:
         fates = np.full(self._count, UNKNOWN, dtype=object)
         for pattern in self.walk.patterns:
             fates[pattern.rows] = by_invasion_rates(species, roles, pattern.graph).fate
-        faces = [face for face in self.walk.rates if not bearing <= face]
-        is_sharp = bool(has_nondegenerate_noise(structure, bearing)[0]) or all(
-            lies_under_its_linearisation(self.derivation.linear(face), bearing - face)[
-                0
-            ]
-            for face in faces
-        )
-        is_complete = not (fates == UNKNOWN).any()
         return Fate(
-            self._where(fates == PERSISTS),
-            self._where(fates == EXTINCT),
-            is_complete,
-            is_sharp,
+            persists=self._where(fates == PERSISTS),
+            extinct=self._where(fates == EXTINCT),
+            is_complete=not (fates == UNKNOWN).any(),
+            is_sharp=self._is_sharp(bearing),
+        )
+
+    def _is_sharp(self, variables: Face) -> bool:
+        """Whether negative rates are proved to be enough for their extinction."""
+        if has_nondegenerate_noise(self.structure, variables).all():
+            return True
+        return all(
+            lies_under_its_linearisation(self.derivation.linear(face), missing).all()
+            for face in self.walk.rates
+            if (missing := variables - face)
         )
 
 
 def fixed_sign(derivation: Derivation, edge: Edge) -> int | None:
-    """That of a rate, if it follows from the parameters' signs. A rate that is one
-    parameter is left open."""
-    formula = derivation.rate_of_block(edge[1], edge[0]).formula
+    """The sign of a rate, if it follows from the signs of the parameters. A rate that
+    is just one parameter, such as r, is left open."""
+    face, block = edge
+    formula = derivation.rate_of_block(block, face).formula
     return None if formula is None or formula.is_Symbol else sign_of(formula)
 
 
 def with_rates(condition: Boolean, rates: Mapping[Symbol, Expr]) -> Boolean:
-    """Each sign becomes an inequality. A rate that is not positive is taken to be
-    negative."""
+    """The condition with an inequality in place of each sign. A rate that is not
+    positive is taken to be negative."""
     negative = {
         sympy.Not(sign): sympy.Lt(rate, 0, evaluate=False)
         for sign, rate in rates.items()

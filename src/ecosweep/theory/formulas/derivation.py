@@ -35,19 +35,21 @@ from ecosweep.theory.formulas.parameters import NoFormulaError, Parameters, sign
 from ecosweep.theory.formulas.rates import rate_of_block
 from ecosweep.theory.formulas.reproduction import next_generation
 from ecosweep.theory.methods import STRUCTURE, supports
-from ecosweep.theory.rates.residents import face_of
+from ecosweep.theory.rates.residents import face_of, on_a_face
+
+_NEVER_RARE = "nothing keeps it rare among these residents"
 
 
 @dataclass(frozen=True)
 class Outcome:
     formula: Expr | None
     reason: str = ""
-    """Why there is none."""
+    """Why there is no formula."""
 
 
 class Derivation:
-    """Its formulas are in symbols that know their signs. The arguments are those of
-    `Parameters`."""
+    """The formulas are in symbols that know their signs. `Parameters` explains the
+    arguments."""
 
     def __init__(self, family: Family, axes: Values, given: Collection[str]) -> None:
         self._arguments = family, axes, given
@@ -60,22 +62,23 @@ class Derivation:
         }
         """The variables of each species."""
         self.at_zero: list[str] = []
-        """The parameters that had to be taken for zero, though the user did not say
-        so."""
+        """The parameters that were written out as zero, though the user did not set
+        them so."""
         self._point = self.parameters.point
         self._held: dict[int, Expr] = {}
         self._linear: dict[Face, Linearisation] = {}
         self._rates: dict[tuple[Face, Block], Outcome] = {}
 
     def _with(self, structure: Structure) -> "Derivation":
-        """Of another system with the same variables and constants."""
+        """A derivation for another system with the same variables and constants."""
         other = copy(self)
         other.structure, other._linear, other._rates = structure, {}, {}
         vars(other).pop("_totals", None)
         return other
 
     def without_noise(self, quiet: System) -> "Derivation":
-        """`quiet` is the model as it was written, less its white noise."""
+        """The derivation for the deterministic model, which R₀ is defined for. `quiet`
+        is the model as it was written, less its white noise."""
         counts = self.structure.fragile_counts
         quiet = holding(quiet.substituted(self.parameters.written_out), self._held)
         means, signs = quiet, self.structure.signs
@@ -83,13 +86,14 @@ class Derivation:
             smooth = without_tests_of_presence(quiet, counts, signs)
             means = mean_field(smooth, counts, signs)
         calm = self._with(Structure(without_noise(means), self._point))
-        calm.structure.of_counts = (
-            self.structure.of_counts if counts else calm.structure
-        )
+        if counts:
+            calm.structure.of_counts = self.structure.of_counts
         return calm
 
     def at_the_start(self, species: str) -> "Derivation | None":
-        """With the residents that stand still without it held there, if it has any."""
+        """The derivation in which residents that stand still without the species are
+        held at their starts, as the susceptible of a closed epidemic are. None if there
+        are no such residents."""
         if not (still := still_residents(self.structure, self.groups[species])):
             return None
         starts = self.parameters.starts()
@@ -100,46 +104,42 @@ class Derivation:
 
     @cached_property
     def at_its_zeros(self) -> "Derivation":
-        """With the parameters that are zero written out."""
+        """The derivation in which the parameters that are zero are written out."""
         family, axes, given = self._arguments
         found = Derivation(family, axes, {*given, *self.parameters.zeros()})
         found.at_zero = sorted(self.parameters.zeros())
         return found
 
     def structure_again(self) -> Structure:
-        """For numerical work, whose questions are no assumptions of the formulas."""
+        """A fresh structure for numerical work. The questions that such work asks of
+        signs must not be recorded as assumptions of the formulas."""
         return structure_of(self.structure.of_counts.declared, self.parameters.point)
 
     @cached_property
     def always_there(self) -> Face:
-        """What moves by itself and comes back from any depth, as a coefficient does
-        whose log is coloured noise."""
+        """The variables that move by themselves, bear on others, and come back from any
+        depth. A coefficient whose log is coloured noise is one."""
         structure = self.structure
 
-        def comes_back(index: int) -> bool:
-            x = structure.symbols([index])
-            return bool(
-                limit(structure.system.mean_drift[index], x, structure.signs, 1)
-                == sympy.oo
-            )
+        def is_always_there(index: int) -> bool:
+            moves_by_itself = structure.influences([index]) == {index}
+            bears_on_others = index in structure.influences(structure.present - {index})
+            if not (moves_by_itself and bears_on_others):
+                return False
+            drift, x = structure.system.mean_drift[index], structure.symbols([index])
+            return bool(limit(drift, x, structure.signs, 1) == sympy.oo)
 
-        alone = (
-            index
-            for index in structure.present - structure.can_be_lost
-            if structure.influences([index]) == {index}
+        return frozenset(
+            filter(is_always_there, structure.present - structure.can_be_lost)
         )
-        used = (
-            index
-            for index in alone
-            if index in structure.influences(structure.present - {index})
-        )
-        return frozenset(filter(comes_back, used))
 
     def face_of(self, species: Iterable[str]) -> Face:
-        """These species, with what they feed and what belongs to none."""
+        """The variables of these species, with those that they feed and those that
+        belong to no species."""
         structure, order = self.structure, list(self.groups)
         face = face_of(structure, frozenset(map(order.index, species)), surely=True)
         face = structure.filled(face | self.always_there, surely=True)
+        # Some member of each total is always there: here a remainder, such as 1 - x.
         remainders = range(
             len(structure.declared.variables), len(structure.system.variables)
         )
@@ -172,9 +172,9 @@ class Derivation:
         )
 
     def rate(self, species: str, face: Face) -> Outcome:
-        """That of the fastest of its sources."""
+        """A species grows at the rate of the fastest of its sources."""
         if self.groups[species] & face or not (blocks := self.sources(species, face)):
-            return Outcome(None, "nothing keeps it rare among these residents")
+            return Outcome(None, _NEVER_RARE)
         if len(blocks) > 1 and self.groups[species] & self.linear(face).ratios.keys():
             return Outcome(None, causes.RATIO_DEPENDENT)
         outcomes = [self.rate_of_block(block, face) for block in blocks]
@@ -184,15 +184,15 @@ class Derivation:
         return Outcome(sympy.Max(*(each.formula for each in outcomes), evaluate=False))
 
     def critical(self, rate: Expr, name: str) -> list[Expr]:
-        """The zeros of a rate in one parameter. Of two, one that has the wrong sign
-        here is left out."""
+        """The zeros of a rate in one parameter. If just one of two zeros has the wrong
+        sign for that parameter, it is left out."""
         parameters, symbol = self.parameters, self.parameters.symbol(name)
-        found = solved_for(parameters.following(rate, name), symbol)
-        if len(found) == 2 and (sign := sign_of(symbol)):
-            return [
-                each for each in found if not sign * parameters.value(each) < 0
-            ] or found
-        return found
+        zeros = solved_for(parameters.following(rate, name), symbol)
+        if len(zeros) != 2 or not (sign := sign_of(symbol)):
+            return zeros
+        # A zero that is not real at these values is NaN, and stays.
+        plausible = [each for each in zeros if not sign * parameters.value(each) < 0]
+        return plausible or zeros
 
     def has_formula(self, outcome: Outcome) -> bool:
         return self.parameters.is_defined(outcome.formula)
@@ -200,57 +200,42 @@ class Derivation:
     def reproduction(
         self, species: str, face: Face
     ) -> tuple[Outcome, dict[Symbol, Expr]]:
-        """R₀ of the fastest of its sources, and what was taken for new infections."""
+        """The largest R₀ among the species' sources; and the terms that were taken for
+        new infections, by compartment."""
         new: dict[Symbol, Expr] = {}
 
         def number() -> Expr:
-            if self.groups[species] & face or not self.sources(species, face):
-                raise NoFormulaError("nothing keeps it rare among these residents")
-            found = [
-                next_generation(self.linear(face), block)
-                for block in self.sources(species, face)
-            ]
-            new.update(
-                {x: self._finished(term) for _, own in found for x, term in own.items()}
-            )
-            numbers = [
-                factored(self._finished(each)) for each, _ in found if each != 0
-            ] or [sympy.S.Zero]
-            return (
-                numbers[0] if len(numbers) == 1 else sympy.Max(*numbers, evaluate=False)
-            )
+            if self.groups[species] & face or not (
+                blocks := self.sources(species, face)
+            ):
+                raise NoFormulaError(_NEVER_RARE)
+            found = [next_generation(self.linear(face), block) for block in blocks]
+            numbers = []
+            for r0, infections in found:
+                new.update({x: self._finished(term) for x, term in infections.items()})
+                if r0 != 0:
+                    numbers.append(factored(self._finished(r0)))
+            if len(numbers) > 1:
+                return sympy.Max(*numbers, evaluate=False)
+            return numbers[0] if numbers else sympy.S.Zero
 
         return self._tried(number, tidy=False), new
 
     def average(self, expression: Expr, face: Face) -> Outcome:
-        """Of an expression in the model's variables, over these residents."""
-        structure = self.structure
+        """The long-run mean of an expression in the model's variables, over these
+        residents."""
+        structure, signs = self.structure, self.structure.signs
 
         def work() -> Expr:
             late = in_the_long_run(
-                expression.xreplace(self.parameters.written_out), structure.signs
+                expression.xreplace(self.parameters.written_out), signs
             )
-            own = dict(
-                zip(
-                    structure.declared.variables,
-                    structure.system.variables,
-                    strict=False,
-                )
-            )
-            there = limit(
-                late.xreplace(own),
-                structure.symbols(structure.living - face),
-                structure.signs,
-            )
-            return average(
-                structure.on(face),
-                there.xreplace(structure.fixed_on(face)),
-                structure.signs,
-            )
+            return average(structure.on(face), on_a_face(late, structure, face), signs)
 
         return self._tried(work)
 
     def _tried(self, work: Callable[[], Expr], tidy: bool = True) -> Outcome:
+        """The formula that `work` derives, or the reason why there is none."""
         if self.structure.tangled:
             return Outcome(None, causes.TANGLED)
         if self.structure.remembered:
@@ -266,49 +251,52 @@ class Derivation:
         return Outcome(tidied(formula) if tidy else formula)
 
     def _finished(self, formula: Expr) -> Expr:
+        """The formula in the user's own symbols, with its means over draws worked
+        out."""
         return self.parameters.signed(
             without_expectations(formula).xreplace(self._totals)
         )
 
     @cached_property
     def _totals(self) -> dict[Symbol, Expr]:
-        """The level of each conserved total is what the start makes it."""
-        starts, found = self.parameters.starts(), {}
+        """The level of each conserved total, in terms of the starts."""
+        starts, constants = self.parameters.starts(), self.parameters.point.constants
+        found = {}
         for total in self.structure.totals:
+            # Its weights were divided by its level, which is no parameter.
             symbols = sympy.Tuple(*total.values()).free_symbols
-            for level in (
-                x for x in symbols if x.name not in self.parameters.point.constants
-            ):
-                found[level] = sympy.expand(
-                    sympy.Add(
-                        *(level * weight * starts[i] for i, weight in total.items())
-                    )
-                )
+            for level in (x for x in symbols if x.name not in constants):
+                parts = (level * weight * starts[i] for i, weight in total.items())
+                found[level] = sympy.expand(sympy.Add(*parts))
         return found
 
     def equalities(self) -> list[sympy.Eq]:
         return [each for each in self.assumptions() if isinstance(each, sympy.Eq)]
 
     def assumptions(self) -> list[Boolean]:
-        """What the formulas so far rely on, beyond the signs of the parameters:
-        exponents, dates and equal rates."""
+        """What the formulas so far rely on, beyond the signs of the parameters: the
+        order of exponents and of dates, and rates that happen to be equal."""
         constants = self.structure.points.constants
         found = [sympy.Eq(Symbol(name), 0) for name in self.at_zero]
         for expression in sorted(self.structure.signs.relied_on, key=str):
             varying = [x for x in expression.free_symbols if x.name not in constants]
             for gap in terms_of(expression, varying).values():
                 value = exact_value(gap, constants).flat[0] if gap.free_symbols else 1
+                # A function of the state was relied on only to vanish.
                 if (varying and value != 0) or is_identically_zero(gap):
                     continue
-                gap = (
-                    sympy.numer(sympy.together(self._finished(gap)))
-                    if value == 0
-                    else self._finished(gap)
-                )
-                if sign_of(gap) is None:
-                    found.append(
-                        sympy.Eq(gap, 0)
-                        if value == 0
-                        else (gap if value > 0 else -gap) > 0
-                    )
+                if (relation := self._relation(gap, value)) is not None:
+                    found.append(relation)
         return list(dict.fromkeys(each.canonical for each in found))
+
+    def _relation(self, gap: Expr, value: float) -> Boolean | None:
+        """That the gap has the sign of this value. None if its sign follows from those
+        of the parameters."""
+        gap = self._finished(gap)
+        if value == 0:
+            gap = sympy.numer(sympy.together(gap))
+        if sign_of(gap) is not None:
+            return None
+        if value == 0:
+            return sympy.Eq(gap, 0)
+        return (gap if value > 0 else -gap) > 0

@@ -28,15 +28,17 @@ from ecosweep.theory.verdicts.communities import Communities
 from ecosweep.theory.verdicts.walk import TooManyFacesError
 
 _SAME_ROOT = 1e-5
-"""The search finds the root of an exact rate to a hundredth of this."""
+"""The relative gap within which a formula's value is a root that was found numerically.
+The search finds the root of an exact rate to a hundredth of this."""
 Residents = Iterable[str] | None
-"""By default, the community that persists without the species at the model's own
-values."""
+"""Names of species. None means the community that persists without the invader, at the
+model's own values."""
 
 
 class Formulas:
-    """Each is a sympy expression in the model's own parameter names, or None. Printed,
-    it gives them all."""
+    """The formulas of one model. Each is a sympy expression in the model's own
+    parameter names, or None where there is no formula. Printing this object shows them
+    all."""
 
     def __init__(self, model: Model, scenario: Scenario, given: Iterable[str]) -> None:
         self._model, self._scenario, self._given = model, scenario, set(given)
@@ -74,38 +76,32 @@ class Formulas:
     def critical_near(
         self, value: float, name: str, species: str, residents: Residents
     ) -> Expr | None:
-        """The one among those that has this value, which was found numerically."""
-        if (
-            species not in self._derivation.groups
-            or name not in self._scenario.family.constants
-        ):
+        """The formula for a critical value that was found numerically, if there is
+        one."""
+        is_a_species = species in self._derivation.groups
+        if not is_a_species or name not in self._scenario.family.constants:
             return None
-        found = self.critical(name, species, residents)
-        values = map(self._derivation.parameters.value, found)
-        matching = (
-            each
-            for each, own in zip(found, values, strict=True)
-            if math.isclose(own, value, rel_tol=_SAME_ROOT)
-        )
-        return next(matching, None)
+        for formula in self.critical(name, species, residents):
+            own = self._derivation.parameters.value(formula)
+            if math.isclose(own, value, rel_tol=_SAME_ROOT):
+                return formula
+        return None
 
     def conditions(self, species: str, residents: Residents = None) -> Boolean | None:
-        """Under which the rate's formula holds: that the residents coexist, and what it
-        assumes of exponents or dates."""
+        """The conditions under which the rate's formula holds: that the residents
+        coexist, and whatever the formula assumes of exponents or dates."""
         face = self._asked(species, residents)[1]
         derivation, outcome = self._rate(species, residents)
         if outcome.formula is None or not (graph := _graph(derivation, face)):
             return None
         coexistence = graph.spelled_out(graph.coexistence(face))
-        return (
-            None
-            if coexistence is None
-            else plain(sympy.And(coexistence, *derivation.assumptions()))
-        )
+        if coexistence is None:
+            return None
+        return plain(sympy.And(coexistence, *derivation.assumptions()))
 
     def persists(self, species: str) -> Boolean | None:
-        """Where the invasion rates say that it does. Printed formulas say whether that
-        is also necessary."""
+        """The condition under which the invasion rates say that the species persists.
+        The printed formulas say whether it is also necessary."""
         graph = _graph(self._derivation, self._derivation.structure.present)
         fate = graph.fate(self._group(species)) if graph else None
         return _plain(graph.spelled_out(fate.persists)) if graph and fate else None
@@ -126,7 +122,7 @@ class Formulas:
         return {x.name: plain(term) for x, term in new.items()}
 
     def latex(self) -> str:
-        """All of them, to paste into a manuscript that uses amsmath."""
+        """All the formulas, to paste into a manuscript that uses amsmath."""
         return in_latex(self.sheet)
 
     def __str__(self) -> str:
@@ -140,11 +136,13 @@ class Formulas:
         return sheet_of(self._scenario, {}, self._given, claims)
 
     def _calm(self, species: str, residents: Residents) -> tuple[Derivation, Face]:
+        """As `_asked`, for the model without its noise."""
         derivation, face = self._asked(species, residents)
         quiet = self._scenario.assembly.without_white_noise()
         return derivation.without_noise(quiet), face
 
     def _asked(self, species: str, residents: Residents) -> tuple[Derivation, Face]:
+        """The derivation and the face that a question is about."""
         group = self._group(species)
         if residents is None and (held := self._derivation.at_the_start(species)):
             face = richest_face_without(held.structure, group, held.structure.filled)
@@ -152,29 +150,26 @@ class Formulas:
         return self._derivation, self._face(species, residents)
 
     def _rate(self, species: str, residents: Residents) -> tuple[Derivation, Outcome]:
-        """With the derivation that gave it."""
+        """The derivation that gave the rate, and the rate."""
         derivation, face = self._asked(species, residents)
         graph = _graph(derivation, face)
-        if (
-            graph
-            and derivation.always_there <= face
-            and not graph.walk.where(lambda each: face in each).any()
-        ):
-            names = community(derivation.names_in(face))
-            return derivation, Outcome(None, f"the residents ({names}) never coexist")
+        if graph and derivation.always_there <= face:
+            may_coexist = graph.walk.where(lambda communities: face in communities)
+            if not may_coexist.any():
+                names = community(derivation.names_in(face))
+                reason = f"the residents ({names}) never coexist"
+                return derivation, Outcome(None, reason)
+
         outcome = derivation.rate(species, face)
-        is_own = derivation is self._derivation
-        if (
-            is_own
-            and not derivation.has_formula(outcome)
-            and derivation.parameters.zeros()
-        ):
+        if derivation is not self._derivation or derivation.has_formula(outcome):
+            return derivation, outcome
+        # There may still be a formula for the case in which some parameters are zero.
+        if derivation.parameters.zeros():
             special = derivation.at_its_zeros
-            if (
-                special.structure.living == derivation.structure.living
-                and (own := special.rate(species, face)).formula is not None
-            ):
-                return special, own
+            if special.structure.living == derivation.structure.living:
+                at_zero = special.rate(species, face)
+                if at_zero.formula is not None:
+                    return special, at_zero
         return derivation, outcome
 
     def _group(self, species: str) -> Face:
@@ -197,13 +192,11 @@ class Formulas:
         return self._derivation.face_of(names) - (group & self._derivation.always_there)
 
     def _the_rest(self, group: Face) -> Face:
-        """Where the rates leave that open, all that can be there without it."""
-        structure, communities = self._derivation.structure, self._communities
-        face = (
-            communities.the_rest(group, communities.walk.patterns[0].graph)
-            if communities
-            else None
-        )
+        """The community that persists without these variables. Where the rates leave
+        that open, it is all that can be there without them."""
+        structure, face = self._derivation.structure, None
+        if communities := self._communities:
+            face = communities.the_rest(group, communities.walk.patterns[0].graph)
         if face is None:
             face = richest_face_without(structure, group, structure.filled)
         return structure.filled([]) if face is None else face
@@ -226,8 +219,8 @@ def _graph(derivation: Derivation, within: Face) -> Classification | None:
 
 
 def _with_a_warning(derivation: Derivation, outcome: Outcome) -> Expr | None:
-    """If the formula holds only while some parameters are zero or equal, as they happen
-    to be."""
+    """The formula. It warns if the formula holds only while some parameters are zero or
+    equal, as they happen to be."""
     if outcome.formula is not None and (equalities := derivation.equalities()):
         shown = (f"{in_print(each.lhs)} = {in_print(each.rhs)}" for each in equalities)
         warn(f"This formula holds only where {' and '.join(shown)}.")

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats
-from ecosweep.model.sde.points import Family
+from ecosweep.model.sde.points import Family, Points
 from ecosweep.model.sde.regimes import Switching, share
 from ecosweep.reading.evaluate import Values
 from ecosweep.reading.functions import (
@@ -24,7 +25,8 @@ _JUST_ABOVE_ZERO = 1e-3
 """Stands in for a parameter that is zero, so that its terms stay in the formulas. Its
 cube is still far over the rounding of a sum."""
 _MOST_REGIMES = 4
-"""Their shares are sums over n^(n - 1) spanning trees."""
+"""A budget. The shares of n regimes are sums over n^(n - 1) rooted spanning trees in
+all."""
 _STANDARD = {
     Smaller: sympy.Min,
     Larger: sympy.Max,
@@ -38,63 +40,65 @@ _STANDARD = {
 
 
 class NoFormulaError(Exception):
-    """Its message is the reason."""
+    """The message says why there is no formula."""
 
 
 class Parameters:
-    """The structure of the equations is taken at one point, at which no parameter is
-    zero by chance.
+    """The parameters as symbols, and one typical `point` at which the structure of the
+    equations is read.
 
-    `axes` has each axis' values at all the cells. Those in `given` were set by the
-    user: they are written out if they are zero or tied to others, as are the entries of
-    a list.
+    No parameter is zero by chance at that point, so that no term drops out of a
+    formula. `axes` has each axis' values at all the cells. `given` names the parameters
+    that the user set. Such a parameter is written out if it is zero or is defined by
+    others, and so is every entry of a list.
     """
 
     def __init__(self, family: Family, axes: Values, given: Collection[str]) -> None:
         self.written_out: dict[Symbol, Expr] = {}
+        """The parameters that are replaced by their definitions."""
         for name, formula in family.constants.items():
-            if "[" in name or (
+            is_an_entry = "[" in name
+            if is_an_entry or (
                 name in given and (formula == 0 or formula.free_symbols)
             ):
-                self.written_out[Symbol(name, real=True)] = formula.xreplace(
-                    self.written_out
-                )
+                definition = formula.xreplace(self.written_out)
+                self.written_out[Symbol(name, real=True)] = definition
         self.family = replace(
             family, system=family.system.substituted(self.written_out)
         )
         self.actual = family.points(axes)
-        """At every cell."""
-
-        stand_ins = (_JUST_ABOVE_ZERO * (1 + np.sqrt(n)) for n in range(2, 2**16))
-        constants = {
-            name: sympy.Float(next(stand_ins))
-            if formula == 0 and Symbol(name, real=True) not in self.written_out
-            else formula
-            for name, formula in family.constants.items()
-        }
-        middle = {
-            name: _middle(np.ravel(values)) * (1 + _JUST_ABOVE_ZERO * next(stand_ins))
-            or next(stand_ins)
-            for name, values in axes.items()
-        }
-        self.point = replace(family, constants=constants).points(middle)
+        """The true values, at every cell."""
+        self.point = self._typical_point(family, axes)
         self._signed = {
             Symbol(name, real=True): self._with_its_sign(name)
             for name in self.point.constants
         }
 
+    def _typical_point(self, family: Family, axes: Values) -> Points:
+        """Zeros become small numbers, and each axis is just off its middle value. The
+        small numbers all differ, so that no two terms cancel by chance."""
+        small = (_JUST_ABOVE_ZERO * (1 + np.sqrt(n)) for n in count(2))
+        zeros = self.zeros()
+        constants = {
+            name: sympy.Float(next(small)) if name in zeros else formula
+            for name, formula in family.constants.items()
+        }
+        middles = {}
+        for name, values in axes.items():
+            nudge = 1 + _JUST_ABOVE_ZERO * next(small)
+            middles[name] = _middle(np.ravel(values)) * nudge or next(small)
+        return replace(family, constants=constants).points(middles)
+
     def _with_its_sign(self, name: str) -> Symbol:
         values = np.append(self.actual.constants[name], self.point.constants[name])
         if (values >= 0).all():
             return Symbol(name, positive=True)
-        return (
-            Symbol(name, negative=True)
-            if (values <= 0).all()
-            else Symbol(name, real=True)
-        )
+        if (values <= 0).all():
+            return Symbol(name, negative=True)
+        return Symbol(name, real=True)
 
     def zeros(self) -> set[str]:
-        """Those that are zero at every cell, and still symbols."""
+        """The parameters that are zero at every cell, and are still symbols."""
         constants = self.family.constants.items()
         return {
             name
@@ -103,15 +107,16 @@ class Parameters:
         }
 
     def is_defined(self, formula: Expr | None) -> bool:
-        """With those at zero. A stationary density is not, without its noise."""
+        """Whether the formula has a value when those parameters are zero. A stationary
+        density has none without its noise."""
         at_zero = {self.symbol(name): sympy.S.Zero for name in self.zeros()}
         return formula is not None and not formula.xreplace(at_zero).has(
             sympy.nan, sympy.zoo
         )
 
     def signed(self, expression: Expr) -> Expr:
-        """In the author's symbols, which know their signs, and in sympy's own
-        functions."""
+        """The expression in the user's symbols, which know their signs, and in sympy's
+        own functions."""
         if (switching := self.family.switching) and expression.has(*_shares(switching)):
             expression = expression.xreplace(_stationary_law(switching))
         return in_standard_functions(
@@ -119,15 +124,15 @@ class Parameters:
         )
 
     def starts(self) -> list[Expr]:
-        """Of each variable. One that is an axis is written x(0)."""
+        """The start of each variable. A start that is an axis is written x(0)."""
         return [start.xreplace(self.written_out) for start in self.family.starts]
 
     def symbol(self, name: str) -> Symbol:
         return self._signed[Symbol(name, real=True)]
 
     def following(self, formula: Expr, name: str) -> Expr:
-        """With the parameters that are defined by this one written out, so that they
-        move with it."""
+        """The formula with every parameter that is defined by the named one written
+        out, so that they move with it."""
         moving = {Symbol(name, real=True): Symbol(name, real=True)}
         for other, definition in self.family.constants.items():
             if other != name and definition.has(*moving):
@@ -137,7 +142,8 @@ class Parameters:
         )
 
     def value(self, formula: Expr) -> float:
-        """At the first cell. NaN unless it is a real number."""
+        """The formula's value at the first cell. It is NaN unless that is a real
+        number."""
         numbers = {
             x: sympy.Float(self.actual.constants[x.name][0])
             for x in formula.free_symbols
@@ -153,7 +159,8 @@ def in_standard_functions(expression: Expr) -> Expr:
 
 
 def _middle(values: Floats) -> float:
-    """Of those that are not zero; or zero."""
+    """The middle one of the distinct values other than zero; or zero, if there are
+    none."""
     others = np.unique(values[values != 0])
     return float(others[len(others) // 2]) if others.size else 0.0
 
@@ -183,37 +190,40 @@ def _stationary_law(switching: Switching) -> dict[Symbol, Expr]:
 
 
 def sign_of(expression: Expr) -> int | None:
-    """If the signs of its symbols settle it. An integral has the sign of its integrand,
-    and ln(1 + u) is under u."""
+    """1, 0 or -1 if the signs of its symbols settle the sign, and otherwise None."""
+    # An integral of what is never negative is positive.
     held: dict[Expr, Expr] = {}
     for each in expression.atoms(sympy.Integral):
         held[each] = sympy.Dummy(
             real=True, positive=each.function.is_nonnegative or None
         )
-    held |= {
-        each: sympy.Dummy(positive=True)
-        for each in expression.atoms(sympy.expint)
-        if each.args[1].is_positive
-    }
+    for each in expression.atoms(sympy.expint):
+        if each.args[1].is_positive:
+            held[each] = sympy.Dummy(positive=True)
     forms = [expression.xreplace(held)]
     if logs := [each for each in forms[0].atoms(sympy.log) if each.args[0].is_Add]:
+        # ln y is y - 1 less something positive.
         bounded = {each: each.args[0] - 1 - sympy.Dummy(positive=True) for each in logs}
         forms.append(sympy.expand_mul(forms[0].xreplace(bounded)))
     for form in forms:
-        if form.is_zero or form.is_extended_positive or form.is_extended_negative:
-            return 0 if form.is_zero else 1 if form.is_extended_positive else -1
+        if form.is_zero:
+            return 0
+        if form.is_extended_positive:
+            return 1
+        if form.is_extended_negative:
+            return -1
     return None
 
 
 def plain(expression: Expr) -> Expr:
-    """With symbols that assume nothing, and so are equal to a user's own of the same
-    name."""
+    """The expression in symbols that assume nothing, and so are equal to a user's own
+    symbols of the same names."""
     renamed = expression.xreplace({x: Symbol(x.name) for x in expression.free_symbols})
     return renamed.replace(lambda node: node.is_Mul, _under_one_root)
 
 
 def _under_one_root(product: Expr) -> Expr:
-    """sympy takes the root of positive factors apart."""
+    """√(ab) in place of √a √b, into which sympy splits the root of positive factors."""
     roots = [
         each
         for each in product.args

@@ -66,34 +66,26 @@ def _lines(rate: PrintedRate) -> Iterator[str]:
 def in_latex(sheet: Sheet) -> str:
     """Paragraphs with displayed equations. It needs amsmath, and no other package."""
     paragraphs = ["".join(_paragraph(rate)).strip() for rate in sheet.rates]
-    sentences = (
-        _escaped(f"{each.species} {each.words}")
-        + (f" ${each.condition.latex}$." if each.condition else ".")
-        for each in sheet.classification
-    )
-    assumed = ", ".join(f"${each.latex}$" for each in sheet.assumptions)
-    closing = [
-        ALWAYS_ASSUMED,
-        *([f"Also {assumed}."] if assumed else []),
-        *map(_escaped, sheet.remarks),
-    ]
-    return (
-        "\n\n".join(
-            filter(None, [*paragraphs, "\n".join(sentences), " ".join(closing)])
-        )
-        + "\n"
-    )
+    sentences = []
+    for each in sheet.classification:
+        condition = f" ${each.condition.latex}$" if each.condition else ""
+        sentences.append(_escaped(f"{each.species} {each.words}") + f"{condition}.")
+    closing = [ALWAYS_ASSUMED]
+    if assumed := ", ".join(f"${each.latex}$" for each in sheet.assumptions):
+        closing.append(f"Also {assumed}.")
+    closing += map(_escaped, sheet.remarks)
+    paragraphs += ["\n".join(sentences), " ".join(closing)]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
 def _paragraph(rate: PrintedRate) -> Iterator[str]:
-    among = (
-        f"against {_escaped(community(rate.residents))}"
-        if rate.residents
-        else "by itself"
-    )
-    yield f"The invasion rate of {_escaped(rate.invader)} {among}" + (
-        f", where ${rate.holds_where.latex}$," if rate.holds_where else ""
-    )
+    yield f"The invasion rate of {_escaped(rate.invader)} "
+    if rate.residents:
+        yield f"against {_escaped(community(rate.residents))}"
+    else:
+        yield "by itself"
+    if rate.holds_where:
+        yield f", where ${rate.holds_where.latex}$,"
     if rate.formula:
         yield " is" + _displayed(f"{rate.symbol.latex} = {rate.formula.latex}.")
     else:

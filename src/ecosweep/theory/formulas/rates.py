@@ -1,5 +1,11 @@
-"""The invasion rate of one block as a formula, case by case as
-`theory/rates/invasion.py` finds its number."""
+"""The invasion rate of one block as a formula. The cases are those in which
+`theory/rates/invasion.py` finds its number:
+
+    one variable                   the mean of its log drift
+    constant flows without noise   the root of their characteristic equation
+    cohorts that never meet        the mean of their log factors
+    constant flows, shared noise   the top eigenvalue, plus the shared log drift
+"""
 
 import sympy
 from sympy import Expr
@@ -24,7 +30,7 @@ _NO_EXPONENT = "the Lyapunov exponent of its stages or compartments has no close
 def with_invader(
     linear: Linearisation, block: Block
 ) -> tuple[Subsystem, list[Equation]]:
-    """The residents, with the block as their last species; and its equations at
+    """The residents, with the block as their last species; and the block's equations at
     rarity."""
     if linear.conditional_inflow(block) != 0:
         raise NoFormulaError("the residents feed it at some of their states")
@@ -48,13 +54,14 @@ def rate_of_block(linear: Linearisation, block: Block) -> Expr:
     if (rate := rate_of_one_cycle(model, signs)) is not None:
         return average(model, rate, signs)
     if (split := constant_flows(model.system, signs)) is not None:
-        matrix, common = sympy.Matrix(split[0]), split[1]
-        return top_eigenvalue(matrix) + average(model, common, signs)
+        matrix, common = split
+        return top_eigenvalue(sympy.Matrix(matrix)) + average(model, common, signs)
     raise NoFormulaError(_NO_EXPONENT)
 
 
 def top_eigenvalue(matrix: sympy.Matrix) -> Expr:
-    """Of a matrix that is not negative off its diagonal."""
+    """The largest eigenvalue of a matrix with one or two rows. It is real if no entry
+    off the diagonal is negative."""
     if matrix.rows == 1:
         return matrix[0, 0]
     if matrix.rows > 2:
@@ -64,6 +71,8 @@ def top_eigenvalue(matrix: sympy.Matrix) -> Expr:
 
 
 def _characteristic_root(flows: list[Flow], size: int, in_generations: bool) -> Expr:
+    """ln ρ(A) for y' = Ay in generations, or the dominant λ for one variable with one
+    delay."""
     lags = {flow.lag for flow in flows}
     if in_generations and lags == {1}:
         matrix = sympy.zeros(size)

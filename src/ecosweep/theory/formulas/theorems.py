@@ -1,8 +1,11 @@
 """Whether a claim's conditions are the sharp condition, written another way.
 
-Each of its comparisons must be a positive multiple of one rate, or of its negative. The
-claim is then a statement about their signs, and is compared with the classification.
+Each comparison in the claim must have a gap, left side less right, that is one rate
+times a factor of known sign. The claim is then a statement about the signs of the
+rates, and is compared with the classification.
 """
+
+from collections.abc import Iterable
 
 import sympy
 from sympy import Expr
@@ -16,29 +19,26 @@ from ecosweep.theory.formulas.parameters import NoFormulaError, sign_of
 
 
 def is_the_sharp_condition(claim: Claim, graph: Classification) -> bool:
-    if (
-        claim.spec.untested
-        or not claim.conditions
-        or (sharp := _sharp(claim, graph)) is None
-    ):
+    if claim.spec.untested or not claim.conditions:
         return False
+    if (sharp := _sharp(claim, graph)) is None:
+        return False
+
+    def all_of(comparisons: Iterable[Comparison]) -> Boolean:
+        return sympy.And(*(_literal(each, claim, graph) for each in comparisons))
+
+    # Every condition must hold, and each holds if one of its options does.
     try:
-        options = (
-            [
-                sympy.And(*(_literal(each, claim, graph) for each in option))
-                for option in condition
-            ]
-            for condition in claim.conditions
-        )
-        claimed = sympy.And(*(sympy.Or(*each) for each in options))
+        conditions = [sympy.Or(*map(all_of, options)) for options in claim.conditions]
     except NoFormulaError:
         return False
-    return not sympy.satisfiable(sympy.Xor(claimed, sharp))
+    return not sympy.satisfiable(sympy.Xor(sympy.And(*conditions), sharp))
 
 
 def _sharp(claim: Claim, graph: Classification) -> Boolean | None:
-    """Where all that it concludes of survival holds. None if it concludes nothing, or
-    that is not known."""
+    """The exact condition for all that the claim concludes about persistence and
+    extinction. None if it concludes nothing about them, or that condition is not
+    known."""
     groups = list(graph.derivation.groups.values())
     concluded = [
         (groups[each.species], each.kind)
@@ -50,17 +50,17 @@ def _sharp(claim: Claim, graph: Classification) -> Boolean | None:
     conditions = []
     for group, kind in concluded:
         fate = graph.fate(group)
-        if (
-            fate is None
-            or not fate.is_complete
-            or not (fate.is_sharp or kind == PERSISTS)
-        ):
+        if fate is None or not fate.is_complete:
+            return None
+        if kind == EXTINCT and not fate.is_sharp:
             return None
         conditions.append(fate.persists if kind == PERSISTS else fate.extinct)
     return sympy.And(*conditions) if conditions else None
 
 
 def _literal(comparison: Comparison, claim: Claim, graph: Classification) -> Boolean:
+    """The comparison as the sign of one rate, or as true or false. It raises
+    `NoFormulaError` if it is neither."""
     if comparison.sign in ("==", "!="):
         raise NoFormulaError
     gap = _spelled_out(comparison.left - comparison.right, claim, graph)
@@ -77,6 +77,8 @@ def _literal(comparison: Comparison, claim: Claim, graph: Classification) -> Boo
 
 
 def _spelled_out(expression: Expr, claim: Claim, graph: Classification) -> Expr:
+    """An expression of the claim in the parameters alone, with formulas in place of its
+    invasion rates and means."""
     used = [each for each in claim.quantities if expression.has(each.symbol)]
     signed = graph.derivation.parameters.signed(expression)
     return signed.xreplace(

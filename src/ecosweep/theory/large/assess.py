@@ -1,4 +1,8 @@
-"""The theory of a model whose families are kept whole, at many points."""
+"""The theory of a model whose families are kept whole, at many points.
+
+If its mean log drifts are linear, it is a Lotka–Volterra system and is solved cell by
+cell. Any other such model is searched by simulation.
+"""
 
 import numpy as np
 
@@ -27,20 +31,23 @@ def assess_large(
         found.fates.verdicts[row], found.fates.bases[row] = each.verdicts, each.bases
         found.fates.causes[row] = each.causes
         found.fates.reasons[row] = [causes.explained(cause) for cause in each.causes]
-    columns = {
-        name: np.array([getattr(each.rates, name) for each in outcomes]).T
-        for name in outcomes[0].rates.columns()
-    }
-    found.invasion[:] = [Estimates(*own) for own in zip(*columns.values(), strict=True)]
+    # The rates of all the points, one point after another.
+    rates, count = (
+        Estimates.joined([each.rates for each in outcomes]),
+        len(system.species),
+    )
+    found.invasion[:] = [rates[species::count] for species in range(count)]
     _record_boundaries(found, system)
-    if len(points) == 1 and len(system.species) == 1:
-        _record_community(found, np.zeros(1, dtype=bool), outcomes[0].rates)
-    # The communities of many cells would be too many to tabulate.
-    if len(points) == 1 and linear and (residents := outcomes[0].residents) is not None:
-        _record_community(
-            found, np.zeros_like(residents), Estimates.joined(linear.growth(points))
-        )
-        _record_community(found, residents, outcomes[0].rates)
+    if len(points) > 1:
+        # The communities of many cells would be too many to tabulate.
+        return found
+
+    (outcome,), nobody = outcomes, np.zeros(count, dtype=bool)
+    if count == 1:
+        _record_community(found, nobody, outcome.rates)
+    if linear and outcome.residents is not None:
+        _record_community(found, nobody, Estimates.joined(linear.growth(points)))
+        _record_community(found, outcome.residents, outcome.rates)
     return found
 
 
@@ -53,6 +60,7 @@ def _of_linear(linear: Linear, points: Points, row: int) -> Outcome:
 
 
 def _record_boundaries(found: Assessment, system: IndexedSystem) -> None:
+    """Each species' fate changes where its rate against the rest changes sign."""
     residents = ("the rest",) if len(system.species) > 1 else ()
     for species, rate in zip(system.species, found.invasion, strict=True):
         deciding = found.quantity((species.name, residents))
@@ -60,6 +68,7 @@ def _record_boundaries(found: Assessment, system: IndexedSystem) -> None:
 
 
 def _record_community(found: Assessment, residents: Mask, rates: Estimates) -> None:
+    """At a single point. Both arguments are [species]."""
     community = found.community(frozenset(np.flatnonzero(residents).tolist()))
     community.coexists[:] = True
     community.attracts[:] = not (rates.value[~residents] > 0).any()

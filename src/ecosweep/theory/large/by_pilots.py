@@ -1,5 +1,9 @@
-"""The fates in a large model that is not linear: from simulated rates at rarity, and
-trial paths from scattered starts. All of it is a search."""
+"""The fates in a large model that is not linear, from simulated rates at rarity and
+from trial paths with scattered starts.
+
+A species persists if its rate is positive. If its rate is negative, it is extinct
+unless some trial path keeps it common. Every verdict here is `searched`.
+"""
 
 import math
 
@@ -26,22 +30,25 @@ from ecosweep.theory import causes
 from ecosweep.theory.estimates import NEGATIVE, POSITIVE, Estimates
 from ecosweep.theory.large.lotka_volterra import Outcome
 from ecosweep.theory.methods import SIMULATION
-from ecosweep.theory.simulation.ergodic import Effort
+from ecosweep.theory.simulation.ergodic import USUAL_RATE, Effort
 
 _REPLICATES = range(2**32, 2**32 + 16)
-"""Past those of a sweep and of its probes."""
+"""The numbers of the trial paths lie past those of a sweep and of its probes, so that
+their noise is independent."""
 _STEP, _QUARTER = 0.05, 32.0
-"""In units of the fastest turnover time, and of the typical one."""
+"""The step, in units of the fastest turnover time; and a quarter of the first run, in
+units of the median one. Both are conventions."""
 _FEWEST_DOUBLINGS = 4
-"""So that a chain of some dozen stages can forget its start."""
-_USUAL_RATE = 0.2
-"""As `Effort` has it: larger rates get the same relative error."""
+"""A run may always be doubled this often, so that a chain of some dozen stages can
+forget its start."""
+_QUARTERS_OF_A_TRIAL_PATH = 8
+"""A budget: twice the length of the first run."""
 
 
 def outcomes_by_pilots(
     system: IndexedSystem, points: Points, effort: Effort, rates_only: bool
 ) -> list[Outcome]:
-    """For each point."""
+    """One outcome for each point."""
     trial = _trial(system, points, effort)
     if np.isnan(trial.quarter).any():
         return [Outcome.unknown(len(system.species), causes.UNSETTLED)] * len(points)
@@ -57,6 +64,8 @@ def outcomes_by_pilots(
 
 
 def _trial(system: IndexedSystem, points: Points, effort: Effort) -> Trial:
+    """The step and the length of the runs at each point, and the rule for when to
+    stop."""
     rates = turnover(system, points, 1.0)
     rates = np.where(rates > 0, rates, np.nan)
     rates[np.isnan(rates).all(axis=1)] = 1.0
@@ -65,16 +74,14 @@ def _trial(system: IndexedSystem, points: Points, effort: Effort) -> Trial:
     quarter = np.exp2(np.ceil(np.log2(_QUARTER / np.nanmedian(rates, axis=1))))
     if system.rhythms:
         rows = member_rows(system.template, points, system.rhythms)
-        cycles = (
-            longest_cycle(system.rhythms, rows).reshape(len(points), -1).max(axis=1)
-        )
-        quarter = np.ceil(quarter / cycles) * cycles
+        of_members = longest_cycle(system.rhythms, rows).reshape(len(points), -1)
+        cycle = of_members.max(axis=1)
+        quarter = np.ceil(quarter / cycle) * cycle
 
     def is_enough(rate: Floats, error: Floats) -> Mask:
-        is_precise = error <= effort.standard_error * np.maximum(
-            1, np.abs(rate) / _USUAL_RATE
-        )
-        return np.asarray(is_precise | (np.abs(rate) > effort.clear_at * error))
+        aim = effort.standard_error * np.maximum(1, np.abs(rate) / USUAL_RATE)
+        has_clear_sign = np.abs(rate) > effort.clear_at * error
+        return np.asarray((error <= aim) | has_clear_sign)
 
     return Trial(
         dt,
@@ -88,7 +95,8 @@ def _trial(system: IndexedSystem, points: Points, effort: Effort) -> Trial:
 
 
 def _doublings(system: IndexedSystem, effort: Effort) -> int:
-    """Fewer for more variables, so that the longest run takes about as long."""
+    """How often a run may be doubled. Twice the variables get one doubling fewer, so
+    that the longest run takes about as long."""
     return max(
         _FEWEST_DOUBLINGS,
         effort.rounds - 2 - math.ceil(math.log2(len(system.variables))),
@@ -100,7 +108,7 @@ def _trial_paths(
 ) -> tuple[Mask, Mask]:
     """[point, species]: whether every path lets it become rare or fall at half its
     rate; and whether some path keeps it common for longer than its rate would allow."""
-    end = 8 * trial.quarter
+    end = _QUARTERS_OF_A_TRIAL_PATH * trial.quarter
     cells = prepare(system, points, trial.dt, end)
     levels = np.empty((len(points), len(trial.replicates), 2, len(system.species)))
     for rows in cells.by_kernel():
@@ -111,11 +119,14 @@ def _trial_paths(
         (levels[rows],) = paths.advance(np.outer(end[rows], [0.5, 1]), Reading.LEVEL)
     midway, final = levels[:, :, 0], levels[:, :, 1]
     start = cells.kernels[0].totals(living_start(system, points))
+    # What its rate would add to a species' log in the second half of a path.
     fall = rates[:, None] * end[:, None, None] / 2
     with np.errstate(invalid="ignore"):
-        holds = (final > np.log(RARE * start)[:, None]) & (final - midway > fall / 2)
+        is_common = final > np.log(RARE * start)[:, None]
+        holds = is_common & (final - midway > fall / 2)
         # A path that failed has outgrown what can be followed.
         holds |= np.isnan(final)
+        # At its rate, it would have fallen twice as far as to rarity.
         is_clear = fall[:, 0] < 2 * np.log(RARE)
     return ~holds.any(axis=1), holds.any(axis=1) & is_clear
 
@@ -137,7 +148,7 @@ def _outcome(growth: Growth, falls: Mask, stays: Mask) -> Outcome:
 def _verdict(
     growth: Growth, number: int, sign: str, falls: bool, stays: bool
 ) -> tuple[str, str]:
-    """And its cause."""
+    """The verdict on one species, and its cause."""
     if growth.is_absent[number]:
         return EXTINCT, ""
     if growth.can_be_lost[number]:
@@ -152,8 +163,7 @@ def _verdict(
         return UNKNOWN, sign
     if stays:
         return DEPENDS, causes.ALLEE
-    return (
-        (EXTINCT, "")
-        if falls or not growth.is_shadow[number]
-        else (UNKNOWN, causes.SLOW_MIXING)
-    )
+    if growth.is_shadow[number] and not falls:
+        # The species is still common, and has not yet fallen as its rate says it will.
+        return UNKNOWN, causes.SLOW_MIXING
+    return EXTINCT, ""

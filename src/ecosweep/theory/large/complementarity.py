@@ -10,6 +10,7 @@ the mean log drift at zero (Hening & Nguyen 2018).
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import laplacian
@@ -17,18 +18,31 @@ from scipy.sparse.csgraph import laplacian
 from ecosweep.common.arrays import Floats, Mask
 
 ROUNDING = 1e-10
-"""Of a linear solve with some thousand unknowns, as a share of its terms."""
+"""The rounding of a linear solve with some thousand unknowns, as a share of its
+terms."""
 _PATIENCE = 10
-"""Block pivots without progress, before single ones take over (Júdice & Pires 1994)."""
+"""After this many block pivots without progress, single pivots take over (Júdice &
+Pires 1994)."""
 _MOST_PIVOTS = 500
 """A problem with one solution needs a dozen or so. Past this it is taken to cycle."""
 
 
-def pivoted(
-    matrix: Floats, offset: Floats, guess: Mask, free: Mask
-) -> tuple[Mask, Floats, Floats] | None:
-    """The support, z and y of a solution of y = offset + matrix z with y, z ≥ 0 and
-    y z = 0, by block principal pivoting. Only the `free` may leave the guess."""
+class Solution(NamedTuple):
+    """Of y = offset + matrix z, with y ≥ 0, z ≥ 0 and y_i z_i = 0."""
+
+    support: Mask
+    """Where z is free to be positive, and y is zero."""
+    z: Floats
+    y: Floats
+
+
+def pivoted(matrix: Floats, offset: Floats, guess: Mask, free: Mask) -> Solution | None:
+    """The solution by block principal pivoting, or None if none is found.
+
+    Each round solves for z on the support, and then swaps in or out every entry whose z
+    or y is negative. The support starts as the `guess`, and only the `free` entries may
+    change.
+    """
     support, fewest, patience = guess.copy(), np.inf, _PATIENCE
     for _ in range(_MOST_PIVOTS):
         z = np.zeros(len(offset))
@@ -43,16 +57,19 @@ def pivoted(
         slack = ROUNDING * (np.abs(offset) + np.abs(columns) @ np.abs(z[support]))
         is_wrong = free & ((z < 0) | (y < -slack))
         if not (count := int(is_wrong.sum())):
-            return support, z, y
+            return Solution(support, z, y)
         patience = _PATIENCE if count < fewest else patience - 1
         fewest = min(fewest, count)
-        # Murty's rule, of the last wrong one alone, is sure to end.
-        support[is_wrong if patience > 0 else np.flatnonzero(is_wrong)[-1]] ^= True
+        # Murty's rule, which swaps only the last wrong entry, is sure to end if the
+        # problem has one solution for every offset.
+        swapped = is_wrong if patience > 0 else np.flatnonzero(is_wrong)[-1]
+        support[swapped] ^= True
     return None
 
 
 def is_diagonally_stable(matrix: Floats) -> bool:
-    """True is a proof. False only means that no weights were found."""
+    """Whether D M + Mᵀ D is positive definite for some positive diagonal D. True is a
+    proof. False only means that none of a few candidates for D serves."""
     own = np.diag(matrix)
     if (own <= 0).any():
         return False
@@ -70,20 +87,22 @@ def is_diagonally_stable(matrix: Floats) -> bool:
 
 
 def _weights(scaled: Floats) -> Iterator[Floats]:
-    yield np.ones(len(scaled))
-    # Those that make the two effects in each pair equal in size, by least squares. In a
-    # food chain they then cancel.
-    sizes = np.abs(scaled)
+    """Candidates for w = √D. The test is on the matrix with entries w_i m_ij / w_j."""
+    size, sizes = len(scaled), np.abs(scaled)
+    yield np.ones(size)
+
+    # Weights that make the two effects in each pair equal in size, so that in a food
+    # chain they cancel: ln w_i - ln w_j = ln|m_ji / m_ij| / 2, by least squares.
     is_mutual = (sizes > 0) & (sizes.T > 0)
     logs = np.log(np.where(is_mutual, sizes, 1.0))
-    graph = laplacian(1.0 * is_mutual) + ROUNDING * np.eye(len(sizes))
-    yield np.exp(np.linalg.solve(graph, (logs.T - logs).sum(axis=1) / 2))
-    # Those of a dominant diagonal, if the matrix can be given one.
-    comparison = 2 * np.eye(len(sizes)) - sizes
-    right, left = (
-        np.linalg.lstsq(each, np.ones(len(sizes)), rcond=None)[0]
-        for each in (comparison, comparison.T)
-    )
+    normal_matrix = laplacian(1.0 * is_mutual) + ROUNDING * np.eye(size)
+    yield np.exp(np.linalg.solve(normal_matrix, (logs.T - logs).sum(axis=1) / 2))
+
+    # Weights that make the diagonal dominant, if there are any. The comparison matrix
+    # has 1 on its diagonal, and -|m_ij| off it.
+    comparison = 2 * np.eye(size) - sizes
+    right = np.linalg.lstsq(comparison, np.ones(size), rcond=None)[0]
+    left = np.linalg.lstsq(comparison.T, np.ones(size), rcond=None)[0]
     if (right > 0).all() and (left > 0).all():
         yield np.sqrt(left / right)
 
@@ -91,27 +110,38 @@ def _weights(scaled: Floats) -> Iterator[Floats]:
 def invasion_rates(
     matrix: Floats, growth: Floats, residents: Mask, free: Mask
 ) -> Floats:
-    """Of each species, against the community that is left without it. NaN where that
-    is not found.
-
-    The problem is written about its solution, so that each removal is a few pivots.
-    """
-    own, others = np.ix_(residents, residents), ~residents
-    inverse = np.linalg.inv(matrix[own])
-    effects = matrix[np.ix_(others, residents)]
-    tableau = np.empty_like(matrix)
-    tableau[own] = inverse
-    tableau[np.ix_(residents, others)] = -inverse @ matrix[np.ix_(residents, others)]
-    tableau[np.ix_(others, residents)] = effects @ inverse
-    tableau[np.ix_(others, others)] = (
-        matrix[np.ix_(others, others)] + effects @ tableau[np.ix_(residents, others)]
-    )
-    offset = np.empty(len(growth))
-    offset[residents] = inverse @ growth[residents]
-    offset[others] = effects @ offset[residents] - growth[others]
+    """Each species' rate -w_i against the community that is left without it. It is NaN
+    where that community is not found."""
+    tableau, offset = _about_the_solution(matrix, growth, residents)
     rates = -offset
     for species in np.flatnonzero(residents):
+        # Its w is set free and its x is held at zero, and a few pivots settle the rest.
         is_removed = np.arange(len(growth)) == species
         found = pivoted(tableau, offset, is_removed, free & ~is_removed)
-        rates[species] = np.nan if found is None else -found[1][species]
+        rates[species] = np.nan if found is None else -found.z[species]
     return rates
+
+
+def _about_the_solution(
+    matrix: Floats, growth: Floats, residents: Mask
+) -> tuple[Floats, Floats]:
+    """The same problem with x and w exchanged for the residents R. With O for the
+    others,
+
+        (x_R, w_O) = offset + tableau (w_R, x_O),
+
+    so the known solution is the one whose support is empty.
+    """
+    others = ~residents
+    rr, ro = np.ix_(residents, residents), np.ix_(residents, others)
+    or_, oo = np.ix_(others, residents), np.ix_(others, others)
+    inverse = np.linalg.inv(matrix[rr])
+    tableau = np.empty_like(matrix)
+    tableau[rr] = inverse
+    tableau[ro] = -inverse @ matrix[ro]
+    tableau[or_] = matrix[or_] @ inverse
+    tableau[oo] = matrix[oo] + matrix[or_] @ tableau[ro]
+    offset = np.empty(len(growth))
+    offset[residents] = inverse @ growth[residents]
+    offset[others] = matrix[or_] @ offset[residents] - growth[others]
+    return tableau, offset

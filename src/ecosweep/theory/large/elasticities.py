@@ -1,5 +1,8 @@
-"""How a rate in a large model changes with the log of each parameter, and of each entry
-of its tables, by central differences."""
+"""How a rate λ in a large model changes with the log of each parameter p, and of each
+entry of its tables, by central differences:
+
+    dλ/d ln p ≈ (λ(p e^h) - λ(p e^-h)) / 2h.
+"""
 
 from collections.abc import Iterator
 from copy import copy
@@ -15,10 +18,12 @@ from ecosweep.theory.large.linear import Linear
 from ecosweep.theory.simulation.ergodic import Effort
 
 _MOST_ENTRIES = 500
-"""Each costs two rates."""
+"""A budget, since each entry of a table costs two rates."""
 
 
 def of_members(family: IndexedFamily, effort: Effort, species: int) -> dict[str, float]:
+    """The elasticities of one species' rate against the rest, by the name of each
+    parameter or entry."""
     is_simulated = Linear.of(family.system.template) is None
     step = STEP_UNDER_NOISE if is_simulated else STEP
 
@@ -31,6 +36,7 @@ def of_members(family: IndexedFamily, effort: Effort, species: int) -> dict[str,
         name: (rate(up) - rate(down)) / (2 * step)
         for (name, up), (_, down) in zip(above, below, strict=True)
     }
+    # What has a value in each regime, as r[1] and r[2], is also moved in all at once.
     for name in [name for name in found if "[" in name]:
         in_all = name.partition("[")[0]
         found[in_all] = found.get(in_all, 0.0) + found[name]
@@ -39,7 +45,8 @@ def of_members(family: IndexedFamily, effort: Effort, species: int) -> dict[str,
     if _entries(family) > _MOST_ENTRIES:
         warn(
             f"The tables have more than {_MOST_ENTRIES} entries that are not zero, "
-            "which are left out. Put a factor before those of interest."
+            "so the entries get no elasticities. Multiply the entries of interest by "
+            "a parameter, which then gets one."
         )
     return found
 
@@ -50,30 +57,24 @@ def _entries(family: IndexedFamily) -> int:
 
 
 def _moved(family: IndexedFamily, factor: float) -> Iterator[tuple[str, IndexedFamily]]:
-    """The family with one number after another multiplied by the factor."""
+    """The name of each number in turn, and the family with that number multiplied by
+    the factor."""
     for name, formula in family.constants.items():
+        # A name with a space in it is not the user's.
         if " " not in name and name not in family.fixed:
-            yield (
-                name,
-                replace(family, constants={**family.constants, name: formula * factor}),
-            )
+            constants = {**family.constants, name: formula * factor}
+            yield name, replace(family, constants=constants)
+    if _entries(family) > _MOST_ENTRIES:
+        return
     template = family.system.template
-    tables = template.shapes.labels if _entries(family) <= _MOST_ENTRIES else {}
-    for table, (stem, labels, regime) in tables.items():
-        for where in zip(*np.nonzero(template.shapes.tables[table]), strict=True):
-            shapes, entries = (
-                copy(template.shapes),
-                template.shapes.tables[table].copy(),
-            )
-            entries[where] *= factor
+    for table, (stem, labels, regime) in template.shapes.labels.items():
+        for place in zip(*np.nonzero(template.shapes.tables[table]), strict=True):
+            subscripts = (own[k] for own, k in zip(labels, place, strict=True))
+            name = "_".join([stem, *subscripts]) + regime
+            entries = template.shapes.tables[table].copy()
+            entries[place] *= factor
+            shapes = copy(template.shapes)
             shapes.tables = shapes.tables | {table: entries}
-            name = (
-                "_".join(
-                    [stem, *(own[k] for own, k in zip(labels, where, strict=True))]
-                )
-                + regime
-            )
-            moved = replace(
-                template, shapes=shapes, digest=f"{template.digest} {name} {factor}"
-            )
+            digest = f"{template.digest} {name} {factor}"
+            moved = replace(template, shapes=shapes, digest=digest)
             yield name, replace(family, system=IndexedSystem.of(moved))

@@ -1,4 +1,9 @@
-"""The fates in one cell of a large model whose mean log drifts are linear."""
+"""The fates in one cell of a large model whose mean log drifts are r - M x.
+
+If M is diagonally stable, one community attracts from every start, and
+`complementarity.py` finds it. Otherwise `attractors.py` searches from several starts,
+and a species that is in only some of the communities found `depends`.
+"""
 
 from dataclasses import dataclass
 
@@ -28,7 +33,7 @@ from ecosweep.theory.methods import CLOSED_FORM, QUADRATURE
 
 @dataclass(frozen=True)
 class Outcome:
-    """[species]"""
+    """What theory says in one cell, as [species]."""
 
     verdicts: Texts
     bases: Texts
@@ -46,44 +51,58 @@ class Outcome:
 def outcome_of(
     matrix: Floats, growth: Estimates, start: Floats, is_instant: bool
 ) -> Outcome:
+    """`is_instant` says that crowding acts without delay, which the proof presumes."""
     count, is_there = len(start), start > 0
     if not np.isfinite(growth.value).all():
         return Outcome.unknown(count, causes.UNSETTLED)
     is_unique = is_diagonally_stable(matrix[np.ix_(is_there, is_there)])
     if is_unique:
-        solution = pivoted(
-            matrix, -growth.value, is_there & (growth.value > 0), is_there
-        )
-        found = [solution and solution[0]]
+        grows_alone = is_there & (growth.value > 0)
+        solution = pivoted(matrix, -growth.value, grows_alone, is_there)
+        ends = [None if solution is None else solution.support]
     else:
-        found = stable_communities(matrix, growth.value, start)
-    communities = [each for each in found if each is not None]
+        ends = stable_communities(matrix, growth.value, start)
+    communities = [each for each in ends if each is not None]
     has_several = len({each.tobytes() for each in communities}) > 1
-    if len(communities) < len(found) and not has_several:
+    if len(communities) < len(ends) and not has_several:
         return Outcome.unknown(count, causes.NO_STABLE_COMMUNITY)
+
     residents = communities[0]
     is_exact = (growth.method == CLOSED_FORM).all()
-    rates = _rates(
-        matrix, growth, residents, is_there, CLOSED_FORM if is_exact else QUADRATURE
-    )
-    verdicts, why = texts(count, EXTINCT), texts(count, "")
+    method = CLOSED_FORM if is_exact else QUADRATURE
+    rates = _rates(matrix, growth, residents, is_there, method)
+    verdicts, why = _verdicts(communities, rates, is_there)
+
+    bases = texts(count, SEARCHED)
+    if is_unique and is_instant:
+        bases[:] = PROVED if is_exact else COMPUTED
+    bases[~is_there] = PROVED
+    bases[verdicts == UNKNOWN] = ""
+    return Outcome(verdicts, bases, why, rates, residents)
+
+
+def _verdicts(
+    communities: list[Mask], rates: Estimates, is_there: Mask
+) -> tuple[Texts, Texts]:
+    """[species]: the verdicts, and their causes."""
+    residents = communities[0]
+    verdicts, why = texts(len(residents), EXTINCT), texts(len(residents), "")
     verdicts[residents] = PERSISTS
-    if (differs := np.any(np.array(communities) != residents, axis=0)).any():
+    differs = np.any(np.array(communities) != residents, axis=0)
+    if differs.any():
         # A few starts cannot show that the rest are the same in every community.
         verdicts[is_there], why[is_there] = UNKNOWN, causes.SEVERAL_COMMUNITIES
         verdicts[differs] = DEPENDS
     in_doubt = is_there & ~differs & (np.abs(rates.value) <= rates.error)
     verdicts[in_doubt], why[in_doubt] = UNKNOWN, causes.IN_DOUBT
-    basis = (PROVED if is_exact else COMPUTED) if is_unique and is_instant else SEARCHED
-    bases = texts(count, basis)
-    bases[~is_there], bases[verdicts == UNKNOWN] = PROVED, ""
-    return Outcome(verdicts, bases, why, rates, residents)
+    return verdicts, why
 
 
 def _rates(
     matrix: Floats, growth: Estimates, residents: Mask, is_there: Mask, method: str
 ) -> Estimates:
-    """An error in r is carried through the residents' abundances."""
+    """The invasion rates. With R for the residents, an error δ in r gives them an error
+    of at most δ + |M_·R| |M_RR⁻¹| δ_R."""
     inverse = np.abs(np.linalg.inv(matrix[np.ix_(residents, residents)]))
     own = growth.error + ROUNDING * np.abs(growth.value)
     error = own + np.abs(matrix[:, residents]) @ (inverse @ own[residents])

@@ -1,11 +1,13 @@
-"""Long-run averages over a resident community, each by the cheapest method that is
-exact.
+"""Long-run averages over a resident community, each by the cheapest method that serves.
 
-Some averages are known to be zero. A resident's log abundance neither rises nor falls
-for ever, so its log drift averages zero (Hening & Nguyen 2018, lemma 2.1); so does the
-plain drift of a variable with a finite mean, and a total less its value. Whatever is a
-combination of these controls and of functions of time has a closed form. Functions of
-one variable are then added by quadrature, and the rest is simulated.
+Some averages are known to be zero, and are called controls. A resident's log abundance
+neither rises nor falls for ever, so its log drift averages zero (Hening & Nguyen 2018,
+lemma 2.1). So does the plain drift of a variable with a finite mean, and so does a
+conserved total less its value. The methods are tried in this order:
+
+1. A combination of controls and of functions of time has a closed form.
+2. Functions of a single variable are averaged by quadrature, and step 1 is repeated.
+3. What is still open is simulated.
 """
 
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ from itertools import chain
 import numpy as np
 from sympy import Expr, Symbol
 
+from ecosweep.common.arrays import Mask
 from ecosweep.model.boundary.asymptotics import falls_slower_than, is_finite, limit
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.subsystem import Subsystem
@@ -37,13 +40,15 @@ from ecosweep.theory.simulation.ergodic import MOST_CONTROLS, Effort, simulated_
 from ecosweep.theory.verdicts.lyapunov import has_linear_noise, is_proved_bounded
 
 IS_BOUNDED = Symbol("is bounded", real=True)
-"""A constant that is 1 where the residents are proved to be, and 0 elsewhere."""
+"""A constant that is 1 where the residents are proved to be bounded, and 0
+elsewhere."""
 
 
 @dataclass(frozen=True)
 class Balance:
-    """Some averages that are wanted, and the sums that average zero. A sweep solves it
-    with each cell's numbers, and a formula with symbols."""
+    """Some averages that are wanted, and the sums that average zero, each as
+    coefficients of basis functions. A sweep solves for the averages with each cell's
+    numbers, and a formula solves for them with symbols."""
 
     model: Subsystem
     rare: list[list[int]]
@@ -70,13 +75,9 @@ class Balance:
         system = self.model.system
         regimes = system.symbols(system.regimes)
         state = [x for x in system.variables if x not in regimes]
-        switching = [
-            system.events[e].frequency for e in system.events_of(system.regimes)
-        ]
-        if any(
-            term.has(TIME, *state)
-            for term in [*system.terms(system.regimes), *switching]
-        ):
+        rates = (system.events[e].frequency for e in system.events_of(system.regimes))
+        switching = [*system.terms(system.regimes), *rates]
+        if any(term.has(TIME, *state) for term in switching):
             state += regimes
         return [basis for basis in self.bases if not basis.has(AtEvent, *state)]
 
@@ -87,16 +88,16 @@ def balance(
     signs: Signs,
     invaders: Sequence[str] = (),
 ) -> Balance | None:
-    """None if the model has a kind of term that this does not support."""
+    """The balance over the variables that the expressions need. None if the model has a
+    kind of term that the closed form does not support."""
     model = model.part(model.needed_for(expressions))
     system = model.system
     if not supports(CLOSED_FORM, system):
         return None
     rare = [list(each.stages) for each in system.species if each.name in invaders]
     model, controls = _controls(model, rare, signs)
-    return Balance(
-        model, rare, [_terms(each, system) for each in expressions], controls
-    )
+    wanted = [_terms(each, system) for each in expressions]
+    return Balance(model, rare, wanted, controls)
 
 
 def averages(
@@ -106,54 +107,60 @@ def averages(
     effort: Effort,
     invaders: Sequence[str] = (),
 ) -> list[Estimates]:
-    """Over a model from which absent variables have been taken away. `invaders` names
-    species that are kept rare."""
-    count = len(model.points)
+    """The average of each expression, over a model from which the absent variables have
+    been taken away. `invaders` names the species that are kept rare."""
     if (given := balance(model, expressions, signs, invaders)) is None:
-        return [Estimates.missing(count, UNSUPPORTED) for _ in expressions]
-    model, rare, wanted, controls = (
-        given.model,
-        given.rare,
-        given.wanted,
-        given.controls,
-    )
-    system, zeros, bases = model.system, given.zeros, given.bases
-    known = _known(model, given.free_of_the_state())
+        return [Estimates.missing(len(model.points), UNSUPPORTED) for _ in expressions]
+    known, zeros = _known(given.model, given.free_of_the_state()), given.zeros
+    closed = [
+        eliminate(each, zeros, known, given.model.points) for each in given.wanted
+    ]
+    found = [estimates for estimates, _ in closed]
+    is_open = ~np.array([is_solved for _, is_solved in closed])
+    if is_open.any():
+        _fill_by_quadrature(found, is_open, given, known, signs)
+    if is_open.any():
+        _fill_by_simulation(found, is_open, given, known, effort)
+    return found
 
-    found, solved = zip(
-        *(eliminate(each, zeros, known, model.points) for each in wanted), strict=True
-    )
-    is_open = ~np.array(solved)  # [expression, point]
 
-    if (rows := np.flatnonzero(is_open.any(axis=0))).size:
-        unknown = [basis for basis in bases if basis not in known]
-        at_rows = {basis: mean[rows] for basis, mean in known.items()}
-        at_rows |= by_quadrature(model[rows], unknown, rare, signs)
-        for index, terms in enumerate(wanted):
-            result, is_solved = eliminate(terms, zeros, at_rows, model.points[rows])
+def _fill_by_quadrature(
+    found: list[Estimates], is_open: Mask, given: Balance, known: Known, signs: Signs
+) -> None:
+    """Writes into `found`, and clears `is_open`, which is [expression, point]."""
+    rows = np.flatnonzero(is_open.any(axis=0))
+    model, zeros = given.model[rows], given.zeros
+    unknown = [basis for basis in given.bases if basis not in known]
+    means = {basis: mean[rows] for basis, mean in known.items()}
+    means |= by_quadrature(model, unknown, given.rare, signs)
+    for index, terms in enumerate(given.wanted):
+        result, is_solved = eliminate(terms, zeros, means, model.points)
+        is_solved &= is_open[index, rows]
+        if model.system.regimes:
             # Quadrature's grid can miss the narrow range between two regimes'
-            # equilibria.
-            is_solved &= is_open[index, rows] & ~(
-                np.isnan(result.value) & bool(system.regimes)
-            )
-            found[index][rows[is_solved]] = result[is_solved]
-            is_open[index, rows[is_solved]] = False
+            # equilibria, so its failure is not final.
+            is_solved &= ~np.isnan(result.value)
+        found[index][rows[is_solved]] = result[is_solved]
+        is_open[index, rows[is_solved]] = False
 
-    if (rows := np.flatnonzero(is_open.any(axis=0))).size:
-        chosen = np.flatnonzero(is_open.any(axis=1)).tolist()
-        controls = [*controls, *_regime_shares(known)][:MOST_CONTROLS]
-        simulated = _simulated(
-            model[rows], rare, [wanted[i] for i in chosen], controls, effort
-        )
-        for index, estimates in zip(chosen, simulated, strict=True):
-            needed = is_open[index, rows]
-            found[index][rows[needed]] = estimates[needed]
-    return list(found)
+
+def _fill_by_simulation(
+    found: list[Estimates], is_open: Mask, given: Balance, known: Known, effort: Effort
+) -> None:
+    rows = np.flatnonzero(is_open.any(axis=0))
+    chosen = np.flatnonzero(is_open.any(axis=1)).tolist()
+    wanted = [given.wanted[index] for index in chosen]
+    controls = [*given.controls, *_regime_shares(known)][:MOST_CONTROLS]
+    simulated = _simulated(given.model[rows], given.rare, wanted, controls, effort)
+    for index, estimates in zip(chosen, simulated, strict=True):
+        is_needed = is_open[index, rows]
+        found[index][rows[is_needed]] = estimates[is_needed]
 
 
 def _terms(expression: Expr, system: System) -> Terms:
-    """A function of the state at one earlier time has the same average as that function
-    of the present."""
+    """The expression as coefficients of basis functions. A function of the state at one
+    earlier time has the same average as that function of the present, and is replaced
+    by it."""
     found: Terms = {}
     for basis, weight in terms_of(expression, {TIME, *system.variables}).items():
         lags = basis.atoms(Lagged)
@@ -171,28 +178,18 @@ def _controls(
     """The drifts of the residents that have an inflow, and the log drifts of those that
     cannot touch zero.
 
-    The first count only where the residents are proved to be bounded, which becomes a
-    constant of the model.
+    The plain drifts count only where the residents are proved to be bounded, so the
+    model that is given back may have the further constant `IS_BOUNDED`.
     """
     system = model.system
-
-    def touches_zero(number: int, stage: int) -> bool:
-        changes = (
-            system.equations[stage].changes if number in system.resting_species else ()
-        )
-        terms = (*system.noise[stage], *changes)
-        return any(
-            falls_slower_than(term, system.symbols([stage]), signs) for term in terms
-        )
-
-    controls = [
+    log_drifts = [
         _terms(mean_log_drift(system, number), system)
         for number, species in enumerate(system.species)
-        if list(species.stages) not in rare
-        and not any(touches_zero(number, stage) for stage in species.stages)
+        if list(species.stages) not in rare and not _touches_zero(system, number, signs)
     ]
+    rare_stages = set(chain(*rare))
     residents = model.part(
-        [i for i in range(len(system.variables)) if not any(i in each for each in rare)]
+        [i for i in range(len(system.variables)) if i not in rare_stages]
     )
     fed = [
         index
@@ -201,15 +198,26 @@ def _controls(
         and has_linear_noise(residents, index, signs)
     ]
     if not fed or not (is_bounded := is_proved_bounded(residents, signs)).any():
-        return model, controls
+        return model, log_drifts
     drifts = [
         _terms(IS_BOUNDED * mean_change(residents.system, index), residents.system)
         for index in fed
     ]
-    return model.with_constants({IS_BOUNDED.name: 1.0 * is_bounded}), [
-        *drifts,
-        *controls,
-    ]
+    model = model.with_constants({IS_BOUNDED.name: 1.0 * is_bounded})
+    return model, drifts + log_drifts
+
+
+def _touches_zero(system: System, species: int, signs: Signs) -> bool:
+    """Whether some stage has a noise or a jump that fades more slowly than the stage
+    itself does."""
+    for stage in system.species[species].stages:
+        terms = list(system.noise[stage])
+        if species in system.resting_species:
+            terms += system.equations[stage].changes
+        x = system.symbols([stage])
+        if any(falls_slower_than(term, x, signs) for term in terms):
+            return True
+    return False
 
 
 def _has_inflow(system: System, index: int, signs: Signs) -> bool:
@@ -228,8 +236,8 @@ def _known(model: Subsystem, bases: list[Expr]) -> Known:
 
 
 def _regime_shares(known: Known) -> list[Terms]:
-    """The time in each regime is known, and explains much of the scatter. That in the
-    first follows from the others."""
+    """Further controls: the share of the time in each regime is known, and explains
+    much of the scatter. The first regime's share follows from the others."""
     regimes = [basis for basis in known if basis.func == InRegime]
     return [{basis: ONE, ONE: -over_regimes(basis)} for basis in regimes[1:]]
 

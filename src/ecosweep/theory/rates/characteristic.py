@@ -1,10 +1,13 @@
 """The growth rate of a linear block with constant coefficients and no noise, under
 delays or in generations.
 
-Solutions exp(λt) of dy/dt = Σ_j A_j y(t - τ_j) need λ to be an eigenvalue of Σ_j A_j
-exp(-λτ_j). Where the delayed flows are not negative, the dominant λ is real (Smith
-1995, chapter 5), and the top eigenvalue falls as λ rises, so bisection finds it. In
-generations, y = Σ_j A_j y(t - τ_j) needs that matrix to have the spectral radius 1.
+The equation dy/dt = Σ_j A_j y(t - τ_j) has a solution exp(λt) if λ is an eigenvalue of
+
+    M(λ) = Σ_j A_j exp(-λτ_j).
+
+Where the delayed flows are not negative, the dominant λ is real (Smith 1995, chapter
+5). The top eigenvalue of M(λ) falls as λ rises, so bisection finds λ. In generations,
+y(t) = Σ_j A_j y(t - τ_j) needs M(λ) to have the spectral radius 1.
 """
 
 from dataclasses import dataclass
@@ -31,12 +34,13 @@ from ecosweep.theory.methods import CLOSED_FORM
 _HALVINGS = 64
 """As many as a double has bits."""
 _WIDEST_EXPONENT = 350.0
-"""The square of e to this is still a number."""
+"""A cap on -λτ, such that the square of its exponential is still a number."""
 
 
 @dataclass(frozen=True)
 class Flow:
-    """Into one member, from another as it was some time before."""
+    """One entry of some A_j: a flow into one member, from another as it was `lag`
+    before."""
 
     to: int
     source: int
@@ -45,30 +49,29 @@ class Flow:
 
 
 def has_generations(system: System) -> bool:
+    """Whether the last species changes only from one generation to the next."""
     events = system.events_of(system.species[-1].stages)
     return [system.events[place].kind for place in events] == [GENERATION]
 
 
 def flows_of(system: System, signs: Signs) -> list[Flow] | None:
-    """Of the last species. None if its equations are not linear in its members
-    alone."""
+    """The flows of the last species. None unless its equations are linear in its
+    members, with coefficients free of the time and the state."""
     stages = system.species[-1].stages
-    members, in_generations = system.symbols(stages), has_generations(system)
+    members = system.symbols(stages)
+    if has_generations(system):
+        (generation,) = system.events_of(stages)
+        right_sides = [system.after(stage, generation) for stage in stages]
+        usual_lag = sympy.S.One
+    else:
+        right_sides = [system.drift[stage] for stage in stages]
+        usual_lag = sympy.S.Zero
     found = []
-    for to, stage in enumerate(stages):
-        side = (
-            system.after(stage, system.events_of(stages)[0])
-            if in_generations
-            else system.drift[stage]
-        )
-        for basis, weight in terms_of(side, members).items():
+    for to, right_side in enumerate(right_sides):
+        for basis, weight in terms_of(right_side, members).items():
             if signs.is_zero(weight):
                 continue
-            x, lag = (
-                basis.args
-                if basis.func == Lagged
-                else (basis, sympy.Integer(int(in_generations)))
-            )
+            x, lag = basis.args if basis.func == Lagged else (basis, usual_lag)
             if x not in members or weight.has(TIME, *system.variables):
                 return None
             found.append(Flow(to, members.index(x), weight, lag))
@@ -76,15 +79,15 @@ def flows_of(system: System, signs: Signs) -> list[Flow] | None:
 
 
 def constant_flows_without_noise(system: System, signs: Signs) -> list[Flow] | None:
-    """Of the last species, if it is such a block."""
+    """The flows of the last species, if it is a block of the kind that this module
+    solves."""
     stages = system.species[-1].stages
     is_delayed = any(system.drift[stage].has(Lagged) for stage in stages)
     if not (has_generations(system) or (is_delayed and not system.events_of(stages))):
         return None
-    flows = flows_of(system, signs)
-    if flows is None or any(
-        each.weight.free_symbols & system.varying for each in flows
-    ):
+    if (flows := flows_of(system, signs)) is None:
+        return None
+    if any(each.weight.free_symbols & system.varying for each in flows):
         return None
     if any(each.lag != 0 and signs(each.weight) == Sign.NEGATIVE for each in flows):
         return None
@@ -94,6 +97,8 @@ def constant_flows_without_noise(system: System, signs: Signs) -> list[Flow] | N
 
 
 def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
+    """The dominant λ of the last species, to rounding. None if that species is of
+    another kind."""
     system = model.system
     if (flows := constant_flows_without_noise(system, signs)) is None:
         return None
@@ -102,21 +107,18 @@ def characteristic_root(model: Subsystem, signs: Signs) -> Estimates | None:
 
 
 def rate_of_one_cycle(model: Subsystem, signs: Signs) -> Expr | None:
-    """Of the last species, if in each generation each stage comes from just one, by a
-    factor that is drawn afresh.
+    """The rate of the last species, if in each generation each stage comes from just
+    one stage, by a factor a_i that is drawn afresh.
 
-    Its cohorts never meet, as in a biennial, and each gains the mean logs of all the
-    factors in one round.
+    Its cohorts never meet, as in a biennial. In one round each cohort is multiplied by
+    all the factors, so the rate is Σ E ln a_i over the length of a round.
     """
     system = model.system
     if not has_generations(system) or (flows := flows_of(system, signs)) is None:
         return None
     each_once = list(range(len(system.species[-1].stages)))
-    if (
-        not [each.to for each in flows]
-        == sorted(each.source for each in flows)
-        == each_once
-    ):
+    targets, sources = [each.to for each in flows], [each.source for each in flows]
+    if targets != each_once or sorted(sources) != each_once:
         return None
     gains = [mean_over_draws(log_of(each.weight), system.varying) for each in flows]
     if None in gains:
@@ -150,9 +152,10 @@ def _bisected(
         middle = (low + high) / 2
         is_above = top_eigenvalue(middle) > (1 if in_generations else middle)
         low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
-    own_rates = np.abs(weights[[each.to == each.source for each in flows]]).sum(axis=0)
-    error = ROUNDING * (
-        (1 if in_generations else own_rates) + np.abs(np.nan_to_num(low, neginf=0))
-    )
+
+    # The error is the rounding of the terms on the diagonal, and of λ itself.
+    is_diagonal = [each.to == each.source for each in flows]
+    scale = 1 if in_generations else np.abs(weights[is_diagonal]).sum(axis=0)
+    error = ROUNDING * (scale + np.abs(np.nan_to_num(low, neginf=0)))
     value = np.where(np.isfinite(weights).all(axis=0), low, np.nan)
     return Estimates.of(value, error, CLOSED_FORM, NO_LIMIT)

@@ -1,9 +1,13 @@
 """An average from others that are known, by linear algebra.
 
-The wanted expression and the controls, which average zero, are sums of the same basis
-functions. If some mix of the controls cancels all the bases whose averages are unknown,
-what is left is the answer. For Lotka–Volterra residents this is the linear system for
-their mean abundances.
+The wanted expression w and the controls z_k, which average zero, are sums of the same
+basis functions. If some mix Σ c_k z_k matches w in all the bases whose averages are
+unknown, then
+
+    mean(w) = mean(w - Σ c_k z_k),
+
+and the right side has only known averages. For Lotka–Volterra residents this is the
+linear system for their mean abundances.
 """
 
 import numpy as np
@@ -30,7 +34,7 @@ loses two digits."""
 def eliminate(
     wanted: Terms, controls: list[Terms], known: Known, points: Points
 ) -> tuple[Estimates, Mask]:
-    """The average, and the points where it could be found so."""
+    """The average, and the points at which such a mix exists."""
     expressions = [wanted, *controls]
     bases = list(dict.fromkeys(basis for each in expressions for basis in each))
     table = [
@@ -41,19 +45,16 @@ def eliminate(
     is_undefined = ~np.isfinite(coefficients).all(axis=(1, 2))
     coefficients[is_undefined] = 0
 
-    mix, is_solved = _cancelling_mix(
-        coefficients[:, :, [each not in known for each in bases]]
-    )
+    is_unknown = [basis not in known for basis in bases]
+    mix, is_solved = _cancelling_mix(coefficients[:, :, is_unknown])
     own, others = coefficients[:, :1], coefficients[:, 1:]
-    left = (own - mix @ others)[:, 0]
+    left_over = (own - mix @ others)[:, 0]
     sizes = (np.abs(own) + np.abs(mix) @ np.abs(others))[:, 0]
-    found = _weighted_sum([known.get(basis) for basis in bases], left, sizes)
+    found = _weighted_sum([known.get(basis) for basis in bases], left_over, sizes)
 
-    if any(
-        sympy.sympify(weight).has(Expectation)
-        for each in expressions
-        for weight in each.values()
-    ):
+    weights = (sympy.sympify(w) for each in expressions for w in each.values())
+    if any(weight.has(Expectation) for weight in weights):
+        # A mean over draws is itself found by quadrature.
         error = found.error + ERROR_OF_A_MEAN * np.abs(found.value)
         found = Estimates.of(found.value, error, QUADRATURE, found.reason)
     found[is_undefined] = Estimates.missing(1, NO_LIMIT)
@@ -64,8 +65,9 @@ def eliminate(
 
 
 def _cancelling_mix(coefficients: Floats) -> tuple[Floats, Mask]:
-    """Of the later rows, that equals the first: as [point, 1, row]. The matrix is
-    balanced first, so that no unit matters."""
+    """The mix of the later rows that equals the first row, as [point, 1, row]; and the
+    points at which it does. It is found by least squares, on a matrix that is balanced
+    first so that no unit matters."""
     scaled, row_sizes, _ = balanced(coefficients)
     target, others = scaled[:, :1], scaled[:, 1:]
     mix = target @ np.linalg.pinv(others, rcond=ROUNDING)
@@ -73,14 +75,16 @@ def _cancelling_mix(coefficients: Floats) -> tuple[Floats, Mask]:
     mix[np.abs(mix) < ROUNDING * largest] = 0
     allowed = _RESIDUAL * (np.abs(target) + np.abs(mix) @ np.abs(others))
     is_solved = (np.abs(target - mix @ others) <= allowed).all(axis=(1, 2))
-    return mix * row_sizes[:, :1] / row_sizes[:, 1:].transpose(0, 2, 1), is_solved
+    unscaled = mix * row_sizes[:, :1] / row_sizes[:, 1:].transpose(0, 2, 1)
+    return unscaled, is_solved
 
 
 def _weighted_sum(
     means: list[Estimates | None], weights: Floats, sizes: Floats
 ) -> Estimates:
-    """The last two are [point, basis]. `sizes` are what the rounding of the weights is
-    a share of."""
+    """Σ weight · mean, over the bases that have a mean. `weights` and `sizes` are
+    [point, basis]. A weight was found as a sum of terms of that size, which sets its
+    rounding."""
     value, error = np.zeros((2, len(weights)))
     method, reason = texts(len(weights), CLOSED_FORM), texts(len(weights), NO_LIMIT)
     for mean, weight, size in zip(means, weights.T, sizes.T, strict=True):
@@ -89,9 +93,8 @@ def _weighted_sum(
         used = weight != 0
         mean = mean[used]
         value[used] += weight[used] * mean.value
-        error[used] += np.abs(weight[used]) * mean.error + ROUNDING * size[
-            used
-        ] * np.abs(mean.value)
+        rounding = ROUNDING * size[used] * np.abs(mean.value)
+        error[used] += np.abs(weight[used]) * mean.error + rounding
         method[used] = np.where(mean.method == QUADRATURE, QUADRATURE, method[used])
         reason[used] = np.where(np.isnan(mean.value), mean.reason, reason[used])
     return Estimates.of(value, error, method, reason)

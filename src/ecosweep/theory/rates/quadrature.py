@@ -1,4 +1,9 @@
-"""The averages over a community that need the stationary law of just one variable."""
+"""The averages over a community that need the stationary law of just one variable.
+
+That variable is a resident, the ratio of two frequencies or of two rare stages, or a
+resident under two regimes. If it knows no seasons, it is independent of the time, so
+the mean of g(t) h(x) is the mean of g times the mean of h.
+"""
 
 import numpy as np
 import sympy
@@ -22,8 +27,7 @@ from ecosweep.theory.stationary.two_regimes import as_diffusion
 def by_quadrature(
     model: Subsystem, bases: list[Expr], rare: list[list[int]], signs: Signs
 ) -> Known:
-    """The bases that are a function of time, times one of a single variable that knows
-    no seasons."""
+    """The averages of those bases that have this form. The other bases are left out."""
     by_part: dict[tuple[int, ...], dict[Expr, tuple[Expr, Expr]]] = {}
     for basis in bases:
         in_time, in_state = basis.as_independent(*model.system.variables, as_Add=False)
@@ -51,27 +55,28 @@ def _product(mean: Estimates, season: Estimates) -> Estimates:
 def _stationary_means(
     model: Subsystem, functions: list[Expr], has_invader: bool, signs: Signs
 ) -> list[Estimates]:
-    """Empty if the model is no single diffusion."""
+    """The mean of each function. The list is empty if the model cannot be written as a
+    single diffusion."""
     system, points = model.system, model.points
     if supports(QUADRATURE, system) and len(system.variables) == 1:
         alone = Variable.of(system, 0, living_start(system, points)[:, 0])
         return stationary_averages(alone, functions, points)
-    is_pair = [len(each) for each in model.totals] == [2] or (
+    are_two_shares = [len(total) for total in model.totals] == [2]
+    are_two_stages = (
         has_invader and len(system.species) == 1 and len(system.living) == 2
     )
-    if supports(QUADRATURE, system) and is_pair:
+    if supports(QUADRATURE, system) and (are_two_shares or are_two_stages):
         ratio, members = _ratio(model)
-        return stationary_averages(
-            ratio, [each.xreplace(members) for each in functions], points
-        )
+        of_the_ratio = [each.xreplace(members) for each in functions]
+        return stationary_averages(ratio, of_the_ratio, points)
     if not has_invader and (switched := as_diffusion(model, functions, signs)):
         return stationary_averages(*switched, points)
     return []
 
 
 def _ratio(model: Subsystem) -> tuple[Variable, dict[Expr, Expr]]:
-    """The two members of a total, or of a rare block, are functions of their ratio,
-    which moves by itself."""
+    """The ratio of the two members of a total, or of a rare block, which moves by
+    itself; and each member as a function of that ratio."""
     system = model.system
     ratio = Symbol("ratio of two", positive=True)
     weights = model.totals[0] if model.totals else {0: sympy.S.One, 1: sympy.S.One}

@@ -7,6 +7,7 @@ grows or falls at the rate of such a mixture (Hening, Nguyen & Schreiber 2022, o
 coordinates near the origin), and the one that falls fastest decides.
 """
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -16,29 +17,25 @@ from ecosweep.common import limits
 from ecosweep.common.arrays import Ints
 from ecosweep.model.boundary.asymptotics import is_finite, limit
 from ecosweep.model.boundary.linearisation import Block, Linearisation
-from ecosweep.model.sde.bases import terms_of
+from ecosweep.model.sde.bases import Terms, terms_of
 from ecosweep.theory.causes import RATIO_DEPENDENT
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.methods import CLOSED_FORM
 from ecosweep.theory.rates.invasion import invasion_rates
 from ecosweep.theory.simulation.ergodic import Effort
-from ecosweep.theory.verdicts.invasion_graph import ALONE, Invader, Invaders
+from ecosweep.theory.verdicts.invasion_graph import ALONE, Graph, Invader, Invaders
 from ecosweep.theory.verdicts.walk import Rates, TooManyFacesError, Walk
 
 
 class Mixtures:
-    """Those of one class of ratio-dependent blocks, worked out at some rows. Every rate
-    is at all the points."""
+    """The mixtures of one class of ratio-dependent blocks. They are worked out at some
+    `rows`, and every rate is missing at the other points."""
 
     def __init__(
         self, linear: Linearisation, members: Block, rows: Ints, effort: Effort
     ) -> None:
-        self.linear, self.members, self.rows, self.effort = (
-            linear,
-            members,
-            rows,
-            effort,
-        )
+        self.linear, self.members = linear, members
+        self.rows, self.effort = rows, effort
         self.count = len(linear.structure.points)
         self.blocks = [block for block in linear.blocks if block <= members]
         if 2 ** len(self.blocks) > limits.THEORY_COMMUNITIES:
@@ -52,6 +49,7 @@ class Mixtures:
         )
 
     def _filled(self, variables: Block) -> Block:
+        """These variables, and all the members that they feed."""
         sources = self.linear.sources
         return frozenset(
             i for i in self.members if any(each <= variables for each in sources[i])
@@ -76,8 +74,8 @@ class Mixtures:
         return Rates(Invaders(outside, sources), relative)
 
     def rates(self, alone: dict[Invader, Estimates]) -> dict[Invader, Estimates]:
-        """Of each block in each company. One whose own equation has no ratio keeps the
-        rate that it has alone."""
+        """The rate of each block in each company of blocks. A block whose own equation
+        has no ratio keeps the rate that it has `alone`."""
         found = {}
         for size in range(2, len(self.blocks) + 1):
             for blocks in combinations(self.blocks, size):
@@ -90,35 +88,43 @@ class Mixtures:
     def _in_company(
         self, blocks: tuple[Block, ...], company: Block
     ) -> dict[Block, Estimates]:
+        """Each block's rate in the slowest of the mixtures that the company can settle
+        in."""
         found = {
             block: Estimates.missing(self.count, RATIO_DEPENDENT) for block in blocks
         }
         slowest = np.full(self.count, np.inf)
         for mixture, growth in self.growth.items():
-            if mixture <= company:
-                is_slower = self.walk.attracts(mixture, company) & (
-                    growth[mixture].low < slowest
-                )
-                slowest[is_slower] = growth[mixture].low[is_slower]
-                for block, rate in found.items():
-                    rate[is_slower] = growth[mixture if block <= mixture else block][
-                        is_slower
-                    ]
-        may_settle_elsewhere = self.walk.where(
-            lambda graph: any(
-                mixture <= company
-                and each.may_attract(company)
-                and (each.is_cycle or not each.attracts(company))
-                for mixture, each in graph.items()
-            )
-        )
-        is_in_doubt = may_settle_elsewhere & (slowest >= 0)
-        for block, rate in found.items() if is_in_doubt.any() else ():
+            if not mixture <= company:
+                continue
+            low = growth[mixture].low
+            is_slower = self.walk.attracts(mixture, company) & (low < slowest)
+            slowest[is_slower] = low[is_slower]
+            for block, rate in found.items():
+                own = growth[mixture if block <= mixture else block]
+                rate[is_slower] = own[is_slower]
+
+        # One mixture that surely falls decides, whatever others there may be.
+        is_in_doubt = self.walk.where(partial(_has_a_doubtful_end, company))
+        is_in_doubt &= slowest >= 0
+        if not is_in_doubt.any():
+            return found
+        for block, rate in found.items():
             rate[is_in_doubt] = Estimates.missing(1, RATIO_DEPENDENT)
             if (bound := _as_its_total(self.linear, block, company)) is not None:
                 grows = is_in_doubt & (bound.low > 0)
                 rate[grows] = bound[grows]
         return found
+
+
+def _has_a_doubtful_end(company: Block, graph: Graph) -> bool:
+    """Whether the shares may settle in a cycle, or in a mixture that is not sure to
+    attract."""
+    return any(
+        each.is_cycle or not each.attracts(company)
+        for mixture, each in graph.items()
+        if mixture <= company and each.may_attract(company)
+    )
 
 
 def _as_its_total(
@@ -127,36 +133,39 @@ def _as_its_total(
     """Bounds the rate of a block that is born from all of a total, as S is from S + I,
     whatever their shares.
 
-    Infection only moves hosts within the total, which so grows no slower than its
-    slowest part, less half the largest variance, and no faster than its fastest.
+    Infection only moves hosts within the total, whose drift is then Σ r_i x_i. So
+
+        min r_i - max σ_i²/2  ≤  λ  ≤  max r_i.
+
+    The estimate is the middle of that range, and its error is half the range.
     """
-    system, points, signs = (
-        linear.structure.system,
-        linear.structure.points,
-        linear.signs,
-    )
-    births = linear.structure.inflows.into(min(block), linear.structure.living - block)
+    structure = linear.structure
+    system, points = structure.system, structure.points
+    births = structure.inflows.into(min(block), structure.living - block)
     parents = {index for index in linear.absent if births.has(system.variables[index])}
-    hosts = sorted(block | parents & company)
+    hosts = sorted(block | (parents & company))
     if not parents or system.events_of(hosts):
         return None
-    symbols = system.symbols(hosts)
-    total = linear.structure.without(
-        sympy.Add(*(system.drift[index] for index in hosts)),
-        set(linear.absent) - company,
-    )
-    gathered = terms_of(total, system.varying)
-    drift = sympy.Add(*(basis * weight for basis, weight in gathered.items()))
-    rates = terms_of(limit(drift, symbols, signs, 1), symbols)
+
+    symbols, rates = system.symbols(hosts), _rates_in_total(linear, hosts, company)
     variances = [system.variance(index) for index in hosts]
     terms = sympy.Tuple(*rates.values(), *variances)
-    if (
-        not rates.keys() <= set(symbols)
-        or not is_finite(terms)
-        or terms.has(*system.varying)
-    ):
+    is_linear = rates.keys() <= set(symbols)
+    if not is_linear or not is_finite(terms) or terms.has(*system.varying):
         return None
+
     growth = np.array([points.evaluate(rates.get(x, sympy.S.Zero)) for x in symbols])
     largest_variance = np.max([points.evaluate(each) for each in variances], axis=0)
     low, high = growth.min(axis=0) - largest_variance / 2, growth.max(axis=0)
     return Estimates.of((low + high) / 2, (high - low) / 2, CLOSED_FORM)
+
+
+def _rates_in_total(linear: Linearisation, hosts: list[int], company: Block) -> Terms:
+    """The drift of the hosts' total while they are rare, as a coefficient of each."""
+    system = linear.structure.system
+    drift = sympy.Add(*(system.drift[index] for index in hosts))
+    drift = linear.structure.without(drift, set(linear.absent) - company)
+    # Like terms are collected, so that the flows among the hosts cancel.
+    drift = sympy.Add(*(b * w for b, w in terms_of(drift, system.varying).items()))
+    symbols = system.symbols(hosts)
+    return terms_of(limit(drift, symbols, linear.signs, 1), symbols)

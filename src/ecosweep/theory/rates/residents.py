@@ -1,4 +1,5 @@
-"""A community named by the file's species, as claims and exact densities ask for it."""
+"""Averages and stationary laws in a community that is named by the file's species, as
+claims and exact densities ask for them."""
 
 import numpy as np
 from sympy import Expr
@@ -23,18 +24,25 @@ from ecosweep.theory.stationary.support import NoStationaryLawError
 def face_of(
     structure: Structure, residents: frozenset[int], surely: bool = False
 ) -> frozenset[int]:
-    """The residents' variables, with what they feed and whatever belongs to no
-    species."""
+    """The residents' variables, with those that they feed, and those outside `species`
+    that no species bears on."""
     declared = structure.declared
-    unlisted = (structure.present - set(declared.living)) & frozenset(
-        declared.environment
-    )
+    unlisted = (structure.present - set(declared.living)) & set(declared.environment)
     independent = (
         i for i in unlisted if structure.influences([i]).isdisjoint(declared.living)
     )
-    return structure.filled(
-        {*declared.stages_of(residents), *independent} & structure.living, surely
-    )
+    variables = {*declared.stages_of(residents), *independent}
+    return structure.filled(variables & structure.living, surely)
+
+
+def on_a_face(expression: Expr, structure: Structure, face: frozenset[int]) -> Expr:
+    """The limit of an expression in the model's variables, as all outside the face go
+    to zero."""
+    # The structure's symbols know which variables are positive.
+    own = zip(structure.declared.variables, structure.system.variables, strict=False)
+    absent = structure.symbols(structure.living - face)
+    there = limit(expression.xreplace(dict(own)), absent, structure.signs)
+    return there.xreplace(structure.fixed_on(face))
 
 
 def average_over(
@@ -50,18 +58,8 @@ def average_over(
         late = in_the_long_run(expression, Signs(points))
         structure = structure_of(system, points, also=[late])
         face = face_of(structure, residents)
-        renamed = late.xreplace(
-            dict(zip(system.variables, structure.system.variables, strict=False))
-        )
-        there = limit(
-            renamed, structure.symbols(structure.living - face), structure.signs
-        )
-        return averages(
-            structure.on(face),
-            [there.xreplace(structure.fixed_on(face))],
-            structure.signs,
-            effort,
-        )[0]
+        there = on_a_face(late, structure, face)
+        return averages(structure.on(face), [there], structure.signs, effort)[0]
 
     found = Estimates.missing(len(points))
     for rows, estimates in in_classes(points, work):
@@ -72,26 +70,22 @@ def average_over(
 def stationary_law(
     system: System, residents: frozenset[int], index: int, point: Points
 ) -> Rule | None:
-    """Of a variable that moves by itself when only these species are there, at one
-    point."""
+    """The law of one variable at one point, when only these species are there. None
+    unless that variable moves by itself and has a stationary law."""
     structure = Structure(system, point)
-    model, x = (
-        structure.on(face_of(structure, residents)),
-        structure.system.variables[index],
-    )
+    model = structure.on(face_of(structure, residents))
+    x = structure.system.variables[index]
     if x not in model.system.variables or len(needed := model.needed_for([x])) > 1:
         return None
     model = model.part(needed)
     if not supports(QUADRATURE, model.system):
         return None
-    variable = Variable.of(
-        model.system, 0, float(living_start(model.system, model.points)[0, 0])
-    )
+    start = float(living_start(model.system, model.points)[0, 0])
+    variable = Variable.of(model.system, 0, start)
+    constants = {name: values[0] for name, values in model.points.constants.items()}
     try:
         with np.errstate(all="ignore"):
-            return stationary_rules(
-                variable,
-                {name: values[0] for name, values in model.points.constants.items()},
-            )[0]
+            fine, _ = stationary_rules(variable, constants)
     except NoStationaryLawError:
         return None
+    return fine

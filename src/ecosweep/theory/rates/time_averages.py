@@ -1,10 +1,12 @@
 """Averages and extremes of expressions in time.
 
-Over a period the mean is Gauss's rule on pieces no longer than the timetable's steps,
-so that no pulse is missed. Cycles with no common period are averaged over three long
-windows, which must agree. Each is tapered, so that the mean of a sum of sines converges
-faster than any power of its length (Das, Saiki, Sander & Yorke 2017). What is not made
-of cycles has no average here.
+Over a period, the mean is by Gauss's rule on pieces no longer than the timetable's
+steps, so that no pulse is missed. Its error is the change from half the nodes.
+
+Cycles with no common period are averaged over three long windows, which must agree.
+Each window is tapered by exp(-1/(s(1 - s))), for s from 0 to 1, so that the mean of a
+sum of sines converges faster than any power of the window's length (Das, Saiki, Sander
+& Yorke 2017). What is not made of cycles has no average here.
 """
 
 from collections.abc import Callable
@@ -24,40 +26,43 @@ from ecosweep.theory.causes import UNSETTLED
 from ecosweep.theory.estimates import Estimates
 from ecosweep.theory.methods import CLOSED_FORM, QUADRATURE
 
-_PIECES = 512
-"""To a period, where nothing asks for more. Six nodes on each give a sine's mean to
-rounding."""
+_PIECES, _NODES = 512, 6
+"""The pieces of a period, where nothing asks for more, and the nodes on each. They give
+a sine's mean to rounding."""
 _SAMPLES = 8192
-"""In a window, whose mean they give to about one over this at worst."""
+"""The samples in a window. At worst they give its mean to about one part in this
+many."""
 _PHASES = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
 _TAPER = np.exp(-1 / (_PHASES * (1 - _PHASES)))
 _TAPER /= _TAPER.sum()
 _WINDOWS = np.array([1.0373e5, 1.1327e6, 1.2791e7]) * np.sqrt(2)
-"""In cycles. They are irrational, so that their samples fall in step with none."""
+"""The lengths of the windows, in cycles. They are irrational, so that the samples fall
+in step with no cycle."""
 _SETTLED = 16 / _SAMPLES
 """Windows agree if they differ by this share of the expression's size, which allows for
 a kink."""
 _ALL_TIMES = np.r_[0, np.geomspace(1e-15, 1e15, 2 * _SAMPLES)]
-"""In any unit, at spaces of 0.4%."""
+"""Times that span any unit, each 0.4% later than the one before."""
 _ZOOMS, _ZOOM_POINTS = 5, 65
-"""Each narrows a peak's place 32 times, which leaves its height good to 1e-15."""
+"""Each zoom narrows a peak's place 32 times, which leaves its height good to 1e-15."""
 _POINTS_AT_ONCE = 128
 """This bounds memory."""
 
 
 def time_average(expression: Expr, points: Points) -> Estimates:
-    """The points' period must be the true one."""
+    """The long-run mean. The points' period must be the expression's true one."""
     return _measured(expression, points, _mean_over_a_period, _mean_over_windows)
 
 
 def supremum(expression: Expr, points: Points) -> Estimates:
-    """Over all times, of an expression that is made of cycles."""
+    """The highest value over all times, of an expression that is made of cycles."""
     return _measured(expression, points, _peak_in_a_period, _peak_in_windows)
 
 
 @np.errstate(all="ignore")
 def highest_value(expression: Expr, points: Points) -> Floats:
-    """[point]: of any expression, by a search over all times."""
+    """[point]: the highest value that a search over all times finds, for any
+    expression."""
     batches = in_batches(np.arange(len(points)), _POINTS_AT_ONCE)
     peaks = [
         _peak(expression, points[rows], np.tile(_ALL_TIMES, (len(rows), 1)))
@@ -73,6 +78,7 @@ _Measure = Callable[[Expr, Points], Estimates]
 def _measured(
     expression: Expr, points: Points, with_a_period: _Measure, without_one: _Measure
 ) -> Estimates:
+    """Each distinct point is measured in the way that suits it."""
     if not expression.has(TIME):
         return Estimates.of(points.evaluate(expression), 0.0, CLOSED_FORM)
     names = sorted(symbol.name for symbol in expression.free_symbols - {TIME})
@@ -121,16 +127,16 @@ def _mean_over_a_period(expression: Expr, points: Points) -> Estimates:
         """Summed in order, so that the padding changes no bit."""
         return np.cumsum(values, axis=1)[:, -1]
 
-    fine = parts(6)
+    fine, coarse = parts(_NODES), parts(_NODES // 2)
     mean = total(fine)
-    error = np.abs(mean - total(parts(3))) + ROUNDING * total(np.abs(fine))
+    error = np.abs(mean - total(coarse)) + ROUNDING * total(np.abs(fine))
     return Estimates.of(
         np.where(np.isfinite(mean), mean, np.nan), error, QUADRATURE, UNSETTLED
     )
 
 
 def _windows(expression: Expr, points: Points) -> list[Floats]:
-    """The times in each, as [point, time]."""
+    """The times of the samples in each window, as [point, time]."""
     cycle = longest_cycle([expression], points)
     return [np.outer(cycle * length, _PHASES) for length in _WINDOWS]
 
@@ -146,7 +152,8 @@ def _mean_over_windows(expression: Expr, points: Points) -> Estimates:
 
 
 def _peak(expression: Expr, points: Points, times: Floats) -> Floats:
-    """The best of a mesh, then of finer ones around it."""
+    """[point]: the highest value at these times, and then on ever finer meshes around
+    it."""
     rows = np.arange(len(points))
     for _ in range(_ZOOMS):
         values = _at(expression, points, times)

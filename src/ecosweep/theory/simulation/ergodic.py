@@ -1,10 +1,10 @@
-"""Averages over residents that have no formula, from long runs of the residents on the
-sweep's own core.
+"""Averages over residents that have no formula, from long simulated runs of those
+residents.
 
-Each of 32 independent lanes gives a time average, so their scatter gives the standard
-error. Quantities that are known to average zero, such as a resident's log drift, are
-regressed out as control variates (Glasserman 2004, section 4.1). Steps and lengths are
-measured by the community's own rates at its equilibrium.
+Each of 32 independent paths, called lanes, gives a time average, and their scatter
+gives the standard error. Quantities that are known to average zero, such as a
+resident's log drift, are regressed out as control variates (Glasserman 2004, section
+4.1). Steps and lengths are measured by the community's own rates at its equilibrium.
 """
 
 from collections.abc import Hashable
@@ -24,29 +24,33 @@ from ecosweep.theory.simulation.resident_paths import LANES, ResidentRun, open_t
 from ecosweep.theory.simulation.settings import RELAXATIONS_PER_STEP, run_settings
 
 MOST_CONTROLS = LANES // 4
-"""Far more would use up the lanes' degrees of freedom."""
+"""A convention. Each control uses up one of the lanes' degrees of freedom."""
 _STEP_BIAS = 1e-5
-"""The least error that is stated, as a share of the size of the terms: what the step
-leaves in a run without noise."""
-_USUAL_RATE = 0.2
+"""The least error that is stated, as a share of the size of the terms. It is what the
+step leaves in a run without noise."""
+USUAL_RATE = 0.2
 """The rate to which `Effort.standard_error` refers."""
 _JUMP_BIAS = RELAXATIONS_PER_STEP / 8
-"""The same where a term jumps at a threshold. Without noise each crossing is off by the
-same part of a step, a quarter as a rule, and comes about once in two relaxation
-times."""
+"""The least error where a term jumps at a threshold. Without noise each crossing is off
+by the same part of a step, a quarter as a rule, and a crossing comes about once in two
+relaxation times."""
 _ALIKE = 100 * _STEP_BIAS
 """Lanes whose averages differ by this share of the size of the terms agree, whatever
 the tests below say."""
 _KEPT_APART, _SPREADING = 1.6, 1.15
-"""Between rounds, lanes that have mixed change by more than they differ, and their
-scatter falls to 0.7 of itself. With 32 lanes, chance passes these ratios less than once
-in a hundred rounds, which costs only another round."""
+"""Lanes are kept apart if their scatter is the first number times that of their changes
+between two rounds. They are spreading if their scatter grows by the second factor,
+where that of mixed lanes falls to 0.7 of itself. With 32 lanes, chance passes these
+ratios less than once in a hundred rounds, which costs only another round."""
 _STANDARD_ERRORS_OF_DRIFT = 4
-"""Of the change between rounds, which chance passes once in 3,000 rounds. What is
-beyond counts as error."""
+"""A change of the mean between two rounds counts as error beyond this many of its
+standard errors, which chance passes once in 3,000 rounds."""
 _ROUNDS_TO_CROSS = 10
 """Some 16,000 relaxation times. If noise has not carried lanes between two attractors
 by then, it is not waited for."""
+_ROUNDS_KEPT = 3
+"""The last rounds, which hold seven eighths of the time. What comes before them is left
+out, as the approach to the stationary law."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,12 @@ class Effort:
     """How long to simulate. Each round doubles the time so far."""
 
     standard_error: float = 3e-4
-    """Enough for a rate under 0.2 in size. Larger rates get the same relative error,
+    """The aim for a rate under 0.2 in size. Larger rates get the same relative error,
     and so does a slow model."""
     clear_at: float = np.inf
-    """Standard errors from zero at which the sign is all that is wanted."""
+    """A run stops once its rate is this many standard errors from zero."""
     rounds: int = 15
+    """A budget."""
     threads: int = 1
     runs: dict[Hashable, ResidentRun] = field(
         default_factory=dict, compare=False, repr=False
@@ -67,6 +72,8 @@ class Effort:
 
 
 def for_maps(threads: int = 1) -> Effort:
+    """A map needs little more than each rate's sign, and has a sixteenth of the
+    time."""
     return Effort(clear_at=5, rounds=11, threads=threads)
 
 
@@ -92,6 +99,7 @@ def simulated_averages(
         ]
     )
     communities, which = model.distinct()
+    # Points with the same residents share one run.
     members, settings = groups_of(which), run_settings(communities, invaders)
     in_bases = system.constants_in(bases)
     has_jump = [bool(system.steps_in([*terms, *system.drift])) for terms in wanted]
@@ -132,23 +140,27 @@ class _Look:
     value: float
     error: float
     size: float
-    """Of the terms that it is made of."""
+    """The summed sizes of the terms that the value is made of."""
     earlier: Floats
-    """[lane]: the means in the round before the last, and in the last."""
+    """[lane]: the means in the round before the last. `later` has those in the last."""
     later: Floats
 
     @property
+    def are_alike(self) -> bool:
+        return bool(self.later.std() <= _ALIKE * self.size)
+
+    @property
     def is_apart(self) -> bool:
+        """Whether the lanes differ by more than they change, and so have not mixed."""
         change = self.later - self.earlier
-        return bool(
-            self.later.std() > max(_ALIKE * self.size, _KEPT_APART * change.std())
+        return not self.are_alike and bool(
+            self.later.std() > _KEPT_APART * change.std()
         )
 
     @property
     def is_spreading(self) -> bool:
-        return bool(
-            self.later.std() > max(_ALIKE * self.size, _SPREADING * self.earlier.std())
-        )
+        grew = self.later.std() > _SPREADING * self.earlier.std()
+        return not self.are_alike and bool(grew)
 
 
 @np.errstate(all="ignore")
@@ -159,19 +171,15 @@ def _look(means: Floats, weights: Floats) -> _Look | None:
     if not np.isfinite(series).all():
         return None
     sizes = np.abs(parts[-1]).sum(axis=-1).mean(axis=0)
-    # The first eighth or more is left out, as the approach to the stationary law.
-    lengths = 2.0 ** np.arange(min(len(series) - 1, 3))
-    value, error = _controlled_mean(
-        np.average(series[-len(lengths) :], axis=0, weights=lengths), sizes
-    )
+    kept = min(len(series) - 1, _ROUNDS_KEPT)
+    lanes = np.average(series[-kept:], axis=0, weights=2.0 ** np.arange(kept))
+    value, standard_error = _controlled_mean(lanes, sizes)
+
     earlier, later = series[-2:, :, 0]
     change = later - earlier
-    unexplained = abs(
-        change.mean()
-    ) - _STANDARD_ERRORS_OF_DRIFT * change.std() / np.sqrt(LANES)
-    return _Look(
-        value, max(error, unexplained, _STEP_BIAS * sizes[0]), sizes[0], earlier, later
-    )
+    by_chance = _STANDARD_ERRORS_OF_DRIFT * change.std() / np.sqrt(LANES)
+    error = max(standard_error, abs(change.mean()) - by_chance, _STEP_BIAS * sizes[0])
+    return _Look(value, error, sizes[0], earlier, later)
 
 
 def _estimate(
@@ -197,11 +205,10 @@ def _estimate(
             is_done = abs(value) >= effort.clear_at * error
         else:
             scale = look.size + run.cancelled_size(look.later, rounds)
-            aim = effort.standard_error * max(min(scale, 1), abs(value) / _USUAL_RATE)
+            aim = effort.standard_error * max(min(scale, 1), abs(value) / USUAL_RATE)
             is_precise = error <= max(aim, _STEP_BIAS * look.size)
-            is_done = (
-                is_precise or abs(value) >= effort.clear_at * error
-            ) and not look.is_spreading
+            has_clear_sign = abs(value) >= effort.clear_at * error
+            is_done = (is_precise or has_clear_sign) and not look.is_spreading
         if is_done:
             break
     assert look is not None
@@ -209,18 +216,22 @@ def _estimate(
         return Estimates.missing(1, SEVERAL_ATTRACTORS)
     if look.is_apart and abs(value) <= STANDARD_ERRORS * error:
         return Estimates.missing(1, SLOW_MIXING)
-    if has_jump and look.later.std() <= _ALIKE * look.size:
+    if has_jump and look.are_alike:
         error = max(error, _JUMP_BIAS * look.size)
     return Estimates.of(np.array([value]), error, SIMULATION)
 
 
 def _controlled_mean(lanes: Floats, sizes: Floats) -> tuple[float, float]:
-    """Regresses the first column of [lane, expression] on the others, and reads it off
-    where they are zero."""
-    wanted, controls = (
-        lanes[:, 0],
-        lanes[:, 1:] / np.where(sizes[1:] > 0, sizes[1:], 1.0),
-    )
+    """The mean with control variates, and its standard error.
+
+    The first column of [lane, expression] is regressed on the others, and the fit is
+    read off where they are zero. With the controls' means c̄, their matrix S of centred
+    sums of squares, and the residual variance s², the fit there has the variance
+
+        s² (1/n + c̄ᵀ S⁻¹ c̄).
+    """
+    wanted = lanes[:, 0]
+    controls = lanes[:, 1:] / np.where(sizes[1:] > 0, sizes[1:], 1.0)
     offset = controls.mean(axis=0)
     centred = controls - offset
     # The ridge gives no weight to a control that varies by rounding or by the step's

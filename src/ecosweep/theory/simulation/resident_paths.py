@@ -36,7 +36,8 @@ from ecosweep.theory.simulation.settings import RunSettings
 LANES = 32
 """Independent paths. Their scatter gives a standard error to an eighth of itself."""
 _SAMPLES = 31
-"""To a batch. A prime, so that the samples of one batch cover the seasons evenly."""
+"""The samples in a batch. Their number is a prime, so that they cover the seasons
+evenly."""
 _STEPS_PER_SAMPLE = 62
 """Just under two blocks of the driver, and about one relaxation time."""
 _BATCHES_AT_ONCE = 32
@@ -44,21 +45,21 @@ _BATCHES_AT_ONCE = 32
 _STEPPING = Stepping(tolerance=Stepping().tolerance / 2)
 """Half the default, since the standard error leaves out the bias of the step."""
 _DEPTH = 1e7
-"""Under zero, of a rare block's log. Some batches cannot climb that, even by a factor
-of e^100 in each generation."""
+"""A rare block's log is held this far under zero. Some batches cannot climb that far,
+even by a factor of e^100 in each generation."""
 _SCATTER = 3.0
 """Lanes start up to this far under the equilibrium, in each log, so that their meeting
 shows that they have mixed."""
 _LEAST_ROUNDS = 3
-"""The first is left out, and the last two are compared."""
+"""The first round is left out, and the last two are compared."""
 _RELAXATIONS = 8
-"""Of the residents' memory, in the part of a run that is left out. That leaves e^-8 of
-the start."""
+"""The part of a run that is left out lasts at least this many times the residents'
+memory. That leaves e^-8 of the start."""
 
 
 class ResidentRun:
     """Each basis function's mean in each round and lane. `variants` are the values of
-    the constants that only the bases use."""
+    the constants that only the bases use, all of which one run serves."""
 
     def __init__(
         self,
@@ -83,7 +84,9 @@ class ResidentRun:
         period = float(model.points.period[0])
         if np.isfinite(period) and (seasons or system.rhythms):
             periods = max(1, round(self.span / period))
-            self.span = period * (periods + (periods % _SAMPLES == 0))
+            if periods % _SAMPLES == 0:
+                periods += 1  # Or else every sample would fall in the same season.
+            self.span = period * periods
         batches_to_forget = max(1.0, _RELAXATIONS * settings.memory[0] / self.span)
         self.least_rounds = _LEAST_ROUNDS + int(np.ceil(np.log2(batches_to_forget)))
         self.batches, self.clock = 0, 0.0
@@ -104,15 +107,15 @@ class ResidentRun:
             # The run goes on far beyond the span that the timetable covers.
             cells = cells.evened()
         self.paths = unwatched_paths(cells, range(LANES), _STEPPING, self.span)
+
+        # The lanes take the equilibria in turn, and each starts somewhat under its own.
         living = list(model.system.living)
-        scattered = np.resize(settings.starts[0], (LANES, len(model.system.variables)))
-        scattered[:, living] *= np.exp(
-            -_SCATTER * np.random.default_rng(0).random((LANES, len(living)))
-        )
+        starts = np.resize(settings.starts[0], (LANES, len(model.system.variables)))
+        depths = _SCATTER * np.random.default_rng(0).random((LANES, len(living)))
+        starts[:, living] *= np.exp(-depths)
+        starts = model.onto_totals(starts[None])
         coordinates = self.paths.read(Reading.COORDINATE)
-        coordinates[..., living] = np.log(
-            model.onto_totals(scattered[None])[..., living]
-        )
+        coordinates[..., living] = np.log(starts[..., living])
         self.paths.move_to(coordinates)
 
     def up_to(self, rounds: int) -> Floats:
@@ -120,21 +123,21 @@ class ResidentRun:
         while len(self.means) < rounds:
             count = max(1, self.batches)
             at_once = min(count, _BATCHES_AT_ONCE)
-            self.means.append(
-                np.mean(
-                    [self._advance(at_once) for _ in range(count // at_once)], axis=0
-                )
-            )
+            parts = [self._advance(at_once) for _ in range(count // at_once)]
+            self.means.append(np.mean(parts, axis=0))
         return np.array(self.means[:rounds])
 
     def cancelled_size(self, lanes: Floats, rounds: int) -> float:
-        """Good and bad events cancel within one tally. This is the variance that they
-        add in a unit of time, given a rate's mean in each lane of the last round."""
-        return (
-            float(lanes.var()) * self.span * 2.0 ** (rounds - 2)
-            if self.is_tallied
-            else 0.0
-        )
+        """The variance that events add to a tally in a unit of time, from a rate's mean
+        in each lane of the last round.
+
+        Good and bad events cancel within one tally, so the tally's own size does not
+        show how large they are.
+        """
+        if not self.is_tallied:
+            return 0.0
+        batches_in_the_last_round = 2.0 ** (rounds - 2)
+        return float(lanes.var()) * self.span * batches_in_the_last_round
 
     def _advance(self, batches: int) -> Floats:
         """[variant, lane, basis]: the means over so many more batches."""
@@ -145,10 +148,8 @@ class ResidentRun:
         return means
 
     def _tallied(self, batches: int) -> Floats:
-        size, coordinates = (
-            len(self.system.variables),
-            self.paths.read(Reading.COORDINATE),
-        )
+        size = len(self.system.variables)  # The tallies come after these.
+        coordinates = self.paths.read(Reading.COORDINATE)
         coordinates[..., size:] = 0.0
         self.paths.move_to(coordinates)
         (ends,) = self.paths.advance(
@@ -157,34 +158,36 @@ class ResidentRun:
         return ends[:, :, 0, size:] / (batches * self.span)
 
     def _sampled(self, batches: int) -> Floats:
-        # Each batch starts a little later than its turn, so that no two sample the same
-        # phases of the year.
-        delays = np.cumsum((self.batches + np.arange(batches)) * GOLDEN % 1).repeat(
-            _SAMPLES
-        )
-        times = self.clock + self.span / _SAMPLES * (
-            np.arange(1, batches * _SAMPLES + 1) + delays
-        )
+        times = self._sample_times(batches)
         self.clock = float(times[-1])
-        samples = self.paths.advance(times, Reading.COORDINATE)[0][
-            0
-        ]  # [lane, time, variable]
+        state = self._states_at(times)
+        means = np.empty((len(self.variants), LANES, len(self.bases)))
+        for column, basis in enumerate(self.bases):
+            for constants, is_own in self._distinct_variants[column]:
+                sampled = evaluate(basis, {**constants, **state, "t": times})
+                sampled = np.broadcast_to(sampled, (LANES, len(times)))
+                means[is_own, :, column] = sampled.mean(axis=1)
+        return means
+
+    def _sample_times(self, batches: int) -> Floats:
+        """Each batch starts a little later than its turn, so that no two batches sample
+        the same phases of the year."""
+        numbers = self.batches + np.arange(batches)
+        delays = np.cumsum(numbers * GOLDEN % 1).repeat(_SAMPLES)
+        turns = np.arange(1, batches * _SAMPLES + 1)
+        return self.clock + self.span / _SAMPLES * (turns + delays)
+
+    def _states_at(self, times: Floats) -> dict[str, Floats]:
+        """Advances the paths, and gives each variable as [lane, time]."""
+        (coordinates,) = self.paths.advance(times, Reading.COORDINATE)
+        samples = coordinates[0]
         for stages in self.invaders:
             # The bases depend only on a rare block's ratios.
             samples[..., stages] -= samples[..., stages].max(axis=-1, keepdims=True)
         living = list(self.system.living)
         samples[..., living] = exp(np.maximum(samples[..., living], SMALLEST_LOG))
-        values = {
-            name: np.ascontiguousarray(each)
-            for name, each in self.system.state(samples).items()
-        }
-        means = np.empty((len(self.variants), LANES, len(self.bases)))
-        for column, basis in enumerate(self.bases):
-            for constants, is_own in self._distinct_variants[column]:
-                sampled = evaluate(basis, {**constants, **values, "t": times})
-                sampled = np.broadcast_to(sampled, samples.shape[:2])
-                means[is_own, :, column] = sampled.mean(axis=1)
-        return means
+        state = self.system.state(samples)
+        return {name: np.ascontiguousarray(each) for name, each in state.items()}
 
     @cached_property
     def _distinct_variants(self) -> list[list[tuple[Values, Mask]]]:
@@ -232,12 +235,14 @@ def _joined(parts: list[Points]) -> Points:
 
 
 def _are_narrow(seasons: list[Expr], points: Points) -> bool:
-    """Whether any has a pulse or a step, which samples would seldom meet."""
+    """Whether any of the seasons has a pulse or a step, which samples would seldom
+    meet."""
     cycle = longest_cycle(seasons, points)
     return bool(timetables(seasons, points, cycle / STEPS_PER_PERIOD, cycle)[0].any())
 
 
 def _with_tallies(system: System, bases: list[Expr]) -> System:
+    """The system with one more variable for each basis, which adds that basis up."""
     tallies, equations = [], []
     for number, basis in enumerate(bases):
         equation = replace(system.still_equation(), drift=basis)

@@ -1,10 +1,11 @@
-"""Where to start a pilot run of some residents, its step, and how long they remember:
-all from their equilibria."""
+"""Where a pilot run of some residents starts, how long its step is, and how long the
+residents remember their start. All three come from the residents' equilibria."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy
+from sympy import Expr
 
 from ecosweep.common.arrays import Columns, Floats, Mask, anywhere
 from ecosweep.engine.kernel import RARE
@@ -20,11 +21,14 @@ from ecosweep.theory.simulation.equilibria import Equilibria, settle
 _SPREAD = np.array([1.0, RARE / 10, 10 / RARE])
 """Factors on the start, to find an equilibrium on either side of it."""
 VARIANCE_PER_STEP, RELAXATIONS_PER_STEP = 0.02, 0.04
-"""Steps times rates. The error is of first order in the noise and of second in the
-relaxation; at these, the simulated rates of tests/theory meet their references."""
+"""The most that a step may be, times the variance of a log and times the rate of
+relaxation. The error is of first order in the noise and of second order in the
+relaxation. At these values the simulated rates of tests/theory meet their
+references."""
 _SEASONS_WEIGHT, _EVENTS_WEIGHT = 3, 0.5
-"""What drift is left at an equilibrium counts as so much variance. Under seasons its
-errors add up, and under random events they cancel."""
+"""A drift that is left at an equilibrium limits the step as this many times as much
+variance would. Under seasons the steps' errors add up, and under random events they
+cancel."""
 
 
 @dataclass(frozen=True)
@@ -32,16 +36,16 @@ class RunSettings(Columns):
     starts: Floats
     """[point, run, variable]"""
     steps_per_time: Floats
-    """[point], as are the rest: the fewest that will do."""
+    """[point]: the fewest steps in a unit of time that will do."""
     memory: Floats
-    """The longest relaxation time of the environment, delay, or wait for an event or
-    for one side of a toss."""
+    """[point]: the longest of the environment's relaxation times, the delays, and the
+    waits for an event or for one side of a toss."""
     has_several_attractors: Mask
 
     @property
     def dt(self) -> Floats:
-        """A power of two, so that neighbouring cells have the same steps and noise. A
-        thousandth keeps round rates off the edge."""
+        """A power of two, so that neighbouring cells have the same steps and noise. The
+        added thousandth keeps round rates off the edge between two powers."""
         return np.ldexp(1.0, -np.frexp(self.steps_per_time * (1 + RARE))[1])
 
 
@@ -70,23 +74,25 @@ def run_settings(model: Subsystem, invaders: list[list[int]]) -> RunSettings:
 
 
 def _starts(model: Subsystem, rests: Equilibria) -> Floats:
-    """Each run's equilibrium if all are there in it; or else another run's, or the
-    given start."""
+    """[point, run, variable]: each run's equilibrium, if every variable is there in it.
+    Otherwise it is another run's equilibrium, or else the given start."""
     system, is_usable = model.system, rests.is_interior
     given = living_start(system, model.points)
     best = rests.state[np.arange(len(given)), is_usable.argmax(axis=1)]
     best = np.where(anywhere(is_usable)[:, None], best, model.onto_totals(given))
     starts = np.where(is_usable[..., None], rests.state, best[:, None])
     starts = model.onto_totals(to_three_digits(starts))
-    # Whole numbers must stay whole, so what jumps move by amounts starts where the user
-    # put it. So does all that impulses on a condition may keep far from an equilibrium.
+
+    def is_an_amount(change: Expr) -> bool:
+        return change != 0 and (
+            change.has(*DISCRETE) or not change.has(*system.variables)
+        )
+
+    # Whole numbers must stay whole, so what jumps by amounts keeps its given start.
     for index in system.stages_of(system.resting_species):
-        changes = system.equations[index].changes
-        if any(
-            each != 0 and (each.has(*DISCRETE) or not each.has(*system.variables))
-            for each in changes
-        ):
+        if any(map(is_an_amount, system.equations[index].changes)):
             starts[..., index] = given[:, None, index]
+    # An impulse on a condition may keep the whole state far from any equilibrium.
     if system.triggered():
         starts[:] = model.onto_totals(given)[:, None]
     return starts
@@ -99,16 +105,15 @@ def _steps_per_time(
         # A step then goes from one event to the next, and `dt` only counts the time.
         frequency = sum(rates.usual(event.frequency) for event in system.events)
         return np.where(frequency > 0, frequency / 2, 1 / cycle)
-    is_random = not system.seasonal and all(
-        each.rate is not None for each in system.events
-    )
-    weight = _EVENTS_WEIGHT if system.events and is_random else _SEASONS_WEIGHT
+    are_jumps = system.events and all(each.rate is not None for each in system.events)
+    weight = _EVENTS_WEIGHT if are_jumps and not system.seasonal else _SEASONS_WEIGHT
     variance = np.zeros(len(cycle))
     for index in system.living:
-        own = rates.usual(system.variance(index)) + weight * rates.usual(
-            system.log_drift[index]
-        )
-        variance = np.maximum(variance, own)
+        noise = rates.usual(system.variance(index))
+        drift = rates.usual(system.log_drift[index])
+        variance = np.maximum(variance, noise + weight * drift)
+
+    # The fastest eigenvalue at an equilibrium; or, without one, the steepest drift.
     relaxation = np.where(rests.is_interior, rests.fastest_rate, 0.0).max(axis=1)
     slopes = [rates.relaxation(index) for index in range(len(system.variables))]
     relaxation = np.where(relaxation > 0, relaxation, np.max(slopes, axis=0))
@@ -118,8 +123,8 @@ def _steps_per_time(
 
 
 def _memory(system: System, points: Points, rates: LocalRates, state: Floats) -> Floats:
-    """Paths start alike in the environment, so only time can show that they have
-    forgotten that."""
+    """[point]. The paths all start alike in the environment, so their scatter cannot
+    show whether they have forgotten that start. Only enough time can."""
     slow = [rates.relaxation(index) for index in system.environment]
     for place, event in enumerate(system.events):
         by_regime = rates.sizes(event.frequency).mean(axis=1)

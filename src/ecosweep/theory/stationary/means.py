@@ -1,5 +1,5 @@
-"""The means of some functions over the stationary law of one variable, at many
-points."""
+"""The means of some functions over the stationary law of one variable, at many points.
+`density.py` has the law."""
 
 from dataclasses import replace
 
@@ -22,13 +22,13 @@ from ecosweep.theory.stationary.density import (
 from ecosweep.theory.stationary.support import NoStationaryLawError
 
 _SHIFT = 8.0
-"""The grid is centred on the start's log, to a multiple of this, so that most starts
-share one law."""
+"""The grid is centred on the log of the start, rounded to a multiple of this so that
+most starts share one rule."""
 _POINTS_AT_ONCE = 64
 """This bounds memory."""
 _SAFETY = 4
-"""The error is this many times the change from half the nodes, which covers a kink,
-where halving gains only that."""
+"""The stated error is this many times the change from half the nodes. That covers a
+kink, where halving the panels gains only a factor of four."""
 
 
 def stationary_averages(
@@ -42,21 +42,18 @@ def stationary_averages(
 
     gaps = _gaps([*functions, variable.drift, *variable.noise], variable.symbol)
     own = constants_in([variable.drift, *variable.noise, *gaps])
-    shift = (
-        np.round(np.log(variable.size) / _SHIFT) * _SHIFT
-        if variable.is_abundance
-        else 0.0
-    )
-    points = replace(points, start=np.broadcast_to(np.exp(shift), len(points))[:, None])
+    centres = np.ones(len(points))
+    if variable.is_abundance:
+        centres[:] = np.exp(np.round(np.log(variable.size) / _SHIFT) * _SHIFT)
+    points = replace(points, start=centres[:, None])
     points, back = points.distinct([*own, *constants_in(functions)], points.start)
     laws, which = points.distinct(own, points.start)
     found = [Estimates.missing(len(points)) for _ in functions]
     for law, sharing in enumerate(groups_of(which)):
         centred = replace(variable, size=laws.start[law, 0])
+        constants = {name: laws.constants[name][law] for name in own}
         try:
-            rules = stationary_rules(
-                centred, {name: laws.constants[name][law] for name in own}, gaps
-            )
+            rules = stationary_rules(centred, constants, gaps)
         except NoStationaryLawError as error:
             for estimates in found:
                 estimates.reason[sharing] = str(error)
@@ -68,23 +65,23 @@ def stationary_averages(
 
 
 def _gaps(expressions: list[Expr], x: Symbol) -> list[Expr]:
-    """Each is zero where a switch on x turns. Gauss's rule, and its error, hold only
-    between those places.
+    """Functions of x that are zero where the switches in these expressions turn.
+    Gauss's rule, and its error, hold only between such places.
 
-    Inner switches come first, since the turns of an outer one lie on either side of
-    theirs.
+    Inner switches come first, since an outer switch may turn on either side of them.
     """
-    found = set()
-    for switch in sympy.Tuple(*expressions).atoms(*SWITCHES):
-        first = switch.args[0]
-        if switch.func in (Floor, Remainder):
-            found.add(sympy.sin(sympy.pi * first / (switch.args[1:] or (1,))[0]))
-        else:
-            found.add(first if switch.func == Magnitude else first - switch.args[1])
-    return sorted(
-        (gap for gap in found if gap.has(x)),
-        key=lambda gap: (sympy.count_ops(gap), str(gap)),
-    )
+    gaps = {_gap(switch) for switch in sympy.Tuple(*expressions).atoms(*SWITCHES)}
+    in_x = (gap for gap in gaps if gap.has(x))
+    return sorted(in_x, key=lambda gap: (sympy.count_ops(gap), str(gap)))
+
+
+def _gap(switch: Expr) -> Expr:
+    first = switch.args[0]
+    if switch.func == Floor:
+        return sympy.sin(sympy.pi * first)
+    if switch.func == Remainder:
+        return sympy.sin(sympy.pi * first / switch.args[1])
+    return first if switch.func == Magnitude else first - switch.args[1]
 
 
 @np.errstate(all="ignore")

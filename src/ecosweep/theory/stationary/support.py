@@ -1,7 +1,9 @@
 """Where a diffusion on the line ends up: in an interval, at a point, or nowhere.
 
-Noise carries a path anywhere except across a point where it vanishes. There, the drift
-lets it pass one way.
+Noise carries a path anywhere except across a silence, which is a point or a stretch
+where the noise vanishes. There the drift lets the path pass only one way. So the
+silences cut the line into intervals, and a path ends in an interval from which the
+drift leads out at neither end, or at an equilibrium that captures it.
 """
 
 from collections.abc import Callable
@@ -18,22 +20,30 @@ Function = Callable[[Floats | float], Floats]
 
 _FAR = np.geomspace(25, 150, 25)[1:]
 GRID = np.concatenate([-_FAR[::-1], np.linspace(-25, 25, 401), _FAR]) + 0.0123
-"""In the log of the abundance over its size. Off centre, so that round numbers fall
-between its points."""
+"""Where the coefficients are scanned, in the log of the abundance over its size. The
+spacing is a budget. The grid is off centre, so that round numbers fall between its
+points."""
+FEWEST_POINTS = 3
+"""Of the grid, at which the coefficients must be defined for a scan to mean
+anything."""
 _CLOSER = 400
-"""Points over three steps of the grid, which tell roots apart that differ by a
-thousandth."""
+"""The points of a closer scan over three steps of the grid. They tell roots apart that
+differ by a thousandth."""
 _BESIDE, _APART = 1e-7, 1e-6
-"""Distances in that log: at which a sign beside a root is read, and past which two
-roots are distinct."""
-_DIP, _SILENT = 0.6, 1e-13
-"""A double zero between grid points leaves the nearest under a ninth of its larger
-neighbour; one under the first share is looked into. It is a zero if it falls to the
-second."""
+"""Distances in u. A sign beside a root is read at the first, and two roots are distinct
+past the second."""
+_DIP = 0.6
+"""A minimum of the variance on the grid is looked into if it is under this share of its
+larger neighbour. A double zero between grid points leaves it under a ninth."""
+_SILENT = 1e-13
+"""The minimum is a zero if it falls to this share of that neighbour, which allows for
+rounding."""
+_ZOOMS, _ZOOM_POINTS = 11, 65
+"""Each zoom narrows a minimum's place 32 times, and 32^-11 is under rounding."""
 
 
 class NoStationaryLawError(Exception):
-    """Its message is the reason."""
+    """The message is one of `theory.causes`."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +58,9 @@ class Diffusion:
 
 
 def roots(function: Function, grid: Floats) -> list[tuple[float, bool]]:
-    """Each change of sign, and whether it is downward. Others often lie close to one,
-    so its neighbourhood is scanned more finely."""
+    """Each place where the function changes its sign, and whether it falls there. Roots
+    often lie close together, so the neighbourhood of each is scanned again more
+    finely."""
     closer = [
         np.linspace(2 * left - right, 2 * right - left, _CLOSER)
         for left, right, _ in _brackets(function, grid)
@@ -77,11 +88,11 @@ def _root(function: Function, left: float, right: float) -> float:
 
 
 def _zoom(function: Function, left: float, right: float) -> float:
-    """The minimum between two points. Eleven zooms by 32 reach rounding."""
-    for _ in range(11):
-        grid = np.linspace(left, right, 65)
+    """The place of the function's minimum between two points."""
+    for _ in range(_ZOOMS):
+        grid = np.linspace(left, right, _ZOOM_POINTS)
         best = int(np.argmin(function(grid)))
-        left, right = grid[max(best - 1, 0)], grid[min(best + 1, 64)]
+        left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     return float(grid[best])
 
 
@@ -100,6 +111,7 @@ def _silences(variance: Function, grid: Floats) -> list[tuple[float, float]]:
     edges += [np.inf] if silent[-1] else []
     found = list(zip(edges[::2], edges[1::2], strict=True))
 
+    # Single zeros lie between the points of the grid, and show there only as dips.
     before, middle, after = values[:-2], values[1:-1], values[2:]
     around = np.maximum(before, after)
     is_lowest = (middle > 0) & (middle <= np.minimum(before, after))
@@ -114,40 +126,51 @@ def attractor(diffusion: Diffusion) -> tuple[float, float]:
     """The ends of the one interval that paths end up in. They are equal for a point."""
     drift, variance = diffusion.drift, diffusion.variance
     grid = GRID[np.isfinite(drift(GRID)) & np.isfinite(variance(GRID))]
-    if len(grid) < 3:
+    if len(grid) < FEWEST_POINTS:
         raise NoStationaryLawError(UNBOUNDED)
-    silences = _silences(variance, grid)
     # Where there is no noise towards an end of the line, the drift must lead back.
-    if variance(grid[0]) == 0 and not drift(grid[0]) > 0:
-        raise NoStationaryLawError(UNBOUNDED)
-    if variance(grid[-1]) == 0 and not drift(grid[-1]) < 0:
-        raise NoStationaryLawError(UNBOUNDED)
+    for end, inward in ((grid[0], 1), (grid[-1], -1)):
+        if variance(end) == 0 and not inward * drift(end) > 0:
+            raise NoStationaryLawError(UNBOUNDED)
 
+    silences = _silences(variance, grid)
     points = _capturing_points(diffusion, grid, silences)
-    found = [(u, u) for u in points]
-    for (_, low), (high, _) in pairwise(
-        [(-np.inf, -np.inf), *silences, (np.inf, np.inf)]
-    ):
-        leaks_down = np.isfinite(low) and _push(drift, low) < 0
-        leaks_up = np.isfinite(high) and _push(drift, high) > 0
-        is_drained = any(low - _APART < u < high + _APART for u in points)
-        if low < high and not (leaks_down or leaks_up or is_drained):
-            found.append((low, high))
+    found = [(u, u) for u in points] + _closed_intervals(drift, silences, points)
     if len(found) != 1:
         raise NoStationaryLawError(SEVERAL_ATTRACTORS if found else UNBOUNDED)
+    # A point holds every path only if the drift leads back from both ends.
     if points and (drift(grid[0]) < 0 or drift(grid[-1]) > 0):
         raise NoStationaryLawError(UNBOUNDED)
     return found[0]
 
 
+def _closed_intervals(
+    drift: Function, silences: list[tuple[float, float]], points: list[float]
+) -> list[tuple[float, float]]:
+    """The intervals between silences that no path leaves, and that hold none of the
+    capturing `points`."""
+    found = []
+    with_both_ends = [(-np.inf, -np.inf), *silences, (np.inf, np.inf)]
+    for (_, low), (high, _) in pairwise(with_both_ends):
+        leaks_down = np.isfinite(low) and _push(drift, low) < 0
+        leaks_up = np.isfinite(high) and _push(drift, high) > 0
+        is_drained = any(low - _APART < u < high + _APART for u in points)
+        if low < high and not (leaks_down or leaks_up or is_drained):
+            found.append((low, high))
+    return found
+
+
 def _push(drift: Function, u: float) -> float:
-    """The way that paths cross a silent point; zero at an equilibrium."""
+    """The direction in which paths cross a silent point: 1, -1, or 0 at an
+    equilibrium."""
     return float(np.sign(drift(u - _BESIDE)) + np.sign(drift(u + _BESIDE))) / 2
 
 
 def _capturing_points(
     diffusion: Diffusion, grid: Floats, silences: list[tuple[float, float]]
 ) -> list[float]:
+    """The equilibria at which paths come to rest, since the noise vanishes there or is
+    negligible."""
     stable = (u for u, downward in roots(diffusion.drift, grid) if downward)
     found = [u for u in stable if _is_sharp(diffusion, u)]
     for u, end in silences:
@@ -171,7 +194,7 @@ def _noise_holds(diffusion: Diffusion, u: float) -> bool:
 
 
 def _is_sharp(diffusion: Diffusion, u: float) -> bool:
-    """Whether the density around a stable equilibrium is a point, to within a
-    millionth."""
+    """Whether the density around a stable equilibrium is a point, to within `_APART`.
+    If the drift pulls back at the rate a, that density has the variance v/2a."""
     pull = -_slope(diffusion, u, 100 * _APART)
     return bool(diffusion.variance(u) <= _APART**2 * pull * diffusion.stretch(u))

@@ -1,10 +1,14 @@
 """One population under two regimes and no other noise, as a diffusion with the same
 stationary law.
 
-Let its log move at F₁ or F₂, and let the regimes be left at the rates q₁ and q₂. Where
-the two have opposite signs, the density in regime i is exp(-∫ q₁/F₁ + q₂/F₂)/|F_i|
-(Benaïm & Lobry 2016, section 3). Their sum is the speed measure of a diffusion with the
-drift (q₁F₂ + q₂F₁)/2s and the variance |F₁F₂|/s, where s = |F₁| + |F₂|.
+Let its log move at the speed F₁ or F₂, and let the regimes be left at the rates q₁ and
+q₂. Where the two speeds have opposite signs, the density in regime i is
+
+    exp(-∫ q₁/F₁ + q₂/F₂) / |F_i|
+
+(Benaïm & Lobry 2016, section 3). With s = |F₁| + |F₂|, the sum of the two densities is
+the speed measure of a diffusion with the drift (q₁F₂ + q₂F₁)/2s and the variance
+|F₁F₂|/s.
 """
 
 import sympy
@@ -27,8 +31,9 @@ same equilibrium."""
 def as_diffusion(
     model: Subsystem, functions: list[Expr], signs: Signs
 ) -> tuple[Variable, list[Expr]] | None:
-    """If the model is such a population. The functions of it and the regime become
-    their means at each abundance."""
+    """That diffusion; and each function's mean over the regimes at a given abundance,
+    where regime i has a share in proportion to 1/|F_i|. None if the model is not such a
+    population."""
     system = model.system
     if not _is_switched_flow(system, signs):
         return None

@@ -1,8 +1,9 @@
 """Which counts are sure to be lost, and which are safe once the others have gone.
 
 A Markov chain that keeps returning to a bounded set, from anywhere in which it may step
-to zero, ends there with probability one (Jagers 1992, J. Appl. Probab. 29:770). This
-proves the second part: that some run of bad luck leads to zero from every state.
+to zero, ends at zero with probability one (Jagers 1992, J. Appl. Probab. 29:770). This
+module proves the second condition: that some run of bad luck leads to zero from every
+state.
 """
 
 import sympy
@@ -18,19 +19,20 @@ from ecosweep.reading.sampled import DISCRETE, Poisson, outermost, with_means
 
 
 def mortal(structure: Structure, counts: Face) -> Face:
-    """Those that can go from any state, with all that might bring them back."""
-    found: Face = frozenset()
-    for index in counts:
-        face = richest_face_without(structure, frozenset([index]), structure.filled)
-        if face is not None and _can_all_go(
-            structure, structure.present - face, counts
-        ):
-            found |= {index}
-    return found
+    """The counts that bad luck can take to zero from any state, together with all that
+    might bring them back."""
+
+    def is_mortal(index: int) -> bool:
+        rest = richest_face_without(structure, frozenset([index]), structure.filled)
+        return rest is not None and _can_all_go(
+            structure, structure.present - rest, counts
+        )
+
+    return frozenset(filter(is_mortal, counts))
 
 
 def safe_alone(structure: Structure, counts: Face) -> Face:
-    """Those that nothing takes from while the other counts are at zero."""
+    """The counts that no event lowers while the other counts are at zero."""
     system = structure.system
 
     def is_safe(index: int) -> bool:
@@ -39,9 +41,7 @@ def safe_alone(structure: Structure, counts: Face) -> Face:
             event = system.events[place]
             comes = event.condition if event.condition is not None else event.frequency
             flow = structure.without(comes * changes[place], counts - {index})
-            if not is_finite(flow) or not alike(
-                structure.signs.is_never_negative(flow)
-            ):
+            if not (is_finite(flow) and alike(structure.signs.is_never_negative(flow))):
                 return False
         return True
 
@@ -49,8 +49,10 @@ def safe_alone(structure: Structure, counts: Face) -> Face:
 
 
 def _can_all_go(structure: Structure, siphon: Face, counts: Face) -> bool:
-    """One after another, each without adding to one that has gone."""
+    """Whether the variables of a siphon can go to zero one after another, each without
+    adding to one that has gone."""
     system, signs = structure.system, structure.signs
+    # An impulse on a condition, such as restocking, might save them.
     for place in system.triggered(siphon):
         changes = (system.equations[index].changes[place] for index in siphon)
         if not all(alike(signs.is_never_negative(-each)) for each in changes):
@@ -69,8 +71,8 @@ def _can_all_go(structure: Structure, siphon: Face, counts: Face) -> bool:
 
 
 def _can_die_one_by_one(structure: Structure, index: int, gone: set[int]) -> bool:
-    """By a jump whose rate is positive as long as one is left, whoever else is
-    there."""
+    """Whether some jump takes one individual and changes none of those that have
+    `gone`, at a rate that is positive as long as one individual is left."""
     system, x = structure.system, structure.system.variables[index]
     for place in system.events_of([index]):
         rate = system.events[place].rate
@@ -86,7 +88,8 @@ def _can_die_one_by_one(structure: Structure, index: int, gone: set[int]) -> boo
 def _can_fail_at_once(
     structure: Structure, index: int, gone: Face, counts: Face
 ) -> bool:
-    """In one generation, with every draw at its worst."""
+    """Whether the count is zero in the next generation, if every draw is at its
+    worst."""
     system = structure.system
     for place in system.events_of([index]):
         if system.events[place].kind == GENERATION:
@@ -97,25 +100,27 @@ def _can_fail_at_once(
 
 
 def _at_its_worst(value: Expr, structure: Structure, others: Face) -> Expr:
-    """NaN where some draw is not proved able to take its worst value."""
+    """The value with each draw that adds to it at zero, and each binomial draw that
+    takes from it at its greatest. NaN unless every draw is proved able to be so."""
 
     def is_possible(chance: Expr) -> bool:
-        alone = structure.without(with_means(chance), others)
-        return is_finite(alone) and all(
-            alike(structure.signs.is_positive(each))
-            for each in (with_means(chance), alone)
-        )
+        """Whether it is positive, with the other counts and without them."""
+        mean = with_means(chance)
+        alone = structure.without(mean, others)
+        is_positive = structure.signs.is_positive
+        return is_finite(alone) and all(alike(is_positive(x)) for x in (mean, alone))
 
-    while draws := [d for d in outermost(value) if d.func in DISCRETE]:
+    while draws := [each for each in outermost(value) if each.func in DISCRETE]:
         draw, stand_in = draws[0], sympy.Dummy()
         is_a_loss = value.xreplace({draw: stand_in}).diff(stand_in).is_negative
         if draw.func == Poisson:
-            worst = sympy.nan if is_a_loss else sympy.S.Zero
+            if is_a_loss:
+                return sympy.nan  # It has no greatest value.
+            worst = sympy.S.Zero
         else:
             _, n, p = draw.args
-            worst = n if is_a_loss else sympy.S.Zero
-            worst = worst if is_possible(p if is_a_loss else 1 - p) else sympy.nan
-        if worst == sympy.nan:
-            return worst
+            worst, chance = (n, p) if is_a_loss else (sympy.S.Zero, 1 - p)
+            if not is_possible(chance):
+                return sympy.nan
         value = value.xreplace({draw: worst})
     return value

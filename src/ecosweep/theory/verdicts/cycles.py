@@ -26,7 +26,7 @@ from ecosweep.theory.verdicts.invasion_graph import (
 
 REPELS, ATTRACTS, UNDECIDED = "repels", "attracts", "undecided"
 _SOLVER_TOLERANCE = 1e-7
-"""That of HiGHS, as a share of the largest rate."""
+"""The tolerance of HiGHS, the solver, as a share of the largest rate."""
 _INFINITE = 0.1 / _SOLVER_TOLERANCE
 """An infinite rate counts as this many times the largest finite one, the most that the
 solver can tell beside it."""
@@ -34,7 +34,7 @@ solver can tell beside it."""
 
 @dataclass(frozen=True)
 class Cycle:
-    """Of the communities within one face."""
+    """The communities within one face, among which invasions form a cycle."""
 
     face: Face
     parts: list[Face]
@@ -43,8 +43,8 @@ class Cycle:
     otherwise empty."""
 
     def weighed(self, low: Floats, high: Floats) -> tuple[str, float]:
-        """Its outcome, and the best weighted rate at the worst part. The bounds on the
-        rates are [part, member]."""
+        """Whether the cycle repels or attracts; and the best weighted rate at the worst
+        part. `low` and `high` bound the rates, as [part, member]."""
         margin, repels = _best_weighting(low)
         if repels:
             return REPELS, margin
@@ -53,8 +53,8 @@ class Cycle:
         return ATTRACTS if attracts else UNDECIDED, margin
 
     def as_community(self, outcome: str, graph: Graph, everyone: Face) -> Community:
-        """An outsider has a sign against an attracting cycle if it has that sign all
-        along it."""
+        """The cycle as a node of the graph. An outsider has a sign against an
+        attracting cycle if it has that sign all along the cycle."""
         outsiders = Invaders.one_by_one(everyone - self.face)
         if outcome == UNDECIDED:
             return Community(self.face, False, outsiders, {}, is_cycle=True)
@@ -64,17 +64,18 @@ class Cycle:
         )
         signs = {}
         for block in outsiders.blocks:
-            grows = all(block <= each for each in growing)
-            falls = all(block <= each for each in falling)
-            signs[block, ALONE] = (
-                POSITIVE if grows else NEGATIVE if falls else HETEROCLINIC
-            )
-        return Community(
-            frozenset.intersection(*self.last), True, outsiders, signs, is_cycle=True
-        )
+            if all(block <= each for each in growing):
+                signs[block, ALONE] = POSITIVE
+            elif all(block <= each for each in falling):
+                signs[block, ALONE] = NEGATIVE
+            else:
+                signs[block, ALONE] = HETEROCLINIC
+        always_there = frozenset.intersection(*self.last)
+        return Community(always_there, True, outsiders, signs, is_cycle=True)
 
 
 def cycle_within(face: Face, graph: Graph) -> Cycle | None:
+    """None if the invasions among the face's parts form no cycle."""
     leads_to = edges(face, graph)
     if not any(leads_to.values()):
         return None

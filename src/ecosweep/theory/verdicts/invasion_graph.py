@@ -1,10 +1,10 @@
 """The invasion graph of one pattern of signs (Hofbauer & Schreiber 2022, J. Math. Biol.
 85:54).
 
-Its nodes are the communities that coexist when left to themselves. One leads to another
-if all that the second adds can invade the first, and all that it lacks cannot invade
-the second. Nothing here is an array: it is the theory of one cell, and of all that
-share its signs.
+Its nodes are the communities that coexist when left to themselves. One community leads
+to a second if all that the second adds can invade the first, and all that the second
+lacks cannot invade the second. Nothing here is an array: this is the theory of one
+cell, and of all the cells that share its signs.
 """
 
 from collections.abc import Iterable, Mapping
@@ -17,8 +17,8 @@ from ecosweep.theory.causes import IN_DOUBT
 from ecosweep.theory.estimates import NEGATIVE, POSITIVE
 
 Invader = tuple[Block, Block]
-"""A block, and all with which it is rare together where its rate depends on their
-ratios."""
+"""A block, and its company: the variables that are rare together with it, where its
+rate depends on their ratios. Otherwise the company is `ALONE`."""
 ALONE: Block = frozenset()
 
 
@@ -37,7 +37,8 @@ class Invaders:
         return Invaders([own for (own,) in sources.values()], sources)
 
     def within(self, face: Face) -> dict[Block, Invader]:
-        """Those in a larger face, each in the company that it has there."""
+        """The blocks that lie in a larger face, each with the company that it has
+        there."""
         found = {block: (block, ALONE) for block in self.blocks if block <= face}
         for members in self.ratio_classes:
             if len(together := [block for block in found if block <= members]) > 1:
@@ -49,13 +50,13 @@ class Invaders:
 @dataclass(frozen=True)
 class Community:
     members: Face
-    """What stays away from zero in it: its face, or less if it is a cycle of its
-    parts."""
+    """The variables that stay away from zero in it. They are its face, or fewer if it
+    is a cycle of its parts."""
     is_sure: bool
-    """Otherwise it may or may not exist."""
+    """If this is false, the community may or may not exist."""
     invaders: Invaders
     signs: Mapping[Invader, str]
-    """Of the invaders' rates. One that is left out is in doubt."""
+    """The signs of the invaders' rates. A sign that is left out is in doubt."""
     is_cycle: bool = False
 
     def signs_within(self, face: Face) -> dict[Block, str]:
@@ -63,7 +64,8 @@ class Community:
         return {block: self.signs.get(invader, IN_DOUBT) for block, invader in invaders}
 
     def attracts(self, within: Face) -> bool:
-        """Surely, among the variables of this larger face."""
+        """Whether it surely exists, and surely resists every invader within a larger
+        face."""
         return self.is_sure and all(
             each == NEGATIVE for each in self.signs_within(within).values()
         )
@@ -100,9 +102,9 @@ def parts_of(face: Face, graph: Graph) -> dict[Face, Community]:
 
 
 def coexistence(face: Face, graph: Graph) -> Coexistence:
-    """A face coexists if each community within it can be invaded from within it, and
-    these invasions form no cycle (their theorem 1; under noise, Hening & Nguyen 2018,
-    theorem 1.1)."""
+    """A face coexists if each community within it can be invaded from within the face,
+    and these invasions form no cycle (Hofbauer & Schreiber 2022, theorem 1; under
+    noise, Hening & Nguyen 2018, theorem 1.1)."""
     found = Coexistence.YES
     for community in parts_of(face, graph).values():
         if community.attracts(face):
@@ -113,7 +115,7 @@ def coexistence(face: Face, graph: Graph) -> Coexistence:
 
 
 def edges(face: Face, graph: Graph) -> dict[Face, set[Face]]:
-    """Among the communities within a face, where each may lead."""
+    """For each community within a face, the communities to which it may lead."""
     parts = parts_of(face, graph).items()
     by_sign = {
         part: each.variables_by_sign(face) for part, each in parts if not each.is_cycle
@@ -122,9 +124,10 @@ def edges(face: Face, graph: Graph) -> dict[Face, set[Face]]:
     # What grows wherever it is absent persists (Schreiber, Benaïm & Atchadé 2011), so
     # no cycle passes where it is missing.
     sure: Face = frozenset()
-    while new := (face - sure).intersection(
-        *(part | growing for part, (growing, _) in by_sign.items())
-    ):
+    while True:
+        there_or_growing = (part | growing for part, (growing, _) in by_sign.items())
+        if not (new := (face - sure).intersection(*there_or_growing)):
+            break
         sure |= new
         by_sign = {part: each for part, each in by_sign.items() if sure <= part}
     for source, (_, falling) in by_sign.items():
@@ -135,7 +138,8 @@ def edges(face: Face, graph: Graph) -> dict[Face, set[Face]]:
 
 
 def next_invaders(face: Face, graph: Graph, present: Face) -> set[Block]:
-    """Those outside a face that may invade wherever its own variables lead."""
+    """The blocks outside a face that may invade some community in which the face's own
+    variables may end."""
     outside, found = present - face, set()
     for part, community in graph.items():
         if not part <= face:

@@ -1,11 +1,13 @@
-"""Whether a community stays bounded, and whether a variable is spent: both by a
+"""Whether a community stays bounded, and whether a variable is spent, both by a
 Lyapunov function V = Σ w_i x_i.
 
 If the weights are positive and V's drift is under C - εV, the community is bounded and
 has finite means (Khasminskii 2012, theorem 3.7). If V's drift is under -ε x_j
 everywhere, V is a supermartingale, so the integral of x_j is finite and x_j dies out.
-The drift is a sum of functions of the state, each of known sign, with coefficients
-between known bounds. So each proof is a linear program.
+
+The drift is a sum of basis functions of the state, each of known sign, with
+coefficients between known bounds. Each basis gives one inequality that is linear in the
+weights, so each proof is a linear program.
 """
 
 from itertools import combinations
@@ -15,7 +17,7 @@ import sympy
 from scipy.optimize import linprog
 from sympy import Expr, Symbol
 
-from ecosweep.common.arrays import Floats, Mask, anywhere, balanced
+from ecosweep.common.arrays import Floats, Mask, balanced, everywhere
 from ecosweep.model.boundary.asymptotics import TO_INFINITY, order_of, stays_bounded
 from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.boundary.subsystem import Subsystem
@@ -27,16 +29,22 @@ from ecosweep.model.sde.points import Points
 from ecosweep.reading.functions import Lagged, present_slope
 
 _MOST_FACTORS = 5
-"""A term in more variables has too many ways to grow to try them all, and counts as
-steep."""
+"""A budget. A term in more variables has too many ways to grow to try them all, and
+counts as infinitely steep."""
 _MOST_PROGRAMS = 2000
 """Weights found at one point serve most others. Past this many programs, some seconds'
 worth, the rest are left to the search."""
+_POSSIBLE_SIGNS = {
+    Sign.ZERO: [],
+    Sign.POSITIVE: [1],
+    Sign.NEGATIVE: [-1],
+    Sign.MIXED: [1, -1],
+}
 
 
 def degree(basis: Expr, unbounded: list[Symbol], signs: Signs) -> Floats:
-    """[point]: the steepest power by which it grows as any of these variables do;
-    infinite if it has a pole at zero."""
+    """[point]: the steepest power by which the basis grows as any of these variables
+    do. It is infinite if the basis has a pole at zero."""
     factors = [x for x in unbounded if basis.has(x)]
     if basis.is_polynomial(*factors):
         groups = [tuple(factors)]
@@ -52,14 +60,15 @@ def degree(basis: Expr, unbounded: list[Symbol], signs: Signs) -> Floats:
 
 
 def _free_variables(model: Subsystem) -> list[int]:
-    """The living ones that no total bounds."""
+    """The populations that no total bounds."""
     return [
         i for i in model.system.living if not any(i in total for total in model.totals)
     ]
 
 
 def has_linear_noise(model: Subsystem, index: int, signs: Signs) -> bool:
-    """At most. Its drift then averages zero, if the community is bounded."""
+    """Whether the variable's noise grows at most linearly. Its drift then averages
+    zero, if the community is bounded."""
     unbounded = model.system.symbols(_free_variables(model))
     return all(
         alike(degree(term, unbounded, signs) <= 1) for term in model.system.noise[index]
@@ -67,7 +76,8 @@ def has_linear_noise(model: Subsystem, index: int, signs: Signs) -> bool:
 
 
 def _drift_terms(model: Subsystem, indices: list[int]) -> list[Terms]:
-    """Seasons, regimes and what is left of the draws go into the coefficients."""
+    """Each variable's mean drift, as coefficients of functions of the state. Seasons,
+    regimes and what is left of the draws go into the coefficients."""
     system = model.system
     state = set(system.variables) - set(system.symbols(system.regimes))
     drifts = (system.mean_drift[index] for index in indices)
@@ -78,14 +88,16 @@ def _drift_terms(model: Subsystem, indices: list[int]) -> list[Terms]:
 
 
 def _primitive_power(base: Expr, exponent: Expr) -> Expr:
-    """So that 1/(10x + 10y) is seen to be a multiple of 1/(x + y)."""
+    """The power with a common factor taken out of its base, so that 1/(10x + 10y) is
+    seen to be a multiple of 1/(x + y)."""
     content, primitive = base.as_content_primitive()
     return content**exponent * primitive**exponent
 
 
 def is_proved_bounded(model: Subsystem, signs: Signs) -> Mask:
-    """[point]. Each variable needs a brake, a loss in itself alone that outgrows its
-    other terms or cancels them."""
+    """[point]. Each variable needs a brake, which is a loss that depends on that
+    variable alone. Every other term must be outgrown by the brakes, or be cancelled by
+    the weights."""
     free = _free_variables(model)
     symbols = model.system.symbols(free)
     terms = _drift_terms(model, free)
@@ -126,7 +138,8 @@ def is_proved_bounded(model: Subsystem, signs: Signs) -> Mask:
 
 
 def is_spent(model: Subsystem, index: int, signs: Signs) -> Mask:
-    """[point], as the infected are in an epidemic without births."""
+    """[point]: whether the variable uses up a total that nothing restores, as the
+    infected do in an epidemic without births."""
     terms = _drift_terms(model, list(model.system.living))
     bases = list(dict.fromkeys(basis for own in terms for basis in own))
     if (x := model.system.variables[index]) not in bases:
@@ -142,47 +155,56 @@ def _has_weights(
     signs: Signs,
     least_weight: int,
 ) -> Mask:
-    """Whether some weighting makes no basis add to the drift, and each of the `strict`
-    ones take from it."""
+    """[point]: whether some weights make none of the bases add to V's drift, and make
+    each of the `strict` ones take from it. `terms` has each variable's drift."""
     if not terms:
         return np.ones(len(points), dtype=bool)
-    directions = {
-        Sign.ZERO: [],
-        Sign.POSITIVE: [1],
-        Sign.NEGATIVE: [-1],
-        Sign.MIXED: [1, -1],
-    }
-    rows = [
-        (basis, direction) for basis in bases for direction in directions[signs(basis)]
-    ]
+    # Each row is an inequality, Σ_i coefficient_i w_i ≤ 0.
+    rows = [(basis, sign) for basis in bases for sign in _POSSIBLE_SIGNS[signs(basis)]]
     is_strict = np.array([basis in strict for basis, _ in rows])
     coefficients = [
-        [direction * own.get(basis, sympy.S.Zero) for own in terms]
-        for basis, direction in rows
+        [sign * own.get(basis, sympy.S.Zero) for own in terms] for basis, sign in rows
     ]
     here = Signs(points)
+
+    def largest(coefficient: Expr) -> Floats:
+        return here.bounds(coefficient)[1]
+
     # With equal weights, flows between compartments cancel exactly, even under seasons.
-    totals = np.transpose([here.bounds(sympy.Add(*row))[1] for row in coefficients])
-    found = ~anywhere(~np.where(is_strict, totals < 0, totals <= 0))
-    largest = np.array([[here.bounds(each)[1] for each in row] for row in coefficients])
-    matrices = np.moveaxis(largest, -1, 0)  # [point, row, variable]
+    totals = np.transpose([largest(sympy.Add(*row)) for row in coefficients])
+    by_equal_weights = everywhere(np.where(is_strict, totals < 0, totals <= 0))
+    table = np.array([list(map(largest, row)) for row in coefficients])
+    return _by_programs(
+        np.moveaxis(table, -1, 0), is_strict, least_weight, by_equal_weights
+    )
+
+
+def _by_programs(
+    matrices: Floats, is_strict: Mask, least_weight: int, known: Mask
+) -> Mask:
+    """[point]: where weights are `known` to exist, or a linear program finds some. The
+    matrices are [point, row, variable]."""
+    found = known.copy()
     waiting = np.flatnonzero(~found & np.isfinite(matrices).all(axis=(1, 2)))
     for _ in range(_MOST_PROGRAMS):
         if not waiting.size:
             break
         first, waiting = waiting[0], waiting[1:]
-        if (weights := _weights(matrices[first], is_strict, least_weight)) is not None:
-            drift = matrices[waiting] @ weights
-            rounding = ROUNDING * np.abs(matrices[waiting]) @ weights
-            found[first] = True
-            found[waiting] = np.where(
-                is_strict, drift < -rounding, drift <= rounding
-            ).all(axis=1)
-            waiting = waiting[~found[waiting]]
+        if (weights := _weights(matrices[first], is_strict, least_weight)) is None:
+            continue
+        found[first] = True
+        # The same weights are tried at all the points that are left.
+        drift = matrices[waiting] @ weights
+        rounding = ROUNDING * np.abs(matrices[waiting]) @ weights
+        holds = np.where(is_strict, drift < -rounding, drift <= rounding)
+        found[waiting] = holds.all(axis=1)
+        waiting = waiting[~found[waiting]]
     return found
 
 
 def _weights(matrix: Floats, is_strict: Mask, least_weight: int) -> Floats | None:
+    """Weights with matrix · w ≤ 0, and under zero in the strict rows; or None. The
+    matrix is balanced first, so that no unit matters."""
     scaled, _, columns = balanced(matrix)
     best = linprog(
         np.ones(matrix.shape[1]), scaled, -1.0 * is_strict, bounds=(least_weight, None)

@@ -1,9 +1,12 @@
 """An interior equilibrium at which all noise vanishes, and its stability in mean
 square.
 
-Linearised there, dξ = Jξ dt + Σ G_k ξ dW_k, so the second moments follow J⊗I + I⊗J + Σ
-G_k⊗G_k, and decay if its eigenvalues have negative real parts (Khasminskii 2012,
-section 6.3).
+Near that equilibrium, dξ = Jξ dt + Σ G_k ξ dW_k. The second moments of ξ then follow a
+linear equation with the matrix
+
+    J⊗I + I⊗J + Σ G_k⊗G_k,
+
+and decay if its eigenvalues have negative real parts (Khasminskii 2012, section 6.3).
 """
 
 from collections.abc import Iterable
@@ -22,9 +25,10 @@ from ecosweep.theory.methods import MEAN_SQUARE, QUIET, supports
 from ecosweep.theory.simulation.equilibria import settle
 
 _MOST_VARIABLES = 12
-"""The matrix of second moments has the square of this many rows."""
+"""A budget. The matrix of second moments has the square of this many rows."""
 _NEARBY = 1.1
-"""The factor on a state that gives each term its usual size."""
+"""A term's usual size is taken at a state whose kth variable is this factor to the kth
+power times the equilibrium's. The factor is a convention."""
 _VANISHED = 1e-7
 """A term under this share of that size is zero, which allows for an equilibrium that
 was stored to eight digits."""
@@ -35,8 +39,8 @@ _POINTS_AT_ONCE = 1000
 
 
 def quiet_equilibrium(system: System, points: Points) -> Floats:
-    """[point, variable]; NaN where none is found. It is an equilibrium of the equations
-    without their noise."""
+    """[point, variable]: an equilibrium of the drift at which all noise vanishes. It is
+    NaN where none is found."""
     size = len(system.variables)
     found = np.full((len(points), size), np.nan)
     if not supports(QUIET, system) or size > _MOST_VARIABLES:
@@ -72,13 +76,12 @@ def _table(
 
 
 def is_equilibrium(system: System, points: Points, state: Floats) -> Mask:
-    """Whether drift and noise all vanish there, each next to its own size at a state
-    off every axis and diagonal."""
+    """[point]: whether drift and noise all vanish at the state. Each is compared with
+    its own size at a nearby state, which lies off every axis and diagonal."""
     largest = np.abs(state).max(axis=1, keepdims=True)
     stand_in = np.where(largest > 0, largest, 1.0)
-    nearby = np.where(state != 0, state, stand_in) * _NEARBY ** np.arange(
-        1, state.shape[1] + 1
-    )
+    factors = _NEARBY ** np.arange(1, state.shape[1] + 1)
+    nearby = np.where(state != 0, state, stand_in) * factors
     terms = system.terms()
     here = np.abs(_table(system, terms, points, state))
     usual = _table(system, map(without_cancelling, terms), points, nearby)
@@ -86,8 +89,8 @@ def is_equilibrium(system: System, points: Points, state: Floats) -> Mask:
 
 
 def mean_square_exponent(system: System, points: Points, state: Floats) -> Floats:
-    """[point]: the growth rate of the second moments about an equilibrium; NaN where
-    `state` is."""
+    """[point]: the growth rate of the second moments about an equilibrium. It is NaN
+    where `state` is NaN, or the equations have no derivative there."""
     size, exponent = len(system.variables), np.full(len(points), np.nan)
     given = np.flatnonzero(~np.isnan(state[:, 0]))
     if not given.size or not supports(MEAN_SQUARE, system) or size > _MOST_VARIABLES:
@@ -97,9 +100,8 @@ def mean_square_exponent(system: System, points: Points, state: Floats) -> Float
         term.diff(x) for column in columns for term in column for x in system.variables
     ]
     for rows in in_batches(given, _POINTS_AT_ONCE):
-        table = _table(system, slopes, points[rows], state[rows]).reshape(
-            len(rows), -1, size, size
-        )
+        table = _table(system, slopes, points[rows], state[rows])
+        table = table.reshape(len(rows), -1, size, size)  # J, and then each G_k.
         is_smooth = np.isfinite(table).all(axis=(1, 2, 3))
         jacobian, *noises = np.moveaxis(table[is_smooth], 1, 0)
         identity = np.broadcast_to(np.eye(size), jacobian.shape)
@@ -111,6 +113,6 @@ def mean_square_exponent(system: System, points: Points, state: Floats) -> Float
 
 
 def _kronecker(left: Floats, right: Floats) -> Floats:
-    """At each point."""
+    """The Kronecker product at each point."""
     size = left.shape[-1] ** 2
     return np.asarray(np.einsum("pik,pjl->pijkl", left, right).reshape(-1, size, size))

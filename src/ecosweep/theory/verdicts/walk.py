@@ -36,13 +36,13 @@ from ecosweep.theory.verdicts.invasion_graph import (
 
 
 class TooManyFacesError(Exception):
-    pass
+    """The walk would pass `limits.THEORY_COMMUNITIES`."""
 
 
 @dataclass(frozen=True)
 class Rates:
-    """Against one face, at all the points. They are missing where it does not
-    coexist."""
+    """The invasion rates against one face, at all the points. They are missing where
+    that face does not coexist."""
 
     invaders: Invaders
     of: dict[Invader, Estimates]
@@ -55,7 +55,7 @@ class Rates:
     def sources_of(
         self, variables: Iterable[int], rates: dict[Block, Estimates]
     ) -> list[Estimates]:
-        """Those among these rates that belong to the variables' blocks, or to blocks
+        """Those of the `rates` that belong to these variables' blocks, or to blocks
         upstream."""
         blocks = dict.fromkeys(
             block for i in sorted(variables) for block in self.invaders.sources[i]
@@ -65,6 +65,8 @@ class Rates:
 
 @dataclass(frozen=True)
 class Pattern:
+    """The points that share their signs so far, and their graph."""
+
     rows: Ints
     graph: Graph
 
@@ -85,9 +87,13 @@ class Walk:
         rates_against: Callable[[Face, Ints], Rates],
         starving: Callable[[Face], Face] = lambda face: frozenset(),
     ) -> None:
-        """`filled` gives the least face that holds some variables. `rates_against` is
-        asked only where a face coexists, and `starving` only where the rates leave that
-        open."""
+        """The walk starts from the `corners`, and adds invaders that are `present`.
+
+        `filled` gives the least face that holds some variables. `rates_against` is
+        asked only where a face coexists. `starving` gives the members of a face that
+        can only fall there, and is asked only where the rates leave its coexistence
+        open.
+        """
         self.starving = starving
         self.everyone, self.count, self.rates_against = everyone, count, rates_against
         self.patterns = [Pattern(np.arange(count), {})]
@@ -101,13 +107,13 @@ class Walk:
                 raise TooManyFacesError
             face = min(waiting, key=lambda each: (len(each), sorted(each)))
             self._visit(face)
-            blocks = {
-                b
-                for each in self.patterns
-                for b in next_invaders(face, each.graph, present)
-            }
+            waiting.remove(face)
+            blocks: set[Block] = set()
+            for pattern in self.patterns:
+                blocks |= next_invaders(face, pattern.graph, present)
             new = {filled(face | block) for block in blocks} - seen
-            waiting, seen = waiting - {face} | new, seen | new
+            waiting |= new
+            seen |= new
 
     def where(self, holds: Callable[[Graph], object]) -> Mask:
         """[point]: whether something is true of its graph."""
@@ -117,43 +123,45 @@ class Walk:
         return found
 
     def coexists(self, face: Face) -> Mask:
-        return self.where(
-            lambda graph: (
-                face in graph and graph[face].is_sure and not graph[face].is_cycle
-            )
-        )
+        """[point]: whether all of the face surely persists when left to itself."""
+
+        def holds(graph: Graph) -> bool:
+            return face in graph and graph[face].is_sure and not graph[face].is_cycle
+
+        return self.where(holds)
 
     def attracts(self, face: Face, within: Face) -> Mask:
-        return self.coexists(face) & self.where(
+        """[point]: whether it coexists, and resists every invader within a larger
+        face."""
+        resists = self.where(
             lambda graph: face in graph and graph[face].attracts(within)
         )
+        return self.coexists(face) & resists
 
     def _visit(self, face: Face) -> None:
+        """Adds the face to the graph of each pattern in which it may coexist."""
         coexisting, others = [], []
         for pattern in self.patterns:
-            standing = coexistence(face, pattern.graph)
-            if standing == Coexistence.MAYBE and self.starving(face):
-                standing = Coexistence.NO
-            if standing == Coexistence.NO:
+            answer = coexistence(face, pattern.graph)
+            if answer == Coexistence.MAYBE and self.starving(face):
+                answer = Coexistence.NO
+            if answer == Coexistence.NO:
                 others.append(pattern)
-            elif standing == Coexistence.MAYBE:
-                unknown = Invaders.one_by_one(self.everyone - face)
-                others.append(
-                    pattern.extended(face, Community(face, False, unknown, {}))
-                )
+            elif answer == Coexistence.MAYBE:
+                outsiders = Invaders.one_by_one(self.everyone - face)
+                doubtful = Community(face, is_sure=False, invaders=outsiders, signs={})
+                others.append(pattern.extended(face, doubtful))
             elif (cycle := cycle_within(face, pattern.graph)) is None:
                 coexisting.append(pattern)
             else:
-                for (outcome,), chosen in rows_by_value(
-                    self._weighed(cycle, pattern.rows)
-                ).items():
+                # The sizes of the rates decide, so the pattern's points may part.
+                outcomes = self._weighed(cycle, pattern.rows)
+                for (outcome,), chosen in rows_by_value(outcomes).items():
                     if outcome == REPELS:
                         coexisting.append(Pattern(pattern.rows[chosen], pattern.graph))
                     else:
-                        community = cycle.as_community(
-                            outcome, pattern.graph, self.everyone
-                        )
-                        others.append(pattern.extended(face, community, chosen))
+                        node = cycle.as_community(outcome, pattern.graph, self.everyone)
+                        others.append(pattern.extended(face, node, chosen))
         self.patterns = others + self._by_signs(face, coexisting)
 
     def _by_signs(self, face: Face, patterns: list[Pattern]) -> list[Pattern]:
@@ -167,16 +175,17 @@ class Walk:
         found = []
         for pattern in patterns:
             columns: list[Array] = [each[pattern.rows] for each in signs]
+            # With no invaders, all the points stay together.
             columns = columns or [np.zeros(len(pattern.rows))]
             for key, chosen in rows_by_value(*columns).items():
-                community = Community(
-                    face, True, rates.invaders, dict(zip(rates.of, key, strict=False))
-                )
+                own_signs = dict(zip(rates.of, key, strict=False))
+                community = Community(face, True, rates.invaders, own_signs)
                 found.append(pattern.extended(face, community, chosen))
         return found
 
     def _weighed(self, cycle: Cycle, rows: Ints) -> Texts:
-        """The outcome at each of these points. Their margins are kept."""
+        """Whether the cycle repels or attracts at each of these points. Their margins
+        go into `cycle_margins`."""
         members = sorted(cycle.face)
         # A resident's rate is zero.
         low, high = np.zeros((2, len(rows), len(cycle.parts), len(members)))
@@ -185,12 +194,9 @@ class Walk:
                 sources = [Estimates.missing(self.count)]
                 if rates := self.rates.get(part):
                     sources = rates.sources_of([index], rates.within(cycle.face))
-                low[:, place, members.index(index)] = np.max(
-                    [each.low[rows] for each in sources], axis=0
-                )
-                high[:, place, members.index(index)] = np.max(
-                    [each.high[rows] for each in sources], axis=0
-                )
+                column = members.index(index)
+                low[:, place, column] = np.max([x.low[rows] for x in sources], axis=0)
+                high[:, place, column] = np.max([x.high[rows] for x in sources], axis=0)
         outcomes = texts(len(rows), "")
         margins = self.cycle_margins.setdefault(cycle.face, np.full(self.count, np.nan))
         for place, row in enumerate(rows):
