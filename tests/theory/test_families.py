@@ -204,9 +204,8 @@ def test_paths_and_theory_agree_in_a_community():
     assert summary["theory_richness"] == (summary["theory"] == "persists").sum() < 24
     assert summary["richness"] == (summary["simulated"] == "persists").sum()
     gone = summary.sel(species=summary["simulated"] == "extinct")
-    assert (
-        abs(gone["measured_rate"] - gone["invasion_rate"]) < 5 * gone["measured_error"]
-    ).all()
+    gap = abs(gone["measured_rate"] - gone["invasion_rate"])
+    assert gap.size and (gap < 5 * gone["measured_error"]).all()
 
 
 @pytest.mark.slow

@@ -29,17 +29,14 @@ def answers(written):
 
 
 def assert_alike(first, second, error, label):
-    np.testing.assert_array_equal(np.isfinite(first), np.isfinite(second), label)
-    with np.errstate(invalid="ignore"):
-        # Rates are stored to eight digits, and in other units those are other digits.
-        rounding = 1e-7 * np.maximum(1, np.nan_to_num(np.abs(first), posinf=0))
-        assert not (
-            np.abs(first - second) > STANDARD_ERRORS * error + rounding
-        ).any(), (
-            label,
-            first,
-            second,
-        )
+    """Finite values agree within their error, and the others are the same."""
+    is_finite = np.isfinite(first)
+    np.testing.assert_array_equal(first[~is_finite], second[~is_finite], label)
+    first, second, error = first[is_finite], second[is_finite], error[is_finite]
+    # Rates are stored to eight digits, and in other units those are other digits.
+    rounding = 1e-7 * np.maximum(1, np.abs(first))
+    is_near = np.abs(first - second) <= STANDARD_ERRORS * error + rounding
+    assert is_near.all(), (label, first, second)
 
 
 @pytest.mark.parametrize(
@@ -72,4 +69,5 @@ def test_a_model_gives_the_same_answers_however_it_is_written(seed):
         assert_alike(found["invasion_rate"], first["invasion_rate"], error, label)
         risks = found["extinction_probability"], first["extinction_probability"]
         risk = np.mean(risks, axis=0)
+        assert np.isfinite(risk).all(), label
         assert_alike(*risks, np.sqrt(2 * risk * (1 - risk) / REPLICATES), label)

@@ -11,31 +11,25 @@ from outside import typed
 import ecosweep
 
 MODELS = [
-    *(
-        outside.FREQUENCIES,
-        outside.COORDINATION,
-        outside.SHORT_SEASON,
-        outside.CULL,
-        outside.DOOMED,
-        outside.SIS,
-    ),
-    *(
-        outside.CLOSED_SIS,
-        outside.SIR,
-        outside.SIRS,
-        outside.SEIR,
-        outside.VIRUS,
-        outside.PLANKTON,
-        outside.PATCHES,
-    ),
-    *(
-        outside.TOXICANT,
-        outside.DELAY,
-        outside.ONE_FREQUENCY,
-        outside.RATIO,
-        outside.CYCLE,
-        outside.ALLEE,
-    ),
+    outside.FREQUENCIES,
+    outside.COORDINATION,
+    outside.SHORT_SEASON,
+    outside.CULL,
+    outside.DOOMED,
+    outside.SIS,
+    outside.CLOSED_SIS,
+    outside.SIR,
+    outside.SIRS,
+    outside.SEIR,
+    outside.VIRUS,
+    outside.PLANKTON,
+    outside.PATCHES,
+    outside.TOXICANT,
+    outside.DELAY,
+    outside.ONE_FREQUENCY,
+    outside.RATIO,
+    outside.CYCLE,
+    outside.ALLEE,
     outside.HARVEST,
     outside.RATIO | {"parameters": {"beta": 2.5}},
     outside.SEIR | {"parameters": {"beta": 0.4}},
@@ -50,66 +44,53 @@ MODELS = [
 
 
 def rewritten(model, random):
-    """With new names, in a new order and in new units; the new names; and how much
-    faster time runs."""
+    """The model with new names, in a new order and in new units; the new names; and how
+    much faster time runs."""
     old = list(model["state"])
-    names = dict(
-        zip(old, (f"v{number}" for number in random.permutation(len(old))), strict=True)
-    )
+    new = (f"v{number}" for number in random.permutation(len(old)))
+    names = dict(zip(old, new, strict=True))
     units = {name: f"{10 ** random.uniform(-6, 9):.3e}" for name in old}
     speed = float(f"{10 ** random.uniform(-5, 3):.3e}")
-    words = {name: f"({names[name]}/{units[name]})" for name in old} | {
-        "t": f"(t*{speed})",
-        "dt": f"(dt*{speed})",
-    }
+    words = {name: f"({names[name]}/{units[name]})" for name in old}
+    words |= {"t": f"(t*{speed})", "dt": f"(dt*{speed})"}
+
+    def word(found):
+        if found[0].startswith(("dW", "dB")):
+            return f"({found[0]}*sqrt({speed}))"
+        return words.get(found[0], found[0])
 
     def translated(text):
-        def word(found):
-            return (
-                f"({found[0]}*sqrt({speed}))"
-                if found[0][:2] in ("dW", "dB")
-                else words.get(found[0], found[0])
-            )
-
         return re.sub(r"(?<![\w.])[A-Za-z]\w*", word, text)
 
-    order = random.permutation(old)
-    return (
-        model
-        | {
-            "state": {names[x]: f"{model['state'][x]}*{units[x]}" for x in order},
-            "equations": {
-                names[x]: f"{units[x]}*({translated(model['equations'][x])})"
-                for x in order
-            },
-            "definitions": {
-                name: translated(text)
-                for name, text in model.get("definitions", {}).items()
-            },
-        }
-        | ({"period": f"{model['period']}/{speed}"} if "period" in model else {}),
-        names,
-        speed,
-    )
+    changed = {"state": {}, "equations": {}, "definitions": {}}
+    for x in random.permutation(old):
+        equation = translated(model["equations"][x])
+        changed["state"][names[x]] = f"{model['state'][x]}*{units[x]}"
+        changed["equations"][names[x]] = f"{units[x]}*({equation})"
+    for name, text in model.get("definitions", {}).items():
+        changed["definitions"][name] = translated(text)
+    if "period" in model:
+        changed["period"] = f"{model['period']}/{speed}"
+    return model | changed, names, speed
 
 
 def assert_the_same_in_other_units(number, seeds):
     before = ecosweep.predict(MODELS[number], standard_error=3e-3)
     for seed in seeds:
-        model, names, speed = rewritten(
-            MODELS[number], np.random.default_rng([number, seed])
-        )
+        random = np.random.default_rng([number, seed])
+        model, names, speed = rewritten(MODELS[number], random)
         after = ecosweep.predict(model, standard_error=3e-3)
-        assert {
-            old: after.verdicts[new] for old, new in names.items()
-        } == before.verdicts, model
-        for rate in (rate for rate in before.rates if np.isfinite(rate.value)):
-            scaled = after.estimate(
-                names[rate.species], [names[each] for each in rate.residents]
-            )
-            margin = 4 * np.hypot(rate.error, scaled.error / speed) + 1e-7 * abs(
-                rate.value
-            )
+        verdicts = {old: after.verdicts[new] for old, new in names.items()}
+        assert verdicts == before.verdicts, model
+        assert len(after.rates) == len(before.rates), model
+        for rate in before.rates:
+            residents = [names[each] for each in rate.residents]
+            scaled = after.estimate(names[rate.species], residents)
+            if not np.isfinite(rate.value):
+                np.testing.assert_equal(scaled.value, rate.value, str(model))
+                continue
+            error = np.hypot(rate.error, scaled.error / speed)
+            margin = 4 * error + 1e-7 * abs(rate.value)
             assert scaled.value / speed == pytest.approx(rate.value, abs=margin), model
 
 
@@ -169,11 +150,9 @@ def test_random_lotka_volterra_systems():
         eats = np.triu(random.random((size, size)) < 0.3, 1)
         matrix = np.where(eats, -matrix.T * random.random((size, size)), matrix)
         np.fill_diagonal(matrix, -random.uniform(0.5, 1.5, size))
-        matrix, rates, noise = (
-            matrix.round(3),
-            random.uniform(-0.3, 1.5, size).round(3),
-            random.uniform(0.1, 1, size).round(3),
-        )
+        matrix = matrix.round(3)
+        rates = random.uniform(-0.3, 1.5, size).round(3)
+        noise = random.uniform(0.1, 1, size).round(3)
         names = [f"n{index}" for index in range(size)]
         equations = {
             x: f"{x}*({rate} + {combination(row, names)})*dt + {sigma}*{x}*dW{x}"
@@ -181,6 +160,7 @@ def test_random_lotka_volterra_systems():
         }
         prediction = ecosweep.predict(typed(equations))
         verdicts, equilibria = by_linear_algebra(rates - noise**2 / 2, matrix)
+        assert len(prediction.rates) >= size
         for rate in prediction.rates:
             growth = equilibria[frozenset(map(names.index, rate.residents))]
             assert rate.value == pytest.approx(
@@ -210,10 +190,8 @@ def test_random_linear_blocks_under_one_noise():
             x: f"({combination(row, names)} - {x}^2)*dt + {sigma}*{x}*dW"
             for x, row in zip(names, matrix, strict=True)
         }
-        prediction, rate = (
-            ecosweep.predict(typed(equations)),
-            np.linalg.eigvals(matrix).real.max() - sigma**2 / 2,
-        )
+        prediction = ecosweep.predict(typed(equations))
+        rate = np.linalg.eigvals(matrix).real.max() - sigma**2 / 2
         assert list(prediction.invasion_rates.values()) == pytest.approx(
             [rate] * size, abs=1e-8
         )

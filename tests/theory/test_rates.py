@@ -359,9 +359,8 @@ def test_the_boundary_lies_between_the_cells():
         "boundaries",
     )
     assert len(curve["points"]["s"]) > 100
-    np.testing.assert_allclose(
-        curve["points"]["r"], np.square(curve["points"]["s"]) / 2, atol=2e-5
-    )
+    exact = np.square(curve["points"]["s"]) / 2
+    np.testing.assert_allclose(curve["points"]["r"], exact, atol=2e-5, equal_nan=False)
     (point,) = note(
         quietly(logistic(), {"s": [0, 3]}, horizon=1, replicates=1), "boundaries"
     )

@@ -269,11 +269,8 @@ def test_the_catalog_rests_on_proofs():
         bases = {
             name: set(ecosweep.predict(name).basis.values()) for name in catalog_names()
         }
-    assert all(
-        found <= {"proved", "computed"}
-        for name, found in bases.items()
-        if name.startswith("lv_")
-    )
+    lotka_volterra = [found for name, found in bases.items() if name.startswith("lv_")]
+    assert set.union(*lotka_volterra) <= {"proved", "computed"}
     assert bases["sir"] == {"proved"}
     assert bases["holling2"] == {"computed"}
 

@@ -285,7 +285,7 @@ class Derivation:
                 # A function of the state was relied on only to vanish.
                 if (varying and value != 0) or is_identically_zero(gap):
                     continue
-                if (relation := self._relation(gap, value)) is not None:
+                if (relation := self._relation(gap, float(value))) is not None:
                     found.append(relation)
         return list(dict.fromkeys(each.canonical for each in found))
 
