@@ -101,7 +101,8 @@ def test_mistakes_name_their_line_and_fix(tmp_path, capsys, old, new, line, mess
 )
 def test_work_past_a_limit_is_refused(tmp_path, capsys, old, new):
     assert checked(tmp_path, old, new) == 2
-    assert "limit" in capsys.readouterr().err
+    # The folder is named after this test.
+    assert "limit" in capsys.readouterr().err.replace(str(tmp_path), "")
 
 
 @pytest.mark.parametrize("name", ["dN", "sign", "mod", "floor", "regime", "tan"])

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from ruamel.yaml import YAML
@@ -182,7 +183,7 @@ DOUBLING = (
         ("x: 0.5", "x: -0.5", "model", 2, "negative"),
         ("x: 0.5", "x: 1e-9", "model", 2, "threshold"),
         ("r: 1", "r: 1/(k - 1.5)", "model", 3, "not finite at k = 1.5"),
-        ("100\n", "0\n", "sweep", 6, "1"),
+        ("100\n", "0\n", "sweep", 6, "greater than or equal to 1"),
         ("replicates: 100", "horizon: -1", "sweep", 6, "greater"),
         ("replicates: 100", "horizon: 1e11", "sweep", 6, "limit"),
         ("[0.5, 1.5]", "{from: 0, to: 1, step: 1e-300}", "sweep", 4, "limit"),
@@ -336,9 +337,8 @@ def test_precedence(text, expected):
 @given(st.text("ab019.e+-*/^() ,²−σ√_'\"[]<=tdW", max_size=24) | st.text(max_size=12))
 def test_any_text_is_an_expression_or_a_clear_error(text):
     try:
-        assert (
-            not Scope({}, {}, {}, VALUES).parse(Text(text, Place())).has(complex("nan"))
-        )
+        expression = Scope({}, {}, {}, VALUES).parse(Text(text, Place()))
+        assert not expression.has(sympy.nan, sympy.zoo)
     except InputError as error:
         assert "Fix: " in str(error)
 

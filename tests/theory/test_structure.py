@@ -81,6 +81,7 @@ def test_simulated_rates(model, parameters, verdicts, invader, residents, rate, 
     prediction = ecosweep.predict(model, parameters)
     found = prediction.estimate(invader, list(residents))
     assert letters(prediction) == verdicts
+    assert found.error < 0.01
     assert found.value == pytest.approx(rate, abs=3 * np.hypot(error, found.error))
 
 
@@ -244,7 +245,7 @@ def test_an_epidemic_without_births_ends():
                 }
             ),
             "depends",
-            [],
+            ["y: ", "large enough start"],
         ),
         (
             typed(
@@ -339,7 +340,8 @@ def test_a_critical_correlation_is_a_possible_one():
     assert [
         each.value for each in ecosweep.critical_values(both, "rho")
     ] == pytest.approx([-0.6])
-    assert ecosweep.critical_values(both, "rho", {"c": -3}, between=(0, 9)) == []
+    with pytest.warns(ecosweep.EcosweepWarning, match="rho = 1.828.*impossible"):
+        assert ecosweep.critical_values(both, "rho", {"c": -3}, between=(0, 9)) == []
 
 
 def test_a_ceiling_on_the_log_scale_leaves_the_rate_alone():
