@@ -178,6 +178,12 @@ def test_a_random_table_keeps_its_entries_and_has_its_law():
         ),
         (family({"x_i": "dt"}, {"n": 10**6}), "outside the limit"),
         (
+            family(
+                {"x_i": "dt"}, impulses=[{"at": [1], "set": {"x_i": "(2 - i)*x_i"}}]
+            ),
+            "always makes 'x_.' negative",
+        ),
+        (
             family({"x_i": "sum_j(x_j*dW_j)"}, {"n": 40}),
             "needs the model to be written out",
         ),

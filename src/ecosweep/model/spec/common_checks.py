@@ -3,6 +3,8 @@ kept whole."""
 
 import numpy as np
 
+from ecosweep.common.arrays import anywhere
+from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.spec.scenario import Scenario
@@ -53,3 +55,26 @@ def check_first_regime(scenario: Scenario, points: Points) -> None:
             "the chain has no single stationary law to draw the first regime from",
             "give it a `start`.",
         )
+
+
+def check_event_leaves_some(
+    scenario: Scenario, points: Points, index: int, place: int, members: Points
+) -> None:
+    """Refuses an event that makes a population negative whatever the state is.
+
+    `members` has a row for each member of each of the points. Without families, it is
+    the points themselves.
+    """
+    system, signs = scenario.assembly.system, Signs(members)
+    event, name = system.events[place], system.variables[index].name
+    has_a_frequency = signs.at_each_point(event.frequency) != Sign.ZERO
+    happens = has_a_frequency | bool(event.times)
+    is_fatal = happens & signs.is_positive(-system.after(index, place))
+    scenario.require(
+        ~anywhere(is_fatal.reshape(len(points), -1)),
+        points,
+        scenario.assembly.places[event.number, name],
+        f"this {event.kind} always makes '{name}' negative",
+        "take away no more than is there, as by a factor between 0 and 1, or "
+        "max(…, 0).",
+    )

@@ -7,13 +7,13 @@ from sympy import Expr
 
 from ecosweep.common.arrays import everywhere
 from ecosweep.common.errors import InputError
-from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.symbols import TIME, start_name
 from ecosweep.model.spec.common_checks import (
     NEGATIVE_START,
     UNDEFINED,
     check_correlations,
+    check_event_leaves_some,
     check_first_regime,
     check_period,
 )
@@ -98,7 +98,8 @@ def _check_plain_model(scenario: Scenario, points: Points) -> None:
     _check_equations(scenario, points)
     check_first_regime(scenario, points)
     for index in scenario.system.living:
-        _check_events_leave_some(scenario, points, index)
+        for event in scenario.system.events_of([index]):
+            check_event_leaves_some(scenario, points, index, event, members=points)
     check_counts(scenario, points)
 
 
@@ -151,22 +152,3 @@ def _check_equations(scenario: Scenario, points: Points) -> None:
         for term in system.terms([index]):
             is_finite = np.isfinite(evaluate(term, values))
             scenario.require(is_finite, points, scenario.places[name], cause, UNDEFINED)
-
-
-def _check_events_leave_some(scenario: Scenario, points: Points, index: int) -> None:
-    """Refuses an event that makes a population negative whatever the state is."""
-    system, signs = scenario.system, Signs(points)
-    name = system.variables[index].name
-    for place in system.events_of([index]):
-        event = system.events[place]
-        has_a_frequency = signs.at_each_point(event.frequency) != Sign.ZERO
-        happens = has_a_frequency | bool(event.times)
-        is_fatal = signs.is_positive(-system.after(index, place))
-        scenario.require(
-            ~(happens & is_fatal),
-            points,
-            scenario.assembly.places[event.number, name],
-            f"this {event.kind} always makes '{name}' negative",
-            "take away no more than is there, as by a factor between 0 and 1, or "
-            "max(…, 0).",
-        )

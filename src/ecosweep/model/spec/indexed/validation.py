@@ -8,6 +8,7 @@ from ecosweep.common.errors import Place
 from ecosweep.model.sde.members import Applied
 from ecosweep.model.sde.one_cell import OneCell
 from ecosweep.model.sde.points import Points
+from ecosweep.model.sde.stand_ins import member_rows
 from ecosweep.model.sde.symbols import start_name
 from ecosweep.model.sde.template import by_member
 from ecosweep.model.spec.common_checks import (
@@ -16,6 +17,7 @@ from ecosweep.model.spec.common_checks import (
     SMALLER_CORRELATIONS,
     UNDEFINED,
     check_correlations,
+    check_event_leaves_some,
     check_first_regime,
     check_period,
 )
@@ -48,6 +50,7 @@ def check_members(scenario: WholeScenario, points: Points) -> None:
     # cell's are tried. A fault in another cell shows as failed paths.
     for row in {0, len(points) - 1}:
         _check_cell(scenario, points[[row]])
+        _check_events(scenario, points[[row]])
 
 
 def _require(
@@ -111,3 +114,14 @@ def _check_cell(scenario: WholeScenario, point: Points) -> None:
         for term in template.terms([index]):
             values = cell.value(term, state)
             require_finite(values, scenario.places[name], cause, UNDEFINED)
+
+
+def _check_events(scenario: WholeScenario, point: Points) -> None:
+    """In one cell. An event that needs a matrix is passed over."""
+    template = scenario.system.template
+    for index in template.living:
+        for place in template.events_of([index]):
+            terms = [template.after(index, place), template.events[place].frequency]
+            if not template.applied_in(*terms):
+                members = member_rows(template, point, terms)
+                check_event_leaves_some(scenario, point, index, place, members)
