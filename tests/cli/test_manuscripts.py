@@ -169,6 +169,11 @@ def test_layouts(tmp_path, display):
     assert drifts(model_of(tmp_path, paper(display, preamble))) == ["-x", "x - y"]
 
 
+def test_a_circle_below_a_name_is_not_stratonovichs(tmp_path):
+    text = paper(r"\[ dx = x(r_\circ - x)dt + x dW \] $r_{\circ} = 2$")
+    assert ecosweep.predict(model_of(tmp_path, text)).rate("x") == 1.5
+
+
 def test_a_function_in_pieces_is_not_cut_to_its_first(tmp_path, capsys):
     pieces = r"\[ \dot x = \begin{cases} -x, & x > 1, \\ x, & x \le 1. \end{cases} \]"
     (tmp_path / "paper.tex").write_text(paper(pieces))

@@ -314,7 +314,7 @@ def _with_subscript(text: str, script: str) -> str:
     time = _TIME.fullmatch(script)
     if time and (time[2] or "," in script or (time[1] or "").isdigit()):
         return f"{stem}{'_' + time[1] if time[1] else ''}{after}(t{time[2] or ''})"
-    script = script.replace(",", "").replace("∘", "0")
+    script = script.replace(",", "")
     # In x^*_1, the subscript belongs before the star.
     return (
         re.sub(r"(_star)?$", lambda star: f"_{script}{star[0]}", stem, count=1)

@@ -22,10 +22,14 @@ from ecosweep.engine.records import RECORDS, Records
 from ecosweep.outputs.verdicts import VERDICT_TYPE
 from ecosweep.plan.chunks import Chunk, chunk_paths, chunk_shape
 from ecosweep.store.arrays import CODEC
+from ecosweep.store.checked import CheckedStore
 
 _VERDICTS = ("simulated", "theory")
 Files = dict[str, Any]
 """zarr's buffers, by their names within a store."""
+_ONE_LAYOUT = {"array.order": "C", "json_indent": 2}
+"""zarr's defaults. A user's own configuration must not change the bytes, since the
+chunks of one array come from many jobs, and its description from another."""
 
 
 def _as_bytes(variable: xr.Variable) -> xr.Variable:
@@ -59,14 +63,15 @@ def _encoded(
         for name, each in stored.variables.items()
     }
     files: Files = {}
-    stored.to_zarr(
-        MemoryStore(files),
-        mode="w-",
-        zarr_format=2,
-        consolidated=consolidated,
-        encoding=encoding,
-        write_empty_chunks=True,
-    )
+    with zarr.config.set(_ONE_LAYOUT):
+        stored.to_zarr(
+            MemoryStore(files),
+            mode="w-",
+            zarr_format=2,
+            consolidated=consolidated,
+            encoding=encoding,
+            write_empty_chunks=True,
+        )
     return files
 
 
@@ -103,6 +108,7 @@ def _record(
         dtype=np.int8 if is_flag else like.dtype,
         fill_value=np.nan if like.dtype.kind == "f" else None,
         compressors=CODEC,
+        order="C",
         zarr_format=2,
         attributes=dict(attributes) | ({"dtype": "bool"} if is_flag else {}),
         config={"write_empty_chunks": True},
@@ -120,20 +126,21 @@ def describe_paths(
     files = _encoded(frame, {}, consolidated=False)
     shape = tuple(frame.sizes[axis] for axis in axes)
     replicates = frame.sizes["replicate"]
-    for name, like in blank.items():
-        record = RECORDS[name]
-        dimensions = [*axes, "replicate", *filter(None, [record.per])]
-        _record(
-            files,
-            name,
-            shape,
-            chunk_shape(shape, like.shape[1], chunk_paths(frame.sizes["species"])),
-            like,
-            replicates,
-            _ARRAY_DIMENSIONS=dimensions,
-            long_name=record.meaning,
-        )
-    zarr.consolidate_metadata(MemoryStore(files), zarr_format=2)
+    with zarr.config.set(_ONE_LAYOUT):
+        for name, like in blank.items():
+            record = RECORDS[name]
+            dimensions = [*axes, "replicate", *filter(None, [record.per])]
+            _record(
+                files,
+                name,
+                shape,
+                chunk_shape(shape, like.shape[1], chunk_paths(frame.sizes["species"])),
+                like,
+                replicates,
+                _ARRAY_DIMENSIONS=dimensions,
+                long_name=record.meaning,
+            )
+        zarr.consolidate_metadata(MemoryStore(files), zarr_format=2)
     _put(files, path)
 
 
@@ -176,12 +183,17 @@ def _require_every_chunk(path: Path) -> None:
                 raise ResultsError(f"the chunk {chunk} is missing.")
 
 
-def open_cube(path: Path, lazily: bool = False) -> xr.Dataset:
-    """A store whose chunks are all there. Its values are read when they are asked for,
-    and `lazily` through dask."""
+def open_cube(path: Path, hashes: Mapping[str, str] | None = None) -> xr.Dataset:
+    """A store whose chunks are all there. Its values are read when they are asked for.
+
+    Given the `hashes` of its files, it is opened through dask, and each file is checked
+    as it is read, which may be long after.
+    """
     _require_every_chunk(path)
+    # Given a mere path, xarray would drop each `..`, and zarr take `::` for a URL.
+    store = CheckedStore(path.resolve(), read_only=True, hashes=hashes)
     cube = xr.open_zarr(
-        path, consolidated=True, zarr_format=2, chunks={} if lazily else None
+        store, consolidated=True, zarr_format=2, chunks={} if hashes else None
     )
     as_text = {
         name: (each.dims, np.array(each.values.tolist()))

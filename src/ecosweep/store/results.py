@@ -118,5 +118,10 @@ def open_checked(path: Path, store: str = "summary") -> xr.Dataset:
             + "\n  Fix: run the sweep again; finished paths are reused."
         )
     if store == "paths":
-        return open_cube(path / "paths.zarr", lazily=True)
+        hashes = {
+            name.removeprefix("paths.zarr/"): entry.sha256
+            for name, entry in manifest.files.items()
+            if name.startswith("paths.zarr/")
+        }
+        return open_cube(path / "paths.zarr", hashes)
     return load_cube(path / f"{store}.zarr")

@@ -101,7 +101,11 @@ def _files_of(model: ModelDraft, said: list[str]) -> Drafted:
         return _with_a_placeholder(model, noises, said, blanks)
     text = model.written()
     content, place = parse_document(text, "model.yaml")
-    sweeps, chosen = sweep_file(content, place, "model.yaml", noises, examples)
+    try:
+        sweeps, chosen = sweep_file(content, place, "model.yaml", noises, examples)
+    except InputError as error:
+        said.append(f"No ranges could be chosen with these values. {error}")
+        return _with_a_placeholder(model, noises, said, ["what is named above"])
     if model.blanks:
         said.append(
             f"The text gives no single value of {abridged(model.blanks)}. model.yaml "

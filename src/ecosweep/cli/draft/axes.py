@@ -56,6 +56,9 @@ def axes_for(model: Model, noises: list[str], blank: list[str]) -> dict[str, Ran
     parameter must bring the boundary onto the map. Of equal noises, the `blank` ones
     come first."""
     values = _plain_numbers(model)
+    # One that is a formula in other parameters must stay that.
+    formulas = model.scenario.family.constants
+    noises = [x for x in noises if x not in formulas or formulas[x].is_number]
     noises = noises[:_MOST_TRIED]
     ranges = _noise_ranges(model, noises)
     if len(noises) > 2:

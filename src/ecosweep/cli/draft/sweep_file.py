@@ -127,7 +127,8 @@ def _keys(axis: Range, axes: int) -> dict[str, str]:
 
 
 def _where_it_changes(axis: Range) -> str:
-    places = " and ".join(dict.fromkeys(f"{each:.2g}" for each in axis.boundaries))
+    rounded = dict.fromkeys(float(f"{each:.2g}") for each in axis.boundaries)
+    places = " and ".join(f"{each:g}" for each in rounded)
     return f"a fate changes near {places}" if places else ""
 
 

@@ -161,6 +161,9 @@ class _Expander:
             self.let(token)
         elif name in _KNOWN_TESTS:
             self.push(self.branch(_KNOWN_TESTS[name]), token)
+        elif name == "\\circ" and _text(self.done[-2:]).endswith(("_", "_{")):
+            # As a subscript it is a small zero, and not Stratonovich's sign.
+            self.done.append(token._replace(text="0"))
         elif name in _FILES:
             self.read_file(token)
         elif name in _PACKAGES:
