@@ -1,5 +1,9 @@
-"""Where the fate of a species changes: the zeros of the rates that decide it, on a grid
-finer than the sweep's."""
+"""Where the fate of a species changes: the zeros of the rates that decide it.
+
+Each facet of the sweep is first scanned on a somewhat finer grid. The squares in which
+a deciding rate changes sign are then subdivided, and the zero contours are traced
+through them.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -19,16 +23,20 @@ from ecosweep.theory.methods import QUADRATURE, SIMULATION
 from ecosweep.theory.simulation.ergodic import Effort
 
 _SCAN = 16
-"""Steps along an axis everywhere, since a coarse grid can step over a whole region."""
+"""The least number of steps along an axis everywhere, since a coarse grid can step over
+a whole region. It is a budget."""
 _FINE, _FINE_BY_QUADRATURE, _FINE_BY_SIMULATION = 192, 72, 24
-"""Steps along an axis near a boundary. The first are as fine as a printed line; the
-others cost more a point."""
+"""The steps along an axis near a boundary. Closed forms get steps as fine as a printed
+line, and the other methods get fewer since they cost more."""
 _FINER_ON_A_LINE = 16
+"""With one axis, points cost so little that it gets this many times the finest
+steps."""
 _MANY_FACETS, _MOST_FACETS = 16, 256
-"""Beyond the second, curves are interpolated between the cells themselves."""
+"""Budgets. Past the first number of facets the scan is halved, and past the second the
+curves are interpolated between the cells themselves."""
 _ROUNDS = 7
-"""Every point has the same random numbers, so a modest effort already gives a smooth
-curve."""
+"""The most rounds of simulation. Every point has the same random numbers, so a modest
+effort already gives a smooth curve."""
 
 Values = dict[Quantity, tuple[Floats, Mask]]
 """Each rate on a grid, and where it decides."""
@@ -39,7 +47,7 @@ class Deciders:
     """The quantities whose zeros are boundaries, at some points."""
 
     names: list[list[str]]
-    """The invader of each, and then the residents."""
+    """For each quantity, the invader and then the residents."""
     rates: Floats
     """[point, quantity], as is the next."""
     decides: Mask
@@ -104,10 +112,30 @@ def _corners(array: Array) -> list[Array]:
     ]
 
 
+def _at_some_corner(holds: Mask) -> Mask:
+    """[square], from a mask over the points of a grid."""
+    return np.asarray(np.any(_corners(holds), axis=0))
+
+
+def _corners_of(squares: Mask) -> Mask:
+    """[point of the grid]: whether it is a corner of one of these squares."""
+    found = np.zeros([count + 1 for count in squares.shape], dtype=bool)
+    for corner in _corners(found):
+        corner |= squares
+    return found
+
+
+def _is_crossed(rate: Floats) -> Mask:
+    """[square]: whether its corners differ in the rate's sign, or in having a rate."""
+    first, *others = _corners(np.where(np.isnan(rate), np.inf, np.sign(rate)))
+    return np.asarray(np.any([other != first for other in others], axis=0))
+
+
 def boundaries(
     family: Family, axes: Mapping[str, Floats], at_cells: Deciders, effort: Effort
 ) -> list[Boundary]:
-    """Curves in each facet, or points if it is a line."""
+    """The curves in each facet, or the points if a facet is a line. `at_cells` has the
+    deciding rates at the sweep's own cells."""
     if isinstance(family.system, IndexedSystem) and any(
         family.system.template.species_sizes
     ):
@@ -136,7 +164,7 @@ def boundaries(
 def _steps_along_an_axis(
     methods: list[str], dimensions: int, facets: int
 ) -> tuple[int, int]:
-    """In the scan of the whole facet, and then near a boundary."""
+    """The steps in the scan of a whole facet, and the steps near a boundary."""
     if SIMULATION in methods:
         return _SCAN // 2, _FINE_BY_SIMULATION
     scan = _SCAN // 2 if facets > _MANY_FACETS else _SCAN
@@ -148,6 +176,8 @@ def _steps_along_an_axis(
 
 @dataclass(frozen=True)
 class _Tracer:
+    """Finds the boundaries in one facet, whose axes are named in `plane`."""
+
     family: Family
     plane: list[str]
     fixed: dict[str, float]
@@ -156,55 +186,41 @@ class _Tracer:
     def refined(
         self, grids: list[Floats], values: Values, parts: list[int], everywhere: bool
     ) -> tuple[list[Floats], Values]:
-        """Subdivides the squares that a boundary crosses, or all of them."""
+        """The grids with each step cut into `parts`, and the values on them. New values
+        are worked out `everywhere`, or only in the squares that a boundary crosses."""
         if max(parts) == 1:
             return grids, values
-        is_crossed = np.full([len(grid) - 1 for grid in grids], everywhere)
+        is_chosen = np.full([len(grid) - 1 for grid in grids], everywhere)
         for value, decides in values.values():
-            kinds = _corners(np.where(np.isnan(value), 2, np.sign(value)))
-            is_crossed |= np.any([kind != kinds[0] for kind in kinds], axis=0) & np.any(
-                _corners(decides), axis=0
-            )
-        finer = [
-            subdivided(grid, count) for grid, count in zip(grids, parts, strict=True)
-        ]
-        is_wanted = np.zeros([len(grid) for grid in finer], dtype=bool)
-        for corner in _corners(is_wanted):
-            corner |= np.kron(is_crossed, np.ones(parts, dtype=bool))
-        old = tuple(np.s_[::count] for count in parts)
-        is_wanted[old] = False
-        where = np.nonzero(is_wanted)
-        new: Values = {}
-        if is_wanted.any():
-            axes = {
-                name: grid[index]
-                for name, grid, index in zip(self.plane, finer, where, strict=True)
-            }
-            points = self.family.points({**axes, **self.fixed})
-            new = Deciders.of(
-                assess(self.family.system, points, self.effort, rates_only=True)
-            ).values
+            is_chosen |= _is_crossed(value) & _at_some_corner(decides)
+        finer = [subdivided(grid, n) for grid, n in zip(grids, parts, strict=True)]
+        is_wanted = _corners_of(np.kron(is_chosen, np.ones(parts, dtype=bool)))
+        old_places = tuple(np.s_[::count] for count in parts)
+        is_wanted[old_places] = False
+        new_places = np.nonzero(is_wanted)
+        new = self._values_at(finer, new_places) if is_wanted.any() else {}
+
         merged: Values = {}
         for quantity in values | new:
-            value, decides = (
-                np.full(is_wanted.shape, np.nan),
-                np.zeros(is_wanted.shape, dtype=bool),
-            )
-            for place, source in ((old, values), (where, new)):
+            value = np.full(is_wanted.shape, np.nan)
+            decides = np.zeros(is_wanted.shape, dtype=bool)
+            for places, source in ((old_places, values), (new_places, new)):
                 if quantity in source:
-                    value[place], decides[place] = source[quantity]
+                    value[places], decides[places] = source[quantity]
             merged[quantity] = value, decides
         return finer, merged
 
+    def _values_at(self, grids: list[Floats], places: tuple[Array, ...]) -> Values:
+        columns = zip(self.plane, grids, places, strict=True)
+        axes = {name: grid[indices] for name, grid, indices in columns}
+        points = self.family.points({**axes, **self.fixed})
+        found = assess(self.family.system, points, self.effort, rates_only=True)
+        return Deciders.of(found).values
+
     def curves(self, grids: list[Floats], values: Values) -> Iterator[Boundary]:
+        """Each rate's zeros, in and beside the squares where it decides."""
         for (invader, residents), (value, decides) in values.items():
-            is_near = np.zeros(value.shape, dtype=bool)
-            for corner in _corners(is_near):
-                corner |= np.any(_corners(decides), axis=0)
+            is_near = _corners_of(_at_some_corner(decides))
             for line in zero_lines(grids, np.where(is_near, value, np.nan)):
-                yield Boundary(
-                    invader,
-                    residents,
-                    self.fixed,
-                    dict(zip(self.plane, line, strict=True)),
-                )
+                points = dict(zip(self.plane, line, strict=True))
+                yield Boundary(invader, residents, self.fixed, points)

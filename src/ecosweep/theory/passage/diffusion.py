@@ -42,6 +42,8 @@ _LEAST_VARIANCE = 1e-200
 _PLUNGE, _STEEPEST = -1e6, 1e250
 """The change of the potential over a piece where the equation is undefined, which ends
 the line there; and the largest change, of which a sum is still a number."""
+RISK, MEAN_TIME = 0, 1
+"""The places of the two quantities that are solved for on a mesh."""
 
 
 @dataclass(frozen=True)
@@ -164,6 +166,12 @@ class Profile:
             over = _graded(np.clip(nodes, start, end), change, pieces, evenness)
             meshes.append([low, *under, start, *over, end])
         return np.array(meshes)
+
+
+def extrapolate(fine: Floats, coarse: Floats) -> Floats:
+    """Richardson's extrapolation, for an error of second order and a mesh that was
+    halved."""
+    return fine + (fine - coarse) / 3
 
 
 def middles(edges: Floats) -> Floats:

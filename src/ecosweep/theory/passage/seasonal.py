@@ -24,11 +24,19 @@ from ecosweep.engine.tridiagonal import step_back
 from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.time.periods import with_true_period
 from ecosweep.model.time.timetables import timetables
-from ecosweep.theory.passage.diffusion import START, Line, Profile, middles
+from ecosweep.theory.passage.diffusion import (
+    MEAN_TIME,
+    RISK,
+    START,
+    Line,
+    Profile,
+    extrapolate,
+    middles,
+)
 
 _TOLERANCE = 1e-2
-"""On the change of a log between two extrapolations, the later of which is several
-times better."""
+"""The change of a log between two extrapolations at which the later one is accepted.
+That one is several times better."""
 _FIRST_PIECES, _FIRST_STEPS, _HALVINGS = 12, 32, 5
 """The coarsest mesh, on each side of the start and in a period, and how often it may be
 halved. They bear on the time that an answer takes, and not on the answer."""
@@ -43,8 +51,8 @@ _NO_RETURN, _DEVIATIONS = 18.0, 7.0
 """A rising population is followed until the chance of its return is e^-18, or as far as
 so many deviations."""
 _MOST_PERIODS = 1e11
-"""Past a mean time of so many, the chance of passage in one of them is lost in the
-rounding of the matrix."""
+"""Past a mean time of this many periods, the chance of passage in one period is lost in
+the rounding of the matrix."""
 _FEW_PERIODS = 32
 """Applying a matrix so many times takes about as long as squaring it."""
 _EVENNESS = 0.7
@@ -93,20 +101,21 @@ def _at_one_point(
         if affordable < 1 or peclet > min(affordable, 2 ** (_HALVINGS - halving)):
             break
         logs = np.log(np.abs(_solved(line, edges, times, horizon, is_periodic)))
-        better = logs + (logs - coarser) / 3
+        better = extrapolate(logs, coarser)
         change = np.abs(better - extrapolated)
         is_done = is_open & (change <= _TOLERANCE) & (peclet <= 1)
-        if is_open[0] and np.maximum(logs[0], coarser[0]) < np.log(_NEGLIGIBLE):
-            is_done[0], better[0] = True, -np.inf
+        is_negligible = np.maximum(logs[RISK], coarser[RISK]) < np.log(_NEGLIGIBLE)
+        if is_open[RISK] and is_negligible:
+            is_done[RISK], better[RISK] = True, -np.inf
         found[is_done] = better[is_done]
         # A halving gains a factor of 16 at best.
         is_hopeless = change > _TOLERANCE * affordable**4
         is_open &= ~is_done & ~is_hopeless
-        is_open[1] &= logs[1] < np.inf
+        is_open[MEAN_TIME] &= logs[MEAN_TIME] < np.inf
         coarser, extrapolated = logs, better
         times = np.union1d(times, middles(times))
     if seasons.escapes and is_periodic:
-        found[1] = np.inf
+        found[MEAN_TIME] = np.inf
     return np.exp(found)
 
 
@@ -125,7 +134,8 @@ class _Seasons:
 
     mean: Profile
     straying: Floats
-    """[piece under the start]: the most that it does, over the variance."""
+    """[piece under the start]: the farthest that the drift strays from its mean, over
+    the variance."""
     swing: float
     """How far a good season carries the start above where the mean drift would."""
 
@@ -133,20 +143,25 @@ class _Seasons:
     def of(line: Line, times: Floats) -> "_Seasons":
         nodes, steps = line.scan(), np.diff(times)[:, None, None]
         drift, variance = line.at(middles(nodes), middles(times)[:, None, None])
-        mean = Profile(
-            nodes,
-            *((each * steps).sum(axis=0) / times[-1] for each in (drift, variance)),
-        )
-        excess = drift - mean.drift
+
+        def over_time(values: Floats) -> Floats:
+            return (values * steps).sum(axis=0) / times[-1]
+
+        mean = Profile(nodes, over_time(drift), over_time(variance))
+        excess = drift - mean.drift  # [time, point, piece]
         straying = (np.abs(excess) / mean.variance)[:, 0, :START].max(axis=0)
-        return _Seasons(mean, straying, np.ptp((excess * steps)[:, 0, START].cumsum()))
+        detour = (excess * steps)[:, 0, START].cumsum()
+        return _Seasons(mean, straying, swing=np.ptp(detour))
 
     @property
     def escapes(self) -> bool:
+        """Whether the mean drift far up does not lead back, so that a path may never
+        return."""
         return bool(self.mean.drift[0, -1] >= 0)
 
     def top(self, horizon: float) -> float:
-        """As far up as matters."""
+        """The value of u above which paths almost never go, or from which they almost
+        never return by the horizon."""
         if not self.escapes:
             return float(self.mean.top[0] + self.swing)
         above = self.mean.nodes[0, START:]
@@ -160,9 +175,8 @@ class _Seasons:
         start."""
         under = edges[0, : edges.size // 2 + 1]
         places = middles(self.mean.nodes)[0, :START]
-        return float(
-            (np.interp(middles(under), places, self.straying) * np.diff(under)).max()
-        )
+        straying = np.interp(middles(under), places, self.straying)
+        return float((straying * np.diff(under)).max())
 
 
 def _solved(

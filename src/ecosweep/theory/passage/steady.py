@@ -23,7 +23,14 @@ from ecosweep.model.sde.classes import by_class
 from ecosweep.model.sde.points import Points
 from ecosweep.model.sde.system import System
 from ecosweep.theory.methods import PASSAGE, supports
-from ecosweep.theory.passage.diffusion import Line, Profile, middles
+from ecosweep.theory.passage.diffusion import (
+    MEAN_TIME,
+    RISK,
+    Line,
+    Profile,
+    extrapolate,
+    middles,
+)
 from ecosweep.theory.passage.inversion import (
     FIRST_TERMS,
     MOST_TERMS,
@@ -34,18 +41,30 @@ from ecosweep.theory.passage.master import count_passage
 from ecosweep.theory.passage.seasonal import seasonal_passage
 
 _TOLERANCE = 2e-3
-"""On the change of a log between two extrapolations, the later of which is some ten
-times better."""
+"""The change of a log between two extrapolations at which the later one is accepted.
+That one is some ten times better."""
 _GAIN = 16
-"""The most that an extrapolation is trusted to gain."""
+"""An extrapolation is trusted to gain at most this factor, which is what a halving
+gains at fourth order."""
 _DEEP = 70.0
 """Past a log of this size, 1e±30, the tolerance grows with it."""
 _FIRST_PIECES, _MOST_PIECES = 8, 2048
+"""On each side of the start. The first bears only on the cost, and the second is a
+budget."""
 _EVENNESS = 0.2
 """The share of the pieces that are spread by length. It bears on how soon the answer
 converges, and not on the answer."""
+_NO_NOISE = 1e6 * UNDERFLOW
+"""Where 2bh/v is under this, a falling piece is taken to have no noise. Nothing above
+such a piece bears on it, even an infinite time."""
+_NO_DRIFT = 1e-6
+"""Where 2bh/v is this near zero, (exprel - 1)/b has lost six digits, and its limit is
+as good."""
 _POINTS_AT_ONCE = 512
+"""This bounds memory."""
 _DIGITS = 5
+"""The significant digits that are stored, which are few enough for different processors
+to agree."""
 
 
 @dataclass(frozen=True)
@@ -64,42 +83,52 @@ class Passage(Columns):
 def first_passage(
     system: System, points: Points, thresholds: Sequence[float], horizon: float
 ) -> Passage:
+    """The risk by the horizon and the mean time, for each species that is a diffusion
+    by itself or a free count. They are NaN for the other species."""
     found = Passage.missing((len(points), len(system.species)))
+
+    def record(species: int, probability: Floats, mean_time: Floats) -> None:
+        found.probability[:, species] = rounded(np.minimum(probability, 1), _DIGITS)
+        found.mean_time[:, species] = rounded(mean_time, _DIGITS)
+
     for species in system.lone_species:
         stages = list(system.species[species].stages)
-        if not supports(PASSAGE, alone := replace(system, histories=()).part(stages)):
+        alone = replace(system, histories=()).part(stages)
+        if not supports(PASSAGE, alone):
             continue
         own = replace(points, start=points.start[:, stages])
-        distinct, which = own.distinct(
-            alone.constants_in(alone.terms()), own.start, own.period
-        )
+        names = alone.constants_in(alone.terms())
+        distinct, which = own.distinct(names, own.start, own.period)
         probability, mean_time = _of_one_variable(
             alone, distinct, thresholds[species], horizon
         )
-        found.probability[:, species] = rounded(np.minimum(probability, 1), _DIGITS)[
-            which
-        ]
-        found.mean_time[:, species] = rounded(mean_time, _DIGITS)[which]
-    for species, chain in free_counts(system).items():
+        record(species, probability[which], mean_time[which])
+    for species, count in free_counts(system).items():
         probability, mean_time = count_passage(
-            chain, points, thresholds[species], horizon
+            count, points, thresholds[species], horizon
         )
-        found.probability[:, species] = rounded(np.minimum(probability, 1), _DIGITS)
-        found.mean_time[:, species] = rounded(mean_time, _DIGITS)
+        record(species, probability, mean_time)
     return found
 
 
 def _of_one_variable(
     system: System, points: Points, threshold: float, horizon: float
 ) -> tuple[Floats, Floats]:
-    """The risk of one that starts at zero and then arrives counts from its arrival, for
-    which there is no formula here."""
+    """[point]: the risk and the mean time.
+
+    A species that starts at zero and stays there has touched its threshold at time 0.
+    If it arrives later, its risk runs from its arrival, for which there is no formula
+    here.
+    """
     line = Line.of(system, points, threshold)
     is_there = points.start[:, 0] > 0
-    arrives = by_class(
-        points, lambda some: np.full(len(some), bool(ever_present(system, Signs(some))))
-    )
-    probability, mean_time = np.where(arrives, np.nan, [[1.0], [0.0]])
+
+    def is_ever_there(some: Points) -> Mask:
+        return np.full(len(some), bool(ever_present(system, Signs(some))))
+
+    arrives = by_class(points, is_ever_there)
+    probability = np.where(arrives, np.nan, 1.0)
+    mean_time = np.where(arrives, np.nan, 0.0)
     solve = seasonal_passage if system.seasonal else _steady_passage
     for rows in in_batches(np.flatnonzero(is_there), _POINTS_AT_ONCE):
         probability[rows], mean_time[rows] = solve(line[rows], horizon)
@@ -107,34 +136,37 @@ def _of_one_variable(
 
 
 def _steady_passage(line: Line, horizon: float) -> tuple[Floats, Floats]:
-    """The pieces are halved until two of Richardson's extrapolations agree."""
+    """[point]: the risk and the mean time. The pieces are halved until two of
+    Richardson's extrapolations agree."""
     nodes = line.scan()
     profile = Profile(nodes, *line.at(middles(nodes)))
     top, is_quiet = profile.top, profile.is_quiet
-    # As [quantity, point], for the logs of the probability and of the mean time.
-    found, last, extrapolated = np.full((3, 2, len(line)), np.nan)
-    is_open = np.array([~is_quiet, np.ones(len(line), dtype=bool)])
+    # These are [quantity, point], for the logs of the risk and of the mean time.
+    found, coarser, extrapolated = np.full((3, 2, len(line)), np.nan)
+    is_open = np.ones(found.shape, dtype=bool)
+    is_open[RISK] = ~is_quiet
     terms, pieces = np.full(len(line), FIRST_TERMS), _FIRST_PIECES
     while pieces <= _MOST_PIECES and is_open.any():
         rows = np.flatnonzero(is_open.any(axis=0))
         edges = profile[rows].mesh(top[rows], pieces, _EVENNESS)
         solver = _Pieces(np.diff(edges), *line[rows].at(middles(edges)))
-        logs, wanted = np.full(found.shape, np.nan), is_open[0].copy()
-        logs[0, wanted], terms[wanted] = log_probability(
+        logs, wanted = np.full(found.shape, np.nan), is_open[RISK].copy()
+        logs[RISK, wanted], terms[wanted] = log_probability(
             solver[wanted[rows]], horizon, terms[wanted]
         )
-        logs[1, rows] = np.log(solver.mean_time())
+        logs[MEAN_TIME, rows] = np.log(solver.mean_time())
 
-        better = np.where(np.isinf(logs), logs, logs + (logs - last) / 3)
+        better = np.where(np.isinf(logs), logs, extrapolate(logs, coarser))
         is_done = is_open & _has_converged(logs, better, extrapolated)
         found[is_done] = better[is_done]
         is_open &= ~is_done
-        is_open[0] &= terms <= MOST_TERMS
-        last = logs
+        is_open[RISK] &= terms <= MOST_TERMS
+        coarser = logs
         if pieces > _FIRST_PIECES:
             extrapolated = better
         pieces *= 2
     probability, mean_time = np.exp(found)
+    # Without noise, every path takes just the mean time.
     is_on_time = np.heaviside(horizon - mean_time, 1)
     return np.where(is_quiet, is_on_time, probability), mean_time
 
@@ -149,61 +181,67 @@ def _has_converged(logs: Floats, extrapolated: Floats, before: Floats) -> Mask:
 
 @dataclass(frozen=True)
 class _Pieces(Columns):
-    """[point, piece], from the threshold up. The start is halfway through them, and the
-    last goes on for ever."""
+    """Pieces of constant drift b and variance v, as [point, piece] from the threshold
+    up. The start is halfway through the pieces, and the last piece goes on for ever."""
 
     length: Floats
     drift: Floats
     variance: Floats
 
     def mean_time(self) -> Floats:
-        """Carries m' down, by m'' = -(2/v)(bm' + 1), and integrates it under the
-        start."""
-        slope = np.where(self.drift[:, -1] < 0, -1 / self.drift[:, -1], np.inf)
-        total, count = np.zeros(len(self)), self.length.shape[1]
+        """[point]: m at the start, which is the integral of m' from the threshold.
+
+        With z = 2bh/v and exprel(z) = (e^z - 1)/z, going down a piece of length h takes
+        m' to m' e^z + (2h/v) exprel(z). The piece adds
+
+            m' h exprel(z) + h (exprel(z) - 1)/b
+
+        to the integral. Far up, m' is -1/b if the drift is negative, and otherwise
+        infinite.
+        """
+        last_drift, count = self.drift[:, -1], self.length.shape[1]
+        slope = np.where(last_drift < 0, -1 / last_drift, np.inf)
+        total = np.zeros(len(self))
         for piece in reversed(range(count)):
-            h, b, v = (
-                self.length[:, piece],
-                self.drift[:, piece],
-                self.variance[:, piece],
-            )
-            rise = 2 * b * h / v
-            # Without noise, nothing above a falling piece bears on it.
-            slope = np.where(rise < 1e6 * UNDERFLOW, -1 / b, slope)
+            h, b, v = self._of(piece)
+            z = 2 * b * h / v
+            slope = np.where(z < _NO_NOISE, -1 / b, slope)
             if piece < count // 2:
                 own = np.where(
-                    np.abs(rise) < 1e-6, h * h / v, h * (exprel(rise) - 1) / b
+                    np.abs(z) < _NO_DRIFT, h * h / v, h * (exprel(z) - 1) / b
                 )
-                total += slope * h * exprel(rise) + own
-            slope = np.where(
-                np.isinf(slope), slope, slope * np.exp(rise)
-            ) + 2 * h / v * exprel(rise)
+                total += slope * h * exprel(z) + own
+            carried = np.where(np.isinf(slope), slope, slope * np.exp(z))
+            slope = carried + 2 * h / v * exprel(z)
         return total
 
     def log_transform(self, s: Array) -> Array:
-        """ln φ at the start, for s as [point, value]. On a piece, φ is a sum of exp(ru)
-        over the two roots r."""
+        """ln φ at the start, for s as [point, value].
+
+        On a piece, φ is a sum of exp(ru) over the two roots r = (-b ± √(b² + 2vs))/v.
+        The ratio φ'/φ is carried down from the top, where only the falling solution is
+        bounded. Each piece under the start then adds its change of ln φ.
+        """
         total, ratio, count = np.zeros_like(s), None, self.length.shape[1]
         for piece in reversed(range(count)):
-            h, b, v = (
-                each[:, piece, None]
-                for each in (self.length, self.drift, self.variance)
-            )
-            root = np.sqrt(b * b + 2 * v * s)
-            steep = (np.abs(b) + root) / v
+            h, b, v = (each[:, None] for each in self._of(piece))
+            # The sizes of the two roots. The smaller comes from their product, 2s/v, so
+            # that nothing is subtracted.
+            steep = (np.abs(b) + np.sqrt(b * b + 2 * v * s)) / v
             gentle = 2 * s / (v * steep)
-            falling, rising = (
-                -np.where(b > 0, steep, gentle),
-                np.where(b > 0, gentle, steep),
-            )
-            ratio = falling if ratio is None else ratio  # φ'/φ
+            falling = -np.where(b > 0, steep, gentle)
+            rising = np.where(b > 0, gentle, steep)
+            if ratio is None:
+                ratio = falling
+
+            # The two solutions' parts of φ at the bottom of the piece, up to a factor.
             of_falling = rising - ratio
             of_rising = (ratio - falling) * np.exp(-(steep + gentle) * h)
-            ratio = (falling * of_falling + rising * of_rising) / (
-                of_falling + of_rising
-            )
+            both = of_falling + of_rising
+            ratio = (falling * of_falling + rising * of_rising) / both
             if piece < count // 2:
-                total += falling * h - np.log(
-                    (of_falling + of_rising) / (steep + gentle)
-                )
+                total += falling * h - np.log(both / (steep + gentle))
         return total
+
+    def _of(self, piece: int) -> tuple[Floats, Floats, Floats]:
+        return self.length[:, piece], self.drift[:, piece], self.variance[:, piece]

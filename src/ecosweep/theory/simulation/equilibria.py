@@ -1,10 +1,14 @@
 """Where the flow of the log drift comes to rest, with the seasons and events averaged,
 and the noise off.
 
-It is followed by implicit Euler steps that grow into Newton's, (1 - hJ) δ = h g:
-pseudo-transient continuation (Kelley & Keyes 1998). Abundances move in their logs and h
-adapts, so no unit matters. What it finds is shown to exist; what it does not find may
-still be there.
+With g for the drift and J for its Jacobian, the flow is followed by implicit Euler
+steps
+
+    (I - hJ) δ = h g,
+
+which become Newton's steps as h grows. That is pseudo-transient continuation (Kelley &
+Keyes 1998). Abundances move in their logs and h adapts, so no unit matters. An
+equilibrium that is found exists, but others may be missed.
 """
 
 from dataclasses import dataclass
@@ -21,18 +25,20 @@ from ecosweep.reading.evaluate import evaluate
 from ecosweep.theory.rates.time_averages import time_average
 
 _FLOOR, _TRACE, _CEILING = -60.0, -40.0, 70.0
-"""Logs of the abundance over the start: where a falling variable is held, under which
-it counts as absent, and above which it has run away. No user starts a factor of 1e17
-away from the equilibrium."""
+"""Logs of the abundance over the start. A falling variable is held at the first, counts
+as absent under the second, and has run away above the third. No user starts a factor of
+1e17 away from the equilibrium."""
 _AIM, _LONGEST = 1.0, 2.5
-"""How far a step should move a log abundance, and may."""
+"""How far a step should move a log abundance, and how far it may. Both are
+conventions."""
 _SHRINK, _GROW = 0.25, 4.0
 """The most by which h changes from one step to the next."""
 _NUDGE = 1e-7
-"""For the Jacobian by differences, about the root of a double's rounding."""
+"""The step of the differences that give the Jacobian. It is about the root of a
+double's rounding."""
 _NEWTON = 0.1 / _NUDGE
-"""h times the fastest rate, at most. The differences give the Jacobian to no more than
-this many parts."""
+"""The most that h times the fastest rate may be. The differences give the Jacobian to
+no more than this many parts."""
 _AT_REST = _NUDGE / 10
 """A Newton step this short leaves the equilibrium good to rounding."""
 _SAME = 1e-3
@@ -52,9 +58,10 @@ class Equilibria:
     is_there: Mask
     has_run_away: Mask
     is_settled: Mask
-    """[point, run], as are the properties."""
+    """[point, run], as are the properties but for `has_several`."""
     eigenvalues: Array
-    """Of the Jacobian among the variables that are there; zero for the others."""
+    """Those of the Jacobian among the variables that are there, and zeros for the
+    others."""
 
     @property
     def fastest_rate(self) -> Floats:
@@ -62,8 +69,8 @@ class Equilibria:
 
     @property
     def unstable_directions(self) -> Ints:
-        """A total adds a direction that is neither stable nor unstable, to within the
-        differences."""
+        """The number of eigenvalues with a positive real part. A total adds one that is
+        zero to within the error of the differences, and is not counted."""
         margin = self.fastest_rate[..., None] / _NEWTON
         return np.asarray((self.eigenvalues.real > margin).sum(axis=-1))
 
@@ -72,16 +79,14 @@ class Equilibria:
         return self.is_settled & self.is_there.all(axis=-1)
 
     def first_of_each(self, chosen: Mask) -> Mask:
-        """The chosen runs, but for those that ended where an earlier one did."""
+        """The chosen runs, less those that ended where an earlier chosen run did."""
         found = chosen.copy()
         for run in range(1, chosen.shape[1]):
-            is_near = np.isclose(
-                self.state[:, :run], self.state[:, run, None], rtol=_SAME, atol=0
-            )
+            earlier, own = self.state[:, :run], self.state[:, run, None]
+            is_near = np.isclose(earlier, own, rtol=_SAME, atol=0)
             both_absent = ~self.is_there[:, :run] & ~self.is_there[:, run, None]
-            found[:, run] &= ~(
-                (is_near | both_absent).all(axis=-1) & found[:, :run]
-            ).any(axis=1)
+            is_the_same = (is_near | both_absent).all(axis=-1)
+            found[:, run] &= ~(is_the_same & found[:, :run]).any(axis=1)
         return found
 
     @property
@@ -93,7 +98,9 @@ class Equilibria:
 
 
 class _Flow:
-    """In coordinates: logs, and the environment's values."""
+    """The flow in coordinates, which are the logs of the populations and the values of
+    the environment. Each row is one run, and `points` says which point it belongs
+    to."""
 
     def __init__(self, model: Subsystem) -> None:
         drifts = smoothed_log_drift(model.system)
@@ -103,12 +110,10 @@ class _Flow:
             for n, term in enumerate(seasons)
         }
         self.drifts = [term.xreplace(means) for term in drifts]
-        self.model = model.with_constants(
-            {
-                mean.name: time_average(term, model.points).value
-                for term, mean in means.items()
-            }
-        )
+        values = {
+            x.name: time_average(term, model.points).value for term, x in means.items()
+        }
+        self.model = model.with_constants(values)
         self.is_log = np.isin(np.arange(len(drifts)), model.system.living)
 
     def state(self, points: Ints, coordinates: Floats) -> Floats:
@@ -117,31 +122,31 @@ class _Flow:
         )
 
     def linearised(self, points: Ints, coordinates: Floats) -> tuple[Floats, Floats]:
-        """The drift as [row, variable], and its Jacobian."""
-        model, size = self.model[points], coordinates.shape[1]
-        nudges = _NUDGE * np.where(
-            self.is_log | (coordinates == 0), 1.0, np.abs(coordinates)
-        )
+        """The drift as [row, variable], and its Jacobian by forward differences."""
+        size = coordinates.shape[1]
+        scales = np.where(self.is_log | (coordinates == 0), 1.0, np.abs(coordinates))
+        nudges = _NUDGE * scales
         # The state itself, and then with each variable nudged in turn.
-        state = self.state(
-            points,
-            coordinates[:, None] + np.eye(size + 1, size, k=-1) * nudges[:, None],
-        )
+        offsets = np.eye(size + 1, size, k=-1) * nudges[:, None]
+        drift = self._drift(points, coordinates[:, None] + offsets)
+        changes = drift[:, 1:] - drift[:, :1]
+        return drift[:, 0], changes.transpose(0, 2, 1) / nudges[:, None]
+
+    def _drift(self, points: Ints, coordinates: Floats) -> Floats:
+        """At coordinates that are [row, nudge, variable]."""
+        model, state = self.model[points], self.state(points, coordinates)
         values = {**model.points.spread(), **model.system.state(state)}
         drift = np.empty(state.shape)
         for index, term in enumerate(self.drifts):
             drift[..., index] = evaluate(term, values)
         for total in model.totals:
             # Only the members' shares move, so their common growth is taken out.
-            weights = np.stack(
-                [model.points.evaluate(each) for each in total.values()], axis=-1
-            )
-            shares = state[..., list(total)] * weights[:, None]
-            drift[..., list(total)] -= (shares * drift[..., list(total)]).sum(
-                axis=-1, keepdims=True
-            )
-        changes = drift[:, 1:] - drift[:, :1]
-        return drift[:, 0], changes.transpose(0, 2, 1) / nudges[:, None]
+            members = list(total)
+            weights = [model.points.evaluate(weight) for weight in total.values()]
+            shares = state[..., members] * np.stack(weights, axis=-1)[:, None]
+            common = (shares * drift[..., members]).sum(axis=-1, keepdims=True)
+            drift[..., members] -= common
+        return drift
 
     def has_run_away(self, coordinates: Floats, origin: Floats) -> Mask:
         of_values = np.log(np.abs(coordinates) / (1 + np.abs(origin)))
@@ -154,9 +159,11 @@ def settle(model: Subsystem, factors: Floats) -> Equilibria:
     environment keeps its start."""
     flow = _Flow(model)
     start = model.onto_totals(living_start(model.system, model.points))
+    # There is a row for each run at each point.
     points = np.repeat(np.arange(len(start)), len(factors))
     origin = np.where(flow.is_log, np.log(start), start)[points]
-    coordinates = origin + np.tile(np.log(factors) * flow.is_log, (len(start), 1))
+    offsets = np.log(factors) * flow.is_log
+    coordinates = origin + np.tile(offsets, (len(start), 1))
     is_settled = np.zeros(len(points), dtype=bool)
     is_there = np.zeros(coordinates.shape, dtype=bool)
     eigenvalues = np.zeros(coordinates.shape, dtype=complex)
@@ -164,8 +171,9 @@ def settle(model: Subsystem, factors: Floats) -> Equilibria:
         coordinates[rows], is_settled[rows] = _follow(
             flow, points[rows], coordinates[rows], origin[rows]
         )
-        is_there[rows] = ~flow.is_log | (coordinates[rows] > origin[rows] + _TRACE)
-        jacobian = flow.linearised(points[rows], coordinates[rows])[1]
+        is_over_a_trace = coordinates[rows] > origin[rows] + _TRACE
+        is_there[rows] = ~flow.is_log | is_over_a_trace
+        _, jacobian = flow.linearised(points[rows], coordinates[rows])
         counts = is_there[rows, :, None] & np.isfinite(jacobian)
         eigenvalues[rows] = np.linalg.eigvals(np.where(counts, jacobian, 0.0))
     shape = (len(start), *factors.shape)
@@ -184,32 +192,42 @@ def _follow(
     """Where each row ends, and whether it has come to rest there."""
     floor = np.where(flow.is_log, origin + _FLOOR, -np.inf)
     h, is_settled = np.full(len(points), np.nan), np.zeros(len(points), dtype=bool)
-    rows = np.arange(len(points))
+    rows = np.arange(len(points))  # Those that are still moving.
     for _ in range(_ITERATIONS):
         drift, jacobian = flow.linearised(points[rows], coordinates[rows])
         is_held = (coordinates[rows] <= floor[rows]) & (drift < 0)
         drift[is_held], jacobian[is_held] = 0.0, 0.0
-        is_defined = np.isfinite(drift).all(axis=1) & np.isfinite(jacobian).all(
-            axis=(1, 2)
-        )
+
+        # A row stops where its equations are undefined, or its drift is exactly zero.
+        is_defined = np.isfinite(drift).all(axis=1)
+        is_defined &= np.isfinite(jacobian).all(axis=(1, 2))
         is_settled[rows] = is_defined & ~drift.any(axis=1)
         going = is_defined & ~is_settled[rows]
         if not (rows := rows[going]).size:
             break
+
         step, h[rows], is_newton = _implicit_step(
             drift[going], jacobian[going], h[rows], flow.is_log
         )
         moved = np.maximum(coordinates[rows] + step, floor[rows])
-        on_totals = np.log(flow.state(points[rows], moved))
-        coordinates[rows] = np.where(
-            flow.is_log & (moved > floor[rows]), on_totals, moved
-        )
+        coordinates[rows] = _onto_totals(flow, points[rows], moved, floor[rows])
+
+        # It also stops once Newton's step is negligible, or it has run away.
         size = np.where(flow.is_log, 1.0, np.abs(moved) + np.abs(origin[rows]))
         is_settled[rows] = is_newton & (np.abs(step) <= _AT_REST * size).all(axis=1)
         is_gone = flow.has_run_away(coordinates[rows], origin[rows]).any(axis=1)
         if not (rows := rows[~is_settled[rows] & ~is_gone]).size:
             break
     return coordinates, is_settled
+
+
+def _onto_totals(
+    flow: _Flow, points: Ints, coordinates: Floats, floor: Floats
+) -> Floats:
+    """The coordinates, scaled so that each total keeps its value. A variable that is
+    held at the floor stays there."""
+    scaled = np.log(flow.state(points, coordinates))
+    return np.where(flow.is_log & (coordinates > floor), scaled, coordinates)
 
 
 def _implicit_step(
@@ -220,15 +238,16 @@ def _implicit_step(
     # Entries that mix a log with a value have units, and the rest are rates.
     fastest = np.abs(jacobian * (is_log[:, None] == is_log)).max(axis=(1, 2))
     first = _AIM / (fastest + np.abs(drift * is_log).max(axis=1))
-    h = np.minimum(
-        np.where(np.isnan(h), np.nan_to_num(first, posinf=1), h), _NEWTON / fastest
-    )
+    h = np.where(np.isnan(h), np.nan_to_num(first, posinf=1), h)
+    h = np.minimum(h, _NEWTON / fastest)
+
     identity = np.eye(len(is_log))
     matrix = identity - h[:, None, None] * jacobian
     # Past a change of sign, the step would run against an unstable direction.
     is_forward = np.linalg.slogdet(matrix)[0] > 0
     matrix[~is_forward] = identity
     step = np.linalg.solve(matrix, (h[:, None] * drift)[..., None])[..., 0]
+
     length = np.abs(step * is_log).max(axis=1)
     is_taken = is_forward & (length <= _LONGEST)
     change = np.where(is_taken, np.clip(_AIM / length, 1 / 2, _GROW), _SHRINK)

@@ -12,8 +12,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import sympy
+from sympy import Expr
 
-from ecosweep.common.arrays import Floats, groups_of
+from ecosweep.common.arrays import Floats, Ints, groups_of
 from ecosweep.common.threads import in_parallel
 from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.bases import Terms
@@ -98,38 +99,44 @@ def simulated_averages(
             for each in expressions
         ]
     )
-    communities, which = model.distinct()
-    # Points with the same residents share one run.
-    members, settings = groups_of(which), run_settings(communities, invaders)
-    in_bases = system.constants_in(bases)
     has_jump = [bool(system.steps_in([*terms, *system.drift])) for terms in wanted]
     found = [Estimates.missing(len(points)) for _ in wanted]
-
-    runs: list[ResidentRun] = []
-    new_runs: dict[Hashable, ResidentRun] = {}
-    variant_of = np.zeros(len(points), dtype=np.int64)
-    for number, rows in enumerate(members):
-        community = communities[[number]]
-        variants, variant_of[rows] = points[rows].distinct(in_bases)
-        numbers = community.numbers().tobytes(), variants.table(in_bases).tobytes()
-        key = (system, *map(tuple, invaders), *bases, *numbers)
-        if key not in effort.runs:
-            own = settings[[number]]
-            new_runs[key] = ResidentRun(community, invaders, bases, variants, own)
-        runs.append(effort.runs.get(key) or new_runs[key])
-    open_together(list(new_runs.values()))
-    effort.runs.update(new_runs)
+    shared = _shared_runs(model, invaders, bases, effort)
 
     def measure(number: int) -> None:
-        for row in members[number].tolist():
+        run, rows, variants = shared[number]
+        for row, variant in zip(rows.tolist(), variants, strict=True):
             of_controls = weights[len(wanted) :, :, row]
             for index, estimates in enumerate(found):
                 own = np.vstack([weights[index, :, row], of_controls])
-                estimates[[row]] = _estimate(
-                    runs[number], variant_of[row], own, effort, has_jump[index]
-                )
+                estimates[[row]] = _estimate(run, variant, own, effort, has_jump[index])
 
-    in_parallel(measure, range(len(members)), effort.threads)
+    in_parallel(measure, range(len(shared)), effort.threads)
+    return found
+
+
+def _shared_runs(
+    model: Subsystem, invaders: list[list[int]], bases: list[Expr], effort: Effort
+) -> list[tuple[ResidentRun, Ints, Ints]]:
+    """For each distinct community: its run, the points that share that run, and each of
+    those points' variant. Runs are reused from `effort`, and new ones are kept
+    there."""
+    communities, which = model.distinct()
+    settings = run_settings(communities, invaders)
+    in_bases = model.system.constants_in(bases)
+    new_runs: dict[Hashable, ResidentRun] = {}
+    found = []
+    for number, rows in enumerate(groups_of(which)):
+        community = communities[[number]]
+        variants, variant_of = model.points[rows].distinct(in_bases)
+        numbers = community.numbers().tobytes(), variants.table(in_bases).tobytes()
+        key = (model.system, *map(tuple, invaders), *bases, *numbers)
+        if key not in effort.runs:
+            own = settings[[number]]
+            new_runs[key] = ResidentRun(community, invaders, bases, variants, own)
+        found.append((effort.runs.get(key) or new_runs[key], rows, variant_of))
+    open_together(list(new_runs.values()))
+    effort.runs.update(new_runs)
     return found
 
 

@@ -253,7 +253,8 @@ class _Support:
             if not to_split.any() or len(edges) > _MOST_PANELS:
                 break
             left, width = edges[:-1][to_split, None], np.diff(edges)[to_split, None]
-            edges = np.union1d(edges, left + width * [0.25, 0.5, 0.75])
+            quarters = left + width * [0.25, 0.5, 0.75]
+            edges = np.union1d(edges, quarters)
         if not np.isfinite(panels.log_density).all():
             raise NoStationaryLawError(NOT_INTEGRABLE)
         wells = np.searchsorted(edges, [w for w, is_downward in turns if is_downward])

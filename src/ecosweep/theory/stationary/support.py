@@ -81,7 +81,7 @@ def _brackets(function: Function, grid: Floats) -> list[tuple[float, float, bool
 
 
 def _root(function: Function, left: float, right: float) -> float:
-    """To rounding."""
+    """The root between two points, to within the rounding of a coordinate near 1."""
     return float(
         brentq(lambda u: float(function(u)), left, right, xtol=1e-15, disp=False)
     )
