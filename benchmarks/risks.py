@@ -14,7 +14,7 @@ from benchmarks.measure import interleaved, pin_to_one_core, table, timed
 from ecosweep.analysis.splitting import split
 from ecosweep.plan.design import Batch
 from ecosweep.plan.load import load_sweeps, sweep_of
-from ecosweep.theory.passage.steady import first_passage
+from ecosweep.theory.passage.exact import first_passage
 
 FIXED_DESIGN = 9604
 SMALL = {

@@ -40,7 +40,7 @@ def as_released(monkeypatch):
     [
         ("theory.table.assess", "the theory"),
         ("theory.boundaries.boundaries", "the boundaries"),
-        ("theory.passage.steady.first_passage", "the exact probabilities"),
+        ("theory.passage.exact.first_passage", "the exact probabilities"),
         ("analysis.probes.measure", "the probes"),
         ("analysis.reduce.fates", "the simulated verdicts"),
         ("analysis.summary.try_claims", "the claims"),

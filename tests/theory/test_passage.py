@@ -7,7 +7,7 @@ from outside import RISKS
 from scipy.stats import invgauss, norm
 
 from ecosweep.plan.load import sweep_of
-from ecosweep.theory.passage.steady import first_passage
+from ecosweep.theory.passage.exact import first_passage
 
 
 def passage(equations, grid=None, **settings):

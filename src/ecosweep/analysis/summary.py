@@ -33,7 +33,7 @@ from ecosweep.plan.design import CASE
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.results import provenance
 from ecosweep.theory.methods import METHODS
-from ecosweep.theory.passage.steady import Passage
+from ecosweep.theory.passage.exact import Passage
 from ecosweep.theory.table import TheoryTable
 
 _TRAJECTORY_DIMENSIONS = {

@@ -30,7 +30,7 @@ from ecosweep.plan.chunks import Chunk, chunks_of
 from ecosweep.plan.resolve import on_the_mesh
 from ecosweep.store.manifest import Entry
 from ecosweep.store.shards import ShardIndex
-from ecosweep.theory.passage.steady import Passage
+from ecosweep.theory.passage.exact import Passage
 from ecosweep.theory.table import TheoryTable
 
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ecosweep.analysis.trajectories import Trajectories
     from ecosweep.outputs.notes import Boundary
     from ecosweep.plan.sweep import Sweep
-    from ecosweep.theory.passage.steady import Passage
+    from ecosweep.theory.passage.exact import Passage
     from ecosweep.theory.table import TheoryTable
 
 
@@ -33,7 +33,7 @@ def exact(context: Context) -> "Passage":
 
 
 def exact_of(context: Context, part: "Sweep") -> "Passage":
-    from ecosweep.theory.passage.steady import Passage, first_passage
+    from ecosweep.theory.passage.exact import Passage, first_passage
 
     return context.attempted(
         "the exact probabilities",

@@ -21,7 +21,7 @@ from ecosweep.plan.chunks import Chunk, chunk_paths, chunks_of
 from ecosweep.plan.resolve import on_the_mesh
 from ecosweep.plan.sweep import Sweep
 from ecosweep.store.manifest import Entry
-from ecosweep.theory.passage.steady import Passage
+from ecosweep.theory.passage.exact import Passage
 from ecosweep.theory.table import TheoryTable
 
 
