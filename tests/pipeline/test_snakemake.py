@@ -143,7 +143,7 @@ def test_forceall_computes_again_and_paths_are_the_users(folder, finished):
         "run", "sweep.yaml", "--", "results/map/summary.csv", "--forceall", cwd=folder
     )
     after = shards(folder / "results")
-    assert after.keys() == before.keys()
+    assert before and after.keys() == before.keys()
     assert all(after[path] > before[path] for path in before)
     assert contents(folder / "results" / "map") == contents(
         finished / "results" / "map"

@@ -1,3 +1,5 @@
+// The script of report.html. Each sweep's section holds its data as JSON, which `_section`
+// and `_explorer` in report/page.py write. Its files are gzipped there, in base 64.
 "use strict";
 
 const TYPES = { svg: "image/svg+xml", pdf: "application/pdf", csv: "text/csv", yaml: "text/plain" };
@@ -20,6 +22,7 @@ const plain = (text) => text.replace(/[&<>$]/g, (letter) => `&#${letter.charCode
 const number = (text) => (!text ? null : Number(text.replace("inf", "Infinity")));
 const digits = (value, count = 4) => (value === null ? "–" : String(Number(value.toPrecision(count))));
 
+// The cells of one line of CSV, where a quoted cell may hold commas and doubled quotes.
 function fields(line) {
   if (!line.includes('"')) return line.split(",");
   return [...line.matchAll(/(?:^|,)(?:"((?:[^"]|"")*)"|([^,]*))/g)].map((m) => m[1]?.replaceAll('""', '"') ?? m[2]);
@@ -42,11 +45,14 @@ async function save(data, button) {
   Object.assign(element("a"), { href: URL.createObjectURL(blob), download: name }).click();
 }
 
+// The interactive map. Its `plane` is the one or two axes that are drawn, and the `rest` are
+// chosen from lists. Each axis has a cursor, `at`, which is a place among its `sorted` values.
 class Explorer {
   constructor(root, data, table) {
     Object.assign(this, data, { root, plot: root.querySelector(".plot") });
     [this.header, ...this.lines] = table.trimEnd().split("\n");
     this.header = fields(this.header);
+    // Cells are numbered as in summary.csv, with the last axis varying fastest.
     this.axes.reduceRight((stride, axis) => {
       axis.stride = stride;
       axis.order = [...axis.values.keys()].sort((a, b) => axis.values[a] - axis.values[b]);
@@ -64,6 +70,7 @@ class Explorer {
     this.addControls();
   }
 
+  // What can be shown. A map is of one species at a time, while curves share a plot.
   listLayers() {
     const outcomes = [{ name: "outcome in the paths", outcome: "simulated" }, { name: "outcome in theory", outcome: "theory" }];
     const columns = ["extinction_probability", "persistence_probability", "invasion_rate", "measured_rate", "mean"]
@@ -91,11 +98,14 @@ class Explorer {
     return this.axes.reduce((sum, axis) => sum + axis.stride * axis.order[positions[this.plane.indexOf(axis)] ?? axis.at], 0);
   }
 
+  // A row of summary.csv, as a function from a column's name to its text. Under `refine`, a
+  // cell that was not simulated takes the row of the nearest cell that was.
   row(cell, species) {
     const values = fields(this.lines[(this.rowOf?.[cell] ?? cell) * this.species.length + species]);
     return (name) => values[this.header.lastIndexOf(name)];
   }
 
+  // Plotly's traces for the chosen layer: a map of outcomes, a map of numbers, or curves.
   traces() {
     const [across, up] = this.plane;
     const x = across?.sorted ?? [0];
@@ -121,6 +131,7 @@ class Explorer {
     });
   }
 
+  // Theory's boundaries in this facet. Along one axis, each is an upright line.
   boundaryTraces() {
     const names = [];
     const here = (curve) => this.rest.every((axis) => curve.fixed[axis.name] === axis.sorted[axis.at]);
@@ -135,6 +146,7 @@ class Explorer {
     });
   }
 
+  // Crosses on the cells whose simulated outcome is not theory's.
   disagreements() {
     const value = (axis, cell) => axis.values[Math.floor(cell / axis.stride) % axis.values.length];
     const cells = this.disagreeing.filter((cell) => this.rest.every((axis) => value(axis, cell) === axis.sorted[axis.at]));
@@ -164,6 +176,7 @@ class Explorer {
     this.describe();
   }
 
+  // The pointer and the arrow keys move the cursor.
   listen() {
     const point = ({ points: [{ x, y }] }) => {
       this.plane.forEach((axis, index) => {
@@ -197,6 +210,7 @@ class Explorer {
     Object.assign(this.cursor.style, { left: `${x}px`, top: `${y}px`, display: Number.isNaN(x + y) ? "none" : "" });
   }
 
+  // Fills the table beside the map, for the cell under the cursor.
   describe() {
     const rows = this.species.map((_, species) => this.row(this.cell(), species));
     const shown = (row, name, count) => digits(number(row(name)), count);
