@@ -10,13 +10,14 @@ from ecosweep.model.time.scales import living_start
 from ecosweep.plan.sweep import Sweep
 
 MET, _APART = 1e-3, 0.05
-"""Distances, as shares of the abundances, under which two states are the same and over
-which they are not."""
+"""Two states are the same under the first distance, and apart over the second. Both
+are shares of the largest abundance, and are conventions."""
 _NO_CLOSER = 0.9
 """Pairs have stopped closing if they keep this share of their distance over the second
 half."""
 _PAIRS = 16
-"""If a fifth of all pairs stayed apart, most of these would once in 700 times."""
+"""If each pair stayed apart with a chance of a fifth, more than half of these would do
+so once in 700 times."""
 _OTHER_START = (0.3, 3.0)
 """Factors on alternate variables, so that neither start lies above the other."""
 _EARLY_AND_LATE = np.array([0.4, 0.45, 0.5, 0.9, 0.95, 1.0])
@@ -30,7 +31,7 @@ class Pairs:
     have_met: Mask
     stay_apart: Mask
     gap: Floats
-    """Their median distance at the end."""
+    """The median distance between the two paths of a pair, at the end."""
 
 
 def pairs_of(sweep: Sweep) -> Pairs:

@@ -44,7 +44,8 @@ share of the cells."""
 _RESOLUTION = 0.05
 """A sharp claim misses less than this share of an axis, or of the cells."""
 _ENOUGH_CELLS = 60
-"""Of so many cells, one would fall in such a share with a chance of 95%."""
+"""Of 60 cells at random, at least one falls in a region of 5% with a chance of 95%:
+1 − 0.95⁶⁰ = 0.954."""
 _EDGE_CELLS = 0.02
 """Where only the paths speak, this share of a region's cells can fall on the wrong side
 of its edge."""
@@ -85,7 +86,7 @@ def untried(sweep: Sweep) -> Trials:
 
 
 def _row(claim: Claim, cells: int) -> ClaimResult:
-    """As it is before any cell has been looked at."""
+    """The claim's row of claims.csv, before any cell has been looked at."""
     spec = claim.spec
     conclusions = (
         f"{subject}: {', '.join(statements)}"
@@ -111,7 +112,8 @@ def _statement(claim: Claim) -> Statement:
 def _try(
     claim: Claim, judge: Judge, quantities: Quantities
 ) -> tuple[ClaimResult, Mask, Mask, Mask]:
-    """Its row, and the cells where it is covered, true and contradicted."""
+    """The claim's row, and the cells that it covers, where its conclusion is true, and
+    where it is contradicted."""
     covered, perhaps = (mask & judge.started for mask in quantities.covered())
     result = replace(_row(claim, len(covered)), covered=int(covered.sum()))
     # Attraction costs a simulation, which a claim that covers nothing has not earned.
@@ -120,77 +122,85 @@ def _try(
         return result, covered, judge.nowhere, judge.nowhere
 
     finding = judge.judge(claim.conclusions, quantities)
+    # A cell that is perhaps covered cannot count as a miss.
     true = finding.holds & judge.started & (covered | ~perhaps)
     by_theory = covered & finding.against_theory
     by_paths = covered & finding.against_paths & ~by_theory
     wrong = by_theory | by_paths
-    # The cells that `refine` adds crowd along boundaries, and so measure no area.
-    is_even = np.arange(len(true)) < len(judge.sweep.on_its_grid.design)
     result = replace(
         result,
         true=int(true.sum()),
-        share_of_true_region=round(float(covered[true & is_even].mean()), 4)
-        if (true & is_even).any()
-        else "",
+        share_of_true_region=_share_covered(covered, true, judge),
         contradicted=int(wrong.sum()),
         contradicted_by_theory=int(by_theory.sum()),
         contradicted_by_simulation=int(by_paths.sum()),
     )
     if wrong.any():
-        example = _counterexample(
-            by_theory if by_theory.any() else by_paths, finding, judge
-        )
+        surest = by_theory if by_theory.any() else by_paths
+        example = _counterexample(surest, finding, judge)
         result = replace(result, status=CONTRADICTED, counterexample=example)
     elif (true & covered).any():
-        is_exact = _misses_nothing(true, covered, is_even, judge) and _is_tight(
-            claim, judge, quantities, covered
-        )
-        fails = finding.against_theory | finding.against_paths
-        grid = judge.sweep.on_its_grid
-        is_resolved = _is_resolved(claim, grid, covered[is_even], fails[is_even])
-        at_best = SHARP if is_resolved else HOLDS
-        result = replace(result, status=at_best if is_exact else CONSERVATIVE)
+        is_exact = _misses_nothing(true, covered, judge)
+        if not (is_exact and _is_tight(claim, judge, quantities, covered)):
+            status = CONSERVATIVE
+        else:
+            status = SHARP if _is_resolved(claim, judge, covered, finding) else HOLDS
+        result = replace(result, status=status)
     elif covered.any():
         note = "Neither theory nor the paths decide it on any cell that it covers."
         result = replace(result, status=UNTESTED, note=note)
     return result, covered, true, wrong
 
 
+def _on_the_grid(cells: Mask, judge: Judge) -> Mask:
+    """Without the cells that `refine` added. Those crowd along boundaries, and so
+    measure no area."""
+    return cells[: len(judge.sweep.on_its_grid.design)]
+
+
+def _share_covered(covered: Mask, true: Mask, judge: Judge) -> float | str:
+    """Of the cells where the conclusion holds. Empty if there are none."""
+    covered, true = _on_the_grid(covered, judge), _on_the_grid(true, judge)
+    return round(float(covered[true].mean()), 4) if true.any() else ""
+
+
 def _counterexample(wrong: Mask, finding: Finding, judge: Judge) -> str:
     """The cell furthest from any boundary, or else the one where most paths reached
     zero."""
-    score = np.nan_to_num(judge.theory.smallest_rate) + judge.paths.share_at_zero.max(
-        axis=1
-    )
+    distance = np.nan_to_num(judge.theory.smallest_rate)
+    score = distance + judge.paths.share_at_zero.max(axis=1)
     cell = int(np.flatnonzero(wrong)[np.argmax(np.nan_to_num(score[wrong]))])
     return f"At {judge.sweep.design.describe(cell)}, {finding.evidence(cell)}."
 
 
-def _misses_nothing(true: Mask, covered: Mask, is_even: Mask, judge: Judge) -> bool:
+def _misses_nothing(true: Mask, covered: Mask, judge: Judge) -> bool:
+    """Whether the claim covers every cell where its conclusion holds, but for a few
+    that only the paths have judged."""
     decided = (judge.theory.fates.verdicts != UNKNOWN).all(axis=1)
     missed = true & ~covered
-    return bool(
-        not (missed & decided).any()
-        and missed[is_even].sum() <= _EDGE_CELLS * true[is_even].sum()
-    )
+    if (missed & decided).any():
+        return False
+    allowed = _EDGE_CELLS * _on_the_grid(true, judge).sum()
+    return bool(_on_the_grid(missed, judge).sum() <= allowed)
 
 
-def _is_resolved(claim: Claim, sweep: Sweep, covered: Mask, fails: Mask) -> bool:
-    """Whether there are many cells on each side of its edge, or two close neighbours on
-    either side of it."""
-    if covered.sum() >= _ENOUGH_CELLS and (
-        fails.sum() >= _ENOUGH_CELLS or not claim.conditions
-    ):
+def _is_resolved(claim: Claim, judge: Judge, covered: Mask, finding: Finding) -> bool:
+    """Whether the grid would have shown a small miss: it has many cells on each side of
+    the claim's edge, or two close neighbours on either side of it."""
+    design = judge.sweep.on_its_grid.design
+    covered = _on_the_grid(covered, judge)
+    fails = _on_the_grid(finding.against_theory | finding.against_paths, judge)
+    has_many_outside = fails.sum() >= _ENOUGH_CELLS or not claim.conditions
+    if covered.sum() >= _ENOUGH_CELLS and has_many_outside:
         return True
-    sides = (1 * covered - fails).reshape(sweep.design.shape)
-    for name, values in sweep.design.axes.items():
-        along = np.moveaxis(sides, sweep.design.dimension_of(name), -1)[
-            ..., np.argsort(values)
-        ]
+    # 1 where the claim applies, -1 where its conclusion fails, and 0 elsewhere.
+    sides = (covered.astype(int) - fails).reshape(design.shape)
+    for name, values in design.axes.items():
+        order = np.argsort(values)
+        along = np.moveaxis(sides, design.dimension_of(name), -1)[..., order]
         is_crossed = np.abs(np.diff(along)) == 2
-        is_close = np.diff(np.sort(values)) <= _RESOLUTION * np.ptp(values) * (
-            1 + ROUNDING
-        )
+        close = _RESOLUTION * np.ptp(values) * (1 + ROUNDING)
+        is_close = np.diff(values[order]) <= close
         if len(values) > 1 / _RESOLUTION and (is_crossed & is_close).any():
             return True
     return False

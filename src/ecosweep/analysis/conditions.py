@@ -29,8 +29,8 @@ from ecosweep.theory.table import TheoryTable
 _ROUNDING = 1e-12
 """Sides that differ by less than this share of their size are equal."""
 _EXACT_MARGIN = 1e-7
-"""So are sides within a margin as small as this, which only quadrature's error gives. A
-wider one leaves doubt."""
+"""Sides are also equal if they are within a margin as small as this, which only the
+error of quadrature gives. Within a wider margin, the comparison is in doubt."""
 Known = dict[tuple[str, Expr, str], Estimates]
 """Means and extremes over time, which the theorems of one paper mostly share."""
 
@@ -54,7 +54,7 @@ class Quantities:
         self._values: dict[Expr, tuple[Floats, Floats]] = {}
 
     def value(self, expression: Expr) -> tuple[Floats, Floats]:
-        """With the margin that the quantities' errors leave it."""
+        """An expression's value, and the margin that the quantities' errors leave."""
         if expression not in self._values:
             self._values[expression] = self._evaluated(expression)
         return self._values[expression]
@@ -72,6 +72,7 @@ class Quantities:
         return value, np.nan_to_num(margin)
 
     def _require(self, expression: Expr) -> None:
+        """Computes the quantities in an expression, and adds them to the constants."""
         for quantity in self.claim.quantities:
             name = quantity.symbol.name
             if quantity.symbol in expression.free_symbols and name not in self.margins:
@@ -91,14 +92,10 @@ class Quantities:
             return average_over(
                 system, quantity.residents, argument, self.points, self.effort
             )
-        names = sorted(
-            {x.name for x in argument.free_symbols} & self.points.constants.keys()
-        )
-        key = (
-            function,
-            argument,
-            digest(self.points.table(names, self.points.period).tobytes()),
-        )
+        # Over time, a quantity depends only on its own constants and the period.
+        used = {x.name for x in argument.free_symbols} & self.points.constants.keys()
+        inputs = self.points.table(sorted(used), self.points.period)
+        key = function, argument, digest(inputs.tobytes())
         if key not in self.known:
             self.known[key] = found = Estimates.missing(len(self.points))
             for rows, part in in_classes(self.points, partial(_over_time, quantity)):
@@ -106,7 +103,7 @@ class Quantities:
         return self.known[key]
 
     def compare(self, comparison: Comparison) -> tuple[Mask, Mask]:
-        """Where it surely holds, and where it possibly does."""
+        """Where a comparison surely holds, and where it possibly does."""
         left, left_margin = self.value(comparison.left)
         right, right_margin = self.value(comparison.right)
         with np.errstate(invalid="ignore"):
@@ -128,6 +125,8 @@ class Quantities:
 
     def covered(self) -> tuple[Mask, Mask]:
         """Where all the conditions surely hold, and where they possibly do."""
+        # A condition holds if any of its options does, and an option if all of its
+        # comparisons do. Once nothing is possible, no more quantities are computed.
         found = np.ones((2, len(self.points)), dtype=bool)
         for condition in self.claim.conditions:
             if found[1].any():
@@ -142,6 +141,7 @@ class Quantities:
 def _over_time(quantity: Quantity, points: Points) -> Estimates:
     """A mean is that of the long run. An extreme is over all times, those of a passing
     change included."""
+    # inf f = −sup(−f)
     sign = -1 if quantity.function == "inf" else 1
     expression = sign * quantity.argument
     late = in_the_long_run(expression, Signs(points))

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecosweep.analysis.probe_paths import REPLICATES, sign_of
+from ecosweep.analysis.probe_paths import REPLICATES, first_quarter, sign_of
 from ecosweep.analysis.probes import Measured
 from ecosweep.common.arrays import Ints, in_batches
 from ecosweep.common.threads import in_parallel
 from ecosweep.engine.rare_members import Trial, growth_when_rare
 from ecosweep.model.sde.indexed import IndexedSystem
-from ecosweep.plan.extras import MEMBER_PROBE_DOUBLINGS, PROBE_SHARE
+from ecosweep.plan.extras import MEMBER_PROBE_DOUBLINGS
 from ecosweep.plan.sweep import Sweep
 
 _CELLS_AT_ONCE = 8
@@ -21,11 +21,7 @@ _CELLS_AT_ONCE = 8
 def measure_members(sweep: Sweep, threads: int = 1) -> Measured:
     system, count = sweep.system, len(sweep.points)
     assert isinstance(system, IndexedSystem)
-    quarter = np.full(count, PROBE_SHARE * sweep.spec.horizon / 4)
-    if system.rhythms:
-        # Each quarter is whole periods, or a season would pass for a rate.
-        periods = np.ceil(quarter / sweep.period)
-        quarter = np.where(np.isnan(periods), quarter, periods * sweep.period)
+    quarter = first_quarter(sweep.spec.horizon, sweep.period, bool(system.rhythms))
     found = Measured.missing(count, len(system.species))
 
     def run(rows: Ints) -> None:

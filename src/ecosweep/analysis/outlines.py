@@ -28,6 +28,18 @@ _SURE = 1e3
 """The scaled gap of a comparison that has no edge to trace."""
 
 
+def _stretched(values: Floats, axis: int, length: int) -> Floats:
+    """Interpolated to this many points along one axis: smoothly, or linearly if some
+    values are not finite."""
+    known = np.arange(values.shape[axis])
+    wanted = np.linspace(0, values.shape[axis] - 1, length)
+    if np.isfinite(values).all():
+        return np.asarray(PchipInterpolator(known, values, axis=axis)(wanted))
+    return np.apply_along_axis(
+        lambda line: np.interp(wanted, known, line), axis, values
+    )
+
+
 class _OnTheFineGrid(Quantities):
     """Averages over residents cost too much to find again, and are smooth, so they are
     interpolated."""
@@ -54,18 +66,7 @@ class _OnTheFineGrid(Quantities):
             return super().compute(quantity)
         values = self.at_cells.value(quantity.symbol)[0][self.cells]
         for axis, length in enumerate(self.shape):
-            known, wanted = (
-                np.arange(values.shape[axis]),
-                np.linspace(0, values.shape[axis] - 1, length),
-            )
-            if np.isfinite(values).all():
-                values = PchipInterpolator(known, values, axis=axis)(wanted)
-            else:
-                values = np.apply_along_axis(
-                    lambda line, x=wanted, xp=known: np.interp(x, xp, line),
-                    axis,
-                    values,
-                )
+            values = _stretched(values, axis, length)
         return Estimates.of(values.ravel(), 0.0, "")
 
     def margin(self) -> Floats:
@@ -82,39 +83,35 @@ class _OnTheFineGrid(Quantities):
 
     @np.errstate(all="ignore")
     def gap(self, comparison: Comparison) -> Floats:
-        holds = self.compare(comparison)[0]
+        """The distance between the two sides, over its median. It is positive where
+        the comparison holds."""
+        holds, _ = self.compare(comparison)
         gap = np.abs(self.value(comparison.left)[0] - self.value(comparison.right)[0])
         is_measurable = np.isfinite(gap) & (gap > 0)
         if comparison.sign == "==":
             # It holds on a line at most, which has no inside.
             return np.full(len(gap), _SURE if holds.all() else -_SURE)
         if comparison.sign == "!=" or holds[is_measurable].all():
-            return np.where(
-                np.isnan(gap) | (not is_measurable.any() and not holds.any()),
-                -_SURE,
-                _SURE,
-            )
-        scaled = np.minimum(
-            np.nan_to_num(gap / np.median(gap[is_measurable]), nan=1.0), _SURE
-        )
+            # It holds wherever it is defined, but for lines, so it has no edge.
+            never_holds = not is_measurable.any() and not holds.any()
+            return np.where(np.isnan(gap) | never_holds, -_SURE, _SURE)
+        scaled = np.nan_to_num(gap / np.median(gap[is_measurable]), nan=1.0)
+        scaled = np.minimum(scaled, _SURE)
         return np.where(holds, scaled, -scaled)
 
 
 def outlines(
     sweep: Sweep, number: int, at_cells: Quantities, covered: Mask
 ) -> list[Outline]:
-    """Of the claim with this number, in facets that are evenly spread."""
+    """The outlines of the claim with this number, in facets that are evenly spread."""
     facets = facets_of(sweep.design.axes)
     if sweep.design.cases or not facets or len(facets[0].grids) < 2:
         return []
     chosen = np.linspace(0, len(facets) - 1, min(_MOST_FACETS, len(facets))).round()
     found = []
     for facet in (facets[int(place)] for place in chosen):
-        if (
-            covered[facet.cells].all()
-            or not covered[facet.cells].any()
-            or not at_cells.claim.conditions
-        ):
+        inside = covered[facet.cells]
+        if inside.all() or not inside.any() or not at_cells.claim.conditions:
             continue
         grids = [
             subdivided(grid, math.ceil(_FINE / (len(grid) - 1)))

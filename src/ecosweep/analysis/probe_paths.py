@@ -1,8 +1,13 @@
 """One probe: the growth rate of a rare block, measured on pilot paths.
 
-It lets the residents settle for a quarter of its time, and averages the invader's log
-drift over the rest. The drift has far less scatter than the slope of the log abundance,
-which holds the species' own noise too. Where the sign is in doubt, the time is doubled.
+The block's log abundance has the drift f − v/2, where f is its per-capita growth rate
+and v its per-capita variance. A probe of length T lets the residents settle for a
+quarter of that time, and then takes
+
+    rate = 4/(3T) ∫ (f − v/2) dt, from T/4 to T, averaged over the paths.
+
+This has far less scatter than the slope of the log abundance, which holds the species'
+own noise too. Where the sign of the rate is in doubt, T is doubled.
 """
 
 from dataclasses import dataclass, replace
@@ -22,13 +27,14 @@ from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.steps import largest_steps
 
 STANDARD_ERRORS = 4
-"""For a sign. With 16 paths, chance gives as many once in 860 looks."""
+"""A rate has a sign once it is so many standard errors from zero. With 16 paths, a
+true rate of zero gets that far once in 860 looks."""
 _SETTLED = 10
 """A probe counts only once it has lasted this many turnover times of the slowest
 resident, so that under a tenth of the start is left after its first quarter."""
 _LEAST_ERROR = 1e-9
-"""As a share of the invader's turnover: the rounding of a sum over ten million
-steps."""
+"""No error is taken to be under this share of the invader's turnover, which is the
+rounding of a sum over ten million steps."""
 _DEPTH = 1e5
 """The invader's log abundance is put this far under zero, or by one for each step
 ahead, and cannot climb out."""
@@ -38,11 +44,14 @@ turnover on average."""
 REPLICATES = range(2**31, 2**31 + PROBE_PATHS)
 """Past any of a sweep's own, so that probes have other noise than its paths."""
 _MEASURED = 0.75
-"""The share of its time over which it averages."""
+"""The share of a probe's time over which the drift is averaged."""
+_EXPLAINED = 2
+"""A change between the early and the late drift is put down to scatter, up to this many
+standard errors."""
 
 
 def sign_of(rate: Floats, error: Floats) -> Floats:
-    """Zero where it is in doubt."""
+    """1 or -1, or zero where the sign is in doubt."""
     return np.where(np.abs(rate) > STANDARD_ERRORS * error, np.sign(rate), 0.0)
 
 
@@ -54,7 +63,7 @@ class Probe(Columns):
     error: Floats
     steps: Floats
     lasting: Mask
-    """[point, variable]: it was common at the end of some path, or rising."""
+    """[point, variable]: the variable was common at the end of some path, or rising."""
 
     @staticmethod
     def of(count: int, variables: int, rate: float = np.nan) -> "Probe":
@@ -82,9 +91,9 @@ class _Scales(Columns):
     """What is lost by seeing each crossing of a resident's threshold only at the end of
     a step."""
     rare_level: Floats
-    """[point, variable], as a log."""
+    """[point, variable]: the log abundance under which a variable is rare."""
     shock_frequency: Floats
-    """[point, shock], as is the next, for those that come by chance."""
+    """[point, shock], as is the next, for the shocks that come by chance."""
     shock_size: Floats
 
     @property
@@ -124,46 +133,54 @@ def _switching_residents(invasion: Invasion) -> set[Symbol]:
     return system.steps_in(drifts) - set(own)
 
 
+def first_quarter(horizon: float, period: Floats, has_seasons: bool) -> Floats:
+    """[point]: a quarter of a probe's time, before any doubling. Under seasons it is
+    rounded up to whole periods, or a season would pass for a rate."""
+    quarter = np.full(len(period), PROBE_SHARE * horizon / 4)
+    if not has_seasons:
+        return quarter
+    periods = np.ceil(quarter / period)
+    return np.where(np.isnan(periods), quarter, periods * period)
+
+
 def _scales(invasion: Invasion, spec: SweepSpec) -> _Scales:
-    system, points, stages = (
-        invasion.model.system,
-        invasion.model.points,
-        invasion.stages,
-    )
-    quarter = np.full(len(points), PROBE_SHARE * spec.horizon / 4)
-    if system.rhythms:
-        # Each quarter is whole periods, or a season would pass for a rate.
-        periods = np.ceil(quarter / points.period)
-        quarter = np.where(np.isnan(periods), quarter, periods * points.period)
+    system, points = invasion.model.system, invasion.model.points
+    stages = invasion.stages
+    # The invader's own time scale is the one that it has when it is common.
     common = points.start.copy()
     common[:, stages] /= TRACE
     rates = turnover(system, replace(points, start=common), spec.horizon)
+    own_rate = rates[:, stages].max(axis=1)
+    switching = [system.variables.index(x) for x in _switching_residents(invasion)]
+    crossing_rate = rates[:, switching].max(axis=1, initial=0)
 
     needed = invasion.model.needed_for(system.symbols(stages))
-    bearing = [
-        number for number, each in enumerate(system.species) if each.stages[0] in needed
-    ]
-    shocks = shocks_at(
-        system, points, living_start(system, points), bearing, with_thresholds=True
-    )
-    by_chance = [(each.frequency, each.size) for each in shocks if each.is_by_chance]
-    frequency, size = np.reshape(by_chance, (-1, 2, len(points))).transpose(1, 2, 0)
+    frequency, size = _chance_shocks(invasion, needed)
     dt = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
-    own_rate = rates[:, stages].max(axis=1)
-    stepping = _switching_residents(invasion)
-    crossings = rates[:, [system.variables.index(x) for x in stepping]].max(
-        axis=1, initial=0
-    )
     return _Scales(
         dt=dt,
-        jump_bias=own_rate * crossings * dt / 2,
-        duration=4 * quarter,
+        # Each crossing is seen half a step late, on average.
+        jump_bias=own_rate * crossing_rate * dt / 2,
+        duration=4 * first_quarter(spec.horizon, points.period, bool(system.rhythms)),
         settling=_SETTLED * _slowest_time(invasion, needed, rates),
         own_rate=own_rate,
         rare_level=np.log(RARE * points.start),
         shock_frequency=frequency,
         shock_size=size,
     )
+
+
+def _chance_shocks(invasion: Invasion, needed: list[int]) -> tuple[Floats, Floats]:
+    """The frequencies and the sizes, each [point, shock], of the shocks that come by
+    chance to the species that bear on the invader."""
+    system, points = invasion.model.system, invasion.model.points
+    bearing = [n for n, each in enumerate(system.species) if each.stages[0] in needed]
+    start = living_start(system, points)
+    shocks = shocks_at(system, points, start, bearing, with_thresholds=True)
+    by_chance = [each for each in shocks if each.is_by_chance]
+    frequency = np.reshape([each.frequency for each in by_chance], (-1, len(points)))
+    size = np.reshape([each.size for each in by_chance], (-1, len(points)))
+    return frequency.T, size.T
 
 
 def _slowest_time(invasion: Invasion, needed: list[int], rates: Floats) -> Floats:
@@ -182,8 +199,9 @@ def _slowest_time(invasion: Invasion, needed: list[int], rates: Floats) -> Float
 
 
 def _follow(invasion: Invasion, paths: Ensemble, scales: _Scales) -> Probe:
-    """Each leg is as long as all before it. From the third on, it is the second half of
-    a probe."""
+    """Follows the paths in legs, each as long as all before it, and drops each point
+    once it is decided. From the third on, a leg is the second half of a probe, and the
+    leg before it is that probe's second quarter."""
     found = Probe.of(*scales.rare_level.shape)
     rows = np.arange(len(scales))
     earlier: Floats = np.zeros(paths.shape)
@@ -192,46 +210,46 @@ def _follow(invasion: Invasion, paths: Ensemble, scales: _Scales) -> Probe:
         end = scales.duration * 2.0**doubling
         leg = _leg(invasion, paths, scales, end)
         is_wiped_out |= leg.is_wiped_out
-        # One that came back only once, on residents that grow without bound, has
-        # changed them.
+        # An invader that came back even once, as on residents that grow without bound,
+        # has changed them.
         was_back |= leg.is_back.any(axis=1)
         is_open = np.ones(len(rows), dtype=bool)
         if doubling >= 0:
-            rate, error = _estimate(earlier, leg.drift, scales, end)
-            # Noise spreads the crossings over the step. Without it they all err alike.
-            least_error = _LEAST_ERROR * scales.own_rate
-            is_quiet = leg.drift.std(axis=1) <= least_error
-            least_error = np.maximum(least_error, scales.jump_bias * is_quiet)
-            counts = (end >= scales.settling) & ~was_back & np.isfinite(error)
-            now = Probe(
-                rate.copy(),
-                np.maximum(error, least_error),
-                paths.steps.sum(axis=1),
-                leg.lasting,
-            )
-            now.rate[~counts] = now.error[~counts] = np.nan
+            rate, error, is_open = _look(earlier, leg, scales, end, was_back)
             # Growth without a limit at rarity, as Gompertz's, comes back from any
             # depth. An event that leaves nothing is as fatal at any depth.
-            for where, value in (
-                (leg.is_back.all(axis=1), np.inf),
-                (is_wiped_out, -np.inf),
-            ):
-                now.rate[where], now.error[where] = value, 0.0
-            found[rows] = now
-            is_exact = counts & (error <= least_error)
-            can_settle = (
-                np.isfinite(rate) & (scales.longest >= scales.settling) & ~was_back
-            )
-            is_open = (now.sign == 0) & can_settle & ~is_exact
+            is_unbounded = leg.is_back.all(axis=1)
+            rate[is_unbounded], rate[is_wiped_out] = np.inf, -np.inf
+            error[is_unbounded | is_wiped_out] = 0.0
+            found[rows] = Probe(rate, error, paths.steps.sum(axis=1), leg.lasting)
+            is_open &= sign_of(rate, error) == 0
         if not is_open.any():
             break
         rows, paths, scales = rows[is_open], paths[is_open], scales[is_open]
-        earlier, is_wiped_out, was_back = (
-            leg.drift[is_open],
-            is_wiped_out[is_open],
-            was_back[is_open],
-        )
+        earlier = leg.drift[is_open]
+        is_wiped_out, was_back = is_wiped_out[is_open], was_back[is_open]
     return found
+
+
+def _look(
+    earlier: Floats, leg: "_Leg", scales: _Scales, end: Floats, was_back: Mask
+) -> tuple[Floats, Floats, Mask]:
+    """The rate and its error at the end of a leg, which are NaN if the probe does not
+    count yet; and where a longer probe could tell more."""
+    rate, error = _estimate(earlier, leg.drift, scales, end)
+    # Noise spreads the crossings of a threshold over the step. Without noise they all
+    # err alike, which the scatter does not show.
+    rounding = _LEAST_ERROR * scales.own_rate
+    is_quiet = leg.drift.std(axis=1) <= rounding
+    least_error = np.maximum(rounding, scales.jump_bias * is_quiet)
+    counts = (end >= scales.settling) & ~was_back & np.isfinite(error)
+    is_exact = counts & (error <= least_error)
+    can_settle = np.isfinite(rate) & (scales.longest >= scales.settling) & ~was_back
+    return (
+        np.where(counts, rate, np.nan),
+        np.where(counts, np.maximum(error, least_error), np.nan),
+        can_settle & ~is_exact,
+    )
 
 
 @dataclass(frozen=True)
@@ -239,14 +257,15 @@ class _Leg:
     drift: Floats
     """[point, path]: the invader's mean log drift."""
     is_back: Mask
-    """[point, path]: it climbed half the way out."""
+    """[point, path]: the invader climbed half the way out of its depth."""
     is_wiped_out: Mask
-    """[point]: an event left nothing of it in some path."""
+    """[point]: an event left nothing of the invader in some path."""
     lasting: Mask
 
 
 def _leg(invasion: Invasion, paths: Ensemble, scales: _Scales, end: Floats) -> _Leg:
-    """From half the time `end` to all of it."""
+    """Pushes the invader back down, and advances the paths from half the time `end` to
+    all of it."""
     by_events = _STEEPEST * scales.own_rate if invasion.model.system.events else 0.0
     depth = np.maximum(_DEPTH, end * np.maximum(1 / scales.dt, by_events))
     hold_rare(paths, invasion.stages, depth)
@@ -272,16 +291,16 @@ def _estimate(
     def standard_error(values: Floats) -> Floats:
         return np.asarray(values.std(axis=1, ddof=1) / np.sqrt(PROBE_PATHS))
 
+    # The second half is twice as long as the second quarter.
     rates = (earlier + 2 * later) / 3
     # Residents that are still settling show as a change that scatter cannot explain.
     change = later - earlier
-    unexplained = np.abs(change.mean(axis=1)) - 2 * standard_error(change)
+    unexplained = np.abs(change.mean(axis=1)) - _EXPLAINED * standard_error(change)
     # A shock that comes less than once a path may not show in the scatter. Its count is
     # Poisson.
     time = PROBE_PATHS * _MEASURED * end[:, None]
     variance = scales.shock_size**2 * scales.shock_frequency / time
     is_rare = scales.shock_frequency * time < PROBE_PATHS
     of_shocks = np.sqrt(np.where(is_rare, variance, 0.0).sum(axis=1))
-    return rates.mean(axis=1), np.max(
-        [standard_error(rates), unexplained, of_shocks], axis=0
-    )
+    error = np.max([standard_error(rates), unexplained, of_shocks], axis=0)
+    return rates.mean(axis=1), error

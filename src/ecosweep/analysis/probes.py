@@ -30,6 +30,7 @@ from ecosweep.plan.extras import PROBE_PATHS
 from ecosweep.plan.sweep import Sweep
 
 NO_RIVAL, RIVAL_IN_DOUBT = -1, -2
+"""In `Measured.rival`, in place of the number of a species."""
 _CELLS_AT_ONCE = TILE_PATHS // PROBE_PATHS
 _DELAYED_CELLS_AT_ONCE = _CELLS_AT_ONCE // 8
 """A path with delays keeps its past, and so is large."""
@@ -42,7 +43,7 @@ class Measured(Columns):
     rate: Floats
     error: Floats
     recovers: Mask
-    """It is known to grow when rare, though not how fast."""
+    """The species is known to grow when rare, though not how fast."""
     is_fed: Mask
     """Nothing can keep it at zero, so it has no rate."""
     is_absent: Mask
@@ -52,10 +53,11 @@ class Measured(Columns):
     stays_lost: Mask
     """Nothing else feeds it, so that a path at zero is there for good."""
     has_no_refuge: Mask
-    """An event that left its probe nothing would leave it nothing when common
-    either."""
+    """An event took all of it in the probe, and would take all of it if it were
+    common too."""
     leads: Mask
-    """No earlier species is in its block, and none is upstream."""
+    """It is the first species of its block, and no other block feeds that. So a block
+    such as E and I is counted once."""
     needs: Ints
     """Bit n is set if it starves without species n."""
     feeders: Ints
@@ -64,7 +66,7 @@ class Measured(Columns):
     """For a species that cannot invade: another that cannot either, and without which
     this one could."""
     steps: Floats
-    """[cell]: what its probes took, whether or not other cells shared them."""
+    """[cell]: the steps of its probes, whether or not other cells shared them."""
 
     @staticmethod
     def missing(cells: int, species: int) -> "Measured":
@@ -110,7 +112,12 @@ def measure(sweep: Sweep, threads: int = 1) -> Measured:
 
 
 class _Prober:
-    """For one class of cells. A group is the variables of one of the file's species."""
+    """Probes one class of cells, in which the same terms vanish.
+
+    A group is the variables of one species. A face is a set of variables that can be
+    present without the others, and a block is a set of absent variables that feed each
+    other, and so invade as one.
+    """
 
     def __init__(self, sweep: Sweep, points: Points, threads: int) -> None:
         self.sweep, self.threads, self.count = sweep, threads, len(points)
@@ -155,16 +162,19 @@ class _Prober:
         )
 
     def each(self, answer: Callable[[Face], int]) -> Array:
-        """[cell, species]"""
+        """[cell, species]: an answer for each group, the same in every cell."""
         return np.tile([answer(group) for group in self.groups], (self.count, 1))
 
     def bits(self, holds: Callable[[Face, Face], bool]) -> Ints:
+        """[cell, species], with bit n set where this holds of it and species n."""
         others = list(enumerate(self.groups))
         return self.each(
             lambda group: sum(holds(group, other) << n for n, other in others)
         )
 
     def residents(self, excluded: Face) -> Face | None:
+        """The community that these variables would invade. None if they cannot be
+        absent."""
         if self.has_no_faces:
             return None
         face = richest_face_without(self.structure, excluded, self.filled)
@@ -175,15 +185,18 @@ class _Prober:
         return has_no_rate and not self.has_no_faces
 
     def is_closed(self, group: Face) -> bool:
+        """Whether nothing flows into the group from outside it."""
         structure = self.structure
         return group.isdisjoint(
             structure.filled(structure.living - group) | structure.counters
         )
 
     def is_downstream(self, group: Face, other: Face) -> bool:
+        """Whether the other group feeds this one, and is not fed by it."""
         always = self.filled([])
-        is_fed = group & self.structure.filled(other) - always
-        return bool(is_fed) and not other & self.filled(group) - always
+        fed_by_other = self.structure.filled(other) - always
+        fed_by_group = self.filled(group) - always
+        return bool(group & fed_by_other) and not other & fed_by_group
 
     def leads(self, group: Face) -> bool:
         face, living = self.faces[group], group & self.structure.living
@@ -194,11 +207,9 @@ class _Prober:
 
     def starving_without(self, excluded: Face) -> Face:
         """The groups that can only fall once these variables are gone."""
-        face = (
-            richest_face_without(self.structure, excluded, self.filled)
-            if excluded
-            else None
-        )
+        if not excluded:
+            return frozenset()
+        face = richest_face_without(self.structure, excluded, self.filled)
         if face is None:
             return frozenset()
         left = without_the_starving(self.structure, face)
@@ -207,30 +218,30 @@ class _Prober:
         )
 
     def rivals(self, probes: list[Probe], signs: Floats) -> Ints:
+        """[cell, species]. Another species is a rival if neither of the two can invade
+        where the other is, and this species could invade without it."""
         found = np.full(signs.shape, NO_RIVAL)
         for own, other in permutations(range(len(self.groups)), 2):
             group = self.groups[own]
-            keeps_it_out = probes[other].lasting[:, sorted(group)].any(axis=1) & (
-                signs[:, other] <= 0
-            )
-            rows = np.flatnonzero(
-                (signs[:, own] < 0) & keeps_it_out & (found[:, own] < 0)
-            )
+            # In the other's probe this species lasts, and the other does not grow.
+            lasts = probes[other].lasting[:, sorted(group)].any(axis=1)
+            keeps_other_out = lasts & (signs[:, other] <= 0)
+            has_no_rival_yet = found[:, own] < 0
+            cannot_invade = signs[:, own] < 0
+            rows = np.flatnonzero(cannot_invade & keeps_other_out & has_no_rival_yet)
             if not rows.size:
                 continue
-            # Without a face, nothing else is left to make up its total.
             face = self.residents(group | self.groups[other])
-            alone = (
-                np.ones(len(rows))
-                if face is None
-                else self.probe(group, face, rows).sign
-            )
+            if face is None:  # Nothing else is left to make up their total.
+                alone: Floats = np.ones(len(rows))
+            else:
+                alone = self.probe(group, face, rows).sign
             found[rows[alone >= 0], own] = RIVAL_IN_DOUBT
             found[rows[(alone > 0) & (signs[rows, other] < 0)], own] = other
         return found
 
     def probe(self, group: Face, face: Face | None, rows: Ints) -> Probe:
-        """The fastest of the blocks that make up the group or feed it."""
+        """The group's rate against a face, which is that of its fastest block."""
         found = Probe.of(len(rows), self.variables)
         if face is None:
             return found
@@ -245,6 +256,7 @@ class _Prober:
         return found
 
     def blocks(self, rare: Linearisation, group: Face) -> list[Block]:
+        """The blocks that make up the group or feed it."""
         structure = self.structure
         within = structure.present if group & structure.present else structure.living
         found = [
@@ -274,7 +286,6 @@ class _Prober:
         self.steps[rows] += found.steps[which]
         names = self.structure.names(range(self.variables))
         lasting = np.zeros((len(rows), self.variables), dtype=bool)
-        lasting[:, [names.index(x.name) for x in model.system.variables]] = (
-            found.lasting[which]
-        )
+        columns = [names.index(x.name) for x in model.system.variables]
+        lasting[:, columns] = found.lasting[which]
         return replace(found[which], lasting=lasting)

@@ -45,7 +45,7 @@ def _setting(sweep: Sweep) -> Setting:
     has_moved = turnover * horizon >= TIME_TO_MOVE
     return Setting(
         start=start,
-        has_had_time=has_moved & ~sweep.too_few_years()[:, None],
+        has_had_time=has_moved & ~sweep.has_too_few_periods()[:, None],
         seasonal_trend=np.broadcast_to(part_of_a_period[:, None], start.shape),
         is_absorbing=np.full(start.shape, sweep.spec.absorbing),
         remainders=np.broadcast_to(remainders[:, None], start.shape),

@@ -69,14 +69,16 @@ def balanced(matrices: Floats, rounds: int = 24) -> tuple[Floats, Floats, Floats
     follows from it depends on no units (Curtis & Reid 1972)."""
     used = matrices != 0
     logs = np.log(np.abs(np.where(used, matrices, 1.0)))
-    rows = np.zeros((*matrices.shape[:-1], 1))
+    rows: Floats = np.zeros((*matrices.shape[:-1], 1))
+
+    def mean_log(values: Floats, axis: int) -> Floats:
+        """Over the nonzero entries of each row or column."""
+        count = np.maximum(used.sum(axis=axis, keepdims=True), 1)
+        return np.asarray((values * used).sum(axis=axis, keepdims=True) / count)
+
     for _ in range(rounds):
-        columns = ((logs - rows) * used).sum(axis=-2, keepdims=True) / np.maximum(
-            used.sum(axis=-2, keepdims=True), 1
-        )
-        rows = ((logs - columns) * used).sum(axis=-1, keepdims=True) / np.maximum(
-            used.sum(axis=-1, keepdims=True), 1
-        )
+        columns = mean_log(logs - rows, axis=-2)
+        rows = mean_log(logs - columns, axis=-1)
     return matrices * np.exp(-rows - columns), np.exp(rows), np.exp(columns)
 
 
@@ -126,7 +128,7 @@ def rows_by_value(*columns: Array) -> dict[tuple[Any, ...], Ints]:
 
 
 def in_batches(rows: Ints, size: int) -> list[Ints]:
-    """Of at most this size, which bounds memory."""
+    """The rows in batches of at most this size, which bounds memory."""
     return [rows[first : first + size] for first in range(0, len(rows), size)]
 
 

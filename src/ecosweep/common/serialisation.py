@@ -1,5 +1,5 @@
-"""Dataclasses as plain data, and back. It goes by their fields, so a new one is never
-left out."""
+"""Dataclasses as plain data, and back. Both ways go by the fields of the class, so a
+new field is never left out."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
@@ -14,7 +14,8 @@ def _refuse(value: object) -> Any:
 
 
 def as_plain(value: object, other: Callable[[Any], Any] = _refuse) -> Any:
-    """What JSON can hold. `other` converts anything else, such as arrays."""
+    """The value in the types that JSON can hold. `other` converts anything else, such
+    as arrays. A field that is left out of comparisons is left out here too."""
     if value is None or isinstance(value, str | int | float):
         return value
     if is_dataclass(value):
@@ -33,8 +34,8 @@ def as_plain(value: object, other: Callable[[Any], Any] = _refuse) -> Any:
 
 
 def from_plain(kind: type[Kind], content: Any) -> Kind:
-    """The reverse, by the type hints. Fields that the content lacks take their
-    defaults."""
+    """The reverse of `as_plain`, by the type hints. Fields that the content lacks take
+    their defaults."""
     return _rebuilt(kind, content)
 
 

@@ -18,6 +18,8 @@ _ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default
 _GRACE_SECONDS = 0.5
 """How long to wait for workers to notice. One that is compiling takes longer, and ends
 by itself."""
+_POLL_SECONDS = 0.01
+"""Between two looks at whether they have."""
 
 
 class _AbandonedError(BaseException):
@@ -36,7 +38,7 @@ def in_parallel(
 ) -> list[Result]:
     """`function` of each item, in order. The first error, or Ctrl-C, abandons the
     rest."""
-    if _ABANDONED.get() is not None:
+    if _ABANDONED.get() is not None:  # This is a worker already, so it starts no more.
         return [function(item) for item in items]
     abandoned = threading.Event()
     waiting = iter(range(len(items)))
@@ -68,7 +70,7 @@ def in_parallel(
         while (
             any(worker.is_alive() for worker in workers) and time.monotonic() < deadline
         ):
-            time.sleep(0.01)
+            time.sleep(_POLL_SECONDS)
         raise
     if errors:
         raise errors[0]

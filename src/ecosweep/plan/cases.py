@@ -269,7 +269,7 @@ def _label_name(
     return name
 
 
-def unused_numbers(design: Design) -> list[str]:
+def notes_on_table(design: Design) -> list[str]:
     """Notes on how the table was read."""
     notes = []
     if design.headings:

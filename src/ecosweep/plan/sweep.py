@@ -1,5 +1,6 @@
 """One sweep, resolved against its model and checked on every cell."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -27,7 +28,7 @@ from ecosweep.model.spec.scenario import Scenario
 from ecosweep.model.time.periods import with_true_period
 from ecosweep.model.time.scales import turnover
 from ecosweep.plan.advice import absurd_settings, unresolved_times
-from ecosweep.plan.cases import unused_numbers
+from ecosweep.plan.cases import notes_on_table
 from ecosweep.plan.chunks import chunk_paths, chunk_shape
 from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.extras import DENSITY_PATHS
@@ -59,8 +60,8 @@ class Sweep:
     mesh: Mesh | None = field(default=None, repr=False)
     """With `refine`."""
     coarse: "Sweep | None" = field(default=None, repr=False)
-    """In the sweep of all the cells that `refine` came to simulate: that of the grid
-    it started from, whose cells come first."""
+    """If this sweep's cases are all the cells that `refine` came to simulate: the
+    sweep of the grid that it started from, whose cells come first among them."""
 
     @property
     def on_its_grid(self) -> "Sweep":
@@ -108,20 +109,18 @@ class Sweep:
 
     @cached_property
     def thresholds(self) -> tuple[float, ...]:
-        """For each species."""
+        """The extinction threshold of each species."""
         given, names = self.spec.extinction_threshold, self.species
         if not isinstance(given, dict):
             return (given,) * len(names)
-        place, by_name = (
-            self.place / "extinction_threshold",
-            {plain(name): value for name, value in given.items()},
-        )
+        place = self.place / "extinction_threshold"
+        by_name = {plain(name): value for name, value in given.items()}
         known = set(map(plain, names))
         for name in given:
             if members := members_named(self.scenario, name):
-                by_name = (
-                    dict.fromkeys(known.intersection(members), given[name]) | by_name
-                )
+                # A member's own threshold comes before its family's.
+                for member in known.intersection(members):
+                    by_name.setdefault(member, given[name])
             elif plain(name) not in known:
                 raise (place / name).error(
                     f"unknown species '{shorten(name)}'.", suggest(name, names)
@@ -174,11 +173,10 @@ class Sweep:
 
     @property
     def density_paths(self) -> int:
-        return (
-            DENSITY_PATHS
-            if self.spec.trajectories
-            else min(DENSITY_PATHS, -(-self.spec.replicates // 4))
-        )
+        """Trajectories that nobody asked for take at most a quarter of the paths."""
+        if self.spec.trajectories:
+            return DENSITY_PATHS
+        return min(DENSITY_PATHS, math.ceil(self.spec.replicates / 4))
 
     @property
     def ensemble_paths(self) -> int:
@@ -206,11 +204,10 @@ class Sweep:
             "model": self.model.spec.as_written() | {"title": self.model.title}
         }
 
-    def too_few_years(self) -> Mask:
-        """Where a season would pass for a trend."""
-        return (self.spec.horizon < _FEWEST_PERIODS * self.period) & bool(
-            self.system.rhythms
-        )
+    def has_too_few_periods(self) -> Mask:
+        """[cell]: where a season would pass for a trend."""
+        is_short = self.spec.horizon < _FEWEST_PERIODS * self.period
+        return is_short & bool(self.system.rhythms)
 
     @cached_property
     def period(self) -> Floats:
@@ -238,27 +235,26 @@ class Sweep:
         """What can be seen before any path is simulated."""
         faults: list[str] = []
         found: list[str] = attempted(
-            "the checks of the input", self._doubts, list, faults.append
+            "the checks of the input", self._check_input, list, faults.append
         )
         return found + faults
 
-    def _doubts(self) -> list[str]:
-        short = (
-            "The horizon is under four periods, too few to say that a species "
-            "persists. Lengthen it."
-        )
-        system = self.scenario.system
-        doubts = [*misreadings(self.model.spec, system), *unused_numbers(self.design)]
+    def _check_input(self) -> list[str]:
+        system = self.system
+        found = [*misreadings(self.model.spec, system), *notes_on_table(self.design)]
         if not self.is_kept_whole:
-            doubts += [*loose_totals(system), *near_a_plane(system, self.points)]
-        doubts += (
-            self._idle_axes()
-            + [short] * bool(self.too_few_years().any())
-            + unresolved_times(self.cells)
-        )
-        return doubts + absurd_settings(
+            found += [*loose_totals(system), *near_a_plane(system, self.points)]
+        found += self._idle_axes()
+        if self.has_too_few_periods().any():
+            found.append(
+                "The horizon is under four periods, too few to say that a species "
+                "persists. Lengthen it."
+            )
+        found += unresolved_times(self.cells)
+        found += absurd_settings(
             system, self.spec, self.points, self.cells, self.turnover
         )
+        return found
 
     def _idle_axes(self) -> list[str]:
         cells = self.cells.identities().reshape(*self.design.shape, -1)

@@ -1,5 +1,6 @@
 """Simulates batches on this process's threads."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,17 +21,14 @@ _MOST_SPANS = 64
 
 
 def _pieces(batch: Batch) -> Iterator[tuple[slice, slice]]:
-    """Small enough to keep every core busy, and large enough for cells to share their
-    normals."""
+    """The cells and the replicates of each piece. Pieces are small enough to keep every
+    core busy, and large enough for cells to share their normals."""
     cells, count = len(batch.cells), len(batch.replicates)
-    width = SHARED_REPLICATES * max(
-        1,
-        _LEAST_PATHS // SHARED_REPLICATES // cells,
-        count // SHARED_REPLICATES // _MOST_SPANS,
-    )
-    for rows in np.array_split(
-        np.arange(cells), -(-cells * SHARED_REPLICATES // TILE_PATHS)
-    ):
+    for_enough_paths = _LEAST_PATHS // SHARED_REPLICATES // cells
+    for_few_spans = count // SHARED_REPLICATES // _MOST_SPANS
+    width = SHARED_REPLICATES * max(1, for_enough_paths, for_few_spans)
+    groups = math.ceil(cells * SHARED_REPLICATES / TILE_PATHS)
+    for rows in np.array_split(np.arange(cells), groups):
         for first in range(0, count, width):
             yield slice(rows[0], rows[-1] + 1), slice(first, first + width)
 
@@ -64,11 +62,6 @@ def paths_of_cells(
         replicates_needed(sweep, cells, keep)
     else:
         for count in np.unique(sweep.replicates[cells]).tolist():
-            keep(
-                Batch(
-                    cells[sweep.replicates[cells] == count],
-                    range(count),
-                    sweep.spec.horizon,
-                )
-            )
+            alike = cells[sweep.replicates[cells] == count]
+            keep(Batch(alike, range(count), sweep.spec.horizon))
     return records

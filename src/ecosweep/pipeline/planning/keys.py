@@ -25,7 +25,8 @@ class Keys:
     splitting: str
     probes: str
     added_probes: str
-    """Leaves out the cells, as `paths` does."""
+    """Of the probes in the cells that `refine` adds. It leaves out the cells, as
+    `paths` does."""
     step_check: str
     trajectories: str
     results: str
@@ -60,13 +61,13 @@ def keys_of(sweep: Sweep) -> Keys:
         sweep.spec.horizon,
         code_up_to("analysis"),
     )
-    both = fingerprint(paths, sweep.cells, theory, code_up_to("analysis"))
+    paths_and_theory = fingerprint(paths, sweep.cells, theory, code_up_to("analysis"))
     return Keys(
         paths=paths,
         theory=theory,
         exact=fingerprint(theory, sweep.thresholds, sweep.spec.horizon),
         splitting=fingerprint(
-            both,
+            paths_and_theory,
             sweep.replicates,
             sweep.spec.precision,
             sweep.spec.smallest_risk,
@@ -74,9 +75,9 @@ def keys_of(sweep: Sweep) -> Keys:
         ),
         probes=fingerprint(any_probes, sweep.design),
         added_probes=any_probes,
-        step_check=fingerprint(both, sweep.replicates),
+        step_check=fingerprint(paths_and_theory, sweep.replicates),
         trajectories=fingerprint(
-            both,
+            paths_and_theory,
             sweep.traced,
             sweep.density_paths,
             sweep.second_start,
