@@ -61,7 +61,7 @@ def test_the_paths_outlive_a_fault_in(function, part, as_released):
 
 
 def test_a_command_ends_with_a_message(as_released, capsys):
-    as_released.setattr("ecosweep.cli.theory.load_model", broken)
+    as_released.setattr("ecosweep.cli.theory.as_model", broken)
     assert main(["theory", "holling2"]) == 1
     assert "fault of its own in `theory` (ZeroDivisionError" in capsys.readouterr().err
 
