@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: all install test lint lowest papers validate bench docs lock
+.PHONY: all install test lint lowest papers validate bench docs figures site lock
 
 all: $(INSTALLED)
 	$(BIN)/ecosweep run config/config.yaml --out results --cores $(CORES)
@@ -48,6 +48,14 @@ bench: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m tools.write_docs
+
+figures: $(INSTALLED)
+	$(BIN)/ecosweep run config/gallery.yaml --out results/gallery --cores $(CORES)
+	$(BIN)/python -m tools.draw_figures
+
+# Every warning is an error, so a broken link fails the build.
+site: $(INSTALLED)
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet docs docs/_site
 
 # Needs uv. These files hold versions only, so they install from any package index.
 LOCK := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate

@@ -1,4 +1,4 @@
-# What `make` runs. docs/files.md lists every key.
+# What `make` runs. docs/sweeps.md lists every key.
 sweeps:
   lv_three_noise:
     model: lv_three_noise

@@ -1,7 +1,7 @@
 """The kernel's scheme in plain NumPy, one path at a time, with every branch of the
 step.
 
-It shares no code with the kernel but the random numbers. docs/methods.md gives the
+It shares no code with the kernel but the random numbers. docs/simulation.md gives the
 reason for each branch.
 """
 

@@ -28,6 +28,7 @@ from ecosweep.model.spec.schema import (
 from ecosweep.outputs import columns
 from ecosweep.pipeline.planning.products import PRODUCTS
 from ecosweep.plan import schema
+from ecosweep.reading.document import read_document
 from ecosweep.reading.fields import Section
 from ecosweep.reading.table_values import TableSpec
 from tools.papers_page import ROOT, printed_numbers, theorems, thresholds
@@ -139,6 +140,20 @@ def _catalog_entry(name: str) -> str:
     return "\n\n".join(filter(None, parts))
 
 
+def load_gallery() -> list[str]:
+    """The names of its models, in its order."""
+    return list(read_document(ROOT / "config" / "gallery.yaml")[0]["sweeps"])
+
+
+def _gallery_entry(name: str) -> str:
+    spec = load_model(name).spec
+    return (
+        f"## {spec.title}\n\n"
+        f"The model [`{name}`](catalog.md#{name}). Source: {spec.source}.\n\n"
+        f"![The diagram of {name}](figures/gallery/{name}.png)"
+    )
+
+
 def _editor_schema(section: Any) -> str:
     """An editor should accept all that ecosweep does: one item for a list of one, and
     shorthands."""
@@ -210,6 +225,7 @@ def pages(results: Path | None = None) -> dict[Path, str]:
         "paths": _meanings({name: record.meaning for name, record in RECORDS.items()}),
         "trajectories": _meanings(columns.TRAJECTORIES),
         "catalog": "\n\n".join(map(_catalog_entry, catalog_names())),
+        "gallery": "\n\n".join(map(_gallery_entry, load_gallery())),
         "thresholds": thresholds(),
         "numbers": table(
             ["Quantity", "Printed", "Computed", "Agrees", "Remark"], printed_numbers()

@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import pytest
-from helpers import ECOSWEEP, ROOT, command
+from helpers import ECOSWEEP, ROOT, blocks, command
 
 from ecosweep.cli import main
 
@@ -123,7 +124,9 @@ def test_every_import_is_a_declared_dependency():
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 @pytest.mark.long
-def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
+def test_an_install_outside_the_checkout_runs_the_readmes_first_commands(
+    tmp_path, source
+):
     copy, python = tmp_path / "copy", [sys.executable]
     for name in ("src", "workflow"):
         shutil.copytree(
@@ -182,21 +185,19 @@ def test_an_install_outside_the_checkout_runs_the_starter(tmp_path, source):
     )
     assert where.stdout.startswith(str(tmp_path / "env"))
     installed = {"program": [tmp_path / "env/bin/ecosweep"], "cwd": empty}
-    command("init", **installed)
-    assert (
-        "simulate_paths"
-        in (
-            done := command(
-                "run", "sweep.yaml", "--profile", "slurm", "--", "-n", **installed
-            )
-        ).stdout
-        + done.stderr
-    )
-    if source == "wheel":
-        done = command("run", "sweep.yaml", **installed)
-        assert "(0 opposed" in done.stdout
+    install, *first_commands = blocks("../README.md", "sh")[0].splitlines()
+    assert install.startswith("pip install")
+    for line in first_commands:
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "ecosweep"
+        done = command(*arguments, **installed)
         assert "Warning" not in done.stderr
-        assert (empty / "results" / "report.html").stat().st_size > 1e6
+    assert "(0 opposed" in done.stdout
+    assert (empty / "results" / "report.html").stat().st_size > 1e6
+    assert list(empty.glob("results/*/figures/phase_diagram.png"))
+    dry = ["--out", "other", "--profile", "slurm", "--", "-n"]
+    done = command("run", "sweep.yaml", *dry, **installed)
+    assert "simulate_paths" in done.stdout + done.stderr
 
 
 def test_imports_point_one_way_through_the_architecture_page():

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import logistic
+from helpers import logistic, model
 from outside import CULL
 
+import ecosweep
 from ecosweep.model.sde.symbols import TIME
 from ecosweep.model.time.periods import with_true_period
 from ecosweep.plan.load import sweep_of
@@ -70,3 +71,10 @@ def test_what_cannot_be_resolved_is_warned_of():
         for each in sweep_of(logistic(r="1/(t - 5.01)^2"), horizon=10).warnings()
     )
     assert not sweep_of(CULL, horizon=10).warnings()
+
+
+def test_a_sine_of_a_remainder_has_the_remainders_period():
+    """The mean of sin²(0.7 s) over s from 0 to 1 is 1/2 − sin(1.4)/2.8."""
+    pulsed = model({"x": 1}, {"x": "x*(sin(0.7*mod(t, 1))^2 - 1 - x)*dt"})
+    expected = -0.5 - np.sin(1.4) / 2.8
+    assert ecosweep.predict(pulsed).rate("x") == pytest.approx(expected, abs=1e-8)

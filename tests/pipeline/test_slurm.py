@@ -16,6 +16,8 @@ from helpers import (
 )
 from outside import GRIZZLY
 
+from tools.examples import DOCS, Session
+
 
 @pytest.fixture
 def slurm():
@@ -130,3 +132,13 @@ def test_precision_splitting_and_refine_on_slurm_equal_the_local_run(slurm, tmp_
     assert b"splitting" in there["summary.csv"]
     assert b"\n-0.015," in there["summary.csv"]
     assert there == contents(tmp_path / "here" / "map")
+
+
+@pytest.mark.cluster
+def test_the_manuals_run_on_a_cluster(slurm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, value in slurm.items():
+        monkeypatch.setenv(name, value)
+    (session := Session()).run(DOCS / "cluster.md")
+    assert session.checked
+    assert list((tmp_path / "results").glob(".ecosweep/logs/**/*.log"))

@@ -51,7 +51,7 @@ def said(done):
 
 @pytest.mark.long
 def test_the_module_of_the_manual_feeds_a_rule_of_the_user(tmp_path):
-    for block in blocks("snakemake.md", "yaml") + blocks("snakemake.md", "python"):
+    for block in blocks("snakemake.md", "yaml") + blocks("snakemake.md", "python")[:1]:
         (tmp_path / re.match(r"# (\S+)", block)[1]).write_text(block)
 
     def at_risk():

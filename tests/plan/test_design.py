@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import SMALL, quietly
+from helpers import SMALL, model, quietly
 
 from ecosweep.analysis.probes import measure
 from ecosweep.analysis.reduce import reduce_chunks
 from ecosweep.pipeline.jobs.in_memory import run_in_memory
 from ecosweep.plan.chunks import chunks_of
+from ecosweep.plan.cost import cost_of
 from ecosweep.plan.design import Batch, Design
 from ecosweep.plan.load import sweep_of
 from ecosweep.plan.resolve import resolve
@@ -96,3 +97,11 @@ def test_chunking_does_not_change_the_statistics(chunks):
         for name, values in whole.items()
         if values is not None
     )
+
+
+def test_an_inflow_does_not_inflate_the_estimated_cost():
+    """S never gets rare, so its steps are those of `dt`."""
+    fed = model({"S": 1}, {"S": "(1 - S)*dt + 0.1*S*dW"})
+    breeding = model({"S": 1}, {"S": "S*(1 - S)*dt + 0.1*S*dW"})
+    fed, breeding = (cost_of(sweep_of(each)).simulation for each in (fed, breeding))
+    assert fed / breeding == pytest.approx(1, abs=0.5)

@@ -5,7 +5,8 @@ import doctest
 import inspect
 import json
 import re
-import shlex
+import shutil
+import sys
 
 import jsonschema
 import pytest
@@ -13,13 +14,14 @@ from helpers import ROOT, blocks, command
 from ruamel.yaml import YAML
 
 import ecosweep
-from ecosweep.cli import main
+from ecosweep.model.spec.load import catalog_names
 from ecosweep.plan.load import load_sweeps
 from ecosweep.plan.schema import SweepSpec
+from tools.examples import DOCS, Session
 from tools.papers_page import PAPERS
-from tools.write_docs import pages, theorem_table
+from tools.write_docs import load_gallery, pages, theorem_table
 
-DOCS = ROOT / "docs"
+PAGES = sorted(path.name for path in DOCS.glob("*.md"))
 
 
 def test_the_generated_parts_are_current():
@@ -27,10 +29,30 @@ def test_the_generated_parts_are_current():
     assert not stale, "run `make docs`"
 
 
-def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+def test_the_readmes_links_lead_somewhere():
+    """`make site` checks those of the manual."""
+    targets = re.findall(
+        r'(?:\]\(|src=")(?!http)([^)#"]+)', (ROOT / "README.md").read_text()
+    )
+    assert len(targets) > 5
+    assert [each for each in targets if not (ROOT / each).exists()] == []
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("link", ["gone.md", "methods.md#gone", "../config/gone.yaml"])
+def test_a_broken_link_fails_the_build_of_the_site(tmp_path, link):
+    for name in ("conf.py", "methods.md"):
+        shutil.copy(DOCS / name, tmp_path)
+    (tmp_path / "methods.md").write_text("# Methods\n")
+    index = "# Index\n\n[a]({})\n\n```{{toctree}}\nmethods\n```\n"
+    sphinx = [sys.executable, "-m", "sphinx", "--fail-on-warning", "--fresh-env"]
+    for target, status in (("methods.md#methods", 0), (link, 1)):
+        (tmp_path / "index.md").write_text(index.format(target))
+        command(tmp_path, tmp_path / "_site", program=sphinx, status=status)
+
+
+def test_the_gallery_has_every_model_of_the_catalog():
+    assert sorted(load_gallery()) == catalog_names()
 
 
 def test_the_schemas_accept_our_files_and_refuse_a_misspelling():
@@ -47,93 +69,51 @@ def test_the_schemas_accept_our_files_and_refuse_a_misspelling():
             jsonschema.validate(content | {"titel": ""}, schema)
 
 
-def replay(consoles, capsys):
-    """Runs each `$ ecosweep …`, and finds the lines shown under it in its output."""
-    sessions = [
-        part.splitlines()
-        for block in consoles
-        for part in block.split("$ ecosweep ")[1:]
-    ]
-    assert sessions
-    for line, *shown in sessions:
-        if line.startswith("run"):
-            output = command(*shlex.split(line)).stdout
-        else:
-            assert main(shlex.split(line)) == 0
-            output = capsys.readouterr().out
-        for expected in shown:
-            assert " ".join(expected.strip("… ").split()) in " ".join(output.split()), (
-                output
-            )
+@pytest.mark.parametrize("page", PAGES)
+def test_each_page_opens_with_a_question(page):
+    _, opening, *_ = (DOCS / page).read_text().split("\n\n")
+    assert "?" in opening
 
 
-def test_the_tutorial(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "pasted.tex").write_text(blocks("tutorial.md", "latex")[0])
-    start, *rest = blocks("tutorial.md", "console")
-    replay([start], capsys)
-    values, sweep = blocks("tutorial.md", "yaml")
-    drafted = (tmp_path / "model.yaml").read_text()
-    assert list(YAML().load(drafted)["parameters"]) == list(
-        YAML().load(values)["parameters"]
+def with_its_mark(page):
+    """A page that runs a whole sweep is long. That on the cluster is run on Slurm."""
+    text = (DOCS / page).read_text()
+    is_long = (
+        re.search(r"\$ ecosweep run|\$ snakemake|refine=", text) or page == "papers.md"
     )
-    (tmp_path / "model.yaml").write_text(
-        values + drafted[drafted.index("equations: |") :]
-    )
-    (tmp_path / "sweep.yaml").write_text(sweep)
-    replay(rest, capsys)
-    assert (
-        "holds and is conservative"
-        in (tmp_path / "results" / "noise" / "claims.csv").read_text()
-    )
-    for block in blocks("tutorial.md", "python"):
-        exec(block, {})
-    assert (tmp_path / "figure_2.pdf").read_bytes().startswith(b"%PDF")
+    return pytest.param(page, marks=[pytest.mark.long] * bool(is_long))
 
 
-def test_the_viability_analysis(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("page", [with_its_mark(x) for x in PAGES if x != "cluster.md"])
+def test_the_examples_give_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "bears.yaml").write_text(blocks("viability.md", "yaml")[0])
-    replay(blocks("viability.md", "console"), capsys)
-    test_python_examples_give_the_values_in_their_comments("viability.md")
+    (session := Session()).run(DOCS / page)
+    assert session.checked
 
 
-def test_the_page_on_counts(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for text in blocks("counts.md", "yaml"):
-        name = re.match(r"# (\S+)|", text)[1] or "model.yaml"
-        (tmp_path / name).write_text(text)
-        assert ecosweep.load_model(name).species
-    test_python_examples_give_the_values_in_their_comments("counts.md")
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        "```python\n1 + 1  # → 21\n```",
+        "```python\n21  # → 2\n```",
+        "```console\n$ ecosweep theory holling2\n  predator  extinct\n```",
+        "```console\n$ ecosweep theory holling3\n```",
+        '![](a.png "never_made.png")',
+    ],
+)
+def test_a_wrong_example_is_noticed(wrong, tmp_path):
+    (tmp_path / "page.md").write_text(wrong)
+    with pytest.raises(AssertionError):
+        Session().run(tmp_path / "page.md")
 
 
-def test_the_models_of_the_manual_are_read(tmp_path):
-    for text in [*blocks("equations.md", "yaml"), *blocks("../README.md", "yaml")[:1]]:
-        (tmp_path / "model.yaml").write_text(text)
-        assert ecosweep.load_model(tmp_path / "model.yaml").species
+def test_the_readmes_model_is_that_of_the_catalog(tmp_path):
+    (tmp_path / "model.yaml").write_text(blocks("../README.md", "yaml")[0])
     pasted, typed = (
         ecosweep.predict(each, {"rho1": 1})
         for each in (tmp_path / "model.yaml", "lv_three_noise")
     )
     assert pasted.invasion_rates == pytest.approx(typed.invasion_rates)
-
-
-@pytest.mark.papers
-def test_the_counterexamples(capsys):
-    replay(blocks("papers.md", "console"), capsys)
-
-
-@pytest.mark.parametrize("page", ["python.md", "papers.md", "formulas.md"])
-def test_python_examples_give_the_values_in_their_comments(page):
-    names, checked = {}, 0
-    for statement in re.split(r"\n(?=\w)", "".join(blocks(page, "python"))):
-        code, _, shown = statement.strip().partition("  # → ")
-        if shown:
-            checked += 1
-            assert str(eval(code, names)).startswith(shown.rstrip("…"))
-        else:
-            exec(code, names)
-    assert checked
 
 
 @pytest.mark.papers

@@ -60,3 +60,21 @@ def test_a_conserved_difference_is_resolved_as_advised():
     assert "equals another plus a positive constant" in tangled.reasons["y"]
     advised = model({"y": 0.5}, {"y": change}, definitions={"x": "y + 1"})
     assert ecosweep.predict(advised).verdicts == {"y": "persists"}
+
+
+@pytest.mark.parametrize("start", [[1000, 100, 50], [1, 1e4, 1]])
+def test_all_the_stages_of_a_growing_matrix_model_grow(start):
+    """The growth rate is the log of the matrix's largest eigenvalue."""
+    matrix = [[0.3, 2, 12], [0.06, 0.4, 0.1], [0, 0.25, 0.8]]
+    plant = {
+        "indices": {"i": 3, "j": "i"},
+        "state": {"n_i": {"table": start}},
+        "species": {"plant": "n_i"},
+        "parameters": {"A_ij": {"table": matrix}},
+        "next": {"n_i": "sum_j(A_ij*n_j)"},
+    }
+    theory = ecosweep.predict(plant)
+    assert theory.verdicts == {"plant": "persists"}
+    assert theory.rate("plant") == pytest.approx(
+        np.log(max(abs(np.linalg.eigvals(matrix))))
+    )

@@ -54,7 +54,8 @@ def _counts_that_outlast(sweep: Sweep, cases: Mask) -> str | None:
     return (
         f"In {describe_cases(sweep, cases)}, 'persists' only means that a count "
         "outlasts the horizon. A bounded count dies out in the end: read "
-        "`mean_extinction_time` and `extinction_probability` for how soon."
+        "`extinction_probability` for how soon, or `mean_extinction_time` where it is "
+        "given."
     )
 
 

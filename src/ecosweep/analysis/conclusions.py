@@ -2,7 +2,7 @@
 
 Theory's verdict decides wherever it has one. Elsewhere the paths can contradict a
 claim, but only on evidence that neither sampling noise nor a slow transient could give.
-docs/methods.md has the table.
+docs/claims.md has the table.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,7 @@
 paths.
 
 It never looks at theory. `evidence.py` has the test behind each finding, and
-docs/methods.md the same rule as a table.
+docs/simulation.md the same rule as a table.
 """
 
 from dataclasses import dataclass

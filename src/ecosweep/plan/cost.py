@@ -229,12 +229,17 @@ def _steps_per_path(sweep: Sweep) -> Floats:
     alone, horizon = sweep.alone, sweep.spec.horizon
     system, points = alone.system, alone.points
     at_start = LocalRates(system, points, points.start, horizon)
-    when_rare = LocalRates(system, points, RARE * points.start, horizon)
+    starts = (RARE * points.start, RARE**2 * points.start)
+    when_rare = [LocalRates(system, points, start, horizon) for start in starts]
     step_rate, events = np.zeros((2, len(points)))
     for index in system.living:
-        growth = _GROWTH_SEEN * when_rare.usual(system.growth[index])
+        # A variable with an inflow grows ever faster as it gets rarer, and so never
+        # gets rare.
+        rare, rarer = (each.usual(system.growth[index]) for each in when_rare)
+        has_an_inflow = rarer > rare / math.sqrt(RARE)
+        growth = np.where(has_an_inflow, at_start.usual(system.growth[index]), rare)
         variance = _VARIANCE_SEEN * at_start.usual(system.variance(index))
-        step_rate = np.max([step_rate, growth, variance], axis=0)
+        step_rate = np.max([step_rate, _GROWTH_SEEN * growth, variance], axis=0)
     for event in system.events:
         events += at_start.usual(event.frequency)
     # In a family, the fastest member sets the pace.

@@ -1,2 +1,2 @@
-"""Invasion rates and long-run verdicts, from the equations alone. docs/methods.md has
+"""Invasion rates and long-run verdicts, from the equations alone. docs/theory.md has
 the mathematics."""

@@ -22,8 +22,8 @@ from ecosweep.theory.ranges import Range, deciding_rates
 _HEAD = "# Run with: ecosweep run sweep.yaml\nsweeps:\n"
 _REPLICATES, _HALVINGS = 64, 2
 """Enough for a first look. Raising either later reuses the finished paths."""
-_PATIENCE = 120.0
-"""Seconds of one core, past which a first map is not refined."""
+_PATIENCE = 300.0
+"""Estimated seconds of one core, past which a first map is not refined."""
 _FALLS = 100.0
 """The horizon times the lower quartile of the rates on the map. A fall to the threshold
 takes 18, so it is seen wherever the rate is a fifth of that quartile."""
@@ -107,9 +107,9 @@ class _SweepDraft:
 
         of_paths = {"replicates": str(_REPLICATES), **_times(self.sweep())}
         if len(self.axes) == 2:
-            # Each halving about doubles the cells along a boundary.
-            refined = cost_of(self.sweep(**of_paths)).seconds * 2**_HALVINGS
-            yield from [f"refine: {_HALVINGS}"] if refined < _PATIENCE else []
+            refined = self.sweep(refine=_HALVINGS, **of_paths)
+            if cost_of(refined).seconds < _PATIENCE:
+                yield f"refine: {_HALVINGS}"
         yield from (f"{key}: {value}" for key, value in of_paths.items())
 
     def summary(self) -> str:

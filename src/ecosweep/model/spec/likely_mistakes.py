@@ -128,7 +128,7 @@ def loose_totals(system: System) -> list[str]:
     return [
         f"The equations conserve a weighted sum of {_listed(system, tangled)}, which "
         "the step does not: over a long horizon it wanders, and the results with it. "
-        "Replace one of those variables by a definition."
+        "Lower `dt` and `tolerance`, and see whether the results move."
     ]
 
 

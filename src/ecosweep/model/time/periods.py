@@ -38,17 +38,17 @@ def frequencies_in(node: Expr) -> set[Expr] | None:
         return None
     if not node.has(TIME):
         return set()
-    if node.func in (sympy.sin, sympy.cos):
-        slope = node.args[0].diff(TIME)
-        if not slope.has(TIME):
-            return {slope}
-    if node.func == Remainder:
-        value, divisor = node.args
-        slope = (value / divisor).diff(TIME)
-        if not slope.has(TIME):
-            return {2 * sympy.pi * slope}
+    if node.func in (sympy.sin, sympy.cos) and _is_linear_in_time(node.args[0]):
+        return {node.args[0].diff(TIME)}
+    if node.func == Remainder and _is_linear_in_time(node.args[0] / node.args[1]):
+        return {2 * sympy.pi * (node.args[0] / node.args[1]).diff(TIME)}
     found = [frequencies_in(argument) for argument in node.args]
     return None if None in found else set().union(*filter(None, found))
+
+
+def _is_linear_in_time(term: Expr) -> bool:
+    """A constant slope is not enough, since mod(t, 1) has one between its jumps."""
+    return bool(term.is_polynomial(TIME)) and not term.diff(TIME).has(TIME)
 
 
 def _common_period(frequencies: Floats, declared: float) -> float:

@@ -149,8 +149,12 @@ class _Flow:
         return drift
 
     def has_run_away(self, coordinates: Floats, origin: Floats) -> Mask:
+        """[row, variable]. The flow stops when the first variable passes the ceiling.
+        Those that grow with it, as the stages of one species do, are then near it."""
         of_values = np.log(np.abs(coordinates) / (1 + np.abs(origin)))
-        return np.where(self.is_log, coordinates - origin, of_values) > _CEILING
+        heights = np.where(self.is_log, coordinates - origin, of_values)
+        has_stopped = (heights > _CEILING).any(axis=-1, keepdims=True)
+        return has_stopped & (heights > -_TRACE)
 
 
 @np.errstate(all="ignore")

@@ -2,7 +2,7 @@
 findings.
 
 Everything is a scalar or a set of variables, and each branch names the theorem that it
-applies. docs/methods.md has the same rule in words.
+applies. docs/theory.md has the same rule in words.
 """
 
 from dataclasses import dataclass, replace
