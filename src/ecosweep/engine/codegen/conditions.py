@@ -20,8 +20,8 @@ from ecosweep.reading.functions import present_slope
 
 
 class Conditions:
-    """Each has a row that is 1 while it holds, 0 while it does not, and negative before
-    the first look."""
+    """Each condition has a row of the path. That is 1 while the condition holds, 0
+    while it does not, and negative before the first look."""
 
     def __init__(self, model: Inputs) -> None:
         self.model, self.system, self.add = model, model.system, model.add
@@ -47,16 +47,15 @@ class Conditions:
                 self.approach(gap)
 
     def approach(self, gap: Expr) -> None:
+        """Shortens the step so that it does not pass far beyond the gap's zero."""
         system, model = self.system, self.model
         slopes = {i: present_slope(gap, system.variables[i]) for i in model.moving}
         speed = gap.diff(TIME) + sum(slopes[i] * system.drift[i] for i in slopes)
-        shakes = (
-            sympy.Add(*(slopes[i] * system.noise[i][k] for i in slopes))
-            for k in range(len(system.brownians))
-        )
-        variance = sympy.Add(
-            *(with_real_roots(each, system.variables) ** 2 for each in shakes)
-        )
+        squares = []
+        for k in range(len(system.brownians)):
+            noise = sympy.Add(*(slopes[i] * system.noise[i][k] for i in slopes))
+            squares.append(with_real_roots(noise, system.variables) ** 2)
+        variance = sympy.Add(*squares)
         if speed == 0 and variance == 0:
             return
         printer = model.printer("", {TIME: "(stop - left)"})
@@ -65,7 +64,8 @@ class Conditions:
         self.add(f"h = where(is_false, smaller(short_of_crossing({given}, dt), h), h)")
 
     def has_turned_true(self, place: int) -> str:
-        """The name of the mask. Once the impulse has acted, call `remember`."""
+        """The mask of the paths in which the condition has just turned true. Once the
+        impulse has acted, call `remember`."""
         is_armed = "<= 0.0" if self.system.events[place].may_act_at_start else "== 0.0"
         was = f"(load(lanes, {self.row(place)}) {is_armed})"
         self.add(f"has_turned = due_look & {was} & {self.holds(place)}")

@@ -1,4 +1,23 @@
-"""A system's terms and names in the form that its kernel wants them."""
+"""A system's terms and names, in the form that its kernel needs.
+
+Variables, species and events are referred to by their indices in the system. In the
+kernel, a first variable called n has these names:
+
+    x0_n          its value
+    log_x0_n      its log, if it is a population
+    new_x0_n      its value at the predicted end of the step
+    old_log_x0_n  its log at the start of the step, once the step has been taken
+
+A `moment` is the prefix that chooses among these: "", "new_" or "old_".
+
+A variable is one of four kinds, by whether it is a population and by what moves it:
+
+                                 moves between events    only events move it
+    environment                  its value is stepped    its value is kept
+    never reaches zero           its log is stepped      its log is kept
+    can reach zero               its log is stepped,     its value is kept: it is
+                                 with care near zero     an *amount*
+"""
 
 from collections.abc import Iterable, Mapping
 
@@ -8,8 +27,8 @@ from sympy import Expr
 from ecosweep.engine.codegen.printer import dot, identifier, nested
 from ecosweep.engine.codegen.rows import Rows, across
 from ecosweep.engine.runtime.layout import LAST_TIMES
-from ecosweep.engine.scheme import Scheme
-from ecosweep.model.boundary.conservation import kept_totals
+from ecosweep.engine.scheme import Plane, Scheme
+from ecosweep.model.boundary.conservation import Total, kept_totals
 from ecosweep.model.sde.bases import seasonal_terms
 from ecosweep.model.sde.events import Tally
 from ecosweep.model.sde.symbols import TIME
@@ -19,63 +38,92 @@ from ecosweep.reading.functions import Below, Lagged, present_slope
 
 
 class Equations:
-    """In the kernel, `x0_n` is the first variable, n; `log_x0_n` is its log, and
-    `new_x0_n` its predicted value."""
-
     def __init__(self, system: System, scheme: Scheme) -> None:
-        self.system, self.scheme = system, scheme
-        variables, events = range(len(system.variables)), list(enumerate(system.events))
-        self.conditional = [e for e, event in events if event.condition is not None]
-        self.timed = [
-            e for e, event in events if event.rate is None and e not in self.conditional
+        self.system = system
+        self.scheme = scheme
+        self.names = [
+            f"x{index}_{identifier(variable.name)}"
+            for index, variable in enumerate(system.variables)
         ]
-        self.random = [place for place, event in events if event.rate is not None]
-        """The places of the events that come on a condition, at set times, and at a
-        rate."""
-        self.clocks = len(self.timed) + len(self.conditional)
+        self.owner: dict[int, int] = {}
+        """The species of each variable that is a population."""
+        for number, species in enumerate(system.species):
+            self.owner |= dict.fromkeys(species.stages, number)
+
+        self._classify_events()
         event_rows = LAST_TIMES + self.clocks if system.is_eventful else 0
         self.layout = Rows(system, event_rows)
-        self.names = [f"x{i}_{identifier(system.variables[i].name)}" for i in variables]
-        self.owner = {
-            stage: number
-            for number, species in enumerate(system.species)
-            for stage in species.stages
-        }
-        """The species of each variable that has one."""
+        self._classify_variables()
+        self._find_rescaled_variables()
+        self._find_terms_of_the_step()
+        self._find_totals_and_planes()
+        self._find_terms_that_seldom_change()
 
-        still = [
-            i
-            for i in system.environment
-            if system.events and system.equations[i].is_still
-        ]
-        self.resting = {*system.stages_of(system.resting_species), *still}
-        """Variables that only events move."""
-        self.moving = [index for index in variables if index not in self.resting]
-        reaching = [i for i in system.living if scheme.reaches_zero[self.owner[i]]]
+    def _classify_events(self) -> None:
+        self.conditional: list[int] = []
+        """The events that come when a condition turns true."""
+        self.timed: list[int] = []
+        """The events that come at set times."""
+        self.random: list[int] = []
+        """The events that come at a rate."""
+        for place, event in enumerate(self.system.events):
+            if event.rate is not None:
+                self.random.append(place)
+            elif event.condition is not None:
+                self.conditional.append(place)
+            else:
+                self.timed.append(place)
+        self.rates = [self.system.events[place].frequency for place in self.random]
+        self.clocks = len(self.timed) + len(self.conditional)
+        """How many events keep a row of their own in a path's state."""
+
+    def _classify_variables(self) -> None:
+        """See the table at the top of this file."""
+        system = self.system
+        self.resting = set(system.stages_of(system.resting_species))
+        """The variables that only events move."""
+        if system.events:
+            self.resting |= {
+                i for i in system.environment if system.equations[i].is_still
+            }
+        self.moving = self._not_resting(range(len(system.variables)))
+        """The variables that move between events."""
+
+        reaching = [i for i in system.living if self.scheme.reaches_zero[self.owner[i]]]
+        self.can_reach_zero = self._not_resting(reaching)
+        """The populations that move between events, and can reach zero."""
         self.amounts = [index for index in reaching if index in self.resting]
-        """Within a block these are kept as they are, and not as logs."""
+        """The populations that are kept as values within a block of steps."""
         self.in_logs = [index for index in system.living if index not in self.amounts]
-        self.living = [index for index in self.in_logs if index not in self.resting]
-        """Those that are stepped in their logs."""
-        self.can_reach_zero = [index for index in reaching if index not in self.resting]
-        self.rescaled = {
-            index: place
-            for place, each in enumerate(scheme.rescalings)
-            for index in each.members
-        }
-        """The set with which a variable is raised, if any."""
-        self.in_ratios = {
-            i for each in scheme.rescalings if each.is_ratio for i in each.members
-        }
+        """The populations that are kept as logs."""
+        self.stepped_in_logs = self._not_resting(self.in_logs)
 
+    def _not_resting(self, indices: Iterable[int]) -> list[int]:
+        return [index for index in indices if index not in self.resting]
+
+    def _find_rescaled_variables(self) -> None:
+        self.rescaled: dict[int, int] = {}
+        """For a variable that is raised when it is tiny, the last set that holds it."""
+        self.in_ratios: set[int] = set()
+        """The variables whose ratios matter however rare they are."""
+        for place, rescaling in enumerate(self.scheme.rescalings):
+            self.rescaled |= dict.fromkeys(rescaling.members, place)
+            if rescaling.is_ratio:
+                self.in_ratios.update(rescaling.members)
+
+    def _find_terms_of_the_step(self) -> None:
+        system = self.system
         self.drift: list[Expr] = []
         self.noise: list[dict[int, Expr]] = []
-        for index in variables:
-            # A variable that can reach zero needs its drift and noise there, so the
-            # kernel divides them itself.
-            is_whole = index in self.can_reach_zero
-            self.drift.append(system.drift[index] if is_whole else system.growth[index])
-            noise = system.noise[index] if is_whole else system.volatility[index]
+        """For each variable, its term in each Brownian motion that shakes it."""
+        for index in range(len(system.variables)):
+            if index in self.can_reach_zero:
+                # The drift and noise are needed at zero too, so the kernel itself
+                # divides them by the abundance.
+                drift, noise = system.drift[index], system.noise[index]
+            else:
+                drift, noise = system.growth[index], system.volatility[index]
+            self.drift.append(drift)
             self.noise.append(
                 {
                     k: with_real_roots(term, system.variables)
@@ -83,67 +131,79 @@ class Equations:
                     if term != 0
                 }
             )
+
         gaps = (gap for index in self.moving for gap in self.gaps_in(self.drift[index]))
         self.gaps = list(dict.fromkeys(gaps))
+        """The expressions whose signs decide the switches in the drift."""
         self.stiffness = {
-            i: self._stiffness(i) for i in system.environment if i in self.moving
+            index: self._stiffness(index)
+            for index in self._not_resting(system.environment)
         }
-        regular = [index for index in self.living if index not in self.can_reach_zero]
         self.masked = [
-            index for index in regular if self._may_be_undefined_at_zero(index)
+            index
+            for index in self.stepped_in_logs
+            if index not in self.can_reach_zero
+            and self._may_be_undefined_at_zero(index)
         ]
-        """Variables whose per-capita terms must not be used while they are absent."""
+        """The variables whose per-capita terms are not used while they are absent."""
 
-        # The step keeps a total of environment variables by itself, and an event keeps
-        # its own.
-        self.planes = {
+    def _find_totals_and_planes(self) -> None:
+        self.planes: dict[int, Plane] = {
             number: plane
-            for number, plane in enumerate(scheme.planes)
+            for number, plane in enumerate(self.scheme.planes)
             if self.resting.isdisjoint(dict(plane.weights))
         }
-        self.totals = [
-            total
-            for total in kept_totals(system)
-            if self.resting.isdisjoint(total)
-            and total.keys() & self.owner.keys()
-            and len({self.layout.sizes[index] for index in total}) == 1
-        ]
+        """The invariant planes to which a step must return, by their numbers."""
+        self.totals = list(filter(self._needs_restoring, kept_totals(self.system)))
+        """The totals in which the noise cancels, but would not in a step of logs."""
+        drift = self.system.drift
         self.flows = [
-            sympy.Add(*(weight * system.drift[i] for i, weight in total.items()))
+            sympy.Add(*(weight * drift[index] for index, weight in total.items()))
             for total in self.totals
         ]
         """The drift of each total."""
-        self.rates = [system.events[place].frequency for place in self.random]
-        noises = [term for row in self.noise for term in row.values()]
-        terms = [
-            *self.drift,
-            *noises,
-            *self.stiffness.values(),
-            *self.flows,
-            *self.rates,
-        ]
+
+    def _needs_restoring(self, total: Total) -> bool:
+        # An event keeps a total by itself, and so does a step of environment variables.
+        is_stepped = self.resting.isdisjoint(total)
+        has_population = any(index in self.owner for index in total)
+        # The parts must fit in one loop over the members of their families.
+        family_sizes = {self.layout.sizes[index] for index in total}
+        return is_stepped and has_population and len(family_sizes) == 1
+
+    def _find_terms_that_seldom_change(self) -> None:
+        system = self.system
+        terms = list(self.drift)
+        for noise in self.noise:
+            terms += noise.values()
+        terms += [*self.stiffness.values(), *self.flows, *self.rates]
         self.seasons = seasonal_terms(terms, system.variables)
+        """The terms that depend on the time alone. A step works them out once."""
         self.held = _of_the_regime_alone(terms, system)
-        """Terms that change only at a switch."""
-        self.rates_vary = any(
-            rate.has(TIME, Lagged, *system.symbols(self.moving)) for rate in self.rates
-        )
-        """Between events."""
-        watches_the_time = any(
-            system.events[place].timing.has(TIME, Lagged) for place in self.conditional
-        )
-        self.is_exact = not (self.moving or self.rates_vary or watches_the_time)
+        """The terms that change only when the regime switches."""
+
+        moving = system.symbols(self.moving)
+        self.rates_vary = any(rate.has(TIME, Lagged, *moving) for rate in self.rates)
+        """Whether the rate of a random event changes between events."""
+        conditions = (system.events[place].timing for place in self.conditional)
+        conditions_vary = any(each.has(TIME, Lagged) for each in conditions)
+        self.is_exact = not (self.moving or self.rates_vary or conditions_vary)
+        """Whether nothing changes between events, so that steps have no error."""
 
     def gaps_in(self, term: Expr) -> list[Expr]:
-        """What is zero at each switch that the user wrote on the moving state."""
+        """For each switch that the user wrote on the moving state, the expression that
+        is zero at the switch."""
         moving = self.system.symbols(self.moving)
         gaps = (node.args[0] for node in term.atoms(Below) if node.args[1] == 0)
         return sorted((gap for gap in gaps if gap.has(*moving)), key=str)
 
     def _stiffness(self, index: int) -> Expr:
-        """How fast an environment variable moves, which has no log to measure it by:
-        Σ|∂f/∂z_j| + Σ(∂σ_k/∂z)²."""
-        variables, own = self.system.variables, self.system.variables[index]
+        """How fast an environment variable z moves: Σ_j |∂f/∂z_j| + Σ_k (∂σ_k/∂z)².
+
+        A population's speed is measured by its log, but z may be zero or negative.
+        """
+        variables = self.system.variables
+        own = variables[index]
         if isinstance(own, Tally):
             return sympy.S.Zero
         drift_slopes = [
@@ -164,59 +224,61 @@ class Equations:
 
     def _may_be_undefined_at_zero(self, index: int) -> bool:
         terms = sympy.Tuple(self.drift[index], *self.noise[index].values())
+        if index in self.in_ratios or terms.has(sympy.log):
+            return True
         populations = self.system.symbols(self.system.living)
         powers = (each for each in terms.atoms(sympy.Pow) if each.has(*populations))
-        return (
-            index in self.in_ratios
-            or terms.has(sympy.log)
-            or any(
-                not each.exp.is_Number or self._divides_by_zero(each) for each in powers
-            )
+        return any(
+            not power.exp.is_Number or self._divides_by_zero(power) for power in powers
         )
 
     def _divides_by_zero(self, power: Expr) -> bool:
-        """A denominator that vanishes with some populations has put them in a ratio,
-        unless they can reach zero."""
-        may_be_empty = self.system.symbols(
-            [*self.in_ratios, *self.can_reach_zero, *self.amounts]
-        )
-        return bool(power.exp < 0 and power.has(*may_be_empty))
+        """The populations in a denominator that can vanish either are in a ratio, or
+        can reach zero."""
+        may_be_empty = [*self.in_ratios, *self.can_reach_zero, *self.amounts]
+        return bool(power.exp < 0 and power.has(*self.system.symbols(may_be_empty)))
 
-    def coordinate(self, index: int, moment: str = "") -> str:
-        """The name of a variable as it is kept: its log, or its value."""
-        return (
-            moment * (index in self.moving)
-            + "log_" * (index in self.in_logs)
-            + self.names[index]
-        )
+    def stages(self, species: int) -> tuple[int, ...]:
+        return self.system.species[species].stages
+
+    def has_stages(self, species: int) -> bool:
+        """Whether the species is the sum of several variables or members."""
+        own = self.system.species[species]
+        return len(own.stages) > 1 or isinstance(own, Joined)
+
+    def joined_size(self, stage: int) -> int:
+        """How many members of this variable its species adds up; zero if it adds
+        none."""
+        is_joined = isinstance(self.system.species[self.owner[stage]], Joined)
+        return self.layout.sizes[stage] if is_joined else 0
 
     def channel(self, number: int) -> Channel:
         system = self.system
         return system.channel(number) if isinstance(system, Template) else Channel()
 
-    def has_stages(self, species: int) -> bool:
-        own = self.system.species[species]
-        return len(own.stages) > 1 or isinstance(own, Joined)
+    # The methods from here on give code.
 
-    def joined_size(self, stage: int) -> int:
-        """How many members of this variable its species adds up, if any."""
-        is_joined = isinstance(self.system.species[self.owner[stage]], Joined)
-        return self.layout.sizes[stage] * is_joined
-
-    def _logs(self, how: str, stages: Iterable[int], moment: str) -> str:
-        logs = (
-            across(how, self.joined_size(stage), f"{moment}log_{self.names[stage]}")
-            for stage in stages
-        )
-        return nested(how, logs)
+    def coordinate(self, index: int, moment: str = "") -> str:
+        """The name of a variable as it is kept: its log, or its value."""
+        name = self.names[index]
+        if index in self.in_logs:
+            name = f"log_{name}"
+        return moment + name if index in self.moving else name
 
     def top(self, stages: Iterable[int], moment: str = "") -> str:
         """The log of the largest stage."""
-        return self._logs("larger", stages, moment)
+        return self._combined_logs("larger", stages, moment)
 
     def level(self, stages: Iterable[int], moment: str = "") -> str:
         """The log of the stages' total."""
-        return self._logs("log_of_sum", stages, moment)
+        return self._combined_logs("log_of_sum", stages, moment)
+
+    def _combined_logs(self, function: str, stages: Iterable[int], moment: str) -> str:
+        logs = []
+        for stage in stages:
+            log = f"{moment}log_{self.names[stage]}"
+            logs.append(across(function, self.joined_size(stage), log))
+        return nested(function, logs)
 
     def total(self, stages: Iterable[int], moment: str = "") -> str:
         return " + ".join(
@@ -225,7 +287,7 @@ class Equations:
         )
 
     def weighted(self, pairs: Mapping[int, tuple[str, str]]) -> str:
-        """The sum of a product for each of some stages."""
+        """The sum, over some stages, of the product of each stage's pair."""
         if not any(map(self.joined_size, pairs)):
             return dot(pairs.values())
         sums = (
@@ -234,61 +296,61 @@ class Equations:
         )
         return f"({' + '.join(sums)})"
 
-    def abundance(self, index: int, moment: str = "") -> str:
-        seen = self.seen(index, moment)
-        if index in self.in_ratios:
-            return f"fast_exp(larger({seen}, lowest_{self.names[index]}))"
-        return f"fast_exp({seen})"
-
-    def raising(self, index: int) -> str:
-        """What is added to a variable's log before the equations see it, if
-        anything."""
+    def lift(self, index: int) -> str:
+        """The name of what is added to a variable's log before the equations see it.
+        It is empty for a variable that is never rescaled."""
         return f"lift{self.rescaled[index]}" if index in self.rescaled else ""
 
-    def raisings(self) -> dict[str, str]:
+    def lifted_log(self, index: int, moment: str = "") -> str:
+        """The log of a variable as the equations see it, which is raised when the
+        variable is very rare."""
+        log = f"{moment}log_{self.names[index]}"
+        return f"{log} + {self.lift(index)}" if self.lift(index) else log
+
+    def abundance(self, index: int, moment: str = "") -> str:
+        """A population as the equations see it, from its log."""
+        log = self.lifted_log(index, moment)
+        if index in self.in_ratios:
+            return f"fast_exp(larger({log}, lowest_{self.names[index]}))"
+        return f"fast_exp({log})"
+
+    def lifts(self) -> dict[str, str]:
         """The names that the abundances of rescaled variables need, each with its code.
         `model.boundary.rescaling` has the formula."""
         found = {}
-        for x in (self.names[index] for index in sorted(self.in_ratios)):
+        for index in sorted(self.in_ratios):
+            # A member of a ratio does not underflow to zero unless it is absent.
+            x = self.names[index]
             found[f"lowest_{x}"] = f"where(log_{x} > ABSENT, SMALLEST_LOG, ABSENT)"
-        for place, each in enumerate(self.scheme.rescalings):
-            logs = (
-                across(
-                    "larger",
-                    self.layout.sizes[i] * each.is_joined,
-                    f"log_{self.names[i]}",
-                )
-                for i in each.members
-            )
-            own = f"raised_to({each.floor}, {nested('larger', logs)})"
-            lift = nested(
-                "smaller", [own, *(f"lift{source}" for source in each.sources)]
-            )
-            found[f"lift{place}"] = (
-                lift if each.within is None else f"larger({lift}, lift{each.within})"
-            )
+        for place, rescaling in enumerate(self.scheme.rescalings):
+            logs = []
+            for index in rescaling.members:
+                size = self.layout.sizes[index] if rescaling.is_joined else 0
+                logs.append(across("larger", size, f"log_{self.names[index]}"))
+            own = f"raised_to({rescaling.floor}, {nested('larger', logs)})"
+            of_sources = [f"lift{source}" for source in rescaling.sources]
+            lift = nested("smaller", [own, *of_sources])
+            if rescaling.within is not None:
+                lift = f"larger({lift}, lift{rescaling.within})"
+            found[f"lift{place}"] = lift
         return found
-
-    def seen(self, index: int, moment: str = "") -> str:
-        """The log of a variable as the equations see it, which is raised when it is
-        very rare."""
-        return f"{moment}log_{self.names[index]}" + (
-            f" + {raising}" if (raising := self.raising(index)) else ""
-        )
 
 
 def _of_the_regime_alone(terms: list[Expr], system: System) -> list[Expr]:
     """The largest parts that depend on the regime, and on nothing else that varies."""
     regimes = {system.variables[index] for index in system.regimes}
+    if not regimes:
+        return []
+    others = system.varying - regimes
     found: dict[Expr, None] = {}
 
     def visit(node: Expr) -> None:
-        if node.free_symbols & system.varying - regimes:
+        if node.free_symbols & others:
             for argument in node.args:
                 visit(argument)
         elif node.free_symbols & regimes:
             found[node] = None
 
-    for term in terms if regimes else ():
+    for term in terms:
         visit(term)
     return list(found)

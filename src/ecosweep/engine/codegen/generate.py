@@ -1,15 +1,15 @@
-"""The source of one model's kernel.
+"""Puts together the source of one model's kernel.
 
-For a population x with per-capita drift f, noises σ_k and variance v = Σσ_k², a step in
-ℓ = ln x is
+A kernel loads some vectors of paths, takes a block of steps, and stores the paths.
+`_write_passes` gives the order of its parts, and these modules write them:
 
-    predictor   ℓ̃ = ℓ + (f - v/2) h + Σ σ_k √h Z_k        Euler–Maruyama
-    corrector   ℓ' = ℓ̃ + (f(ℓ̃, t + h) - f) h/2            Heun, on the drift alone
-    size        h = min(dt, tolerance / (|f - v/2| + v))   the least over the variables
+    state        loading and storing
+    step         the step between events, with its formula
+    totals       what keeps sums and frequencies where they belong
+    thresholds   each species' growth, and its crossing of the extinction threshold
+    events       when events come; `effects` has what they change
 
-(Kloeden & Platen 1992, section 15.5, with the noise explicit). The environment takes
-the same step on its value. docs/methods.md has the special cases, and `events.py`
-the events.
+`passes`, or `loops` for a system with families, then lays the lines out as loops.
 """
 
 from dataclasses import dataclass
@@ -17,24 +17,15 @@ from functools import lru_cache
 
 from sympy import Expr
 
+from ecosweep.engine.codegen import state, step, thresholds, totals
 from ecosweep.engine.codegen.events import EventWriter
 from ecosweep.engine.codegen.inputs import Inputs
 from ecosweep.engine.codegen.loops import Loops
 from ecosweep.engine.codegen.operations import count_operations
 from ecosweep.engine.codegen.passes import laid_out
-from ecosweep.engine.codegen.printer import Printer, Source, dot, nested, squares
-from ecosweep.engine.codegen.rows import across, in_any, place
-from ecosweep.engine.codegen.thresholds import (
-    has_ended,
-    near,
-    write_arrival,
-    write_crossing,
-    write_gain,
-    write_total,
-)
-from ecosweep.engine.codegen.totals import write_planes, write_restoring, write_totals
+from ecosweep.engine.codegen.printer import nested
+from ecosweep.engine.codegen.rows import place
 from ecosweep.engine.kernel import EventLayout, Kernel
-from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.scheme import Scheme
 from ecosweep.model.sde.regimes import share
 from ecosweep.model.sde.system import System
@@ -86,41 +77,35 @@ class Generated:
 
 @lru_cache(maxsize=64)
 def generate(system: System, scheme: Scheme) -> Generated:
-    writer = _Writer(system, scheme)
-    source, layout = writer.write(), writer.layout
-    event_layout = writer.event_layout() if system.is_eventful else None
-    inputs, imports = writer.inputs(), _FOR_EVENTS * system.is_eventful
-    imports += _FOR_SAMPLERS * any(isinstance(each, Seed) for each in system.draws)
-    steps = (
-        lines
-        for lines, flag in zip(source.passes[1:-1], source.flags[1:-1], strict=True)
-        if not flag
-    )
+    model = Inputs(system, scheme)
+    source, layout = model.source, model.layout
+    _write_passes(model)
+    # The event layout may add coefficients, so it comes before they are counted.
+    event_layout = _event_layout(model) if system.is_eventful else None
+    inputs = _code_of_inputs(model)
+
     if isinstance(system, Template):
         loops = Loops(inputs, layout.size_of_name)
-        body, imports = (
-            loops.laid_out(source.passes, source.flags),
-            imports + _FOR_FAMILIES,
-        )
-        stages, workspace = system.member_stages, loops.rows + 1
+        body = loops.laid_out(source.passes, source.flags)
+        stages = system.member_stages
+        workspace = loops.rows + 1
     else:
         body = laid_out(source.passes, source.flags, inputs)
-        stages, workspace = tuple(species.stages for species in system.species), 0
+        stages = tuple(species.stages for species in system.species)
+        workspace = 0
+
+    reaches_zero: list[bool] = []
+    for species, members in enumerate(layout.species_members):
+        reaches_zero += [scheme.reaches_zero[species]] * len(members)
     kernel = Kernel(
-        source=_HEAD.format(imports=imports) + body,
+        source=_HEAD.format(imports=_imports(system)) + body,
         stages=stages,
         variables=layout.flat.variable_count,
-        noises=sum(map(len, writer.normals)),
-        operations=sum(map(count_operations, steps)) * max(1, *layout.sizes),
-        coefficients=sum(map(len, writer.coefficient_columns())),
-        restores_totals=bool(writer.totals),
-        reaches_zero=tuple(
-            reaches
-            for reaches, members in zip(
-                scheme.reaches_zero, layout.species_members, strict=True
-            )
-            for _ in members
-        ),
+        noises=sum(map(len, _places_of_normals(model))),
+        operations=_operations_in_a_step(model),
+        coefficients=sum(map(len, _coefficient_columns(model))),
+        restores_totals=bool(model.totals),
+        reaches_zero=tuple(reaches_zero),
         arriving=layout.of_species(scheme.arriving),
         event_layout=event_layout,
         workspace=workspace,
@@ -128,430 +113,174 @@ def generate(system: System, scheme: Scheme) -> Generated:
     return Generated(kernel, tuple(formula for _, formula in source.coefficients))
 
 
-class _Writer(Inputs):
-    """A `step_rate` is how fast a variable moves, so that h = tolerance / step_rate."""
+def _write_passes(model: Inputs) -> None:
+    events = EventWriter(model)
+    model.source.begin_pass("The paths as the last block left them.")
+    state.write_loading(model)
+    events.load()
+    _write_step(model, events)
+    _write_events(model, events)
+    model.source.begin_pass("The paths for the driver.")
+    state.write_storing(model)
 
-    def __init__(self, system: System, scheme: Scheme) -> None:
-        super().__init__(system, scheme)
-        self.events = EventWriter(self)
-        self.stepped = [
-            index
-            for index in range(len(system.species))
-            if index not in system.resting_species
-        ]
-        """The species that move between events."""
-        self.channels = list(map(self.channel, range(len(system.brownians))))
-        self.normals = laid_end_to_end([each.sources for each in self.channels])
-        """The places of each channel's normals among those of a step."""
 
-    def coefficient_columns(self) -> list[range]:
-        formulas = (formula for _, formula in self.source.coefficients)
-        return laid_end_to_end(list(map(self.system.size_of, formulas)))
+def _write_step(model: Inputs, events: EventWriter) -> None:
+    source, system = model.source, model.system
+    all_species = range(len(system.species))
+    moving_species = [
+        each for each in all_species if each not in system.resting_species
+    ]
 
-    def inputs(self) -> dict[str, str]:
-        """The code that reads each name that no line sets."""
-        found = {"zero": "every(0.0)"}
-        for name in ("dt", "tolerance", "stop"):
-            found[name] = f"load(lanes, {name.upper()})"
-        for (name, formula), columns in zip(
-            self.source.coefficients, self.coefficient_columns(), strict=True
-        ):
-            first = self.layout.flat.coefficient(columns.start)
-            found[name] = f"load(lanes, {place(first, self.system.size_of(formula))})"
-        count = sum(map(len, self.normals))
-        for k, (channel, own) in enumerate(
-            zip(self.channels, self.normals, strict=True)
-        ):
-            name = f"normal{k}" if channel.mixing is None else f"unmixed{k}"
-            row = f"step * {count} + {place(own.start, channel.sources)}"
-            found[name] = f"load(normals[vector], {row})"
-        return found
+    source.begin_pass(
+        "Drift and noise at the start of the step (per capita for populations), "
+        "and its size."
+    )
+    for species in model.scheme.arriving:
+        thresholds.write_arrival(model, species)
+    step.write_drift_and_noise(model)
+    totals.write_totals(model)
+    for species in moving_species:
+        thresholds.write_total(model, species)
+    step.write_largest_step_rate(model)
+    if system.is_eventful:
+        step.write_size_before_events(model)
+        events.cut_step()
+        model.add("root_h = sqrt(h)" if system.brownians else "root_h = zero")
+    else:
+        step.write_size_without_events(model)
 
-    def write(self) -> Source:
-        self.source.begin_pass("The paths as the last block left them.")
-        self.load()
-        self.source.begin_pass(
-            "Drift and noise at the start of the step (per capita for populations), "
-            "and its size."
+    source.begin_pass("Euler's step.")
+    step.write_predictor(model)
+
+    if model.moving:
+        source.begin_pass(
+            "Heun's correction averages the drift. Itô's term stays with the "
+            "noise that it offsets."
         )
-        for index in self.scheme.arriving:
-            write_arrival(self.source, self, index)
-        self.drift_and_noise()
-        write_totals(self.source, self, self.printer(""))
-        for index in self.stepped:
-            write_total(self.source, self, index)
-        self.step_size()
-        self.source.begin_pass("Euler's step.")
-        self.predict()
-        if self.moving:
-            self.source.begin_pass(
-                "Heun's correction averages the drift. Itô's term stays with the "
-                "noise that it offsets."
-            )
-        self.events.use_up_hazard()
-        self.correct()
-        write_restoring(self.source, self, self.printer("new_"))
-        write_planes(self.source, self, self.printer("new_"))
-        for index in self.stepped:
-            write_gain(self.source, self, index)
-        if self.stepped:
-            self.raise_alarm()
-            self.source.begin_pass(
-                "Seldom: a large correction, or a path near the threshold (NaN once "
-                "touched).",
-                "alarm",
-            )
-            self.redo_large_corrections()
-        for index in self.stepped:
-            write_crossing(self.source, self, index)
-        if self.timed or self.random or self.events.echoes:
-            self.source.begin_pass(
-                "The events on which steps have ended.", "stirred" * bool(self.moving)
-            )
-            self.events.carry_out()
-        if self.conditional:
-            self.source.begin_pass("The impulses whose conditions have turned true.")
-            self.events.act_on_conditions()
-        if self.delayed:
-            self.source.begin_pass(
-                "An entry in the past, for paths whose step has ended on one."
-            )
-            self.events.remember()
-        self.source.begin_pass("The paths for the driver.")
-        self.store()
-        return self.source
+    events.use_up_hazard()
+    step.write_corrector(model)
+    totals.write_restoring(model)
+    totals.write_planes(model)
+    if not moving_species:
+        return
+    for species in moving_species:
+        thresholds.write_gain(model, species)
+    _raise_alarm(model, moving_species)
 
-    def event_layout(self) -> EventLayout:
-        def columns(value: Expr) -> range:
-            name = self.source.coefficient(value)
-            names = [each for each, _ in self.source.coefficients]
-            return self.coefficient_columns()[names.index(name)]
+    source.begin_pass(
+        "Seldom: a large correction, or a path near the threshold (NaN once touched).",
+        only_if="alarm",
+    )
+    step.write_large_corrections(model)
+    for species in moving_species:
+        thresholds.write_crossing(model, species)
 
-        regimes = (
-            max(map(regime_count, self.system.terms())) if self.system.regimes else 0
+
+def _raise_alarm(model: Inputs, moving_species: list[int]) -> None:
+    """One cheap test of whether any path needs the pass that is seldom run."""
+    corrections = [f"abs(corrector_{model.names[i]})" for i in model.stepped_in_logs]
+    are_near = [thresholds.near(model, species) for species in moving_species]
+    if any(model.layout.sizes):
+        # Each family has its own loop, and so needs its own line.
+        masks = [f"{size} > SLIGHT" for size in corrections] + are_near
+    else:
+        is_large = f"({nested('larger', corrections)} > SLIGHT)"
+        masks = [" | ".join([is_large, *are_near])]
+    for mask in masks:
+        model.add(f"alarm = alarm | some({mask})")
+
+
+def _write_events(model: Inputs, events: EventWriter) -> None:
+    source = model.source
+    if model.timed or model.random or events.echoes:
+        # Where nothing else moves, nearly every step ends on an event.
+        flag = "stirred" if model.moving else ""
+        source.begin_pass("The events on which steps have ended.", only_if=flag)
+        events.carry_out()
+    if model.conditional:
+        source.begin_pass("The impulses whose conditions have turned true.")
+        events.act_on_conditions()
+    if model.delayed:
+        source.begin_pass(
+            "An entry in the past, for paths whose step has ended on one."
         )
-        return EventLayout(
-            timed=self.clocks,
-            amounts=self.layout.of_variables(self.amounts),
-            counts=self.layout.of_variables(self.scheme.counts),
-            regimes=self.layout.of_variables(self.system.regimes) if regimes else (),
-            first_chances=tuple(
-                columns(share(k + 1, at_first=True))[0] for k in range(regimes)
-            ),
-            delayed=tuple(self.columns),
-            delays=tuple(k for node in self.system.lags for k in columns(node.args[1])),
-            is_exact=self.is_exact,
-        )
+        events.effects.write_entry_of_past()
 
-    def load(self) -> None:
-        self.add("left = load(lanes, LEFT)", "idle, last_h = zero, zero")
-        self.add("root_dt = sqrt(dt)", "rate_of_dt = tolerance / dt")
-        for index, x in enumerate(self.names):
-            stored = f"load(lanes, {self.layout.variable(index, at.VALUE)})"
-            if index in self.amounts and index not in self.scheme.counts:
-                stored = f"amount({stored})"
-            self.add(f"{self.coordinate(index)} = {stored}")
-            self.add(f"area_{x} = zero")
-            if (
-                index in self.living
-                and index not in self.in_ratios
-                and index not in self.can_reach_zero
-            ):
-                self.add(f"relevance_{x} = relevance(log_{x})")
-        for index in range(len(self.system.species)):
-            row = self.layout.species(index, at.THRESHOLD)
-            self.add(f"threshold{index} = load(lanes, {row})", f"gain{index} = zero")
-        for index in self.scheme.arriving:
-            row = self.layout.species(index, at.AWAITED)
-            self.add(f"awaited{index} = load(lanes, {row})")
-        self.add(*(f"{name} = {code}" for name, code in self.raisings().items()))
-        self.add(
-            *(
-                f"{self.names[index]} = {self.abundance(index)}"
-                for index in self.in_logs
-            )
-        )
-        self.write_seasons()
-        self.write_held()
-        self.write_lags()
-        self.events.load()
 
-    def drift_and_noise(self) -> None:
-        printer = self.printer("")
-        for k, channel in enumerate(self.channels):
-            if channel.mixing is not None:
-                self.add(
-                    f"normal{k} = {self.source.applied(channel.mixing, f'unmixed{k}')}"
-                )
-        for number, gap in enumerate(self.gaps):
-            self.add(f"gap{number} = {printer(gap)}")
-        for index, x in ((index, self.names[index]) for index in self.moving):
-            terms = {f"drift_{x}": self.drift[index]}
-            terms |= {f"noise{k}_{x}": term for k, term in self.noise[index].items()}
-            for name, term in terms.items():
-                code = printer(term)
-                self.add(
-                    f"{name} = "
-                    + (
-                        f"where(log_{x} > ABSENT, {code}, 0.0)"
-                        if index in self.masked
-                        else code
-                    )
-                )
-            variance = squares(f"noise{k}_{x}" for k in self.noise[index])
-            shock = dot((f"noise{k}_{x}", f"normal{k}") for k in self.noise[index])
-            if index in self.can_reach_zero:
-                self.add(
-                    f"raw_drift_{x} = drift_{x}",
-                    f"raw_variance_{x} = {variance}",
-                    f"raw_shock_{x} = {shock}",
-                )
-                self.add(f"present_{x} = log_{x} > ABSENT", f"per_{x} = 1.0 / {x}")
-                self.add(
-                    *(
-                        f"{name} = where(present_{x}, {name} * per_{x}, 0.0)"
-                        for name in terms
-                    )
-                )
-            self.add(f"shock_{x} = {shock}")
-            if index not in self.owner:
-                stiffness = printer(self.stiffness[index])
-                self.add(
-                    f"step_rate_{x} = smaller({stiffness}, SHORTEST_FOR_ENVIRONMENT * "
-                    "rate_of_dt)"
-                )
-                continue
-            self.add(
-                f"variance_{x} = {variance}",
-                f"log_drift_{x} = fma(variance_{x}, -0.5, drift_{x})",
-            )
-            if index in self.can_reach_zero:
-                self.step_rate_near_zero(index)
-            else:
-                # The ratios within a group matter at any depth.
-                weight = "" if index in self.in_ratios else f" * relevance_{x}"
-                self.add(f"step_rate_{x} = (abs(log_drift_{x}) + variance_{x}){weight}")
+def _imports(system: System) -> str:
+    imports = _FOR_EVENTS if system.is_eventful else ""
+    if any(isinstance(draw, Seed) for draw in system.draws):
+        imports += _FOR_SAMPLERS
+    if isinstance(system, Template):
+        imports += _FOR_FAMILIES
+    return imports
 
-    def step_rate_near_zero(self, index: int) -> None:
-        """Steps shrink with the abundance while a first touch is in question. After
-        that they have a floor."""
-        x, owner = self.names[index], self.owner[index]
-        stages = self.system.species[owner].stages
-        # Only the largest stage can take the total to the threshold.
-        or_minor = (
-            f" | (log_{x} < {self.top(stages)})" if self.has_stages(owner) else ""
-        )
-        unfloored = f"fma(variance_{x}, VARIANCE_NEAR_ZERO, abs(log_drift_{x}))"
-        floored = f"smaller(unfloored_rate_{x}, SHORTEST_NEAR_ZERO * rate_of_dt)"
-        self.add(
-            f"touched_{x} = {has_ended(self, owner)}",
-            f"absorbed_{x} = touched_{x} & (load(lanes, ABSORBING) > 0.0)",
-            f"filling_{x} = ~present_{x} & (raw_drift_{x} > 0.0) & ~absorbed_{x}",
-            f"unfloored_rate_{x} = where(filling_{x}, HUGE, {unfloored})",
-        )
-        watched = f"unfloored_rate_{x}"
-        unwatched = f"touched_{x}"
-        if owner in self.scheme.arriving:
-            # It must leave zero, so only its noise and its falls go under the floor.
-            falling = (
-                f"fma(variance_{x}, VARIANCE_NEAR_ZERO, larger(-log_drift_{x}, 0.0))"
-            )
-            watched = f"larger({floored}, {falling})"
-            unwatched = f"~(threshold{owner} > ABSENT)"
-        self.add(
-            f"floored_{x} = {unwatched} | (log_{x} < FLOORED_UNDER){or_minor}",
-            f"step_rate_{x} = where(floored_{x}, {floored}, {watched})",
-        )
 
-    def step_size(self) -> None:
-        rates = [
-            across("larger", self.layout.sizes[i], f"step_rate_{self.names[i]}")
-            for i in self.moving
-        ]
-        self.add(f"step_rate = {nested('larger', rates or ['zero'])}")
-        if self.system.is_eventful:
-            self.add("h = left" if self.is_exact else "h = smaller(dt, left)")
-            self.add(
-                "if some(step_rate > rate_of_dt):",
-                "    h = where(step_rate > rate_of_dt, smaller(tolerance / step_rate, "
-                "left), h)",
-            )
-            self.events.cut_step()
-            self.add("root_h = sqrt(h)" if self.system.brownians else "root_h = zero")
-            return
-        self.add(
-            "h, root_h = dt, root_dt",
-            "if some((step_rate > rate_of_dt) | (left < dt)):",
-            "    waiting = waiting + (not some(left > 0.0))",
-            "    h = smaller(where(step_rate > rate_of_dt, tolerance / step_rate, "
-            "dt), left)",
-            "    root_h = sqrt(h)",
-            "    idle = idle + where(left > 0.0, 0.0, 1.0)",
-        )
+def _operations_in_a_step(model: Inputs) -> int:
+    """Of the passes that every step runs, as if each line were of the largest
+    family."""
+    passes = list(zip(model.source.passes, model.source.flags, strict=True))
+    of_a_step = passes[1:-1]
+    count = sum(count_operations(lines) for lines, flag in of_a_step if not flag)
+    return count * max(1, *model.layout.sizes)
 
-    def predict(self) -> None:
-        # By the trapezoid rule, a value counts for half the step on either side of it.
-        self.add("left = left - h", "weight = last_h + h", "last_h = h")
-        for index, x in enumerate(self.names):
-            if index in self.resting:
-                self.add(f"area_{x} = fma({x}, h + h, area_{x})")
-                continue
-            coordinate, drift = (
-                (f"log_{x}", f"log_drift_{x}")
-                if index in self.owner
-                else (x, f"drift_{x}")
-            )
-            self.add(
-                f"area_{x} = fma({x}, weight, area_{x})",
-                f"new_{coordinate} = fma(shock_{x}, root_h, fma({drift}, h, "
-                f"{coordinate}))",
-            )
-            if index in self.can_reach_zero:
-                # Where the floor has made the step too long for the log, it is taken on
-                # the abundance.
-                self.add(
-                    f"coarse_{x} = (unfloored_rate_{x} > step_rate_{x}) & "
-                    f"(unfloored_rate_{x} * h > tolerance)",
-                    f"if some(coarse_{x}):",
-                    f"    mean = fma(raw_drift_{x}, h, {x})",
-                    f"    landing = lognormal_step(mean, raw_variance_{x} * h, "
-                    f"raw_shock_{x} * root_h)"
-                    + (f" - {raising}" if (raising := self.raising(index)) else ""),
-                    f"    new_log_{x} = where(coarse_{x}, landing, new_log_{x})",
-                )
-        self.add(
-            *(
-                f"new_{self.names[index]} = {self.abundance(index, 'new_')}"
-                for index in self.living
-            )
-        )
-        self.write_seasons()
-        self.write_lags("new_")
 
-    def weight_of_end(self, index: int, printer: Printer) -> str:
-        """The share of the step for which the drift at its end counts: a half, or what
-        is left after a switch was crossed without noise.
+def _places_of_normals(model: Inputs) -> list[range]:
+    """For each Brownian motion, the places of its normals among those of a step."""
+    channels = map(model.channel, range(len(model.system.brownians)))
+    return laid_end_to_end([channel.sources for channel in channels])
 
-        Noise spreads the crossings over the step, so that a half is right on average.
-        Without it they can all fall in the same part, as after each dose of a drug.
-        """
-        weight = "0.5"
-        for number, gap in enumerate(self.gaps):
-            if gap in self.gaps_in(self.drift[index]):
-                shocks = (
-                    f"shock_{self.names[i]}"
-                    for i in self.moving
-                    if gap.has(self.system.variables[i])
-                )
-                given = f"gap{number}, {printer(gap)}, {squares(shocks)}, {weight}"
-                weight = self.source.named(f"past_a_switch({given})", "share")
-        return weight
 
-    def correct(self) -> None:
-        printer = self.printer("new_")
-        weights = {index: self.weight_of_end(index, printer) for index in self.moving}
-        for index, x in ((index, self.names[index]) for index in self.moving):
-            drift = printer(self.drift[index])
-            if index in self.can_reach_zero:
-                change = (
-                    f"where(present_{x} & ~coarse_{x}, {drift} / new_{x} - drift_{x}, "
-                    "0.0)"
-                )
-            elif index in self.masked:
-                change = f"where(new_log_{x} > ABSENT, {drift} - drift_{x}, 0.0)"
-            else:
-                change = f"({drift} - drift_{x})"
-            self.add(f"corrector_{x} = {change} * ({weights[index]} * h)")
-            if index not in self.owner:
-                self.add(f"{x} = new_{x} + corrector_{x}")
-                continue
-            if index in self.can_reach_zero or self.has_stages(self.owner[index]):
-                self.add(f"corrector_{x} = of_an_inflow(corrector_{x})")
-            self.add(
-                f"old_log_{x} = log_{x}",
-                f"log_{x} = new_log_{x} + corrector_{x}",
-                f"{x} = new_{x} * slight_exp(corrector_{x})",
-            )
-            if index in self.can_reach_zero:
-                is_empty = f"{self.seen(index)} < EMPTY"
-                self.add(
-                    f"{x} = where({is_empty}, 0.0, {x})",
-                    f"log_{x} = where({is_empty}, ABSENT, log_{x})",
-                )
+def _coefficient_columns(model: Inputs) -> list[range]:
+    """A coefficient that differs between members has a column for each member."""
+    coefficients = model.source.coefficients
+    return laid_end_to_end([model.system.size_of(value) for _, value in coefficients])
 
-    def raise_alarm(self) -> None:
-        if any(self.layout.sizes):
-            # Each family has its own loop.
-            alarms = [f"abs(corrector_{self.names[i]}) > SLIGHT" for i in self.living]
-            alarms += [near(self, index) for index in self.stepped]
-            self.add(*(f"alarm = alarm | some({each})" for each in alarms))
-            return
-        largest = nested(
-            "larger", (f"abs(corrector_{self.names[index]})" for index in self.living)
-        )
-        nearing = " | ".join(near(self, index) for index in self.stepped)
-        self.add(f"alarm = alarm | some(({largest} > SLIGHT) | {nearing})")
 
-    def redo_large_corrections(self) -> None:
-        for index in self.living:
-            x = self.names[index]
-            self.add(
-                f"large = abs(corrector_{x}) > SLIGHT",
-                "if some(large):",
-                f"    {x} = where(large, {self.abundance(index)}, {x})",
-            )
+def _code_of_inputs(model: Inputs) -> dict[str, str]:
+    """The code that reads each name that no line sets."""
+    found = {"zero": "every(0.0)"}
+    for name in ("dt", "tolerance", "stop"):
+        found[name] = f"load(lanes, {name.upper()})"
 
-    def store(self) -> None:
-        finite = []
-        for index, x in enumerate(self.names):
-            row = self.layout.variable(index, at.AREA)
-            unlifted = (
-                f" * fast_exp(-{raising})" if (raising := self.raising(index)) else ""
-            )
-            if index in self.amounts:
-                self.add(f"log_{x} = log({x})")
-            is_log = index in self.owner and index not in self.scheme.counts
-            coordinate = f"larger(ABSENT, log_{x})" if is_log else x
-            area = (
-                f"area_{x}" if index in self.resting else f"fma({x}, last_h, area_{x})"
-            )
-            self.add(
-                f"store(lanes, {self.layout.variable(index, at.VALUE)}, {coordinate})",
-                f"store(lanes, {row}, load(lanes, {row}) + {area} * 0.5{unlifted})",
-            )
-            is_finite = (
-                f"(log_{x} < LARGEST_LOG)"
-                if index in self.owner
-                else f"(abs({x}) < HUGE)"
-            )
-            size = self.layout.sizes[index]
-            finite.append(f"~{in_any(size, f'~{is_finite}')}" if size else is_finite)
-        for index, species in enumerate(self.system.species):
-            row, level = (
-                self.layout.species(index, at.LEVEL),
-                self.level(species.stages),
-            )
-            if species.stages[0] in self.amounts:
-                self.add(f"level = level_of({self.total(species.stages)})")
-                self.add(
-                    f"gain{index} = where(level > ABSENT, log_change(load(lanes, "
-                    f"{row}), level), 0.0)"
-                )
-                level = "level"
-            self.add(
-                f"store(lanes, {row}, {level})",
-                f"store(lanes, {self.layout.species(index, at.THRESHOLD)}, "
-                f"threshold{index})",
-                f"store(lanes, {self.layout.species(index, at.BLOCK_GAIN)}, "
-                f"gain{index})",
-            )
-        for index in self.scheme.arriving:
-            row = self.layout.species(index, at.AWAITED)
-            self.add(f"store(lanes, {row}, awaited{index})")
-        self.events.store()
-        finite += ["(abs(hazard) < HUGE)"] * bool(self.random)
-        self.add(
-            f"store(lanes, ALIVE, where({' & '.join(finite)}, 1.0, 0.0))",
-            "store(lanes, STEPS, load(lanes, STEPS) + (taken - idle))",
-            "store(lanes, LEFT, left)",
-        )
+    columns = _coefficient_columns(model)
+    for number, (name, formula) in enumerate(model.source.coefficients):
+        first_row = model.layout.flat.coefficient(columns[number].start)
+        row = place(first_row, model.system.size_of(formula))
+        found[name] = f"load(lanes, {row})"
+
+    normals = _places_of_normals(model)
+    per_step = sum(map(len, normals))
+    for k, own in enumerate(normals):
+        channel = model.channel(k)
+        name = f"normal{k}" if channel.mixing is None else f"unmixed{k}"
+        row = f"step * {per_step} + {place(own.start, channel.sources)}"
+        found[name] = f"load(normals[vector], {row})"
+    return found
+
+
+def _event_layout(model: Inputs) -> EventLayout:
+    system, layout = model.system, model.layout
+
+    def columns_of(value: Expr) -> range:
+        """Makes the value a coefficient, if it is not one yet."""
+        name = model.source.coefficient(value)
+        names = [each for each, _ in model.source.coefficients]
+        return _coefficient_columns(model)[names.index(name)]
+
+    regimes = max(map(regime_count, system.terms())) if system.regimes else 0
+    first_chances = [share(k + 1, at_first=True) for k in range(regimes)]
+    chance_columns = [columns_of(chance).start for chance in first_chances]
+    delay_columns: list[int] = []
+    for node in system.lags:
+        delay_columns += columns_of(node.args[1])
+    return EventLayout(
+        timed=model.clocks,
+        amounts=layout.of_variables(model.amounts),
+        counts=layout.of_variables(model.scheme.counts),
+        regimes=layout.of_variables(system.regimes) if regimes else (),
+        first_chances=tuple(chance_columns),
+        delayed=tuple(model.columns),
+        delays=tuple(delay_columns),
+        is_exact=model.is_exact,
+    )

@@ -12,16 +12,17 @@ the workspace. Three calls stand for what joins the members:
 
 import ast
 import re
-import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
+from ecosweep.engine.codegen.passes import CLEAR_FLAGS, FLAGS, indented, names_in
 from ecosweep.engine.runtime.layout import BATCH
 from ecosweep.engine.runtime.packing import PANEL
 
-_FLAGS = {"alarm", "stirred", "waiting"}
 _NOTHING_YET = {"add": "zero", "larger": "every(ABSENT)", "log_of_sum": "every(ABSENT)"}
+"""What `across` starts from, for each function by which it may combine."""
 _JOINING = ("across", "preceding", "applied")
 _COUNTER = re.compile(r"m(\d+)")
 
@@ -34,7 +35,7 @@ class _Loop:
     size: int
     body: list[ast.stmt] = field(default_factory=list)
     sizes: list[dict[str, int]] = field(default_factory=list)
-    """For each statement, those of the names that it reads."""
+    """For each statement, the sizes of the names that it reads."""
 
 
 @dataclass
@@ -48,18 +49,8 @@ class _Branch:
 _Item = str | _Loop | _Branch
 
 
-def _names(node: ast.AST, context: type) -> Iterator[str]:
-    for each in ast.walk(node):
-        if isinstance(each, ast.Name) and isinstance(each.ctx, context):
-            yield each.id
-
-
 def _statement(code: str) -> ast.stmt:
     return ast.parse(code).body[0]
-
-
-def _indented(lines: Sequence[str]) -> str:
-    return textwrap.indent("\n".join(lines), "    ")
 
 
 class Loops:
@@ -70,10 +61,15 @@ class Loops:
         gives the size of a name that belongs to a variable or a species."""
         self.inputs, self.declared = inputs, declared
         self.sizes: dict[str, int] = {}
-        """Of each other name, as it was last set."""
+        """The size of each other name, as it was last set."""
         self.masks: set[str] = set()
+        """The names that hold true or false, and are parked as 1 or 0."""
         self.parked: dict[Value, int] = {}
-        self.rows = self.count = 0
+        """The first row of each value in the workspace."""
+        self.rows = 0
+        """How many rows of the workspace are in use."""
+        self.joinings = 0
+        """How many of the three calls have been worked out, which numbers them."""
         for name, code in inputs.items():
             self.sizes[name] = self.size_of(ast.parse(code))
 
@@ -82,50 +78,57 @@ class Loops:
         planned = [self.planned(ast.parse("\n".join(each)).body) for each in passes]
         for items in planned:
             self.find_parked(items)
-        opening, first, *rest, closing = (
-            "\n".join([lines[0], *([f"if {flag}:", _indented(code)] if flag else code)])
-            for lines, flag, code in zip(
-                passes, flags, map(self.written, planned), strict=True
-            )
-        )
-        shared = [
-            (f"{name} = {code}", "step" in code)
-            for name, code in self.inputs.items()
-            if not self.sizes[name]
-        ]
+        codes = []
+        for (comment, *_), flag, items in zip(passes, flags, planned, strict=True):
+            lines = self.written(items)
+            if flag:
+                lines = [f"if {flag}:", indented(lines)]
+            codes.append("\n".join([comment, *lines]))
+        opening, first, *rest, closing = codes
+
+        # What all the members share is read once: a normal in each step, and any other
+        # input before the steps.
+        read_in_step: list[str] = []
+        read_before: list[str] = []
+        for name, code in self.inputs.items():
+            if not self.sizes[name]:
+                lines = read_in_step if "step" in code else read_before
+                lines.append(f"{name} = {code}")
         step = [
-            "waiting, alarm, stirred = 0, False, False",
-            *(line for line, is_of_step in shared if is_of_step),
+            CLEAR_FLAGS,
+            *read_in_step,
             first,
             "taken += 1.0\nif waiting:\n    break",
             *rest,
         ]
         vector = [
             "lanes, taken = batch[vector], 0.0",
-            *(line for line, is_of_step in shared if not is_of_step),
+            *read_before,
             opening,
-            "for step in range(BLOCK):\n" + _indented(step),
+            "for step in range(BLOCK):\n" + indented(step),
             closing,
         ]
         whole = [
             f"tables, work = batch[{BATCH}], batch[{BATCH + 1}]",
             "for vector in range(count):",
-            _indented(vector),
+            indented(vector),
         ]
-        return _indented(whole) + "\n"
+        return indented(whole) + "\n"
 
     def size(self, name: str) -> int:
+        """For how many members a name has a value; zero if they all share one."""
         if counter := _COUNTER.fullmatch(name):
             return int(counter[1])
         declared = None if name in self.inputs else self.declared(name)
         return self.sizes.get(name, 0) if declared is None else declared
 
     def size_of(self, node: ast.AST) -> int:
-        sizes = set(map(self.size, _names(node, ast.Load))) - {0}
+        sizes = set(map(self.size, names_in(node, ast.Load))) - {0}
         assert len(sizes) < 2, ast.unparse(node)
         return max(sizes, default=0)
 
     def planned(self, statements: list[ast.stmt]) -> list[_Item]:
+        """Sorts statements into loops, and lines that stand outside any loop."""
         items: list[_Item] = []
         for statement in statements:
             if not isinstance(statement, ast.If | ast.While):
@@ -143,22 +146,25 @@ class Loops:
     def add(
         self, items: list[_Item], statement: ast.stmt, size: int = 0, shared: str = ""
     ) -> None:
-        """`shared` names a result that stays one number, though it is set in a loop."""
-        targets = set(_names(statement, ast.Store)) - _FLAGS - {shared}
+        """Puts a statement in the loop that is under way, in a new loop, or in none.
+
+        `shared` names a result that stays one number, though it is set in a loop.
+        """
+        targets = set(names_in(statement, ast.Store)) - FLAGS - {shared}
         declared = (self.declared(name) or 0 for name in targets)
         size = size or self.size_of(statement) or max(declared, default=0)
-        read = {name: self.size(name) for name in _names(statement, ast.Load)}
+        read = {name: self.size(name) for name in names_in(statement, ast.Load)}
         self.sizes |= dict.fromkeys(targets, size)
         for each in ast.walk(statement):
             if isinstance(each, ast.Assign) and self.is_mask(each.value):
-                self.masks.update(_names(each, ast.Store))
+                self.masks.update(names_in(each, ast.Store))
         if not size:
             items.append(ast.unparse(statement))
             return
-        if not (items and isinstance(items[-1], _Loop) and items[-1].size == size):
-            items.append(_Loop(size))
-        loop = items[-1]
-        assert isinstance(loop, _Loop)
+        loop = items[-1] if items else None
+        if not isinstance(loop, _Loop) or loop.size != size:
+            loop = _Loop(size)
+            items.append(loop)
         loop.body.append(statement)
         loop.sizes.append(read)
 
@@ -178,19 +184,18 @@ class Loops:
             if isinstance(child, ast.AST):
                 setattr(node, name, self.without_joining(items, child))
             elif isinstance(child, list):
-                setattr(
-                    node, name, [self.without_joining(items, each) for each in child]
-                )
+                children = [self.without_joining(items, each) for each in child]
+                setattr(node, name, children)
         if not (isinstance(node, ast.Call) and ast.unparse(node.func) in _JOINING):
             return node
-        self.count += 1
-        result = f"{ast.unparse(node.func)}{self.count}"
+        self.joinings += 1
+        result = f"{ast.unparse(node.func)}{self.joinings}"
         join = getattr(self, ast.unparse(node.func))
         join(items, result, *map(ast.unparse, node.args))
         return ast.Name(result, ast.Load())
 
     def _begin(self, items: list[_Item], line: str) -> None:
-        """A line that can go before the loop that is under way."""
+        """Adds a line before the loop that is under way, so that the loop can go on."""
         is_open = bool(items) and isinstance(items[-1], _Loop)
         items.insert(len(items) - is_open, line)
 
@@ -198,6 +203,7 @@ class Loops:
         self._begin(items, f"{result} = {_NOTHING_YET[how]}")
         joined = f"{result} + ({x})" if how == "add" else f"{how}({result}, {x})"
         self.add(items, _statement(f"{result} = {joined}"), self.size(m), result)
+        # The result is whole only after the loop, which an empty line therefore ends.
         items.append("")
 
     def preceding(self, items: list[_Item], result: str, m: str, x: str) -> None:
@@ -220,6 +226,8 @@ class Loops:
             items.append(f"{result} = load(work, {target})")
 
     def row(self, value: Value) -> int:
+        """The first of a value's rows. After them is room for a product's last
+        panel."""
         if value not in self.parked:
             self.parked[value] = self.rows
             self.rows += value[1] + PANEL
@@ -233,16 +241,17 @@ class Loops:
             fetched = [n for n in needed if sizes[n] and not _COUNTER.fullmatch(n)]
             known.update(fetched)
             if not isinstance(statement, ast.If):
-                known.update(_names(statement, ast.Store))
+                known.update(names_in(statement, ast.Store))
             yield fetched
 
     def find_parked(self, items: list[_Item]) -> None:
         for item in items:
             if isinstance(item, _Branch):
                 self.find_parked(item.body)
-            for names in self.needs(item) if isinstance(item, _Loop) else ():
-                for name in (each for each in names if each not in self.inputs):
-                    self.row((name, item.size))  # type: ignore[union-attr]
+            elif isinstance(item, _Loop):
+                for name in chain.from_iterable(self.needs(item)):
+                    if name not in self.inputs:
+                        self.row((name, item.size))
 
     def written(self, items: list[_Item]) -> list[str]:
         lines = []
@@ -250,16 +259,17 @@ class Loops:
             if isinstance(item, str):
                 lines.append(item)
             elif isinstance(item, _Branch):
-                lines += [item.opening, _indented(self.written(item.body))]
+                lines += [item.opening, indented(self.written(item.body))]
             else:
-                body = []
-                for statement, names in zip(item.body, self.needs(item), strict=True):
-                    body += [
-                        f"{name} = {self.fetched(name, item.size)}" for name in names
-                    ]
-                    body += self.with_parking(statement, item.size)
-                lines += [f"for m{item.size} in range({item.size}):", _indented(body)]
+                lines += self.written_loop(item)
         return lines
+
+    def written_loop(self, loop: _Loop) -> list[str]:
+        body = []
+        for statement, names in zip(loop.body, self.needs(loop), strict=True):
+            body += [f"{name} = {self.fetched(name, loop.size)}" for name in names]
+            body += self.with_parking(statement, loop.size)
+        return [f"for m{loop.size} in range({loop.size}):", indented(body)]
 
     def fetched(self, name: str, size: int) -> str:
         if name in self.inputs:
@@ -274,9 +284,9 @@ class Loops:
                 for each in statement.body
                 for line in self.with_parking(each, size)
             ]
-            return [f"if {ast.unparse(statement.test)}:", _indented(body)]
+            return [f"if {ast.unparse(statement.test)}:", indented(body)]
         lines = [ast.unparse(statement)]
-        for name in _names(statement, ast.Store):
+        for name in names_in(statement, ast.Store):
             if (name, size) in self.parked:
                 value = f"where({name}, 1.0, 0.0)" if name in self.masks else name
                 lines.append(
@@ -286,14 +296,11 @@ class Loops:
 
 
 def _needed(statement: ast.stmt, known: set[str]) -> list[str]:
-    """The names that it reads before it sets them."""
-    if not isinstance(statement, ast.If):
-        return list(
-            dict.fromkeys(n for n in _names(statement, ast.Load) if n not in known)
-        )
-    found = [name for name in _names(statement.test, ast.Load) if name not in known]
+    """The names that a statement reads before it sets them."""
+    head = statement.test if isinstance(statement, ast.If) else statement
+    found = [name for name in names_in(head, ast.Load) if name not in known]
     inside = set(known)
-    for each in statement.body:
+    for each in statement.body if isinstance(statement, ast.If) else ():
         found += _needed(each, inside)
-        inside.update(_names(each, ast.Store))
+        inside.update(names_in(each, ast.Store))
     return list(dict.fromkeys(found))

@@ -30,8 +30,8 @@ _OF_CALLS = {
     "power": 62,
     "log_of_sum": 46,
 }
-"""Of the functions that kernels call. A test counts the elementary ones by running
-them."""
+"""The operations of each function that kernels call. A test counts those of the
+elementary functions by running them; the rest are estimates."""
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
 
 
@@ -39,9 +39,8 @@ def count_operations(lines: Iterable[str]) -> int:
     """Leaves out what stands under an `if`, which an ordinary step passes over."""
     count = 0
     for statement in ast.parse("\n".join(lines)).body:
-        for node in ast.walk(
-            statement.test if isinstance(statement, ast.If) else statement
-        ):
+        always_run = statement.test if isinstance(statement, ast.If) else statement
+        for node in ast.walk(always_run):
             if isinstance(node, ast.BinOp) and isinstance(node.op, _ARITHMETIC):
                 count += 1
             elif isinstance(node, ast.Call) and isinstance(node.func, ast.Name):

@@ -8,50 +8,58 @@ in a scratch row.
 
 import ast
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ecosweep.engine.runtime.layout import BATCH
 
 _MASKS = ("present_", "coarse_", "due_")
 """Names that start so hold true or false, and are parked as 1 or 0."""
-_FLAGS = {"alarm", "stirred", "waiting"}
-"""These speak of the whole batch, and are never parked."""
+FLAGS = {"alarm", "stirred", "waiting"}
+"""These names speak of the whole batch, and are never parked. `alarm` and `stirred` ask
+for a pass that is seldom run. `waiting` counts the vectors that are at their stops."""
+CLEAR_FLAGS = "waiting, alarm, stirred = 0, False, False"
+
+
+def indented(lines: Sequence[str]) -> str:
+    return textwrap.indent("\n".join(lines), "    ")
+
+
+def names_in(node: ast.AST, context: type[ast.expr_context]) -> Iterator[str]:
+    """The names that some code reads (`ast.Load`) or sets (`ast.Store`)."""
+    for each in ast.walk(node):
+        if isinstance(each, ast.Name) and isinstance(each.ctx, context):
+            yield each.id
 
 
 class _Pass:
-    """Statements, with the names that each is the first to need and the last to set."""
+    """The statements of one pass, of which the first is its comment."""
 
     def __init__(self, lines: Sequence[str]) -> None:
         self.statements: list[str] = []
         for line in lines:
-            self.statements.append(
-                f"{self.statements.pop()}\n{line}" if line.startswith(" ") else line
-            )
+            if line.startswith(" "):
+                self.statements[-1] += f"\n{line}"
+            else:
+                self.statements.append(line)
         self.first_need: dict[str, int] = {}
+        """For each name that comes from outside, the first statement to read it."""
         self.last_set: dict[str, int] = {}
-        defined = set(_FLAGS)
+        """For each name that the pass sets, the last statement to do so."""
+        defined = set(FLAGS)
         for position, statement in enumerate(self.statements):
             self._visit(ast.parse(statement).body, defined, position)
 
     def _visit(self, nodes: list[ast.stmt], defined: set[str], position: int) -> None:
         for node in nodes:
-            names = [
-                each
-                for each in ast.walk(
-                    node.test if isinstance(node, ast.If | ast.While) else node
-                )
-                if isinstance(each, ast.Name)
-            ]
-            for name in (
-                each.id
-                for each in names
-                if isinstance(each.ctx, ast.Load) and each.id not in defined
-            ):
-                self.first_need.setdefault(name, position)
-            for name in (each.id for each in names if isinstance(each.ctx, ast.Store)):
+            head = node.test if isinstance(node, ast.If | ast.While) else node
+            for name in names_in(head, ast.Load):
+                if name not in defined:
+                    self.first_need.setdefault(name, position)
+            for name in names_in(head, ast.Store):
                 self.last_set[name] = position
                 defined.add(name)
             if isinstance(node, ast.If | ast.While):
+                # What a branch sets may be unset after it, so it gets a copy.
                 self._visit(node.body, set(defined), position)
 
     def loop(self, rows: Mapping[str, int], inputs: Mapping[str, str]) -> str:
@@ -59,29 +67,30 @@ class _Pass:
         comment, *statements = self.statements
         body = [f"lanes, own = batch[vector], from_row(parked, vector * {len(rows)})"]
         for position, statement in enumerate(statements, 1):
-            for name in (
-                name for name, first in self.first_need.items() if first == position
-            ):
+            for name in _names_at(position, self.first_need):
                 if name in rows:
-                    body.append(
-                        f"{name} = load(own, {rows[name]})"
-                        + " > 0.0" * name.startswith(_MASKS)
-                    )
+                    body.append(_fetching(name, rows[name]))
                 elif name in inputs:
                     body.append(f"{name} = {inputs[name]}")
             body.append(statement)
-            for name in (
-                name
-                for name, last in self.last_set.items()
-                if last == position and name in rows
-            ):
-                value = f"where({name}, 1.0, 0.0)" if name.startswith(_MASKS) else name
-                body.append(f"store(own, {rows[name]}, {value})")
-        return f"{comment}\nfor vector in range(count):\n" + _indented("\n".join(body))
+            for name in _names_at(position, self.last_set):
+                if name in rows:
+                    body.append(_parking(name, rows[name]))
+        return f"{comment}\nfor vector in range(count):\n{indented(body)}"
 
 
-def _indented(code: str) -> str:
-    return textwrap.indent(code, "    ")
+def _names_at(position: int, positions: Mapping[str, int]) -> list[str]:
+    return [name for name, own in positions.items() if own == position]
+
+
+def _fetching(name: str, row: int) -> str:
+    line = f"{name} = load(own, {row})"
+    return f"{line} > 0.0" if name.startswith(_MASKS) else line
+
+
+def _parking(name: str, row: int) -> str:
+    value = f"where({name}, 1.0, 0.0)" if name.startswith(_MASKS) else name
+    return f"store(own, {row}, {value})"
 
 
 def laid_out(
@@ -95,32 +104,24 @@ def laid_out(
     """
     passes = [_Pass(each) for each in lines]
     set_somewhere = {name for each in passes for name in each.last_set}
-    parked = dict.fromkeys(
-        name for each in passes for name in each.first_need if name in set_somewhere
-    )
+    needed = dict.fromkeys(name for each in passes for name in each.first_need)
+    parked = [name for name in needed if name in set_somewhere]
     rows = {name: row for row, name in enumerate(parked)}
-    loops = (each.loop(rows, inputs) for each in passes)
-    opening, first, *rest, closing = (
-        f"if {flag}:\n{_indented(loop)}" if flag else loop
-        for loop, flag in zip(loops, flags, strict=True)
-    )
-    step = [
-        "waiting, alarm, stirred = 0, False, False",
-        first,
-        "taken += 1.0\nif waiting == count:\n    break",
-        *rest,
+
+    loops = []
+    for each, flag in zip(passes, flags, strict=True):
+        loop = each.loop(rows, inputs)
+        loops.append(f"if {flag}:\n{indented([loop])}" if flag else loop)
+    opening, first, *rest, closing = loops
+    step = [CLEAR_FLAGS, first, "taken += 1.0\nif waiting == count:\n    break", *rest]
+    block = [
+        f"parked, taken = scratch({BATCH * len(rows)}), 0.0",
+        opening,
+        "for step in range(BLOCK):\n" + _as_paragraphs(step),
+        closing,
     ]
-    loop = "for step in range(BLOCK):\n" + _indented("\n\n".join(step))
-    return (
-        _indented(
-            "\n\n".join(
-                [
-                    f"parked, taken = scratch({BATCH * len(rows)}), 0.0",
-                    opening,
-                    loop,
-                    closing,
-                ]
-            )
-        )
-        + "\n"
-    )
+    return _as_paragraphs(block) + "\n"
+
+
+def _as_paragraphs(parts: Sequence[str]) -> str:
+    return indented(["\n\n".join(parts)])

@@ -44,10 +44,12 @@ def identifier(name: str) -> str:
 
 
 def nested(function: str, codes: Iterable[str]) -> str:
+    """f(f(a, b), c), and so on."""
     return reduce(lambda left, right: f"{function}({left}, {right})", codes)
 
 
 def dot(pairs: Iterable[tuple[str, str]]) -> str:
+    """The sum of the pairs' products."""
     total = ""
     for left, right in pairs:
         total = f"fma({left}, {right}, {total})" if total else f"{left} * {right}"
@@ -64,7 +66,7 @@ class Source:
 
     def __init__(self, matrices: Mapping[int, tuple[int, int]] | None = None) -> None:
         self.matrices = matrices or {}
-        """The rows and columns of each that the kernel may apply, by its number."""
+        """The shape of each matrix that the kernel may apply, by its number."""
         self.passes: list[list[str]] = []
         self.flags: list[str] = []
         """For each pass, the flag that must be set for it to run, if any."""
@@ -87,6 +89,7 @@ class Source:
         self.depth -= 1
 
     def named(self, code: str, stem: str = "v") -> str:
+        """Gives some code a line of its own, and returns the name that holds it."""
         if code.isidentifier():
             return code
         self._count += 1
@@ -99,13 +102,19 @@ class Source:
         return self.named(f"applied({number}, m{columns}, {rows}, {code})", "others")
 
     def coefficient(self, value: Expr) -> str:
-        for name, known in self.coefficients if value.free_symbols else ():
-            if known == value:
-                return name
-        label = f"_{identifier(value.name)}" if value.is_Symbol else ""
-        label = f"_minus_{identifier((-value).name)}" if (-value).is_Symbol else label
-        self.coefficients.append((f"c{len(self.coefficients)}{label}", value))
-        return self.coefficients[-1][0]
+        """The name of a coefficient with this value. Equal formulas share one, but
+        equal numbers do not, since they may be equal by chance."""
+        if value.free_symbols:
+            for name, known in self.coefficients:
+                if known == value:
+                    return name
+        name = f"c{len(self.coefficients)}"
+        if value.is_Symbol:
+            name += f"_{identifier(value.name)}"
+        elif (-value).is_Symbol:
+            name += f"_minus_{identifier((-value).name)}"
+        self.coefficients.append((name, value))
+        return name
 
 
 class Printer:
@@ -124,6 +133,8 @@ class Printer:
         self.numbers = {} if numbers is None else numbers
 
     def __call__(self, node: Expr, parent: Expr = sympy.S.Zero) -> str:
+        """The code of an expression, for which lines may be added to the source. A
+        number is one coefficient wherever it stands in the same `parent`."""
         if not self.varies(node):
             if (node, parent) not in self.numbers:
                 self.numbers[node, parent] = self.source.coefficient(node)
@@ -166,9 +177,8 @@ class Printer:
         return self.source.named(f"{ELEMENTARY[node.func]}({arguments[0]})")
 
     def factors(self, node: Expr) -> list[str]:
-        constant = sympy.Mul(
-            *(factor for factor in node.args if not self.varies(factor))
-        )
+        """The code of each factor, with all the constant factors as one."""
+        constant = sympy.Mul(*(each for each in node.args if not self.varies(each)))
         varying = [self(factor) for factor in node.args if self.varies(factor)]
         return varying if constant == 1 else [self(constant, node), *varying]
 
@@ -180,16 +190,16 @@ class Printer:
     def sum(self, node: Expr) -> str:
         constant = sympy.Add(*(term for term in node.args if not self.varies(term)))
         total = "" if constant == 0 else self(constant, node)
-        for term in sorted(
-            filter(self.varies, node.args), key=lambda term: term.is_Mul
-        ):
-            if total and term.is_Mul and term not in self.known:
+        # Products come last, so that each can be a multiply-add.
+        varying = sorted(filter(self.varies, node.args), key=lambda term: term.is_Mul)
+        for term in varying:
+            if not total:
+                total = self(term)
+            elif term.is_Mul and term not in self.known:
                 *others, last = self.factors(term)
                 total = self.shortened(f"fma({self.product(others)}, {last}, {total})")
             else:
-                total = (
-                    self.shortened(f"({total} + {self(term)})") if total else self(term)
-                )
+                total = self.shortened(f"({total} + {self(term)})")
         return total
 
     def power(self, node: Expr) -> str:
@@ -198,21 +208,20 @@ class Printer:
             return self.source.named(f"1.0 / {self(base)}")
         if exponent == sympy.S.Half:
             return self.source.named(f"sqrt({self(base)})")
-        if (
-            exponent.is_Rational
-            and exponent.q <= 2
-            and abs(exponent) <= _LARGEST_PRODUCT
-        ):
-            if exponent < 0:
-                return self.source.named(
-                    f"1.0 / {self(sympy.Pow(base, -exponent, evaluate=False))}"
-                )
-            root = (
-                [self(sympy.Pow(base, sympy.S.Half, evaluate=False))]
-                if exponent.q == 2
-                else []
-            )
-            return self.product([self.source.named(self(base))] * int(exponent) + root)
+        is_whole_or_half = exponent.is_Rational and exponent.q <= 2
+        if is_whole_or_half and abs(exponent) <= _LARGEST_PRODUCT:
+            return self.multiplied_out(base, exponent)
         if base in self.logs:
             return self.source.named(f"exp({self(exponent, node)} * {self.logs[base]})")
         return self.source.named(f"power({self(base, node)}, {self(exponent, node)})")
+
+    def multiplied_out(self, base: Expr, exponent: Expr) -> str:
+        """A whole or half power, by products and a root."""
+        if exponent < 0:
+            denominator = self(sympy.Pow(base, -exponent, evaluate=False))
+            return self.source.named(f"1.0 / {denominator}")
+        root = []
+        if exponent.q == 2:
+            root = [self(sympy.Pow(base, sympy.S.Half, evaluate=False))]
+        factor = self.source.named(self(base))
+        return self.product([factor] * int(exponent) + root)

@@ -1,5 +1,8 @@
 """The rows of a path as a kernel names them. Those of a family have a member's counter
-in them, which `loops.py` then runs over."""
+in them, which `loops.py` then runs over.
+
+A `size` is the number of members in a family, and zero for what is no family.
+"""
 
 import re
 from collections.abc import Iterable
@@ -15,22 +18,27 @@ _OF_A_SPECIES = re.compile(
 
 
 def place(first: int, size: int, stride: int = 1) -> str:
-    """Of the present member, where the first is at `first`."""
+    """The row of the present member of a family, whose first member is at `first`."""
     if not size:
         return str(first)
     return f"{first} + m{size}" if stride == 1 else f"{first} + {stride} * m{size}"
 
 
-def across(how: str, size: int, code: str) -> str:
-    return f"across({how}, m{size}, {code})" if size else code
+def across(function: str, size: int, code: str) -> str:
+    """Combines a value over the members of a family."""
+    return f"across({function}, m{size}, {code})" if size else code
+
+
+def least_across(size: int, code: str) -> str:
+    return "-" + across("larger", size, f"-{code}") if size else code
 
 
 def in_any(size: int, mask: str) -> str:
-    return (
-        f"({across('larger', size, f'where({mask}, 1.0, 0.0)')} > 0.0)"
-        if size
-        else mask
-    )
+    """The mask of the paths in which a mask holds for some member of a family."""
+    if not size:
+        return mask
+    largest = across("larger", size, f"where({mask}, 1.0, 0.0)")
+    return f"({largest} > 0.0)"
 
 
 class Rows:
@@ -63,7 +71,8 @@ class Rows:
         return tuple(each for index in indices for each in self.species_members[index])
 
     def size_of_name(self, name: str) -> int | None:
-        """For a name in the kernel that belongs to one variable or species."""
+        """The size of the variable or species that a name in the kernel belongs to, if
+        it belongs to one."""
         if own := _OF_A_VARIABLE.fullmatch(name):
             return self.sizes[int(own[1])]
         if own := _OF_A_SPECIES.fullmatch(name):

@@ -1,30 +1,51 @@
 """The part of a generated kernel that watches each species: its log drift, and whether
-it touches the threshold.
+it touches the extinction threshold.
 
-By Itô's formula, the log of a total over stages, with shares s_i, has the noises Σ_i
-s_i σ_ik and the drift Σ_i s_i f_i less half their variance.
+By Itô's formula, the log of a total over stages with the shares s_i has
+
+    the noises      Σ_i s_i σ_ik, for each Brownian motion k
+    the variance    v = Σ_k (Σ_i s_i σ_ik)²
+    the drift       Σ_i s_i f_i - v/2.
+
+A species' *gain* is the integral of that drift. Its `threshold` is a log, and is NaN
+once it has been touched, so that every comparison with it is then false.
 """
 
-from ecosweep.engine.codegen.equations import Equations
-from ecosweep.engine.codegen.printer import Source, dot, squares
+from ecosweep.engine.codegen.inputs import Inputs
+from ecosweep.engine.codegen.printer import dot, squares
 from ecosweep.engine.codegen.rows import across
 
-
-def _variance(model: Equations, index: int) -> str:
-    stages = model.system.species[index].stages
-    if model.has_stages(index):
-        return f"variance{index}"
-    return f"variance_{model.names[stages[0]]}"
+_LEAST_TOTAL = 1e-305
+"""Stands in for a total of zero as a divisor. Its reciprocal is still a double."""
 
 
-def write_total(source: Source, model: Equations, index: int) -> None:
+def _variance(model: Inputs, species: int) -> str:
+    """The name of the variance of a species' log."""
+    if model.has_stages(species):
+        return f"variance{species}"
+    return f"variance_{model.names[model.stages(species)[0]]}"
+
+
+def write_total(model: Inputs, species: int) -> None:
     """The drift and variance of the log of a total over stages."""
-    names = {stage: model.names[stage] for stage in model.system.species[index].stages}
-    if not model.has_stages(index):
+    if not model.has_stages(species):
         return
-    source.add(f"per_total = 1.0 / larger({model.total(names)}, 1e-305)")
-    source.add(*(f"share_{x} = {x} * per_total" for x in names.values()))
-    noises, of_members = [], []
+    names = {stage: model.names[stage] for stage in model.stages(species)}
+    model.add(f"per_total = 1.0 / larger({model.total(names)}, {_LEAST_TOTAL})")
+    for x in names.values():
+        model.add(f"share_{x} = {x} * per_total")
+    variance = _variance_of_total(model, names)
+    pairs = {stage: (f"share_{x}", f"drift_{x}") for stage, x in names.items()}
+    model.add(
+        f"variance{species} = {variance}",
+        f"log_drift{species} = fma(variance{species}, -0.5, {model.weighted(pairs)})",
+    )
+
+
+def _variance_of_total(model: Inputs, names: dict[int, str]) -> str:
+    source = model.source
+    single_noises = []
+    variances_of_families = []
     for k in sorted({k for stage in names for k in model.noise[stage]}):
         shaken = {
             stage: (f"share_{x}", f"noise{k}_{x}")
@@ -32,99 +53,106 @@ def write_total(source: Source, model: Equations, index: int) -> None:
             if k in model.noise[stage]
         }
         channel = model.channel(k)
-        if not (channel.size and any(map(model.joined_size, shaken))):
-            noises.append(source.named(model.weighted(shaken)))
-            continue
-        # Each independent motion shakes the total by itself.
-        noise = source.named(dot(shaken.values()))
-        if channel.mixing is not None:
-            noise = source.applied(channel.mixing + 1, noise)
-        of_members.append(across("add", channel.sources, f"{noise} * {noise}"))
-    drift = model.weighted({s: (f"share_{x}", f"drift_{x}") for s, x in names.items()})
-    source.add(
-        f"variance{index} = {' + '.join([squares(noises), *of_members])}",
-        f"log_drift{index} = fma(variance{index}, -0.5, {drift})",
-    )
+        if channel.size and any(map(model.joined_size, shaken)):
+            # Each independent motion of the family shakes the total by itself.
+            noise = source.named(dot(shaken.values()))
+            if channel.mixing is not None:
+                transpose = channel.mixing + 1
+                noise = source.applied(transpose, noise)
+            variance = across("add", channel.sources, f"{noise} * {noise}")
+            variances_of_families.append(variance)
+        else:
+            single_noises.append(source.named(model.weighted(shaken)))
+    return " + ".join([squares(single_noises), *variances_of_families])
 
 
-def write_gain(source: Source, model: Equations, index: int) -> None:
-    stages = model.system.species[index].stages
-    x = model.names[stages[0]]
-    gain = (
-        f"log_drift{index} * h"
-        if model.has_stages(index)
-        else f"fma(log_drift_{x}, h, corrector_{x})"
-    )
-    if model.has_stages(index) and (model.system.events or model.gaps):
-        # By the trapezoid rule, since the shares never return by themselves to where an
-        # event left them, and a path that slides along a switch may begin every step on
-        # the same side of it.
-        names = {stage: model.names[stage] for stage in stages}
-        later = model.weighted(
-            {
-                stage: (f"new_{x}", f"fma(drift_{x}, 0.5 * h, corrector_{x})")
-                for stage, x in names.items()
-            }
-        )
-        source.add(f"later = {later} / larger({model.total(stages, 'new_')}, 1e-305)")
-        gain = f"fma(fma(variance{index}, -0.5, log_drift{index}), 0.5 * h, later)"
+def write_gain(model: Inputs, species: int) -> None:
+    """Adds the integral of the log drift over the step to the species' gain."""
+    stages = model.stages(species)
+    if not model.has_stages(species):
+        x = model.names[stages[0]]
+        gain = f"fma(log_drift_{x}, h, corrector_{x})"
+    elif model.system.events or model.gaps:
+        gain = _gain_by_trapezoid_rule(model, species)
+    else:
+        gain = f"log_drift{species} * h"
     if stages[0] in model.can_reach_zero:
         # In a coarse step the log drift is without bound, and without meaning. No other
         # step moves a log by 1.
         gain = f"smaller(larger({gain}, -1.0), 1.0)"
-    source.add(f"gain{index} = gain{index} + {gain}")
+    model.add(f"gain{species} = gain{species} + {gain}")
 
 
-def near(model: Equations, index: int) -> str:
-    """Where a dip under the threshold is worth working out. The largest stage is a
-    cheap bound on the total."""
-    stages = model.system.species[index].stages
-    before = f"({model.top(stages, 'old_')} - threshold{index})"
-    after = f"({model.top(stages)} - threshold{index})"
-    if model.has_stages(index):
+def _gain_by_trapezoid_rule(model: Inputs, species: int) -> str:
+    """The start of each step alone would give a bias here. The stages' shares never
+    return by themselves to where an event left them, and a path that slides along a
+    switch may begin every step on the same side of it."""
+    stages = model.stages(species)
+    pairs = {}
+    for stage in stages:
+        # The second of the pair is h/2 times the stage's drift at the end of the step.
+        x = model.names[stage]
+        pairs[stage] = (f"new_{x}", f"fma(drift_{x}, 0.5 * h, corrector_{x})")
+    total = f"larger({model.total(stages, 'new_')}, {_LEAST_TOTAL})"
+    model.add(f"later = {model.weighted(pairs)} / {total}")
+    # The log drift has Itô's term for the first half; this adds it for the second.
+    earlier = f"fma(variance{species}, -0.5, log_drift{species})"
+    return f"fma({earlier}, 0.5 * h, later)"
+
+
+def near(model: Inputs, species: int) -> str:
+    """The mask of the paths in which a dip under the threshold is worth working out.
+    The largest stage is a cheap bound on the total."""
+    stages = model.stages(species)
+    before = f"({model.top(stages, 'old_')} - threshold{species})"
+    after = f"({model.top(stages)} - threshold{species})"
+    if model.has_stages(species):
         before = f"larger(0.0, {before})"
-    return f"({before} * {after} <= {_variance(model, index)} * (NEAR * h))"
+    return f"({before} * {after} <= {_variance(model, species)} * (NEAR * h))"
 
 
-def write_crossing(source: Source, model: Equations, index: int) -> None:
-    stages, threshold = model.system.species[index].stages, f"threshold{index}"
-    source.add(f"near = {near(model, index)}")
-    with source.block("if some(near):"):
-        source.add(
+def write_crossing(model: Inputs, species: int) -> None:
+    """Whether the species touched the threshold within the step, by a Brownian
+    bridge."""
+    stages = model.stages(species)
+    threshold = f"threshold{species}"
+    first_row = model.layout.species(species, 0)
+    model.add(f"near = {near(model, species)}")
+    with model.source.block("if some(near):"):
+        model.add(
             f"before = {model.level(stages, 'old_')} - {threshold}",
             f"after = {model.level(stages)} - {threshold}",
-            f"spread, t = {_variance(model, index)} * h, stop - left - h",
-            f"touched = cross(lanes, {model.layout.species(index, 0)}, near, before, "
-            "after, spread, t, h)",
+            f"spread, t = {_variance(model, species)} * h, stop - left - h",
+            f"touched = cross(lanes, {first_row}, near, before, after, spread, t, h)",
             f"{threshold} = where(touched, nan, {threshold})",
             "absorbed = touched & (load(lanes, ABSORBING) > 0.0)",
         )
-        for x in (model.names[stage] for stage in stages):
-            source.add(
-                f"log_{x} = where(absorbed, ABSENT, log_{x})",
-                f"{x} = where(absorbed, 0.0, {x})",
-            )
+        for stage in stages:
+            x = model.names[stage]
+            model.assign(f"log_{x}", "ABSENT", only_where="absorbed")
+            model.assign(x, "0.0", only_where="absorbed")
 
 
-def has_ended(model: Equations, index: int) -> str:
-    """Where a species has touched the threshold, or was never to be there."""
-    unwatched = f"~(threshold{index} > ABSENT)"
-    if index in model.scheme.arriving:
-        return f"({unwatched} & ~(awaited{index} > ABSENT))"
+def has_ended(model: Inputs, species: int) -> str:
+    """The mask of the paths in which a species has touched the threshold, or was never
+    to be there."""
+    unwatched = f"~(threshold{species} > ABSENT)"
+    if species in model.scheme.arriving:
+        return f"({unwatched} & ~(awaited{species} > ABSENT))"
     return unwatched
 
 
-def write_arrival(source: Source, model: Equations, index: int) -> None:
+def write_arrival(model: Inputs, species: int) -> None:
     """A species that starts at zero is watched from when it is first above the
     threshold."""
-    stages, awaited = model.system.species[index].stages, f"awaited{index}"
+    stages = model.stages(species)
+    awaited = f"awaited{species}"
     is_amount = stages[0] in model.amounts
     level = f"level_of({model.total(stages)})" if is_amount else model.level(stages)
-    with source.block(f"if some({awaited} > ABSENT):"):
-        source.add(f"arrived = {level} > {awaited}")
-        source.add(f"threshold{index} = where(arrived, {awaited}, threshold{index})")
+    with model.source.block(f"if some({awaited} > ABSENT):"):
+        model.add(f"arrived = {level} > {awaited}")
+        model.assign(f"threshold{species}", awaited, only_where="arrived")
         if is_amount:
-            source.add(
-                f"limit{index} = where(arrived, limit_of({awaited}), limit{index})"
-            )
-        source.add(f"{awaited} = where(arrived, nan, {awaited})")
+            limit = f"limit_of({awaited})"
+            model.assign(f"limit{species}", limit, only_where="arrived")
+        model.assign(awaited, "nan", only_where="arrived")
