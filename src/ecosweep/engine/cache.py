@@ -31,7 +31,7 @@ def _homes() -> Iterator[Path]:
 
 @cache
 def _build() -> str:
-    """Differs between processors and between versions, which therefore never share a
+    """A hash of the processor and of all versions, so that different ones never share a
     file."""
     return digest(
         cpu_target.target_context.codegen().magic_tuple(),
@@ -46,15 +46,11 @@ def slow_processor() -> Iterator[str]:
     imitate."""
     triple, _, features = cpu_target.target_context.codegen().magic_tuple()
     if triple.startswith("x86") and not {"+fma", "+fma4"} & set(features.split(",")):
-        advice = (
-            "The numbers are the same. Use a newer machine or partition, and leave "
-            "NUMBA_CPU_NAME unset."
-        )
-        slow = (
+        yield (
             "This processor, as numba sees it, has no fused multiply-add, so paths "
-            "run up to 400 times slower."
+            "run up to 400 times slower. The numbers are the same. Use a newer machine "
+            "or partition, and leave NUMBA_CPU_NAME unset."
         )
-        yield f"{slow} {advice}"
 
 
 def warn_if_slow() -> None:
@@ -94,6 +90,7 @@ def _compiled(source: str) -> Any:
             if not path.is_file() or path.read_bytes() != source.encode():
                 write_text(path, source)
             return _from_file(name, path)
+    # No folder can be written to, so the code is compiled for this process alone.
     module = ModuleType(name)
     module.__dict__.update(CACHE=False, __file__=name)
     exec(compile(source, name, "exec"), module.__dict__)

@@ -1,6 +1,7 @@
 """Paths with their state, clocks and generators, which can be opened, advanced and
 branched."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum
 
@@ -40,6 +41,9 @@ _ESCAPED = 10
 outgrown what can be followed."""
 _SHORT_RUN_STEPS = 1e7
 """However short the run, a path may take this many steps, which is a moment's work."""
+
+_Region = tuple[slice, slice]
+"""Some cells, and some of their replicates."""
 
 
 class Reading(Enum):
@@ -88,9 +92,11 @@ class Ensemble:
     """[cell, replicate, noise and word]"""
     _segments: Ints
     _timetables: Floats
-    """As a `Tile` has them."""
+    """These two are as a `Tile` has them."""
     _bulk: int
+    """How many times the memory of an ordinary path each path takes."""
     _tables: Floats | None
+    """The kernel's packed matrices."""
     _in_step: bool = True
     """Whether all the cells' generators are still alike."""
 
@@ -104,34 +110,10 @@ class Ensemble:
         """Paths at the starts of cells that share a kernel. `duration`, about how long
         they will run, sets the number of steps after which one fails."""
         kernel = cells.kernel
-        layout = layout_of(kernel)
-        state: Floats = np.zeros((len(cells), layout.coefficient(kernel.coefficients)))
-        state[:, at.ALIVE] = 1.0
-        state[:, at.LARGEST_DT] = cells.dt / stepping.refinement
-        state[:, at.TOLERANCE] = stepping.tolerance / stepping.refinement
-        state[:, at.ABSORBING] = stepping.absorbing
-        state[:, at.BUDGET] = np.maximum(
-            limits.EVENTS_PER_STEP / state[:, at.LARGEST_DT],
-            _SHORT_RUN_STEPS / duration,
-        )
-        state[:, layout.coefficient(0) :] = cells.coefficients
-
-        held = cells.start.copy()
-        living = [*kernel.living, *range(kernel.variables, layout.variable_count)]
-        in_logs = [index for index in living if index not in kernel.counts]
-        held[:, in_logs] = log(cells.start[:, in_logs])
-        state[:, layout.of_variables(at.VALUE)] = held
-        _watch_thresholds(state, cells, stepping)
-        if kernel.event_layout:
-            state = with_event_rows(state, cells, stepping.refinement)
-
+        state = _first_state(cells, stepping, duration)
         states = np.repeat(state[:, None], len(replicates), axis=1)
         words = _seed(kernel, stepping, states, replicates)
-        rows = np.cumsum([0, *(len(each.ends) for each in cells.timetables)])
-        segments = np.column_stack([rows[cells.timetable], rows[cells.timetable + 1]])
-        timetables = np.vstack(
-            [np.column_stack([each.ends, each.shares]) for each in cells.timetables]
-        )
+        segments, timetables = _packed_timetables(cells)
         bulk = cells.bulk(stepping.refinement)
         tables = kernel.tables() if kernel.tables else None
         return Ensemble(
@@ -144,10 +126,9 @@ class Ensemble:
 
         The noise depends on the seed, the `label` and the child's number alone.
         """
-        states = self._states[np.arange(len(parents))[:, None], parents]
-        words = _seed(
-            self.kernel, self.stepping, states, range(parents.shape[1]), *label
-        )
+        cells, children = parents.shape
+        states = self._states[np.arange(cells)[:, None], parents]
+        words = _seed(self.kernel, self.stepping, states, range(children), *label)
         return replace(self, _states=states, _generators=words, _in_step=True)
 
     def tilt(self, chosen: Mask, places: int) -> Floats:
@@ -196,14 +177,15 @@ class Ensemble:
         """[cell, replicate, species]: the path failed with nothing undefined, and with
         this species far above its start."""
         layout, states = layout_of(self.kernel), self._states
-        watched = layout.of_variables(at.VALUE)
-        watched += [layout.event(at.HAZARD)] if self.kernel.event_layout else []
-        is_defined = ~np.isnan(states[..., watched]).any(axis=-1)
+        checked = layout.of_variables(at.VALUE)
+        if self.kernel.event_layout:
+            checked.append(layout.event(at.HAZARD))
+        is_defined = ~np.isnan(states[..., checked]).any(axis=-1)
         level = states[..., self._rows(Reading.LEVEL)]
-        rare = states[..., layout.of_species(at.RARE_BELOW)[: level.shape[-1]]]
-        return (self.failed & is_defined)[..., None] & (
-            level > rare + np.log(_ESCAPED / RARE)
-        )
+        # The start is not kept, but the level of rarity is RARE times the start.
+        rare_level = states[..., _species_rows(self.kernel, at.RARE_BELOW)]
+        is_far_above = level > rare_level + np.log(_ESCAPED / RARE)
+        return (self.failed & is_defined)[..., None] & is_far_above
 
     def read(self, reading: Reading) -> Floats:
         """[cell, replicate, species or variable], as the paths are now.
@@ -217,8 +199,8 @@ class Ensemble:
         return self._shown(reading, values)
 
     def _shown(self, reading: Reading, held: Floats) -> Floats:
-        """From the numbers as they are held. Outside the engine, the log of zero is
-        minus infinity."""
+        """A reading, from the numbers as the engine holds them. Outside the engine, the
+        log of zero is minus infinity."""
         kernel, values = self.kernel, held.copy()
         counts = list(kernel.counts)
         if reading == Reading.VALUE:
@@ -240,9 +222,7 @@ class Ensemble:
         after = np.where(is_count, before, np.maximum(coordinates, at.ABSENT))
         self._states[..., rows] = after
         if self.kernel.event_layout:
-            shift_past(
-                self._states, self.kernel, self.kernel.event_layout, before, after
-            )
+            shift_past(self._states, self.kernel, before, after)
 
     def advance(
         self, stops: ArrayLike, *readings: Reading, until: Level | None = None
@@ -259,105 +239,133 @@ class Ensemble:
         was past them.
         """
         cells, replicates = self.shape
-        times = np.array(
-            np.broadcast_to(
-                np.asarray(stops, np.float64), (cells, np.shape(stops)[-1])
-            ),
-            order="C",
-        )
+        stop_count = np.shape(stops)[-1]
+        times = np.empty((cells, stop_count))
+        times[:] = stops
         rows = [self._rows(reading) for reading in readings]
         kept = np.array([row for some in rows for row in some], dtype=np.int64)
-        records = np.full((cells, replicates, times.shape[1], len(kept)), np.nan)
-        width = self._tile_width()
-        for first_replicate in range(0, replicates, width):
-            columns = slice(first_replicate, min(first_replicate + width, replicates))
-            room = (TILE_PATHS if self._in_step else _UNSHARED_TILE_PATHS) // self._bulk
-            at_once = max(1, room // (columns.stop - columns.start))
-            for first_cell in range(0, cells, at_once):
-                self._advance_tile(
-                    (slice(first_cell, first_cell + at_once), columns),
-                    times,
-                    kept,
-                    until,
-                    records,
-                )
+        records = np.full((cells, replicates, stop_count, len(kept)), np.nan)
+        for region in self._regions():
+            self._advance_tile(region, times, kept, until, records)
         self._in_step = False
-        parts = np.split(
-            records, np.cumsum([len(some) for some in rows], dtype=int), axis=-1
-        )
-        return [
-            self._shown(reading, part)
-            for reading, part in zip(readings, parts, strict=False)
-        ]
 
-    def _tile_width(self) -> int:
-        """In replicates. With few cells, a narrow tile would spend a short run in
-        Python."""
-        return SHARED_REPLICATES * max(
-            1, _WIDEST // SHARED_REPLICATES // self.shape[0] // self._bulk
-        )
+        found = []
+        first = 0
+        for reading, own in zip(readings, rows, strict=True):
+            found.append(self._shown(reading, records[..., first : first + len(own)]))
+            first += len(own)
+        return found
+
+    def _regions(self) -> Iterator[_Region]:
+        """Cuts the paths into tiles."""
+        cells, replicates = self.shape
+        most_paths = TILE_PATHS if self._in_step else _UNSHARED_TILE_PATHS
+        most_paths //= self._bulk
+        # With few cells, a narrow tile would spend a short run in Python.
+        widening = _WIDEST // SHARED_REPLICATES // cells // self._bulk
+        width = SHARED_REPLICATES * max(1, widening)
+        for first_replicate in range(0, replicates, width):
+            end = min(first_replicate + width, replicates)
+            height = max(1, most_paths // (end - first_replicate))
+            for first in range(0, cells, height):
+                yield slice(first, first + height), slice(first_replicate, end)
 
     def _advance_tile(
         self,
-        region: tuple[slice, slice],
+        region: _Region,
         stops: Floats,
         kept: Ints,
         until: Level | None,
         records: Floats,
     ) -> None:
-        states, words, stops = (
-            self._states[region],
-            self._generators[region],
-            stops[region[0]],
-        )
-        legs = np.count_nonzero(
-            stops[:, None] <= (states[..., at.STOP] - states[..., at.LEFT])[..., None],
-            axis=-1,
-        )
-        going = (states[..., at.ALIVE] > 0) & (legs < stops.shape[1])
+        """Copies the region's paths that have a way to go into a tile, drives them, and
+        copies them back. Of each array, the region is a view."""
+        own_cells, _ = region
+        states = self._states[region]
+        words = self._generators[region]
+        stops = stops[own_cells]
+
+        now = states[..., at.STOP] - states[..., at.LEFT]
+        stops_passed = np.count_nonzero(stops[:, None] <= now[..., None], axis=-1)
+        going = (states[..., at.ALIVE] > 0) & (stops_passed < stops.shape[1])
         if until is not None:
-            states[..., at.PAUSE_LEVEL] = np.broadcast_to(until.height, self.shape[0])[
-                region[0], None
-            ]
-            going &= (
-                states[..., self._rows(Reading.LEVEL)[until.species]]
-                > states[..., at.PAUSE_LEVEL]
-            )
-            going &= np.isnan(
-                states[..., self._rows(Reading.TOUCH_TIME)[until.species]]
-            )
-        cells, columns = np.nonzero(going)
+            heights = np.broadcast_to(until.height, self.shape[0])
+            states[..., at.PAUSE_LEVEL] = heights[own_cells, None]
+            going &= self._is_above_pause_level(states, until.species)
+        cells, replicates = map(np.ascontiguousarray, np.nonzero(going))
         if not len(cells):
             return
+
+        layout = layout_of(self.kernel)
         tile = Tile(
             states=states[going],
             generators=words[going],
-            slots=np.ascontiguousarray(columns)
-            if self._in_step
-            else _slots(words[going]),
-            cells=np.ascontiguousarray(cells),
-            legs=legs[going],
+            slots=replicates if self._in_step else _slots(words[going]),
+            cells=cells,
+            legs=stops_passed[going],
             stops=stops,
-            segments=np.ascontiguousarray(self._segments[region[0]]),
+            segments=np.ascontiguousarray(self._segments[own_cells]),
             timetables=self._timetables,
             kept=kept,
             records=records[region][going],
-            species=layout_of(self.kernel).species_count,
-            variables=layout_of(self.kernel).variable_count,
+            species=layout.species_count,
+            variables=layout.variable_count,
             watched=-1 if until is None else until.species,
         )
         _drive(self.kernel, tile, self._tables)
-        states[going], words[going], records[region][going] = (
-            tile.states,
-            tile.generators,
-            tile.records,
-        )
+        states[going] = tile.states
+        words[going] = tile.generators
+        records[region][going] = tile.records
+
+    def _is_above_pause_level(self, states: Floats, species: int) -> Mask:
+        """A species that has touched the threshold has passed every level."""
+        level = states[..., self._rows(Reading.LEVEL)[species]]
+        touch_time = states[..., self._rows(Reading.TOUCH_TIME)[species]]
+        return (level > states[..., at.PAUSE_LEVEL]) & np.isnan(touch_time)
 
     def _rows(self, reading: Reading) -> list[int]:
-        layout, (per, field) = layout_of(self.kernel), reading.value
+        per, field = reading.value
         if per == "species":
-            return layout.of_species(field)[: len(self.kernel.stages)]
-        return layout.of_variables(field)[: self.kernel.variables]
+            return _species_rows(self.kernel, field)
+        return layout_of(self.kernel).of_variables(field)[: self.kernel.variables]
+
+
+def _species_rows(kernel: Kernel, field: int) -> list[int]:
+    """One field of each of the model's own species, without the remainders."""
+    return layout_of(kernel).of_species(field)[: len(kernel.stages)]
+
+
+def _first_state(cells: Cells, stepping: Stepping, duration: float | Floats) -> Floats:
+    """[cell, row]: a path at time zero, without its random numbers."""
+    kernel = cells.kernel
+    layout = layout_of(kernel)
+    dt = cells.dt / stepping.refinement
+    state: Floats = np.zeros((len(cells), layout.coefficient(kernel.coefficients)))
+    state[:, at.ALIVE] = 1.0
+    state[:, at.LARGEST_DT] = dt
+    state[:, at.TOLERANCE] = stepping.tolerance / stepping.refinement
+    state[:, at.ABSORBING] = stepping.absorbing
+    usual_budget = limits.EVENTS_PER_STEP / dt
+    state[:, at.BUDGET] = np.maximum(usual_budget, _SHORT_RUN_STEPS / duration)
+    state[:, layout.coefficient(0) :] = cells.coefficients
+
+    remainders = range(kernel.variables, layout.variable_count)
+    in_logs = [i for i in (*kernel.living, *remainders) if i not in kernel.counts]
+    held = cells.start.copy()
+    held[:, in_logs] = log(cells.start[:, in_logs])
+    state[:, layout.of_variables(at.VALUE)] = held
+    _watch_thresholds(state, cells, stepping)
+    if kernel.event_layout:
+        state = with_event_rows(state, cells, stepping.refinement)
+    return state
+
+
+def _packed_timetables(cells: Cells) -> tuple[Ints, Floats]:
+    """The `segments` and the `timetables` of a `Tile`."""
+    tables = [np.column_stack([each.ends, each.shares]) for each in cells.timetables]
+    firsts = np.cumsum([0, *map(len, tables)])
+    segments = np.column_stack([firsts[cells.timetable], firsts[cells.timetable + 1]])
+    return segments, np.vstack(tables)
 
 
 def _watch_thresholds(state: Floats, cells: Cells, stepping: Stepping) -> None:
@@ -380,7 +388,7 @@ def _watch_thresholds(state: Floats, cells: Cells, stepping: Stepping) -> None:
         at.AWAITED: np.where(is_awaited, level, np.nan),
     }
     for field, values in fields.items():
-        state[:, layout.of_species(field)[: len(kernel.stages)]] = values
+        state[:, _species_rows(kernel, field)] = values
 
 
 def _seed(
@@ -389,16 +397,15 @@ def _seed(
     """Draws the paths' crossing uniforms into their states, and gives their
     generators."""
     numbers = np.array(replicates, dtype=np.int64)
-    rows = layout_of(kernel).of_species(at.ESCAPE_RATIO)[: len(kernel.stages)]
+    uniforms = crossing_uniforms(stepping.seed, numbers, len(kernel.stages), branch)
     # Given that a path has not touched, its ratio is again one over a uniform number,
     # so it can be drawn anew.
-    states[..., rows] = 1 / crossing_uniforms(
-        stepping.seed, numbers, len(kernel.stages), branch
-    )
+    states[..., _species_rows(kernel, at.ESCAPE_RATIO)] = 1 / uniforms
     if kernel.event_layout:
         seed_events(states, kernel, stepping.seed, numbers, branch)
     words = generators(stepping.seed, numbers, kernel.noises, branch)
-    return np.repeat(words.reshape(1, len(numbers), words[0].size), len(states), axis=0)
+    of_one_cell = words.reshape(1, len(numbers), words[0].size)
+    return np.repeat(of_one_cell, len(states), axis=0)
 
 
 def _slots(words: Words) -> Ints:
@@ -407,7 +414,8 @@ def _slots(words: Words) -> Ints:
     if not words.size:
         return np.zeros(len(words), dtype=np.int64)
     _, first, which = np.unique(words[:, 0], return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[which]
+    ranks = np.argsort(np.argsort(first))
+    return ranks[which]
 
 
 def _drive(kernel: Kernel, tile: Tile, tables: Floats | None) -> None:
@@ -419,12 +427,6 @@ def _drive(kernel: Kernel, tile: Tile, tables: Floats | None) -> None:
     remaining, is_first = len(tile.states), True
     while remaining:
         stop_if_abandoned()
-        remaining = run(
-            address,
-            tile,
-            room,
-            remaining,
-            max(1, blocks // remaining),
-            is_first,
-        )
+        rounds = max(1, blocks // remaining)
+        remaining = run(address, tile, room, remaining, rounds, is_first)
         is_first = False

@@ -29,7 +29,7 @@ def _offsets(places: Words) -> Words:
 
 
 def tilted(streams: Words, places: int) -> Words:
-    """A new stream for each, extreme at one of so many places."""
+    """For each stream a new one, which is extreme at one of so many places."""
     place, depth, side, word = (words_of(streams, k) for k in range(4))
     word >>= np.uint64(_SHALLOWEST) + depth % np.uint64(_DEPTHS)
     word = np.where(side % np.uint64(2), ~word, word)
@@ -37,8 +37,11 @@ def tilted(streams: Words, places: int) -> Words:
 
 
 def density(streams: Words, places: int) -> Floats:
-    """q. A word that begins with z equal bits could have come from any depth d up to z,
-    each of which makes it 2^d times as likely."""
+    """The ratio q of the top of this file, for each stream.
+
+    A word that begins with z equal bits could have come from any depth d up to z, each
+    of which makes it 2^d times as likely. Those add up to 2^(z + 1) - 2^_SHALLOWEST.
+    """
     words = mixed(streams[:, None] + _offsets(np.arange(places, dtype=np.uint64)))
     leading = np.minimum(words, ~words) >> np.uint64(64 - DEEPEST)
     equal_bits = DEEPEST - np.frexp(leading.astype(float))[1]

@@ -4,6 +4,7 @@ and jobs no sympy."""
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +12,20 @@ from ecosweep.common.arrays import Floats, Ints, Mask, Rows, groups_of
 from ecosweep.common.timetable import NO_FEATURES, Timetable
 
 RARE = 1e-3
-"""A species is rare under this share of its start."""
+"""A species is rare under this share of its start. It is a convention."""
 SHARED_REPLICATES = 64
 """Replicates whose normals are drawn together, for many cells at once. Work is best cut
 at multiples of this."""
 _IDENTITY_NUMBERS = 4
-"""Of 32 bits each, which make a hash that no two cells share."""
+"""A cell's hash is so many numbers of 32 bits, so that no two cells share one."""
 _ORDINARY_ROWS = 256
-"""A path without delays has no more than about this many."""
+"""A path without delays or large families has no more than about this many rows."""
 _ROWS_PER_MEMBER = 20
-"""As a species, a variable, and some coefficients."""
+"""A member of a family has 14 rows as a species, 2 as a variable, and some
+coefficients."""
+_SPARE_ENTRIES = 3
+"""Entries of the past beyond the longest delay's own intervals. The line between two
+entries needs both ends, and a time may round to the entry before."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,14 @@ class EventLayout:
     of the coefficients."""
 
     timed: int
-    """How many events come at set times."""
+    """How many events come at set times, or on a condition. Each has a row."""
     amounts: tuple[int, ...]
     """Variables that only events move, and by amounts. Within a block they are not kept
     as logs."""
     counts: tuple[int, ...]
-    """Those of them that are whole numbers. They are never kept as logs."""
+    """The amounts that are whole numbers. They are never kept as logs."""
     regimes: tuple[int, ...]
+    """The variables that hold the regime."""
     first_chances: tuple[int, ...]
     """The column of each regime's chance of being the first."""
     delayed: tuple[int, ...]
@@ -58,7 +64,7 @@ class Kernel:
     operations: int
     """Floating-point operations in an ordinary step."""
     coefficients: int
-    """How many it reads."""
+    """How many coefficients the kernel reads."""
     restores_totals: bool
     reaches_zero: tuple[bool, ...]
     """For each species."""
@@ -66,19 +72,19 @@ class Kernel:
     """The species that start at zero, and whose risk counts from when they are first
     above the threshold."""
     remainders: int = 0
-    """Further species of one variable, such as 1 - x - y, that it steps after these and
-    shows to nobody."""
+    """Further species of one variable, such as 1 - x - y, that the kernel steps after
+    the model's own. They are in no result."""
     event_layout: EventLayout | None = None
     workspace: int = 0
-    """Rows in which it parks the members of its families."""
+    """How many rows the kernel needs to park the members of its families."""
     table_key: str = ""
-    """It differs where the matrices do."""
+    """A hash of the matrices."""
     tables: Callable[[], Floats] | None = field(default=None, compare=False)
-    """Works out its matrices, which are too large to keep for every cell."""
+    """Works out the matrices, which are too large to keep for every cell."""
 
     @property
     def living(self) -> list[int]:
-        """The variables that are stepped in their logs."""
+        """The variables that are populations, and no part of the environment."""
         return [stage for stages in self.stages for stage in stages]
 
     @property
@@ -107,6 +113,16 @@ class Kernel:
         )
 
 
+class CellClass(NamedTuple):
+    """Some cells that share a kernel."""
+
+    kernel: Kernel
+    start: Floats
+    """[cell, variable]"""
+    coefficients: Floats
+    """[cell, coefficient]"""
+
+
 @dataclass(frozen=True)
 class Cells:
     """All by which the paths of one cell differ from another's."""
@@ -133,9 +149,8 @@ class Cells:
         used_tables, timetable = np.unique(self.timetable[rows], return_inverse=True)
         used_kernels, number = np.unique(self.kernel_number[rows], return_inverse=True)
         kernels = [self.kernels[each] for each in used_kernels]
-        variables = max(
-            (each.variables + each.remainders for each in kernels), default=0
-        )
+        counts = [each.variables + each.remainders for each in kernels]
+        variables = max(counts, default=0)
         coefficients = max((each.coefficients for each in kernels), default=0)
         return Cells(
             dt=self.dt[rows],
@@ -149,12 +164,12 @@ class Cells:
 
     @property
     def kernel(self) -> Kernel:
-        """Of cells that have just one."""
+        """The kernel of cells that all share one."""
         (kernel,) = self.kernels
         return kernel
 
     def by_kernel(self) -> list[Ints]:
-        """The cells of each."""
+        """For each kernel, the cells that it steps."""
         return groups_of(self.kernel_number)
 
     @property
@@ -168,14 +183,13 @@ class Cells:
         lengths = np.zeros(len(self))
         for kernel, rows in zip(self.kernels, self.by_kernel(), strict=True):
             if kernel.event_layout and kernel.event_layout.delayed:
-                longest = self.coefficients[rows][:, kernel.event_layout.delays].max(
-                    axis=1
-                )
-                lengths[rows] = np.ceil(longest * refinement / self.dt[rows]) + 3
+                delays = self.coefficients[rows][:, kernel.event_layout.delays]
+                intervals = np.ceil(delays.max(axis=1) * refinement / self.dt[rows])
+                lengths[rows] = intervals + _SPARE_ENTRIES
         return lengths
 
     def bulk(self, refinement: int = 1) -> int:
-        """How many ordinary paths' memory one of these takes."""
+        """How many times the memory of an ordinary path one of these paths takes."""
         layout = self.kernels[0].event_layout
         columns = len(layout.delayed) if layout else 0
         rows = int(self.past_lengths(refinement).max()) * columns
@@ -194,10 +208,8 @@ class Cells:
     @property
     def mean_dt(self) -> Floats:
         """[cell]: the largest step, as its timetable leaves it on average."""
-        return (
-            self.dt
-            / np.array([each.slowdown for each in self.timetables])[self.timetable]
-        )
+        slowdowns = np.array([each.slowdown for each in self.timetables])
+        return self.dt / slowdowns[self.timetable]
 
     def identities(self) -> Floats:
         """[cell, number]. Cells with equal rows have equal paths, and no row depends on
@@ -214,8 +226,9 @@ class Cells:
                 digest_size=4 * _IDENTITY_NUMBERS,
             )
             digests = []
-            for row in numbers + 0.0:
-                (hashed := of_kernel.copy()).update(row.tobytes())
+            for row in numbers + 0.0:  # which turns -0.0 into 0.0
+                hashed = of_kernel.copy()
+                hashed.update(row.tobytes())
                 digests.append(hashed.digest())
             found[rows] = np.frombuffer(b"".join(digests), "<u4").reshape(len(rows), -1)
         return found

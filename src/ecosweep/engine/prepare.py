@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
@@ -11,7 +12,7 @@ from ecosweep.common.timetable import Timetable, finest_of
 from ecosweep.engine.codegen.generate import generate
 from ecosweep.engine.codegen.totals import side_of_plane
 from ecosweep.engine.families import classes_of
-from ecosweep.engine.kernel import Cells, Kernel
+from ecosweep.engine.kernel import CellClass, Cells
 from ecosweep.engine.scheme import scheme_for, with_traces
 from ecosweep.model.boundary.conservation import Total
 from ecosweep.model.boundary.invariant_planes import planes_of, side, with_remainder
@@ -34,6 +35,14 @@ _WHOLE = 1e-9
 rounding."""
 
 
+class _Times(NamedTuple):
+    dt: Floats
+    """[point]: the largest step."""
+    timetable: Ints
+    """[point]: which of the `timetables` it keeps to."""
+    timetables: list[Timetable]
+
+
 def prepare(
     system: System,
     points: Points,
@@ -48,67 +57,81 @@ def prepare(
     """
     steps = np.full(len(points), dt)
     if isinstance(system, IndexedSystem):
-        steps, timetable, tables = _times_of_members(
-            system.template, points, steps, horizon
-        )
-        classes = list(
-            classes_of(system.template, points, np.full(len(points), horizon))
-        )
+        times = _times_of_members(system.template, points, steps, horizon)
+        spans = np.full(len(points), horizon)
+        classes = list(classes_of(system.template, points, spans))
     else:
-        steps, timetable, tables = _times(system, points, steps, horizon)
+        times = _times(system, points, steps, horizon)
         classes = list(in_classes(points, lambda some: _of_class(system, some, planes)))
-    kernels = list(dict.fromkeys(kernel for _, (kernel, _, _) in classes))
+
+    kernels = list(dict.fromkeys(own.kernel for _, own in classes))
     numbers = {kernel: number for number, kernel in enumerate(kernels)}
-    start = np.zeros((len(points), max(each.shape[1] for _, (_, each, _) in classes)))
-    coefficients = np.zeros((len(points), max(each.coefficients for each in kernels)))
+    # Kernels may differ in these counts. A row that is shorter is filled with zeros.
+    most_variables = max(own.start.shape[1] for _, own in classes)
+    most_coefficients = max(kernel.coefficients for kernel in kernels)
+    start = np.zeros((len(points), most_variables))
+    coefficients = np.zeros((len(points), most_coefficients))
     kernel_number = np.zeros(len(points), dtype=np.int64)
-    for rows, (kernel, own_start, own_coefficients) in classes:
-        start[rows, : own_start.shape[1]] = own_start
-        coefficients[rows, : kernel.coefficients] = own_coefficients
-        kernel_number[rows] = numbers[kernel]
-    return Cells(steps, start, coefficients, timetable, tables, kernel_number, kernels)
+    for rows, own in classes:
+        start[rows, : own.start.shape[1]] = own.start
+        coefficients[rows, : own.kernel.coefficients] = own.coefficients
+        kernel_number[rows] = numbers[own.kernel]
+    return Cells(
+        dt=times.dt,
+        start=start,
+        coefficients=coefficients,
+        timetable=times.timetable,
+        timetables=times.timetables,
+        kernel_number=kernel_number,
+        kernels=kernels,
+    )
 
 
 def _times(
     system: System, points: Points, steps: Floats, horizon: Floats | float
-) -> tuple[Floats, Ints, list[Timetable]]:
-    """The largest steps, which timetable each point keeps to, and the timetables."""
+) -> _Times:
     seasons = _seasons_between_events(system)
     if seasons:
         steps = np.fmin(steps, points.period / STEPS_PER_PERIOD)
     steps = _fitted_to_events(system, points, steps)
     span = np.fmin(with_true_period(seasons, points).period, horizon)
-    return steps, *timetables(seasons, points, steps, span)
+    return _Times(steps, *timetables(seasons, points, steps, span))
 
 
 def _times_of_members(
     template: Template, points: Points, steps: Floats, horizon: Floats | float
-) -> tuple[Floats, Ints, list[Timetable]]:
-    """The same, where each member may have its own seasons and delay."""
+) -> _Times:
+    """As `_times`, where each member may have its own seasons and delay. A point takes
+    the shortest steps that any of its members needs."""
     # Sums are left out, but not what varies in time within them.
     seasons = [
-        term.replace(Applied, lambda *parts: parts[2])
+        term.replace(Applied, lambda _matrix, _rows, inside: inside)
         for term in _seasons_between_events(template)
     ]
     rows = member_rows(template, points, [*seasons, *template.lags])
-    count = len(rows) // len(points)
+    members = len(rows) // len(points)
     if seasons:
         steps = np.fmin(steps, points.period / STEPS_PER_PERIOD)
-    fitted = _fitted_to_events(template, rows, np.repeat(steps, count))
-    steps = fitted.reshape(-1, count).min(axis=1)
-    periods = with_true_period(seasons, rows).period.reshape(-1, count)
-    period = np.where((periods == periods[:, :1]).all(axis=1), periods[:, 0], np.nan)
-    spans = np.repeat(np.fmin(period, horizon), count)
-    numbers, own = timetables(seasons, rows, np.repeat(steps, count), spans)
-    distinct, which = np.unique(numbers.reshape(-1, count), axis=0, return_inverse=True)
-    tables = [finest_of([own[k] for k in np.unique(each)]) for each in distinct]
-    return steps, which.ravel(), tables
+    fitted = _fitted_to_events(template, rows, np.repeat(steps, members))
+    steps = fitted.reshape(-1, members).min(axis=1)
+
+    # A timetable can repeat only if all the members have the same period.
+    periods = with_true_period(seasons, rows).period.reshape(-1, members)
+    is_shared = (periods == periods[:, :1]).all(axis=1)
+    period = np.where(is_shared, periods[:, 0], np.nan)
+    spans = np.repeat(np.fmin(period, horizon), members)
+
+    numbers, of_members = timetables(seasons, rows, np.repeat(steps, members), spans)
+    by_point = numbers.reshape(-1, members)
+    distinct, which = np.unique(by_point, axis=0, return_inverse=True)
+    tables = [finest_of([of_members[k] for k in np.unique(each)]) for each in distinct]
+    return _Times(steps, which.ravel(), tables)
 
 
 def _of_class(
     declared: System, points: Points, planes: Sequence[Total] | None
-) -> tuple[Kernel, Floats, Floats]:
-    """The kernel, the starts and the coefficients."""
+) -> CellClass:
+    """Raises `Split` where the points need different kernels."""
     system = declared
     if planes is None:
         system, points, planes = _with_remainders(declared, points)
@@ -128,33 +151,29 @@ def _of_class(
         variables=len(declared.variables),
         remainders=len(system.variables) - len(declared.variables),
     )
-    return kernel, with_traces(system, scheme.reaches_zero, signs), coefficients
+    start = with_traces(system, scheme.reaches_zero, signs)
+    return CellClass(kernel, start, coefficients)
 
 
 def _seasons_between_events(system: System) -> list[Expr]:
     """What an event does depends on the time at that instant alone, and needs no short
     steps."""
     flowing = (term for each in system.equations for term in (each.drift, *each.noise))
-    return seasonal_terms(
-        [*flowing, *(event.frequency for event in system.events)], system.variables
-    )
+    rates = (event.frequency for event in system.events)
+    return seasonal_terms([*flowing, *rates], system.variables)
 
 
 def _fitted_to_events(system: System, points: Points, steps: Floats) -> Floats:
-    """A step is one generation. A whole number of steps make the longest delay, which
-    then needs no interpolation."""
+    """In a model of generations, a step is one generation. With delays, a whole number
+    of steps make the longest delay, which then needs no interpolation."""
     if any(event.kind == GENERATION for event in system.events):
         return np.ones_like(steps)
     if not system.lags:
         return steps
-    longest = np.max(
-        [points.evaluate(node.args[1], portable=True) for node in system.lags], axis=0
-    )
-    return np.where(
-        longest > steps,
-        longest / np.maximum(np.ceil(longest / steps - _WHOLE), 1),
-        steps,
-    )
+    delays = [points.evaluate(node.args[1], portable=True) for node in system.lags]
+    longest = np.max(delays, axis=0)
+    count = np.maximum(np.ceil(longest / steps - _WHOLE), 1)
+    return np.where(longest > steps, longest / count, steps)
 
 
 def _with_remainders(
@@ -164,12 +183,12 @@ def _with_remainders(
     too, in its own log."""
     declared, signs, planes = system, Signs(points), []
     for plane in planes_of(declared):
-        members = (
-            n for n, each in enumerate(declared.species) if plane.keys() & each.stages
+        can_be_lost = (
+            reaches_zero(declared, number, signs)
+            for number, species in enumerate(declared.species)
+            if plane.keys() & species.stages
         )
-        if len(plane) > 1 and not any(
-            reaches_zero(declared, n, signs) for n in members
-        ):
+        if len(plane) > 1 and not any(can_be_lost):
             system, points, plane = with_remainder(system, points, plane)
         planes.append(plane)
     return system, points, planes

@@ -3,13 +3,17 @@ whose cost does not grow with the number of species.
 
 Variables that feed each other, as patches and stages do, are made rare together, and
 have one Lyapunov exponent. Where each member can be rare by itself, one run serves them
-all. Each member gets a shadow: a vanishingly rare copy that sees the other members, and
-is seen by none. For a member that has died out, the shadow's growth is its invasion
-rate. For one that is common, only the sign is.
+all. Each member gets a *shadow*: a vanishingly rare copy that sees the other members,
+and is seen by none. For a member that has died out, the shadow's growth is its invasion
+rate. For a member that is common, only the sign of that growth holds.
+
+A run is cut into *legs*, each as long as all before it. With the mean log drifts g₁ and
+g₂ in the last two legs, a path's rate is their mean over time, (g₁ + 2 g₂)/3.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
@@ -18,6 +22,7 @@ from ecosweep.common.arrays import Array, Columns, Floats, Ints, Mask, anywhere
 from ecosweep.common.hashing import as_uniform, words_of
 from ecosweep.engine.ensemble import Ensemble, Reading
 from ecosweep.engine.kernel import RARE, Stepping
+from ecosweep.engine.pilot import unwatched_paths
 from ecosweep.engine.prepare import prepare
 from ecosweep.model.boundary.conservation import always_conserved
 from ecosweep.model.boundary.invariant_planes import planes_of
@@ -40,13 +45,16 @@ _DEPTH = 1e5
 """How far under zero a rare log abundance is put, so that it cannot climb out."""
 _STEEPEST = 16
 """No log abundance gains half this much in every step."""
-_STEADY, _UNMOVED = 1.0, 0.01
-"""Changes of a mean log abundance over a leg. A member is steady if its change is
-surely under the first, and is moving if it is surely over the second."""
+_STEADY = 1.0
+"""A member is steady if its mean log abundance surely changes by less than this over a
+leg. It is a convention."""
+_UNMOVED = 0.01
+"""A member is moving if that change is surely more than this. It is a convention."""
 _CLEAR = 4
-"""Standard errors. With 16 paths, chance gives as many once in 860 looks."""
+"""So many standard errors make a difference sure. With 16 paths, chance gives as many
+once in 860 looks."""
 _ROUNDING = 1e-9
-"""Of a sum over ten million steps, as a share of one step's rate."""
+"""The rounding of a sum over ten million steps, as a share of one step's rate."""
 _SCATTER = 5.0
 """Other starts lie up to this far from the given one, in the log of each variable."""
 
@@ -57,10 +65,11 @@ class Trial:
 
     dt: Floats
     quarter: Floats
-    """Of the first run, which is then doubled while `is_enough` says no."""
+    """A quarter of the length of the first run."""
     doublings: int
+    """How often at most the run is doubled, while `is_enough` says no."""
     is_enough: Callable[[Floats, Floats], Mask]
-    """From the rates and their errors."""
+    """Says, from the rates and their errors, which rates are precise enough."""
     replicates: range
     stepping: Stepping
     is_thorough: bool = False
@@ -70,17 +79,17 @@ class Trial:
 
 @dataclass(frozen=True)
 class Growth(Columns):
-    """As [point, species], but for the steps."""
+    """Each field is [point, species], but `steps` is [point]."""
 
     rate: Floats
     error: Floats
     is_shadow: Mask
-    """It is common itself, so that only the sign of the rate holds."""
+    """The species is common itself, so that only the sign of the rate holds."""
     is_steady: Mask
-    """It is common and holds its level in every path. That is all there is to see where
-    it limits itself only through others, as a consumer does."""
+    """The species is common and holds its level in every path. That is all there is to
+    see where it limits itself only through others, as a consumer does."""
     is_split: Mask
-    """It grows in some paths, and declines in others."""
+    """The species grows in some paths, and declines in others."""
     is_fed: Mask
     is_absent: Mask
     can_be_lost: Mask
@@ -88,17 +97,26 @@ class Growth(Columns):
 
     @staticmethod
     def missing(count: int, species: int) -> "Growth":
-        numbers = np.full((2, count, species), np.nan)
-        masks = np.zeros((6, count, species), dtype=bool)
-        return Growth(*numbers, *masks, steps=np.zeros(count))  # type: ignore[misc]
+        shape = (count, species)
+        return Growth(
+            rate=np.full(shape, np.nan),
+            error=np.full(shape, np.nan),
+            is_shadow=np.zeros(shape, dtype=bool),
+            is_steady=np.zeros(shape, dtype=bool),
+            is_split=np.zeros(shape, dtype=bool),
+            is_fed=np.zeros(shape, dtype=bool),
+            is_absent=np.zeros(shape, dtype=bool),
+            can_be_lost=np.zeros(shape, dtype=bool),
+            steps=np.zeros(count),
+        )
 
 
 def growth_when_rare(system: IndexedSystem, points: Points, trial: Trial) -> Growth:
-    template, found = system.template, Growth.missing(len(points), len(system.species))
+    template = system.template
+    found = Growth.missing(len(points), len(system.species))
     pair = Pair.of(template, points)
-    for rows, roles in in_classes(
-        pair.points, lambda some: roles_in(template, pair, some)
-    ):
+    classes = in_classes(pair.points, lambda some: roles_in(template, pair, some))
+    for rows, roles in classes:
         own = replace(trial, dt=trial.dt[rows], quarter=trial.quarter[rows])
         found[rows] = _of_class(system, points[rows], roles, own)
     return found
@@ -107,30 +125,39 @@ def growth_when_rare(system: IndexedSystem, points: Points, trial: Trial) -> Gro
 def _of_class(
     system: IndexedSystem, points: Points, roles: list[Role], trial: Trial
 ) -> Growth:
-    template, found = system.template, Growth.missing(len(points), len(system.species))
-    done: dict[tuple[int, ...], Growth] = {}
+    """For points at which each family of species has the same role. Families that are
+    made rare together share a run."""
+    template = system.template
+    found = Growth.missing(len(points), len(system.species))
+    runs: dict[tuple[int, ...], Growth] = {}
     for role, members in zip(roles, template.species_members, strict=True):
+        # [member, stage]: the variables of each member.
         stages = np.array([template.member_stages[each] for each in members])
+        is_empty = points.start[:, stages].sum(axis=-1) == 0
+        only_feeds_itself = role.is_local and len(role.rare) == stages.shape[1]
         found.is_fed[:, members] = role.is_fed
         found.can_be_lost[:, members] = role.can_be_lost
-        is_empty = points.start[:, stages].sum(axis=-1) == 0
-        found.is_absent[:, members] = role.is_absent | (
-            is_empty & role.is_local & (len(role.rare) == stages.shape[1])
-        )
+        found.is_absent[:, members] = role.is_absent | (is_empty & only_feeds_itself)
         if not role.rare or role.can_be_lost:
             continue
-        if role.rare not in done:
-            done[role.rare] = _Run(system, points, role, trial).growth()
-            found.steps[:] += done[role.rare].steps
-        own = done[role.rare]
-        found.is_absent[:, members] |= is_empty & own.is_absent[:, stages].all(axis=-1)
-        # A run has a column for each variable, and a species grows as its fastest.
-        fastest = np.nan_to_num(own.rate[:, stages], nan=-np.inf).argmax(axis=-1)
-        columns = stages[np.arange(len(stages)), fastest]
-        for name in ("rate", "error", "is_shadow", "is_steady", "is_split"):
-            values = np.take_along_axis(getattr(own, name), columns, axis=1)
-            getattr(found, name)[:, members] = values
+        if role.rare not in runs:
+            runs[role.rare] = _Run(system, points, role, trial).growth()
+            found.steps[:] += runs[role.rare].steps
+        run = runs[role.rare]
+        found.is_absent[:, members] |= is_empty & run.is_absent[:, stages].all(axis=-1)
+        _copy_fastest_stages(run, stages, found, members)
     return found
+
+
+def _copy_fastest_stages(
+    run: Growth, stages: Ints, found: Growth, members: range
+) -> None:
+    """A run has a column for each variable. A species grows as its fastest stage."""
+    rates = np.nan_to_num(run.rate[:, stages], nan=-np.inf)
+    columns = stages[np.arange(len(stages)), rates.argmax(axis=-1)]
+    for name in ("rate", "error", "is_shadow", "is_steady", "is_split"):
+        values = np.take_along_axis(getattr(run, name), columns, axis=1)
+        getattr(found, name)[:, members] = values
 
 
 def free_variables(template: Template, points: Points) -> list[int]:
@@ -146,11 +173,12 @@ def scatter_starts(paths: Ensemble, variables: list[int]) -> None:
     those all the variables move together."""
     count = paths.shape[1]
     numbers = np.arange(count)[:, None]
-    uniforms = as_uniform(words_of(numbers, np.arange(len(variables)) * (numbers % 2)))
+    is_scattered = numbers >= count // 2
+    # In a path of even number, all the variables have one label, and so one shift.
+    labels = np.arange(len(variables)) * (numbers % 2)
+    uniforms = as_uniform(words_of(numbers, labels))
     coordinates = paths.read(Reading.COORDINATE)
-    coordinates[..., variables] += (
-        _SCATTER * (2 * uniforms - 1) * (numbers >= count // 2)
-    )
+    coordinates[..., variables] += _SCATTER * (2 * uniforms - 1) * is_scattered
     paths.move_to(coordinates)
 
 
@@ -159,26 +187,37 @@ class _Leg:
     drift: Floats
     """[cell, path, group]: the mean log drift."""
     before: Floats
-    """[cell, path, variable]: the coordinates, as is the next."""
     after: Floats
+    """[cell, path, variable]: the coordinates at the leg's two ends."""
     length: Floats
+    """[cell, 1, 1]"""
+
+
+class _Estimate(NamedTuple):
+    """Each as [cell, column]."""
+
+    mean: Floats
+    error: Floats
+    is_split: Mask
+    """Whether some paths clearly grow, while others clearly decline."""
 
 
 class _Run:
-    """With one set of variables rare. `groups` is [group, variable]: those that share
-    a rate."""
+    """A pilot run with one set of variables rare."""
 
     def __init__(
         self, system: IndexedSystem, points: Points, role: Role, trial: Trial
     ) -> None:
-        self.trial, self.is_local, template = trial, role.is_local, system.template
+        template = system.template
+        self.trial = trial
+        self.is_local = role.is_local
+        self.count = len(system.variables)
         self.originals = np.array(template.members_of(role.rare))
-        self.count, self.rare_level = (
-            len(system.variables),
-            np.log(RARE * living_start(system, points)),
-        )
+        """The variables that are made rare, or that get shadows."""
         self.free = free_variables(template, points)
-        start = living_start(system, points)[:, self.originals]
+        usual_start = living_start(system, points)
+        self.rare_level = np.log(RARE * usual_start)
+        start = usual_start[:, self.originals]
         if role.is_local:
             self.template = _with_shadows(template, role.rare)
             self.points = replace(points, start=np.hstack([points.start, start]))
@@ -190,16 +229,16 @@ class _Run:
         invaders = self.template.species_members[-1]
         self.invaders = slice(invaders.start, invaders.stop)
         self.groups = np.array(self.template.member_stages[self.invaders])
+        """[group, stage]: the rare variables that share a rate."""
 
     def growth(self) -> Growth:
-        """With a column for each variable."""
+        """The findings, with a column for each variable in place of each species."""
         trial, found = self.trial, Growth.missing(len(self.points), self.count)
         longest = 4 * trial.quarter * 2.0**trial.doublings
         cells = prepare(IndexedSystem.of(self.template), self.points, trial.dt, longest)
-        stepping = replace(trial.stepping, threshold=0.0, absorbing=False)
         for rows in cells.by_kernel():
-            paths = Ensemble.open(
-                cells[rows], trial.replicates, stepping, longest[rows]
+            paths = unwatched_paths(
+                cells[rows], trial.replicates, trial.stepping, longest[rows]
             )
             if trial.is_thorough:
                 scatter_starts(paths, self.free)
@@ -208,7 +247,7 @@ class _Run:
 
     @np.errstate(invalid="ignore")
     def _follow(self, paths: Ensemble, rows: Ints, found: Growth) -> None:
-        """Each leg is as long as all before it."""
+        """Adds legs until every rate is settled. The first quarter is a burn-in."""
         self._leg(paths, rows, 1)
         earlier = self._leg(paths, rows, 2).drift
         for doubling in range(self.trial.doublings + 1):
@@ -227,41 +266,49 @@ class _Run:
         """Fields of `Growth`, as [cell, rare variable]."""
         # Each variable has the estimate of its group.
         stages = self.groups.shape[1]
-        rate, error, is_split = _estimate(
-            np.tile(earlier, stages), np.tile(leg.drift, stages)
-        )
+        earlier, later = np.tile(earlier, stages), np.tile(leg.drift, stages)
+        rate, error, is_split = _estimate(earlier, later)
         error = np.maximum(error, _ROUNDING / self.trial.dt[rows, None])
-        found = {"rate": rate, "error": error, "is_split": is_split}
-        levels = leg.after[..., self.originals]
         if self.is_local:
-            return found | self._of_shadows(rate, error, leg, rows)
-        # A variable that nothing from the rest of its group reaches falls behind.
-        shares = [each[..., self.originals] for each in (leg.before, leg.after)]
-        before, after = (each - each.max(axis=-1, keepdims=True) for each in shares)
-        lag, doubt, _ = _estimate(*[(after - before) / leg.length] * 2)
-        is_behind = lag < -_CLEAR * np.maximum(doubt, error)
-        is_behind &= lag * self.trial.quarter[rows, None] < np.log(RARE)
-        return found | {
+            found = self._of_shadows(error, leg, rows)
+        else:
+            found = self._of_one_group(rate, error, leg, rows)
+        return {"rate": rate, "is_split": is_split} | found
+
+    def _of_one_group(
+        self, rate: Floats, error: Floats, leg: _Leg, rows: Ints
+    ) -> dict[str, Array]:
+        """A variable that nothing from the rest of its group reaches falls behind the
+        group, and so has a lower rate."""
+        before, after = leg.before[..., self.originals], leg.after[..., self.originals]
+        log_share_before = before - before.max(axis=-1, keepdims=True)
+        log_share_after = after - after.max(axis=-1, keepdims=True)
+        lags = (log_share_after - log_share_before) / leg.length
+        lag, lag_error, _ = _estimate(lags, lags)
+        is_sure = lag < -_CLEAR * np.maximum(lag_error, error)
+        becomes_rare = lag * self.trial.quarter[rows, None] < np.log(RARE)
+        is_behind = is_sure & becomes_rare
+        return {
             "rate": rate + np.where(is_behind, lag, 0.0),
-            "error": error + np.where(is_behind, doubt, 0.0),
-            "is_absent": (levels == -np.inf).all(axis=1),
+            "error": error + np.where(is_behind, lag_error, 0.0),
+            "is_absent": (after == -np.inf).all(axis=1),
             "is_steady": np.zeros(rate.shape, dtype=bool),
         }
 
-    def _of_shadows(
-        self, rate: Floats, error: Floats, leg: _Leg, rows: Ints
-    ) -> dict[str, Array]:
-        before, after = (each[..., self.originals] for each in (leg.before, leg.after))
+    def _of_shadows(self, error: Floats, leg: _Leg, rows: Ints) -> dict[str, Array]:
+        """What the members themselves do, beside their shadows."""
+        before, after = leg.before[..., self.originals], leg.after[..., self.originals]
         is_common = after > self.rare_level[rows][:, None, self.originals]
         is_shadow = is_common.any(axis=1)
-        change, doubt, _ = _estimate(after - before, after - before)
-        is_moving = np.abs(change) > np.maximum(_CLEAR * doubt, _UNMOVED)
+        change, change_error, _ = _estimate(after - before, after - before)
+        margin = _CLEAR * change_error
+        is_moving = np.abs(change) > np.maximum(margin, _UNMOVED)
         # While some member is on its way in or out, no other's level is its last.
         is_passing = is_moving & (is_shadow | (change > 0))
         speeds = np.abs(change) / leg.length[:, 0]
         pace = np.max(speeds, axis=1, where=is_passing, initial=0)[:, None]
-        is_steady = is_common.all(axis=1) & (np.abs(change) + _CLEAR * doubt < _STEADY)
-        is_steady &= pace == 0
+        holds_its_level = np.abs(change) + margin < _STEADY
+        is_steady = is_common.all(axis=1) & holds_its_level & (pace == 0)
         return {
             "error": np.maximum(error, pace) if self.trial.is_thorough else error,
             "is_shadow": is_shadow,
@@ -269,7 +316,8 @@ class _Run:
         }
 
     def _leg(self, paths: Ensemble, rows: Ints, quarters: int) -> _Leg:
-        """Until so many quarters have passed."""
+        """Puts each group deep under zero, and runs until so many quarters have passed
+        since the start."""
         end = quarters * self.trial.quarter[rows]
         length = (end - paths.time[:, 0])[:, None, None]
         depth = np.maximum(_DEPTH, _STEEPEST * length / self.trial.dt[rows, None, None])
@@ -286,50 +334,54 @@ class _Run:
         return _Leg(drift, before, after, length)
 
 
-def _estimate(earlier: Floats, later: Floats) -> tuple[Floats, Floats, Mask]:
-    """From the mean log drifts in two legs, each [cell, path, group]: the rate, its
-    error, and whether some paths clearly grow while others clearly decline."""
-    paths = later.shape[1]
-    rates, change = (earlier + 2 * later) / 3, later - earlier
+def _estimate(earlier: Floats, later: Floats) -> _Estimate:
+    """From the mean log drifts in two legs, each as [cell, path, column]. Given the
+    same values twice, it is their mean and its standard error."""
+    root_of_paths = np.sqrt(later.shape[1])
+    rates = (earlier + 2 * later) / 3
+    standard_error = rates.std(axis=1, ddof=1) / root_of_paths
+
+    # Residents that are still settling show as a change between the legs, of more than
+    # two of its standard errors.
+    change = later - earlier
     scatter = change.std(axis=1, ddof=1)
-    # Residents that are still settling show as a change that scatter cannot explain.
-    unexplained = np.abs(change.mean(axis=1)) - 2 * scatter / np.sqrt(paths)
-    error = np.maximum(rates.std(axis=1, ddof=1) / np.sqrt(paths), unexplained)
+    unexplained = np.abs(change.mean(axis=1)) - 2 * scatter / root_of_paths
+    error = np.maximum(standard_error, unexplained)
+
     margin = _CLEAR * np.sqrt((change**2).mean(axis=1))
     is_split = (rates.max(axis=1) > margin) & (rates.min(axis=1) < -margin)
-    is_back = (earlier == np.inf).all(axis=1)
-    return (
-        np.where(is_back, np.inf, rates.mean(axis=1)),
-        np.where(is_back, 0.0, error),
-        is_split,
+    is_unbounded = (earlier == np.inf).all(axis=1)
+    return _Estimate(
+        mean=np.where(is_unbounded, np.inf, rates.mean(axis=1)),
+        error=np.where(is_unbounded, 0.0, error),
+        is_split=is_split,
     )
 
 
 def _with_shadows(template: Template, rare: tuple[int, ...]) -> Template:
+    """With a copy of each rare variable. The copies are one species, which is last."""
     shadows = {x: member_symbol(x, f"{x.name}'") for x in template.symbols(rare)}
 
     def of_shadow(term: Expr) -> Expr:
         return apart_from_others(term, lambda own: own.xreplace(shadows))
 
-    copy, count = template.mapped(of_shadow), len(template.variables)
+    copy = template.mapped(of_shadow)
+    count = len(template.variables)
+    species = Species("shadow'", tuple(range(count, count + len(rare))))
     return replace(
         template,
         variables=(*template.variables, *shadows.values()),
-        species=(
-            *template.species,
-            Species("shadow'", tuple(range(count, count + len(rare)))),
-        ),
+        species=(*template.species, species),
         equations=(*template.equations, *(copy.equations[index] for index in rare)),
     )
 
 
 def _joined(template: Template, rare: tuple[int, ...]) -> Template:
     """The rare variables as one species, which comes last."""
-    others = (
-        replace(each, name=f"{each.name}'", stages=stages)
-        for each in template.species
-        if (stages := tuple(stage for stage in each.stages if stage not in rare))
-    )
+    others = []
+    for species in template.species:
+        if stages := tuple(stage for stage in species.stages if stage not in rare):
+            others.append(replace(species, name=f"{species.name}'", stages=stages))
     kind = Joined if any(template.sizes[index] for index in rare) else Species
     return replace(template, species=(*others, kind("invader", rare)))
 
@@ -344,9 +396,11 @@ def _without(
         weights = {
             index: evaluate(weight, constants) for index, weight in total.items()
         }
-        for heir in [index for index in total if index not in rare][:1]:
-            for index in total.keys() & set(rare):
-                part = weights[index] * start[:, template.members[index]]
-                start[:, template.members[heir]] += part / weights[heir]
+        heir = next((index for index in total if index not in rare), None)
+        if heir is None:
+            continue
+        for index in total.keys() & set(rare):
+            part = weights[index] * start[:, template.members[index]]
+            start[:, template.members[heir]] += part / weights[heir]
     start[:, template.members_of(rare)] = own
     return replace(points, start=start)

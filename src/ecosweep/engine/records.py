@@ -77,7 +77,7 @@ RECORDS = {
 
 
 def empty_records(kernel: Kernel, cells: int, replicates: int) -> Records:
-    """Of paths that have not been simulated."""
+    """The records of paths that have not been simulated."""
     last_axis = {
         None: (),
         "species": (len(kernel.stages),),
@@ -87,9 +87,8 @@ def empty_records(kernel: Kernel, cells: int, replicates: int) -> Records:
     for name, record in RECORDS.items():
         if record.per != "variable" or not kernel.is_plain:
             blank = False if record.dtype == "bool" else np.nan
-            records[name] = np.full(
-                (cells, replicates, *last_axis[record.per]), blank, record.dtype
-            )
+            shape = (cells, replicates, *last_axis[record.per])
+            records[name] = np.full(shape, blank, record.dtype)
     return records
 
 

@@ -22,7 +22,7 @@ from ecosweep.model.sde.system import System
 
 TRACE = 1e-12
 """An empty stage has no log. If it is to be filled, it starts at this share of the
-largest, and soon outgrows it."""
+largest stage. The value is a convention: the inflow soon outgrows it."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Plane:
     """Whether all the members of its families are on one plane, and not each on its
     own."""
     size: int = 0
-    """How many members have one of their own."""
+    """How many members have a plane of their own."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Scheme:
 
 
 def scheme_for(system: System, planes: list[Total], signs: Signs) -> Scheme:
-    """Raises `Split` where the points need different ones."""
+    """Raises `Split` where the points need different schemes."""
     counts = counts_in(system, signs.points)
     reaching = [
         number
@@ -87,10 +87,10 @@ def with_traces(system: System, reaches_zero: Sequence[bool], signs: Signs) -> F
     for species, reaches in zip(system.species, reaches_zero, strict=True):
         if reaches or len(species.stages) == 1 or start[:, species.stages].all():
             continue
-        inflows = Inflows(system, system.drift, signs)
-        filled = inflows.filled(
-            ever_present(system, signs) - set(species.stages) | started(system, signs)
-        )
+        # The stages may be fed by each other, and by whatever else is ever there.
+        others = ever_present(system, signs) - set(species.stages)
+        sources = others | started(system, signs)
+        filled = Inflows(system, system.drift, signs).filled(sources)
         trace = TRACE * start[:, species.stages].max(axis=1)
         for stage in filled.intersection(species.stages):
             start[:, stage] = np.where(start[:, stage] == 0, trace, start[:, stage])

@@ -3,8 +3,13 @@ code drives every model.
 
 In each round, every path takes its next block of normals, whatever the other paths do.
 A path's numbers therefore do not depend on its tile, nor on where a run is paused.
+
+The paths are *seated* in the lanes of *groups*, each of which is one vector. A path
+leaves its seat when it has passed its last stop, has failed, or pauses. The paths that
+remain are then moved together, so that few lanes are stepped in vain.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +20,7 @@ from ecosweep.engine.runtime import layout as at
 from ecosweep.engine.runtime.layout import BATCH, BLOCK, WIDTH
 from ecosweep.engine.runtime.random import STATE_WORDS, draw_block
 from ecosweep.engine.runtime.simd import (
+    Reals,
     call_kernel,
     fma,
     inlined,
@@ -28,10 +34,12 @@ from ecosweep.engine.runtime.simd import (
 EMPTY_SEAT = -1
 GRACE_STEPS = 200_000
 """A path may spend these steps on a transient, on top of its budget for the time that
-it has covered."""
+it has covered. The number is a budget too."""
 _COMPACT_UNDER = 0.8
 """The share of seats in use at which moving paths together costs less than stepping the
 gaps."""
+_CACHE_LINE = 64
+"""In bytes."""
 
 
 class Tile(NamedTuple):
@@ -62,6 +70,7 @@ class Tile(NamedTuple):
     alone."""
     species: int
     variables: int
+    """How many of each a path has."""
     watched: int
     """The species whose level pauses a path, or -1."""
 
@@ -88,58 +97,74 @@ class Room(NamedTuple):
     batch: Ints
     """The addresses of the groups that go to the kernel together."""
     batch_normals: Ints
+    """The addresses of their normals."""
 
 
 def aligned(count: int, rows: int) -> Floats:
     """[count, rows, WIDTH], starting on a cache line so that no vector straddles
     two."""
     size = count * rows * WIDTH
-    memory = np.zeros(size + 8)
-    skip = -memory.ctypes.data % 64 // 8
+    itemsize = np.dtype(np.float64).itemsize
+    memory = np.zeros(size + _CACHE_LINE // itemsize)
+    bytes_to_next_line = -memory.ctypes.data % _CACHE_LINE
+    skip = bytes_to_next_line // itemsize
     return memory[skip : skip + size].reshape(count, rows, WIDTH)
 
 
 def room_for(tile: Tile, shared: tuple[Floats, ...] = ()) -> Room:
-    """With every path in its seat. The kernel finds the `shared` arrays after the
-    batch."""
-    paths, rows = tile.states.shape
+    """The working memory, with every path in its seat. The kernel finds the addresses
+    of the `shared` arrays after those of the batch."""
+    paths = len(tile.states)
+    groups = math.ceil(paths / WIDTH)
+    seated = np.full((groups, WIDTH), EMPTY_SEAT)
+    seated.flat[:paths] = np.arange(paths)
+
     words = tile.generators.shape[1]
-    groups = -(-paths // WIDTH)
     vectors = int(tile.slots.max()) // WIDTH + 1
-    seated = np.full(groups * WIDTH, EMPTY_SEAT)
-    seated[:paths] = np.arange(paths)
-    streams = np.zeros((vectors * WIDTH, words), np.uint64)
-    streams[tile.slots] = tile.generators
-    lanes = aligned(groups, rows)
-    full, rest = divmod(paths, WIDTH)
-    lanes[:full] = (
-        tile.states[: full * WIDTH].reshape(full, WIDTH, rows).transpose(0, 2, 1)
-    )
-    lanes[full:, :, :rest] = tile.states[full * WIDTH :].T
+    by_slot = np.zeros((vectors * WIDTH, words), np.uint64)
+    by_slot[tile.slots] = tile.generators
+    streams = by_slot.reshape(vectors, WIDTH, words).transpose(0, 2, 1)
+    noises = words // STATE_WORDS
+
+    addresses = [each.ctypes.data for each in shared]
     return Room(
-        lanes=lanes,
-        seated=seated.reshape(groups, WIDTH),
-        busy=(seated.reshape(groups, WIDTH) != EMPTY_SEAT).sum(axis=1),
-        streams=np.ascontiguousarray(
-            streams.reshape(vectors, WIDTH, words).transpose(0, 2, 1)
-        ),
-        normals=aligned(vectors + BATCH, BLOCK * words // STATE_WORDS),
+        lanes=_in_lanes(tile.states, groups),
+        seated=seated,
+        busy=(seated != EMPTY_SEAT).sum(axis=1),
+        streams=np.ascontiguousarray(streams),
+        normals=aligned(vectors + BATCH, BLOCK * noises),
         wanted=np.zeros(vectors, np.int64),
         sources=np.zeros(groups, np.int64),
-        batch=np.array([0] * BATCH + [each.ctypes.data for each in shared], np.int64),
+        batch=np.array([0] * BATCH + addresses, np.int64),
         batch_normals=np.zeros(BATCH, np.int64),
     )
 
 
+def _in_lanes(states: Floats, groups: int) -> Floats:
+    """[group, row, lane], from [path, row]. Empty seats hold zeros."""
+    paths, rows = states.shape
+    full_groups, rest = divmod(paths, WIDTH)
+    in_full_groups, others = np.split(states, [full_groups * WIDTH])
+    lanes = aligned(groups, rows)
+    lanes[:full_groups] = in_full_groups.reshape(-1, WIDTH, rows).transpose(0, 2, 1)
+    lanes[full_groups:, :, :rest] = others.T
+    return lanes
+
+
 @inlined
 def _judge_rarity(lanes: Floats, species: int) -> None:
-    """Before the block, so that what happens in it cannot bias the growth while
-    rare."""
+    """Notes which species are rare. That is done before the block, so that what happens
+    in the block cannot bias the growth while rare."""
     store(lanes, at.LEFT_BEFORE, load(lanes, at.LEFT))
     for row in range(at.HEADER, at.HEADER + species * at.PER_SPECIES, at.PER_SPECIES):
         level = load(lanes, row + at.LEVEL)
         rare = (level < load(lanes, row + at.RARE_BELOW)) & (level > at.ABSENT)
         store(lanes, row + at.RARE, where(rare, 1.0, 0.0))
+
+
+@inlined
+def _add_to(lanes: Floats, row: int, value: Reals) -> None:
+    store(lanes, row, load(lanes, row) + value)
 
 
 @inlined
@@ -150,28 +175,12 @@ def _tally(lanes: Floats, species: int) -> None:
         gain = load(lanes, row + at.BLOCK_GAIN)
         rare = load(lanes, row + at.RARE)
         spell = rare * load(lanes, row + at.SPELL)
-        store(lanes, row + at.GAIN, load(lanes, row + at.GAIN) + gain)
-        store(
-            lanes,
-            row + at.RARE_GAIN,
-            load(lanes, row + at.RARE_GAIN) + where(rare > 0.0, gain, 0.0),
-        )
-        store(
-            lanes,
-            row + at.RARE_TIME,
-            fma(rare, elapsed, load(lanes, row + at.RARE_TIME)),
-        )
         store(lanes, row + at.SPELL, spell)
-        store(
-            lanes,
-            row + at.SPELL_GAIN,
-            load(lanes, row + at.SPELL_GAIN) + where(spell > 0.0, gain, 0.0),
-        )
-        store(
-            lanes,
-            row + at.SPELL_TIME,
-            fma(spell, elapsed, load(lanes, row + at.SPELL_TIME)),
-        )
+        _add_to(lanes, row + at.GAIN, gain)
+        _add_to(lanes, row + at.RARE_GAIN, where(rare > 0.0, gain, 0.0))
+        _add_to(lanes, row + at.SPELL_GAIN, where(spell > 0.0, gain, 0.0))
+        _add_to(lanes, row + at.RARE_TIME, rare * elapsed)
+        _add_to(lanes, row + at.SPELL_TIME, spell * elapsed)
 
 
 @inlined
@@ -190,9 +199,8 @@ def _needs_attention(lanes: Floats) -> bool:
 def _is_at_level(path: Floats, watched: int) -> bool:
     """A path that has touched the threshold has passed every level on the way."""
     row = at.HEADER + watched * at.PER_SPECIES
-    return (
-        path[row + at.LEVEL] <= path[at.PAUSE_LEVEL] or path[row + at.TOUCH_TIME] >= 0
-    )
+    has_touched = path[row + at.TOUCH_TIME] >= 0
+    return path[row + at.LEVEL] <= path[at.PAUSE_LEVEL] or has_touched
 
 
 @spliced
@@ -212,11 +220,8 @@ def _compact(lanes: Floats, seated: Ints, busy: Ints) -> None:
             if 0 < busy[group] < WIDTH and (source < 0 or busy[group] < busy[source]):
                 source = group
         for group in range(len(busy)):
-            if (
-                0 < busy[group] < WIDTH
-                and group != source
-                and (target < 0 or busy[group] > busy[target])
-            ):
+            has_gaps = 0 < busy[group] < WIDTH and group != source
+            if has_gaps and (target < 0 or busy[group] > busy[target]):
                 target = group
         if target < 0:
             return
@@ -234,7 +239,8 @@ def _compact(lanes: Floats, seated: Ints, busy: Ints) -> None:
 
 @spliced
 def _find_sources(seated: Ints, slots: Ints, wanted: Ints, sources: Ints) -> None:
-    """Fills `wanted` and `sources`."""
+    """Fills `wanted` and `sources`. A group can read a vector of normals as it is if
+    each of its paths has the slot of its own lane in that vector."""
     for vector in range(len(wanted)):
         wanted[vector] = False
     for group in range(len(seated)):
@@ -244,15 +250,15 @@ def _find_sources(seated: Ints, slots: Ints, wanted: Ints, sources: Ints) -> Non
             if seated[group, lane] != EMPTY_SEAT:
                 slot = slots[seated[group, lane]]
                 wanted[slot // WIDTH] = True
-                in_order &= slot % WIDTH == lane and (
-                    vector < 0 or vector == slot // WIDTH
-                )
+                is_same_vector = vector < 0 or vector == slot // WIDTH
+                in_order &= slot % WIDTH == lane and is_same_vector
                 vector = slot // WIDTH
         sources[group] = vector if in_order else -1
 
 
 @spliced
 def _gather(normals: Floats, paths: Ints, slots: Ints, gathered: Floats) -> None:
+    """Copies each path's normals from its slot into its lane."""
     for lane in range(WIDTH):
         if paths[lane] != EMPTY_SEAT:
             slot = slots[paths[lane]]
@@ -289,13 +295,15 @@ def _take_block(kernel: int, slots: Ints, species: int, room: Room) -> None:
 @spliced
 def _enter_segment(timetables: Floats, first: int, last: int, path: Floats) -> float:
     """Sets the largest step for the path's present time, and gives the time until which
-    it holds."""
+    it holds. `first` and `last` are the rows of the path's timetable."""
     now = path[at.STOP] - path[at.LEFT]
     period = timetables[last, 0]
     began = 0.0
     if first < last:
+        # When the present period began. The quotient may have been rounded down.
         cycle = np.floor(now / period)
         began = period * (cycle + (cycle * period + period <= now))
+    # Bisect for the first segment that ends after now.
     while first < last:
         middle = (first + last) // 2
         if began + timetables[middle, 0] > now:
@@ -318,12 +326,11 @@ def _set_off(tile: Tile, number: int, path: Floats) -> None:
                 path[row + at.SPELL] = 1.0
         for variable in range(tile.variables):
             path[variables_from + variable * at.PER_VARIABLE + at.AREA] = 0.0
-    cell, segments = tile.cells[number], tile.segments
+    cell = tile.cells[number]
     path[at.TARGET] = tile.stops[cell, tile.legs[number]]
-    stop = min(
-        path[at.TARGET],
-        _enter_segment(tile.timetables, segments[cell, 0], segments[cell, 1] - 1, path),
-    )
+    first, last = tile.segments[cell, 0], tile.segments[cell, 1] - 1
+    segment_end = _enter_segment(tile.timetables, first, last, path)
+    stop = min(path[at.TARGET], segment_end)
     path[at.LEFT] += stop - path[at.STOP]
     path[at.STOP] = stop
 
@@ -341,69 +348,69 @@ def _copy(source: Array, target: Array) -> None:
         target[row] = source[row]
 
 
+@spliced
+def _attend(tile: Tile, room: Room, group: int, lane: int, is_first: bool) -> bool:
+    """Records a path that is at a stop, and sets it off again. Says whether the path
+    has left its seat instead."""
+    number = room.seated[group, lane]
+    path = room.lanes[group, :, lane]
+    legs = tile.legs
+    alive = path[at.ALIVE] > 0
+    # It has arrived at a stop, or at the end of a segment of its timetable.
+    arrived = alive and not path[at.LEFT] > 0
+    if arrived and path[at.STOP] >= path[at.TARGET] and not is_first:
+        _record(path, tile.kept, tile.records[number, legs[number]])
+        legs[number] += 1
+
+    pauses = tile.watched >= 0 and _is_at_level(path, tile.watched)
+    leaves = not alive or pauses or legs[number] == tile.stops.shape[1]
+    if leaves:
+        # The path takes its state and its generators with it, to go on later.
+        slot = tile.slots[number]
+        _copy(path, tile.states[number])
+        _copy(room.streams[slot // WIDTH, :, slot % WIDTH], tile.generators[number])
+        _vacate(room.lanes, room.seated, room.busy, group, lane)
+    elif arrived or is_first:
+        _set_off(tile, number, path)
+    return leaves
+
+
 def drive(
     kernel: int, tile: Tile, room: Room, remaining: int, rounds: int, is_first: bool
 ) -> int:
     """Goes on for some rounds with the `remaining` paths, and says how many remain
-    then.
+    then. `kernel` is the address of the model's kernel.
 
     The first call takes no steps. It only sets the paths off.
     """
-    lanes, seated, busy, slots, legs, watched = (
-        room.lanes,
-        room.seated,
-        room.busy,
-        tile.slots,
-        tile.legs,
-        tile.watched,
-    )
-    changed = True
+    lanes, seated, busy = room.lanes, room.seated, room.busy
+    seats_changed = True
     for _ in range(rounds):
-        if changed:
-            _find_sources(seated, slots, room.wanted, room.sources)
+        if seats_changed:
+            _find_sources(seated, tile.slots, room.wanted, room.sources)
         if not is_first:
-            _take_block(kernel, slots, tile.species, room)
-        changed = False
-        in_use = 0
+            _take_block(kernel, tile.slots, tile.species, room)
+
+        seats_changed = False
+        groups_in_use = 0
         for group in range(len(lanes)):
             if busy[group] == 0:
                 continue
             if not is_first:
                 _tally(lanes[group], tile.species)
-            for lane in range(
-                WIDTH
-                if is_first or _needs_attention(lanes[group]) or watched >= 0
-                else 0
-            ):
-                number = seated[group, lane]
-                if number == EMPTY_SEAT:
-                    continue
-                path = lanes[group, :, lane]
-                alive = path[at.ALIVE] > 0
-                arrived = alive and not path[at.LEFT] > 0
-                if arrived and path[at.STOP] >= path[at.TARGET] and not is_first:
-                    _record(path, tile.kept, tile.records[number, legs[number]])
-                    legs[number] += 1
-                if (
-                    not alive
-                    or (watched >= 0 and _is_at_level(path, watched))
-                    or legs[number] == tile.stops.shape[1]
-                ):
-                    # The path takes its state and its generators with it, so that it
-                    # can go on later.
-                    _copy(path, tile.states[number])
-                    _copy(
-                        room.streams[slots[number] // WIDTH, :, slots[number] % WIDTH],
-                        tile.generators[number],
-                    )
-                    _vacate(lanes, seated, busy, group, lane)
-                    remaining -= 1
-                    changed = True
-                elif arrived or is_first:
-                    _set_off(tile, number, path)
-            in_use += busy[group] > 0
+            if is_first or _needs_attention(lanes[group]) or tile.watched >= 0:
+                for lane in range(WIDTH):
+                    if seated[group, lane] == EMPTY_SEAT:
+                        continue
+                    if _attend(tile, room, group, lane, is_first):
+                        remaining -= 1
+                        seats_changed = True
+            groups_in_use += busy[group] > 0
         if remaining == 0 or is_first:
             break
-        if changed and remaining <= min(_COMPACT_UNDER * in_use, in_use - 1) * WIDTH:
+
+        # Moving paths is of use only if it frees a whole group.
+        worthwhile = min(_COMPACT_UNDER * groups_in_use, groups_in_use - 1) * WIDTH
+        if seats_changed and remaining <= worthwhile:
             _compact(lanes, seated, busy)
     return remaining

@@ -31,35 +31,39 @@ SLIGHT = 1 / 32
 # Adding this rounds to a whole number, and leaves that number in the lowest bits.
 _ROUND = 1.5 * 2.0**52
 _LOG2_E = 1.4426950408889634
+# Each rest is what the double before it lacks of the true number.
 _LOG_2, _LOG_2_REST = 0.6931471805599453, 2.3190468138462996e-17
 _PI, _PI_REST = math.pi, 1.2246467991473532e-16
 _TAN_EIGHTH = math.sqrt(2) - 1
-_ONE_BITS, _ROOT_HALF_BITS, _TWO_52_BITS = (
-    0x3FF0000000000000,
-    0x3FE6A09E667F3BCD,
-    0x4330000000000000,
-)
+"""The tangent of π/8."""
+
+# A double has 52 bits of mantissa, and over them its exponent plus 1023.
+_ONE_BITS = 0x3FF0000000000000
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_TWO_52_BITS = 0x4330000000000000
 
 
 def _economised(
     series: list[Fraction], terms: int, radius: Fraction
 ) -> tuple[float, ...]:
-    """Shortens a power series on [-radius, radius] with Chebyshev polynomials. Highest
-    power first."""
-    chebyshev = [[Fraction(1)], [Fraction(0), 1 / radius]]
+    """Shortens a power series on [-radius, radius] by Chebyshev economisation: its
+    highest power is cancelled by a multiple of the Chebyshev polynomial of that degree.
+
+    The series is given with its lowest power first, and returned with its highest.
+    """
+    # T_{n+1}(y) = 2 y T_n(y) - T_{n-1}(y), where y = x/radius.
+    zero = Fraction(0)
+    chebyshev = [[Fraction(1)], [zero, 1 / radius]]
     while len(chebyshev) < len(series):
-        raised, before = (
-            [Fraction(0), *chebyshev[-1]],
-            [*chebyshev[-2], Fraction(0), Fraction(0)],
-        )
-        chebyshev.append(
-            [2 * a / radius - b for a, b in zip(raised, before, strict=True)]
-        )
+        times_x = [zero, *chebyshev[-1]]
+        before = [*chebyshev[-2], zero, zero]
+        pairs = zip(times_x, before, strict=True)
+        chebyshev.append([2 * a / radius - b for a, b in pairs])
     while len(series) > terms:
-        top = chebyshev[len(series) - 1]
-        series = [
-            a - series[-1] / top[-1] * b for a, b in zip(series[:-1], top, strict=False)
-        ]
+        polynomial = chebyshev[len(series) - 1]
+        multiple = series[-1] / polynomial[-1]
+        pairs = zip(series[:-1], polynomial[:-1], strict=True)
+        series = [a - multiple * b for a, b in pairs]
     return tuple(map(float, reversed(series)))
 
 
@@ -71,13 +75,15 @@ def _inverse_factorials(powers: range, sign: int = 1) -> list[Fraction]:
 
 
 def _even(series: list[Fraction], terms: int, radius: Fraction) -> tuple[float, ...]:
-    """The same, for a series in the square of its argument."""
-    spaced = [coefficient for term in series for coefficient in (term, Fraction(0))][
-        :-1
-    ]
+    """As `_economised`, for a series in the square of its argument."""
+    spaced = [Fraction(0)] * (2 * len(series) - 1)
+    spaced[::2] = series
     return _economised(spaced, 2 * terms - 1, radius)[::2]
 
 
+# With the radii from the top of this file, these are the series of
+#   (exp r - 1)/r, in r;  (2 artanh(y)/y - 2)/y² and atan(y)/y, in y²;
+#   and (1 - sin(r)/r)/r² and (1 - cos r)/r², in r².
 _EXPM1 = _economised(_inverse_factorials(range(1, 18)), 12, Fraction(35, 100))
 _QUICK_EXPM1 = _economised(_inverse_factorials(range(1, 18)), 9, Fraction(35, 100))
 _SLIGHT_EXPM1 = _economised(_inverse_factorials(range(1, 12)), 5, Fraction(SLIGHT))
@@ -101,6 +107,7 @@ def _polynomial(x: Reals, coefficients: tuple[float, ...]) -> Reals:
 
 @inlined
 def _two_to(rounded: Reals) -> Reals:
+    """2^n, from n + _ROUND."""
     return recast((recast(rounded) << 52) + _ONE_BITS)
 
 
@@ -111,9 +118,8 @@ def fast_exp(level: Reals) -> Reals:
     level = larger(level, -709.0)
     rounded = fma(level, _LOG2_E, _ROUND + 1023)
     rest = fma(rounded - (_ROUND + 1023), -_LOG_2, level)
-    return fma(_polynomial(rest, _QUICK_EXPM1), rest, 1.0) * recast(
-        recast(rounded) << 52
-    )
+    power_of_two = recast(recast(rounded) << 52)
+    return fma(_polynomial(rest, _QUICK_EXPM1), rest, 1.0) * power_of_two
 
 
 @inlined
@@ -124,16 +130,16 @@ def slight_exp(x: Reals) -> Reals:
 
 @inlined
 def exp(x: Reals) -> Reals:
+    # Beyond these, the result is infinite or zero in any case.
     x = smaller(720.0, larger(-760.0, x))
     whole = fma(x, _LOG2_E, _ROUND) - _ROUND
     rest = fma(whole, -_LOG_2_REST, fma(whole, -_LOG_2, x))
-    # In two halves, so that results under- and overflow as they should.
+    of_rest = fma(_polynomial(rest, _EXPM1), rest, 1.0)
+    # The power of two comes in two halves, so that results under- and overflow as they
+    # should.
     half = fma(whole, 0.5, _ROUND)
-    return (
-        fma(_polynomial(rest, _EXPM1), rest, 1.0)
-        * _two_to(half)
-        * _two_to(whole - (half - _ROUND) + _ROUND)
-    )
+    other_half = whole - (half - _ROUND) + _ROUND
+    return of_rest * _two_to(half) * _two_to(other_half)
 
 
 @inlined
@@ -149,11 +155,11 @@ def ordinary_log(x: Reals) -> Reals:
 
 @inlined
 def log(x: Reals) -> Reals:
+    # A subnormal number has no exponent to read, so it is first scaled up.
     tiny = x < 1e-300
     value = ordinary_log(where(tiny, x * 2.0**100, x)) - where(tiny, 100 * _LOG_2, 0.0)
-    return where(
-        x > 0.0, where(x < math.inf, value, x), where(x == 0.0, -math.inf, math.nan)
-    )
+    if_positive = where(x < math.inf, value, x)
+    return where(x > 0.0, if_positive, where(x == 0.0, -math.inf, math.nan))
 
 
 @inlined
@@ -201,27 +207,26 @@ def tanh(x: Reals) -> Reals:
 
 @inlined
 def atan(x: Reals) -> Reals:
-    """Brought under tan(π/8) in size, by atan x = π/2 - atan(1/x) = π/4 + atan((x -
-    1)/(x + 1))."""
+    """The argument is brought under tan(π/8) in size, by
+
+    atan x = π/2 + atan(-1/x) = π/4 + atan((x - 1)/(x + 1)).
+    """
     size = abs(x)
     is_large, is_middling = size > 1 / _TAN_EIGHTH, size > _TAN_EIGHTH
-    rest = where(is_large, -1.0, where(is_middling, size - 1.0, size)) / where(
-        is_large, size, where(is_middling, size + 1.0, 1.0)
-    )
-    angle = fma(
-        rest,
-        _polynomial(rest * rest, _ATAN),
-        where(is_large, _PI / 2, where(is_middling, _PI / 4, 0.0)),
-    )
+    numerator = where(is_large, -1.0, where(is_middling, size - 1.0, size))
+    denominator = where(is_large, size, where(is_middling, size + 1.0, 1.0))
+    offset = where(is_large, _PI / 2, where(is_middling, _PI / 4, 0.0))
+    rest = numerator / denominator
+    angle = fma(rest, _polynomial(rest * rest, _ATAN), offset)
     return where(x < 0.0, -angle, angle)
 
 
 @inlined
 def power(base: Reals, exponent: Reals) -> Reals:
     """A negative base needs a whole exponent, whose parity gives the sign."""
+    # The log of zero is made finite, so that 0^0 is 1.
     size = exp(exponent * larger(-1e300, log(abs(base))))
     rounded = exponent + _ROUND
     signed = recast(recast(size) ^ (recast(rounded) << 63))
-    return where(
-        base < 0.0, where(rounded - _ROUND == exponent, signed, math.nan), size
-    )
+    if_negative = where(rounded - _ROUND == exponent, signed, math.nan)
+    return where(base < 0.0, if_negative, size)

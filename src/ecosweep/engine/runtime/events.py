@@ -30,7 +30,8 @@ LOG_TRACE = -27.6
 """An event that empties one stage leaves 1e-12 of the largest, since an empty stage has
 no log to be filled in."""
 _MOST_OF_THE_WAY = 0.9
-"""Of the time to a crossing at the present speed. Each step then gains a digit."""
+"""A step takes this share of the time to a crossing at the present speed, and so
+gains a digit."""
 _DEVIATIONS = 4.0
 """A step keeps so many standard deviations from a crossing, which it then passes and
 returns over unseen once in 30,000 times."""
@@ -41,7 +42,7 @@ about a hundredth of what a whole step moves."""
 
 @inlined
 def amount(level: Reals) -> Reals:
-    """From its log."""
+    """An amount from its log. What was a whole number is one again."""
     value = exp(level)
     nearest = floor(value + 0.5)
     return where(abs(value - nearest) <= WHOLE * value, nearest, value)
@@ -56,6 +57,7 @@ def landed(after: Reals, before: Reals) -> Reals:
 
 @inlined
 def level_of(value: Reals) -> Reals:
+    """The log, or ABSENT for zero."""
     return larger(ABSENT, log(value))
 
 
@@ -66,7 +68,10 @@ def log_change(before: Reals, after: Reals) -> Reals:
 
 @inlined
 def next_in_turn(last: Reals, first: Reals, every: Reals) -> Reals:
-    return fma(larger(floor((last - first) / every + 1.5), 0.0), every, first)
+    """The time after `last` among first, first + every, and so on. The half makes the
+    count safe from rounding."""
+    count = larger(floor((last - first) / every + 1.5), 0.0)
+    return fma(count, every, first)
 
 
 @inlined
@@ -90,6 +95,6 @@ def short_of_crossing(
 
 @inlined
 def limit_of(threshold: Reals) -> Reals:
-    """The amount at or under which a threshold is touched, from its log. A NaN stays
-    one."""
+    """The amount at or under which a threshold is touched, from the threshold's log. A
+    NaN stays NaN."""
     return amount(threshold) * (1 + WHOLE)

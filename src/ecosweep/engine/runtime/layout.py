@@ -15,31 +15,30 @@ BLOCK = 32
 ABSENT = -1e300
 """The log abundance of a population that is not there. Finite, so that x^0 is 1."""
 
+# The numbers from here on are rows, counted from the start of their part.
+
 # The header. A path's time is STOP - LEFT, so that it meets each stop exactly.
-LEFT = 0  # time until the next stop
+LEFT = 0  # the time until STOP
 LEFT_BEFORE = 1  # the same before the last block
-STOP = 2
+STOP = 2  # TARGET, or the end of the timetable's segment if that comes first
 STOPS_PASSED = 3
 STEPS = 4
 ALIVE = 5  # 1, or 0 once the path has failed
-DT = 6
+DT = 6  # LARGEST_DT, times the share that the timetable's segment gives
 TOLERANCE = 7
 ABSORBING = 8
 BUDGET = 9  # steps allowed per unit of time
 PAUSE_LEVEL = 10  # the watched species' log abundance at which the path pauses
-# the next stop that was asked for. STOP comes sooner if a segment of the timetable ends
-# first
-TARGET = 11
-LARGEST_DT = 12  # DT is this times the segment's share
+TARGET = 11  # the next stop that was asked for
+LARGEST_DT = 12
 HEADER = 13
 
 # For each species.
-LEVEL = 0  # log of its total
-THRESHOLD = 1  # log of the extinction threshold; NaN once touched
-# the chance of having escaped the threshold so far, over the path's crossing uniform
-ESCAPE_RATIO = 2
+LEVEL = 0  # the log of its total
+THRESHOLD = 1  # the log of the extinction threshold; NaN once touched
+ESCAPE_RATIO = 2  # its chance of no touch so far, over the path's crossing uniform
 TOUCH_TIME = 3
-BLOCK_GAIN = 4  # integral of the log drift over the last block
+BLOCK_GAIN = 4  # the integral of the log drift over the last block
 GAIN = 5  # the same since the last stop
 RARE_BELOW = 6  # the level under which it is rare
 RARE = 7  # 1 if it was rare before the last block
@@ -57,15 +56,15 @@ AREA = 1  # its integral since the last stop
 PER_VARIABLE = 2
 
 # For a system with events or delays.
-# what is left of the exponential number that the random events' total rate is using up
-HAZARD = 0
-RANDOM_STREAM = 1  # the bits of the generator for their times, kinds and draws
-TIMED_STREAM = 2  # the same for the draws of events at set times
+HAZARD = 0  # what is left of the exponential number that the total rate is using up
+RANDOM_STREAM = 1  # the bits of the generator for random events' times, kinds and draws
+TIMED_STREAM = 2  # the same for the draws of impulses
 NEWEST = 3  # the number of the last entry of the past. Entries are LARGEST_DT apart
-# the row at which the entries begin, after the coefficients. They are kept in a ring
-PAST_FROM = 4
-PAST_LENGTH = 5
-LAST_TIMES = 6  # from here on, when each event at set times last happened
+PAST_FROM = 4  # the row, after the coefficients, at which the ring of entries begins
+PAST_LENGTH = 5  # how many entries the ring holds
+# From here on, when each event at set times last happened; and then, for each event
+# with a condition, whether the condition holds.
+LAST_TIMES = 6
 
 WHEN = -1
 """In place of a variable, for the column of the past that holds the time of a leap."""

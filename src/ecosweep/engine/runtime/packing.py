@@ -11,16 +11,16 @@ PANEL = 6
 _DENSE_FROM = 1 / 4
 """A term of a sparse row takes about four times as long as one of a panel."""
 ROWS, COLUMNS, IS_DENSE, FIRST, HEADER = range(5)
+"""The places in a matrix's header, and the header's length."""
 
 
 def packed(matrices: Sequence[Floats]) -> Floats:
-    """A header for each, and then their entries."""
+    """A header for each matrix, and then their entries."""
     bodies, headers, first = [], [], HEADER * len(matrices)
     for matrix in matrices:
         rows, columns = matrix.shape
-        is_dense = (
-            rows >= PANEL and np.count_nonzero(matrix) >= _DENSE_FROM * matrix.size
-        )
+        is_well_filled = np.count_nonzero(matrix) >= _DENSE_FROM * matrix.size
+        is_dense = rows >= PANEL and is_well_filled
         bodies.append(_in_panels(matrix) if is_dense else _by_nonzeros(matrix))
         headers += [rows, columns, is_dense, first]
         first += len(bodies[-1])

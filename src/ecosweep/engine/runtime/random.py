@@ -2,8 +2,9 @@
 nothing else.
 
 SplitMix64 turns those counters into the state of a xoshiro256++ generator. Two of its
-words, as uniform numbers u and v, give two normals by Box and Muller's method: √(-2 ln
-u) times the sine and cosine of 2πv.
+words, as uniform numbers u and v, give two normals by Box and Muller's method:
+
+    √(-2 ln u) sin 2πv  and  √(-2 ln u) cos 2πv.
 """
 
 import math
@@ -54,9 +55,8 @@ def crossing_uniforms(
 ) -> Floats:
     """[replicate, species]: one number in (0, 1), which decides the crossings between
     steps."""
-    return as_uniform(
-        words_of(seed, _CROSSINGS, *branch, replicates[:, None], np.arange(species))
-    )
+    words = words_of(seed, _CROSSINGS, *branch, replicates[:, None], np.arange(species))
+    return as_uniform(words)
 
 
 def choice_uniforms(seed: int, count: int, *label: int) -> Floats:
@@ -69,10 +69,9 @@ def event_streams(
 ) -> tuple[Floats, Floats]:
     """Each as [replicate, 2]: the bits of the streams for random and for timed events;
     and uniform numbers for the first wait and the first regime."""
-    streams, firsts = (
-        words_of(seed, kind, *branch, replicates[:, None], np.arange(2))
-        for kind in (_EVENTS, _FIRSTS)
-    )
+    numbers, both = replicates[:, None], np.arange(2)
+    streams = words_of(seed, _EVENTS, *branch, numbers, both)
+    firsts = words_of(seed, _FIRSTS, *branch, numbers, both)
     return streams.view(np.float64), as_uniform(firsts)
 
 
@@ -87,6 +86,7 @@ def _next(a: Bits, b: Bits, c: Bits, d: Bits) -> tuple[Bits, Bits, Bits, Bits, B
 
 @inlined
 def _mixed(word: Bits) -> Bits:
+    """The output function of SplitMix64, with its constants."""
     word = (word ^ (word >> 30)) * 0xBF58476D1CE4E5B9
     word = (word ^ (word >> 27)) * 0x94D049BB133111EB
     return word ^ (word >> 31)
@@ -101,7 +101,7 @@ def uniform(stream: Reals, offset: int) -> Reals:
 
 @inlined
 def side_stream(stream: Reals) -> Reals:
-    """One that starts at an unrelated place, for a draw that needs more numbers."""
+    """A stream from an unrelated place, for a draw that needs more numbers."""
     return recast(_mixed(~recast(stream)))
 
 
@@ -118,7 +118,11 @@ def _from_one_to_two(word: Bits) -> Reals:
 
 @spliced
 def draw_block(state: Words, normals: Floats) -> None:
-    """Fills normals[step, noise, lane] from state[noise and word, lane]."""
+    """Fills normals[step, noise, lane] from state[noise and word, lane].
+
+    The first loop leaves a squared radius and a random word in the rows of each pair of
+    normals. The second loop turns those into the normals.
+    """
     noises = len(state) // STATE_WORDS
     for noise in range(noises):
         row = STATE_WORDS * noise
@@ -142,9 +146,6 @@ def draw_block(state: Words, normals: Floats) -> None:
             word = recast(load(normals, row + noises))
             # Half a circle, and one more bit to choose the half.
             angle = fma(_from_one_to_two(word), math.pi, -1.5 * math.pi)
+            signed_radius = recast(recast(radius) ^ (word << 63))
             store(normals, row, radius * small_sin(angle))
-            store(
-                normals,
-                row + noises,
-                recast(recast(radius) ^ (word << 63)) * small_cos(angle),
-            )
+            store(normals, row + noises, signed_radius * small_cos(angle))

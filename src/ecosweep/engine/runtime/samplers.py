@@ -5,7 +5,8 @@ time does not grow with the mean. A lane's attempts take its own stream's number
 order, and so it draws the same whatever its neighbours need.
 
 `stream` gives the first attempt's two uniform numbers at the offsets 0 and GOLDEN.
-Impossible parameters give NaN, which fails the path.
+Impossible parameters give NaN, which fails the path. The mask `is_open` holds the lanes
+that still need a draw.
 """
 
 import math
@@ -35,17 +36,22 @@ _LAST_TERM = 120
 """Under that mean, the chance of a larger count is below 1e-23. A search gets this far
 only if rounding has left the sum of the terms under its uniform number."""
 _TERMS_AT_ONCE = 4
+"""A search adds so many terms between two tests of whether every lane is done."""
 _ROUNDING = 1e-12
-"""By which a probability may lie outside 0 to 1."""
+"""A probability may lie outside 0 to 1 by this much, which is only rounding."""
 _HALF_LOG_TAU = 0.5 * math.log(math.tau)
 _SERIES_FROM = 8
 """From here on, five terms of Stirling's series give ln k! to 1e-13."""
-_STIRLING_ERRORS = tuple(
-    math.log(math.factorial(k)) - (k + 0.5) * math.log(k + 1) + k + 1 - _HALF_LOG_TAU
-    for k in range(_SERIES_FROM)
-)
-_STIRLING_ERRORS = tuple(round(each, 13) for each in _STIRLING_ERRORS)
-"""Rounded, so that platforms agree on them."""
+
+
+def _stirling_error(k: int) -> float:
+    """ln k!, less Stirling's formula at z = k + 1. It is rounded, so that platforms
+    agree on it."""
+    error = math.log(math.factorial(k)) - (k + 0.5) * math.log(k + 1) + k + 1
+    return round(error - _HALF_LOG_TAU, 13)
+
+
+_STIRLING_ERRORS = tuple(map(_stirling_error, range(_SERIES_FROM)))
 
 
 @called
@@ -91,7 +97,11 @@ def _inverted(u: Reals, first: Reals, slope: Reals, shrink: Reals) -> Reals:
 
 @called
 def _poisson_by_rejection(stream: Reals, mean: Reals, is_open: Choice) -> Reals:
-    """Hörmann's PTRS (1993, Insurance Math. Econom. 12:39), with his constants."""
+    """Hörmann's PTRS (1993, Insurance Math. Econom. 12:39), with his constants.
+
+    It is transformed rejection: k = ⌊(2a/(½ - |u|) + b) u + mean + 0.43⌋ is proposed
+    for a uniform u on (-½, ½). A proposal inside the squeeze needs no logs.
+    """
     b = fma(sqrt(mean), 2.53, 0.931)
     a = fma(b, 0.02483, -0.059)
     per_alpha = 1.1239 + 1.1328 / (b - 3.4)
@@ -105,9 +115,8 @@ def _poisson_by_rejection(stream: Reals, mean: Reals, is_open: Choice) -> Reals:
         is_taken = (edge >= 0.07) & (v <= squeeze)
         if some(is_open & ~is_taken):
             hat = ordinary_log(v * per_alpha / fma(a * per_edge, per_edge, b))
-            is_taken = is_taken | (
-                (k >= 0.0) & (hat <= _log_poisson(k, mean, k - mean))
-            )
+            is_under_law = (k >= 0.0) & (hat <= _log_poisson(k, mean, k - mean))
+            is_taken = is_taken | is_under_law
         found = where(is_open & is_taken, k, found)
         is_open = is_open & ~is_taken
         stream = side_stream(stream)
@@ -136,7 +145,8 @@ def _log_binomial(k: Reals, n: Reals, mean: Reals) -> Reals:
 
 @called
 def _binomial_by_rejection(stream: Reals, n: Reals, p: Reals, is_open: Choice) -> Reals:
-    """Hörmann's BTRS (1993, J. Stat. Comput. Simul. 46:101), for p up to a half."""
+    """Hörmann's BTRS (1993, J. Stat. Comput. Simul. 46:101), with his constants, for p
+    up to a half. It has the same steps as PTRS above."""
     mean = n * p
     deviation = sqrt(mean * (1.0 - p))
     b = fma(deviation, 2.53, 1.15)
@@ -185,8 +195,11 @@ def _log_gamma(stream: Reals, shape: Reals) -> Reals:
     """The log of a Gamma number, by Marsaglia and Tsang's method (2000, ACM TOMS
     26:363).
 
-    For a shape under 1 it is one of shape + 1, times a uniform number to the power
-    1/shape.
+    With d = shape - 1/3 and a normal x, it proposes d v, where v = (1 + x/√(9d))³. That
+    is accepted if ln u < x²/2 + d (1 - v + ln v) for a uniform u.
+
+    For a shape under 1, the number is one of shape + 1, times a uniform number to the
+    power 1/shape.
     """
     is_boosted = shape < 1.0
     d = where(is_boosted, shape + 1.0, shape) - 1 / 3

@@ -6,7 +6,7 @@ processor and in every lane.
 """
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba.extending
@@ -30,9 +30,24 @@ Choice = Any
 Memory = Any
 """A pointer or contiguous array, seen as rows of WIDTH numbers."""
 
+# The compiler's own objects, for which numba and llvmlite have no type hints.
+NumbaType = Any
+Signature = Any
+Context = Any
+Builder = Any
+"""Writes LLVM instructions."""
+Value = Any
+"""The result of an LLVM instruction."""
+Values = Sequence[Value]
+Lowering = Callable[[Context, Builder, Signature, Values], Value | None]
+"""Writes the instructions of one call, given the values of its arguments."""
+Intrinsic = tuple[Signature, Lowering]
+"""What numba asks of an `@intrinsic`, which it calls with the types of the
+arguments."""
+
 
 class Lanes(types.Type):
-    def __init__(self, name: str, element: Any, scalar: Any) -> None:
+    def __init__(self, name: str, element: ir.Type, scalar: NumbaType) -> None:
         self.vector, self.scalar = ir.VectorType(element, WIDTH), scalar
         super().__init__(name)
 
@@ -71,7 +86,7 @@ spliced: Callable[[Any], Any] = njit(inline="always")
 level of calls above it."""
 
 
-def _kind(operands: Any) -> Lanes | None:
+def _kind(operands: Sequence[NumbaType]) -> Lanes | None:
     """The one vector type among some operands. Plain numbers beside it stand for every
     lane."""
     kinds = {operand for operand in operands if not isinstance(operand, types.Number)}
@@ -79,43 +94,48 @@ def _kind(operands: Any) -> Lanes | None:
 
 
 def _spread(
-    context: Any, builder: Any, kind: Lanes, values: Any, value_types: Any
-) -> list[Any]:
+    context: Context,
+    builder: Builder,
+    kind: Lanes,
+    values: Values,
+    value_types: Sequence[NumbaType],
+) -> list[Value]:
+    """The values as vectors. A plain number is copied into every lane."""
+    lane_zero = ir.IntType(32)(0)
+    all_from_lane_zero = ir.VectorType(ir.IntType(32), WIDTH)(None)
     vectors = []
     for value, value_type in zip(values, value_types, strict=True):
         if not isinstance(value_type, Lanes):
             scalar = context.cast(builder, value, value_type, kind.scalar)
-            first = builder.insert_element(
-                kind.vector(ir.Undefined), scalar, ir.IntType(32)(0)
-            )
-            value = builder.shuffle_vector(
-                first, first, ir.VectorType(ir.IntType(32), WIDTH)(None)
-            )
+            first = builder.insert_element(kind.vector(ir.Undefined), scalar, lane_zero)
+            value = builder.shuffle_vector(first, first, all_from_lane_zero)
         vectors.append(value)
     return vectors
 
 
 def _define(
     symbol: Any,
-    emit: Callable[..., Any],
+    emit: Callable[..., Value],
     takes: tuple[Lanes, ...],
     gives: Lanes | None = None,
 ) -> None:
-    class Typing(AbstractTemplate):
-        def generic(self, operands: Any, _: Any) -> Any:
-            kind = _kind(operands)
-            return (
-                (gives or kind)(*map(types.unliteral, operands))
-                if kind in takes
-                else None
-            )  # type: ignore[misc]
+    """Gives an operator its meaning on the vector types that it `takes`. It `gives` the
+    same type by default."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = _kind(signature.args)
+    class Typing(AbstractTemplate):
+        def generic(self, operands: Sequence[NumbaType], _: object) -> Signature:
+            kind = _kind(operands)
+            if kind is None or kind not in takes:
+                return None
+            return (gives or kind)(*map(types.unliteral, operands))
+
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        kind = _kind(call.args)
         assert kind is not None
-        return emit(
-            builder, kind, *_spread(context, builder, kind, values, signature.args)
-        )
+        vectors = _spread(context, builder, kind, values, call.args)
+        return emit(builder, kind, *vectors)
 
     infer_global(symbol)(Typing)
     for operands in [
@@ -127,24 +147,26 @@ def _define(
         lower_builtin(symbol, *operands)(lower)
 
 
-def _instruction(name: str) -> Callable[..., Any]:
-    return lambda builder, kind, *values: getattr(
-        builder, "f" + name if kind == REAL else name
-    )(*values)
+def _instruction(name: str) -> Callable[..., Value]:
+    """LLVM's instruction of this name, which for reals begins with f."""
+
+    def emit(builder: Builder, kind: Lanes, *values: Value) -> Value:
+        instruction = getattr(builder, f"f{name}" if kind == REAL else name)
+        return instruction(*values)
+
+    return emit
 
 
-def _comparison(sign: str) -> Callable[..., Any]:
+def _comparison(sign: str) -> Callable[..., Value]:
     return lambda builder, _, left, right: builder.fcmp_ordered(sign, left, right)
 
 
-def _call(builder: Any, name: str, *values: Any) -> Any:
+def _call(builder: Builder, name: str, *values: Value) -> Value:
+    """Calls one of LLVM's own functions on vectors of reals."""
     signature = ir.FunctionType(REAL.vector, [REAL.vector] * len(values))
-    return builder.call(
-        cgutils.get_or_insert_function(
-            builder.module, signature, f"llvm.{name}.v{WIDTH}f64"
-        ),
-        values,
-    )
+    full_name = f"llvm.{name}.v{WIDTH}f64"
+    function = cgutils.get_or_insert_function(builder.module, signature, full_name)
+    return builder.call(function, values)
 
 
 _define(operator.add, _instruction("add"), (REAL, BITS))
@@ -169,21 +191,23 @@ for _symbol, _sign in {
     _define(_symbol, _comparison(_sign), (REAL,), MASK)
 
 
-def _on_reals(emit: Callable[..., Any], *operands: Any) -> tuple[Any, Any]:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *_spread(context, builder, REAL, values, signature.args))
+def _on_reals(emit: Callable[..., Value], *operands: NumbaType) -> Intrinsic:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        return emit(builder, *_spread(context, builder, REAL, values, call.args))
 
     return REAL(*map(types.unliteral, operands)), lower
 
 
 @intrinsic
-def every(_: Any, value: Any) -> Any:
+def every(_: Context, value: NumbaType) -> Intrinsic:
     """One number in every lane."""
     return _on_reals(lambda builder, vector: vector, value)
 
 
 @intrinsic
-def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
+def fma(_: Context, left: NumbaType, right: NumbaType, addend: NumbaType) -> Intrinsic:
     """left*right + addend, rounded once."""
     return _on_reals(
         lambda builder, *values: _call(builder, "fma", *values), left, right, addend
@@ -191,17 +215,17 @@ def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
 
 @intrinsic
-def sqrt(_: Any, value: Any) -> Any:
+def sqrt(_: Context, value: NumbaType) -> Intrinsic:
     return _on_reals(lambda builder, vector: _call(builder, "sqrt", vector), value)
 
 
 @intrinsic
-def floor(_: Any, value: Any) -> Any:
+def floor(_: Context, value: NumbaType) -> Intrinsic:
     return _on_reals(lambda builder, vector: _call(builder, "floor", vector), value)
 
 
 @intrinsic
-def smaller(_: Any, left: Any, right: Any) -> Any:
+def smaller(_: Context, left: NumbaType, right: NumbaType) -> Intrinsic:
     """The minimum; `right` if either is NaN."""
     return _on_reals(
         lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b),
@@ -211,7 +235,7 @@ def smaller(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def larger(_: Any, left: Any, right: Any) -> Any:
+def larger(_: Context, left: NumbaType, right: NumbaType) -> Intrinsic:
     """The maximum; `right` if either is NaN."""
     return _on_reals(
         lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b),
@@ -221,83 +245,101 @@ def larger(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def where(_: Any, mask: Any, then: Any, otherwise: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(
-            values[0], *_spread(context, builder, REAL, values[1:], signature.args[1:])
-        )
+def where(
+    _: Context, mask: NumbaType, then: NumbaType, otherwise: NumbaType
+) -> Intrinsic:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        choices = _spread(context, builder, REAL, values[1:], call.args[1:])
+        return builder.select(values[0], *choices)
 
     return REAL(mask, types.unliteral(then), types.unliteral(otherwise)), lower
 
 
 @intrinsic
-def some(_: Any, mask: Any) -> Any:
+def some(_: Context, mask: NumbaType) -> Intrinsic:
     """Whether the mask holds in any lane."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
         packed = ir.IntType(WIDTH)
-        return builder.icmp_unsigned(
-            "!=", builder.bitcast(values[0], packed), packed(0)
-        )
+        bits = builder.bitcast(values[0], packed)
+        return builder.icmp_unsigned("!=", bits, packed(0))
 
     return types.boolean(mask), lower
 
 
 @intrinsic
-def recast(_: Any, value: Any) -> Any:
+def recast(_: Context, value: NumbaType) -> Intrinsic:
     """The bits of reals, or the reals with those bits."""
     kind = BITS if value == REAL else REAL
-    return kind(value), lambda context, builder, signature, values: builder.bitcast(
-        values[0], kind.vector
-    )
+
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        return builder.bitcast(values[0], kind.vector)
+
+    return kind(value), lower
 
 
-def _row(context: Any, builder: Any, signature: Any, values: Any, kind: Lanes) -> Any:
+def _row(
+    context: Context, builder: Builder, call: Signature, values: Values, kind: Lanes
+) -> Value:
+    """A pointer to a row, from a call whose first arguments are the memory and the
+    row."""
     memory = values[0]
-    if isinstance(signature.args[0], types.Array):
-        memory = context.make_array(signature.args[0])(context, builder, memory).data
+    if isinstance(call.args[0], types.Array):
+        memory = context.make_array(call.args[0])(context, builder, memory).data
     offset = builder.mul(values[1], values[1].type(WIDTH))
     return builder.bitcast(builder.gep(memory, [offset]), kind.vector.as_pointer())
 
 
 @intrinsic
-def load(_: Any, memory: Any, row: Any) -> Any:
+def load(_: Context, memory: NumbaType, row: NumbaType) -> Intrinsic:
     """One row of a pointer or contiguous array, seen as rows of WIDTH numbers."""
     kind = REAL if memory.dtype == types.float64 else BITS
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_row(context, builder, signature, values, kind), align=8)
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        return builder.load(_row(context, builder, call, values, kind), align=8)
 
     return kind(memory, types.intp), lower
 
 
 @intrinsic
-def store(_: Any, memory: Any, row: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(
-            values[2], _row(context, builder, signature, values, value), align=8
-        )
+def store(_: Context, memory: NumbaType, row: NumbaType, value: NumbaType) -> Intrinsic:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> None:
+        address = _row(context, builder, call, values, value)
+        builder.store(values[2], address, align=8)
 
     return types.void(memory, types.intp, value), lower
 
 
 @intrinsic
-def from_row(_: Any, memory: Any, row: Any) -> Any:
+def from_row(_: Context, memory: NumbaType, row: NumbaType) -> Intrinsic:
     """A pointer, moved on by so many rows."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(
-            _row(context, builder, signature, values, REAL), values[0].type
-        )
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        address = _row(context, builder, call, values, REAL)
+        return builder.bitcast(address, values[0].type)
 
     return memory(memory, types.intp), lower
 
 
 @intrinsic
-def prefetch(_: Any, memory: Any, place: Any) -> Any:
+def prefetch(_: Context, memory: NumbaType, place: NumbaType) -> Intrinsic:
     """Asks for a number of a pointer ahead of its use. It may lie beyond the memory."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> None:
         word, address = ir.IntType(32), ir.IntType(8).as_pointer()
         hint = cgutils.get_or_insert_function(
             builder.module,
@@ -311,22 +353,25 @@ def prefetch(_: Any, memory: Any, place: Any) -> Any:
     return types.void(memory, types.intp), lower
 
 
-def _each_lane(builder: Any, memory: Any, rows: Any) -> Iterator[tuple[Any, Any]]:
-    """Its number, and its place in its own row."""
+def _each_lane(
+    builder: Builder, memory: Value, rows: Value
+) -> Iterator[tuple[Value, Value]]:
+    """Each lane's number, and the address of its place in its own row."""
     whole = builder.fptosi(rows, ir.VectorType(ir.IntType(32), WIDTH))
     for lane in map(ir.IntType(32), range(WIDTH)):
-        offset = builder.add(
-            builder.mul(builder.extract_element(whole, lane), lane.type(WIDTH)), lane
-        )
+        row = builder.extract_element(whole, lane)
+        offset = builder.add(builder.mul(row, lane.type(WIDTH)), lane)
         yield lane, builder.gep(memory, [offset])
 
 
 @intrinsic
-def gather(_: Any, memory: Any, rows: Any) -> Any:
+def gather(_: Context, memory: NumbaType, rows: NumbaType) -> Intrinsic:
     """Each lane from its own row of a pointer. The rows are whole numbers, and must be
     within the memory."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
         vector = REAL.vector(ir.Undefined)
         for lane, place in _each_lane(builder, *values):
             vector = builder.insert_element(vector, builder.load(place), lane)
@@ -336,8 +381,12 @@ def gather(_: Any, memory: Any, rows: Any) -> Any:
 
 
 @intrinsic
-def scatter(_: Any, memory: Any, rows: Any, value: Any) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+def scatter(
+    _: Context, memory: NumbaType, rows: NumbaType, value: NumbaType
+) -> Intrinsic:
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> None:
         for lane, place in _each_lane(builder, *values[:2]):
             builder.store(builder.extract_element(values[2], lane), place)
 
@@ -345,34 +394,39 @@ def scatter(_: Any, memory: Any, rows: Any, value: Any) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def scratch(_: Any, rows: Any) -> Any:
+def scratch(_: Context, rows: NumbaType) -> Intrinsic:
     """Rows on the stack. Their number must be a constant."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        memory = cgutils.alloca_once(
-            builder, ir.ArrayType(REAL.vector, rows.literal_value)
-        )
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> Value:
+        array = ir.ArrayType(REAL.vector, rows.literal_value)
+        memory = cgutils.alloca_once(builder, array)
         return builder.bitcast(memory, ir.DoubleType().as_pointer())
 
     return types.CPointer(types.float64)(rows), lower
 
 
 @intrinsic
-def call_kernel(_: Any, address: Any, batch: Any, normals: Any, count: Any) -> Any:
+def call_kernel(
+    _: Context,
+    address: NumbaType,
+    batch: NumbaType,
+    normals: NumbaType,
+    count: NumbaType,
+) -> Intrinsic:
     """Calls a model's kernel by its address, so that one driver serves every model. The
     arrays hold addresses."""
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        arguments = [
-            *(
-                context.make_array(signature.args[i])(context, builder, values[i]).data
-                for i in (1, 2)
-            ),
-            values[3],
-        ]
-        function = ir.FunctionType(
-            ir.VoidType(), [argument.type for argument in arguments]
-        )
+    def lower(
+        context: Context, builder: Builder, call: Signature, values: Values
+    ) -> None:
+        def data_of(place: int) -> Value:
+            array = context.make_array(call.args[place])
+            return array(context, builder, values[place]).data
+
+        arguments = [data_of(1), data_of(2), values[3]]
+        function = ir.FunctionType(ir.VoidType(), [each.type for each in arguments])
         builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
     return types.void(types.intp, batch, normals, types.intp), lower

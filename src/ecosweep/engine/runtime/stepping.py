@@ -54,7 +54,8 @@ lost beside 1."""
 @inlined
 def relevance(level: Reals) -> Reals:
     """How much a species counts in the step's size: 1, and less under e^-60, where it
-    no longer moves the others."""
+    no longer moves the others. There it falls as 10/(depth - 50), so that the species'
+    tolerance grows in step with its depth."""
     return 1.0 / larger(-0.1 * level - 5.0, 1.0)
 
 
@@ -67,6 +68,7 @@ def raised_to(floor: float, top: Reals) -> Reals:
 
 @inlined
 def log_of_sum(left: Reals, right: Reals) -> Reals:
+    """ln(e^left + e^right), without an overflow."""
     return larger(left, right) + ordinary_log(1.0 + fast_exp(-abs(left - right)))
 
 
@@ -106,7 +108,8 @@ def of_an_inflow(corrector: Reals) -> Reals:
 def past_a_switch(
     before: Reals, after: Reals, shocks: Reals, otherwise: Reals
 ) -> Reals:
-    """The share of a step after a gap changed its sign, where it did so unshaken."""
+    """The share of a step that is left after a gap has changed its sign, by a straight
+    line from `before` to `after`. That holds only where no noise shakes the gap."""
     is_crossed = ((before < 0.0) ^ (after < 0.0)) & (shocks == 0.0)
     return where(is_crossed, after / (after - before), otherwise)
 
@@ -128,18 +131,14 @@ def cross(
     A path has touched once its chance of having escaped every time falls under its own
     uniform number.
     """
-    dip = where(
-        after > 0.0, fast_exp(-2.0 * larger(before, 0.0) * after / variance), 1.0
-    )
+    by_bridge = fast_exp(-2.0 * larger(before, 0.0) * after / variance)
+    dip = where(after > 0.0, by_bridge, 1.0)
     ratio = load(lanes, row + ESCAPE_RATIO)
     ratio = where(near, fma(-dip, ratio, ratio), ratio)
     store(lanes, row + ESCAPE_RATIO, ratio)
     touched = near & (ratio < 1.0)
     # Where the straight line to the end, or to its mirror image, meets the threshold.
     share = larger(before / (before + abs(after)), 0.0)
-    store(
-        lanes,
-        row + TOUCH_TIME,
-        where(touched, fma(share, h, t), load(lanes, row + TOUCH_TIME)),
-    )
+    touch_time = where(touched, fma(share, h, t), load(lanes, row + TOUCH_TIME))
+    store(lanes, row + TOUCH_TIME, touch_time)
     return touched
