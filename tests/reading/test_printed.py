@@ -196,6 +196,26 @@ def test_what_has_two_readings_or_none_is_refused(printed, said):
     assert all(words in str(error.value) for words in [*said, "Fix: "]), error.value
 
 
+@pytest.mark.parametrize(
+    ("bare", "braced", "more_names"),
+    [
+        ("c_el x", "c_{el}", ""),
+        ("c_el x", "c_{el}", "c_e"),
+        ("bc_elx", "c_{el}", ""),
+        ("x^alpha", "^{alpha}", ""),
+        ("x^alpha", "^{alpha}", "a"),
+        ("x^alpha(1 - x)", "^{alpha}", "a"),
+    ],
+)
+def test_a_script_without_its_braces_is_told_to_have_them(bare, braced, more_names):
+    names = f"b c_el alpha {more_names}"
+    with pytest.raises(InputError, match=re.escape(f"needs braces: write {braced}.")):
+        system(rf"dx = {bare}\,dt", "x", names)
+    mended = bare.replace(re.sub("[{}]", "", braced), braced)
+    used = system(rf"dx = {mended}\,dt", "x", names).drift[0].free_symbols
+    assert {"c_el", "alpha"} & {each.name for each in used}
+
+
 def test_a_declared_name_keeps_its_meaning_in_a_mapping():
     assert system({"x": "ab*x*dt"}, "x", "a b ab").drift[0].free_symbols == {
         sympy.Symbol("ab", real=True),

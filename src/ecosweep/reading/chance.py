@@ -7,18 +7,24 @@ parameters of its distribution are ordinary parts of the equations.
 
 from collections.abc import Iterable
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 import sympy
 from sympy import Expr, Function, Symbol
+from sympy.printing.printer import Printer
 
 from ecosweep.common.arrays import Floats
 from ecosweep.reading.functions import Below
 
+_NORMAL_REACH = 13
+"""A quadrature over a normal number goes so far from zero. The density there is 8e-38,
+which leaves room for an integrand that grows exponentially."""
+_TANH_SINH_REACH = 3.1
+"""The outermost nodes on (0, 1) are then 8e-16 from its ends, and so still inside."""
+
 
 class Draw(Symbol):
-    """Where it is given no value, it takes its median."""
+    """A random number of an event. Where it is given no value, it takes its median."""
 
     median = 0.0
     spread = (-1.0, 1.0)
@@ -51,26 +57,23 @@ class InRegime(Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return sympy.S.Zero
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"({self.args[0]} = {self.args[1]})"
 
 
 def regime_count(expression: Expr) -> int:
-    """Zero if it does not depend on the regime."""
+    """How many regimes there are; zero if the expression does not depend on them."""
     return max((int(node.args[2]) for node in expression.atoms(InRegime)), default=0)
 
 
 def in_regime(expression: Expr, number: int) -> Expr:
-    return expression.xreplace(
-        {
-            node: sympy.Integer(int(node.args[1] == number))
-            for node in expression.atoms(InRegime)
-        }
-    )
+    indicators = expression.atoms(InRegime)
+    values = {node: sympy.Integer(int(node.args[1] == number)) for node in indicators}
+    return expression.xreplace(values)
 
 
 def in_each_regime(expression: Expr) -> list[Expr]:
-    """Just itself, if it does not depend on the regime."""
+    """The expression in each regime, or just itself if it does not depend on them."""
     if not any(isinstance(symbol, Regime) for symbol in symbols_in(expression)):
         return [expression]
     numbers = range(1, regime_count(expression) + 1)
@@ -78,15 +81,8 @@ def in_each_regime(expression: Expr) -> list[Expr]:
 
 
 def draws_in(expressions: Iterable[Expr]) -> list[Draw]:
-    return sorted(
-        {
-            symbol
-            for each in expressions
-            for symbol in each.free_symbols
-            if isinstance(symbol, Draw)
-        },
-        key=str,
-    )
+    symbols = {symbol for each in expressions for symbol in each.free_symbols}
+    return sorted((each for each in symbols if isinstance(each, Draw)), key=str)
 
 
 def coins_in(expression: Expr) -> dict[Draw, Expr]:
@@ -94,11 +90,10 @@ def coins_in(expression: Expr) -> dict[Draw, Expr]:
     found = {}
     for toss in expression.atoms(Below):
         number, chance = toss.args[:2]
-        if (
-            isinstance(number, UniformDraw)
-            and not draws_in([chance])
-            and not expression.xreplace({toss: Symbol("toss")}).has(number)
-        ):
+        if not isinstance(number, UniformDraw) or draws_in([chance]):
+            continue
+        is_used_elsewhere = expression.xreplace({toss: Symbol("toss")}).has(number)
+        if not is_used_elsewhere:
             found[number] = chance
     return found
 
@@ -109,13 +104,10 @@ class Expectation(Function):
 
     @property
     def free_symbols(self) -> set[Symbol]:
-        return {
-            symbol
-            for symbol in self.args[0].free_symbols
-            if not isinstance(symbol, Draw)
-        }
+        inside = self.args[0].free_symbols
+        return {symbol for symbol in inside if not isinstance(symbol, Draw)}
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"E[{printer._print(self.args[0])}]"
 
 
@@ -125,10 +117,10 @@ def quadrature_rule(is_uniform: bool, count: int) -> tuple[Floats, Floats]:
     stretched by tanh-sinh, which copes with a logarithm at either end (Takahasi & Mori
     1974)."""
     if not is_uniform:
-        nodes = np.linspace(-13, 13, count)
+        nodes = np.linspace(-_NORMAL_REACH, _NORMAL_REACH, count)
         weights = np.exp(-(nodes**2) / 2)
     else:
-        stretched = np.linspace(-3.1, 3.1, count)
+        stretched = np.linspace(-_TANH_SINH_REACH, _TANH_SINH_REACH, count)
         nodes = 1 / (1 + np.exp(-np.pi * np.sinh(stretched)))
         weights = np.cosh(stretched) / np.cosh(np.pi / 2 * np.sinh(stretched)) ** 2
     return nodes, weights / weights.sum()
@@ -136,7 +128,7 @@ def quadrature_rule(is_uniform: bool, count: int) -> tuple[Floats, Floats]:
 
 @lru_cache(maxsize=2**16)
 def symbols_in(node: Expr) -> frozenset[Symbol]:
-    """Its free symbols, for which sympy would walk the whole tree each time."""
+    """A node's free symbols, for which sympy would walk the whole tree each time."""
     if node.is_Symbol or node.func == Expectation:
         return frozenset(node.free_symbols)
     return frozenset().union(*map(symbols_in, node.args))

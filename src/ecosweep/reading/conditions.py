@@ -27,7 +27,9 @@ _COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 
 def read_condition(parser: Parser) -> Expr:
-    before, parser.keywords = parser.keywords, ("and", "or")
+    """`or` binds the least, then `and`, and then `not`."""
+    keywords_outside = parser.keywords
+    parser.keywords = ("and", "or")
     parser.depth += 1
     if parser.depth > limits.EXPRESSION_DEPTH:
         raise parser.too_large()
@@ -35,7 +37,8 @@ def read_condition(parser: Parser) -> Expr:
     while parser.peek() == "or":
         parser.take()
         holds = parser.checked(Larger(holds, _all_of(parser)))
-    parser.keywords, parser.depth = before, parser.depth - 1
+    parser.keywords = keywords_outside
+    parser.depth -= 1
     return holds
 
 
@@ -48,12 +51,15 @@ def _all_of(parser: Parser) -> Expr:
 
 
 def _one(parser: Parser) -> Expr:
+    """One comparison, or a condition in brackets, perhaps after `not`."""
     is_negated = parser.peek() == "not"
-    parser.position += is_negated
+    if is_negated:
+        parser.take()
     inside = parser.inside() if parser.peek() in CLOSING else []
     after = parser.peek(len(inside) + 2)
     if _COMPARISONS.keys() & inside and after in ("", "and", "or", ",", ")", "]"):
-        closing, holds = CLOSING[parser.take()], read_condition(parser)
+        closing = CLOSING[parser.take()]
+        holds = read_condition(parser)
         parser.expect(closing)
     else:
         holds = _chain(parser)
@@ -64,7 +70,8 @@ def _chain(parser: Parser) -> Expr:
     """As in 2 < x <= 5."""
     left, links = parser.sum(), []
     while parser.peek() in _COMPARISONS:
-        compare, right = _COMPARISONS[parser.take()], parser.sum()
+        compare = _COMPARISONS[parser.take()]
+        right = parser.sum()
         links.append(compare(left, right))
         left = right
     if not links:
@@ -75,13 +82,17 @@ def _chain(parser: Parser) -> Expr:
 
 
 def chosen_by(holds: Expr, then: Expr, otherwise: Expr) -> Expr:
-    """The side that is not chosen may be undefined."""
+    """`then` where the condition holds, and else `otherwise`. It is no weighted sum,
+    since the side that is not chosen may be undefined."""
     if holds.func != Below:
         return Below(holds - sympy.S.Half, 0, otherwise, then)
     gap, zero, if_below, _ = holds.args
-    return Below(gap, zero, *((then, otherwise) if if_below else (otherwise, then)))
+    if if_below:
+        return Below(gap, zero, then, otherwise)
+    return Below(gap, zero, otherwise, then)
 
 
 def gaps_of(holds: Expr) -> list[Expr]:
-    """What is zero where a comparison changes."""
+    """For each comparison in a condition, the expression that is zero where the
+    comparison changes."""
     return sorted({node.args[0] - node.args[1] for node in holds.atoms(Below)}, key=str)

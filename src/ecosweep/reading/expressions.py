@@ -1,6 +1,13 @@
 """A parser for arithmetic. It builds sympy expressions from a fixed set of forms and
 never runs text.
 
+Each rule of its grammar is a method of `Parser`:
+
+    sum      = product {("+" | "-") product}
+    product  = signed {["*" | "/"] signed}
+    signed   = ("+" | "-") signed  |  atom ["^" signed]
+    atom     = number  |  name  |  call  |  "(" sum ")"
+
 A `*` may be left out. Wherever that leaves two readings, both are shown, and neither is
 taken.
 """
@@ -9,7 +16,7 @@ import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 
 import sympy
 from sympy import Expr
@@ -18,29 +25,42 @@ from ecosweep.common import limits
 from ecosweep.common.errors import InputError, Place, shorten
 from ecosweep.reading.evaluate import evaluate
 from ecosweep.reading.functions import OF_ONE, OF_SEVERAL, YIELD_TO_NAMES
-from ecosweep.reading.hints import for_unknown_name, is_other_function
+from ecosweep.reading.hints import (
+    for_missing_braces,
+    for_unknown_name,
+    is_other_function,
+)
 from ecosweep.reading.latex import from_latex, is_latex
 from ecosweep.reading.runs import readings
 from ecosweep.reading.text import in_signs, key_of, plain
+from ecosweep.reading.tokens import CLOSING, NUMBER, TokenReader
 
 NAME = re.compile(r"[^\W\d]\w*")
-_NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|`\w+`|\*\*|[<>=!]=|\S")
-CLOSING = {"(": ")", "[": "]", "⟨": "⟩"}
+_TOKEN = re.compile(rf"{NUMBER.pattern}|{NAME.pattern}|`\w+`|\*\*|[<>=!]=|\S")
 FUNCTIONS = OF_ONE | OF_SEVERAL
 _POWER = ("^", "**")
+
+# Budgets, which keep sympy from working with numbers of many digits.
 _EXACT_BITS = 256
+"""A fraction of more bits than this is rounded to a double."""
+_MOST_BITS = 4096
+"""A coefficient of more bits is refused. No double needs more than 1,075."""
+_SMALL_CONSTANT = 8
+"""A constant of fewer nodes than this, such as 2π or √2, is kept as it was written."""
+_LARGEST_EXACT_POWER = 8
+"""A constant to a whole power up to this is worked out exactly."""
 
 Lookup = Callable[[str], Expr | None]
 
 
 @lru_cache(maxsize=2**14)
 def size_and_depth(expression: Expr) -> tuple[int, int]:
-    """Of the tree written out in full, although sympy shares repeated branches."""
+    """The nodes and the levels of an expression's tree as if it were written out in
+    full, although sympy shares repeated branches."""
     branches = [size_and_depth(argument) for argument in expression.args]
-    return 1 + sum(size for size, _ in branches), 1 + max(
-        (depth for _, depth in branches), default=0
-    )
+    size = 1 + sum(size for size, _ in branches)
+    depth = 1 + max((depth for _, depth in branches), default=0)
+    return size, depth
 
 
 def tokens_of(text: str, place: Place) -> list[str]:
@@ -51,9 +71,9 @@ def tokens_of(text: str, place: Place) -> list[str]:
     return _TOKEN.findall(in_signs(text).strip().strip("“”‘’"))
 
 
-class Parser:
+class Parser(TokenReader):
     """Recursive descent over one expression. `lookup` gives a name's meaning, or None
-    if it has none."""
+    if it has none. `known` gives all the names that are declared."""
 
     keywords: tuple[str, ...] = ()
     """Words that end an expression."""
@@ -69,11 +89,15 @@ class Parser:
         lookup: Lookup,
         known: Callable[[], list[str]] = list,
     ) -> None:
-        self.text, self.place, self.lookup, self.known = text, place, lookup, known
-        self.tokens = tokens_of(text, place)
-        self.position = self.depth = self.within_functions = 0
+        super().__init__(text, tokens_of(text, place), place)
+        self.lookup = lookup
+        self.known = known
+        self.depth = 0
+        self.within_functions = 0
+        """How many calls and exponents are open at this point."""
         self.has_implied_product = False
         self._settled: set[str] = set()
+        """The tokens that `settle_name` has made, and need not look at again."""
         if len(self.tokens) > 2 * limits.EXPRESSION_SIZE:
             raise self.too_large()
 
@@ -82,111 +106,9 @@ class Parser:
         self.expect("")
         return expression
 
-    def error(self, cause: str, fix: str) -> InputError:
-        whole = " ".join(self.text.split())
-        around = (
-            whole
-            if len(whole) <= 80
-            else f"…{self.shown(max(self.position - 12, 0), self.position + 8)}…"
-        )
-        return self.place.error(f"{cause}, in `{shorten(around)}`.", fix)
-
-    def shown(self, first: int, last: int | None = None) -> str:
-        """Some of the tokens, by default up to the present one."""
-        text = " ".join(
-            self.tokens[first : self.position if last is None else last]
-        ).replace("`", "")
-        return shorten(
-            re.sub(r"(?<=[(\[⟨^/*]) | (?=[])⟩^/*,])|(?<=\w) (?=\()", "", text)
-        )
-
-    def ambiguous(
-        self, first: str, second: str, fix: str = "write the one that you mean."
-    ) -> InputError:
-        return self.error(f"there are two readings, {first} and {second}", fix)
-
-    def too_large(self) -> InputError:
-        return self.error(
-            "with its definitions written out, the expression passes the limit of "
-            f"{limits.EXPRESSION_SIZE:,} terms or {limits.EXPRESSION_DEPTH} levels",
-            "simplify it.",
-        )
-
-    def peek(self, ahead: int = 0) -> str:
-        return (
-            self.tokens[self.position + ahead]
-            if self.position + ahead < len(self.tokens)
-            else ""
-        )
-
-    def inside(self, ahead: int = 0) -> list[str]:
-        """The tokens within the brackets that open here."""
-        depth, first = 0, self.position + ahead
-        for last in range(first, len(self.tokens)):
-            depth += (self.tokens[last] in CLOSING) - (
-                self.tokens[last] in CLOSING.values()
-            )
-            if depth == 0:
-                return [token.strip("`") for token in self.tokens[first + 1 : last]]
-        return []
-
-    def take(self) -> str:
-        token = self.peek()
-        self.position += 1
-        return token
-
-    def expect(self, wanted: str) -> None:
-        before, token = self.tokens[self.position - 1], self.take()
-        if token == wanted:
-            return
-        if token == ":" or (
-            token == ","
-            and (self.text.count(",") > 1 or "." in self.text)
-            and not wanted
-        ):
-            fix = (
-                "an axis is a list, [0, 0.5, 1], or a range, {from: 0, to: 1, step: "
-                "0.1}. A number has no commas."
-            )
-            if _NUMBER.fullmatch(before) and all(
-                _NUMBER.fullmatch(each) or each in ",:-" for each in self.tokens
-            ):
-                raise self.error("several numbers stand where one was expected", fix)
-        if token in ("&", "|"):
-            raise self.error(
-                f"'{token}' is no operator",
-                "write abs(…), or join conditions with `and` or `or`.",
-            )
-        if (
-            token == ","
-            and before[-1].isdigit()
-            and (after := self.peek())[:1].isdigit()
-        ):
-            fix = f"write {before}.{after}"
-            if re.fullmatch(r"[1-9]\d{0,2},\d{3}", f"{before},{after}"):
-                fix = (
-                    f"write {before}{after} if it parts thousands, and a point if it "
-                    "marks decimals."
-                )
-            raise self.error(
-                f"'{before},{after}' has a decimal comma or a separator", fix
-            )
-        if _NUMBER.fullmatch(token):
-            fix = (
-                "write the sign, as in x^2, x*2 or 1/2. A copy from a PDF loses "
-                "powers and the bars of fractions."
-            )
-            raise self.error(f"nothing joins '{before}' and '{token}'", fix)
-        if not token:
-            raise self.error(
-                "a bracket is never closed", f"add the missing '{wanted}'."
-            )
-        raise self.error(
-            f"'{token}' is not expected after '{before}'",
-            "use + - * / ^ and matching brackets.",
-        )
-
     def checked(self, expression: Expr) -> Expr:
+        """Refuses an expression that is too large or not finite. A long constant is
+        rounded to a number."""
         size, depth = size_and_depth(expression)
         if size > limits.EXPRESSION_SIZE or depth > limits.EXPRESSION_DEPTH:
             raise self.too_large()
@@ -196,9 +118,11 @@ class Parser:
             raise self.not_finite()
         if not expression.free_symbols:
             # Folded at once, or sympy would work out towers of powers digit by digit.
-            rounded = self.number(float(evaluate(expression, {}, portable=True)))
-            return expression if size < 8 and not expression.is_Rational else rounded
-        if _bits(expression.as_coeff_Mul()[0]) > 16 * _EXACT_BITS:
+            rounded = self.number(_value_of(expression))
+            is_kept = size < _SMALL_CONSTANT and not expression.is_Rational
+            return expression if is_kept else rounded
+        coefficient, _ = expression.as_coeff_Mul()
+        if _bits(coefficient) > _MOST_BITS:
             raise self.not_finite()
         return expression
 
@@ -209,7 +133,12 @@ class Parser:
             "negative number.",
         )
 
+    def huge_exponent(self) -> InputError:
+        cause = f"an exponent passes the limit of {limits.EXPONENT:,}"
+        return self.error(cause, "use a smaller power.")
+
     def number(self, value: float) -> Expr:
+        """The fraction that its shortest decimal form stands for, so 0.1 is 1/10."""
         if not math.isfinite(value):
             raise self.not_finite()
         return sympy.Rational(*Fraction(repr(value)).as_integer_ratio())
@@ -221,52 +150,48 @@ class Parser:
         return self.checked(sympy.Add(*terms)) if len(terms) > 1 else terms[0]
 
     def product(self) -> Expr:
-        first, factors, divided_at = self.position, [self.signed()], None
+        first = self.position
+        factors = [self.signed()]
+        divided_at: int | None = None  # where the / before the last factor stands
         while (is_implied := self.implies_product()) or self.peek() in ("*", "/"):
             if (
                 is_implied
                 and divided_at is not None
                 and not self.is_differential_next()
             ):
-                above, below, rest = (
-                    self.shown(first, divided_at),
-                    self.shown(divided_at + 1),
-                    self.next_factor(),
-                )
-                raise self.ambiguous(
-                    f"{above}/({below}*{rest})", f"({above}/{below})*{rest}"
-                )
+                raise self._ambiguous_quotient(first, divided_at)
             divided_at = self.position if self.peek() == "/" else None
-            self.position += not is_implied
-            factors.append(
-                self.signed() if divided_at is None else self.checked(1 / self.signed())
-            )
+            if not is_implied:
+                self.take()
+            factor = self.signed()
+            factors.append(factor if divided_at is None else self.checked(1 / factor))
         return self.checked(sympy.Mul(*factors)) if len(factors) > 1 else factors[0]
+
+    def _ambiguous_quotient(self, first: int, divided_at: int) -> InputError:
+        """As a/bc is."""
+        above = self.shown(first, divided_at)
+        below = self.shown(divided_at + 1)
+        rest = self.next_factor()
+        return self.ambiguous(f"{above}/({below}*{rest})", f"({above}/{below})*{rest}")
 
     def implies_product(self) -> bool:
         """Whether a factor follows with no sign before it. A number never does: `x 2`
         is a power that has slipped."""
         token = self.peek()
-        if (
-            token in CLOSING
-            and _NUMBER.fullmatch(self.peek(1))
-            and self.peek(2) == CLOSING[token]
-        ):
-            cause = (
-                f"{token}{self.peek(1)}{CLOSING[token]} may be a factor, an argument "
-                "or the equation's number"
+        closing = CLOSING.get(token)
+        if closing and NUMBER.fullmatch(self.peek(1)) and self.peek(2) == closing:
+            raise self.error(
+                f"{token}{self.peek(1)}{closing} may be a factor, an argument or the "
+                "equation's number",
+                "put a * before it, or remove it.",
             )
-            raise self.error(cause, "put a * before it, or remove it.")
-        is_implied = (
-            token in CLOSING
-            or token == "∘"
-            or (self.is_name(token) and token not in self.keywords)
-        )
+        is_name = self.is_name(token) and token not in self.keywords
+        is_implied = token in CLOSING or token == "∘" or is_name
         self.has_implied_product |= is_implied
         return is_implied
 
     def next_factor(self) -> str:
-        """For a message."""
+        """The factor that follows, as a message shows it."""
         return "(…)" if self.peek() in CLOSING else self.peek().strip("`")
 
     @staticmethod
@@ -274,6 +199,7 @@ class Parser:
         return bool(NAME.fullmatch(token.strip("`")))
 
     def is_differential_next(self) -> bool:
+        """Whether a dt or a dW follows, which no quotient or exponent takes in."""
         return False
 
     def signed(self) -> Expr:
@@ -290,16 +216,16 @@ class Parser:
         return expression
 
     def raised(self, first: int, base: Expr) -> Expr:
-        """`first` is where the base began."""
+        """Reads a power, from its `^` on. `first` is where the base began."""
         return self.power(base, self.exponent(first))
 
     def exponent(self, first: int) -> Expr:
         base = self.shown(first)
         self.take()
-        begins, is_clear = (
-            self.position,
-            self.peek() in CLOSING or (_NUMBER.fullmatch(self.peek()) and base != "e"),
-        )
+        begins = self.position
+        # x^2y is x² times y. But e^2t may be meant as exp(2t), and x^ab as x^(ab).
+        is_number = NUMBER.fullmatch(self.peek())
+        is_clear = self.peek() in CLOSING or (is_number and base != "e")
         self.within_functions += 1
         exponent = self.signed()
         self.within_functions -= 1
@@ -311,24 +237,16 @@ class Parser:
         return exponent
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
-        if (
-            not base.free_symbols
-            and not exponent.free_symbols
-            and not (exponent.is_Integer and abs(exponent) < 9)
-        ):
-            return self.number(
-                float(
-                    evaluate(
-                        sympy.Pow(base, exponent, evaluate=False), {}, portable=True
-                    )
-                )
-            )
-        result = base if self.is_huge(exponent) else base**exponent
-        if self.is_huge(exponent) or (result.is_Pow and self.is_huge(result.exp)):
-            raise self.error(
-                f"an exponent passes the limit of {limits.EXPONENT:,}",
-                "use a smaller power.",
-            )
+        is_constant = not base.free_symbols and not exponent.free_symbols
+        is_small = exponent.is_Integer and abs(exponent) <= _LARGEST_EXACT_POWER
+        if is_constant and not is_small:
+            return self.number(_value_of(sympy.Pow(base, exponent, evaluate=False)))
+        if self.is_huge(exponent):
+            raise self.huge_exponent()
+        result = base**exponent
+        # The exponents of a power of a power have now been multiplied.
+        if result.is_Pow and self.is_huge(result.exp):
+            raise self.huge_exponent()
         return self.checked(result)
 
     @staticmethod
@@ -343,30 +261,29 @@ class Parser:
             expression = self.sum()
             self.expect(CLOSING[token])
             return expression
-        if _NUMBER.fullmatch(token):
+        if NUMBER.fullmatch(token):
             return self.number(float(token))
         if not self.is_name(token):
-            cause = (
-                f"'{token}' stands where a number or name should"
-                if token
-                else "a number or name is missing"
-            )
+            cause = "a number or name is missing"
+            if token:
+                cause = f"'{token}' stands where a number or name should"
             raise self.error(cause, "use numbers, names, + - * / ^ and brackets.")
-        return (
-            self.call(name)
-            if self.is_call(name := plain(token.strip("`")), self.peek())
-            else self.name(name)
-        )
+        name = plain(token.strip("`"))
+        return self.call(name) if self.is_call(name, self.peek()) else self.name(name)
 
     def is_call(self, name: str, following: str) -> bool:
-        if name in self.quantities or name not in FUNCTIONS:
-            return name in self.quantities and following == "("
-        return self.lookup(name) is None or (
-            following == "(" and name not in YIELD_TO_NAMES
-        )
+        if name in self.quantities:
+            return following == "("
+        if name not in FUNCTIONS:
+            return False
+        if self.lookup(name) is None:
+            return True
+        # The model has declared a name that is a function's too.
+        return following == "(" and name not in YIELD_TO_NAMES
 
     @cached_property
     def spellings(self) -> dict[str, list[str]]:
+        """The declared names, by the key that all spellings of a name share."""
         found: dict[str, list[str]] = {}
         for name in self.known():
             found.setdefault(key_of(name), []).append(name)
@@ -374,42 +291,35 @@ class Parser:
 
     def spelling(self, piece: str) -> str | None:
         """The name that these letters stand for, if they stand for one."""
-        alike = self.spellings.get(key := key_of(piece), [])
-        if plain(piece) in alike or len(alike) == 1:
-            return plain(piece) if plain(piece) in alike else alike[0]
+        name, key = plain(piece), key_of(piece)
+        alike = self.spellings.get(key, [])
+        if name in alike:
+            return name
+        if len(alike) == 1:
+            return alike[0]
         return key if key in FUNCTIONS or key == "pi" else None
 
     def settle_name(self) -> None:
-        """Puts in place of the next token the names that it is made of."""
+        """The next token is a run of letters, such as βSI. Puts in its place the names
+        that it is made of, each in backticks."""
         token, following = self.peek(), self.peek(1)
-        if token in self._settled:
-            return
         run = token.strip("`")
         name = plain(run)
-        is_whole = (
-            name == "pi"
-            or self.is_call(name, following)
-            or (name == "e" and following in _POWER)
-        )
-        if not (self.is_printed and name in self.known()) and (
-            is_whole or self.is_declared(name)
-        ):
+        if token in self._settled or self._is_one_name(name, following):
             return
-        if (
-            is_other_function(name)
-            and following in CLOSING
-            and name not in self.known()
-        ):
+        is_known = name in self.known()
+        if is_other_function(name) and following in CLOSING and not is_known:
             raise self.unknown(name, following)
 
         def spelling(piece: str) -> str | None:
             is_euler = piece == "e" and following in _POWER and run.endswith("e")
             return "e" if is_euler else self.spelling(piece)
 
-        found = [
-            each for each in readings(run, spelling) if run == token or len(each) == 1
-        ]
-        if not found and name not in self.known():
+        found = readings(run, spelling)
+        if run != token:
+            # It is in backticks already, and so is no product.
+            found = [each for each in found if len(each) == 1]
+        if not found and not is_known:
             raise self.unknown(name, following)
         if len(found) > 1:
             fix = (
@@ -417,32 +327,43 @@ class Parser:
                 "\\mathrm{…}, or rename it."
             )
             raise self.ambiguous("*".join(found[0]), "*".join(found[1]), fix)
-        pieces = [f"`{piece}`" for piece in (found[0] if found else [name])]
-        self.check_product(run, [piece.strip("`") for piece in pieces])
+        names = list(found[0]) if found else [name]
+        self.check_product(run, names)
+        pieces = [f"`{each}`" for each in names]
         self._settled.update(pieces)
         self.tokens[self.position : self.position + 1] = pieces
+
+    def _is_one_name(self, name: str, following: str) -> bool:
+        """Whether a run of letters is taken whole, with no other reading tried."""
+        is_euler = name == "e" and following in _POWER
+        is_built_in = name == "pi" or is_euler or self.is_call(name, following)
+        if self.is_printed and name in self.known():
+            return False
+        return is_built_in or self.is_declared(name)
 
     def is_declared(self, name: str) -> bool:
         return self.lookup(name) is not None
 
     def check_product(self, run: str, pieces: list[str]) -> None:
-        """For a parser that knows more of what the pieces are."""
+        """A subclass may refuse to read a run as the product of these names."""
 
     def unknown(self, name: str, following: str) -> InputError:
+        """The error for the next token, which is this name."""
+        braces = for_missing_braces(self.tokens, self.position, self.known())
         self.position += 1
-        is_called = following == "(" and (
-            is_other_function(name) or (len(name) > 2 and self.peek(1) != "t")
-        )
-        if is_called:
+        cause = f"unknown name '{shorten(name)}'"
+        if braces:
+            return self.error(cause, braces)
+        is_of_time = following == "(" and self.peek(1) == "t"
+        # A name of one or two letters before a bracket is more likely a factor.
+        may_be_function = is_other_function(name) or (len(name) > 2 and not is_of_time)
+        if following == "(" and may_be_function:
             fix = (
                 f"the functions are {', '.join(FUNCTIONS)}. Write any other in terms "
                 "of these; a name must be declared."
             )
             return self.error(f"unknown function or name '{shorten(name)}'", fix)
-        fix = for_unknown_name(
-            name, self.known(), is_of_time=(following, self.peek(1)) == ("(", "t")
-        )
-        return self.error(f"unknown name '{shorten(name)}'", fix)
+        return self.error(cause, for_unknown_name(name, self.known(), is_of_time))
 
     def name(self, name: str) -> Expr:
         if (meaning := self.lookup(name)) is not None:
@@ -456,13 +377,14 @@ class Parser:
         raise self.unknown(name, self.peek(1))
 
     def named(self, name: str, meaning: Expr) -> Expr:
-        """With whatever stands in brackets after it. Papers write x(t) and dW(t) for x
-        and dW."""
+        """Reads whatever stands in brackets after a name. Papers write x(t) and dW(t)
+        for x and dW."""
         if (self.peek(), self.peek(1), self.peek(2)) == ("(", "t", ")"):
             self.position += 3
         return meaning
 
     def call(self, name: str) -> Expr:
+        """Reads what follows a function's name, which may be a power, as in sin²x."""
         exponent = None
         if self.peek() in _POWER:
             self.take()
@@ -484,7 +406,8 @@ class Parser:
 
     def bare_argument(self, function: str) -> Expr:
         """One factor, as in ln x; or constants and then the time, as in sin 2πt."""
-        first, factors = self.position, [self.signed()]
+        first = self.position
+        factors = [self.signed()]
         alone, rest = self.shown(first), self.next_factor()
         while (
             self.implies_product()
@@ -492,20 +415,17 @@ class Parser:
             and self.peek().strip("`") not in FUNCTIONS
         ):
             factors.append(self.signed())
-        is_timed = [
-            any(symbol.name == "t" for symbol in factor.free_symbols)
-            for factor in factors
-        ]
-        if len(factors) > 1 and (
-            any(is_timed[:-1])
-            or not is_timed[-1]
-            or function not in ("sin", "cos", "tan")
-        ):
-            raise self.ambiguous(
-                f"{function}({self.shown(first)})", f"{function}({alone})*{rest}"
-            )
-        if self.peek() == "/" or (self.peek() == "*" and not is_timed[-1]):
-            whole, sign = self.shown(first), self.peek()
+
+        *leading, last = factors
+        is_a_phase = (
+            function in ("sin", "cos", "tan")
+            and _has_time(last)
+            and not any(map(_has_time, leading))
+        )
+        whole, sign = self.shown(first), self.peek()
+        if leading and not is_a_phase:
+            raise self.ambiguous(f"{function}({whole})", f"{function}({alone})*{rest}")
+        if sign == "/" or (sign == "*" and not _has_time(last)):
             raise self.ambiguous(
                 f"{function}({whole}{sign}…)", f"{function}({whole}){sign}…"
             )
@@ -513,26 +433,32 @@ class Parser:
 
     def apply(self, name: str, arguments: list[Expr]) -> Expr:
         if name in OF_SEVERAL:
-            if len(arguments) < 2 or (name == "mod" and len(arguments) > 2):
-                raise self.error(
-                    f"{name} needs two values" + " or more" * (name != "mod"),
-                    f"write {name}(a, b).",
-                )
-            return reduce(
-                lambda left, right: self.checked(OF_SEVERAL[name](left, right)),
-                arguments,
-            )
-        # sympy turns exp(n*log(2)) into 2**n, whatever the size of n.
-        terms = sympy.Add.make_args(arguments[0]) if name == "exp" else ()
-        if any(
-            term.has(sympy.log) and self.is_huge(term.as_coeff_Mul()[0])
-            for term in terms
-        ):
-            raise self.error(
-                f"an exponent passes the limit of {limits.EXPONENT:,}",
-                "use a smaller power.",
-            )
-        return self.checked(OF_ONE[name](arguments[0]))
+            return self._of_several(name, arguments)
+        (argument,) = arguments
+        if name == "exp":
+            # sympy turns exp(n*log(2)) into 2**n, whatever the size of n.
+            for term in sympy.Add.make_args(argument):
+                if term.has(sympy.log) and self.is_huge(term.as_coeff_Mul()[0]):
+                    raise self.huge_exponent()
+        return self.checked(OF_ONE[name](argument))
+
+    def _of_several(self, name: str, arguments: list[Expr]) -> Expr:
+        if name == "mod" and len(arguments) != 2:
+            raise self.error("mod needs two values", "write mod(a, b).")
+        if len(arguments) < 2:
+            raise self.error(f"{name} needs two values or more", f"write {name}(a, b).")
+        value, *others = arguments
+        for other in others:
+            value = self.checked(OF_SEVERAL[name](value, other))
+        return value
+
+
+def _has_time(factor: Expr) -> bool:
+    return any(symbol.name == "t" for symbol in factor.free_symbols)
+
+
+def _value_of(constant: Expr) -> float:
+    return float(evaluate(constant, {}, portable=True))
 
 
 def _bits(number: Expr) -> int:
@@ -541,8 +467,6 @@ def _bits(number: Expr) -> int:
 
 def parse_number(text: str, place: Place) -> float:
     """`1e-3`, `.5`, `1/3` or `2*pi`."""
-    if _NUMBER.fullmatch(text) and math.isfinite(float(text)):
+    if NUMBER.fullmatch(text) and math.isfinite(float(text)):
         return float(text)
-    return float(
-        evaluate(Parser(text, place, lambda _: None).parse(), {}, portable=True)
-    )
+    return _value_of(Parser(text, place, lambda _: None).parse())

@@ -5,10 +5,10 @@ complex numbers.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import sympy
 from sympy import Expr, Function
+from sympy.printing.printer import Printer
 
 
 class Below(Function):
@@ -25,25 +25,20 @@ class Below(Function):
         left, right, then, otherwise = self.args
         return Below(left, right, then.diff(symbol), otherwise.diff(symbol))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         left, right, then, otherwise = map(printer._print, self.args)
-        return (
-            f"heaviside({left})"
-            if self.args[1:] == (0, 0, 1)
-            else f"({then} if {left} < {right} else {otherwise})"
-        )
+        if self.args[1:] == (0, 0, 1):
+            return f"heaviside({left})"
+        return f"({then} if {left} < {right} else {otherwise})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         left, right, then, otherwise = map(printer._print, self.args)
-        if self.args[1:] in ((0, 0, 1), (0, -1, Below(0, self.args[0], 1, 0))):
-            return _raised(
-                rf"\mathrm{{{'sign' if self.args[2] else 'H'}}}\left({left}\right)", exp
-            )
-        return _raised(
-            rf"\left[{then} \mathrm{{\ if\ }} {left} < {right} \mathrm{{\ else\ }} "
-            rf"{otherwise}\right]",
-            exp,
-        )
+        if self.args[1:] == (0, 0, 1):
+            return _call_in_latex(r"\mathrm{H}", self.args[:1], printer, exp)
+        if self.args[1:] == (0, -1, Below(0, self.args[0], 1, 0)):
+            return _call_in_latex(r"\mathrm{sign}", self.args[:1], printer, exp)
+        choice = rf"{then} \mathrm{{\ if\ }} {left} < {right} \mathrm{{\ else\ }} "
+        return _raised(rf"\left[{choice}{otherwise}\right]", exp)
 
 
 class Smaller(Function):
@@ -55,13 +50,11 @@ class Smaller(Function):
         left, right = self.args
         return Below(left, right, left.diff(symbol), right.diff(symbol))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"min({printer.stringify(self.args, ', ')})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(
-            rf"\min\left({', '.join(map(printer._print, self.args))}\right)", exp
-        )
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        return _call_in_latex(r"\min", self.args, printer, exp)
 
 
 class Larger(Function):
@@ -73,31 +66,27 @@ class Larger(Function):
         left, right = self.args
         return Below(left, right, right.diff(symbol), left.diff(symbol))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"max({printer.stringify(self.args, ', ')})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(
-            rf"\max\left({', '.join(map(printer._print, self.args))}\right)", exp
-        )
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        return _call_in_latex(r"\max", self.args, printer, exp)
 
 
 class Magnitude(Function):
     @classmethod
     def eval(cls, value: Expr) -> Expr | None:
-        return (
-            abs(value)
-            if value.is_comparable or (value.is_Symbol and value.is_positive)
-            else None
-        )
+        if value.is_comparable or (value.is_Symbol and value.is_positive):
+            return abs(value)
+        return None
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return Below(self.args[0], 0, -1, 1) * self.args[0].diff(symbol)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"abs({printer._print(self.args[0])})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         return _raised(rf"\left|{printer._print(self.args[0])}\right|", exp)
 
 
@@ -109,25 +98,23 @@ class Floor(Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return sympy.S.Zero
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"floor({printer._print(self.args[0])})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         return _raised(
             rf"\left\lfloor {printer._print(self.args[0])}\right\rfloor ", exp
         )
 
 
 class Remainder(Function):
-    """It has the sign of the divisor."""
+    """`Remainder(value, divisor)` has the sign of the divisor."""
 
     @classmethod
     def eval(cls, value: Expr, divisor: Expr) -> Expr | None:
-        return (
-            value - divisor * Floor(value / divisor)
-            if value.is_comparable and divisor.is_comparable
-            else None
-        )
+        if value.is_comparable and divisor.is_comparable:
+            return value - divisor * Floor(value / divisor)
+        return None
 
     def spelled_out(self) -> Expr:
         value, divisor = self.args
@@ -136,14 +123,11 @@ class Remainder(Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return self.spelled_out().diff(symbol)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"mod({printer.stringify(self.args, ', ')})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        return _raised(
-            rf"\mathrm{{mod}}\left({', '.join(map(printer._print, self.args))}\right)",
-            exp,
-        )
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        return _call_in_latex(r"\mathrm{mod}", self.args, printer, exp)
 
 
 class Lagged(Function):
@@ -161,11 +145,11 @@ class Lagged(Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
         return self / symbol if symbol == self.args[0] else sympy.S.Zero
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         variable, lag = self.args
         return f"{printer._print(variable)}({printer._print(sympy.Symbol('t') - lag)})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         variable, lag = self.args
         then = printer._print(sympy.Symbol("t") - lag)
         return _raised(rf"{printer._print(variable)}\left({then}\right)", exp)
@@ -176,19 +160,22 @@ SWITCHES = (Below, Smaller, Larger, Magnitude, Floor, Remainder)
 
 
 def without_lags(expression: Expr) -> Expr:
-    return expression.xreplace(
-        {node: node.args[0] for node in expression.atoms(Lagged)}
-    )
+    present = {node: node.args[0] for node in expression.atoms(Lagged)}
+    return expression.xreplace(present)
 
 
 def present_slope(expression: Expr, variable: Expr) -> Expr:
     """The derivative in a variable's present value, with its past held fixed."""
     held = {node: sympy.Dummy() for node in expression.atoms(Lagged)}
-    return (
-        expression.xreplace(held)
-        .diff(variable)
-        .xreplace({dummy: node for node, dummy in held.items()})
-    )
+    slope = expression.xreplace(held).diff(variable)
+    return slope.xreplace({dummy: node for node, dummy in held.items()})
+
+
+def _call_in_latex(
+    name: str, arguments: tuple[Expr, ...], printer: Printer, exponent: str | None
+) -> str:
+    listed = ", ".join(map(printer._print, arguments))
+    return _raised(rf"{name}\left({listed}\right)", exponent)
 
 
 def _raised(base: str, exponent: str | None) -> str:

@@ -27,7 +27,7 @@ from ecosweep.reading.functions import (
 from ecosweep.reading.sampled import Beta, Binomial, Sampled
 
 Bounds = tuple[Floats, Floats]
-"""The lower and the upper."""
+"""The lower bound and the upper bound."""
 
 _RISING = {
     sympy.exp: np.exp,
@@ -78,12 +78,10 @@ def _combine(node: Expr, arguments: list[Bounds]) -> Bounds:
         return reduce(np.add, lows), reduce(np.add, highs)
     if node.is_Mul:
         return reduce(_product, arguments)
+    if node.is_Pow and node.exp.is_Integer:
+        return _whole_power(arguments[0], int(node.exp))
     if node.is_Pow:
-        return (
-            _whole_power(arguments[0], int(node.exp))
-            if node.exp.is_Integer
-            else _power(*arguments)
-        )
+        return _power(*arguments)
     if node.func in _RISING:
         return _RISING[node.func](*lows), _RISING[node.func](*highs)
     if node.func == sympy.log:
@@ -99,6 +97,7 @@ def _combine(node: Expr, arguments: list[Bounds]) -> Bounds:
 
 
 def _support(draw: Sampled, highs: tuple[Floats, ...]) -> Bounds:
+    """Bounds on a draw, given upper bounds on its seed and its parameters."""
     if draw.func == Beta:
         return np.array(0.0), np.array(1.0)
     most = highs[1] if draw.func == Binomial else np.inf
@@ -122,9 +121,10 @@ def _whole_power(base: Bounds, exponent: int) -> Bounds:
 
 
 def _remainder(spelled_out: Bounds, divisor: Bounds) -> Bounds:
-    return np.maximum(spelled_out[0], np.minimum(divisor[0], 0)), np.minimum(
-        spelled_out[1], np.maximum(divisor[1], 0)
-    )
+    """A remainder also lies between zero and its divisor."""
+    low = np.maximum(spelled_out[0], np.minimum(divisor[0], 0))
+    high = np.minimum(spelled_out[1], np.maximum(divisor[1], 0))
+    return low, high
 
 
 def _log(argument: Bounds) -> Bounds:
@@ -136,24 +136,23 @@ def _power(base: Bounds, exponent: Bounds) -> Bounds:
     cos(t)^n."""
     least, most = map(np.exp, _product(exponent, _log(magnitude(base))))
     is_odd = exponent[0] % 2 == 1
-    return np.where(is_odd & (base[0] < 0), -most, least), np.where(
-        is_odd & (base[1] < 0), -least, most
-    )
+    low = np.where(is_odd & (base[0] < 0), -most, least)
+    high = np.where(is_odd & (base[1] < 0), -least, most)
+    return low, high
 
 
 def _choice(left: Bounds, right: Bounds, then: Bounds, otherwise: Bounds) -> Bounds:
+    """Bounds on `then if left < right else otherwise`."""
     always, never = left[1] < right[0], left[0] >= right[1]
-    low = np.select(
-        [always, never], [then[0], otherwise[0]], np.minimum(then[0], otherwise[0])
-    )
-    high = np.select(
-        [always, never], [then[1], otherwise[1]], np.maximum(then[1], otherwise[1])
-    )
+    either = np.minimum(then[0], otherwise[0]), np.maximum(then[1], otherwise[1])
+    low = np.select([always, never], [then[0], otherwise[0]], either[0])
+    high = np.select([always, never], [then[1], otherwise[1]], either[1])
     return low, high
 
 
 def _cosine(first: Floats, last: Floats) -> Bounds:
     def passes(angle: float) -> Floats:
+        """Whether the interval holds this angle, give or take whole turns."""
         return np.floor((last - angle) / (2 * np.pi)) * 2 * np.pi + angle >= first
 
     low = np.where(passes(np.pi), -1.0, np.minimum(np.cos(first), np.cos(last)))

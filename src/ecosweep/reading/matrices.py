@@ -1,5 +1,6 @@
 """A vector or a matrix from the text of a table, with its labels if it has any."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -7,106 +8,132 @@ import numpy as np
 
 from ecosweep.common.arrays import Floats
 from ecosweep.common.errors import Place
-from ecosweep.reading.tables import Table, is_numeric, read_cells
+from ecosweep.reading.tables import Row, Table, is_numeric, read_cells
 from ecosweep.reading.text import key_of
 
 Labels = list[str] | None
-_Rows = list[tuple[int, list[str]]]
+_Cells = list[list[str]]
+"""[row][column]"""
 
 
 @dataclass(frozen=True)
 class Labelled:
     values: Floats
     labels: tuple[Labels, ...]
-    """Along each of its axes."""
+    """The labels along each axis."""
 
 
 @lru_cache(maxsize=16)
 def read_array(text: str, shape: tuple[int, ...], name: str, place: Place) -> Labelled:
     """A row or a column beyond the shape is taken for labels, which the caller must
-    then match. Of several columns, a vector is the one that is headed by its name."""
+    then match. A vector may be a column or a row."""
     rows, separator = read_cells(text, place)
-    rows = _squared_off(rows, place)
-    found = (len(rows), len(rows[0][1]))
+    cells = _squared_off(rows, place)
     if len(shape) == 2:
-        return _matrix(rows, shape, separator, place)
+        return _matrix(cells, shape, separator, place)
+
     (count,) = shape
-    if found[0] not in (count, count + 1) or _lies_flat(rows, count):
-        if found[0] > 2 or found[1] not in (count, count + 1):
-            raise _wrong_shape(rows, shape, place)
-        flat = _matrix(rows, (1, count), separator, place)
-        return Labelled(flat.values[0], flat.labels[1:])
-    headings = [key_of(cell) for cell in rows[0][1]]
-    names = {key_of(name), key_of(name.rpartition("_")[0])}
-    if found[0] > count and (own := names.intersection(headings)):
+    height, width = len(cells), len(cells[0])
+    # Two rows of two are a header over a row, if the header's last cell is a label too.
+    is_headed_pair = height == count == 2 and _has_header(cells)
+    if height in (count, count + 1) and not is_headed_pair:
+        if height > count:
+            cells = _own_column(cells, name, shape, place)
+        column = _matrix(cells, (count, 1), separator, place, wanted=shape)
+        return Labelled(column.values[:, 0], column.labels[:1])
+    if height > 2 or width not in (count, count + 1):
+        raise _wrong_shape(cells, shape, place)
+    row = _matrix(cells, (1, count), separator, place)
+    return Labelled(row.values[0], row.labels[1:])
+
+
+def _has_header(cells: _Cells) -> bool:
+    """Whether the first row plainly holds labels. Numbers may be labels too."""
+    return not is_numeric(cells[0][-1:])
+
+
+def _has_row_labels(cells: _Cells) -> bool:
+    """Whether the first column plainly holds labels."""
+    return not is_numeric(cells[-1][:1])
+
+
+def _own_column(
+    cells: _Cells, name: str, shape: tuple[int, ...], place: Place
+) -> _Cells:
+    """Of several columns under a header, a vector is the one that is headed by its
+    name, as r_i or as r. The row labels are kept with it."""
+    header, *body = cells
+    headings = [key_of(cell) for cell in header]
+    stem, _, _ = name.rpartition("_")
+    if own := {key_of(name), key_of(stem)}.intersection(headings):
         kept = [headings.index(min(own))]
-        is_labelled = not headings[0] or not is_numeric(row[0] for _, row in rows[1:])
-        kept = [0] * is_labelled + kept
-        rows = [(line, [cells[column] for column in kept]) for line, cells in rows]
-    elif found[0] > count and is_numeric(rows[0][1][-1:]) and rows[0][1][-1] != "0":
-        # pandas heads a column without a name by 0. Any other number is one too many.
-        raise _wrong_shape(rows, shape, place)
-    upright = _matrix(rows, (count, 1), separator, place, shape)
-    return Labelled(upright.values[:, 0], upright.labels[:1])
+        if not headings[0] or not is_numeric(row[0] for row in body):
+            kept.insert(0, 0)
+        return [[row[column] for column in kept] for row in cells]
+    # pandas heads a column without a name by 0. Any other number is one too many.
+    if not _has_header(cells) and header[-1] != "0":
+        raise _wrong_shape(cells, shape, place)
+    return cells
 
 
-def _lies_flat(rows: _Rows, count: int) -> bool:
-    """Two rows of two are a header over a row, if the header's last cell is a label
-    too."""
-    return (len(rows), count) == (2, 2) and not is_numeric(rows[0][1][-1:])
-
-
-def _squared_off(rows: _Rows, place: Place) -> _Rows:
-    """Without titles above, and with the corner that R's write.table leaves out."""
+def _squared_off(rows: list[Row], place: Place) -> _Cells:
+    """The cells without titles above them or empty columns after them, and with the
+    corner that R's write.table leaves out."""
     if not rows:
         raise place.error("the table is empty.", "give it its entries.")
-    width = len(rows[-1][1])
-    while width > 2 and len(rows) > 1 and sum(map(bool, rows[0][1])) == 1:
-        rows = rows[1:]
-    if len(rows) > 1 and len(rows[0][1]) == width - 1:
-        rows = [(rows[0][0], ["", *rows[0][1]]), *rows[1:]]
-    for line, cells in rows:
-        if len(cells) != width:
+    lines = [line for line, _ in rows]
+    cells = [row for _, row in rows]
+    width = len(cells[-1])
+    # A title is a row with just one cell filled.
+    while width > 2 and len(cells) > 1 and sum(map(bool, cells[0])) == 1:
+        del lines[0], cells[0]
+    if len(cells) > 1 and len(cells[0]) == width - 1:
+        cells[0] = ["", *cells[0]]
+    for line, row in zip(lines, cells, strict=True):
+        if len(row) != width:
             raise place.error(
-                f"line {line + 1} of the table has {len(cells)} cells, and its last "
+                f"line {line + 1} of the table has {len(row)} cells, and its last "
                 f"has {width}.",
                 "give every row an entry for each column.",
             )
-    while width > 1 and not any(cells[width - 1] for _, cells in rows):
+    while width > 1 and not any(row[width - 1] for row in cells):
         width -= 1
-    return [(line, cells[:width]) for line, cells in rows]
+    return [row[:width] for row in cells]
 
 
 def _matrix(
-    rows: _Rows,
+    cells: _Cells,
     shape: tuple[int, ...],
     separator: str,
     place: Place,
     wanted: tuple[int, ...] | None = None,
 ) -> Labelled:
-    above, beside = len(rows) - shape[0], len(rows[0][1]) - shape[1]
-    is_labelled = [not is_numeric(cells[-1:]) for _, cells in rows[:1]]
-    is_labelled += [not is_numeric(rows[-1][1][:1])]
-    if not {above, beside} <= {0, 1} or (
-        (is_labelled[0] and not above) or (is_labelled[1] and not beside)
-    ):
-        raise _wrong_shape(rows, wanted or shape, place)
-    header = rows[0][1] if above else [str(k + 1) for k in range(len(rows[0][1]))]
-    lines, body = zip(*rows[above:], strict=True)
-    columns = list(zip(*body, strict=True))
-    table = Table(
-        header, list(columns), [0] * len(lines), separator, place, "the table"
+    """`wanted` is the shape that an error names, if that is another."""
+    width = len(cells[0])
+    label_rows, label_columns = len(cells) - shape[0], width - shape[1]
+    rows_fit = label_rows == 1 or (label_rows == 0 and not _has_header(cells))
+    columns_fit = label_columns == 1 or (
+        label_columns == 0 and not _has_row_labels(cells)
     )
-    numbers = table.numbers(range(beside, len(header)))
-    return Labelled(
-        np.array(list(numbers.values())).T + 0.0,
-        (list(columns[0]) if beside else None, header[beside:] if above else None),
-    )
+    if not (rows_fit and columns_fit):
+        raise _wrong_shape(cells, wanted or shape, place)
+
+    header = cells[0] if label_rows else [str(k + 1) for k in range(width)]
+    body = cells[label_rows:]
+    columns: list[Sequence[str]] = list(zip(*body, strict=True))
+    table = Table(header, columns, [0] * len(body), separator, place, "the table")
+    numbers = table.numbers(range(label_columns, width))
+    values = np.array(list(numbers.values())).T + 0.0  # which turns -0.0 into 0.0
+    row_labels = list(columns[0]) if label_columns else None
+    column_labels = header[label_columns:] if label_rows else None
+    return Labelled(values, (row_labels, column_labels))
 
 
-def _wrong_shape(rows: _Rows, shape: tuple[int, ...], place: Place) -> Exception:
-    height = len(rows) - (not is_numeric(rows[0][1][-1:]) or not rows[0][1][0])
-    width = len(rows[-1][1]) - (not is_numeric(rows[-1][1][:1]) or not rows[0][1][0])
+def _wrong_shape(cells: _Cells, shape: tuple[int, ...], place: Place) -> Exception:
+    """The error gives the table's shape without what are plainly labels."""
+    has_empty_corner = not cells[0][0]
+    height = len(cells) - (_has_header(cells) or has_empty_corner)
+    width = len(cells[-1]) - (_has_row_labels(cells) or has_empty_corner)
     return shape_error((height, width), shape, place)
 
 

@@ -7,22 +7,23 @@ has a sampler for each, in `engine/runtime/samplers.py`.
 A negative binomial is a Poisson whose mean has a Gamma law, and is written as that.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import sympy
 from sympy import Expr, Function, Symbol
+from sympy.printing.printer import Printer
 
 from ecosweep.common.arrays import Floats
 from ecosweep.reading.chance import UniformDraw
 
 
 class Seed(UniformDraw):
-    pass
+    """The uniform number behind a `Sampled` draw."""
 
 
 class Sampled(Function):
-    """Its arguments are the seed, and then the law's parameters."""
+    """A draw, whose arguments are the seed and then the law's parameters."""
 
     name: ClassVar[str]
 
@@ -36,8 +37,8 @@ class Sampled(Function):
 
     @property
     def size(self) -> Expr:
-        """It is a sum over so many independent individuals, up to a factor. So it is
-        near its mean where this is large, and nearly always nothing where it is
+        """The draw is a sum over so many independent individuals, up to a factor. It is
+        near its mean where the size is large, and nearly always zero where the size is
         small."""
         return self.mean
 
@@ -46,13 +47,13 @@ class Sampled(Function):
         return None
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        """That of its mean."""
+        """The derivative of the mean."""
         return self if symbol == self.seed else self.mean.diff(symbol)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"{self.name}({printer.stringify(self.args[1:], ', ')})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         return ShownDraw(Symbol(self.name), *self.args[1:])._latex(printer, exp)
 
 
@@ -89,7 +90,7 @@ class Binomial(Sampled):
 
 
 class Gamma(Sampled):
-    """With the scale 1."""
+    """A Gamma draw with the scale 1."""
 
     name = "gamma"
 
@@ -124,7 +125,7 @@ DISCRETE = (Poisson, Binomial)
 class ShownDraw(Function):
     """Any draw as it was written: the name of its law, and its arguments."""
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         law, *arguments = self.args
         upright = law.name.replace("_", r"\ ")
         listed = ", ".join(map(printer._print, arguments))
@@ -140,7 +141,7 @@ def with_means(expression: Expr) -> Expr:
 
 
 def outermost(expression: Expr) -> list[Sampled]:
-    """Its draws on which no other of them depends."""
+    """The draws in an expression on which no other draw in it depends."""
     nodes = sorted(expression.atoms(Sampled), key=str)
     return [a for a in nodes if not any(b != a and b.has(a) for b in nodes)]
 

@@ -10,21 +10,21 @@ from pydantic import BeforeValidator, Discriminator, Tag, model_validator
 from ecosweep.common import limits
 from ecosweep.common.errors import InputError, Place
 from ecosweep.reading.fields import Formula, Section, as_formula, as_list
-from ecosweep.reading.tables import table_text
+from ecosweep.reading.tables import is_data_frame, is_path_or_text, table_text
 from ecosweep.reading.text import read_text
 
 _LONGEST_LIST = 400
-"""Entries. An array with more is kept as CSV text, which is far quicker to read back
-than YAML."""
+"""An array with more entries than this is kept as CSV text, which is far quicker to
+read back than YAML."""
 
 
 def _as_entries(value: Any) -> str | list[str] | list[list[str]]:
     """A path or CSV text, or else formulas in a list or in rows."""
-    if isinstance(value, str) or hasattr(value, "__fspath__"):
+    if is_path_or_text(value):
         return str(value)
-    if hasattr(value, "to_frame"):
+    if hasattr(value, "to_frame"):  # a pandas Series
         value = value.to_frame(name="value")
-    if hasattr(value, "columns") and hasattr(value, "iloc"):
+    if is_data_frame(value):
         columns = {str(name): value[name].tolist() for name in value.columns}
         return table_text({"": value.index.tolist()} | columns)
     if isinstance(value, Mapping):
@@ -37,7 +37,8 @@ def _as_entries(value: Any) -> str | list[str] | list[list[str]]:
     cells = [[as_formula(each) for each in as_list(row)] for row in rows]
     if sum(map(len, cells)) > _LONGEST_LIST and hasattr(value, "__array__"):
         return "".join(",".join(row) + "\n" for row in cells)
-    return [row[0] for row in cells] if {*map(len, cells)} == {1} else cells
+    is_one_column = all(len(row) == 1 for row in cells)
+    return [row[0] for row in cells] if is_one_column else cells
 
 
 class TableSpec(Section):
@@ -66,7 +67,7 @@ class TableSpec(Section):
         return self
 
     def file(self, folder: Path) -> Path | None:
-        """Where it is still to be read from."""
+        """The path of the table's file, if that is still to be read."""
         if not isinstance(self.table, str) or "\n" in self.table:
             return None
         is_home = self.table.startswith("~/")
@@ -86,6 +87,7 @@ def _as_value(value: Any) -> Any:
 
 
 def _as_parameter(value: Any) -> Any:
+    # A list may come as text, as `r=[1,2]` does on the command line.
     if isinstance(value, str) and re.fullmatch(r"\[[^][()]*,[^][()]*\]", value.strip()):
         value = [item.strip() for item in value.strip()[1:-1].split(",")]
     if getattr(value, "ndim", None) == 1 or isinstance(value, list | tuple):
@@ -120,8 +122,8 @@ def tables_in(values: Mapping[str, Value]) -> list[TableSpec]:
 def with_files_read(
     holder: Holder, sections: tuple[str, ...], folder: Path, place: Place
 ) -> tuple[Holder, tuple[Path, ...]]:
-    """With the text of each table in place of its path, so that it stands alone; and
-    those paths."""
+    """The holder with the text of each table in place of its path, so that the holder
+    stands alone; and the paths that were read."""
     paths = []
 
     def read(value: Any, here: Place) -> Any:

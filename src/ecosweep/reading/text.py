@@ -29,9 +29,13 @@ _SIGNS = str.maketrans(
     _OPERATORS | {"≤": "<=", "≥": ">=", "≠": "!=", "√": " sqrt ", "◦": "∘"}
 )
 _SPELLED = str.maketrans({letter: name for name, letter in GREEK.items()})
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _FRACTIONS = re.compile("[¼-¾⅐-⅞]")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+"""The first bytes of a zip archive, as .xlsx is, and of an old .xls file."""
+_BYTES_TRIED = 200
+"""So many bytes tell UTF-16 without a byte order mark, by its zeros."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,22 +64,25 @@ def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        text = (
-            re.sub("\r+\n|\r", "\n", text)
-            .translate(_SPACES)
-            .translate(_INVISIBLE)
-            .rstrip("\x1a")
-        )
-        if encoding == "cp1252" and (guessed := re.search(r"\S*[^\x00-\x7f]\S*", text)):
-            line = text.count("\n", 0, guessed.start()) + 1
-            warning = (
-                f"{path} is not UTF-8, so its encoding was taken to be Windows-1252, "
-                f"in which line {line} has {shorten(guessed[0], 40)!r}. If that is "
-                "garbled, save the file as UTF-8."
-            )
-            warnings.warn(warning, EcosweepWarning, stacklevel=2)
+        text = re.sub("\r+\n|\r", "\n", text)
+        text = text.translate(_SPACES).translate(_INVISIBLE)
+        text = text.rstrip("\x1a")  # DOS's mark for the end of a file
+        if encoding == "cp1252":
+            _warn_of_guessed_encoding(path, text)
         return text
     raise place.error("is not text in a known encoding.", "save it as UTF-8.")
+
+
+def _warn_of_guessed_encoding(path: Path, text: str) -> None:
+    """Shows the first word that the guess may have garbled."""
+    if guessed := re.search(r"\S*[^\x00-\x7f]\S*", text):
+        line = text.count("\n", 0, guessed.start()) + 1
+        warning = (
+            f"{path} is not UTF-8, so its encoding was taken to be Windows-1252, "
+            f"in which line {line} has {shorten(guessed[0], 40)!r}. If that is "
+            "garbled, save the file as UTF-8."
+        )
+        warnings.warn(warning, EcosweepWarning, stacklevel=3)
 
 
 def too_large(place: Place, most_bytes: int) -> InputError:
@@ -88,12 +95,10 @@ def too_large(place: Place, most_bytes: int) -> InputError:
 def _encodings(content: bytes) -> list[str]:
     if marked := [encoding for mark, encoding in _MARKS if content.startswith(mark)]:
         return marked[:1]
-    if b"\0" in content[:200]:
-        return [
-            "utf-16-le"
-            if content[1:200:2].count(0) > content[:200:2].count(0)
-            else "utf-16-be"
-        ]
+    start = content[:_BYTES_TRIED]
+    if b"\0" in start:
+        is_little_endian = start[1::2].count(0) > start[::2].count(0)
+        return ["utf-16-le" if is_little_endian else "utf-16-be"]
     return ["utf-8", "cp1252"]
 
 
@@ -106,7 +111,7 @@ def in_signs(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """The same, with Greek letters spelled out: `sigma1*x^(2)`."""
+    """As `in_signs`, and with Greek letters spelled out: `sigma1*x^(2)`."""
     return in_signs(text).translate(_SPELLED).strip().strip("“”‘’")
 
 
@@ -116,10 +121,9 @@ def key_of(name: str) -> str:
 
 
 def typeset(name: str) -> str:
-    """The reverse, for labels: `sigma1` becomes `σ₁`."""
+    """The reverse of `plain`, for labels: `sigma1` becomes `σ₁`."""
     match = re.fullmatch(r"([A-Za-z]+)_?(\d*)", name)
     if not match or (match[1] not in GREEK and len(match[1]) > 1):
         return name
-    return GREEK.get(match[1], match[1]) + match[2].translate(
-        str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-    )
+    letters, digits = match.groups()
+    return GREEK.get(letters, letters) + digits.translate(_SUBSCRIPTS)

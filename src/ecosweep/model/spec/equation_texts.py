@@ -16,14 +16,18 @@ STILL = "0*dt"
 
 @dataclass(frozen=True)
 class Written:
+    """One equation: its right side, and what its left side says."""
+
     right: Text
     form: Form = Form.DIFFERENTIAL
     is_log: bool = False
+    """Whether the equation is of the variable's log."""
     is_present: bool = False
+    """Whether a generation is written as x(t) = …, and not as x(t + 1) = …."""
 
     @staticmethod
     def of(left: LeftSide, right: Text, key: str) -> "Written":
-        """`key` is the one that it stands under."""
+        """`key` is the key of the file that the equation stands under."""
         if (left.form == Form.NEXT) != (key == "next"):
             form = "x(t) = …" if left.is_present else left.form.value
             raise right.place.error(
@@ -68,7 +72,7 @@ def section_of(
 
 
 def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
-    """In the order of `state`."""
+    """The equation of each variable, in the order of `state`."""
     key, given = section_of(spec, place)
     found: dict[str, Written] = {}
     for left, right in sides(given, spec, place / key):
@@ -92,74 +96,66 @@ def written_equations(spec: ModelSpec, place: Place) -> dict[str, Written]:
 def sides(
     given: dict[str, str] | list[str] | str, spec: ModelSpec, place: Place
 ) -> Iterator[tuple[LeftSide, Text]]:
+    """The left and the right side of each equation."""
     if isinstance(given, dict):
-        usual = Form.DIFFERENTIAL if spec.next is None else Form.NEXT
         for key, text in given.items():
-            left = None if key in spec.state else left_side(key)
-            # The key x stands for dx, and so ln(x) for d ln(x).
-            if (
-                left is None
-                and key not in spec.state
-                and (implied := left_side(f"d {key}"))
-                and implied.is_log
-            ):
-                left = implied
-            yield left or LeftSide(key, usual), Text(text, place / key)
+            yield _left_side_of_key(key, spec), Text(text, place / key)
         return
-    for text, here in (
-        [(given, place)]
-        if isinstance(given, str)
-        else ((t, place / i) for i, t in enumerate(given))
-    ):
+    if isinstance(given, str):
+        blocks = [(given, place)]
+    else:
+        blocks = [(text, place / number) for number, text in enumerate(given)]
+    for text, here in blocks:
         for each in equations_in(text, here):
             yield each.left, Text(each.right, each.place, is_printed=True)
 
 
+def _left_side_of_key(key: str, spec: ModelSpec) -> LeftSide:
+    if key not in spec.state:
+        if left := left_side(key):
+            return left
+        # The key x stands for dx, and so ln(x) for d ln(x).
+        if (implied := left_side(f"d {key}")) and implied.is_log:
+            return implied
+    return LeftSide(key, Form.DIFFERENTIAL if spec.next is None else Form.NEXT)
+
+
 def _variable(written: str, spec: ModelSpec, place: Place) -> str:
+    """The variable under `state` that a left side names."""
     for name in (plain(written), plain(written).removesuffix("_t")):
-        alike = [
-            variable for variable in spec.state if key_of(variable) == key_of(name)
-        ]
-        if name in alike or len(alike) == 1:
-            return name if name in alike else alike[0]
+        alike = [each for each in spec.state if key_of(each) == key_of(name)]
+        if name in alike:
+            return name
+        if len(alike) == 1:
+            return alike[0]
     if written.endswith("t") and plain(written[:-1]) in spec.state:
         fix = (
             f"write {written[:-1]}(t) or {written[:-1]}_t throughout: a copy from a "
             "PDF loses subscripts."
         )
-        raise place.error(f"'{shorten(written)}' is not under `state`.", fix)
-    if not plain(written).isidentifier():
+    elif not plain(written).isidentifier():
         fix = (
             "give an equation for a variable or for its log. Make any other function "
             "of one a variable itself."
         )
-        raise place.error(f"'{shorten(written)}' is not under `state`.", fix)
-    raise place.error(
-        f"'{shorten(written)}' is not under `state`.",
-        f"add it there with its start; or {suggest(written, spec.state)}",
-    )
+    else:
+        fix = f"add it there with its start; or {suggest(written, spec.state)}"
+    raise place.error(f"'{shorten(written)}' is not under `state`.", fix)
 
 
 def timed_variables(spec: ModelSpec, equations: dict[str, Written]) -> set[str]:
-    """Those that are given a history, or are written anywhere as x(t). For them, x(t -
-    1) is plainly a delay."""
-    text = key_of(
-        " ".join(
-            [
-                str(spec.equations or spec.next),
-                *(each.right.text for each in equations.values()),
-            ]
-        )
-    )
-    timed = {
-        name
-        for name in spec.state
-        if re.search(rf"{re.escape(key_of(name))} *\( *t *(\+ *1 *)?\)", text)
-    }
-    # A generation that is printed has its time on the left.
-    printed = (
-        name
-        for name, each in equations.items()
-        if each.form == Form.NEXT and each.right.is_printed
-    )
-    return {*spec.history, *timed, *printed}
+    """The variables that are given a history, or are written anywhere as x(t). For
+    those, x(t - 1) is plainly a delay."""
+    texts = [str(spec.equations or spec.next)]
+    texts += [each.right.text for each in equations.values()]
+    text = key_of(" ".join(texts))
+    timed = set(spec.history)
+    for name in spec.state:
+        # x(t) or x(t + 1)
+        if re.search(rf"{re.escape(key_of(name))} *\( *t *(\+ *1 *)?\)", text):
+            timed.add(name)
+    for name, each in equations.items():
+        # A generation that is printed has its time on the left.
+        if each.form == Form.NEXT and each.right.is_printed:
+            timed.add(name)
+    return timed

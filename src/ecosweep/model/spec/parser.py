@@ -27,14 +27,21 @@ _NOW = (
 )
 """Ways to print the present, or the instant before it, which is what a right side
 always sees."""
+_ARGUMENTS = re.compile(r"[^\W\d]\w*(\(t.*\))?(,.*)?")
+"""What may be a function's arguments, as x, x(t) and x, y are."""
 
 
 class ModelParser(Parser):
     def __init__(self, written: Text, scope: Names) -> None:
         super().__init__(written.text, written.place, scope.lookup, scope.names)
-        self.written, self.scope, self.is_printed = written, scope, written.is_printed
+        self.written = written
+        self.scope = scope
+        self.is_printed = written.is_printed
         self.doubtful_delay: tuple[str, str] | None = None
+        """A name and a time, as in x(t - 1), which is a delay only if the expression
+        leaves out no `*` elsewhere."""
         self.is_after_circle = False
+        """Whether Stratonovich's ∘ has just been read."""
 
     def parse(self) -> Expr:
         expression = super().parse()
@@ -78,8 +85,8 @@ class ModelParser(Parser):
         return arguments
 
     def law_in_place(self) -> str | None:
-        """That of a draw that is written here, as in poisson(R*N), and not named under
-        `draws`. A name that the model declares stays that name."""
+        """The law of a draw that is written here, as in poisson(R*N), and not named
+        under `draws`. A name that the model declares stays that name."""
         word = self.peek().strip("`")
         law = law_named(word) if self.peek(1) in CLOSING else None
         if law is None or self.is_word(word):
@@ -94,12 +101,13 @@ class ModelParser(Parser):
         return (self.peek(), self.peek(1)) == ("if", "(") and "," in self.inside(1)
 
     def is_word(self, word: str) -> bool:
-        """Whether it is a declared name, or a product of some."""
+        """Whether the word is a declared name, or a product of declared names."""
         return bool(self.spelling(word) or readings(word, self.spelling))
 
     def draw_in_place(self, law: str) -> Expr:
         self.take()
-        position, arguments = self.position, self.arguments_of(law)
+        position = self.position
+        arguments = self.arguments_of(law)
         return self.checked(self.scope.new_draw(law, arguments, self.here(), position))
 
     def here(self) -> Text:
@@ -119,39 +127,40 @@ class ModelParser(Parser):
 
     def is_declared(self, name: str) -> bool:
         """In print, dB may be d times B, and dWx may be dW times x."""
-        return name in self.known() or (
-            not self.is_printed and super().is_declared(name)
-        )
+        if name in self.known():
+            return True
+        return not self.is_printed and super().is_declared(name)
 
     def spelling(self, piece: str) -> str | None:
-        whole = super().spelling(piece) or self.scope.differential(
-            plain(piece), is_strict=True
-        )
-        return whole or (
-            self.spelling(piece[:-2])
-            if piece.endswith("_t") and len(piece) > 2
-            else None
-        )
+        """A piece may also be a differential, or have the time as its subscript."""
+        if name := super().spelling(piece):
+            return name
+        if name := self.scope.differential(plain(piece), is_strict=True):
+            return name
+        if piece.endswith("_t") and piece != "_t":
+            return self.spelling(piece.removesuffix("_t"))
+        return None
 
     def settle_name(self) -> None:
-        """`d W_1` is dW_1, unless that is a product of declared names."""
         if self.law_in_place() or self.is_a_choice():
             return
-        token, following = self.peek(), self.peek(1)
-        if (
-            token.endswith("d")
-            and self.is_name(following)
-            and token[0] != "`"
-            and not self.scope.is_word(token)
-        ):
-            joined = self.spelling(f"d{following}")
-            is_product = (
-                self.spelling("d") and self.spelling(following) and following != "t"
-            )
-            if joined and self.scope.differential(joined) and not is_product:
-                self.tokens[self.position : self.position + 2] = [token + following]
+        self.join_a_differential()
         super().settle_name()
         self.lower_a_noise_label()
+
+    def join_a_differential(self) -> None:
+        """`d W_1` is dW_1, unless that is a product of declared names."""
+        token, following = self.peek(), self.peek(1)
+        if not (token.endswith("d") and self.is_name(following)):
+            return
+        if token.startswith("`") or self.scope.is_word(token):
+            return
+        joined = self.spelling(f"d{following}")
+        is_product = (
+            self.spelling("d") and self.spelling(following) and following != "t"
+        )
+        if joined and self.scope.differential(joined) and not is_product:
+            self.tokens[self.position : self.position + 2] = [token + following]
 
     def lower_a_noise_label(self) -> None:
         """dB_t^V is the noise dB_V. Nobody raises a differential to a power."""
@@ -159,8 +168,9 @@ class ModelParser(Parser):
         label = label_at(self.tokens, self.position + 1)
         is_brownian = name != "dt" and self.scope.differential(name)
         if label and is_brownian and not self.scope.jump_of(name):
-            lowered = f"`{name.removesuffix('_t')}_{plain(label[0])}`"
-            self.tokens[self.position : label[1]] = [lowered]
+            text, end = label
+            lowered = f"`{name.removesuffix('_t')}_{plain(text)}`"
+            self.tokens[self.position : end] = [lowered]
             self._settled.add(lowered)
 
     def check_product(self, run: str, pieces: list[str]) -> None:
@@ -171,9 +181,8 @@ class ModelParser(Parser):
     def is_differential_next(self) -> bool:
         if self.is_name(self.peek()):
             self.settle_name()
-        return self.peek() == "∘" or bool(
-            self.scope.differential(plain(self.peek().strip("`")))
-        )
+        name = plain(self.peek().strip("`"))
+        return self.peek() == "∘" or bool(self.scope.differential(name))
 
     def atom(self) -> Expr:
         if self.peek() == "∼" and not self.position:
@@ -198,16 +207,10 @@ class ModelParser(Parser):
 
     def raised(self, first: int, base: Expr) -> Expr:
         """The time may come after the power, as in X^2(t)."""
-        is_name, name = (
-            self.position == first + 1 and self.is_name(self.tokens[first]),
-            self.tokens[first].strip("`"),
-        )
-        if (
-            self.is_printed
-            and name == "e"
-            and self.peek(1) in CLOSING
-            and self.inside(1) != ["2"]
-        ):
+        name = self.tokens[first].strip("`")
+        is_name = self.position == first + 1 and self.is_name(name)
+        has_bracket = self.peek(1) in CLOSING
+        if self.is_printed and name == "e" and has_bracket and self.inside(1) != ["2"]:
             raise self.ambiguous(
                 "a power of the parameter e",
                 "exp(…)",
@@ -219,73 +222,86 @@ class ModelParser(Parser):
         return self.power(base, exponent)
 
     def named(self, name: str, meaning: Expr) -> Expr:
+        """A bracket after a name may hold a regime's number, the present time or
+        regime, or another time. Any other bracket is left, as a factor."""
         if self.scope.is_brownian(meaning):
             self.scope.circles.add(self.is_after_circle)
         self.is_after_circle = False
         if self.peek() not in ("(", "["):
             return meaning
-        inside, count = self.inside(), regime_count(meaning)
-        if count and len(inside) == 1 and inside[0].isdigit():
-            if not 1 <= int(inside[0]) <= count:
-                raise self.error(
-                    f"there is no regime {inside[0]}",
-                    f"use a number from 1 to {count}.",
-                )
-            self.position += 3
-            return in_regime(meaning, int(inside[0]))
-        if (
-            self.scope.keeps_names
-            and self.scope.regime is not None
-            and len(inside) == 1
-            and inside[0].isdigit()
-        ):
-            self.position += 3
-            return Symbol(f"{name}_{inside[0]}", real=True)
+        inside = self.inside()
+        if len(inside) == 1 and inside[0].isdigit():
+            value = self.in_numbered_regime(name, meaning, inside[0])
+            if value is not None:
+                self.pass_over(inside)
+                return value
         if self.peek() == "[" or not inside or meaning == TIME:
             return meaning
         if inside in _NOW or self.is_the_regime(inside):
-            self.position += len(inside) + 2
+            self.pass_over(inside)
             return meaning
         shown = self.shown(self.position + 1, self.position + 1 + len(inside))
-        if inside[0] == "t" and inside[1:2] in (["-"], ["+"]):
+        if inside[:2] in (["t", "-"], ["t", "+"]):
             return self.at_another_time(name, meaning, shown)
-        is_formula = name in self.scope.definitions and meaning.has(
-            *self.scope.variables.values()
-        )
-        is_argument = re.fullmatch(r"[^\W\d]\w*(\(t.*\))?(,.*)?", shown) and (
-            len(inside) > 1 or self.spelling(shown)
-        )
-        if is_formula or (is_argument and not re.search(r"\)\s*[^,\s]", shown)):
-            fix = (
-                f"write {name}*({shown}) for the product. A name takes no argument: "
-                "put a formula in `definitions`."
-            )
-            if re.fullmatch(r"\w+\(t\)", shown) and not self.spelling(inside[0]):
-                fix = (
-                    f"if {shown} is a Markov chain, add `switching`, and give {name} "
-                    "a list of values."
-                )
-            raise self.ambiguous(
-                f"a function {name} of {shown}", f"the product {name}*({shown})", fix
-            )
+        self.refuse_an_argument(name, meaning, inside, shown)
         return meaning
+
+    def pass_over(self, inside: list[str]) -> None:
+        """Goes past these tokens, and the two brackets around them."""
+        self.position += len(inside) + 2
+
+    def in_numbered_regime(self, name: str, meaning: Expr, number: str) -> Expr | None:
+        """As in a(2). It is None if the name has no regimes."""
+        if count := regime_count(meaning):
+            if not 1 <= int(number) <= count:
+                fix = f"use a number from 1 to {count}."
+                raise self.error(f"there is no regime {number}", fix)
+            return in_regime(meaning, int(number))
+        if self.scope.keeps_names and self.scope.regime is not None:
+            return Symbol(f"{name}_{number}", real=True)
+        return None
+
+    def refuse_an_argument(
+        self, name: str, meaning: Expr, inside: list[str], shown: str
+    ) -> None:
+        """In f(x), the bracket is more likely meant as an argument than as a factor."""
+        variables = self.scope.variables.values()
+        is_formula = name in self.scope.definitions and meaning.has(*variables)
+        has_names = len(inside) > 1 or self.spelling(shown)
+        # As in x(t) + y(t), which is a factor although it begins like an argument.
+        goes_on = re.search(r"\)\s*[^,\s]", shown)
+        is_argument = _ARGUMENTS.fullmatch(shown) and has_names and not goes_on
+        if not (is_formula or is_argument):
+            return
+        fix = (
+            f"write {name}*({shown}) for the product. A name takes no argument: "
+            "put a formula in `definitions`."
+        )
+        if re.fullmatch(r"\w+\(t\)", shown) and not self.spelling(inside[0]):
+            fix = (
+                f"if {shown} is a Markov chain, add `switching`, and give {name} "
+                "a list of values."
+            )
+        raise self.ambiguous(
+            f"a function {name} of {shown}", f"the product {name}*({shown})", fix
+        )
 
     def is_the_regime(self, inside: list[str]) -> bool:
         """As in a(ξ(t)) or a(r_t). The chain's own name is declared nowhere."""
         is_chain = self.is_name(inside[0]) and inside[1:] in ([], ["(", "t", ")"])
-        return (
-            is_chain
-            and self.scope.regime is not None
-            and self.spelling(inside[0]) is None
-        )
+        has_regimes = self.scope.regime is not None
+        return is_chain and has_regimes and self.spelling(inside[0]) is None
 
     def at_another_time(self, name: str, meaning: Expr, shown: str) -> Expr:
+        """As in x(t - τ). `shown` is the text within the bracket."""
         variables = set(self.scope.variables.values()) & meaning.free_symbols
-        if not variables and self.within_functions and not meaning.has(TIME):
+        is_constant = not variables and not meaning.has(TIME)
+        if is_constant and self.within_functions:
+            # As in sin(ω(t - φ)), where the bracket is a factor.
             return meaning
         if not variables and self.scope.keeps_names:
             variables = {meaning}
-        if not variables and not meaning.has(TIME):
+        elif is_constant:
             fix = (
                 f"write {name}*({shown}) for the product, or just {name} for the "
                 "constant."
@@ -293,21 +309,27 @@ class ModelParser(Parser):
             raise self.ambiguous(
                 f"{name} at the time {shown}", f"the product {name}*({shown})", fix
             )
+
         self.take()
         lag = TIME - self.sum()
         self.expect(")")
-        if lag.is_negative and not (lag == -1 and self.scope.in_generations):
+        self.check_delay(name, meaning, lag, shown)
+        is_number = lag.is_positive and lag.is_number
+        if is_number and not self.scope.is_written_with_time(name):
+            self.doubtful_delay = name, shown
+        delayed = {x: Lagged(x, lag) for x in variables} | {TIME: TIME - lag}
+        return self.checked(meaning.xreplace(delayed))
+
+    def check_delay(self, name: str, meaning: Expr, lag: Expr, shown: str) -> None:
+        scope = self.scope
+        is_next_generation = lag == -1 and scope.in_generations
+        if lag.is_negative and not is_next_generation:
             raise self.error(
                 f"the delay in {name}({shown}) is negative",
                 f"look back, as in {name}(t - 1).",
             )
-        if (
-            lag.has(
-                TIME, *self.scope.variables.values(), *self.scope.differentials.values()
-            )
-            or regime_count(lag)
-            or draws_in([lag])
-        ):
+        varying = (TIME, *scope.variables.values(), *scope.differentials.values())
+        if lag.has(*varying) or regime_count(lag) or draws_in([lag]):
             raise self.error(
                 f"the delay in {name}({shown}) is not fixed",
                 "make it a number or a constant parameter.",
@@ -317,14 +339,3 @@ class ModelParser(Parser):
                 f"{name} has a regime, a draw or a delay, and cannot be delayed",
                 "delay its variables.",
             )
-        if (
-            lag.is_positive
-            and lag.is_number
-            and not self.scope.is_written_with_time(name)
-        ):
-            self.doubtful_delay = name, shown
-        return self.checked(
-            meaning.xreplace(
-                {x: Lagged(x, lag) for x in variables} | {TIME: TIME - lag}
-            )
-        )
