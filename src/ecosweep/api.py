@@ -43,6 +43,11 @@ Grid = Mapping[str, ArrayLike | Mapping[str, float | str]]
 
 _NO_FORMULAS = "formulas are derived only where a model is small enough to write out."
 _DEFAULT = SweepSpec(model="")  # type: ignore[call-arg]
+_CHECKED_UNTIL = 100.0
+"""`predict` has no horizon, and checks the coefficients up to this time. It is a
+convention."""
+_LARGEST_END = 1e300
+"""The ends of a range to search must be under this, so that its width is a double."""
 
 
 def _by_name(values: Formulas | None) -> dict[str, Any]:
@@ -50,14 +55,15 @@ def _by_name(values: Formulas | None) -> dict[str, Any]:
 
 
 def _scenario(model: Model, values: Formulas | None, varied: list[str]) -> Scenario:
+    """The model with these values in place of its own. A value under a variable's name
+    is that variable's start."""
+    given = _by_name(values)
+    texts = {as_name(name): Text(str(value), Place()) for name, value in given.items()}
+    state, _ = names_in(model.spec, model.place, Changes(texts))
     sections: dict[str, dict[str, Any]] = {"parameters": {}, "initial": {}}
-    given = {
-        as_name(name): Text(str(value), Place())
-        for name, value in _by_name(values).items()
-    }
-    state, _ = names_in(model.spec, model.place, Changes(given))
-    for name, value in _by_name(values).items():
-        sections["initial" if as_name(name) in state else "parameters"][name] = value
+    for name, value in given.items():
+        section = "initial" if as_name(name) in state else "parameters"
+        sections[section][name] = value
     spec = validated(SweepSpec, {"model": model.name, **sections}, Place())
     spec, _ = with_files_read(spec, tuple(sections), Path(), Place())
     scenario = scenario_for(model, spec, Place(), varied)
@@ -102,7 +108,7 @@ def predict(
 
     scenario = _scenario(as_model(model, _by_name(parameters)), parameters, [])
     point = checked_points(scenario, {})
-    check_in_time(scenario, point, 100.0)
+    check_in_time(scenario, point, _CHECKED_UNTIL)
     return predict_at(scenario.family, point, Effort(standard_error))
 
 
@@ -123,7 +129,8 @@ def critical_values(
         parameters: Other values in place of the model's own. They may be tied to it, as
             in `{"sigma2": "sigma1"}`.
         between: The range to search. By default it runs from 0 to 3 or to ten times the
-            parameter's value, whichever is more; for a correlation, from -1 to 1.
+            parameter's size, whichever is more. For a negative parameter it begins at
+            ten times the value, and for a correlation it runs from -1 to 1.
 
     Returns:
         In rising order, each with its `value`, `error`, `species`, `residents`, and
@@ -143,66 +150,75 @@ def critical_values(
     from ecosweep.theory.critical import find_critical_values
 
     name = as_name(name)
-    model = as_model(model, {name: 1} | _by_name(parameters))
-    others = {
-        key: value
-        for key, value in _by_name(parameters).items()
-        if as_name(key) != name
-    }
+    given = _by_name(parameters)
+    model = as_model(model, {name: 1} | given)
+    others = {key: value for key, value in given.items() if as_name(key) != name}
     scenario = _scenario(model, others, [name])
-    given = (
-        _scenario(model, parameters, []).points({}).constants
-        if name in model.spec.parameters
-        else {}
-    )
-    value = float(given[name][0]) if name in given else 0.0
-    if between is None and name in map(
-        str, scenario.assembly.correlations.pairs.values()
-    ):
-        between = (-1.0, 1.0)
-    elif between is None:
-        between = (min(0.0, 10 * value), max(3.0, 10 * abs(value)))
-    if not -1e300 < between[0] < between[1] < 1e300:
-        raise Place("between").error(
-            "the range is empty or not finite.", "give the lower end first."
-        )
-    low, high = between
+    value = 0.0
+    if name in model.spec.parameters:
+        constants = _scenario(model, parameters, []).points({}).constants
+        value = float(constants[name][0]) if name in constants else 0.0
+    low, high = _range_to_search(scenario, name, value, between)
+
     found, doubts = attempted(
         "the search for critical values",
         lambda: find_critical_values(scenario.family, name, low, high, value),
         lambda: ([], []),
         warn,
     )
-    possible = [each for each in found if is_possible(scenario, name, each.value)]
-    doubts += [
-        f"A rate changes sign at {name} = {each.value:.4g}, which is left out because "
-        "the model is impossible there."
-        for each in found
-        if each not in possible
-    ]
+    possible = []
+    for each in found:
+        if is_possible(scenario, name, each.value):
+            possible.append(each)
+        else:
+            doubts.append(
+                f"A rate changes sign at {name} = {each.value:.4g}, which is left out "
+                "because the model is impossible there."
+            )
     for doubt in doubts:
         warnings.warn(doubt, EcosweepWarning, stacklevel=2)
+    if not possible or isinstance(scenario, WholeScenario):
+        return possible
 
-    def with_formulas() -> "list[CriticalValue]":
-        with warnings.catch_warnings(action="ignore", category=EcosweepWarning):
-            own = formulas(
-                model,
-                others
-                if name in model.spec.parameters
-                else {**others, name: value or 1},
-            )
-        return [
-            each.with_formula(
-                own.critical_near(each.value, name, each.species, each.residents)
-            )
-            for each in possible
-        ]
-
-    return (
-        attempted("the formulas", with_formulas, lambda: possible, warn)
-        if possible and not isinstance(scenario, WholeScenario)
-        else possible
+    if name not in model.spec.parameters:
+        # A new name needs a value, and zero would take it out of the formulas.
+        others = {**others, name: 1}
+    return attempted(
+        "the formulas",
+        lambda: _with_formulas(possible, model, name, others),
+        lambda: possible,
+        warn,
     )
+
+
+def _range_to_search(
+    scenario: Scenario, name: str, value: float, between: tuple[float, float] | None
+) -> tuple[float, float]:
+    """The default is a convention, which `critical_values` documents."""
+    if between is None:
+        if name in map(str, scenario.assembly.correlations.pairs.values()):
+            return -1.0, 1.0
+        between = min(0.0, 10 * value), max(3.0, 10 * abs(value))
+    low, high = between
+    if not -_LARGEST_END < low < high < _LARGEST_END:
+        raise Place("between").error(
+            "the range is empty or not finite.", "give the lower end first."
+        )
+    return low, high
+
+
+def _with_formulas(
+    found: "list[CriticalValue]", model: Model, name: str, parameters: Formulas
+) -> "list[CriticalValue]":
+    # Any warning about the model has been given already.
+    with warnings.catch_warnings(action="ignore", category=EcosweepWarning):
+        derived = formulas(model, parameters)
+    return [
+        each.with_formula(
+            derived.critical_near(each.value, name, each.species, each.residents)
+        )
+        for each in found
+    ]
 
 
 def formulas(model: ModelLike, parameters: Formulas | None = None) -> "ModelFormulas":
@@ -280,9 +296,8 @@ def _one_formula(
     ask: "Callable[[ModelFormulas], Expr | None]",
 ) -> "Expr | None":
     model = as_model(model, _by_name(parameters))
-    if model.spec.indices and isinstance(
-        _scenario(model, parameters, []), WholeScenario
-    ):
+    scenario = _scenario(model, parameters, []) if model.spec.indices else None
+    if isinstance(scenario, WholeScenario):
         warn(_NO_FORMULAS.capitalize())
         return None
     return attempted(
@@ -402,11 +417,12 @@ def sweep(
 
     if cores is not None and cores < 1:
         raise Place("cores").error(
-            "there must be at least one.", "leave it out to use them all."
+            "there must be at least one core.", "leave it out to use them all."
         )
     resolved = sweep_of(model, grid, **given, **settings)
     # These come first, since they may be why the run is slow.
-    for warning in (foreseen := resolved.warnings()):
+    foreseen = resolved.warnings()
+    for warning in foreseen:
         warnings.warn(warning, EcosweepWarning, stacklevel=2)
     summary = run_in_memory(resolved, cores or available_cores())
     for warning in Notes.of(summary.attrs).warnings[len(foreseen) :]:

@@ -20,6 +20,10 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _cores(text: str) -> int | None:
+    return None if text == "all" else _count(text)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ecosweep",
@@ -45,6 +49,36 @@ def _parser() -> argparse.ArgumentParser:
         )
 
     init = command("init", "Write a starter sweep.yaml and model.yaml.")
+    check = command(
+        "check",
+        "Show how a sweep or model file was understood, and what a run would cost.",
+    )
+    run = command(
+        "run",
+        "Run a sweep file, or carry on where a run stopped.",
+        "Arguments after -- go to Snakemake.",
+    )
+    theory = command("theory", "Print invasion rates and verdicts at one point.")
+    models = command("models", "List the catalog, or show one model.")
+    verify = command(
+        "verify", "Check stored results against their hashes and a fresh simulation."
+    )
+    clean = command(
+        "clean",
+        "Show, or remove, the finished work in a results folder that no current sweep "
+        "uses.",
+    )
+    _arguments_of_init(init)
+    check.add_argument("file", metavar="FILE", type=Path)
+    _arguments_of_run(run)
+    _arguments_of_theory(theory)
+    _arguments_of_models(models)
+    _arguments_of_verify(verify)
+    _arguments_of_clean(clean)
+    return parser
+
+
+def _arguments_of_init(init: argparse.ArgumentParser) -> None:
     init.add_argument(
         "folder", nargs="?", type=Path, default=Path(), help="where to (default: here)"
     )
@@ -62,17 +96,8 @@ def _parser() -> argparse.ArgumentParser:
         help="which of the paper's systems, by its label or its printed number",
     )
 
-    check = command(
-        "check",
-        "Show how a sweep or model file was understood, and what a run would cost.",
-    )
-    check.add_argument("file", metavar="FILE", type=Path)
 
-    run = command(
-        "run",
-        "Run a sweep file, or carry on where a run stopped.",
-        "Arguments after -- go to Snakemake.",
-    )
+def _arguments_of_run(run: argparse.ArgumentParser) -> None:
     run.add_argument("file", metavar="FILE", type=Path)
     run.add_argument(
         "sweeps",
@@ -93,7 +118,7 @@ def _parser() -> argparse.ArgumentParser:
         "--cores",
         "-c",
         metavar="N",
-        type=lambda text: None if text == "all" else _count(text),
+        type=_cores,
         help="default: all",
     )
     run.add_argument("--profile", metavar="P", help="`slurm`, or any Snakemake profile")
@@ -103,7 +128,8 @@ def _parser() -> argparse.ArgumentParser:
         "--verbose", "-v", action="store_true", help="show Snakemake's output"
     )
 
-    theory = command("theory", "Print invasion rates and verdicts at one point.")
+
+def _arguments_of_theory(theory: argparse.ArgumentParser) -> None:
     theory.add_argument("model", metavar="MODEL", help="a catalog name or a file")
     theory.add_argument(
         "values",
@@ -121,7 +147,6 @@ def _parser() -> argparse.ArgumentParser:
     theory.add_argument(
         "--between", nargs=2, metavar=("LOW", "HIGH"), help="the range to search"
     )
-
     theory.add_argument(
         "--formulas",
         action="store_true",
@@ -131,15 +156,15 @@ def _parser() -> argparse.ArgumentParser:
         "--latex", action="store_true", help="print just those, as LaTeX"
     )
 
-    models = command("models", "List the catalog, or show one model.")
+
+def _arguments_of_models(models: argparse.ArgumentParser) -> None:
     models.add_argument("name", metavar="NAME", nargs="?")
     models.add_argument(
         "--yaml", action="store_true", help="print its file, to start your own from"
     )
 
-    verify = command(
-        "verify", "Check stored results against their hashes and a fresh simulation."
-    )
+
+def _arguments_of_verify(verify: argparse.ArgumentParser) -> None:
     verify.add_argument("folder", metavar="DIR", type=Path)
     verify.add_argument(
         "--cells",
@@ -149,11 +174,8 @@ def _parser() -> argparse.ArgumentParser:
         help="cells to recompute per sweep (default: 4)",
     )
 
-    clean = command(
-        "clean",
-        "Show, or remove, the finished work in a results folder that no current sweep "
-        "uses.",
-    )
+
+def _arguments_of_clean(clean: argparse.ArgumentParser) -> None:
     clean.add_argument(
         "folder",
         metavar="DIR",
@@ -173,33 +195,44 @@ def _parser() -> argparse.ArgumentParser:
     clean.add_argument(
         "--remove", "--delete", "--yes", "-y", action="store_true", help="remove it"
     )
-    return parser
+
+
+def _options(given: list[str]) -> argparse.Namespace:
+    for_snakemake: list[str] = []
+    if given[:1] == ["run"] and "--" in given:
+        split = given.index("--")
+        given, for_snakemake = given[:split], given[split + 1 :]
+    parser = _parser()
+    options, rest = parser.parse_known_args(given or ["--help"])
+    options.snakemake = for_snakemake
+    if rest:
+        # argparse does not take a list of names that resumes after an option.
+        names = getattr(options, "sweeps", getattr(options, "values", None))
+        if names is None or any(text.startswith("-") for text in rest):
+            parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        names += rest
+    return options
+
+
+def _carry_out(options: argparse.Namespace) -> None:
+    """Each command is a function of its name. The two long ones have their own
+    modules."""
+    name = options.command
+    module = name if name in ("run", "theory") else "commands"
+    command = getattr(import_module(f"ecosweep.cli.{module}"), name)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        command(options)
+    sys.stdout.flush()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    given = list(sys.argv[1:] if arguments is None else arguments)
-    split = given.index("--") if "--" in given and given[0] == "run" else len(given)
-    parser = _parser()
-    options, rest = parser.parse_known_args(given[:split] or ["--help"])
-    # argparse does not take a list of names that resumes after an option.
-    names = getattr(options, "sweeps", getattr(options, "values", None))
-    if rest and (names is None or any(text.startswith("-") for text in rest)):
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
-    if names is not None:
-        names += rest
-    options.snakemake = given[split + 1 :]
+    options = _options(list(sys.argv[1:] if arguments is None else arguments))
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        module = import_module(
-            "ecosweep.cli."
-            + (options.command if options.command in ("run", "theory") else "commands")
-        )
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            getattr(module, options.command)(options)
-        sys.stdout.flush()
+        _carry_out(options)
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would complain again when it
         # flushes at the exit.
@@ -214,10 +247,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if is_debugging():
             raise
-        print(
-            f"Error: {printable(fault_in(f'`{options.command}`', error))}",
-            file=sys.stderr,
-        )
+        message = fault_in(f"`{options.command}`", error)
+        print(f"Error: {printable(message)}", file=sys.stderr)
         return 1
     return 0
 

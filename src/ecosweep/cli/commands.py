@@ -2,22 +2,28 @@
 
 import textwrap
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ecosweep.cli.describe import describe
-from ecosweep.cli.words import abridged, duration, say, size, table
+from ecosweep.cli.words import LINE_WIDTH, abridged, duration, say, size, table
 from ecosweep.common.errors import Place, ResultsError
 from ecosweep.common.files import PACKAGE
 from ecosweep.outputs.columns import describe_threshold
 
 if TYPE_CHECKING:
     from ecosweep.model.spec.load import Model
+    from ecosweep.plan.design import Design
     from ecosweep.plan.sweep import Sweep
 
-_MOST_SHOWN = 20
+_MOST_FILES_SHOWN = 20
+_MOST_PROBLEMS_SHOWN = 50
+_START_UP_SECONDS = 10
+"""A rough allowance for starting a run, which more cores do not shorten."""
+_OTHER_BYTES = 6e6
+"""A rough allowance for the summaries, the figures and the report."""
 
 
 def init(options: Namespace) -> None:
@@ -68,7 +74,7 @@ def _show_model(model: "Model") -> None:
     if model.spec.meanings:
         say("", *table(list(model.spec.meanings.items())))
     if model.spec.notes:
-        say("", textwrap.fill(model.spec.notes, 110))
+        say("", textwrap.fill(model.spec.notes, LINE_WIDTH))
 
 
 def models(options: Namespace) -> None:
@@ -77,19 +83,11 @@ def models(options: Namespace) -> None:
     from ecosweep.reading.text import read_text
 
     if options.name is None:
-        files = {
-            name: read_document(PACKAGE / "catalog" / f"{name}.yaml")[0]
-            for name in catalog_names()
-        }
-        say(
-            *table(
-                [
-                    (name, content["title"], content["source"])
-                    for name, content in files.items()
-                ],
-                indent="",
-            )
-        )
+        rows = []
+        for name in catalog_names():
+            content, _ = read_document(PACKAGE / "catalog" / f"{name}.yaml")
+            rows.append((name, content["title"], content["source"]))
+        say(*table(rows, indent=""))
     elif options.yaml:
         say(read_text(load_model(options.name).path or Path()).rstrip())
     else:
@@ -119,66 +117,82 @@ def _further_work(sweep: "Sweep") -> Iterator[str]:
 
 
 def check(options: Namespace) -> None:
-    from ecosweep.common.resources import available_cores
     from ecosweep.engine.cache import slow_processor
-    from ecosweep.model.spec.load import catalog_names, load_model
-    from ecosweep.plan.cost import cost_of
+    from ecosweep.model.spec.load import load_model
     from ecosweep.plan.load import load_sweeps
-    from ecosweep.reading.document import read_document
 
-    content = (
-        {"state": {}}
-        if str(options.file) in catalog_names()
-        else read_document(options.file)[0]
-    )
-    if (
-        isinstance(content, dict)
-        and "sweeps" not in content
-        and {"state", "equations", "next"} & content.keys()
-    ):
+    if _is_a_model(options.file):
         return _show_model(load_model(options.file))
     sweeps = load_sweeps(options.file).sweeps
     for sweep in sweeps:
-        axes = " × ".join(
-            f"{name} ({len(values)} from {values.min():g} to {values.max():g})"
-            for name, values in sweep.design.axes.items()
-        )
-        if sweep.design.cases:
-            cases = (
-                f"{sweep.design.shape[0]:,} cases of {', '.join(sweep.design.cases)}"
-            )
-            labelled = f" (labelled by {', '.join(sweep.design.labels)})" * bool(
-                sweep.design.labels
-            )
-            axes = " × ".join(filter(None, [cases + labelled, axes]))
-        spec = sweep.spec
-        say(
-            f"{sweep.name}: {sweep.title}",
-            *describe(sweep.model, sweep.scenario, sweep.points),
-            f"  cells: {len(sweep.design):,}" + (f" = {axes}" if axes else ""),
-            f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, "
-            f"threshold {describe_threshold(spec.extinction_threshold)}, seed "
-            f"{spec.seed}",
-            *_further_work(sweep),
-            *(f"  Warning: {warning}" for warning in sweep.warnings()),
-            "",
-        )
-    costs = [cost_of(sweep) for sweep in sweeps]
-    seconds, cores = sum(cost.seconds for cost in costs), available_cores()
-    most = seconds + sum(cost.precision + cost.splitting for cost in costs)
+        _show_sweep(sweep)
+    say(*_estimates(sweeps), *(f"Warning: {each}" for each in slow_processor()))
 
-    def span(start: float, share: float) -> str:
-        return " to ".join(
-            dict.fromkeys(duration(start + each * share) for each in (seconds, most))
-        )
 
+def _is_a_model(file: Path) -> bool:
+    """Whether it names a model, and no sweep file."""
+    from ecosweep.model.spec.load import catalog_names
+    from ecosweep.reading.document import read_document
+
+    if str(file) in catalog_names():
+        return True
+    content, _ = read_document(file)
+    if not isinstance(content, dict) or "sweeps" in content:
+        return False
+    return any(key in content for key in ("state", "equations", "next"))
+
+
+def _show_sweep(sweep: "Sweep") -> None:
+    spec = sweep.spec
+    threshold = describe_threshold(spec.extinction_threshold)
     say(
-        f"Estimated time: {span(0, 1)} of one core, or {span(10, 1 / cores)} on the "
-        f"{cores} here.",
-        "Estimated disk: at most "
-        f"{size(2 * sum(cost.record_bytes for cost in costs) + 6e6)}.",
-        *(f"Warning: {warning}" for warning in slow_processor()),
+        f"{sweep.name}: {sweep.title}",
+        *describe(sweep.model, sweep.scenario, sweep.points),
+        f"  cells: {_cells(sweep.design)}",
+        f"  each: {spec.replicates:,} replicates to t = {spec.horizon:g}, "
+        f"threshold {threshold}, seed {spec.seed}",
+        *_further_work(sweep),
+        *(f"  Warning: {warning}" for warning in sweep.warnings()),
+        "",
     )
+
+
+def _cells(design: "Design") -> str:
+    """Their number, as a product of the cases and the axes."""
+    factors = []
+    if design.cases:
+        cases = f"{design.shape[0]:,} cases of {', '.join(design.cases)}"
+        if design.labels:
+            cases += f" (labelled by {', '.join(design.labels)})"
+        factors.append(cases)
+    for name, values in design.axes.items():
+        span = f"from {values.min():g} to {values.max():g}"
+        factors.append(f"{name} ({len(values)} {span})")
+    count = f"{len(design):,}"
+    return f"{count} = {' × '.join(factors)}" if factors else count
+
+
+def _estimates(sweeps: Iterable["Sweep"]) -> list[str]:
+    from ecosweep.common.resources import available_cores
+    from ecosweep.plan.cost import cost_of
+
+    costs = [cost_of(sweep) for sweep in sweeps]
+    least = sum(cost.seconds for cost in costs)
+    most = least + sum(cost.precision + cost.splitting for cost in costs)
+    cores = available_cores()
+    on_one = _span(least, most)
+    on_all = _span(_START_UP_SECONDS + least / cores, _START_UP_SECONDS + most / cores)
+    # The records are kept twice: as shards, and in paths.zarr.
+    disk = 2 * sum(cost.record_bytes for cost in costs) + _OTHER_BYTES
+    return [
+        f"Estimated time: {on_one} of one core, or {on_all} on the {cores} here.",
+        f"Estimated disk: at most {size(disk)}.",
+    ]
+
+
+def _span(least_seconds: float, most_seconds: float) -> str:
+    least, most = duration(least_seconds), duration(most_seconds)
+    return least if least == most else f"{least} to {most}"
 
 
 def verify(options: Namespace) -> None:
@@ -186,29 +200,24 @@ def verify(options: Namespace) -> None:
 
     problems = []
     for folder in result_folders(options.folder):
-        found = problems_in(folder, options.cells)
-        say(
-            f"{folder}: "
-            + (
-                "DAMAGED"
-                if found
-                else "ok; every file matches its hash, and the sampled cells came out "
-                "the same"
+        if found := problems_in(folder, options.cells):
+            say(f"{folder}: DAMAGED")
+        else:
+            say(
+                f"{folder}: ok; every file matches its hash, and the sampled cells "
+                "came out the same"
             )
-        )
         problems += found
-    if problems:
-        more = [f"… and {len(problems) - 50} more"] if len(problems) > 50 else []
-        raise ResultsError(
-            "\n".join(
-                [
-                    *problems[:50],
-                    *more,
-                    "  Fix: delete the files named, and run the sweep again; finished "
-                    "paths are reused.",
-                ]
-            )
-        )
+    if not problems:
+        return
+    lines = problems[:_MOST_PROBLEMS_SHOWN]
+    if hidden := len(problems) - len(lines):
+        lines.append(f"… and {hidden} more")
+    lines.append(
+        "  Fix: delete the files named, and run the sweep again; finished paths are "
+        "reused."
+    )
+    raise ResultsError("\n".join(lines))
 
 
 def clean(options: Namespace) -> None:
@@ -221,26 +230,22 @@ def clean(options: Namespace) -> None:
             "no run has left work here.", "name the folder that `ecosweep run` wrote."
         )
     with workspace.lock() if options.remove else nullcontext():
-        files = unused(workspace, options.keep)
-        sizes = [path.stat().st_size for path in files]
-        if not files:
+        sizes = {path: path.stat().st_size for path in unused(workspace, options.keep)}
+        if not sizes:
             return say("Everything is in use.")
-        say(
-            *table(
-                [
-                    (str(path), f"{count:,} bytes")
-                    for path, count in zip(files[:_MOST_SHOWN], sizes, strict=False)
-                ]
-            )
-        )
-        say(
-            *[f"  … and {len(files) - _MOST_SHOWN:,} more"] * (len(files) > _MOST_SHOWN)
-        )
+        _list_files(sizes)
+        in_all = f"{len(sizes):,} files, {size(sum(sizes.values()))}"
         if not options.remove:
             return say(
-                f"{len(files):,} files, {size(sum(sizes))}, serve no current sweep. "
-                "Add --remove to remove them."
+                f"{in_all}, serve no current sweep. Add --remove to remove them."
             )
-        for path in files:
+        for path in sizes:
             path.unlink()
-        say(f"Removed {len(files):,} files, {size(sum(sizes))}.")
+        say(f"Removed {in_all}.")
+
+
+def _list_files(sizes: dict[Path, int]) -> None:
+    rows = [(str(path), f"{count:,} bytes") for path, count in sizes.items()]
+    say(*table(rows[:_MOST_FILES_SHOWN]))
+    hidden = len(rows) - _MOST_FILES_SHOWN
+    say(f"  … and {hidden:,} more" if hidden > 0 else "")

@@ -1,45 +1,48 @@
 """A model as it was understood, for the terminal."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from ecosweep.cli.words import abridged, table
+from ecosweep.cli.words import LINE_WIDTH, abridged, table
 
 if TYPE_CHECKING:
     from ecosweep.model.sde.points import Points
     from ecosweep.model.spec.load import Model
+    from ecosweep.model.spec.names import Text
     from ecosweep.model.spec.scenario import Scenario
 
 
 def describe(model: "Model", scenario: "Scenario", points: "Points") -> list[str]:
-    """`points` are its cells, of which the first is described."""
+    """`points` are the cells of a sweep, of which the first is described."""
     from ecosweep.model.spec.display import equations_in_print
 
     system, spec = scenario.system, model.spec
     has_terms = spec.next is None and not spec.indices
-    calculus = (
-        "Stratonovich, converted to Itô" if spec.calculus == "stratonovich" else "Itô"
-    )
+    if spec.next is not None:
+        calculus = "none: time counts generations"
+    elif spec.calculus == "stratonovich":
+        calculus = "Stratonovich, converted to Itô"
+    else:
+        calculus = "Itô"
+    names = _families(scenario) if spec.indices else _names(scenario, points)
     facts = {
-        "calculus": calculus if spec.next is None else "none: time counts generations",
-        **(_families(scenario) if spec.indices else _names(scenario, points)),
-        "delays": ", ".join(map(str, system.lags)) * has_terms,
+        "calculus": calculus,
+        **names,
+        "delays": ", ".join(map(str, system.lags)) if has_terms else "",
         "period": spec.period,
         "claims": ", ".join(claim.source for claim in spec.claims),
     }
-    return [
-        *(f"  {line}" for line in equations_in_print(spec, model.place)),
-        "",
-        *table(list(_terms(model, scenario)) if has_terms else []),
-        *(
-            textwrap.fill(
-                f"{name}: {text}", 110, initial_indent="  ", subsequent_indent="    "
-            )
-            for name, text in facts.items()
-            if text
-        ),
-    ]
+
+    lines = [f"  {line}" for line in equations_in_print(spec, model.place)]
+    lines.append("")
+    if has_terms:
+        lines += table(list(_terms(model, scenario)))
+    wrapper = textwrap.TextWrapper(
+        LINE_WIDTH, initial_indent="  ", subsequent_indent="    "
+    )
+    lines += [wrapper.fill(f"{name}: {text}") for name, text in facts.items() if text]
+    return lines
 
 
 def _names(scenario: "Scenario", points: "Points") -> dict[str, str]:
@@ -49,11 +52,12 @@ def _names(scenario: "Scenario", points: "Points") -> dict[str, str]:
 
     system, first = scenario.system, Signs(points[:1])
     names = [x.name for x in system.variables]
-    species = (
-        f"{each.name} = {' + '.join(names[stage] for stage in each.stages)}"
-        + " (can reach zero, or is fed)" * reaches_zero(system, number, first)
-        for number, each in enumerate(system.species)
-    )
+    species = []
+    for number, each in enumerate(system.species):
+        text = f"{each.name} = {' + '.join(names[stage] for stage in each.stages)}"
+        if reaches_zero(system, number, first):
+            text += " (can reach zero, or is fed)"
+        species.append(text)
     starts = zip(scenario.spec.state, scenario.family.starts, strict=False)
     parameters = scenario.scope.parameters.items()
     return {
@@ -71,50 +75,40 @@ def _families(scenario: "Scenario") -> dict[str, str]:
     assert isinstance(scenario.scope, MemberNames)
     system, declared = scenario.system, scenario.scope.declared
     names = [x.name for x in system.variables]
-    species = [
-        each.name
-        if [each.name] == (stages := [names[stage] for stage in each.stages])
-        else f"{each.name} = {abridged(stages, ' + ')}"
-        for each in system.species
-    ]
+    species = []
+    for each in system.species:
+        stages = [names[stage] for stage in each.stages]
+        total = f"{each.name} = {abridged(stages, ' + ')}"
+        species.append(each.name if stages == [each.name] else total)
     is_whole = isinstance(system, IndexedSystem)
-    starts, parameters = (
-        ", ".join(
-            f"{key} = {each.text}"
-            for key, each in keys.section.items()
-            if key != each.text
-        )
-        for keys in (declared.starts, declared.parameters)
-    )
+    form = "with each family kept whole" if is_whole else "written out one by one"
     return {
-        "variables": f"{len(names) - len(system.regimes):,}, "
-        + ("with each family kept whole" if is_whole else "written out one by one"),
+        "variables": f"{len(names) - len(system.regimes):,}, {form}",
         "species": abridged(species),
         "environment": abridged([names[index] for index in system.environment]),
-        "start": starts,
-        "parameters": parameters,
+        "start": _assignments(declared.starts.section),
+        "parameters": _assignments(declared.parameters.section),
     }
 
 
+def _assignments(section: Mapping[str, "Text"]) -> str:
+    """An axis stands for itself, and is left out."""
+    texts = {key: each.text for key, each in section.items()}
+    return ", ".join(f"{key} = {text}" for key, text in texts.items() if key != text)
+
+
 def _terms(model: "Model", scenario: "Scenario") -> Iterator[tuple[str, str, str]]:
-    """With the definitions written out."""
+    """Rows for each equation's drift and noises, with the definitions written out."""
     from ecosweep.model.spec.display import in_text
 
     system, written = scenario.system, scenario.assembly.as_written
     for index, (name, form) in enumerate(scenario.assembly.written.items()):
-        yield (
-            f"d ln({name})" if form.is_log else f"d{name}",
-            "drift",
-            in_text(written.drift[index]),
-        )
+        left = f"d ln({name})" if form.is_log else f"d{name}"
+        yield left, "drift", in_text(written.drift[index])
         for brownian, term in zip(written.brownians, written.noise[index], strict=True):
-            yield from [("", f"noise {brownian}", in_text(term))] * (term != 0)
-        if (
-            system.drift[index] != written.drift[index]
-            or model.spec.calculus == "stratonovich"
-        ):
-            yield (
-                "",
-                "Itô drift" + f" of {name}" * form.is_log,
-                in_text(system.drift[index]),
-            )
+            if term != 0:
+                yield "", f"noise {brownian}", in_text(term)
+        is_converted = system.drift[index] != written.drift[index]
+        if is_converted or model.spec.calculus == "stratonovich":
+            label = f"Itô drift of {name}" if form.is_log else "Itô drift"
+            yield "", label, in_text(system.drift[index])

@@ -6,27 +6,37 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TextIO
 
 from ecosweep.cli import printable
 from ecosweep.cli.words import duration
 from ecosweep.pipeline.scheduler.session import Session
 
 _START_UP_SECONDS = 0.3
-_QUIET_SECONDS = 15
+"""A rough allowance for starting a job, so that short jobs count too."""
+_LEAST_SHARE_LEFT = 0.2
+"""While a job runs longer than expected, the time that is said to be left stays at this
+share of the last estimate, and does not run out."""
+_BAR_SECONDS, _LINE_SECONDS = 0.5, 1.0
+"""How often the jobs are looked at, for a terminal and for a file."""
+_SHARE_PER_LINE, _QUIET_SECONDS = 0.2, 15
+"""A file gets a line after this much progress, or after any progress in this time."""
 
 
-class _Tally:
+class _Progress:
     def __init__(self, session: Session) -> None:
-        self.workspace, tasks = session.workspace, session.schedule.tasks
+        self.workspace = session.workspace
+        tasks = session.schedule.tasks
         self.left = {
             job: tasks[job].seconds + _START_UP_SECONDS for job in session.schedule.due
         }
-        self.jobs, self.total = len(self.left), sum(self.left.values()) or 1.0
+        """The expected seconds of each job that is not yet done."""
+        self.jobs = len(self.left)
+        self.total = sum(self.left.values()) or 1.0
         self.began = self.changed = time.monotonic()
         self.told: set[str] = set()
 
-    def notices(self) -> list[str]:
-        """The new ones."""
+    def new_notices(self) -> list[str]:
         with suppress(OSError):
             lines = self.workspace.notices.read_text(errors="replace").splitlines()
             new = [line for line in dict.fromkeys(lines) if line not in self.told]
@@ -35,21 +45,19 @@ class _Tally:
         return []
 
     def read(self) -> tuple[float, str]:
+        """The share of the work that is done, and a line that says so."""
         logs = self.workspace.work / "logs"
         for timing in logs.rglob("*.json"):
-            if self.left.pop(
-                timing.relative_to(logs).as_posix().removesuffix(".json"), None
-            ):
+            job = timing.relative_to(logs).as_posix().removesuffix(".json")
+            if self.left.pop(job, None):
                 self.changed = time.monotonic()
         share = 1 - sum(self.left.values()) / self.total
         text = f"{share:4.0%}  {self.jobs - len(self.left)} of {self.jobs} jobs"
         if 0 < share < 1:
             end = self.began + (self.changed - self.began) / share
-            text += (
-                ", about "
-                f"{duration(max(end - time.monotonic(), 0.2 * (end - self.changed)))} "
-                "left"
-            )
+            least = _LEAST_SHARE_LEFT * (end - self.changed)
+            seconds = max(end - time.monotonic(), least)
+            text += f", about {duration(seconds)} left"
         return share, text
 
 
@@ -57,47 +65,12 @@ class _Tally:
 def showing_progress(session: Session) -> Iterator[None]:
     """Writes to standard error as it is now, so that it can be redirected
     afterwards."""
-    tally, finished = _Tally(session), threading.Event()
+    progress, finished = _Progress(session), threading.Event()
     with os.fdopen(os.dup(2), "w", buffering=1) as stream:
-
-        def tell() -> None:
-            for notice in tally.notices():
-                with suppress(OSError):
-                    print(notice, file=stream, flush=True)
-
-        def as_bar() -> None:
-            from rich.console import Console
-            from rich.progress import BarColumn, Progress, TextColumn
-
-            columns = BarColumn(), TextColumn("{task.description}")
-            with Progress(
-                *columns,
-                console=Console(file=stream),
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            ) as bar:
-                task = bar.add_task("", total=1)
-                while not finished.wait(0.5):
-                    share, text = tally.read()
-                    bar.update(task, completed=share, description=text)
-                    for notice in tally.notices():
-                        bar.console.print(notice, markup=False, highlight=False)
-
-        def as_lines() -> None:
-            said, when = -1.0, 0.0
-            while not finished.wait(1):
-                share, text = tally.read()
-                tell()
-                if share > said and (
-                    share >= said + 0.2 or time.monotonic() > when + _QUIET_SECONDS
-                ):
-                    said, when = share, time.monotonic()
-                    with suppress(OSError):
-                        print(text, file=stream, flush=True)
-
         watcher = threading.Thread(
-            target=as_bar if stream.isatty() else as_lines, daemon=True
+            target=_as_bar if stream.isatty() else _as_lines,
+            args=(progress, stream, finished),
+            daemon=True,
         )
         watcher.start()
         try:
@@ -105,4 +78,42 @@ def showing_progress(session: Session) -> Iterator[None]:
         finally:
             finished.set()
             watcher.join()
-            tell()
+            _write(stream, progress.new_notices())
+
+
+def _write(stream: TextIO, lines: list[str]) -> None:
+    for line in lines:
+        with suppress(OSError):
+            print(line, file=stream, flush=True)
+
+
+def _as_bar(progress: _Progress, stream: TextIO, finished: threading.Event) -> None:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    with Progress(
+        BarColumn(),
+        TextColumn("{task.description}"),
+        console=Console(file=stream),
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    ) as bar:
+        task = bar.add_task("", total=1)
+        while not finished.wait(_BAR_SECONDS):
+            share, text = progress.read()
+            bar.update(task, completed=share, description=text)
+            for notice in progress.new_notices():
+                bar.console.print(notice, markup=False, highlight=False)
+
+
+def _as_lines(progress: _Progress, stream: TextIO, finished: threading.Event) -> None:
+    last_share, last_time = -1.0, 0.0
+    while not finished.wait(_LINE_SECONDS):
+        share, text = progress.read()
+        _write(stream, progress.new_notices())
+        has_been_quiet = time.monotonic() > last_time + _QUIET_SECONDS
+        is_far_on = share >= last_share + _SHARE_PER_LINE
+        if is_far_on or (share > last_share and has_been_quiet):
+            last_share, last_time = share, time.monotonic()
+            _write(stream, [text])

@@ -24,6 +24,11 @@ from ecosweep.pipeline.scheduler.session import (
     open_session,
 )
 
+_OUR_FLAGS = ("--configfile", "--configfiles", "--directory", "-d", "--snakefile", "-s")
+"""The arguments of Snakemake that `ecosweep run` sets itself."""
+_BAD_INPUT = 2
+"""The exit status for a mistake in a file or an argument."""
+
 
 def run(options: Namespace) -> None:
     settle_process()
@@ -48,50 +53,57 @@ def run(options: Namespace) -> None:
             _launch(session, invocation, arguments, options.verbose)
     finally:
         gc.enable()
-    if not invocation.only_looks and session.workspace.is_reported(
-        session.schedule.sweeps
-    ):
+    if invocation.only_looks:
+        return
+    if session.workspace.is_reported(session.schedule.sweeps):
         _summarise(session, options.out)
 
 
 def _arguments(options: Namespace) -> tuple[list[str], list[str]]:
-    """Snakemake's arguments, and the settings among them, which are ours to read."""
-    arguments, overrides = list(options.snakemake), []
-    for flag in {"--config", "-C"} & set(arguments):
-        position = arguments.index(flag)
-        arguments.pop(position)
-        while position < len(arguments) and not arguments[position].startswith("-"):
-            overrides.append(arguments.pop(position))
-    for flag in {
-        "--configfile",
-        "--configfiles",
-        "--directory",
-        "-d",
-        "--snakefile",
-        "-s",
-    } & set(arguments):
-        raise InputError(
-            f"{flag} is set by `ecosweep run` itself.\n  Fix: name the sweep file as "
-            "FILE, and the folder with --out."
-        )
+    """Snakemake's arguments; and the settings, which ecosweep reads itself."""
+    arguments = list(options.snakemake)
+    overrides = _take_settings(arguments)
+    for flag in _OUR_FLAGS:
+        if flag in arguments:
+            raise InputError(
+                f"{flag} is set by `ecosweep run` itself.\n  Fix: name the sweep file "
+                "as FILE, and the folder with --out."
+            )
     if "--report" in arguments:
         position = arguments.index("--report") + 1
-        is_named = position < len(arguments) and not arguments[position].startswith("-")
-        arguments[position:position] = [] if is_named else ["report.html"]
-    slurm = {
-        name: value
-        for name in ("partition", "account")
-        if (value := getattr(options, name))
-    }
-    overrides += [f"slurm={json.dumps(slurm)}"] if slurm else []
-    own = ["--cores", str(options.cores)] if options.cores else []
-    if options.profile:
-        from ecosweep.pipeline.scheduler.launch import profile_arguments
+        if not _has_value_at(arguments, position):
+            arguments.insert(position, "report.html")
 
-        own += profile_arguments(options.profile, has_cores=bool(own))
-    elif not own:
-        own = ["--cores", str(available_cores())]
-    return own + arguments, overrides
+    given = {"partition": options.partition, "account": options.account}
+    if slurm := {name: value for name, value in given.items() if value}:
+        overrides.append(f"slurm={json.dumps(slurm)}")
+    return _where_to_run(options) + arguments, overrides
+
+
+def _take_settings(arguments: list[str]) -> list[str]:
+    """Removes `--config` and the values after it from the arguments, and gives those
+    values."""
+    settings = []
+    for flag in ("--config", "-C"):
+        if flag in arguments:
+            position = arguments.index(flag)
+            arguments.pop(position)
+            while _has_value_at(arguments, position):
+                settings.append(arguments.pop(position))
+    return settings
+
+
+def _has_value_at(arguments: list[str], position: int) -> bool:
+    return position < len(arguments) and not arguments[position].startswith("-")
+
+
+def _where_to_run(options: Namespace) -> list[str]:
+    if not options.profile:
+        return ["--cores", str(options.cores or available_cores())]
+    from ecosweep.pipeline.scheduler.launch import profile_arguments
+
+    cores = ["--cores", str(options.cores)] if options.cores else []
+    return cores + profile_arguments(options.profile, has_cores=bool(cores))
 
 
 def _launch(
@@ -111,27 +123,25 @@ def _launch(
             stack.enter_context(showing_progress(session))
             stack.enter_context(output_to(log))
         status = run_snakemake(session, invocation, arguments)
-    if status and invocation.only_looks:
-        raise (InputError if status == 2 else ResultsError)(
-            "Snakemake stopped, for the reason above."
-        )
-    if status:
-        causes = "\n".join(causes_of_failure(session, log))
-        raise (InputError if status == 2 else ResultsError)(
-            "the run did not finish. Finished work is kept: the same command carries "
-            f"on.\n{causes}"
-        )
+    if not status:
+        return
+    error = InputError if status == _BAD_INPUT else ResultsError
+    if invocation.only_looks:
+        raise error("Snakemake stopped, for the reason above.")
+    causes = "\n".join(causes_of_failure(session, log))
+    raise error(
+        "the run did not finish. Finished work is kept: the same command carries "
+        f"on.\n{causes}"
+    )
 
 
 def _summarise(session: Session, folder: Path) -> None:
     for name in session.schedule.sweeps:
-        notes = Notes.of(
-            read_json(session.workspace.results / name / "summary.zarr" / ".zattrs")
-        )
+        summary = session.workspace.results / name / "summary.zarr"
+        notes = Notes.of(read_json(summary / ".zattrs"))
         say(f"{name}: {describe_agreement(notes.agreement)}")
-        if wrong := [
-            claim.claim for claim in notes.claims if claim.status == CONTRADICTED
-        ]:
+        wrong = [claim.claim for claim in notes.claims if claim.status == CONTRADICTED]
+        if wrong:
             say(f"  Contradicted claims: {', '.join(wrong)}.")
         sys.stdout.flush()
         for warning in notes.warnings:

@@ -5,6 +5,7 @@ import sys
 import warnings
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Sequence
 from itertools import groupby
 
 from ecosweep import api
@@ -23,14 +24,19 @@ from ecosweep.theory.prediction import Prediction, Rate
 _OTHER_RANGE = "Try another range with --between LOW HIGH."
 
 
-def theory(options: Namespace) -> None:
-    values: dict[str, str] = {}
-    for text in options.values:
+def _values(texts: list[str]) -> dict[str, str]:
+    values = {}
+    for text in texts:
         name, equals, value = text.partition("=")
         if not equals or name in values:
             cause = "this name is repeated." if equals else "expected NAME=VALUE."
             raise Place(text).error(cause, "write each once, as in sigma1=0.5.")
         values[name] = value
+    return values
+
+
+def theory(options: Namespace) -> None:
+    values = _values(options.values)
     if options.between and not options.critical:
         raise Place("--between").error(
             "there is nothing to search for.", "add --critical NAME."
@@ -40,9 +46,9 @@ def theory(options: Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EcosweepWarning)
         _answer(model, values, options)
-    for warning in dict.fromkeys(
-        str(each.message) for each in caught if each.category is EcosweepWarning
-    ):
+    # Each warning comes once, and after the answer.
+    ours = (str(each.message) for each in caught if each.category is EcosweepWarning)
+    for warning in dict.fromkeys(ours):
         print(printable(f"Warning: {warning}"), file=sys.stderr)
 
 
@@ -62,10 +68,11 @@ def _answer(model: Model, values: dict[str, str], options: Namespace) -> None:
 
 def _critical(model: Model, values: dict[str, str], options: Namespace) -> None:
     name = options.critical
-    ends = [parse_number(text, Place("--between")) for text in options.between or ()]
-    found = api.critical_values(
-        model, name, values, between=(ends[0], ends[1]) if ends else None
-    )
+    between = None
+    if options.between:
+        low, high = (parse_number(text, Place("--between")) for text in options.between)
+        between = low, high
+    found = api.critical_values(model, name, values, between=between)
     for each in found:
         say(f"{name} = {each.value:.7g} ± {each.error:.1g}: above it, {_change(each)}")
         if each.formula is not None and options.latex:
@@ -78,74 +85,72 @@ def _critical(model: Model, values: dict[str, str], options: Namespace) -> None:
 
 def _change(critical: CriticalValue) -> str:
     if not critical.species:
-        return (
-            f"the equilibrium {'loses' if critical.rising else 'gains'} mean-square "
-            "stability"
-        )
+        change = "loses" if critical.rising else "gains"
+        return f"the equilibrium {change} mean-square stability"
     sign = "positive" if critical.rising else "negative"
-    return (
-        f"the rate of {critical.species} against {community(critical.residents)} "
-        f"turns {sign}"
-    )
+    residents = community(critical.residents)
+    return f"the rate of {critical.species} against {residents} turns {sign}"
 
 
 def _row(rate: Rate) -> tuple[str, ...]:
-    value = (
-        f"{rate.value:+.7f}" if 1e-3 < abs(rate.value) < 1e4 else f"{rate.value:+.6g}"
-    )
-    numbers = (
-        ("unknown", "") if math.isnan(rate.value) else (value, f"{rate.error:.1g}")
-    )
-    return (
-        community(rate.residents),
-        rate.species,
-        *numbers,
-        "; ".join(filter(None, [rate.method, rate.reason])),
-    )
+    error = f"{rate.error:.1g}"
+    if math.isnan(rate.value):
+        value, error = "unknown", ""
+    elif 1e-3 < abs(rate.value) < 1e4:
+        # Rates of an ordinary size have the same decimals, and so are easy to compare.
+        value = f"{rate.value:+.7f}"
+    else:
+        value = f"{rate.value:+.6g}"
+    method = "; ".join(filter(None, [rate.method, rate.reason]))
+    return community(rate.residents), rate.species, value, error, method
+
+
+def _section(heading: str, rows: Sequence[Sequence[str]]) -> list[str]:
+    return ["", heading, *table(rows)]
 
 
 def _of_members(found: Prediction) -> list[str]:
-    """A line for each species, since the communities were not visited."""
-    counts = Counter(found.verdicts.values())
+    """For a large model, whose communities were not visited. Neighbouring species with
+    the same findings share a line."""
 
-    def said(name: str) -> tuple[str, ...]:
+    def findings(name: str) -> tuple[str, ...]:
         rate, error = found.invasion_rates[name], found.invasion_errors[name]
         numbers = ("", "") if math.isnan(rate) else (f"{rate:+.6g}", f"{error:.1g}")
         return found.verdicts[name], found.basis[name], *numbers
 
-    rows = [
-        (abridged(list(names), most=3), *same)
-        for same, names in groupby(found.verdicts, said)
+    rows: list[tuple[str, ...]] = [
+        ("species", "verdict", "basis", "rate when rare", "error")
     ]
+    for same, names in groupby(found.verdicts, findings):
+        rows.append((abridged(list(names), most=3), *same))
+    counts = Counter(found.verdicts.values())
+    totals = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
+    lines = ["", *table(rows), "", f"In all: {totals}"]
+    lines += [f"  {reason}" for reason in dict.fromkeys(found.reasons.values())]
     bases = [(basis, BASES[basis]) for basis in BASES if basis in found.basis.values()]
-    return [
-        "",
-        *table([("species", "verdict", "basis", "rate when rare", "error"), *rows]),
-        "",
-        "In all: "
-        + ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items()),
-        *(f"  {reason}" for reason in dict.fromkeys(found.reasons.values())),
-        *(["", "Basis", *table(bases)] if bases else []),
-    ]
+    if bases:
+        lines += _section("Basis", bases)
+    return lines
 
 
 def _prediction(found: Prediction) -> list[str]:
     if found.is_kept_whole:
         return _of_members(found)
-    communities = (
-        community(each) + " (attracts)" * (each in found.attracting)
-        for each in found.communities
-    )
-    lines = [
-        "",
-        "Invasion rates",
-        *table(
-            [
-                ("residents", "invader", "rate", "error", "method"),
-                *map(_row, found.rates),
-            ]
-        ),
+    lines = [*_rates(found), *_communities(found)]
+    verdicts = [
+        (name, verdict, found.reasons.get(name, ""))
+        for name, verdict in found.verdicts.items()
     ]
+    lines += _section("Verdicts", verdicts)
+    bases = [(name, each, BASES[each]) for name, each in found.basis.items() if each]
+    if bases:
+        lines += _section("Basis", bases)
+    return lines
+
+
+def _rates(found: Prediction) -> list[str]:
+    headings = ("residents", "invader", "rate", "error", "method")
+    lines = _section("Invasion rates", [headings, *map(_row, found.rates)])
     # Stages or sexes that grow only together have a rate that no single one shows.
     listed = {(each.species, each.value) for each in found.rates}
     lines += [
@@ -157,23 +162,21 @@ def _prediction(found: Prediction) -> list[str]:
         f"  One newcomer of {name} establishes with probability {chance:.5g}."
         for name, chance in found.establishment_probability.items()
     ]
-    lines += ["", "Communities: " + "; ".join(communities)]
-    if found.equilibrium and (exponent := found.mean_square_exponent) is not None:
-        where = ", ".join(
-            f"{name} = {value:.6g}" for name, value in found.equilibrium.items()
-        )
+    return lines
+
+
+def _communities(found: Prediction) -> list[str]:
+    names = [
+        f"{community(each)} (attracts)" if each in found.attracting else community(each)
+        for each in found.communities
+    ]
+    lines = ["", "Communities: " + "; ".join(names)]
+    exponent = found.mean_square_exponent
+    if found.equilibrium and exponent is not None:
+        values = (f"{name} = {value:.6g}" for name, value in found.equilibrium.items())
         stability = "stable" if exponent < 0 else "not stable"
         lines.append(
-            f"All noise vanishes at {where}, which is {stability} in mean square "
-            f"(exponent {exponent:+.6g})."
+            f"All noise vanishes at {', '.join(values)}, which is {stability} in mean "
+            f"square (exponent {exponent:+.6g})."
         )
-    verdicts = [
-        (name, verdict, found.reasons.get(name, ""))
-        for name, verdict in found.verdicts.items()
-    ]
-    lines += ["", "Verdicts", *table(verdicts)]
-    if bases := [
-        (name, basis, BASES[basis]) for name, basis in found.basis.items() if basis
-    ]:
-        lines += ["", "Basis", *table(bases)]
     return lines

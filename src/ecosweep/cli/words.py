@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 from ecosweep.cli import printable
 
+LINE_WIDTH = 110
+"""Running text is wrapped at so many characters."""
+
 
 def say(*lines: str) -> None:
     print(printable("\n".join(lines)))
@@ -16,24 +19,23 @@ def duration(seconds: float) -> str:
     return f"{max(seconds, 1):.0f} s"
 
 
-def size(count: float) -> str:
-    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{max(count / 1e6, 1):.0f} MB"
+def size(byte_count: float) -> str:
+    if byte_count >= 1e9:
+        return f"{byte_count / 1e9:,.1f} GB"
+    return f"{max(byte_count / 1e6, 1):.0f} MB"
 
 
 def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        indent
-        + "  ".join(
-            text.ljust(width) for text, width in zip(row, widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    lines = []
+    for row in rows:
+        cells = map(str.ljust, row, widths)
+        lines.append(indent + "  ".join(cells).rstrip())
+    return lines
 
 
 def abridged(names: Sequence[str], joint: str = ", ", most: int = 8) -> str:
     if len(names) <= most:
         return joint.join(names)
-    return (
-        joint.join([*names[: most - 2], "…", names[-1]]) + f" ({len(names):,} in all)"
-    )
+    shown = [*names[: most - 2], "…", names[-1]]
+    return f"{joint.join(shown)} ({len(names):,} in all)"

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
@@ -34,43 +34,53 @@ _TABLE = re.compile(
 )
 """A table within a file, which may be larger than YAML can be parsed in good
 time."""
+_MOST_TABLES = 4
+"""A file may be as large as so many tables of the largest size. It is a budget."""
+_OUR_FORMAT = re.compile(r"""^\s*\{|^["']?(state|sweeps|equations)["']? *:""", re.M)
+_OTHER_SUFFIXES = {"XPPAUT": ".ode", "Antimony": ".ant"}
+_ALLOWED_TAG = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|map|seq)")
 
 
 def read_document(path: Path) -> tuple[Any, Place]:
-    text = read_text(path, 4 * limits.TABLE_BYTES)
+    text = read_text(path, _MOST_TABLES * limits.TABLE_BYTES)
     if is_sbml(text):
         translation = from_sbml(text, Place(str(path)))
         for remark in translation.remarks:
             warnings.warn(f"{path}: {remark}", EcosweepWarning, stacklevel=2)
         return translation.content, Place(f"{path}, as a model file")
+    text, tables = _with_tables_set_aside(text)
+    size = len(text.encode(errors="replace"))
+    if tables:
+        size -= text.count("\n")
+    if size > limits.FILE_BYTES:
+        raise too_large(Place(str(path)), limits.FILE_BYTES)
+    refuse_other_formats(text, path)
+    if tables:
+        # YAML would be slow over the empty lines of a long table.
+        text = re.sub(r"\n{1000,}", "\n", text)
+    return parse_document(text, str(path), tables)
+
+
+def _with_tables_set_aside(text: str) -> tuple[str, dict[str, str]]:
+    """The text with a mark in place of each table, and the tables by their marks. Empty
+    lines keep the numbers of the lines that follow."""
     tables: dict[str, str] = {}
 
     def set_aside(found: re.Match[str]) -> str:
-        tables[mark := f"table {len(tables)} of this file"] = textwrap.dedent(found[3])
-        return f"{found[1]}: {mark}\n" + "\n" * found[3].count("\n")
+        key, _, table = found.groups()
+        mark = f"table {len(tables)} of this file"
+        tables[mark] = textwrap.dedent(table)
+        return f"{key}: {mark}\n" + "\n" * table.count("\n")
 
-    text = _TABLE.sub(set_aside, text)
-    if (
-        len(text.encode(errors="replace")) - text.count("\n") * bool(tables)
-        > limits.FILE_BYTES
-    ):
-        raise too_large(Place(str(path)), limits.FILE_BYTES)
-    refuse_other_formats(text, path)
-    return parse_document(
-        re.sub(r"\n{1000,}", "\n", text) if tables else text, str(path), tables
-    )
+    return _TABLE.sub(set_aside, text), tables
 
 
 def refuse_other_formats(text: str, path: Path) -> None:
-    if re.search(
-        r"""^\s*\{|^["']?(state|sweeps|equations)["']? *:""", text, re.MULTILINE
-    ):
+    if _OUR_FORMAT.search(text):
         return
     for name, pattern in _OTHER_FORMATS.items():
-        if re.search(pattern, text, re.MULTILINE) or (name, path.suffix) in (
-            ("XPPAUT", ".ode"),
-            ("Antimony", ".ant"),
-        ):
+        has_suffix = path.suffix == _OTHER_SUFFIXES[name]
+        if has_suffix or re.search(pattern, text, re.MULTILINE):
             raise Place(str(path)).error(
                 f"this is an {name} file, which ecosweep does not read.",
                 "export it as SBML. Or copy its differential equations into a text "
@@ -88,35 +98,7 @@ def parse_document(
         with warnings.catch_warnings(action="ignore"):
             return builder.document(), Place(file, (), builder.lines)
     except MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        opened = (
-            f" ({error.context}, from line {error.context_mark.line + 1})"
-            if error.context_mark
-            else ""
-        )
-        lines = text.split("\n")
-        for number in {
-            mark.line,
-            error.context_mark.line if error.context_mark else mark.line,
-        } & {*range(len(lines))}:
-            if found := re.match(r" *(\w+) *=", lines[number]):
-                fix = (
-                    f"write `{shorten(found[1])}: …`, with a colon; for printed "
-                    "equations, begin with `equations: |`."
-                )
-                raise _at_line(file, number + 1).error(
-                    "YAML has no '='.", fix
-                ) from None
-            if re.match(r" *\w+: *\[.*\] *[*/^]", lines[number]):
-                cause = "a value that starts with '[' is a list in YAML."
-                raise _at_line(file, number + 1).error(
-                    cause, "use ( ), or put quotes around it."
-                ) from None
-        raise _at_line(file, mark.line + 1).error(
-            f"this is not valid YAML: {shorten(str(error.problem), 200)}{opened}.",
-            "check the indentation and brackets, and put quotes around text that "
-            "holds ':', '#' or '{'.",
-        ) from None
+        raise _explained(error, text, file) from None
     except InputError:
         raise
     except (YAMLError, ValueError, OverflowError, AssertionError) as error:
@@ -124,6 +106,36 @@ def parse_document(
         raise Place(file).error(
             f"this is not valid YAML: {cause}.", "save it as plain UTF-8 text."
         ) from None
+
+
+def _explained(error: MarkedYAMLError, text: str, file: str) -> InputError:
+    """Looks for a common slip in the lines that YAML's error points at."""
+    mark = error.problem_mark or error.context_mark
+    suspects = {mark.line}
+    opened = ""
+    if error.context_mark:
+        suspects.add(error.context_mark.line)
+        opened = f" ({error.context}, from line {error.context_mark.line + 1})"
+    lines = text.split("\n")
+    for number in sorted(suspects):
+        line = lines[number] if number < len(lines) else ""
+        here = _at_line(file, number + 1)
+        if found := re.match(r" *(\w+) *=", line):
+            return here.error(
+                "YAML has no '='.",
+                f"write `{shorten(found[1])}: …`, with a colon; for printed equations, "
+                "begin with `equations: |`.",
+            )
+        if re.match(r" *\w+: *\[.*\] *[*/^]", line):
+            return here.error(
+                "a value that starts with '[' is a list in YAML.",
+                "use ( ), or put quotes around it.",
+            )
+    return _at_line(file, mark.line + 1).error(
+        f"this is not valid YAML: {shorten(str(error.problem), 200)}{opened}.",
+        "check the indentation and brackets, and put quotes around text that holds "
+        "':', '#' or '{'.",
+    )
 
 
 def _at_line(file: str, line: int, keys: Keys = ()) -> Place:
@@ -142,29 +154,35 @@ def _without_tabs(text: str, file: str) -> str:
     return text.replace("\t", " ")
 
 
+class _Anchored(NamedTuple):
+    """What an anchor stands for, and what each use of it adds to the file's size."""
+
+    content: Any
+    values: int
+    characters: int
+
+
 class _Builder:
+    """Builds the content from the YAML parser's events, and notes each key's line."""
+
     def __init__(self, text: str, file: str, tables: Mapping[str, str]) -> None:
         self.text, self.file, self.tables = text, file, tables
         self.events = YAML(typ="safe", pure=True).parse(text)
         self.lines: dict[Keys, int] = {}
-        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.anchors: dict[str, _Anchored] = {}
         self.values = self.characters = 0
+        """The size of the content so far, with its aliases expanded."""
 
     def document(self) -> Any:
         documents = []
         for event in self.events:
-            if (
-                isinstance(event, events.NodeEvent)
-                and (content := self.node(event, ())) is not None
-            ):
+            if not isinstance(event, events.NodeEvent):
+                continue
+            if (content := self.node(event, ())) is not None:
                 documents.append(content)
-                if len(documents) > 1:
-                    raise self.error(
-                        event,
-                        (),
-                        "a second document starts here.",
-                        "remove the '---' above.",
-                    )
+            if len(documents) > 1:
+                cause = "a second document starts here."
+                raise self.error(event, (), cause, "remove the '---' above.")
         if not documents:
             raise Place(self.file).error(
                 "the file is empty.", "`ecosweep init` writes one to start from."
@@ -192,103 +210,86 @@ class _Builder:
     def node(self, event: Any, keys: Keys) -> Any:
         self.lines.setdefault(keys, event.start_mark.line + 1)
         if getattr(event, "style", None) in ("|", ">"):
+            # A block of text begins on the line after its sign.
             self.lines[keys] = event.start_mark.line + 2
         if len(keys) > limits.YAML_DEPTH:
-            raise self.error(
-                event,
-                (),
-                f"nesting passes the limit of {limits.YAML_DEPTH} levels.",
-                "flatten it.",
-            )
+            cause = f"nesting passes the limit of {limits.YAML_DEPTH} levels."
+            raise self.error(event, (), cause, "flatten it.")
         if isinstance(event, events.AliasEvent):
-            if event.anchor not in self.anchors:
-                fix = "define it above with &, or quote text that starts with *."
-                raise self.error(
-                    event,
-                    keys,
-                    f"*{shorten(event.anchor)} refers to no finished anchor.",
-                    fix,
-                )
-            content, values, characters = self.anchors[event.anchor]
-            self.count(event, values, characters)
-            return content
-        if event.tag and not re.fullmatch(
-            r"tag:yaml.org,2002:(str|int|float|bool|map|seq)", str(event.tag)
-        ):
-            raise self.error(
-                event,
-                keys,
-                f"YAML tags are not allowed: {shorten(str(event.tag))}.",
-                "remove the tag.",
-            )
-        values, characters = self.values, self.characters
+            return self.alias(event, keys)
+        if event.tag and not _ALLOWED_TAG.fullmatch(str(event.tag)):
+            cause = f"YAML tags are not allowed: {shorten(str(event.tag))}."
+            raise self.error(event, keys, cause, "remove the tag.")
+
+        values_before, characters_before = self.values, self.characters
         self.count(event, 1, len(getattr(event, "value", "")))
+        content: Any
         if isinstance(event, events.ScalarEvent):
-            is_null = not event.style and event.value in ("", "~", "null")
-            content = (
-                None
-                if is_null
-                else event.value.encode("utf-16", "surrogatepass").decode("utf-16")
-            )
-            content = self.tables.get(content or "", content)
+            content = self.scalar(event)
+        elif isinstance(event, events.MappingStartEvent):
+            content = self.mapping(keys)
         else:
-            content = (
-                self.mapping(keys)
-                if isinstance(event, events.MappingStartEvent)
-                else self.sequence(keys)
-            )
+            content = self.sequence(keys)
         if event.anchor:
-            self.anchors[event.anchor] = (
+            self.anchors[event.anchor] = _Anchored(
                 content,
-                self.values - values,
-                self.characters - characters,
+                self.values - values_before,
+                self.characters - characters_before,
             )
         return content
+
+    def alias(self, event: events.AliasEvent, keys: Keys) -> Any:
+        if event.anchor not in self.anchors:
+            cause = f"*{shorten(event.anchor)} refers to no finished anchor."
+            fix = "define it above with &, or quote text that starts with *."
+            raise self.error(event, keys, cause, fix)
+        anchored = self.anchors[event.anchor]
+        self.count(event, anchored.values, anchored.characters)
+        return anchored.content
+
+    def scalar(self, event: events.ScalarEvent) -> str | None:
+        if not event.style and event.value in ("", "~", "null"):
+            return None
+        # JSON writes a rare character as two escapes, which this joins.
+        text: str = event.value.encode("utf-16", "surrogatepass").decode("utf-16")
+        return self.tables.get(text, text)
 
     def mapping(self, keys: Keys) -> dict[str, Any]:
         content: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
         while not isinstance(event := next(self.events), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
-                raise self.error(
-                    event, keys, "a key must be a name.", "write `name: value`."
-                )
+                cause = "a key must be a name."
+                raise self.error(event, keys, cause, "write `name: value`.")
             key = event.value
             if key in content:
-                cause = (
-                    f"'{shorten(key)}' is repeated; it is also on line "
-                    f"{self.lines[*keys, key]}."
-                )
+                other = self.lines[*keys, key]
+                cause = f"'{shorten(key)}' is repeated; it is also on line {other}."
                 raise self.error(event, keys, cause, "keep one of them.")
-            self.lines[*keys, key] = self.lines[*keys, plain(key)] = (
-                event.start_mark.line + 1
-            )
+            line = event.start_mark.line + 1
+            self.lines[*keys, key] = self.lines[*keys, plain(key)] = line
             value = self.node(next(self.events), (*keys, key))
-            if value is None and re.match(r"\d+([eE][-+]?\d+)?($|[-+*/ ])", key):
-                raise self.error(
-                    event,
-                    keys,
-                    f"',{shorten(key)}' looks like a decimal comma.",
-                    _COMMA_FIX,
-                )
-            if key.count(")") > key.count("(") and value is None:
-                cause = "inside { }, a comma ends the value, even between brackets."
-                raise self.error(
-                    event, keys, cause, "put quotes around the expression."
-                )
-            if key == "<<":
-                for parent in value if isinstance(value, list) else [value]:
-                    if not isinstance(parent, dict):
-                        raise self.error(
-                            event,
-                            keys,
-                            "<< merges mappings only.",
-                            "point it at a mapping.",
-                        )
-                    inherited = parent | inherited
-            else:
+            if value is None:
+                self.refuse_a_cut_value(event, keys)
+            if key != "<<":
                 content[key] = value
+                continue
+            for parent in value if isinstance(value, list) else [value]:
+                if not isinstance(parent, dict):
+                    cause = "<< merges mappings only."
+                    raise self.error(event, keys, cause, "point it at a mapping.")
+                inherited = parent | inherited
         return inherited | content
+
+    def refuse_a_cut_value(self, event: events.ScalarEvent, keys: Keys) -> None:
+        """Inside { }, what follows a comma in a value becomes a key with no value."""
+        key = event.value
+        if re.match(r"\d+([eE][-+]?\d+)?($|[-+*/ ])", key):
+            cause = f"',{shorten(key)}' looks like a decimal comma."
+            raise self.error(event, keys, cause, _COMMA_FIX)
+        if key.count(")") > key.count("("):
+            cause = "inside { }, a comma ends the value, even between brackets."
+            raise self.error(event, keys, cause, "put quotes around the expression.")
 
     def sequence(self, keys: Keys) -> list[Any]:
         content: list[Any] = []
@@ -296,24 +297,21 @@ class _Builder:
         while not isinstance(event := next(self.events), events.SequenceEndEvent):
             content.append(self.node(event, (*keys, len(content))))
             items.append(event)
+        # Each gap between items, with one character before it and two after.
         gaps = [
             self.text[left.end_mark.index - 1 : right.start_mark.index + 2]
             for left, right in pairwise(items)
         ]
-        tight = [gap for gap in gaps if re.match(r"\d,\d", gap)]
-        # [0,5, 1,5] and [0,05] are decimal commas; [0,1,2] and [0.1,0.2, 0.3] are not.
         has_points = any("." in item for item in content if isinstance(item, str))
-        if (
-            tight
-            and not has_points
-            and (
-                len(tight) < len(gaps) or any(re.match(r"\d,0\d", gap) for gap in tight)
-            )
-        ):
-            raise self.error(
-                items[0],
-                keys,
-                "this list looks like it has decimal commas.",
-                _COMMA_FIX,
-            )
+        if not has_points and _are_decimal_commas(gaps):
+            cause = "this list looks like it has decimal commas."
+            raise self.error(items[0], keys, cause, _COMMA_FIX)
         return content
+
+
+def _are_decimal_commas(gaps: list[str]) -> bool:
+    """[0,5, 1,5] and [0,05] have decimal commas, but [0,1,2] has none."""
+    tight = [gap for gap in gaps if re.match(r"\d,\d", gap)]
+    are_mixed = 0 < len(tight) < len(gaps)
+    has_leading_zero = any(re.match(r"\d,0\d", gap) for gap in tight)
+    return are_mixed or has_leading_zero

@@ -32,6 +32,11 @@ _OTHER_WORDS = (
     | dict.fromkeys(["period", "interval"], "every")
     | {"variables": "state", "axes": "grid", "step": "dt"}
 )
+"""For words that other programs use as keys, the key that is meant here."""
+_LONGEST_NAME = 64
+_LONGEST_RANGE = 10**7
+"""A longer Python range is not written out as a list, and so is refused. This bounds
+memory."""
 
 
 def as_formula(value: Any) -> str:
@@ -43,11 +48,9 @@ def as_formula(value: Any) -> str:
             f"expected a number or an expression, and found {found}.\n  Fix: write a "
             "single value."
         )
-    return (
-        value
-        if isinstance(value, str)
-        else repr(int(value) if isinstance(value, numbers.Integral) else float(value))
-    )
+    if isinstance(value, str):
+        return value
+    return repr(int(value) if isinstance(value, numbers.Integral) else float(value))
 
 
 def as_number(value: Any) -> float:
@@ -55,12 +58,13 @@ def as_number(value: Any) -> float:
 
 
 def _as_listed_number(value: Any) -> float:
-    if isinstance(value, str) and (
-        two := re.fullmatch(r"(.*[\w.)]) +([-+][\w.(].*)", plain(value))
-    ):
+    """In a list, `1 -2` may be a difference, or two items without their comma."""
+    text = plain(value) if isinstance(value, str) else ""
+    if found := re.fullmatch(r"(.*[\w.)]) +([-+])([\w.(].*)", text):
+        first, sign, second = found.groups()
         fix = (
-            f"write `{two[1]}, {two[2]}` for two values, or `({two[1]} {two[2][0]} "
-            f"{two[2][1:]})` for one."
+            f"write `{first}, {sign}{second}` for two values, or "
+            f"`({first} {sign} {second})` for one."
         )
         raise InputError(
             f"'{shorten(value)}' may be two values with no comma between them.\n  "
@@ -96,8 +100,12 @@ def as_flag(value: Any) -> bool:
 
 def as_name(value: Any) -> str:
     name = plain(str(value))
-    if not (NAME.fullmatch(name) or _SUBSCRIPTED.fullmatch(name)) or len(name) > 64:
-        fix = "use up to 64 letters, digits and underscores, starting with a letter."
+    is_name = NAME.fullmatch(name) or _SUBSCRIPTED.fullmatch(name)
+    if not is_name or len(name) > _LONGEST_NAME:
+        fix = (
+            f"use up to {_LONGEST_NAME} letters, digits and underscores, starting with "
+            "a letter."
+        )
         if pair := re.fullmatch(r"(\w+) *[:=] *(.+)", name):
             fix = (
                 f"write `{shorten(f'{pair[1]}: {pair[2]}')}`, with a colon and then a "
@@ -128,11 +136,8 @@ def as_list(value: Any) -> Any:
         value = value.__array__().tolist()
     if isinstance(value, str | numbers.Real):
         return [value]
-    return (
-        list(value)
-        if isinstance(value, tuple) or (isinstance(value, range) and len(value) < 10**7)
-        else value
-    )
+    is_short_range = isinstance(value, range) and len(value) < _LONGEST_RANGE
+    return list(value) if isinstance(value, tuple) or is_short_range else value
 
 
 Item = TypeVar("Item")
@@ -209,15 +214,16 @@ def validated(schema: type[SomeSection], content: Any, place: Place) -> SomeSect
         raise place.error(str(cause))
     if error["type"] == "missing":
         raise place.error("this key is missing.", f"add `{place.keys[-1]}:`.")
-    wanted = _SHAPES.get(error["type"]) or re.sub(
-        r"^\w+ should (be|have) ", "", error["msg"]
-    )
-    wanted = re.sub(
-        r"[\d.]{12,}",
-        lambda number: f"{float(number[0]):g}",
-        wanted.replace(" after validation", ""),
-    )
+    wanted = _SHAPES.get(error["type"]) or _what_is_wanted(error["msg"])
     raise place.error(
         f"expected {wanted}, and found `{shorten(str(error['input']))}`.",
         f"make it {wanted}.",
     )
+
+
+def _what_is_wanted(message: str) -> str:
+    """From pydantic's "Input should be at least 1", the words "at least 1"."""
+    wanted = re.sub(r"^\w+ should (be|have) ", "", message)
+    wanted = wanted.replace(" after validation", "")
+    # pydantic writes a limit such as 1e-12 out in full.
+    return re.sub(r"[\d.]{12,}", lambda number: f"{float(number[0]):g}", wanted)

@@ -48,11 +48,11 @@ _GAP = r"(?:[ &$]|\\[,;: ]|\\q?quad){0,12}+"
 
 @dataclass(frozen=True)
 class Head:
-    """Of a sum or a product."""
+    """The sign of a sum or a product, with what stands below and above it."""
 
     is_product: bool
     is_printed: bool
-    """It then reaches to the end of its term, and not only over a bracket."""
+    """A printed sign reaches to the end of its term, and not only over a bracket."""
     below: str
     above: str
 
@@ -67,7 +67,7 @@ class ClosingRange:
 
 
 def unfolded(text: str) -> str:
-    """For reading a subscript, and for messages."""
+    """Folded text as it was written, for reading a subscript and for messages."""
     text = re.sub(r"_(\w*[ᐩᐨᐧ]\w*)", r"_{\1}", text)
     for sign, mark in _MARKS.items():
         text = re.sub(rf"{mark}(\w*?)ᐱ\w*", rf"{sign}_{{\1}}", text)
@@ -79,7 +79,7 @@ def with_signs(subscript: str) -> str:
 
 
 def plain_script(script: str) -> str:
-    """With Greek letters spelled out, and relations still one sign each."""
+    """A subscript with Greek letters spelled out, and relations still one sign each."""
     return with_signs(plain(script))
 
 
@@ -122,23 +122,26 @@ def _folded_head(found: re.Match[str]) -> str:
 
 
 def _folded_subscript(found: re.Match[str], is_latex: bool) -> str:
-    script = re.sub(
-        r"\\[,;:! ]|\s", "", _with_greek(found["braced"] or found["round"] or "")
-    )
+    """A time among the indices becomes an argument, so x_{i,t-1} is x_i(t-1)."""
+    script = _with_greek(found["braced"] or found["round"] or "")
+    script = re.sub(r"\\[,;:! ]|\s", "", script)
     parts = script.replace("−", "-").split(",")
     times = [part for part in parts if _TIME.fullmatch(part)]
     indices = ",".join(part for part in parts if part not in times)
     if not indices or not re.fullmatch(r"[-+,\w]+", indices):
         return found[0]
-    indices, time = indices.translate(_FOLD), "".join(f"({each})" for each in times)
-    if is_latex:
-        return f"_{{{indices}}}{time}{found['next']}"
+    indices = indices.translate(_FOLD)
+    time = "".join(f"({each})" for each in times)
     following = found["next"]
-    return f"_{indices}{time}{' ' * (following not in ('', '_'))}{following}"
+    if is_latex:
+        return f"_{{{indices}}}{time}{following}"
+    # Without its braces, the subscript must not run on into the next name.
+    space = "" if following in ("", "_") else " "
+    return f"_{indices}{time}{space}{following}"
 
 
 def _any_of(letters: list[str]) -> str:
-    """A pattern for them, however a Greek one is written."""
+    """A pattern for any of these letters, however a Greek one is written."""
     greek = [each for each in letters if each in GREEK]
     spellings = [*(f"\\{each}" for each in greek), *letters, *map(GREEK.get, greek)]
     return "|".join(re.escape(str(each)) for each in spellings)
@@ -160,6 +163,7 @@ def without_ranges(text: str, letters: list[str]) -> tuple[str, list[ClosingRang
     less = r" *(?:\\leq?(?:slant)?|≤|<=) *"
     comma = rf"{_GAP}(?:,{_GAP})?"
     run = rf"(?P<first>{_END})(?:{_GAP},{_GAP}\d+){{0,30}}(?:{comma}{_DOTS})?"
+    # i = 1, 2, …, n;  i = \overline{1, n};  1 ≤ i ≤ n
     forms = (
         rf"{several} *(?:=|\\in|∈) *(?:\\?\{{)?{run}{comma}(?P<last>{_END})"
         r"(?:\\?\})?",

@@ -23,7 +23,7 @@ class Written:
     is_log: bool = False
     """Whether the equation is of the variable's log."""
     is_present: bool = False
-    """Whether a generation is written as x(t) = …, and not as x(t + 1) = …."""
+    """Whether a generation is written as x(t) = f(x(t - 1))."""
 
     @staticmethod
     def of(left: LeftSide, right: Text, key: str) -> "Written":

@@ -30,7 +30,7 @@ def refusal(place: Place, what: str, fix: str = "") -> InputError:
 
 
 def open_document(text: str, place: Place) -> Element:
-    """Its model lasts only as long as it does."""
+    """The caller must keep the document, since libSBML frees the model with it."""
     if len(text.encode(errors="replace")) > limits.FILE_BYTES:
         raise place.error(
             f"is larger than the limit of {limits.FILE_BYTES:,} bytes.",
@@ -81,7 +81,8 @@ def _is_harmless(error: Element) -> bool:
 
 
 def _check_xml(text: str, place: Place) -> None:
-    """Before libSBML sees the text. Entities need a DOCTYPE, so none is ever read."""
+    """Checks the text before libSBML sees it. Entities need a DOCTYPE, which is
+    refused, so no entity is ever read."""
     parser, depth = expat.ParserCreate(namespace_separator=" "), 0
 
     def here() -> Place:

@@ -24,6 +24,8 @@ def by_id(elements: Element) -> dict[str, Element]:
 
 
 class Quantities:
+    """The dictionaries are by SBML's identifiers. `names` gives our name for each."""
+
     def __init__(self, model: Element, place: Place) -> None:
         self.place = place
         self.species = by_id(model.getListOfSpecies())
@@ -48,6 +50,7 @@ class Quantities:
         self.remarks: list[str] = []
         """What was assumed, for the user to check."""
         self.used: set[str] = set()
+        """The quantities that some formula has used so far."""
         self._taken = set(map(key_of, _OUR_WORDS))
         self.names = {each: self.new_name(each) for each in self.all}
         self.local_names: dict[str, dict[str, str]] = {}
@@ -56,7 +59,8 @@ class Quantities:
             self._add_local_parameters(reaction)
 
     def new_name(self, wanted: str) -> str:
-        """Unlike every other, since `k1` and `k_1` are one name to us."""
+        """A name that is unlike every other in any spelling, since `k1` and `k_1` are
+        one name to ecosweep."""
         stem = re.sub(r"[^A-Za-z0-9_]", "_", wanted)[:_LONGEST_STEM]
         name = stem = stem if stem[:1].isalpha() else f"x{stem}"
         count = 1
@@ -75,7 +79,7 @@ class Quantities:
         self.local_names[reaction.getId()] = own
 
     def reacts(self, identifier: str) -> bool:
-        """Whether reactions change it."""
+        """Whether it is a species that reactions change."""
         species = self.species.get(identifier)
         return species is not None and not (
             species.getBoundaryCondition()
@@ -87,8 +91,11 @@ class Quantities:
         is_moved = identifier in self.rates or identifier in self.set_by_events
         return is_moved or self.reacts(identifier)
 
+    def varies(self, identifier: str) -> bool:
+        return self.is_state(identifier) or identifier in self.assigned
+
     def _volume(self, identifier: str) -> str | None:
-        """The compartment by which its amount is divided in formulas, if any."""
+        """The compartment by which a species' amount is divided in formulas, if any."""
         species = self.species.get(identifier)
         if species is None or species.getHasOnlySubstanceUnits():
             return None
@@ -103,7 +110,8 @@ class Quantities:
         local: Mapping[str, str] | None = None,
         at_start: bool = False,
     ) -> Formula:
-        """`at_start` leaves only parameters in it."""
+        """Some of SBML's mathematics. `local` gives a reaction's own parameters. With
+        `at_start` it is the value at time zero, and holds only parameters."""
 
         def meaning(identifier: str, place: Place) -> Formula:
             if local and identifier in local:
@@ -127,8 +135,7 @@ class Quantities:
             what = f"'{identifier}' is no species, compartment, parameter or reaction"
             raise refusal(place, what, "declare it as one.")
         self.used.add(identifier)
-        varies = self.is_state(identifier) or identifier in self.assigned
-        if at_start and varies:
+        if at_start and self.varies(identifier):
             value = self.start(identifier)
         else:
             value = Formula(self.names[identifier])
@@ -139,13 +146,12 @@ class Quantities:
     def held(
         self, identifier: str, node: Element, owner: Element, at_start: bool = False
     ) -> Formula:
-        """What a rule or an event gives it, as an amount if it is a species."""
+        """What a rule or an event gives a quantity. For a species it is an amount."""
         value = self.formula(node, owner, at_start=at_start)
         if not (volume := self._volume(identifier)):
             return value
         place = place_of(owner, self.place)
-        is_changing = self.is_state(volume) or volume in self.assigned
-        if is_changing and not at_start and identifier not in self.assigned:
+        if self.varies(volume) and not at_start and identifier not in self.assigned:
             what = f"the concentration of '{identifier}' is set in a changing volume"
             raise refusal(place, what)
         return value.times(self._meaning(volume, place, at_start))

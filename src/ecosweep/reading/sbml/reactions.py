@@ -15,7 +15,7 @@ class Translated:
     scheme: str
     rate: str
     obstacle: str = ""
-    """Why it cannot be simulated event by event, if it cannot."""
+    """Why the reaction cannot be simulated event by event, if it cannot."""
 
 
 def translated(reaction: Element, quantities: Quantities) -> Iterator[Translated]:
@@ -43,7 +43,8 @@ def translated(reaction: Element, quantities: Quantities) -> Iterator[Translated
 
 
 def _side(references: Element, quantities: Quantities) -> dict[str, float]:
-    """How many of each, without the species that no reaction changes."""
+    """The count of each species on one side of a reaction, without the species that no
+    reaction changes."""
     found: dict[str, float] = {}
     for each in references:
         species, place = each.getSpecies(), place_of(each, quantities.place)
@@ -67,7 +68,7 @@ def _sum_of(side: dict[str, float]) -> str:
 
 
 def _called(node: Element, quantities: Quantities) -> Element:
-    """A copy, with the model's functions written out."""
+    """A copy of a formula, with the model's functions written out."""
     import libsbml
 
     copy = node.deepCopy()
@@ -82,7 +83,8 @@ def _names_in(node: Element) -> set[str]:
 
 
 def _both_ways(law: Element, products: set[str]) -> tuple[Element, Element] | None:
-    """Of a law c (forth - back)/d, where `back` needs the products."""
+    """Splits a law c (forth - back)/d into c forth/d and c back/d, if `back` needs the
+    products."""
     kind, parts = kind_of(law), children_of(law)
     if kind == "minus" and len(parts) == 2:
         needed = _names_in(parts[1])
@@ -100,8 +102,11 @@ def _both_ways(law: Element, products: set[str]) -> tuple[Element, Element] | No
 
 
 def _may_turn_back(law: Element, quantities: Quantities) -> bool:
-    """Level 2 takes every reaction to be reversible unless it says otherwise. The
-    X - 1 that counts pairs never changes a law's sign, nor does an exponent."""
+    """Whether the law may be negative. That must be asked, since level 2 takes every
+    reaction to be reversible unless it says otherwise.
+
+    The X - 1 that counts pairs never changes a law's sign, nor does an exponent.
+    """
     kind, parts = kind_of(law), children_of(law)
     if kind == "number":
         return bool(law.getValue() < 0)

@@ -24,6 +24,7 @@ _ROUNDING = 1e-12
 @dataclass(frozen=True)
 class Translation:
     content: dict[str, Any]
+    """The keys of a model file."""
     labels: list[str]
     """SBML's name for each of the reactions."""
     volumes: list[str]
@@ -47,20 +48,17 @@ def from_sbml(text: str, place: Place) -> Translation:
     if not moving:
         raise place.error("nothing changes in this model.", "add a reaction or a rule.")
     state = {names[each]: quantities.start(each).as_number for each in moving}
-    definitions = {
-        names[each]: quantities.held(each, rule.getMath(), rule).as_number
-        for each, rule in quantities.assigned.items()
-    }
-    equations = {
-        names[each]: f"({quantities.held(each, rule.getMath(), rule).as_number})*dt"
-        for each, rule in quantities.rates.items()
-    }
+    definitions = _of_rules(quantities.assigned, quantities)
+    rates = _of_rules(quantities.rates, quantities)
+    equations = {name: f"({rate})*dt" for name, rate in rates.items()}
     if not reactions:
         equations = dict.fromkeys(state, "0*dt") | equations
     impulses = list(_impulses(model, quantities))
+    # The parameters come after all the formulas, which say which compartments are used.
     parameters = _parameters(quantities)
     values = _Values(parameters, place)
     impulses = [_at_its_time(each, values) for each in impulses]
+
     obstacle = _obstacle(reactions, quantities, state, values)
     if obstacle:
         quantities.remarks.append(
@@ -71,11 +69,13 @@ def from_sbml(text: str, place: Place) -> Translation:
     elif reactions:
         quantities.remarks += _about_units(model)
         _round_the_counts(impulses, quantities)
+
     populations = [names[each] for each in moving if each in quantities.species]
+    has_environment = len(populations) < len(state)
     content = {
         "title": model.getName() or model.getId(),
         "state": state,
-        "species": {x: [x] for x in populations if len(populations) < len(state)},
+        "species": {x: [x] for x in populations} if has_environment else None,
         "parameters": parameters,
         "meanings": _meanings(quantities, {*state, *parameters}),
         "definitions": definitions,
@@ -86,24 +86,37 @@ def from_sbml(text: str, place: Place) -> Translation:
         "impulses": impulses,
     }
     return Translation(
-        {key: value for key, value in content.items() if value},
-        [each.label for each in reactions],
-        [names[each] for each in quantities.compartments],
-        list(dict.fromkeys(quantities.remarks)),
+        content={key: value for key, value in content.items() if value},
+        labels=[each.label for each in reactions],
+        volumes=[names[each] for each in quantities.compartments],
+        remarks=list(dict.fromkeys(quantities.remarks)),
     )
+
+
+def _of_rules(rules: Mapping[str, Element], quantities: Quantities) -> dict[str, str]:
+    """The formula of each rule, by our name for the quantity that it sets."""
+    formulas = {}
+    for identifier, rule in rules.items():
+        formula = quantities.held(identifier, rule.getMath(), rule)
+        formulas[quantities.names[identifier]] = formula.as_number
+    return formulas
 
 
 def _parameters(quantities: Quantities) -> dict[str, str]:
     """All that never changes, but for the compartments that no formula uses."""
     found: dict[str, str] = {}
-    while wanted := [
-        each
-        for each in quantities.all
-        if quantities.names[each] not in found
-        and not (quantities.is_state(each) or each in quantities.assigned)
-        and (each in quantities.used or each not in quantities.compartments)
-    ]:
-        found |= {quantities.names[x]: quantities.start(x).as_number for x in wanted}
+
+    def is_wanted(identifier: str) -> bool:
+        if quantities.names[identifier] in found or quantities.varies(identifier):
+            return False
+        return (
+            identifier in quantities.used or identifier not in quantities.compartments
+        )
+
+    # The value of one parameter may use a compartment that was unused so far.
+    while wanted := list(filter(is_wanted, quantities.all)):
+        for identifier in wanted:
+            found[quantities.names[identifier]] = quantities.start(identifier).as_number
     return found | {name: x.as_number for name, x in quantities.local_values.items()}
 
 
@@ -116,7 +129,7 @@ def _meanings(quantities: Quantities, declared: set[str]) -> dict[str, str]:
 
 
 class _Values:
-    """Of formulas in the parameters alone. Any other has none."""
+    """The values of formulas in the parameters alone. Any other formula has none."""
 
     def __init__(self, parameters: Mapping[str, str], place: Place) -> None:
         self.parameters, self.place = parameters, place
@@ -152,10 +165,10 @@ def _obstacle(
     for each in reactions:
         if each.obstacle:
             return each.obstacle
+    if not reactions:
+        return ""
     rounded = {}
-    for identifier in filter(
-        quantities.reacts, quantities.species if reactions else ()
-    ):
+    for identifier in filter(quantities.reacts, quantities.species):
         name = quantities.names[identifier]
         if (start := values.of(state[name])) is None or start % 1 == 0:
             continue
@@ -167,7 +180,8 @@ def _obstacle(
 
 
 def _round_the_counts(impulses: list[dict[str, Any]], quantities: Quantities) -> None:
-    """Where an event gives one anything but a sum of counts and whole numbers."""
+    """Rounds what an event gives a count, unless that is made of counts and whole
+    numbers alone."""
     counts = {
         quantities.names[x] for x in filter(quantities.reacts, quantities.species)
     }
@@ -206,7 +220,7 @@ def _impulses(model: Element, quantities: Quantities) -> Iterator[dict[str, Any]
             ).as_number
             for each in event.getListOfEventAssignments()
         }
-        # Ours act one after another, each on what the last has left.
+        # ecosweep's impulses act one after another, each on what the last has left.
         read = set(NAME.findall(" ".join(new_values.values())))
         earlier = set_before.setdefault(when, set())
         if event.getUseValuesFromTriggerTime() and read & earlier:
@@ -225,15 +239,19 @@ def _impulses(model: Element, quantities: Quantities) -> Iterator[dict[str, Any]
 def _time_reached(trigger: Element) -> Element | None:
     """The c of t ≥ c, or of t = c."""
     kind, sides = kind_of(trigger), children_of(trigger)
-    if len(sides) == 2 and kind in ("geq", "gt", "eq") and kind_of(sides[0]) == "time":
-        return sides[1]
-    if len(sides) == 2 and kind in ("leq", "lt", "eq") and kind_of(sides[1]) == "time":
-        return sides[0]
+    if len(sides) != 2:
+        return None
+    left, right = sides
+    if kind in ("geq", "gt", "eq") and kind_of(left) == "time":
+        return right
+    if kind in ("leq", "lt", "eq") and kind_of(right) == "time":
+        return left
     return None
 
 
 def _at_its_time(impulse: dict[str, Any], values: _Values) -> dict[str, Any]:
-    """Its time if that is fixed and still to come, and otherwise its condition."""
+    """The impulse with its time, if that is fixed and still to come. Otherwise it keeps
+    its condition."""
     time = values.of(impulse["at"][0]) if "at" in impulse else None
     kept = ("at", "set") if time and time > 0 else ("when", "at_start", "set")
     return {key: impulse[key] for key in kept if key in impulse}
