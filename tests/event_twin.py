@@ -11,6 +11,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 GOLDEN, MASK = 0x9E3779B97F4A7C15, 2**64 - 1
+WAIT, KIND, FIRST_DRAW = 1, 2, 3
+"""The places in a stream that an event reads. Each draw has two."""
+SLIVER = 1e-6
+"""A step is stretched by up to this share, to end on a set time."""
 
 
 class Stream:
@@ -30,14 +34,13 @@ class Stream:
         their names."""
         found, spare = [], []
         for number, kind in enumerate(kinds):
-            first, second = self.uniform(3 + 2 * number), self.uniform(4 + 2 * number)
+            first = self.uniform(FIRST_DRAW + 2 * number)
+            second = self.uniform(FIRST_DRAW + 2 * number + 1)
             if kind == "z" and not spare:
-                spare = [
-                    np.sqrt(-2 * np.log(first)) * side(2 * np.pi * second)
-                    for side in (np.sin, np.cos)
-                ]
+                radius, angle = np.sqrt(-2 * np.log(first)), 2 * np.pi * second
+                spare = [radius * np.sin(angle), radius * np.cos(angle)]
             found.append(first if kind == "u" else spare.pop())
-        self.state = (self.state + (3 + 2 * len(kinds)) * GOLDEN) & MASK
+        self.state = (self.state + (FIRST_DRAW + 2 * len(kinds)) * GOLDEN) & MASK
         return found
 
 
@@ -65,34 +68,34 @@ class Model:
 
 class Path:
     def __init__(self, model, start, streams, first_wait, dt, tolerance=0.05):
-        self.model, self.x, self.t, self.dt, self.tolerance = (
-            model,
-            np.array(start, float),
-            0.0,
-            dt,
-            tolerance,
-        )
+        self.model, self.dt, self.tolerance = model, dt, tolerance
+        self.x, self.t = np.array(start, float), 0.0
         self.random, self.timed = map(Stream, streams)
         self.hazard = -np.log(first_wait)
-        self.times, self.entries = [0.0], [self.x.copy()]
-        self.count, self.leaps, self.has_leapt = 1, [], False
         self.due = [list(times) for times, _, _ in model.timed]
         self.area, self.events = np.zeros(len(start)), 0
 
+        self.times, self.entries = [0.0], [self.x.copy()]
+        """The past: an entry after every dt, and two at each leap."""
+        self.regular_entries = 1
+        self.leaps = []
+        """The times of the leaps."""
+        self.has_leapt = False
+        """Whether there has been a leap since the last regular entry."""
+
     def past(self, t, present, side=1):
+        """The state as a function of the lag. At a leap, `side` -1 gives the state
+        before it."""
+
         def at(lag):
             if t - lag < -1e-9 and self.model.history:
                 return self.model.history(t - lag)
             if self.model.growth is None:
                 return self.entries[max(int(t - lag + 1e-9), 0)]
+            then = t - lag + (side * 1e-13 if self.leaps else 0)
+            times = [*self.times, t + 1e-300]
             logs = np.log([*self.entries, present])
-            then = t - lag + side * 1e-13 * bool(self.leaps)
-            return np.exp(
-                [
-                    np.interp(then, [*self.times, t + 1e-300], column)
-                    for column in logs.T
-                ]
-            )
+            return np.exp([np.interp(then, times, column) for column in logs.T])
 
         return at
 
@@ -110,73 +113,80 @@ class Path:
         model, x, t = self.model, self.x, self.t
         h = left
         if model.growth:
-            growth, volatility = (
-                np.array(model.growth(x, t, self.past(t, x))),
-                np.array(model.volatility(x, t)),
-            )
+            growth = np.array(model.growth(x, t, self.past(t, x)))
+            volatility = np.array(model.volatility(x, t))
             variance = (volatility**2).sum(axis=1)
-            h = min(
-                h,
-                self.dt,
-                self.tolerance / (np.abs(growth - variance / 2) + variance).max(),
-            )
-        entry = self.count * self.dt if model.has_delays else np.inf
-        echoes = [
-            then + lag
-            for then in self.leaps
-            for lag in model.echoes
-            if then + lag > t + 1e-9
-        ]
-        soonest = min([entry, *echoes, *(times[0] for times in self.due if times)]) - t
-        h = min(max(soonest, 0), left) if soonest <= h * (1 + 1e-6) else h
-        before = self.rates(x, t)[-1]
-        is_random = before > 0 and max(self.hazard, 0) / before <= h
-        h = max(self.hazard, 0) / before if is_random else h
+            log_drift = growth - variance / 2
+            speed = (np.abs(log_drift) + variance).max()
+            h = min(h, self.dt, self.tolerance / speed)
+
+        # The step ends on the next set time, or on a random event before that.
+        until = self.next_set_time() - t
+        if until <= h * (1 + SLIVER):
+            h = min(max(until, 0), left)
+        total_rate = self.rates(x, t)[-1]
+        is_random = total_rate > 0 and max(self.hazard, 0) / total_rate <= h
+        if is_random:
+            h = max(self.hazard, 0) / total_rate
 
         predicted, self.x, self.t = x.copy(), x.copy(), t + h
         if model.growth:
             moving = slice(len(growth))
-            predicted[moving] *= np.exp(
-                (growth - variance / 2) * h + volatility @ normal * np.sqrt(h)
-            )
-            later = np.array(
-                model.growth(predicted, self.t, self.past(self.t, predicted, -1))
-            )
+            shock = volatility @ normal * np.sqrt(h)
+            predicted[moving] *= np.exp(log_drift * h + shock)
+            past = self.past(self.t, predicted, side=-1)
+            later = np.array(model.growth(predicted, self.t, past))
             self.x[moving] = predicted[moving] * np.exp((later - growth) * h / 2)
         self.area += (x + self.x) * h / 2
-        rates = self.rates(predicted, self.t)
-        self.hazard -= (before + rates[-1]) * h / 2
+
+        later_rates = self.rates(predicted, self.t)
+        self.hazard -= (total_rate + later_rates[-1]) * h / 2
         if is_random:
-            self.hazard -= np.log(self.random.uniform(1))
-            _, outcome = model.random[
-                np.searchsorted(rates, self.random.uniform(2) * rates[-1], "right")
-            ]
-            self.happen(outcome(self.x, self.t, *self.random.draws(model.random_draws)))
-        for times, (_, outcome, kinds) in zip(self.due, model.timed, strict=True):
-            if times and times[0] <= self.t * (1 + 1e-12):
-                past = self.past(self.t, self.x)
-                self.happen(
-                    outcome(
-                        self.x,
-                        times.pop(0),
-                        past,
-                        *(self.timed.draws(kinds) if kinds else ()),
-                    )
-                )
-        if entry <= self.t * (1 + 1e-12):
-            self.times.append(max(entry, self.times[-1]))
+            self.random_event(later_rates)
+        self.timed_events()
+        if self.has_come(self.next_entry()):
+            self.times.append(max(self.next_entry(), self.times[-1]))
             self.entries.append(self.x.copy())
-            self.count, self.has_leapt = self.count + 1, False
+            self.regular_entries += 1
+            self.has_leapt = False
+
+    def has_come(self, time):
+        return time <= self.t * (1 + 1e-12)
+
+    def next_entry(self):
+        return self.regular_entries * self.dt if self.model.has_delays else np.inf
+
+    def next_set_time(self):
+        """Of an entry, a timed event, or a leap that a delay brings back."""
+        echoes = [then + lag for then in self.leaps for lag in self.model.echoes]
+        to_come = [time for time in echoes if time > self.t + 1e-9]
+        timed = [times[0] for times in self.due if times]
+        return min([self.next_entry(), *to_come, *timed])
+
+    def random_event(self, cumulative_rates):
+        self.hazard -= np.log(self.random.uniform(WAIT))
+        pick = self.random.uniform(KIND) * cumulative_rates[-1]
+        _, outcome = self.model.random[np.searchsorted(cumulative_rates, pick, "right")]
+        draws = self.random.draws(self.model.random_draws)
+        self.happen(outcome(self.x, self.t, *draws))
+
+    def timed_events(self):
+        for times, (_, outcome, kinds) in zip(self.due, self.model.timed, strict=True):
+            if times and self.has_come(times[0]):
+                past = self.past(self.t, self.x)
+                draws = self.timed.draws(kinds) if kinds else ()
+                self.happen(outcome(self.x, times.pop(0), past, *draws))
 
     def happen(self, state):
-        state, populations = (
-            np.array(state, float),
-            len(self.model.volatility(self.x, self.t)),
-        )
+        state = np.array(state, float)
+        populations = len(self.model.volatility(self.x, self.t))
         if self.model.echoes and (state != self.x)[:populations].any():
+            # The leaps between two regular entries are merged into the first.
             if not self.has_leapt:
                 self.times += [self.t, self.t]
                 self.entries += [self.x.copy(), state]
                 self.leaps.append(self.t)
-            self.entries[-1], self.has_leapt = state, True
-        self.x, self.events = state, self.events + 1
+            self.entries[-1] = state
+            self.has_leapt = True
+        self.x = state
+        self.events += 1

@@ -5,6 +5,7 @@ It shares no code with the kernel but the random numbers. docs/simulation.md giv
 reason for each branch.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -13,10 +14,21 @@ import numpy as np
 from numba import njit
 
 from ecosweep.engine.runtime.layout import BLOCK, WIDTH
-from ecosweep.engine.runtime.random import draw_block, generators
+from ecosweep.engine.runtime.random import STATE_WORDS, draw_block, generators
 
 REPLICATES = 64
-EMPTY, FLOORED_UNDER, SHALLOW, DEEP = -300, -70, -200, -260
+
+# The scheme's numbers, written out again so that a change of the kernel's shows.
+EMPTY = -300
+"""Under this log, a variable that can reach zero has done so."""
+FLOORED_UNDER = -70
+"""Under this log, the step has its floor."""
+STAGE_FLOOR, BLOCK_FLOOR = -200, -260
+"""The logs to which stages, and compartments that feed each other, are scaled up."""
+VARIANCE_NEAR_ZERO = 4
+"""The weight of the variance in the step's size, where zero can be reached."""
+SHORTEST_NEAR_ZERO = 64
+"""The floor of the step is dt over this."""
 
 
 @cache
@@ -27,10 +39,10 @@ def drawing():
 def normals(seed, noises, steps, first_replicate=0):
     """What the kernel draws, as [step, noise, replicate]."""
     words = generators(seed, first_replicate + np.arange(REPLICATES), noises)
-    state = np.ascontiguousarray(
-        words.reshape(-1, WIDTH, 4 * noises).transpose(0, 2, 1)
-    )
-    drawn = np.empty((-(-steps // BLOCK), len(state), BLOCK, noises, WIDTH))
+    by_vector = words.reshape(-1, WIDTH, STATE_WORDS * noises)
+    state = np.ascontiguousarray(by_vector.transpose(0, 2, 1))
+    blocks = math.ceil(steps / BLOCK)
+    drawn = np.empty((blocks, len(state), BLOCK, noises, WIDTH))
     for block in drawn:
         for vector, out in enumerate(block):
             drawing()(state[vector], out)
@@ -43,16 +55,16 @@ class Equations:
     """(x, t) to the drift [variable] and the noise [variable, brownian], both whole and
     not per capita."""
     species: list
-    """The variables of each. The others are the environment."""
+    """The variables of each species. The others are the environment."""
     can_reach_zero: bool = False
     stiffness: float = 0.0
-    """Of the environment."""
+    """How fast the environment moves."""
     total: list | None = None
     """The weights of a total without noise."""
-    wall: list | None = None
+    plane: list | None = None
     """The weights of frequencies whose total is at most one."""
     is_one_block: bool = False
-    """The variables feed each other."""
+    """Whether the variables feed each other."""
 
 
 @dataclass
@@ -65,7 +77,7 @@ class Path:
     dt: float = 0.02
     tolerance: float = 0.05
     branches: set = field(default_factory=set)
-    """The names of those that it has taken."""
+    """The names of the branches of the step that the path has taken."""
 
     def __post_init__(self):
         self.species = self.equations.species
@@ -77,7 +89,8 @@ class Path:
         self.touch_time = np.full(len(self.species), np.nan)
 
     def note(self, branch, taken):
-        self.branches |= {branch} if np.any(taken) else set()
+        if np.any(taken):
+            self.branches.add(branch)
 
     def follow(self, noise, horizon):
         for step, normal in enumerate(noise):
@@ -97,9 +110,9 @@ class Path:
             if len(stages) == 1:
                 self.relevance[stages] = 1 / max(-0.1 * top - 5, 1)
             else:
-                self.lift[stages] = max(SHALLOW - top, 0)
+                self.lift[stages] = max(STAGE_FLOOR - top, 0)
         if self.equations.is_one_block:
-            self.lift[:] = max(DEEP - self.u.max(), 0)
+            self.lift[:] = max(BLOCK_FLOOR - self.u.max(), 0)
         self.note("deep species", (self.relevance < 1) & (self.relevance > 0))
         self.note("deep stages", self.lift > 0)
 
@@ -114,64 +127,68 @@ class Path:
         return drift / divisor, noise / divisor[:, None]
 
     def step(self, normal, left):
-        u, x = self.u, self.values(self.u)
+        before, x = self.u, self.values(self.u)
         whole_drift, whole_noise = map(np.array, self.equations.terms(x, self.t))
-        drift, noise = self.per_capita(u, self.t)
+        drift, noise = self.per_capita(before, self.t)
         variance = (noise**2).sum(axis=1)
         log_drift = drift - self.living * variance / 2
+        h, is_coarse = self.step_size(log_drift, variance, whole_drift, left)
 
-        unfloored = rate = (np.abs(log_drift) + variance) * self.relevance
-        if self.equations.can_reach_zero:
-            unfloored, rate = self.rates_near_zero(
-                np.abs(log_drift) + 4 * variance, whole_drift
-            )
-        rate = np.where(self.living, rate, self.equations.stiffness)
-        h = min(self.dt, self.tolerance / rate.max(), left)
-        self.note("short step", rate.max() * self.dt > self.tolerance)
-        self.note("stiff environment", (rate * self.dt > self.tolerance) & ~self.living)
+        # Euler's step, which is on the abundance where it is too long for the log.
+        predicted = before + log_drift * h + noise @ normal * np.sqrt(h)
+        for i in np.flatnonzero(is_coarse):
+            mean = x[i] + whole_drift[i] * h
+            spread = whole_noise[i] * np.sqrt(h)
+            predicted[i] = self.lognormal(mean, spread, normal) - self.lift[i]
 
-        predicted = u + log_drift * h + noise @ normal * np.sqrt(h)
-        coarse = self.living & (unfloored > rate) & (unfloored * h > self.tolerance)
-        for i in np.flatnonzero(coarse):
-            predicted[i] = (
-                self.lognormal(
-                    x[i] + whole_drift[i] * h, whole_noise[i] * np.sqrt(h), normal
-                )
-                - self.lift[i]
-            )
-        corrector = (self.per_capita(predicted, self.t + h)[0] - drift) * h / 2
-        corrector = np.where(
-            self.living & (corrector > 1), np.log1p(np.abs(corrector)), corrector
-        )
-        self.u = predicted + np.where(coarse | (u == -np.inf), 0, corrector)
+        # Heun's correction. One that passes 1 is from an inflow that has just set in.
+        later_drift, _ = self.per_capita(predicted, self.t + h)
+        corrector = (later_drift - drift) * h / 2
+        is_fed = self.living & (corrector > 1)
+        corrector[is_fed] = np.log1p(corrector[is_fed])
+        corrector[is_coarse | (before == -np.inf)] = 0
+        self.u = predicted + corrector
+
         if self.equations.can_reach_zero:
             self.u[self.living & (self.u + self.lift < EMPTY)] = -np.inf
         if self.equations.total:
             self.restore_total(x, whole_drift, predicted, h)
-        if self.equations.wall:
-            self.keep_to_the_wall()
+        if self.equations.plane:
+            self.keep_to_the_plane()
         for index in range(len(self.species)):
-            self.watch(index, u, noise, h)
+            self.watch(index, before, noise, h)
         self.area += (x + self.values(self.u)) * np.exp(-self.lift) * h / 2
         self.t += h
+
+    def step_size(self, log_drift, variance, whole_drift, left):
+        """h, and the variables for whose logs the floor has made it too long."""
+        if self.equations.can_reach_zero:
+            speed = np.abs(log_drift) + VARIANCE_NEAR_ZERO * variance
+            unfloored, rate = self.rates_near_zero(speed, whole_drift)
+        else:
+            unfloored = rate = (np.abs(log_drift) + variance) * self.relevance
+        rate = np.where(self.living, rate, self.equations.stiffness)
+        h = min(self.dt, self.tolerance / rate.max(), left)
+
+        is_fast = rate * self.dt > self.tolerance
+        self.note("short step", is_fast)
+        self.note("stiff environment", is_fast & ~self.living)
+        return h, self.living & (unfloored > rate) & (unfloored * h > self.tolerance)
 
     def rates_near_zero(self, unfloored, whole_drift):
         """The step has a floor once the threshold has been touched, and for a minor
         stage."""
-        floored = self.u < FLOORED_UNDER
+        has_floor = self.u < FLOORED_UNDER
         for stages, time in zip(self.species, self.touch_time, strict=True):
+            logs = self.u[stages]
             touched = not np.isnan(time)
-            floored[stages] |= touched | (self.u[stages] < self.u[stages].max())
-            filling = (
-                (self.u[stages] == -np.inf)
-                & (whole_drift[stages] > 0)
-                & (not (touched and self.absorbing))
-            )
-            unfloored[stages] = np.where(filling, 1e300, unfloored[stages])
-            self.note("refilled", filling)
-        return unfloored, np.where(
-            floored, np.minimum(unfloored, 64 * self.tolerance / self.dt), unfloored
-        )
+            has_floor[stages] |= touched | (logs < logs.max())
+            if not (touched and self.absorbing):
+                filling = (logs == -np.inf) & (whole_drift[stages] > 0)
+                unfloored[stages] = np.where(filling, 1e300, unfloored[stages])
+                self.note("refilled", filling)
+        fastest = SHORTEST_NEAR_ZERO * self.tolerance / self.dt
+        return unfloored, np.where(has_floor, np.minimum(unfloored, fastest), unfloored)
 
     def lognormal(self, mean, spread, normal):
         """A log whose exponential has the mean and variance of a direct step."""
@@ -180,44 +197,45 @@ class Path:
             size = np.sqrt((spread**2).sum())
             log_variance = np.log1p((size / mean) ** 2)
             shock = spread @ normal / size if size else 0
-            if (
-                level := np.log(mean) - log_variance / 2 + np.sqrt(log_variance) * shock
-            ) > EMPTY:
+            level = np.log(mean) - log_variance / 2 + np.sqrt(log_variance) * shock
+            if level > EMPTY:
                 return level
         self.note("reached zero", True)
         return -np.inf
 
     def restore_total(self, x, whole_drift, predicted, h):
         weights = np.array(self.equations.total)
-        later_drift = np.array(
-            self.equations.terms(self.values(predicted), self.t + h)[0]
-        )
+        later_drift, _ = self.equations.terms(self.values(predicted), self.t + h)
         due = weights @ (x + (whole_drift + later_drift) * h / 2)
         parts = weights * self.values(self.u)
-        factors = 1 + (due - parts.sum()) / (parts**2).sum() * parts
+        multiplier = (due - parts.sum()) / (parts**2).sum()
+        factors = 1 + multiplier * parts
         self.u = np.where(self.living, self.u + np.log(factors), self.u * factors)
         self.note("total restored", True)
 
-    def keep_to_the_wall(self):
-        weights = np.array(self.equations.wall)
-        height, began_on_it = weights @ np.exp(self.u), abs(weights @ self.x - 1) < 1e-9
-        if began_on_it or height > 1 + 1e-12:
-            self.u -= np.log(height) * (1 if began_on_it else 2)
-            self.note("back onto the wall" if began_on_it else "mirrored", True)
+    def keep_to_the_plane(self):
+        weights = np.array(self.equations.plane)
+        height = weights @ np.exp(self.u)
+        if abs(weights @ self.x - 1) < 1e-9:
+            self.u -= np.log(height)
+            self.note("back onto the plane", True)
+        elif height > 1 + 1e-12:
+            self.u -= 2 * np.log(height)
+            self.note("mirrored", True)
 
     def watch(self, index, old, noise, h):
+        """A Brownian bridge between the heights a and b dips under zero with the
+        chance exp(-2ab/v)."""
         stages = self.species[index]
         if not np.isnan(self.touch_time[index]):
             return
-        before, after = (
-            np.logaddexp.reduce(u[stages]) - np.log(self.threshold)
-            for u in (old, self.u)
-        )
-        shares = np.exp(old[stages] - np.logaddexp.reduce(old[stages]))
-        spread = ((shares @ noise[stages]) ** 2).sum() * h
-        self.escape[index] *= (
-            -np.expm1(-2 * before * after / spread) if after > 0 else 0
-        )
+        old_level = np.logaddexp.reduce(old[stages])
+        before = old_level - np.log(self.threshold)
+        after = np.logaddexp.reduce(self.u[stages]) - np.log(self.threshold)
+        shares = np.exp(old[stages] - old_level)
+        variance = ((shares @ noise[stages]) ** 2).sum() * h
+        no_dip = -np.expm1(-2 * before * after / variance) if after > 0 else 0
+        self.escape[index] *= no_dip
         if self.escape[index] < self.uniforms[index]:
             self.note("dip between steps" if after > 0 else "crossing", True)
             self.touch_time[index] = self.t + h * before / (before + abs(after))

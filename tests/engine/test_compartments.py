@@ -110,12 +110,8 @@ def test_coloured_noise_that_is_taken_for_a_species_is_warned_of(tmp_path, capsy
     (file := tmp_path / "coloured.json").write_text(json.dumps(coloured))
     assert main(["theory", str(file)]) == 0
     assert fix in capsys.readouterr().err
-    assert (
-        fix
-        not in quietly(coloured | {"species": {"x": ["x"]}}, horizon=1).attrs[
-            "warnings"
-        ]
-    )
+    mended = quietly(coloured | {"species": {"x": ["x"]}}, horizon=1)
+    assert fix not in " ".join(note(mended, "warnings"))
 
 
 def staged_predator(births, **more):

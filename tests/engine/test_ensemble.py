@@ -31,6 +31,7 @@ def opened(written, grid=None, replicates=100, threshold=0.05):
 
 
 def everything(paths):
+    assert not paths.failed.any()
     return [
         paths.time.tobytes(),
         paths.steps.tobytes(),
@@ -75,10 +76,10 @@ def test_some_cells_go_on_as_they_would_have():
     paths = opened(logistic(), {"s": [0.5, 1.0, 1.6]})
     paths.advance([5.0])
     some = paths[[2, 0]]
-    assert (
-        some.advance([9.0], Reading.LEVEL)[0].tobytes()
-        == paths.advance([9.0], Reading.LEVEL)[0][[2, 0]].tobytes()
-    )
+    (apart,) = some.advance([9.0], Reading.LEVEL)
+    (together,) = paths.advance([9.0], Reading.LEVEL)
+    assert np.isfinite(apart).all()
+    assert apart.tobytes() == together[[2, 0]].tobytes()
 
 
 def test_branches_start_from_their_parent_with_new_noise():

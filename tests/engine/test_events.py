@@ -159,13 +159,11 @@ def test_the_twin_takes_the_same_steps(equations, twin):
 def test_a_path_is_the_same_beside_any_others(equations, grid):
     sweep = sweep_of(equations, grid, horizon=20)
     whole = sweep.simulate(Batch(np.arange(3), range(70), 20))
+    assert not whole["failed"].any()
     for cell, replicates in ((0, range(3, 4)), (1, range(61, 70)), (2, range(5, 18))):
-        for name, alone in sweep.simulate(
-            Batch(np.array([cell]), replicates, 20)
-        ).items():
-            assert np.array_equal(
-                alone[0], whole[name][cell, replicates], equal_nan=True
-            ), name
+        alone = sweep.simulate(Batch(np.array([cell]), replicates, 20))
+        for name, values in whole.items():
+            assert alone[name][0].tobytes() == values[cell, replicates].tobytes(), name
 
 
 def counts(rate_in, size, rate_out, start):
@@ -394,6 +392,7 @@ def test_two_starts_share_their_events(equations):
         horizon=5,
         trajectories={"paths": 2, "points": 10, "second_start": second},
     )
+    assert np.isfinite([traced["sample_path"], traced["second_path"]]).all()
     is_alike = np.allclose(traced["sample_path"], traced["second_path"], rtol=1e-9)
     assert is_alike == (equations is not EVERYTHING)
     assert np.isfinite(traced["noiseless_path"].sel(variable="x")).all()

@@ -52,9 +52,8 @@ def test_a_family_of_three_is_the_model_typed_by_hand():
             "z": "z*(1/3 - 0.1*x - 0.2*y - z)*dt + 0.3*z*dW3",
         },
     )
-    np.testing.assert_allclose(
-        paths_of(family, **QUICK)["final"], paths_of(by_hand, **QUICK)["final"], 1e-12
-    )
+    found, expected = (paths_of(each, **QUICK)["final"] for each in (family, by_hand))
+    np.testing.assert_allclose(found, expected, rtol=1e-12, equal_nan=False)
 
 
 def test_each_member_has_a_draw_of_its_own():

@@ -56,6 +56,7 @@ def test_a_timetable_keeps_the_bits_of_a_path_that_is_advanced_in_parts():
     apart = np.concatenate(
         [parts.advance([stop], Reading.AREA)[0] for stop in stops], axis=2
     )
+    assert np.isfinite(together).all()
     np.testing.assert_array_equal(together, apart)
 
 

@@ -12,88 +12,67 @@ from ecosweep.common.files import PACKAGE
 from ecosweep.engine.runtime.layout import BLOCK
 from ecosweep.plan.load import sweep_of
 
+ARITHMETIC = "add sub mul truediv radd rsub rmul rtruediv"
+FREE_OPERATORS = "neg abs lt le gt ge eq and or xor invert lshift rshift"
+FREE_FUNCTIONS = "every floor from_row larger smaller load scratch store where"
 
-def operations_run(source):
-    """Runs the generated source on a stand-in for vectors that counts, along the path
-    of a full-size step."""
-    count = 0
 
-    class Counting:
-        pass
+class CountingSimd(ModuleType):
+    """Stands in for the module `simd`. Its vectors hold no numbers, and only count the
+    floating-point operations that are done on them."""
 
-    def costing(flops):
-        def operation(*operands):
-            nonlocal count
-            count += 0 if getattr(operands[0], "is_bits", False) else flops
-            result = Counting()
-            result.is_bits = flops < 2 and getattr(operands[0], "is_bits", False)
-            return result
+    def __init__(self):
+        super().__init__("simd")
+        self.count = 0
+        self.Vector = type("Vector", (), {"is_bits": False})
+        self.Bits = self.Choice = self.Memory = self.Reals = self.Vector
+        for name in ARITHMETIC.split():
+            setattr(self.Vector, f"__{name}__", self.costing(1))
+        for name in FREE_OPERATORS.split():
+            setattr(self.Vector, f"__{name}__", self.costing(0))
+        for name in FREE_FUNCTIONS.split():
+            setattr(self, name, self.costing(0))
+        self.fma = self.costing(2)
+        self.sqrt = self.costing(1)
+        self.some = lambda mask: False
+        self.inlined = lambda function: function
+
+    def vector(self, is_bits):
+        result = self.Vector()
+        result.is_bits = is_bits
+        return result
+
+    def costing(self, flops):
+        def operation(first, *_):
+            is_bits = getattr(first, "is_bits", False)
+            if not is_bits:
+                self.count += flops
+            return self.vector(is_bits and flops < 2)
 
         return operation
 
-    def recast(value):
-        result = Counting()
-        result.is_bits = not getattr(value, "is_bits", False)
-        return result
+    def recast(self, value):
+        return self.vector(not getattr(value, "is_bits", False))
 
-    for name in ("add", "sub", "mul", "truediv", "radd", "rsub", "rmul", "rtruediv"):
-        setattr(Counting, f"__{name}__", costing(1))
-    for name in (
-        "neg",
-        "abs",
-        "lt",
-        "le",
-        "gt",
-        "ge",
-        "eq",
-        "and",
-        "or",
-        "xor",
-        "invert",
-        "lshift",
-        "rshift",
-    ):
-        setattr(Counting, f"__{name}__", costing(0))
-    simd = ModuleType("simd")
-    vars(simd).update(
-        dict.fromkeys(
-            [
-                "every",
-                "floor",
-                "from_row",
-                "larger",
-                "smaller",
-                "load",
-                "scratch",
-                "store",
-                "where",
-            ],
-            costing(0),
-        )
-    )
-    vars(simd).update(
-        fma=costing(2),
-        sqrt=costing(1),
-        recast=recast,
-        some=lambda mask: False,
-        inlined=lambda function: function,
-    )
-    vars(simd).update(dict.fromkeys(["Bits", "Choice", "Memory", "Reals"], Counting))
+
+def operations_run(source):
+    """Runs the generated source on vectors that count, along the path of a full-size
+    step."""
+    simd = CountingSimd()
     modules = {
         "ecosweep.engine.runtime.simd": simd,
+        "ecosweep.engine.runtime.compiler": mock.Mock(BRIEFLY={}),
         "numba": mock.Mock(cfunc=lambda *_, **__: lambda function: function),
     }
-    modules["ecosweep.engine.runtime.compiler"] = mock.Mock(BRIEFLY={})
+    kernel = {"CACHE": False}
     with mock.patch.dict(sys.modules, modules):
         for name in ("elementary", "stepping"):
             module = sys.modules[f"ecosweep.engine.runtime.{name}"] = ModuleType(name)
-            exec(
-                (PACKAGE / "engine" / "runtime" / f"{name}.py").read_text(),
-                vars(module),
-            )
-        exec(source, kernel := {"CACHE": False})
+            text = (PACKAGE / "engine" / "runtime" / f"{name}.py").read_text()
+            exec(text, vars(module))
+        exec(source, kernel)
     kernel["entry"]([None], [None], 1)
-    return count / BLOCK
+    return simd.count / BLOCK
 
 
 @pytest.mark.parametrize(

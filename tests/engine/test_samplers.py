@@ -115,6 +115,7 @@ def test_beta(a, b):
 def test_a_lane_draws_the_same_whatever_its_neighbours_need():
     means = [0, 1e-9, 3, 39, 41, 1e4, 1e12]
     together = drawn("poisson", means, count=7 * 64)
+    assert np.isfinite(together).all()
     for place, mean in enumerate(means):
         alone = drawn("poisson", mean, count=7 * 64)
         np.testing.assert_array_equal(together[place::7], alone[place::7])

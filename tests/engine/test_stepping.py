@@ -96,6 +96,7 @@ def test_absorbing_removes_a_species_at_the_threshold():
         paths_of(logistic(r=0.1, b=0, s=0.6), absorbing=flag, **settings)
         for flag in (False, True)
     )
+    assert 0 < touched(free).mean() < 1
     np.testing.assert_array_equal(absorbed["extinction_time"], free["extinction_time"])
     np.testing.assert_array_equal(
         absorbed["final"][0, :, 0], np.where(touched(free), 0, free["final"][0, :, 0])
@@ -208,6 +209,7 @@ def test_a_path_does_not_depend_on_its_neighbours():
     )
     cells = sweep.cells
     whole = simulate(cells, range(150), 20, sweep.stepping)
+    assert not whole["failed"].any()
     for rows, replicates in [
         ([3], range(70, 71)),
         ([5, 2], range(13, 150)),

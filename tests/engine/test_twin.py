@@ -26,14 +26,22 @@ def kadhim_yasir(state, t):
 
 
 def zhang_chen_gao(state, t):
-    (x, y), s = state, np.sin(t)
-    a, b = 0.46 + 0.04 * s, 0.4 + 0.2 * s
-    below = 1 + a * x + b * y + a * b * x * y
-    prey = 1.8 + 0.01 * s - (0.7 + 0.01 * s) * x - (0.1 + 0.02 * s) * y / below
-    predator = -0.2 - 0.05 * s - (0.2 + 0.01 * s) * y + (0.45 + 0.02 * s) * x / below
-    first = np.sqrt(0.2 + 0.1 * s) * (1 + y / below)
-    second = np.sqrt(0.18 + 0.04 * s) + np.sqrt(0.16 + 0.04 * s) * x / below
-    return np.array([prey, predator]), np.array([[first, 0 * x], [0 * x, second]])
+    x, y = state
+    season = np.sin(t)
+
+    def seasonal(mean, amplitude):
+        return mean + amplitude * season
+
+    a, b = seasonal(0.46, 0.04), seasonal(0.4, 0.2)
+    response = 1 / (1 + a * x + b * y + a * b * x * y)
+    eaten = seasonal(0.1, 0.02) * y * response
+    fed = seasonal(0.45, 0.02) * x * response
+    prey = seasonal(1.8, 0.01) - seasonal(0.7, 0.01) * x - eaten
+    predator = fed - seasonal(0.2, 0.05) - seasonal(0.2, 0.01) * y
+    prey_noise = np.sqrt(seasonal(0.2, 0.1)) * (1 + y * response)
+    feeding_noise = np.sqrt(seasonal(0.16, 0.04)) * x * response
+    predator_noise = np.sqrt(seasonal(0.18, 0.04)) + feeding_noise
+    return np.array([prey, predator]), np.diag([prey_noise, predator_noise])
 
 
 def zhang_kang_geng(state, t):
@@ -107,6 +115,8 @@ def compare(written, equations, horizon=6.0, **settings):
         [horizon], Reading.COORDINATE, Reading.AREA, Reading.TOUCH_TIME
     )
     coordinates, areas, times = (reading[0, :, 0] for reading in readings)
+    # The comparisons below take NaN for equal, which only a touch time may be.
+    assert not np.isnan([coordinates, areas]).any()
 
     noise = normals(7, sweep.kernel.noises, int(paths.steps.max()) + 5)
     uniforms = crossing_uniforms(7, np.arange(REPLICATES), len(equations.species))
@@ -250,19 +260,19 @@ def test_two_patches_at_any_depth():
     assert "deep stages" in taken
 
 
-def test_the_replicator_on_its_wall():
+def test_the_replicator_on_its_plane():
     def terms(x, t):
         payoff = np.array([[-0.5, 1], [0, 0.5]]) @ x - 0.25 * x
         return x * (payoff - x @ payoff), 0.5 * (np.diag(x) - np.outer(x, x))
 
-    assert compare("replicator", Equations(terms, TWO, wall=[1, 1])) >= {
-        "back onto the wall"
+    assert compare("replicator", Equations(terms, TWO, plane=[1, 1])) >= {
+        "back onto the plane"
     }
 
 
-def test_one_frequency_inside_its_wall():
+def test_one_frequency_inside_its_plane():
     twin = Equations(
-        lambda x, t: (0.1 * x * (1 - x), [4 * x * (1 - x)]), [[0]], wall=[1]
+        lambda x, t: (0.1 * x * (1 - x), [4 * x * (1 - x)]), [[0]], plane=[1]
     )
     written = model({"x": 0.9}, {"x": "0.1*x*(1 - x)*dt + 4*x*(1 - x)*dW"})
     assert compare(written, twin, horizon=0.5) >= {"mirrored"}
