@@ -30,8 +30,8 @@ from ecosweep.reading.hints import (
     for_unknown_name,
     is_other_function,
 )
+from ecosweep.reading.implied_products import readings
 from ecosweep.reading.latex import from_latex, is_latex
-from ecosweep.reading.runs import readings
 from ecosweep.reading.text import in_signs, key_of, plain
 from ecosweep.reading.tokens import CLOSING, NUMBER, TokenReader
 

@@ -12,9 +12,9 @@ from ecosweep.reading.chance import draws_in, in_regime, regime_count
 from ecosweep.reading.conditions import chosen_by, read_condition
 from ecosweep.reading.expressions import CLOSING, Parser
 from ecosweep.reading.functions import Lagged
+from ecosweep.reading.implied_products import readings
 from ecosweep.reading.laws import FORMS, form_of, law_named
 from ecosweep.reading.noise_labels import label_at
-from ecosweep.reading.runs import readings
 from ecosweep.reading.text import plain
 
 _NOW = (
