@@ -39,8 +39,7 @@ _MOMENTS = 32
 
 @dataclass(frozen=True)
 class _Tables:
-    """Works out a kernel's matrices when it is called. Unlike a closure, it can be
-    pickled."""
+    """Works out a kernel's matrices when it is called."""
 
     template: Template
     constants: Mapping[str, float]

@@ -24,8 +24,8 @@ _ROWS_PER_MEMBER = 20
 """A member of a family has 14 rows as a species, 2 as a variable, and some
 coefficients."""
 _SPARE_ENTRIES = 3
-"""Entries of the past beyond the longest delay's own intervals. The line between two
-entries needs both ends, and a time may round to the entry before."""
+"""The past keeps so many entries more than the longest delay has intervals: one for the
+far end, and the rest as a margin."""
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ def hold_rare(paths: Ensemble, stages: Sequence[int], depth: Floats | float) -> 
     ratios. `depth` is one number or [cell]."""
     coordinates = paths.read(Reading.COORDINATE)
     largest = coordinates[..., stages].max(axis=-1, keepdims=True)
-    shift = np.where(np.isfinite(largest), largest + np.reshape(depth, (-1, 1, 1)), 0.0)
+    excess = largest + np.reshape(depth, (-1, 1, 1))
+    shift = np.where(np.isfinite(largest), excess, 0.0)
     coordinates[..., stages] -= shift
     paths.move_to(coordinates)

@@ -54,30 +54,35 @@ class Scheme:
 def scheme_for(system: System, planes: list[Total], signs: Signs) -> Scheme:
     """Raises `Split` where the points need different schemes."""
     counts = counts_in(system, signs.points)
-    reaching = [
-        number
+    reaches = tuple(
+        not counts.isdisjoint(species.stages) or reaches_zero(system, number, signs)
         for number, species in enumerate(system.species)
-        if counts.intersection(species.stages) or reaches_zero(system, number, signs)
-    ]
-
-    def arrives(number: int) -> bool:
-        stages = system.species[number].stages
-        is_empty = alike(signs.points.start[:, stages].sum(axis=1) == 0)
-        return bool(is_empty and ever_present(system, signs).intersection(stages))
-
-    def is_reached(plane: Total) -> bool:
-        noises = (term for index in plane for term in system.volatility[index])
-        return not all(
-            stays_bounded(term, system.symbols(plane), signs) for term in noises
-        )
-
+    )
+    reaching = [number for number, does in enumerate(reaches) if does]
+    arriving = [number for number in reaching if _arrives(system, number, signs)]
     return Scheme(
-        reaches_zero=tuple(number in reaching for number in range(len(system.species))),
-        arriving=tuple(filter(arrives, reaching)),
+        reaches_zero=tuple(map(bool, reaches)),
+        arriving=tuple(arriving),
         counts=tuple(sorted(counts)),
         rescalings=rescalings(system, system.stages_of(reaching), signs),
-        planes=tuple(Plane(tuple(each.items()), is_reached(each)) for each in planes),
+        planes=tuple(_plane(system, total, signs) for total in planes),
     )
+
+
+def _arrives(system: System, species: int, signs: Signs) -> bool:
+    """Whether a species starts at zero, and something can bring it in."""
+    stages = system.species[species].stages
+    is_empty = alike(signs.points.start[:, stages].sum(axis=1) == 0)
+    return bool(is_empty and ever_present(system, signs).intersection(stages))
+
+
+def _plane(system: System, total: Total, signs: Signs) -> Plane:
+    """A plane counts as reached unless its variables' noises per capita stay bounded as
+    those variables vanish."""
+    noises = (term for index in total for term in system.volatility[index])
+    variables = system.symbols(total)
+    is_reached = not all(stays_bounded(term, variables, signs) for term in noises)
+    return Plane(tuple(total.items()), is_reached)
 
 
 def with_traces(system: System, reaches_zero: Sequence[bool], signs: Signs) -> Floats:

@@ -44,7 +44,7 @@ _POWER = ("^", "**")
 _EXACT_BITS = 256
 """A fraction of more bits than this is rounded to a double."""
 _MOST_BITS = 4096
-"""A coefficient of more bits is refused. No double needs more than 1,075."""
+"""A coefficient of more bits is refused. A double needs at most about 1,100."""
 _SMALL_CONSTANT = 8
 """A constant of fewer nodes than this, such as 2π or √2, is kept as it was written."""
 _LARGEST_EXACT_POWER = 8

@@ -76,6 +76,10 @@ def _own_column(
     return cells
 
 
+def _is_title(row: list[str]) -> bool:
+    return sum(map(bool, row)) == 1
+
+
 def _squared_off(rows: list[Row], place: Place) -> _Cells:
     """The cells without titles above them or empty columns after them, and with the
     corner that R's write.table leaves out."""
@@ -84,8 +88,7 @@ def _squared_off(rows: list[Row], place: Place) -> _Cells:
     lines = [line for line, _ in rows]
     cells = [row for _, row in rows]
     width = len(cells[-1])
-    # A title is a row with just one cell filled.
-    while width > 2 and len(cells) > 1 and sum(map(bool, cells[0])) == 1:
+    while width > 2 and len(cells) > 1 and _is_title(cells[0]):
         del lines[0], cells[0]
     if len(cells) > 1 and len(cells[0]) == width - 1:
         cells[0] = ["", *cells[0]]

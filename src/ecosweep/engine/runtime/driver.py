@@ -212,17 +212,26 @@ def _vacate(lanes: Floats, seated: Ints, busy: Ints, group: int, lane: int) -> N
 
 
 @spliced
+def _emptiest_and_fullest(busy: Ints) -> tuple[int, int]:
+    """Two different groups, among those with both paths and gaps. The second is -1 if
+    there are not two such groups."""
+    emptiest = fullest = -1
+    for group in range(len(busy)):
+        is_open = 0 < busy[group] < WIDTH
+        if is_open and (emptiest < 0 or busy[group] < busy[emptiest]):
+            emptiest = group
+    for group in range(len(busy)):
+        is_open = 0 < busy[group] < WIDTH and group != emptiest
+        if is_open and (fullest < 0 or busy[group] > busy[fullest]):
+            fullest = group
+    return emptiest, fullest
+
+
+@spliced
 def _compact(lanes: Floats, seated: Ints, busy: Ints) -> None:
     """Empties the emptiest groups into the gaps of the fullest."""
     while True:
-        source = target = -1
-        for group in range(len(busy)):
-            if 0 < busy[group] < WIDTH and (source < 0 or busy[group] < busy[source]):
-                source = group
-        for group in range(len(busy)):
-            has_gaps = 0 < busy[group] < WIDTH and group != source
-            if has_gaps and (target < 0 or busy[group] > busy[target]):
-                target = group
+        source, target = _emptiest_and_fullest(busy)
         if target < 0:
             return
         gap = 0

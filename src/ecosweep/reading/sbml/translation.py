@@ -38,12 +38,7 @@ def from_sbml(text: str, place: Place) -> Translation:
     model = document.getModel()
     quantities = Quantities(model, place)
     names = quantities.names
-    reactions = [
-        way
-        for each in quantities.reactions.values()
-        for way in translated(each, quantities)
-        if way.scheme != "0 -> 0"
-    ]
+    reactions = _reactions(quantities)
     moving = [each for each in quantities.all if quantities.is_state(each)]
     if not moving:
         raise place.error("nothing changes in this model.", "add a reaction or a rule.")
@@ -91,6 +86,14 @@ def from_sbml(text: str, place: Place) -> Translation:
         volumes=[names[each] for each in quantities.compartments],
         remarks=list(dict.fromkeys(quantities.remarks)),
     )
+
+
+def _reactions(quantities: Quantities) -> list[Translated]:
+    """Each way of each reaction, but for those that change nothing."""
+    ways: list[Translated] = []
+    for reaction in quantities.reactions.values():
+        ways += translated(reaction, quantities)
+    return [way for way in ways if way.scheme != "0 -> 0"]
 
 
 def _of_rules(rules: Mapping[str, Element], quantities: Quantities) -> dict[str, str]:
