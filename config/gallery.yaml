@@ -51,10 +51,10 @@ sweeps:
     horizon: 200
   random_community:
     model: random_community
-    grid: {s: {from: 0.2, to: 1.2, points: 11}, sigma: {from: 0, to: 1.5, points: 11}}
+    grid: {s: {from: 0.2, to: 1.2, points: 11}, mu: {from: 1, to: 6, points: 6}}
     refine: 0
     replicates: 8
-    horizon: 300
+    horizon: 1000
   sir:
     model: sir
     grid: {beta: {from: 4, to: 7, points: 25}}
@@ -73,6 +73,7 @@ sweeps:
     model: reed_frost
     grid: {p: {from: 0.01, to: 0.25, points: 25}}
     refine: 0
+    replicates: 1024
     horizon: 25
   two_patches:
     model: two_patches
@@ -91,6 +92,7 @@ sweeps:
     model: birth_death
     grid: {mu: {from: 0.105, to: 0.2, points: 20}}
     refine: 0
+    replicates: 1024
     horizon: 200
   ricker_poisson:
     model: ricker_poisson
