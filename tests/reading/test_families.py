@@ -139,6 +139,30 @@ def test_tables_as_they_are_saved(text, tmp_path):
     assert drifts(loaded) == pytest.approx(A @ X)
 
 
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        ",ash,elm,oak\nash,1,2,3\nelm,4,5,6\noak,7,8,10\n",
+        "ash,elm,oak\n1,2,3\n4,5,6\n7,8,10\n",
+        ",ash,elm,oak\n1,1,2,3\n2,4,5,6\n3,7,8,10\n",
+        ",V1,V2,V3\nash,1,2,3\nelm,4,5,6\noak,7,8,10\n",
+    ],
+    ids=["both sides", "a header alone", "numbered rows", "numbered columns"],
+)
+def test_two_tables_of_numbered_members_must_list_them_alike(matrix, both_ways):
+    def community(growth, indices=None):
+        tables = {"a_ij": {"table": matrix}, "r_i": {"table": growth}}
+        return family({"x_i": "(r_i + sum_j(a_ij*x_j))*dt"}, tables, indices)
+
+    alike, resorted = "ash,1\nelm,2\noak,3\n", "ash,1\noak,3\nelm,2\n"
+    assert drifts(community(alike)) == pytest.approx([1, 2, 3] + A @ X)
+    with pytest.raises(ecosweep.InputError, match=r"member 2 in this .* member 3 in"):
+        ecosweep.load_model(community(resorted))
+    named = community(resorted, {"i": ["oak", "ash", "elm"], "j": "i"})
+    order = [2, 0, 1]
+    assert drifts(named) == pytest.approx([3, 1, 2] + A[np.ix_(order, order)] @ X)
+
+
 def test_a_random_table_keeps_its_entries_and_has_its_law():
     def entries(n, seed):
         content = {

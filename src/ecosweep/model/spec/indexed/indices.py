@@ -35,6 +35,11 @@ class Members:
     def size(self) -> int:
         return len(self.labels)
 
+    @property
+    def are_numbered(self) -> bool:
+        """Whether they have no names of their own."""
+        return self.labels == tuple(str(k + 1) for k in range(self.size))
+
     def wrapped(self, position: Expr) -> Expr:
         if self.ends != "periodic":
             return position

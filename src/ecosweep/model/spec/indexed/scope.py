@@ -11,7 +11,7 @@ from ecosweep.common.errors import Place
 from ecosweep.model.spec.indexed.keys import Bound, positions_of
 from ecosweep.model.spec.indexed.names import MemberNames
 from ecosweep.model.spec.indexed.parser import IndexedParser
-from ecosweep.model.spec.indexed.tables import Entries, entries_of
+from ecosweep.model.spec.indexed.tables import Entries, check_same_order, entries_of
 from ecosweep.model.spec.names import Text
 from ecosweep.reading.chance import NormalDraw, UniformDraw
 from ecosweep.reading.functions import Remainder
@@ -42,9 +42,11 @@ class IndexedScope(MemberNames):
         if written.place not in self._tables:
             slots = [self.indices.letters[letter] for letter in positions]
             keys = (key for key in reversed(written.place.keys) if isinstance(key, str))
-            self._tables[written.place] = entries_of(
-                table.table, plain(folded(next(keys))), slots, written.place
-            )
+            name = plain(folded(next(keys)))
+            entries = entries_of(table.table, name, slots, written.place)
+            for place, earlier in self._tables.items():
+                check_same_order(entries, earlier, written.place, place)
+            self._tables[written.place] = entries
         return self.listed(self._tables[written.place], written)
 
     def _drawn(self, written: Text) -> Expr:

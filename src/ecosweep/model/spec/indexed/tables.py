@@ -1,7 +1,7 @@
 """A family's table, in the order of its members."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class Entries:
     """Zero where there is a formula."""
     formulas: dict[str, Mask]
     """Each text that is no plain number, and where it stands."""
+    orders: dict[Members, list[str]] = field(default_factory=dict)
+    """For members that are only numbered, the names that the table gives them."""
 
 
 def entries_of(
@@ -36,7 +38,7 @@ def entries_of(
             "write this family as a formula in smaller tables.",
         )
     if isinstance(table, str):
-        return Entries(_from_text(table, name, slots, place), {})
+        return _from_text(table, name, slots, place)
     return _from_lists(table, shape, place)
 
 
@@ -65,16 +67,43 @@ def _from_lists(
     return Entries(numbers, formulas)
 
 
-def _from_text(text: str, name: str, slots: Sequence[Members], place: Place) -> Floats:
+def _from_text(text: str, name: str, slots: Sequence[Members], place: Place) -> Entries:
     read = read_array(text, tuple(each.size for each in slots), name, place)
     # Rows and columns of the same members must agree, whatever they are called.
     has_one_index = len(slots) == 2 and slots[0].labels == slots[1].labels
-    values = read.values
-    for axis, (labels, members) in enumerate(zip(read.labels, slots, strict=True)):
+    values, labelled = read.values, list(read.labels)
+    named = [each for each in labelled if each and not _are_default(_keys(each))]
+    if has_one_index and len(named) == 1:
+        # Names on one side of a square table speak for the other side too.
+        labelled = named * 2
+    orders: dict[Members, list[str]] = {}
+    for axis, (labels, members) in enumerate(zip(labelled, slots, strict=True)):
         if labels is not None:
-            rows = read.labels[0] if has_one_index and axis else None
-            values = values.take(_order(labels, members, rows, place), axis)
-    return values
+            rows = labelled[0] if has_one_index and axis else None
+            order = _order(labels, members, rows, place)
+            values = values.take(order, axis)
+            if members.are_numbered and not _are_default(_keys(labels)):
+                orders.setdefault(Members(members.labels), [labels[k] for k in order])
+    return Entries(values, {}, orders)
+
+
+def check_same_order(
+    entries: Entries, earlier: Entries, place: Place, earlier_place: Place
+) -> None:
+    """Numbered members are paired by position, so a name must have one position in all
+    the tables."""
+    for members in entries.orders.keys() & earlier.orders.keys():
+        names, earlier_names = entries.orders[members], earlier.orders[members]
+        earlier_positions = {key: k for k, key in enumerate(_keys(earlier_names))}
+        for position, key in enumerate(_keys(names)):
+            if (other := earlier_positions.get(key, position)) != position:
+                raise place.error(
+                    f"'{shorten(names[position])}' is member {position + 1} in this "
+                    f"table, but member {other + 1} in the table at "
+                    f"{earlier_place}.",
+                    "sort the tables alike, or name the members under `indices`, as in "
+                    f"`i: [{shorten(', '.join(earlier_names))}]`.",
+                )
 
 
 def _order(
@@ -84,8 +113,7 @@ def _order(
     same members as the rows, `rows` are the labels of those."""
     found, wanted = _keys(labels), _keys(members.labels)
     as_they_come = list(range(members.size))
-    is_numbered = members.labels == tuple(str(k + 1) for k in as_they_come)
-    if is_numbered and sorted(found) != sorted(wanted):
+    if members.are_numbered and sorted(found) != sorted(wanted):
         # The members have no names to match, so the rows give their order.
         wanted = _keys(rows or [])
         if _are_default(found) or set(found).isdisjoint(wanted):
@@ -96,7 +124,9 @@ def _order(
         if key not in wanted:
             raise place.error(
                 f"the table's label '{shorten(label)}' matches no member.",
-                suggest(label, rows if rows and is_numbered else members.labels),
+                suggest(
+                    label, rows if rows and members.are_numbered else members.labels
+                ),
             )
         if found.count(key) > 1:
             raise place.error(
