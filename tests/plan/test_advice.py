@@ -354,3 +354,12 @@ def test_a_lower_threshold_lets_a_newcomer_be_watched():
     after = quietly(fed, extinction_threshold=1e-14, **settings)
     assert "`extinction_threshold`" not in " ".join(warnings_of(after))
     assert after["mean"].sel(species="y") == pytest.approx(1e-10, rel=GOOD_ENOUGH)
+
+
+def test_absorption_is_not_blamed_for_paths_that_persist():
+    """The environment E decays to 0, but only long after the horizon."""
+    equations = {"x": "x*(E - 0.5 - x)*dt + 0.05*x*dW", "E": "-1e-4*E*dt + 1e-4*dW2"}
+    fading = model({"x": 1, "E": 2}, equations, species={"x": "x"})
+    summary = quietly(fading, absorbing=True, horizon=100, replicates=32)
+    (warning,) = [each for each in warnings_of(summary) if "contradict" in each]
+    assert "try a longer horizon" in warning

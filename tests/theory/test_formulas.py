@@ -570,6 +570,19 @@ def test_an_eigenvalue_is_zero_where_the_reproduction_number_is_one():
     )
 
 
+def test_a_reproduction_number_does_not_begin_with_a_minus():
+    equations = {
+        "S": "((1 - p)*Lambda - beta*S*I - mu*S + delta*R)*dt",
+        "I": "(beta*S*I - (mu + gamma)*I)*dt",
+        "R": "(p*Lambda + gamma*I - (mu + delta)*R)*dt",
+    }
+    values = named("Lambda beta mu gamma delta") | {"p": 0.3}
+    sirs = model(dict.fromkeys(equations, 0.1), equations, values)
+    r0 = ecosweep.reproduction_number(sirs, "I")
+    assert_same(r0, "beta*Lambda*(1 - p*mu/(mu + delta))/(mu*(mu + gamma))")
+    assert not str(r0).startswith("-")
+
+
 def test_the_noise_of_a_log_leaves_the_reproduction_number():
     assert_same(
         ecosweep.reproduction_number(RATES["coloured transmission"][0], "I"),

@@ -60,10 +60,12 @@ def _counts_that_outlast(sweep: Sweep, cases: Mask) -> str | None:
 
 
 def _contradictions(sweep: Sweep, simulated: Texts, testable: Texts) -> str | None:
+    """`testable` is theory's verdict, as far as paths of this length can test it."""
     opposed = are_opposed(simulated, testable)
     if not opposed.any():
         return None
-    if sweep.spec.absorbing:
+    cell, species = np.argwhere(opposed)[0].tolist()
+    if sweep.spec.absorbing and simulated[cell, species] != PERSISTS:
         cause = (
             "With `absorbing`, a species that would recover is lost at the threshold, "
             "which theory ignores."
@@ -73,7 +75,6 @@ def _contradictions(sweep: Sweep, simulated: Texts, testable: Texts) -> str | No
             "A transient may outlast the horizon, or the step may be too long: "
             "try a longer horizon first, and then a smaller `dt` and `tolerance`."
         )
-    cell, species = np.argwhere(opposed)[0].tolist()
     return (
         f"The paths contradict theory in {opposed.sum():,} of {opposed.size:,} cases. "
         f"At {sweep.design.describe(cell)}, {sweep.species[species]} is "

@@ -34,16 +34,21 @@ def guides_for(
     opened: Callable[[Ints, int], Ensemble],
     interval: float,
 ) -> Floats:
-    """[cell, guide, variable]: weights on the paths' coordinates. A species that moves
-    by itself needs none."""
+    """[cell, guide, variable]: weights on the coordinates, which are the populations'
+    logs and the environment's values.
+
+    `opened(cells, n)` starts n plain paths, which are never split. `interval` is the
+    length of a round of splitting. A species that depends on no other variable needs no
+    guide.
+    """
     system = sweep.system
     stages = system.species[species].stages
     if sweep.is_kept_whole:
         # A regression on every member would need far more paths.
-        bearing = [*stages, *system.environment]
+        predictors = [*stages, *system.environment]
     else:
-        bearing = system.closure(system.symbols(stages))
-    if len(bearing) == 1:
+        predictors = system.closure(system.symbols(stages))
+    if len(predictors) == 1:
         return np.zeros((len(cells), 0, len(system.variables)))
     guides = np.zeros((len(cells), len(_LAGS), len(system.variables)))
     times = interval * np.arange(1, _ROUNDS + 1)
@@ -51,11 +56,11 @@ def guides_for(
         paths = opened(cells[[row]], _PATHS)
         levels, states = paths.advance(times, Reading.LEVEL, Reading.COORDINATE)
         level = _centred(levels[0, ..., species])  # [path, time]
-        state = _centred(states[0][..., bearing])  # [path, time, variable]
+        state = _centred(states[0][..., predictors])  # [path, time, variable]
         for number, lag in enumerate(_LAGS):
-            now = state[:, :-lag].reshape(-1, len(bearing))
+            now = state[:, :-lag].reshape(-1, len(predictors))
             later = level[:, lag:].ravel()
-            guides[row, number, bearing] = _ridge_regression(now, later)
+            guides[row, number, predictors] = _ridge_regression(now, later)
     return rounded(guides, _DIGITS)
 
 

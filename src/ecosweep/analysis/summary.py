@@ -187,6 +187,8 @@ def _richness(verdicts: Texts) -> Floats:
 
 
 def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
+    """Sample paths, bands and densities on the sweep's axes. A result that has the name
+    of an axis is left out."""
     arrays: Mapping[str, Array | None] = (
         vars(traced) | traced.densities.columns() | traced.bands
     )
@@ -199,7 +201,7 @@ def trajectory_cube(sweep: Sweep, traced: Trajectories) -> xr.Dataset:
     names = [*sweep.variables, *sweep.scenario.reported]
     cube = frame(sweep, replicate=replicates, time=traced.time, variable=names)
     if sweep.model.spec.indices:
-        # The model's own keys name whole families.
+        # Figures need each species' members, but the model file names only families.
         stages = {s.name: [names[k] for k in s.stages] for s in sweep.system.species}
         cube.attrs["stages"] = json.dumps(stages)
     return cube.assign(variables)

@@ -56,7 +56,7 @@ def _names(scenario: "Scenario", points: "Points") -> dict[str, str]:
     for number, each in enumerate(system.species):
         text = f"{each.name} = {' + '.join(names[stage] for stage in each.stages)}"
         if reaches_zero(system, number, first):
-            text += " (can reach zero, or is fed)"
+            text += " (can hit zero, or has an inflow at zero)"
         species.append(text)
     starts = zip(scenario.spec.state, scenario.family.starts, strict=False)
     parameters = scenario.scope.parameters.items()

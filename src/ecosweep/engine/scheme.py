@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from ecosweep.common.arrays import Floats
-from ecosweep.model.boundary.asymptotics import stays_bounded
+from ecosweep.model.boundary.asymptotics import is_at_most_a_log
 from ecosweep.model.boundary.conservation import Total
 from ecosweep.model.boundary.counts import counts_in
 from ecosweep.model.boundary.rescaling import Rescaling, rescalings
@@ -81,7 +81,7 @@ def _plane(system: System, total: Total, signs: Signs) -> Plane:
     those variables vanish."""
     noises = (term for index in total for term in system.volatility[index])
     variables = system.symbols(total)
-    is_reached = not all(stays_bounded(term, variables, signs) for term in noises)
+    is_reached = not all(is_at_most_a_log(term, variables, signs) for term in noises)
     return Plane(tuple(total.items()), is_reached)
 
 

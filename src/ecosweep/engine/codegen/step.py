@@ -8,7 +8,7 @@ For a population x with per-capita drift f, noises σ_k and variance v = Σσ_k�
     size        h = min(dt, tolerance / (|f - v/2| + v))   the least over the variables
 
 (Kloeden & Platen 1992, section 15.5, with the noise explicit). Its weak order is one.
-The environment takes the same step on its value. docs/methods.md has the special cases.
+The environment takes the same step on its value. docs/simulation.md has special cases.
 
 In the kernel, `drift` is f, `log_drift` is f - v/2, `shock` is Σ σ_k Z_k, and
 `step_rate` is how fast a variable moves, so that h = tolerance / step_rate.

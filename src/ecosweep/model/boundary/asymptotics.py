@@ -117,7 +117,9 @@ def order_of(
     return sympy.oo if term is None else term.order
 
 
-def stays_bounded(expression: Expr, variables: Iterable[Symbol], signs: Signs) -> bool:
+def is_at_most_a_log(
+    expression: Expr, variables: Iterable[Symbol], signs: Signs
+) -> bool:
     """Whether the expression is proved to grow no faster than a logarithm as the
     variables vanish."""
     order = order_of(expression, variables, signs)

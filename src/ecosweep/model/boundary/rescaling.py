@@ -26,7 +26,7 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from ecosweep.model.boundary.asymptotics import limit, order_of, stays_bounded
+from ecosweep.model.boundary.asymptotics import is_at_most_a_log, limit, order_of
 from ecosweep.model.boundary.faces import Structure
 from ecosweep.model.boundary.linearisation import (
     Block,
@@ -202,7 +202,7 @@ def _is_multiplied(system: System, stages: Collection[int], signs: Signs) -> boo
         order = order_of(reciprocal, symbols, signs)
         if not alike(signs.is_never_negative(order + 1)):
             return True
-    return not all(stays_bounded(rate, symbols, signs) for rate in system.rates)
+    return not all(is_at_most_a_log(rate, symbols, signs) for rate in system.rates)
 
 
 def _populations_in_ratios(system: System, signs: Signs) -> list[set[int]]:
@@ -211,7 +211,7 @@ def _populations_in_ratios(system: System, signs: Signs) -> list[set[int]]:
     found: list[set[int]] = []
     for power in _denominators(system.terms()):
         members = _populations_in(power, system)
-        if not members or stays_bounded(power, system.symbols(members), signs):
+        if not members or is_at_most_a_log(power, system.symbols(members), signs):
             continue
         if whole := _with_what_must_vanish(system, members, signs):
             found = _merged(found, whole)
@@ -228,13 +228,13 @@ def _with_what_must_vanish(
     """The members, and the variables that must vanish with them for every rate to stay
     bounded. None if no variables will do, as where a member has a steady inflow."""
     for rate in system.rates:
-        if stays_bounded(rate, system.symbols(members), signs):
+        if is_at_most_a_log(rate, system.symbols(members), signs):
             continue
         # Try each other variable of the rate by itself, and then all of them.
         others = _populations_in(rate, system) - members
         singles = [{index} for index in sorted(others)]
         for more in [*singles, others]:
-            if more and stays_bounded(rate, system.symbols(members | more), signs):
+            if more and is_at_most_a_log(rate, system.symbols(members | more), signs):
                 return _with_what_must_vanish(system, members | more, signs)
         return None
     return members
@@ -248,7 +248,7 @@ def _fed_only_by(
 
     def is_fed_only_by(index: int, variables: set[int]) -> bool:
         """An inflow from anywhere else would make the growth per capita diverge."""
-        return stays_bounded(system.growth[index], system.symbols(variables), signs)
+        return is_at_most_a_log(system.growth[index], system.symbols(variables), signs)
 
     others = compartments - members
     while unfit := {i for i in others if not is_fed_only_by(i, members | others)}:
@@ -277,7 +277,7 @@ def _blocks(
         together = system.symbols(frozenset().union(*sources))
         rates = (rate for member in block for rate in system.rates_of(member))
         is_linear = all(
-            stays_bounded(each, together, structure.signs) for each in rates
+            is_at_most_a_log(each, together, structure.signs) for each in rates
         )
         is_new = all(block.isdisjoint(each) for each in upstream)
         if is_linear and is_new and block <= compartments:

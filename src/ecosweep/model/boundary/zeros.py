@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from ecosweep.model.boundary.asymptotics import is_finite, limit, stays_bounded
+from ecosweep.model.boundary.asymptotics import is_at_most_a_log, is_finite, limit
 from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.sde.bases import terms_of
 from ecosweep.model.sde.classes import alike
@@ -46,7 +46,7 @@ def reaches_zero(system: System, species: int, signs: Signs) -> bool:
     together = system.symbols(stages)
 
     def is_of_its_order(terms: Iterable[Expr], x: Symbol, rare: list[Symbol]) -> bool:
-        return all(stays_bounded(term / x, rare, signs) for term in terms)
+        return all(is_at_most_a_log(term / x, rare, signs) for term in terms)
 
     for stage in stages:
         x = system.variables[stage]

@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from ecosweep.common.arrays import Floats
-from ecosweep.model.boundary.asymptotics import stays_bounded
+from ecosweep.model.boundary.asymptotics import is_at_most_a_log
 from ecosweep.model.boundary.conservation import always_conserved
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.sde.classes import by_class
@@ -134,14 +134,15 @@ def own_slope(system: System, index: int) -> Expr:
 def turnover(system: System, points: Points, horizon: float) -> Floats:
     """[point, variable]: how fast each variable can move, as a rate.
 
-    That is its `relaxation`, at the start or with every population rare, whichever is
-    faster; plus, for a population, the `scatter` of its log at the start.
+    That is its `relaxation` at the start. A population takes the faster of that and its
+    relaxation with every population rare, plus the `scatter` of its log at the start.
     """
     if isinstance(system, IndexedSystem):
         return _turnover_of_members(system, points, horizon)
     populations = system.symbols(system.living)
 
     def of_class(points: Points) -> Floats:
+        """For points whose equations have the same terms and signs."""
         signs, start = Signs(points), living_start(system, points)
         at_start = LocalRates(system, points, start, horizon)
         when_rare = LocalRates(system, points, vanishingly_rare(system, start), horizon)
@@ -149,8 +150,9 @@ def turnover(system: System, points: Points, horizon: float) -> Floats:
         for index in range(len(system.variables)):
             rate = at_start.relaxation(index)
             if index in system.living:
-                # A slope that diverges at zero, as that of √x does, sets no scale.
-                if stays_bounded(own_slope(system, index), populations, signs):
+                # A slope that diverges as a power, as that of √x does, sets no scale.
+                # Gompertz's diverges only as a log, and counts as it is at _VANISHING.
+                if is_at_most_a_log(own_slope(system, index), populations, signs):
                     rate = np.maximum(rate, when_rare.relaxation(index))
                 rate = rate + at_start.scatter(index)
             rates[:, index] = rate

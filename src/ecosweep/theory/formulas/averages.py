@@ -193,7 +193,9 @@ def _level_at_rest(model: Subsystem, x: Expr, signs: Signs) -> Expr | None:
 
 def _eliminated(given: Balance, known: dict[Expr, Expr]) -> Expr | None:
     """The one wanted mean, from the `known` means of some bases. None if no mix of the
-    zeros cancels the other bases."""
+    sums that average zero cancels the bases whose means are unknown."""
+    # A plain drift averages zero only if the residents are bounded. Otherwise its
+    # weights vanish. The points are of one class, so the first speaks for all.
     is_bounded = given.model.points.constants.get(IS_BOUNDED.name, [0])[0]
     boundedness = {IS_BOUNDED: sympy.Integer(int(is_bounded))}
     (wanted,) = given.wanted

@@ -54,7 +54,17 @@ def factored(number: Expr) -> Expr:
     """The expression in factors, if that is shorter."""
     if sympy.count_ops(number) > 2 * _LONGEST or number.has(sympy.Max, *INTEGRALS):
         return number
-    return min(number, sympy.factor(number), key=sympy.count_ops)
+    return min(number, _without_a_minus(sympy.factor(number)), key=sympy.count_ops)
+
+
+def _without_a_minus(product: Expr) -> Expr:
+    """-a (b - c) as a (c - b), since a paper does not begin R₀ with a minus."""
+    factors = sympy.Mul.make_args(-product)
+    differences = [each for each in factors if each.is_Add and sign_of(each) != 1]
+    if not (product.could_extract_minus_sign() and differences):
+        return product
+    turned = differences[0]
+    return sympy.Mul(*(-each if each == turned else each for each in factors))
 
 
 def without_integrals(expression: Expr) -> tuple[Expr, dict[Expr, Expr]]:

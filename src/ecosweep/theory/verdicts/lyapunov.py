@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 from sympy import Expr, Symbol
 
 from ecosweep.common.arrays import Floats, Mask, balanced, everywhere
-from ecosweep.model.boundary.asymptotics import TO_INFINITY, order_of, stays_bounded
+from ecosweep.model.boundary.asymptotics import TO_INFINITY, is_at_most_a_log, order_of
 from ecosweep.model.boundary.signs import Sign, Signs
 from ecosweep.model.boundary.subsystem import Subsystem
 from ecosweep.model.sde.algebra import ROUNDING
@@ -49,7 +49,7 @@ def degree(basis: Expr, unbounded: list[Symbol], signs: Signs) -> Floats:
     if basis.is_polynomial(*factors):
         groups = [tuple(factors)]
     elif len(factors) <= _MOST_FACTORS and all(
-        stays_bounded(basis, [x], signs) for x in factors
+        is_at_most_a_log(basis, [x], signs) for x in factors
     ):
         sizes = range(1, len(factors) + 1)
         groups = [group for size in sizes for group in combinations(factors, size)]
