@@ -163,6 +163,31 @@ def test_two_tables_of_numbered_members_must_list_them_alike(matrix, both_ways):
     assert drifts(named) == pytest.approx([3, 1, 2] + A[np.ix_(order, order)] @ X)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",X3,X1,X2\n3,10,7,8\n1,3,1,2\n2,6,4,5\n",
+        ",X30,X10,X20\n10,3,1,2\n20,6,4,5\n30,10,7,8\n",
+    ],
+    ids=["the members' numbers", "codes"],
+)
+def test_the_columns_that_r_has_prefixed_are_matched_to_the_rows(text):
+    content = family({"x_i": "sum_j(a_ij*x_j)*dt"}, {"a_ij": {"table": text}})
+    assert drifts(content) == pytest.approx(A @ X)
+
+
+def test_a_correlation_of_some_members_is_not_given_to_all():
+    content = family(
+        {"x_i": "x_i*(dW_i + dB_i)"},
+        {"n": 40},
+        {"i": {"size": "n", "ends": "zero"}, "j": "i"},
+        correlations=[["dW_{i+1}", "dB_{i+1}", 0.6]],
+    )
+    del content["parameters"]["a_ij"]
+    with pytest.raises(ecosweep.InputError, match="needs the model to be written out"):
+        ecosweep.load_model(content)
+
+
 def test_a_random_table_keeps_its_entries_and_has_its_law():
     def entries(n, seed):
         content = {

@@ -114,10 +114,10 @@ def with_true_period(expressions: Iterable[Expr], points: Points) -> Points:
 
 
 def longest_cycle(expressions: Iterable[Expr], points: Points) -> Floats:
-    """[point]: the points' period; or where the cycles have no common period, the
-    longest of them.
+    """[point]: `points.period` where that is finite; or else the longest cycle, or 1 if
+    there is none. The common period is not worked out here, but by `with_true_period`.
 
-    It is NaN where time does not enter by cycles alone, and 1 where nothing changes.
+    It is NaN, whatever the period, unless time enters only by cycles of fixed lengths.
     """
     frequencies = _frequencies_at(expressions, points)
     if frequencies is None:

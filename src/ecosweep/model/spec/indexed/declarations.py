@@ -280,11 +280,13 @@ class Declarations:
             yield name, Written.of(left, right, key)
 
     def equation_of(self, variable: Variable, member: tuple[int, ...]) -> Written:
+        """The most particular equation that covers a member, with its letters bound to
+        the member's positions. These count from 1, and a single variable has none."""
         if not member and variable.key in self.written:
             return self.written[variable.key]
         found = self.equations.for_member(variable.family, member, variable.slots)
         if found is None and self.spec.reactions:
-            return Written.still(self.place)
+            return Written.still(self.place)  # It moves by its reactions alone.
         if found is None:
             raise (self.place / section_of(self.spec, self.place)[0]).error(
                 f"'{name_of(variable.stem, member, variable.slots)}' has no equation.",

@@ -103,7 +103,7 @@ class Indices:
                 "write `i: 5`, or `i: [egg, larva, adult]`.",
             )
         if spec.size is None:
-            return Members(self._checked(spec.labels or [], here), spec.ends)
+            return Members(self._checked_labels(spec.labels or [], here), spec.ends)
         if spec.size in self._given:
             shared = self._members(spec.size, (*on_the_way, letter))
             return replace(shared, ends=spec.ends or shared.ends)
@@ -122,15 +122,17 @@ class Indices:
             self.sizes[name] = size
         return size
 
-    def _checked(self, written: list[str], place: Place) -> tuple[str, ...]:
+    def _checked_labels(self, written: list[str], place: Place) -> tuple[str, ...]:
+        """In plain spelling. A number must be its own position, since x_2 means the
+        second member."""
         labels = tuple(map(plain, written))
         for number, label in enumerate(labels):
             is_misplaced = label.isdigit() and int(label) != number + 1
             if not re.fullmatch(r"\w{1,40}", label) or is_misplaced:
                 raise (place / number).error(
                     f"'{shorten(label)}' cannot be a label.",
-                    "use letters, digits and underscores. Numbers count from 1, so "
-                    "write age0 for 0.",
+                    "use at most 40 letters, digits and underscores. A number must be "
+                    "its own position, so write age0 or year2020.",
                 )
             if label in self._given or label in labels[:number]:
                 raise (place / number).error(

@@ -1,5 +1,6 @@
 """A family's table, in the order of its members."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -110,30 +111,43 @@ def _order(
     labels: list[str], members: Members, rows: list[str] | None, place: Place
 ) -> list[int]:
     """Where each member is among the labels of one axis. For columns that run over the
-    same members as the rows, `rows` are the labels of those."""
-    found, wanted = _keys(labels), _keys(members.labels)
-    as_they_come = list(range(members.size))
+    same members as the rows, `rows` are the labels of those.
+
+    The table's own order is kept where its labels name nothing that could be matched.
+    """
+    names: Sequence[str] = members.labels
+    found, wanted = _keys(labels), _keys(names)
+    if members.are_numbered:
+        found = _without_prefixes(found)
+    has_no_names = _are_default(found)
     if members.are_numbered and sorted(found) != sorted(wanted):
-        # The members have no names to match, so the rows give their order.
-        wanted = _keys(rows or [])
-        if _are_default(found) or set(found).isdisjoint(wanted):
-            return as_they_come
-    elif _are_default(found) and set(found).isdisjoint(wanted):
-        return as_they_come
+        # The labels are not the members' numbers, so the rows give the members' order.
+        names = rows or []
+        wanted = _without_prefixes(_keys(names))
+        keeps_its_order = has_no_names or set(found).isdisjoint(wanted)
+    else:
+        keeps_its_order = has_no_names and set(found).isdisjoint(wanted)
+    if keeps_its_order:
+        return list(range(members.size))
+
     for label, key in zip(labels, found, strict=True):
         if key not in wanted:
             raise place.error(
                 f"the table's label '{shorten(label)}' matches no member.",
-                suggest(
-                    label, rows if rows and members.are_numbered else members.labels
-                ),
+                suggest(label, names),
             )
         if found.count(key) > 1:
             raise place.error(
-                f"the table's label '{shorten(label)}' is repeated.",
+                f"the table's label '{shorten(label)}' is repeated, if case and "
+                "punctuation are ignored.",
                 "give each member one row and one column.",
             )
     return [found.index(key) for key in wanted]
+
+
+def _without_prefixes(keys: list[str]) -> list[str]:
+    """R puts an X before a column's name if that begins with a digit."""
+    return [re.sub(r"^x(?=\d)", "", key) for key in keys]
 
 
 def _are_default(keys: list[str]) -> bool:

@@ -24,6 +24,7 @@ from ecosweep.model.sde.template import Shapes, Template
 from ecosweep.model.spec.equation_texts import Written
 from ecosweep.model.spec.indexed import sections
 from ecosweep.model.spec.indexed.declarations import Declarations, Variable
+from ecosweep.model.spec.indexed.indices import Reading
 from ecosweep.model.spec.indexed.keys import Bound, Keys
 from ecosweep.model.spec.indexed.lowering import TooIntricateError
 from ecosweep.model.spec.indexed.whole_scope import ForMembers, WholeScope
@@ -256,14 +257,22 @@ def _is_within_a_family(declared: Declarations, first: str, second: str) -> bool
     return bool(one and other and one.family == other.family)
 
 
+def _pair_all_members(declared: Declarations, one: Reading, other: Reading) -> bool:
+    """As dW_i and dB_i do. dW_{i+1} and dB_{i+1} leave out the first."""
+    unshifted = {each.word for each in one.subscripts if not each.shift}
+    letters = unshifted & declared.indices.letters.keys()
+    return one.subscripts == other.subscripts and len(letters) == len(one.subscripts)
+
+
 def _between_families(declared: Declarations, scope: WholeScope) -> Iterator[list[str]]:
-    """The correlations between two families, as in [dW_i, dB_i, rho], or between single
-    motions. They are read as in a plain model."""
+    """The correlations between two families, as in [dW_i, dB_i, rho], or between
+    motions that belong to no family. They are read as in a plain model. Any other pair
+    with a letter needs the model to be written out."""
     for number, (*names, text) in enumerate(declared.spec.correlations):
         if _is_within_a_family(declared, *names):
             continue
         one, other = (sections.lettered(declared, each) for each in names)
-        if one and other and one.subscripts == other.subscripts:
+        if one and other and _pair_all_members(declared, one, other):
             names = [scope.family_name(r, scope.slots(r)) for r in (one, other)]
         elif one or other:
             raise TooIntricateError(
