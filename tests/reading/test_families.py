@@ -188,6 +188,22 @@ def test_a_correlation_of_some_members_is_not_given_to_all():
         ecosweep.load_model(content)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","species","r"\n"1","adult",3\n"2","egg",1\n"3","larva",2\n',
+        ",species,r\n0,adult,3\n1,egg,1\n2,larva,2\n",
+        "r,species\n3,adult\n1,egg\n2,larva\n",
+        "moves,K,r,species\nyes,7,3,adult\nno,8,1,egg\nyes,9,2,larva\n",
+        ",moves,r\n0,no,1\n1,yes,2\n2,yes,3\n",
+    ],
+    ids=["write.csv", "pandas", "names last", "among others", "no names"],
+)
+def test_a_vectors_names_count_in_whichever_column_they_stand(text):
+    content = family({"x_i": "r_i*dt"}, {"r_i": {"table": text}}, STAGES)
+    assert drifts(content) == pytest.approx([1, 2, 3])
+
+
 def test_a_random_table_keeps_its_entries_and_has_its_law():
     def entries(n, seed):
         content = {

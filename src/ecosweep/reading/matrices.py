@@ -61,19 +61,35 @@ def _own_column(
     cells: _Cells, name: str, shape: tuple[int, ...], place: Place
 ) -> _Cells:
     """Of several columns under a header, a vector is the one that is headed by its
-    name, as r_i or as r. The row labels are kept with it."""
-    header, *body = cells
+    name, as r_i or as r. The column of labels is kept with it."""
+    header = cells[0]
     headings = [key_of(cell) for cell in header]
     stem, _, _ = name.rpartition("_")
     if own := {key_of(name), key_of(stem)}.intersection(headings):
-        kept = [headings.index(min(own))]
-        if not headings[0] or not is_numeric(row[0] for row in body):
-            kept.insert(0, 0)
-        return [[row[column] for column in kept] for row in cells]
+        column = headings.index(min(own))
+        kept = [*_label_columns(cells, column)[:1], column]
+        return [[row[each] for each in kept] for row in cells]
+    if len(header) > 2 and _has_header(cells):
+        raise place.error(
+            f"the table has several columns, and none is headed '{stem}'.",
+            f"give the heading {stem} to the column that holds {name}.",
+        )
     # pandas heads a column without a name by 0. Any other number is one too many.
     if not _has_header(cells) and header[-1] != "0":
         raise _wrong_shape(cells, shape, place)
     return cells
+
+
+def _label_columns(cells: _Cells, own: int) -> list[int]:
+    """The columns beside `own` that may name the rows, the likeliest first. Names come
+    before the row numbers that R and pandas put in a first column without a heading."""
+    header, *body = cells
+    columns = dict(enumerate(zip(*body, strict=True)))
+    texts = [k for k, column in columns.items() if k != own and not is_numeric(column)]
+    # A column that repeats itself, as a guild does, is less likely to hold names.
+    texts.sort(key=lambda k: len(set(columns[k])) < len(body))
+    is_unique = bool(texts) and len(set(columns[texts[0]])) == len(body)
+    return texts if is_unique or header[0] else [0]
 
 
 def _is_title(row: list[str]) -> bool:

@@ -27,7 +27,7 @@ from ecosweep.pipeline.scheduler.invocation import (
 from ecosweep.pipeline.scheduler.rules import OPEN
 from ecosweep.pipeline.scheduler.session import Session
 
-_SILENT_END = "It was ended without a word, as when the machine runs out of memory."
+_SILENT_END = "It ended without a word: it was stopped, or ran out of memory."
 _FULL_DISK_BYTES = 2**20
 """A disk with less free space is called full."""
 

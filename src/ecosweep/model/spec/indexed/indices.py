@@ -131,8 +131,9 @@ class Indices:
             if not re.fullmatch(r"\w{1,40}", label) or is_misplaced:
                 raise (place / number).error(
                     f"'{shorten(label)}' cannot be a label.",
-                    "use at most 40 letters, digits and underscores. A number must be "
-                    "its own position, so write age0 or year2020.",
+                    "use at most 40 letters, digits and underscores: Poa_annua matches "
+                    "'Poa annua' in a table. A number must be its own position, so "
+                    "write age0 or year2020.",
                 )
             if label in self._given or label in labels[:number]:
                 raise (place / number).error(

@@ -13,6 +13,9 @@ from ecosweep.model.spec.indexed.indices import Members
 from ecosweep.reading.matrices import read_array, shape_error
 from ecosweep.reading.text import key_of
 
+_LONGEST_LIST = 2000
+"""A budget, in characters, for a list of names that can be pasted from an error."""
+
 
 @dataclass(frozen=True)
 class Entries:
@@ -98,12 +101,13 @@ def check_same_order(
         earlier_positions = {key: k for k, key in enumerate(_keys(earlier_names))}
         for position, key in enumerate(_keys(names)):
             if (other := earlier_positions.get(key, position)) != position:
+                labels = (re.sub(r"\W+", "_", each) for each in earlier_names)
                 raise place.error(
                     f"'{shorten(names[position])}' is member {position + 1} in this "
                     f"table, but member {other + 1} in the table at "
                     f"{earlier_place}.",
                     "sort the tables alike, or name the members under `indices`, as in "
-                    f"`i: [{shorten(', '.join(earlier_names))}]`.",
+                    f"`i: [{shorten(', '.join(labels), _LONGEST_LIST)}]`.",
                 )
 
 
