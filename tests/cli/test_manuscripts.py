@@ -466,3 +466,39 @@ def test_what_the_equations_do_not_show_is_warned_of(tmp_path):
     warnings = " ".join(each for each in said if each.startswith("Warning"))
     for words in ("Stratonovich", "days and years", "b is taken for a parameter"):
         assert words in warnings
+
+
+def test_symbols_in_a_header_may_carry_units_and_a_raised_zero(tmp_path):
+    body = r"""\[ dS = (S^0 - S)D\,dt - mS\,dW \]
+    \begin{tabular}{lccc} & $S^0$ (mg/l) & $D$ (h$^{-1}$) & $m$ [$h^{-1}$] \\
+    Value & 1100 & 0.4 & 0.81 \end{tabular}"""
+    found = model_of(tmp_path, paper(body))["parameters"]
+    assert found == {"S0": 1100, "D": 0.4, "m": 0.81}
+
+
+def test_a_value_for_some_members_leaves_the_others_alone(tmp_path):
+    body = (
+        r"\[ dx = x(a_1 - a_2 x)dt + a_3 x dW \] $a_{i} = 0.1\ (i=1,3)$, $a_2 = 2$ and "
+        r"$x(\theta) = 0.3$."
+    )
+    found = model_of(tmp_path, paper(body))
+    assert found["parameters"] == {"a1": 0.1, "a2": 2, "a3": 0.1}
+    assert found["state"] == {"x": 0.3}
+
+
+def test_a_total_with_a_compartment_that_was_dropped_is_a_constant(tmp_path):
+    body = r"Let $N = I + S$. \[ dS = (\beta S(N - S)/N - \gamma S)dt + \sigma S dW \]"
+    found = model_of(tmp_path, paper(body))
+    assert "definitions" not in found
+    assert set(found["parameters"]) == {"N", "beta", "gamma", "sigma"}
+
+
+def test_rates_that_are_zero_but_for_rounding_set_no_horizon(tmp_path):
+    body = (
+        r"\[ \dot x = x(\alpha - \beta y), \quad \dot y = y(\delta x - \gamma) \]"
+        r"$\alpha = 2/3$, $\beta = 4/3$, $\delta = \gamma = 1$"
+    )
+    init(tmp_path, paper(body))
+    (sweep,) = load_sweeps(tmp_path / "sweep.yaml").sweeps
+    assert "hold the place" not in (tmp_path / "sweep.yaml").read_text()
+    assert sweep.spec.horizon < 1e5

@@ -142,7 +142,7 @@ class ModelDraft:
             if entry.given:
                 yield entry_line(name, entry.value, entry.comment())
             else:
-                remark = "our choice, since the text gives none" * bool(self.source)
+                remark = "our choice, since none was found" * bool(self.source)
                 yield entry_line(name, self.default_starts.get(name, "1"), remark)
         if self.environment:
             species = ", ".join(
@@ -175,10 +175,10 @@ class ModelDraft:
         if name == "pi":
             return "delete this line if π is 3.14159…"
         if name == "N":
-            return "if it is the sum of the compartments, move it to `definitions`"
+            return "a number, or else move it to `definitions` as a sum of variables"
         if self.names.parameters.get(name):
             return "a number, or an expression in t"
-        return "the text gives no value" * bool(self.source)
+        return "no value was found in the text" * bool(self.source)
 
     def _events(self) -> Iterator[str]:
         if self.generator:

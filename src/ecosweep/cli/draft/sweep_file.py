@@ -27,6 +27,8 @@ _PATIENCE = 300.0
 _FALLS = 100.0
 """The horizon times the lower quartile of the rates on the map. A fall to the threshold
 takes 18, so it is seen wherever the rate is a fifth of that quartile."""
+_ROUNDING = 1e-9
+"""A rate that is a smaller share of the model's turnover is a zero that was rounded."""
 _PERIODS = 10
 """The least that a horizon holds. A simulated verdict needs four."""
 _DEPTH = SweepSpec.model_fields["extinction_threshold"].default
@@ -136,7 +138,8 @@ def _times(sweep: Sweep) -> dict[str, str]:
     """The horizon, the step and the threshold, in the model's own units."""
     system, points = sweep.system, sweep.points
     scales = ModelRates(system, points, turnover(system, points, sweep.spec.horizon))
-    rate = _lower_quartile_of_rates(sweep) or scales.usual_fastest
+    fastest = scales.usual_fastest
+    rate = _lower_quartile_of_rates(sweep, _ROUNDING * fastest) or fastest
     if not rate > 0:
         return {}
     period = float(np.nan_to_num(points.period).max())
@@ -149,11 +152,11 @@ def _times(sweep: Sweep) -> dict[str, str]:
     return times | {"extinction_threshold": one_digit(_DEPTH * smallest_start)}
 
 
-def _lower_quartile_of_rates(sweep: Sweep) -> float:
-    """Of their sizes, in every other cell. It is zero if theory has none."""
+def _lower_quartile_of_rates(sweep: Sweep, least: float) -> float:
+    """Of the sizes over `least`, in every other cell. It is zero if theory has none."""
     axes = sweep.design.axes
     crossed = np.ix_(*(values[::2] for values in axes.values()))
     found = deciding_rates(sweep.scenario.family, dict(zip(axes, crossed, strict=True)))
     sizes = np.abs(found.rates[found.decides])
-    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    sizes = sizes[np.isfinite(sizes) & (sizes > least)]
     return float(np.quantile(sizes, 0.25)) if sizes.size else 0.0

@@ -134,7 +134,8 @@ class Values:
 
     def of_start(self, variable: str) -> Entry:
         place = self.names.variables.index(variable)
-        at_zero = re.compile(r"(.+)\((?:0|t_0)\)")
+        # With delays, a constant history x(θ) is the start too.
+        at_zero = re.compile(r"(.+)\((?:0|t_0|theta)\)")
 
         def is_its_start(subject: str) -> bool:
             found = at_zero.fullmatch(subject)
@@ -177,12 +178,21 @@ class Values:
                     is_a_formula
                     and self.names.has_variables(text)
                     and name not in self.names.parameters_in(text)
+                    and not self._is_a_larger_total(text)
                 ):
                     terms = "+".join(
                         sorted(re.sub(r"\(t\)|_t\b| ", "", text).split("+"))
                     )
                     found.setdefault(terms, (text, assignment.line))
         return list(found.values())
+
+    def _is_a_larger_total(self, text: str) -> bool:
+        """Whether it adds a compartment that this system has dropped, as N = S + I does
+        where I was replaced by N - S. The total is then a constant."""
+        is_a_sum = re.fullmatch(r"[\w +]+", text.replace("(t)", ""))
+        terms = (tidy(each.replace("(t)", "").strip()) for each in text.split("+"))
+        others = self.names.parameters_in(text).keys() & set(terms)
+        return bool(is_a_sum) and not self._has_numbers(others)
 
     def _has_numbers(self, names: Iterable[str]) -> bool:
         return all(self.numbers_of(name).given for name in names)
@@ -281,7 +291,8 @@ class Values:
 def _covers(subject: str, name: str) -> bool:
     """Whether a statement about the subject is one about this name. `σ_i = 0.1` speaks
     of sigma1 and sigma2."""
-    if key_of(subject) == key_of(name):
+    # A raised zero is a label, as in the inflow S⁰.
+    if key_of(subject.replace("^(0)", "0")) == key_of(name):
         return True
     stem, _, letters = subject.partition("_")
     digits = rf"{re.escape(stem)}\d{{{len(letters)}}}"

@@ -37,6 +37,10 @@ _SIZE = r"(?:\\(?:left|right|[bB]igg?[lr]?)\s*)?"
 _TUPLE = re.compile(
     rf"{_SIZE}[(\[](.*?){_SIZE}[)\]](?:\^\{{?(?:T|\\top)\}}?)?", re.DOTALL
 )
+_FOR_MEMBERS = re.compile(
+    r"(?:\\[,;: ]|\\q?quad|[\s~])*"
+    r"\(\s*(?P<letter>[ijk])\s*=(?P<numbers>[\d,\s]+)\)$"
+)
 _DASH = re.compile(r"(?<=\d)\s*(?:--+|–|\\sim)\s*")
 _NO_NAME = re.compile(
     r"\\(?:text\w*|mathrm|mbox)\s*\{[^{}]*\}|(?<=\d)[eE](?=[-+\d])"
@@ -114,7 +118,19 @@ def _pairs(statement: Statement) -> Iterator[Pair]:
         numbers = (k for k, side in enumerate(chain) if k and _is_a_number(side))
         value = next(numbers, len(chain) - 1)
         for subject in chain[:value]:
-            yield from _matched(subject, chain[value])
+            for member, given in _for_members(subject, chain[value]):
+                yield from _matched(member, given)
+
+
+def _for_members(subject: str, value: str) -> list[tuple[str, str]]:
+    """`σ_i = 0.1 (i = 1, 3)` speaks of σ_1 and σ_3."""
+    found = _FOR_MEMBERS.search(value)
+    if found is None:
+        return [(subject, value)]
+    index = rf"_(?:{found['letter']}|\{{{found['letter']}\}})"
+    numbers = re.findall(r"\d+", found["numbers"])
+    members = dict.fromkeys(re.sub(index, f"_{{{k}}}", subject) for k in numbers)
+    return [(member, value[: found.start()]) for member in members]
 
 
 def _is_a_number(side: str) -> bool:

@@ -25,6 +25,8 @@ _RULES = re.compile(
 )
 """And whatever else a cell holds beside its content."""
 _MATH = re.compile(r"\$([^$]*)\$|\\\((.*?)\\\)|\\ensuremath\s*(\{.*\})")
+_UNIT_AFTER_A_FORMULA = re.compile(r"(?<=\$)[\s~]+(?:\(.*\)|\[.*\])$")
+"""As in `$D$ (h$^{-1}$)`."""
 _OF_VALUES = re.compile(r"value|baseline|default|estimate|nominal", re.IGNORECASE)
 _NOT_OF_VALUES = re.compile(
     r"range|interval|\bCI\b|\bref|source|unit|dimension|\bs\.?[de]\b|deviation|error"
@@ -56,12 +58,13 @@ class _Cell:
     def symbol(self) -> str:
         """Its one formula, as in `$β$` or `Contact rate ($β$)`. A value, a statement
         and the exponent of a unit are none."""
-        formulas = ["".join(each) for each in _MATH.findall(self.text)]
+        text = _UNIT_AFTER_A_FORMULA.sub("", self.text)
+        formulas = ["".join(each) for each in _MATH.findall(text)]
         if _A_DURATION.match(self.text):
             return formulas[0] if formulas else ""
         if self.value or any(re.match(r"\s*(?:\{\})?\^|.*=", x) for x in formulas):
             return ""
-        is_a_list = not _MATH.sub("", self.text).strip(", \n")
+        is_a_list = not _MATH.sub("", text).strip(", \n")
         return ", ".join(formulas) if len(formulas) == 1 or is_a_list else ""
 
     @property

@@ -46,7 +46,7 @@ def degree(basis: Expr, unbounded: list[Symbol], signs: Signs) -> Floats:
     """[point]: the steepest power by which the basis grows as any of these variables
     do. It is infinite if the basis has a pole at zero."""
     factors = [x for x in unbounded if basis.has(x)]
-    if basis.is_polynomial(*factors):
+    if not factors or basis.is_polynomial(*factors):
         groups = [tuple(factors)]
     elif len(factors) <= _MOST_FACTORS and all(
         is_at_most_a_log(basis, [x], signs) for x in factors
