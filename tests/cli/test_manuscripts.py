@@ -500,5 +500,6 @@ def test_rates_that_are_zero_but_for_rounding_set_no_horizon(tmp_path):
     )
     init(tmp_path, paper(body))
     (sweep,) = load_sweeps(tmp_path / "sweep.yaml").sweeps
-    assert "hold the place" not in (tmp_path / "sweep.yaml").read_text()
+    written = (tmp_path / "sweep.yaml").read_text()
+    assert "hold the place" not in written and "a fate changes" not in written
     assert sweep.spec.horizon < 1e5

@@ -8,7 +8,9 @@ from helpers import assert_mean, model, note, paths_of, quietly
 from scipy.integrate import quad, solve_ivp
 
 import ecosweep
+from ecosweep.analysis.probes import measure
 from ecosweep.cli import main
+from ecosweep.plan.load import sweep_of
 
 SIS = model(
     {"S": 0.9, "I": 0.1},
@@ -271,3 +273,23 @@ def test_a_share_among_absent_hosts_feeds_no_vector(vector_births):
             model({"S": 1, "I": 0.1, "U": 1, "V": 0.1}, endemic)
         ).verdicts.values()
     ) == {"persists"}
+
+
+def test_a_vector_borne_disease_with_noise_on_ratios_is_probed_with_ordinary_steps():
+    """Without noise, the rate is the largest eigenvalue of the infected compartments'
+    matrix, among 3 plants and mu/gamma = 1 vector. No infected vectors arrive."""
+    equations = {
+        "S": "(r*L + r*I - b*S*Y/(X + Y))*dt + s*S*(L + I)/(S + L + I)*dW",
+        "L": "(b*S*Y/(X + Y) - (a + r)*L)*dt - s*S*L/(S + L + I)*dW",
+        "I": "(a*L - r*I)*dt - s*S*I/(S + L + I)*dW",
+        "X": "(mu - c*X*I/(S + L + I) - gamma*X)*dt - s*X*dB",
+        "Y": "(c*X*I/(S + L + I) - gamma*Y + m)*dt - s*Y*dB",
+    }
+    values = {"a": 1, "b": 1, "c": 0.9, "r": 0.3, "gamma": 0.3, "mu": 0.3, "s": 0.3}
+    plants = model(dict.fromkeys(equations, 1), equations, values | {"m": 0})
+    matrix = [[-1.3, 0, 3], [1, -0.3, 0], [0, 0.3, -0.3]]
+    found = measure(sweep_of(plants, {"s": [1e-3, 0.3]}, horizon=200))
+    rate = np.linalg.eigvals(matrix).real.max()
+    assert found.rate[0, 1] == pytest.approx(rate, abs=1e-3)
+    assert found.steps.max() < 1e7
+    assert ecosweep.predict(plants).verdicts["I"] == "persists"

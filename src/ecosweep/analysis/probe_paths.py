@@ -156,7 +156,9 @@ def _scales(invasion: Invasion, spec: SweepSpec) -> _Scales:
 
     needed = invasion.model.needed_for(system.symbols(stages))
     frequency, size = _chance_shocks(invasion, needed)
-    dt = largest_steps(system, points, spec.dt, spec.tolerance, spec.horizon)
+    dt = largest_steps(
+        system, points, spec.dt, spec.tolerance, spec.horizon, skips_poles=True
+    )
     return _Scales(
         dt=dt,
         # Each crossing is seen half a step late, on average.

@@ -4,6 +4,7 @@ import numpy as np
 import sympy
 
 from ecosweep.common.arrays import Floats
+from ecosweep.model.boundary.asymptotics import is_at_most_a_log
 from ecosweep.model.boundary.signs import Signs
 from ecosweep.model.boundary.zeros import reaches_zero
 from ecosweep.model.sde.classes import by_class
@@ -22,7 +23,12 @@ rounding."""
 
 
 def largest_steps(
-    system: System, points: Points, dt: float, tolerance: float, horizon: float
+    system: System,
+    points: Points,
+    dt: float,
+    tolerance: float,
+    horizon: float,
+    skips_poles: bool = False,
 ) -> Floats:
     """`dt`, halved until growth at rarity would move a log abundance by at most twice
     the tolerance.
@@ -33,9 +39,13 @@ def largest_steps(
     Nor may a switch that noise crosses change a rate by more than the tolerance in a
     step. Steps would be shorter on one side of it, and the time spent there be biased
     by the root of the step.
+
+    A probe's equations hold the residents' totals constant, so a rate such as N/S may
+    have a pole where S is rare. Such a rate sets no scale, and `skips_poles` omits it.
     """
     alone = Alone.of(system, points)
     system = alone.system
+    populations = system.symbols(system.living)
 
     def fastest_growth(points: Points) -> Floats:
         signs, fastest = Signs(points), np.zeros(len(points))
@@ -46,7 +56,10 @@ def largest_steps(
             if reaches_zero(system, number, signs):
                 continue  # Its per-capita rates have no limit at rarity.
             for stage in species.stages:
-                fastest = np.maximum(fastest, when_rare.usual(system.growth[stage]))
+                growth = system.growth[stage]
+                if skips_poles and not is_at_most_a_log(growth, populations, signs):
+                    continue
+                fastest = np.maximum(fastest, when_rare.usual(growth))
         # A switch is allowed the tolerance once, where growth is allowed it twice.
         switch = _largest_switch(system, points, when_rare, horizon)
         return np.maximum(fastest, 2 * switch)

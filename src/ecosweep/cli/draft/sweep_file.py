@@ -17,7 +17,7 @@ from ecosweep.plan.cost import cost_of
 from ecosweep.plan.load import sweep_of
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.ranges import Range, deciding_rates
+from ecosweep.theory.ranges import ROUNDING, Range, deciding_rates
 
 _HEAD = "# Run with: ecosweep run sweep.yaml\nsweeps:\n"
 _REPLICATES, _HALVINGS = 64, 2
@@ -27,8 +27,6 @@ _PATIENCE = 300.0
 _FALLS = 100.0
 """The horizon times the lower quartile of the rates on the map. A fall to the threshold
 takes 18, so it is seen wherever the rate is a fifth of that quartile."""
-_ROUNDING = 1e-9
-"""A rate that is a smaller share of the model's turnover is a zero that was rounded."""
 _PERIODS = 10
 """The least that a horizon holds. A simulated verdict needs four."""
 _DEPTH = SweepSpec.model_fields["extinction_threshold"].default
@@ -139,7 +137,7 @@ def _times(sweep: Sweep) -> dict[str, str]:
     system, points = sweep.system, sweep.points
     scales = ModelRates(system, points, turnover(system, points, sweep.spec.horizon))
     fastest = scales.usual_fastest
-    rate = _lower_quartile_of_rates(sweep, _ROUNDING * fastest) or fastest
+    rate = _lower_quartile_of_rates(sweep, ROUNDING * fastest) or fastest
     if not rate > 0:
         return {}
     period = float(np.nan_to_num(points.period).max())
