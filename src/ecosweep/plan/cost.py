@@ -3,7 +3,7 @@ bears on a result.
 
 The time of a path is its steps, times the operations counted in the kernel's step,
 times the time of an operation. Everything else is a share of that, or a cost for each
-cell. The constants were measured on the machine of docs/performance.md.
+cell. The constants were measured on the Zen 3 machine of docs/performance.md.
 """
 
 import math
