@@ -74,7 +74,7 @@ class Table:
         cause = "the cell is empty."
         if cell := self.columns[column][row]:
             cause = f"`{shorten(cell)}` is not a finite number."
-        fix = "write one number, without a unit, or remove the row."
+        fix = "write one number, without a unit. A case without one must be removed."
         return self.error(row, column, cause, fix)
 
     def _check_marks(self, with_mark: dict[str, list[_Cell]]) -> None:

@@ -79,7 +79,7 @@ def _from_text(text: str, name: str, slots: Sequence[Members], place: Place) -> 
     named = [each for each in labelled if each and not _are_default(_keys(each))]
     if has_one_index and len(named) == 1:
         # Names on one side of a square table speak for the other side too.
-        labelled = named * 2
+        labelled = [named[0], named[0]]
     orders: dict[Members, list[str]] = {}
     for axis, (labels, members) in enumerate(zip(labelled, slots, strict=True)):
         if labels is not None:
