@@ -54,19 +54,29 @@ def examples_in(draft: ModelDraft, noises: list[str]) -> list[Example]:
     stated = (each for entry in (needed or starts).values() for each in entry.given)
     found: dict[str, Example] = {}
     for passage in dict.fromkeys(each.passage for each in stated):
-        own = {name: entry.within(passage) for name, entry in needed.items()}
-        if not _are_complete(list(own.values())):
+        own = [entry.within(passage) for entry in needed.values()]
+        if not _are_complete(own):
             continue
-        settings = {name: Setting.of(entry) for name, entry in own.items()}
-        key = str([each.values for each in settings.values()])
-        for name in blank.keys() - needed.keys():
-            if (noise := blank[name].within(passage)).value:
-                settings[name] = Setting.of(noise)
+        settings = _settings_in(passage, blank, noises)
         settings |= {name: _nearest(entry, passage) for name, entry in starts.items()}
-        ordered = {x: settings[x] for x in [*blank, *starts] if x in settings}
-        found.setdefault(key, Example(_name_of(passage), ordered))
+        # Passages that differ only in their noises or starts give the same map.
+        values = str([settings[name].values for name in needed])
+        found.setdefault(values, Example(_name_of(passage), settings))
     examples = list(found.values())[:_MOST_EXAMPLES]
     return [Example(settings=examples[0].settings)] if len(examples) == 1 else examples
+
+
+def _settings_in(
+    passage: Passage, blank: dict[str, Entry], noises: list[str]
+) -> dict[str, Setting]:
+    """What a passage gives the blank parameters. A noise counts only if it gets a
+    single value there."""
+    settings = {}
+    for name, entry in blank.items():
+        own = entry.within(passage)
+        if name not in noises or own.value:
+            settings[name] = Setting.of(own)
+    return settings
 
 
 def _understood(entry: Entry) -> list[Given]:

@@ -20,8 +20,22 @@ from ecosweep.reading.subscripts import (
 
 _LETTERS = [*"ijkl", "alpha", "mu", "nu"]
 _ON_THE_LEFT = re.compile(r"_\{?([ijk])(?:,?([ijk]))?\b[^=\n]{0,24}=")
+_NEIGHBOUR = re.compile(r"_\{?(?:\w,)?[ijk] *[-+] *\d")
+_NEXT_GENERATION = re.compile(r"_\{k *\+ *1\}[ &]*=")
+"""On a left side, x_{k+1} counts the time, and is no neighbour."""
 _SIZE = 5
-"""To begin with."""
+"""The number of members where the text gives none. It is a convention."""
+
+
+def _name_of_the_size(ends: list[str], letters: list[str]) -> str:
+    """The first name that ends a sum or a range, and is not itself an index."""
+    names = (found[0] for end in ends if (found := re.match(r"[^\W\d]\w*", end)))
+    return next((name for name in names if name not in letters), "n")
+
+
+def _without_heads(equation: Printed) -> Printed:
+    tokens = tokens_of(equation.right, equation.place)
+    return replace(equation, right=" ".join(t for t in tokens if not head_of(t)))
 
 
 @dataclass(frozen=True)
@@ -41,40 +55,24 @@ class Families:
             folded(with_indices_lowered(text, _LETTERS[:3])), _LETTERS
         )
         heads = [head for word in re.findall(r"\w+", bare) if (head := head_of(word))]
-        has_neighbours = bool(re.search(r"_\{?(?:\w,)?[ijk] *[-+] *\d", text))
-        is_counted = bool(re.search(r"_\{k *\+ *1\}[ &]*=", text))
         left = [each for pair in _ON_THE_LEFT.findall(bare) for each in pair if each]
-        if not (heads or ranges or (has_neighbours and left and not is_counted)):
+        has_neighbours = bool(_NEIGHBOUR.search(text))
+        is_a_row = has_neighbours and left and not _NEXT_GENERATION.search(text)
+        if not (heads or ranges or is_a_row):
             return None
-        summed = [
-            each
-            for head in heads
-            for each in re.findall(r"[a-z]+", head.below)
-            if each in _LETTERS
-        ]
-        letters = list(
-            dict.fromkeys([*left, *(each.letter for each in ranges), *summed])
-        )
+
+        words = (word for head in heads for word in re.findall(r"[a-z]+", head.below))
+        summed = [word for word in words if word in _LETTERS]
+        ranged = [each.letter for each in ranges]
+        letters = list(dict.fromkeys([*left, *ranged, *summed]))
         ends = [*(each.last for each in ranges), *(head.above for head in heads)]
-        names = (re.match(r"[^\W\d]\w*", end) for end in ends)
-        size = next((name[0] for name in names if name and name[0] not in letters), "n")
-        equations = [
-            replace(
-                each,
-                right=" ".join(
-                    t for t in tokens_of(each.right, each.place) if not head_of(t)
-                ),
-            )
-            for each in equations_in(bare, place)
-        ]
-        count = max((int(end) for end in ends if end.isdecimal()), default=_SIZE)
         has_own_ends = any(each.first != "1" for each in ranges)
         return Families(
-            letters or ["i"],
-            size,
-            count,
-            equations,
-            has_neighbours and not has_own_ends,
+            letters=letters or ["i"],
+            size=_name_of_the_size(ends, letters),
+            count=max((int(end) for end in ends if end.isdecimal()), default=_SIZE),
+            equations=[_without_heads(each) for each in equations_in(bare, place)],
+            needs_ends=has_neighbours and not has_own_ends,
         )
 
     def indices(self) -> dict[str, object]:

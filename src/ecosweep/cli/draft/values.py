@@ -173,18 +173,19 @@ class Values:
                     text = " ".join(from_latex(value, Place()).split())
                 except InputError:
                     continue
-                is_a_formula = not re.search(r"\bd[tWB]|\(0\)|[=<>]", text)
-                if (
-                    is_a_formula
-                    and self.names.has_variables(text)
-                    and name not in self.names.parameters_in(text)
-                    and not self._is_a_larger_total(text)
-                ):
-                    terms = "+".join(
-                        sorted(re.sub(r"\(t\)|_t\b| ", "", text).split("+"))
-                    )
-                    found.setdefault(terms, (text, assignment.line))
+                if self._can_define(name, text):
+                    # S + I and I(t) + S(t) are one formula.
+                    terms = re.sub(r"\(t\)|_t\b| ", "", text).split("+")
+                    found.setdefault("+".join(sorted(terms)), (text, assignment.line))
         return list(found.values())
+
+    def _can_define(self, name: str, text: str) -> bool:
+        """Whether the text is a formula in the variables, without the name itself."""
+        is_an_equation = re.search(r"\bd[tWB]|\(0\)|[=<>]", text)
+        if is_an_equation or not self.names.has_variables(text):
+            return False
+        is_circular = name in self.names.parameters_in(text)
+        return not is_circular and not self._is_a_larger_total(text)
 
     def _is_a_larger_total(self, text: str) -> bool:
         """Whether it adds a compartment that this system has dropped, as N = S + I does
@@ -208,32 +209,21 @@ class Values:
                 yield from self._read(assignment, assignment.values)
 
     def _solved_for(self, name: str) -> Iterator[Given]:
+        """From statements such as σ² = 0.04 and 1/γ = 5."""
         for subject, assignment in zip(self.subjects, self.assignments, strict=True):
-            if (
-                not re.search(r"[\^/]", subject)
-                or (side := self._parsed(assignment.subject)) is None
-            ):
+            if not re.search(r"[\^/]", subject):
                 continue
-            if len(side.free_symbols) != 1 or not _covers(
-                (p := min(side.free_symbols)).name, name
-            ):
+            printed = _form_of(self._parsed(assignment.subject), name)
+            if printed is None:
                 continue
-            forms = dict(zip([p**2, p**2 / 2, 1 / p], _INVERSES.items(), strict=True))
-            if side not in forms:
-                continue
-            printed, inverse = forms[side]
             for each in self._read(assignment, assignment.values):
+                if not each.text or each.needs:
+                    continue
                 factor = each.text if _NUMBER.fullmatch(each.text) else f"({each.text})"
-                text = inverse.format(value=each.text, factor=factor)
-                if (
-                    each.text
-                    and not each.needs
-                    and (meaning := self._parsed(text)) is not None
-                ):
-                    remark = f"{printed.format(p=name)} = {each.text} {each.remark}"
-                    yield replace(
-                        each, text=text, meaning=meaning, remark=remark.strip()
-                    )
+                text = _INVERSES[printed].format(value=each.text, factor=factor)
+                remark = f"{printed.format(p=name)} = {each.text} {each.remark}".strip()
+                if (meaning := self._parsed(text)) is not None:
+                    yield replace(each, text=text, meaning=meaning, remark=remark)
 
     def _of_whole_states(self, place: int) -> Iterator[Given]:
         """From `the initial value (0.9, 0.1)`, or `X(0) = (0.9, 0.1)`."""
@@ -286,6 +276,15 @@ class Values:
             return Parser(text, Place(), symbols.get, lambda: list(symbols)).parse()
         except InputError:
             return None
+
+
+def _form_of(side: Expr | None, name: str) -> str | None:
+    """The key of `_INVERSES` that a left side is, if it is one for this name."""
+    if side is None or len(side.free_symbols) != 1:
+        return None
+    (p,) = side.free_symbols
+    forms = dict(zip([p**2, p**2 / 2, 1 / p], _INVERSES, strict=True))
+    return forms.get(side) if _covers(p.name, name) else None
 
 
 def _covers(subject: str, name: str) -> bool:
