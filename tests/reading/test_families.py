@@ -241,6 +241,17 @@ def test_a_random_table_keeps_its_entries_and_has_its_law():
             ),
             "'pupa' matches no member",
         ),
+        (
+            family({"x_i": "r_i*dt"}, {"r_i": {"table": "egg,1\nadult,3\n"}}, STAGES),
+            "no entry for larva",
+        ),
+        (
+            family(
+                {"x_i": "r_i*dt"}, {"r_i": {"table": "n,g,se\na,1,0\nb,2,0\nc,3,0\n"}}
+            ),
+            "none is headed 'r'",
+        ),
+        (family({"x_i": "r_i*dt"}, {"r_i": "growth.csv"}), "write {table: growth.csv}"),
         (family({"x_i": "dt"}, {"n": 10**6}), "outside the limit"),
         (
             family(

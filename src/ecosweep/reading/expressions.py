@@ -28,6 +28,7 @@ from ecosweep.reading.functions import OF_ONE, OF_SEVERAL, YIELD_TO_NAMES
 from ecosweep.reading.hints import (
     for_missing_braces,
     for_unknown_name,
+    is_a_file,
     is_other_function,
 )
 from ecosweep.reading.implied_products import readings
@@ -354,6 +355,10 @@ class Parser(TokenReader):
         cause = f"unknown name '{shorten(name)}'"
         if braces:
             return self.error(cause, braces)
+        if is_a_file(self.text):
+            return self.error(
+                cause, f"for a file, write {{table: {shorten(self.text)}}}."
+            )
         is_of_time = following == "(" and self.peek(1) == "t"
         # A name of one or two letters before a bracket is more likely a factor.
         may_be_function = is_other_function(name) or (len(name) > 2 and not is_of_time)

@@ -23,6 +23,11 @@ def is_other_function(name: str) -> bool:
     return bool(_OTHER_FUNCTIONS.fullmatch(name))
 
 
+def is_a_file(text: str) -> bool:
+    """Whether it is named as a table's file is."""
+    return text.strip().lower().endswith((".csv", ".tsv", ".txt"))
+
+
 def is_white_noise(name: str) -> bool:
     """Whether papers often call white noise by this name."""
     return bool(_WHITE_NOISE.fullmatch(key_of(name)))

@@ -8,9 +8,10 @@ import numpy as np
 
 from ecosweep.common import limits
 from ecosweep.common.arrays import Floats, Mask
-from ecosweep.common.errors import Place, shorten, suggest
+from ecosweep.common.errors import InputError, Place, shorten, suggest
 from ecosweep.model.spec.indexed.indices import Members
 from ecosweep.reading.matrices import read_array, shape_error
+from ecosweep.reading.tables import read_cells
 from ecosweep.reading.text import key_of
 
 _LONGEST_LIST = 2000
@@ -72,7 +73,11 @@ def _from_lists(
 
 
 def _from_text(text: str, name: str, slots: Sequence[Members], place: Place) -> Entries:
-    read = read_array(text, tuple(each.size for each in slots), name, place)
+    try:
+        read = read_array(text, tuple(each.size for each in slots), name, place)
+    except InputError:
+        _check_none_is_missing(text, slots, place)
+        raise
     # Rows and columns of the same members must agree, whatever they are called.
     has_one_index = len(slots) == 2 and slots[0].labels == slots[1].labels
     values, labelled = read.values, list(read.labels)
@@ -89,6 +94,20 @@ def _from_text(text: str, name: str, slots: Sequence[Members], place: Place) -> 
             if members.are_numbered and not _are_default(_keys(labels)):
                 orders.setdefault(Members(members.labels), [labels[k] for k in order])
     return Entries(values, {}, orders)
+
+
+def _check_none_is_missing(text: str, slots: Sequence[Members], place: Place) -> None:
+    """A table that names only some members gets a plainer error than its shape."""
+    rows, _ = read_cells(text, place)
+    cells = set(_keys([cell for _, row in rows for cell in row]))
+    for members in slots:
+        keyed = zip(members.labels, _keys(members.labels), strict=True)
+        missing = [label for label, key in keyed if key not in cells]
+        if not members.are_numbered and 0 < len(missing) < members.size:
+            raise place.error(
+                f"the table has no entry for {shorten(', '.join(missing))}.",
+                "give an entry for each member.",
+            )
 
 
 def check_same_order(
