@@ -503,3 +503,4 @@ def test_rates_that_are_zero_but_for_rounding_set_no_horizon(tmp_path):
     written = (tmp_path / "sweep.yaml").read_text()
     assert "hold the place" not in written and "a fate changes" not in written
     assert sweep.spec.horizon < 1e5
+    assert sweep.spec.replicates == 1

@@ -2,6 +2,7 @@
 theory suggests."""
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ecosweep.cli.draft.axes import STEPS, axes_for
 from ecosweep.cli.draft.examples import Example, Setting
 from ecosweep.cli.draft.model_file import entry_line, line, quoted
+from ecosweep.cli.words import duration
 from ecosweep.common.errors import Place
 from ecosweep.model.spec.load import blanks_in, model_from
 from ecosweep.model.time.scales import living_start, turnover
@@ -24,6 +26,8 @@ _REPLICATES, _HALVINGS = 64, 2
 """Enough for a first look. Raising either later reuses the finished paths."""
 _PATIENCE = 300.0
 """Estimated seconds of one core, past which a first map is not refined."""
+_TOO_LONG = 3600.0
+"""Estimated seconds of one core, past which a first map is warned of."""
 _FALLS = 100.0
 """The horizon times the lower quartile of the rates on the map. A fall to the threshold
 takes 18, so it is seen wherever the rate is a fifth of that quartile."""
@@ -61,6 +65,11 @@ def sweep_file(
         text += f"  {example.name}:\n    model: {quoted(file)}\n"
         text += "".join(f"    {each}\n" for each in draft.lines())
         said.append(f"The sweep {example.name} {draft.summary()}")
+        if (seconds := draft.seconds()) > _TOO_LONG:
+            said.append(
+                f"Warning: the sweep {example.name} would take {duration(seconds)} of "
+                "one core. Narrow its ranges or shorten its horizon first."
+            )
     return text, said
 
 
@@ -89,6 +98,16 @@ class _SweepDraft:
     def sweep(self, **settings: Any) -> Sweep:
         return sweep_of(self.model, self.grid, parameters=self.ties, **settings)
 
+    @cached_property
+    def of_paths(self) -> dict[str, str]:
+        """The settings of the paths. Without chance, all paths would be the same."""
+        sweep = self.sweep()
+        has_chance = sweep.system.brownians or sweep.system.draws or sweep.system.events
+        return {"replicates": str(_REPLICATES if has_chance else 1), **_times(sweep)}
+
+    def seconds(self, **settings: Any) -> float:
+        return cost_of(self.sweep(**self.of_paths, **settings)).seconds
+
     def lines(self) -> Iterator[str]:
         sections: dict[str, list[str]] = {"parameters": [], "initial": [], "grid": []}
         for name, keys in self.grid.items():
@@ -105,12 +124,9 @@ class _SweepDraft:
         for key, lines in sections.items():
             yield from [f"{key}:", *lines] if lines else []
 
-        of_paths = {"replicates": str(_REPLICATES), **_times(self.sweep())}
-        if len(self.axes) == 2:
-            refined = self.sweep(refine=_HALVINGS, **of_paths)
-            if cost_of(refined).seconds < _PATIENCE:
-                yield f"refine: {_HALVINGS}"
-        yield from (f"{key}: {value}" for key, value in of_paths.items())
+        if len(self.axes) == 2 and self.seconds(refine=_HALVINGS) < _PATIENCE:
+            yield f"refine: {_HALVINGS}"
+        yield from (f"{key}: {value}" for key, value in self.of_paths.items())
 
     def summary(self) -> str:
         ranges = (f"{x} from {r.low:g} to {r.high:g}" for x, r in self.axes.items())
