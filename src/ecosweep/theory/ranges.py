@@ -31,9 +31,6 @@ _MARGIN = 1.5
 _NEARBY = 8.0
 """Boundaries further apart than this factor cannot both be seen on a linear axis. The
 first is then shown."""
-ROUNDING = 1e-9
-"""A rate that is a smaller share of the model's other rates is a zero that was
-rounded."""
 _ROUGH = Effort(clear_at=3, rounds=6)
 """Enough for a sign away from the boundary."""
 
@@ -87,10 +84,8 @@ def _cut(low: float, high: float) -> Floats:
 def _sign_changes(found: Deciders, scan: Floats) -> list[tuple[float, float]]:
     """Pairs of values between which a rate changes sign, and decides a fate."""
     brackets = []
-    sizes = np.nan_to_num(np.abs(found.rates), posinf=0)
-    rounding = ROUNDING * sizes.max(axis=1, initial=0)
     for rates, decides in zip(found.rates.T, found.decides.T, strict=True):
-        known = np.flatnonzero(np.abs(rates) > rounding)
+        known = np.flatnonzero(~np.isnan(rates) & (rates != 0))
         for left, right in pairwise(known):
             if (rates[left] > 0) != (rates[right] > 0) and decides[[left, right]].any():
                 brackets.append((float(scan[left]), float(scan[right])))

@@ -19,7 +19,7 @@ from ecosweep.plan.cost import cost_of
 from ecosweep.plan.load import sweep_of
 from ecosweep.plan.schema import SweepSpec
 from ecosweep.plan.sweep import Sweep
-from ecosweep.theory.ranges import ROUNDING, Range, deciding_rates
+from ecosweep.theory.ranges import Range, deciding_rates
 
 _HEAD = "# Run with: ecosweep run sweep.yaml\nsweeps:\n"
 _REPLICATES, _HALVINGS = 64, 2
@@ -152,8 +152,7 @@ def _times(sweep: Sweep) -> dict[str, str]:
     """The horizon, the step and the threshold, in the model's own units."""
     system, points = sweep.system, sweep.points
     scales = ModelRates(system, points, turnover(system, points, sweep.spec.horizon))
-    fastest = scales.usual_fastest
-    rate = _lower_quartile_of_rates(sweep, ROUNDING * fastest) or fastest
+    rate = _lower_quartile_of_rates(sweep) or scales.usual_fastest
     if not rate > 0:
         return {}
     period = float(np.nan_to_num(points.period).max())
@@ -166,11 +165,11 @@ def _times(sweep: Sweep) -> dict[str, str]:
     return times | {"extinction_threshold": one_digit(_DEPTH * smallest_start)}
 
 
-def _lower_quartile_of_rates(sweep: Sweep, least: float) -> float:
-    """Of the sizes over `least`, in every other cell. It is zero if theory has none."""
+def _lower_quartile_of_rates(sweep: Sweep) -> float:
+    """Of their sizes, in every other cell. It is zero if theory has none."""
     axes = sweep.design.axes
     crossed = np.ix_(*(values[::2] for values in axes.values()))
     found = deciding_rates(sweep.scenario.family, dict(zip(axes, crossed, strict=True)))
     sizes = np.abs(found.rates[found.decides])
-    sizes = sizes[np.isfinite(sizes) & (sizes > least)]
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     return float(np.quantile(sizes, 0.25)) if sizes.size else 0.0

@@ -32,6 +32,9 @@ power times the equilibrium's. The factor is a convention."""
 _VANISHED = 1e-7
 """A term under this share of that size is zero, which allows for an equilibrium that
 was stored to eight digits."""
+_ROUNDING = 1e-12
+"""An exponent that is a smaller share of the largest eigenvalue is a zero that was
+rounded, as at a centre or along a conserved total. Its sign would mean nothing."""
 _STARTS = (1.0, 10.0, 0.1)
 """Factors on the start, from which the equilibrium is sought."""
 _POINTS_AT_ONCE = 1000
@@ -108,7 +111,10 @@ def mean_square_exponent(system: System, points: Points, state: Floats) -> Float
         moments = _kronecker(jacobian, identity) + _kronecker(identity, jacobian)
         for noise in noises:
             moments += _kronecker(noise, noise)
-        exponent[rows[is_smooth]] = np.linalg.eigvals(moments).real.max(axis=1)
+        eigenvalues = np.linalg.eigvals(moments)
+        largest = eigenvalues.real.max(axis=1)
+        is_zero = np.abs(largest) <= _ROUNDING * np.abs(eigenvalues).max(axis=1)
+        exponent[rows[is_smooth]] = np.where(is_zero, 0.0, largest)
     return exponent
 
 
