@@ -87,9 +87,9 @@ def _label_columns(cells: _Cells, own: int) -> list[int]:
     columns = dict(enumerate(zip(*body, strict=True)))
     texts = [k for k, column in columns.items() if k != own and not is_numeric(column)]
     # A column that repeats itself, as a guild does, is less likely to hold names.
-    texts.sort(key=lambda k: len(set(columns[k])) < len(body))
-    is_unique = bool(texts) and len(set(columns[texts[0]])) == len(body)
-    return texts if is_unique or header[0] else [0]
+    names = [k for k in texts if len(set(columns[k])) == len(body)]
+    row_numbers = [] if header[0] else [0]
+    return [*names, *row_numbers, *texts]
 
 
 def _is_title(row: list[str]) -> bool:
